@@ -1,0 +1,5 @@
+"""`python -m ftla_app` is the `ftla` command."""
+
+from ftla_app.cli import main
+
+main()

@@ -1,0 +1,17 @@
+"""The files that ship with the program: examples and the icon."""
+
+from pathlib import Path
+
+# The first one opens at the first start.
+EXAMPLES = ("saddle", "davis-skodje", "spring", "seven-states")
+
+
+def resource(name: str) -> Path:
+    """A wheel holds the resources inside this package; a checkout holds them beside it."""
+    package = Path(__file__).parent
+    installed = package / "resources"
+    return (installed if installed.is_dir() else package.parent / "resources") / name
+
+
+def example_path(name: str) -> Path:
+    return resource(f"examples/{name}.toml")

@@ -1,0 +1,1 @@
+"""From a domain to a verdict: spectra, splitting, diagnosis and subspace convergence."""

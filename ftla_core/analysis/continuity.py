@@ -1,0 +1,102 @@
+"""Whether the splitting varies continuously between the neighbouring points of a box.
+
+On a coarse grid a continuous splitting may turn a long way between neighbours. So the sharpest
+turns are bisected: a continuous one shrinks with the interval, and a jump does not.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftla_core.analysis.domain import Domain
+from ftla_core.analysis.spectra import Spectra
+from ftla_core.analysis.split import DIRECTION_SIGNS, Split
+from ftla_core.analysis.subspaces import Splitting
+from ftla_core.arrays import Flags, Floats, Integers, finite_rows
+from ftla_core.flow.checked import RUNGS
+from ftla_core.flow.orbits import follow
+from ftla_core.monitor import Monitor
+
+SMOOTH_TURN = 0.25  # the sine of about 15 degrees
+BISECTED_PAIRS = 32
+BISECTIONS = 40
+PAIRS_PER_TASK = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Continuity:
+    turns: Floats  # (points,): the sine of the greatest turn to a neighbour; NaN without one
+    jump: Floats | None = None  # a state at which the splitting jumps
+    hole: Floats | None = None  # a state between grid points whose orbit fails
+
+
+def check_continuity(
+    spectra: Spectra, domain: Domain, bases: Floats, split: Split, monitor: Monitor
+) -> Continuity:
+    known = finite_rows(bases)
+    tasks = [
+        np.stack([first, second])[:, start : start + PAIRS_PER_TASK]
+        for first, second in domain.neighbours()
+        for start in range(0, len(first), PAIRS_PER_TASK)
+    ]
+
+    def measure(pairs: Integers) -> tuple[Integers, Floats]:
+        pairs = pairs[:, known[pairs].all(axis=0)]
+        return pairs, _turn(bases[pairs[0]], bases[pairs[1]], split)
+
+    turns = np.full(len(bases), np.nan)
+    sharpest, sharpness = np.empty((2, 0), np.int64), np.empty(0)
+    for pairs, sines in monitor.map("Continuity", measure, tasks):
+        for ends in pairs:
+            turns[ends] = np.fmax(turns[ends], sines)
+        sharpest, sharpness = np.hstack([sharpest, pairs]), np.hstack([sharpness, sines])
+        kept = np.argsort(-sharpness, kind="stable")[:BISECTED_PAIRS]
+        sharpest, sharpness = sharpest[:, kept], sharpness[kept]
+    suspect = sharpest[:, sharpness > SMOOTH_TURN]
+    if not suspect.size:
+        return Continuity(turns)
+    jump, hole = monitor.run(
+        "Continuity",
+        lambda: _bisect(spectra, domain.points[suspect], bases[suspect], split, monitor),
+    )
+    return Continuity(turns, jump, hole)
+
+
+def _turn(first: Floats, second: Floats, split: Split) -> Floats:
+    return Splitting.from_columns(first, split).distance_to(Splitting.from_columns(second, split))
+
+
+def _bisect(
+    spectra: Spectra, ends: Floats, bases: Floats, split: Split, monitor: Monitor
+) -> tuple[Floats | None, Floats | None]:
+    """Narrow intervals with ends (2, pairs, n) and bases (2, pairs, n, n) onto the sharper half."""
+    hole = None
+    for _ in range(BISECTIONS):
+        middles = ends.mean(axis=0)
+        lasted, middle_bases = _bases_at(spectra, middles, split, monitor)
+        if not lasted.all():
+            hole = middles[~lasted][0]
+        ends, bases, middles = ends[:, lasted], bases[:, lasted], middles[lasted]
+        halves = np.stack([_turn(side, middle_bases, split) for side in bases])
+        replaced, pairs = 1 - halves.argmax(axis=0), np.arange(len(middles))
+        ends[replaced, pairs], bases[replaced, pairs] = middles, middle_bases
+        sharp = halves.max(axis=0) > SMOOTH_TURN
+        ends, bases = ends[:, sharp], bases[:, sharp]
+        if not sharp.any():
+            return None, hole
+    return ends[0, 0], hole
+
+
+def _bases_at(
+    spectra: Spectra, points: Floats, split: Split, monitor: Monitor
+) -> tuple[Flags, Floats]:
+    """Which points' orbits last, and the bases at those."""
+    flow, last = spectra.flow, spectra.times[-1:]
+    forward, backward = (
+        follow(flow, points / flow.scale, sign, last, RUNGS[1], monitor, ("right",))
+        for sign in DIRECTION_SIGNS
+    )
+    lasted = (forward.status == 0) & (backward.status == 0)
+    return lasted, Splitting.of(
+        forward.right[lasted, 0], backward.right[lasted, 0], split
+    ).columns()

@@ -1,0 +1,93 @@
+"""The verdict on a domain: whether it is a uniform finite-time two-timescale set."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ftla_core.analysis.evidence import Evidence
+from ftla_core.analysis.findings import Finding, reason_for, warnings_for
+from ftla_core.analysis.properties import Markers, Properties, check_properties
+from ftla_core.analysis.split import Split
+
+# A state is called fast when more than this share of it lies in the fast subspaces.
+FAST_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Diagnosis:
+    """The verdict and its figures. A figure is None when no split has a gap to measure it on."""
+
+    two_timescale: bool
+    reason: str
+    t_bar: float
+    warnings: tuple[str, ...]
+    chosen: tuple[str, ...]  # the settings that were left to the program
+    split: Split | None = None
+    t_s: float | None = None
+    t_c: float | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    gap: float | None = None
+    time_constants: float | None = None
+    sigma: float | None = None
+    nu: float | None = None
+    least_angle: float | None = None  # degrees
+    fast_states: tuple[str, ...] = ()
+
+    evidence: Evidence = field(repr=False)
+    properties: Properties | None = field(repr=False)
+    findings: tuple[Finding, ...] = field(repr=False)  # the reason, then the warnings
+
+
+def diagnose(evidence: Evidence, markers: Markers, split: Split | None = None) -> Diagnosis:
+    """Judge the markers, in well under a millisecond for each surveyed split.
+
+    The split is `split`, else the study's, else the one with the widest gap among those that hold.
+    """
+    split = split or evidence.given_split
+    checked = {}
+    if not evidence.spectra.envelope.is_empty:
+        checked = {s: check_properties(evidence, s, markers) for s in evidence.surveys}
+    ranked = sorted(checked.values(), key=lambda p: (p.all_hold, p.spectral.gap), reverse=True)
+    found = checked.get(split) if split else next(iter(ranked), None)
+    findings = (reason_for(evidence, found), *warnings_for(evidence, found))
+    left_out = {"t_bar": evidence.t_bar_was_chosen, "split": evidence.given_split is None}
+    left_out |= {name: value is None for name, value in vars(markers).items()}
+    return Diagnosis(
+        two_timescale=found is not None and found.all_hold and evidence.failures is None,
+        reason=findings[0].text,
+        t_bar=float(evidence.spectra.times[-1]),
+        warnings=tuple(finding.text for finding in findings[1:]),
+        chosen=tuple(name for name, was in left_out.items() if was),
+        split=found.split if found else split,
+        fast_states=_fast_states(evidence, found),
+        evidence=evidence,
+        properties=found,
+        findings=findings,
+        **(_figures(evidence, found) if found else {}),
+    )
+
+
+def _figures(evidence: Evidence, found: Properties) -> dict[str, float]:
+    figures = {
+        "t_s": found.t_s,
+        "t_c": found.t_c,
+        "alpha": found.alpha,
+        "beta": found.beta,
+        "gap": found.gap,
+        "time_constants": found.gap * (float(evidence.spectra.times[-1]) - found.t_s),
+    }
+    if found.subspace:
+        figures["sigma"], figures["nu"] = found.subspace.slow.bound, found.subspace.fast.bound
+    if len(evidence.spectra.complete):
+        least = np.nanmin(evidence.surveys[found.split].least_angles)
+        figures["least_angle"] = math.degrees(least)
+    return figures
+
+
+def _fast_states(evidence: Evidence, found: Properties | None) -> tuple[str, ...]:
+    if found is None or not found.spectral.separated:
+        return ()
+    fast = 1 - evidence.participation[found.split][:, 1] > FAST_SHARE + 1e-6
+    return tuple(np.array(evidence.spectra.flow.system.states)[fast].tolist())

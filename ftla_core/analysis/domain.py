@@ -1,0 +1,48 @@
+"""The set of points that is analysed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftla_core.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Points (points, n) in the user's units, the scale (n,) of each state, and a box's counts."""
+
+    points: Floats
+    scale: Floats
+    shape: tuple[int, ...] | None = None
+
+    @classmethod
+    def box(cls, axes: Sequence[Floats], scale: Floats) -> Domain:
+        return cls(grid_points(axes), scale, tuple(len(axis) for axis in axes))
+
+    def axis(self, state: int) -> Floats:
+        """The distinct values of one state, ascending."""
+        return np.unique(self.points[:, state])
+
+    def neighbours(self) -> Iterator[tuple[Integers, Integers]]:
+        """For each direction of a box, the indices of all adjacent pairs. A list has none."""
+        index = np.arange(len(self.points))
+        for state, count in enumerate(self.shape or ()):
+            if count > 1:
+                stride = math.prod((self.shape or ())[state + 1 :])
+                first = index[index // stride % count < count - 1]
+                yield first, first + stride
+
+
+def grid_points(axes: Sequence[Floats]) -> Floats:
+    """Every combination of the axes' values, (points, axes), the last varying fastest."""
+    total = math.prod(len(axis) for axis in axes)
+    points = np.empty((total, len(axes)))
+    before = 1
+    for column, axis in enumerate(axes):
+        points[:, column] = np.tile(np.repeat(axis, total // (before * len(axis))), before)
+        before *= len(axis)
+    return points

@@ -1,0 +1,115 @@
+"""The least and greatest rates over a domain: all that a verdict needs, at any size.
+
+A *signed rate* is μ⁺ forward and -μ⁻ backward. Both ascend, and both are negative when stable.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.analysis.split import FORWARD, Split
+from ftla_core.arrays import Floats, Integers
+
+
+def signed_rates(growth: Floats, times: Floats, direction: int) -> Floats:
+    """Signed rates (..., samples, n) from ln σ (..., samples, n) in ascending order."""
+    return growth / times[:, None] if direction == FORWARD else growth[..., ::-1] / -times[:, None]
+
+
+class Extreme(NamedTuple):
+    """The signed rate that sets a bound, and where it is found."""
+
+    bound: float
+    rate: float
+    direction: int
+    sample: int
+    position: int
+    point: int
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """Arrays (direction, samples, n) of signed rates and of the points that gave them.
+
+    Where no orbit contributed, `low` is +inf and `high` is -inf.
+    """
+
+    low: Floats
+    high: Floats
+    low_point: Integers
+    high_point: Integers
+
+    @classmethod
+    def empty(cls, samples: int, n: int) -> Envelope:
+        shape = (2, samples, n)
+        nowhere = np.zeros(shape, dtype=np.int64)
+        return cls(np.full(shape, np.inf), np.full(shape, -np.inf), nowhere, nowhere.copy())
+
+    @classmethod
+    def of(cls, rates: Sequence[Floats], indices: Sequence[Integers]) -> Envelope:
+        """From each direction's finite rates (points, samples, n) and those points' indices."""
+        envelope = cls.empty(*rates[0].shape[1:])
+        for direction, (values, points) in enumerate(zip(rates, indices, strict=True)):
+            if len(points):
+                least, greatest = values.argmin(axis=0), values.argmax(axis=0)
+                envelope.low[direction] = np.take_along_axis(values, least[None], 0)[0]
+                envelope.high[direction] = np.take_along_axis(values, greatest[None], 0)[0]
+                envelope.low_point[direction] = points[least]
+                envelope.high_point[direction] = points[greatest]
+        return envelope
+
+    def merged(self, other: Envelope) -> Envelope:
+        lower, higher = other.low < self.low, other.high > self.high
+        return Envelope(
+            np.where(lower, other.low, self.low),
+            np.where(higher, other.high, self.high),
+            np.where(lower, other.low_point, self.low_point),
+            np.where(higher, other.high_point, self.high_point),
+        )
+
+    @property
+    def is_empty(self) -> bool:
+        return not np.isfinite(self.low).any()
+
+    def slow_bounds(self, split: Split) -> Floats:
+        """(samples,): the largest size of a center rate."""
+        return np.asarray(self._slow_sizes(split).max(axis=(0, 1, 3)))
+
+    def fast_bounds(self, split: Split) -> Floats:
+        """(samples,): the least fast rate, negative if one has the wrong sign."""
+        return np.asarray(self._fast_rates(split).min(axis=(0, 1, 3)))
+
+    def largest_slow(self, split: Split, window: slice) -> Extreme:
+        return self._extreme(self._slow_sizes(split), window, sign=-1)
+
+    def least_fast(self, split: Split, window: slice) -> Extreme:
+        return self._extreme(self._fast_rates(split), window, sign=1)
+
+    def _slow_sizes(self, split: Split) -> Floats:
+        """(low or high, direction, samples, n), with -inf where a rate is not a center one."""
+        center = split.groups()[1]
+        sizes = np.full((2, *self.low.shape), -np.inf)
+        sizes[0, ..., center], sizes[1, ..., center] = (
+            -self.low[..., center],
+            self.high[..., center],
+        )
+        return sizes
+
+    def _fast_rates(self, split: Split) -> Floats:
+        stable, _, unstable = split.groups()
+        rates = np.full((2, *self.low.shape), np.inf)
+        rates[0, ..., unstable] = self.low[..., unstable]
+        rates[1, ..., stable] = -self.high[..., stable]
+        return rates
+
+    def _extreme(self, table: Floats, window: slice, sign: int) -> Extreme:
+        inside = table[:, :, window]
+        side, direction, offset, position = np.unravel_index((sign * inside).argmin(), inside.shape)
+        place = int(direction), int(window.start + offset), int(position)
+        rates, points = (self.high, self.high_point) if side else (self.low, self.low_point)
+        bound = float(table[side][place]) + 0.0  # never -0.0
+        return Extreme(bound, float(rates[place]), *place, int(points[place]))

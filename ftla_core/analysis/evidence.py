@@ -1,0 +1,102 @@
+"""Everything that a verdict needs and that takes integration. Markers are then judged at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftla_core.analysis.domain import Domain
+from ftla_core.analysis.gaps import possible_splits, rate_noise
+from ftla_core.analysis.horizon import (
+    HOPELESS_SHARE,
+    SAFE_SHARE_OF_REACH,
+    choose_horizon,
+    first_failure,
+    sample_times,
+)
+from ftla_core.analysis.spectra import Spectra, compute_spectra
+from ftla_core.analysis.split import Split
+from ftla_core.analysis.splitting import SplittingSurvey, survey_splittings
+from ftla_core.analysis.subspaces import Splitting
+from ftla_core.arrays import Floats, spread_indices
+from ftla_core.flow.field import Field
+from ftla_core.flow.status import OrbitStatus
+from ftla_core.monitor import Monitor
+
+MAX_SURVEYED_SPLITS = 8
+PARTICIPATION_POINTS = 64
+
+
+@dataclass(frozen=True)
+class Failures:
+    """The orbits that did not last, and the one that failed first."""
+
+    count: int
+    point: int
+    direction: int
+    status: OrbitStatus
+    reach: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    domain: Domain
+    spectra: Spectra
+    noise: float
+    failures: Failures | None
+    surveys: dict[Split, SplittingSurvey]
+    participation: dict[Split, Floats]  # (n, 3): the median of `Splitting.participation`
+    given_split: Split | None
+    t_bar_was_chosen: bool
+
+
+def gather_evidence(
+    flow: Field,
+    domain: Domain,
+    t_bar: float | None,
+    least_t_bar: float,
+    samples: int,
+    split: Split | None,
+    monitor: Monitor,
+) -> Evidence:
+    """With no `t_bar`, one is chosen, no shorter than the `least_t_bar` that the markers need."""
+    horizon = t_bar or max(
+        choose_horizon(flow, domain.points, samples, split, monitor), least_t_bar
+    )
+    spectra = compute_spectra(flow, domain.points, sample_times(horizon, samples), monitor)
+    shorter = SAFE_SHARE_OF_REACH * first_failure(spectra, HOPELESS_SHARE * horizon)
+    if t_bar is None and least_t_bar <= shorter < horizon:
+        # The pilot did not include the point that fails first.
+        spectra = compute_spectra(flow, domain.points, sample_times(shorter, samples), monitor)
+    splits = list(dict.fromkeys(([split] if split else []) + possible_splits(spectra)))
+    surveys = survey_splittings(spectra, domain, splits[:MAX_SURVEYED_SPLITS], monitor)
+    return Evidence(
+        domain=domain,
+        spectra=spectra,
+        noise=rate_noise(spectra),
+        failures=_failures(spectra),
+        surveys={survey.split: survey for survey in surveys},
+        participation={survey.split: _participation(spectra, survey) for survey in surveys},
+        given_split=split,
+        t_bar_was_chosen=t_bar is None,
+    )
+
+
+def _failures(spectra: Spectra) -> Failures | None:
+    status = spectra.summary.status
+    if not status.any():
+        return None
+    reach = np.where(status != 0, spectra.summary.reach, np.inf)
+    direction, point = map(int, np.unravel_index(reach.argmin(), reach.shape))
+    count = int(status.any(axis=0).sum())
+    cause = OrbitStatus(status[direction, point])
+    return Failures(count, point, direction, cause, float(reach[direction, point]))
+
+
+def _participation(spectra: Spectra, survey: SplittingSurvey) -> Floats:
+    usable = np.setdiff1d(spectra.complete, survey.degenerate, assume_unique=True)
+    if not len(usable):
+        return np.full((spectra.flow.dimension, 3), np.nan)
+    bases = survey.bases[usable[spread_indices(len(usable), PARTICIPATION_POINTS)]]
+    return np.asarray(
+        np.median(Splitting.from_columns(bases, survey.split).participation(), axis=0)
+    )

@@ -1,0 +1,30 @@
+"""The dimensions of a splitting."""
+
+from typing import NamedTuple
+
+FORWARD, BACKWARD = 0, 1
+DIRECTION_SIGNS = (1.0, -1.0)
+DIRECTION_NAMES = ("forward", "backward")
+
+
+class Split(NamedTuple):
+    """How many directions are fast stable, slow (center) and fast unstable."""
+
+    stable: int
+    center: int
+    unstable: int
+
+    def growing(self, direction: int) -> int:
+        """How many fast directions grow when time runs this way."""
+        return self.unstable if direction == FORWARD else self.stable
+
+    def groups(self) -> tuple[slice, slice, slice]:
+        """The stable, center and unstable positions among ascending rates."""
+        edge = self.stable + self.center
+        return slice(0, self.stable), slice(self.stable, edge), slice(edge, edge + self.unstable)
+
+    def describe(self) -> str:
+        kinds = ("fast stable", "slow", "fast unstable")
+        return ", ".join(
+            f"{count} {kind}" for count, kind in zip(self, kinds, strict=True) if count
+        )

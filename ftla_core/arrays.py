@@ -1,0 +1,38 @@
+"""Array types, and the few array helpers that several layers share."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+def transposed(matrices: Floats) -> Floats:
+    """The transpose of each matrix in a stack (..., m, n)."""
+    return np.swapaxes(matrices, -1, -2)
+
+
+def finite_rows(values: Floats) -> Flags:
+    """For an array (points, ...), whether all of each point's entries are finite."""
+    return np.asarray(np.isfinite(values).all(axis=tuple(range(1, values.ndim))))
+
+
+def spread_indices(count: int, most: int) -> Integers:
+    """At most `most` indices below `count`, ascending, with the first and the last among them.
+
+    A fixed random draw, as an even stride would fall in step with the rows of a grid.
+    """
+    if count <= most:
+        return np.arange(count)
+    inner = 1 + np.random.default_rng(0).choice(count - 2, most - 2, replace=False)
+    return np.concatenate([[0], np.sort(inner), [count - 1]])
+
+
+def freeze(*arrays: NDArray[np.generic] | None) -> None:
+    """Make the arrays of a result read-only."""
+    for array in arrays:
+        if array is not None:
+            array.flags.writeable = False

@@ -1,0 +1,38 @@
+"""The exceptions that callers are meant to catch."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Equations, a study or an argument that cannot be used. The message gives cause and place."""
+
+
+class EquationError(InputError):
+    """A fault in the equations, at a line and column that count from 1."""
+
+    def __init__(self, cause: str, line: int, column: int) -> None:
+        super().__init__(cause, line, column)
+        self.cause = cause
+        self.line = line
+        self.column = column
+
+    def __str__(self) -> str:
+        return f"line {self.line}, column {self.column}: {self.cause}"
+
+
+class UnknownNameError(EquationError):
+    """A name that is neither a state, a definition nor a parameter."""
+
+    name: str
+
+
+class Cancelled(Exception):
+    """Raise this from a progress callback to stop the computation."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the nearest known word, with a leading space; or nothing."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    near = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return f" Did you mean '{by_folded[near[0]]}'?" if near else ""

@@ -1,0 +1,1 @@
+"""Study files and results as text."""

@@ -1,0 +1,113 @@
+"""Checks that the parts of a study fit each other, and builds what the analysis takes."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftla_core.analysis.domain import Domain
+from ftla_core.analysis.properties import Markers
+from ftla_core.analysis.split import Split
+from ftla_core.arrays import Floats
+from ftla_core.errors import EquationError, InputError, did_you_mean
+from ftla_core.files.schema import DomainTable
+from ftla_core.files.study import Study
+from ftla_core.manifold.manifold import Request, check_dimension
+from ftla_core.model.system import System
+
+# Each point keeps an n × n basis, which is what bounds the memory.
+MAX_POINTS = 5_000_000
+MAX_BASIS_NUMBERS = 200_000_000
+MAX_HISTORY_NUMBERS = 10_000_000  # samples × n² of one point
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    system: System
+    domain: Domain
+    split: Split | None
+    request: Request
+
+
+def markers_of(study: Study) -> Markers:
+    settings = study.diagnosis
+    return Markers(settings.t_s, settings.t_c, settings.alpha, settings.beta)
+
+
+def system_of(study: Study) -> System:
+    try:
+        return System.parse(study.system.equations, study.parameters)
+    except EquationError as error:
+        line = study.locate(error.line)
+        place = f"line {error.line} of the equations" + (
+            f" (line {line} of the file)" if line else ""
+        )
+        raise InputError(f"{place}, column {error.column}: {error.cause}") from None
+
+
+def problem_of(study: Study) -> Problem:
+    system = system_of(study)
+    n = len(system.states)
+    _check_states("initial", study.initial, system)
+    _check_states("manifold.independent", study.manifold.independent or (), system)
+    if study.diagnosis.samples * n * n > MAX_HISTORY_NUMBERS:
+        most = MAX_HISTORY_NUMBERS // (n * n)
+        raise InputError(f"diagnosis.samples: with {n} states the limit is {most:,}")
+    request = Request(**dict(study.manifold))
+    split = Split(*study.diagnosis.split) if study.diagnosis.split else None
+    if split:
+        if sum(split) != n:
+            raise InputError(
+                f"diagnosis.split: it adds up to {sum(split)}, but there are {n} states"
+            )
+        check_dimension(request, split)
+    return Problem(system, _domain_of(study.domain, system), split, request)
+
+
+def point_count(table: DomainTable) -> int:
+    if table.points is not None:
+        return len(table.points)
+    return math.prod(axis[2] for axis in (table.box or {}).values() if isinstance(axis, tuple))
+
+
+def _check_states(key: str, names: Iterable[str], system: System) -> None:
+    for name in names:
+        if name not in system.states:
+            hint = (
+                did_you_mean(name, system.states) or f" The states are {', '.join(system.states)}."
+            )
+            raise InputError(f"{key}: '{name}' is not a state.{hint}")
+
+
+def _domain_of(table: DomainTable, system: System) -> Domain:
+    _check_states("domain.scale", table.scale, system)
+    scale = np.array([table.scale.get(name, 1.0) for name in system.states])
+    most = min(MAX_POINTS, MAX_BASIS_NUMBERS // len(scale) ** 2)
+    if (count := point_count(table)) > most:
+        raise InputError(
+            f"domain: {count:,} points are more than the limit of {most:,} for {len(scale)} states. "
+            "Lower the counts"
+        )
+    if table.points is not None:
+        return Domain(_listed_points(table.points, system), scale)
+    if table.box is None:
+        raise InputError("domain: give a [domain.box] with a range for each state, or points")
+    _check_states("domain.box", table.box, system)
+    box = ({system.states[-1]: 0.0} if system.has_clock else {}) | table.box
+    if missing := [name for name in system.states if name not in box]:
+        raise InputError(f"domain.box: give a range or a value for {', '.join(missing)}")
+    ranges = [box[name] for name in system.states]
+    axes = [np.linspace(*r) if isinstance(r, tuple) else np.array([r]) for r in ranges]
+    return Domain.box(axes, scale)
+
+
+def _listed_points(rows: tuple[tuple[float, ...], ...], system: System) -> Floats:
+    n = len(system.states)
+    for number, row in enumerate(rows, start=1):
+        if not n - system.has_clock <= len(row) <= n:
+            raise InputError(
+                f"domain.points: point {number} has {len(row)} values; it needs one for each of "
+                f"{', '.join(system.states)}"
+            )
+    return np.array([(*row, 0.0)[:n] for row in rows])

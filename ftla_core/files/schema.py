@@ -1,0 +1,124 @@
+"""The tables of a study file, and what each key may hold."""
+
+import math
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    model_validator,
+)
+
+from ftla_core.model.syntax import plain
+
+FORMAT = 1
+DEFAULT_SAMPLES = 60
+MAX_SAMPLES = 10_000
+
+Range: TypeAlias = tuple[float, float, int]
+
+
+def _is_number(value: object) -> bool:
+    try:
+        return not isinstance(value, bool) and math.isfinite(value)  # type: ignore[arg-type]
+    except (TypeError, OverflowError):
+        return False
+
+
+def _axis(value: Any) -> float | Range:
+    if _is_number(value):
+        return float(value)
+    if not isinstance(value, list | tuple) or len(value) != 3 or not all(map(_is_number, value)):
+        raise ValueError(f"must be one number or [low, high, count], not {value!r}")
+    low, high, count = value
+    if count != int(count) or count < 1:
+        raise ValueError(f"the count must be a whole number of at least 1, not {count}")
+    if low > high or not math.isfinite(high - low):
+        raise ValueError(f"from low {low:g} to high {high:g} is not a usable range")
+    if count == 1 and low != high:
+        raise ValueError("a range needs a count of at least 2. To hold the state, give one number")
+    return float(low), float(high), int(count)
+
+
+def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
+    renamed = {plain(name): value for name, value in table.items()}
+    if len(renamed) < len(table):
+        raise ValueError("one name is given twice, in two spellings")
+    return renamed
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Count = Annotated[int, Field(strict=True, ge=0)]
+Axis = Annotated[float | Range, PlainValidator(_axis)]
+Rows = Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1)]
+StateName = Annotated[str, AfterValidator(plain)]
+ByName = AfterValidator(_plain_keys)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class SystemTable(Table):
+    equations: str
+
+
+class DomainTable(Table):
+    scale: Annotated[dict[str, Positive], ByName] = {}
+    points: Rows | None = None
+    box: Annotated[dict[str, Axis], ByName] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.points is not None and self.box is not None:
+            raise ValueError("give either points or a box, not both")
+        return self
+
+
+class DiagnosisTable(Table):
+    t_bar: Positive | None = None
+    samples: Annotated[Count, Field(ge=2, le=MAX_SAMPLES)] = DEFAULT_SAMPLES
+    split: tuple[Count, Count, Count] | None = None
+    t_s: NotNegative | None = None
+    t_c: Positive | None = None
+    alpha: NotNegative | None = None
+    beta: Positive | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for lower, upper in (("t_s", "t_c"), ("t_s", "t_bar"), ("alpha", "beta")):
+            low, high = getattr(self, lower), getattr(self, upper)
+            if low is not None and high is not None and low >= high:
+                raise ValueError(f"{lower} = {low:g} must be less than {upper} = {high:g}")
+        if self.t_c and self.t_bar and self.t_c > self.t_bar:
+            raise ValueError(f"t_c = {self.t_c:g} must not be later than t_bar = {self.t_bar:g}")
+        if self.split and (self.split[1] == 0 or self.split[1] == sum(self.split)):
+            raise ValueError("split is [stable, center, unstable], with a center and a fast part")
+        return self
+
+
+class ManifoldTable(Table):
+    kind: Literal["center", "center-stable", "center-unstable"] = "center"
+    method: Literal["ftla", "ildm"] = "ftla"
+    independent: Annotated[tuple[StateName, ...], Field(min_length=1)] | None = None
+    at: Rows | None = None
+    t_forward: Positive | None = None
+    t_backward: Positive | None = None
+
+    @model_validator(mode="after")
+    def _rows_fit(self) -> Self:
+        if self.independent and len(set(self.independent)) < len(self.independent):
+            raise ValueError("independent names a state twice")
+        width = len(self.independent or (self.at or [()])[0])
+        for number, row in enumerate(self.at or (), start=1):
+            if len(row) != width:
+                raise ValueError(
+                    f"row {number} of at has {len(row)} values; it needs {width}, "
+                    "one for each independent state"
+                )
+        return self

@@ -1,0 +1,1 @@
+"""Compiled kernels, vectorized across points, and the thin Python that drives them."""

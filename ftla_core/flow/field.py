@@ -1,0 +1,58 @@
+"""A system made ready for the kernels, in the coordinates in which lengths are measured."""
+
+import numpy as np
+
+from ftla_core.arrays import Floats
+from ftla_core.flow.blocks import scratch
+from ftla_core.flow.tape_kernel import Program, evaluate_blocks
+from ftla_core.model.operations import Op
+from ftla_core.model.system import System
+
+
+class Field:
+    """The vector field of z = x / scale. Every array given to or taken from it is in z."""
+
+    def __init__(self, system: System, scale: Floats | None = None) -> None:
+        self.system = system
+        self.dimension = n = len(system.states)
+        self.scale = np.ones(n) if scale is None else np.asarray(scale, dtype=float)
+        tape = system.tape
+        constants = tape.constants.copy()
+        constants[n : n + len(system.parameters)] = list(system.parameters.values())
+        self._rows = np.repeat(np.arange(len(tape.outputs)), np.diff(tape.row_starts))
+        self.program = Program(
+            tape.setup, tape.code, constants, tape.outputs, tape.row_starts, tape.columns,
+            tape.entries,
+        )  # fmt: skip
+        if (self.scale != 1).any():
+            self.program = self._rescaled(self.program)
+
+    def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
+        """f (points, n) and Df (points, n, n) at points (points, n)."""
+        program, count = self.program, len(points)
+        values = np.empty((count, 1, len(program.outputs)))
+        entries = np.empty((count, 1, len(program.entries)))
+        memory = scratch(len(program.constants) + len(program.outputs) + len(program.entries))
+        evaluate_blocks(
+            program, np.array(points[:, None], float, order="C"), values, entries, memory
+        )
+        jacobians = np.zeros((count, len(program.outputs), self.dimension))
+        jacobians[:, self._rows, program.columns] = entries[:, 0]
+        return values[:, 0], jacobians
+
+    def _rescaled(self, program: Program) -> Program:
+        """Wrap the code in multiplications: x = scale z before it, f/scale and its Df after."""
+        n, scale = self.dimension, self.scale
+        sources = np.concatenate([np.arange(n), program.outputs, program.entries])
+        factors = np.concatenate([scale, 1 / scale, scale[program.columns] / scale[self._rows]])
+        factor_registers = len(program.constants) + np.arange(len(factors))
+        results = factor_registers + len(factors)
+        results[:n] = np.arange(n)
+        multiply, unused = np.full_like(sources, Op.MULTIPLY), np.zeros_like(sources)
+        extra = np.stack([multiply, results, sources, factor_registers, unused], axis=1)
+        return program._replace(
+            code=np.concatenate([extra[:n], program.code, extra[n:]]),
+            constants=np.concatenate([program.constants, factors, np.zeros_like(factors)]),
+            outputs=results[n : 2 * n].copy(),
+            entries=results[2 * n :].copy(),
+        )

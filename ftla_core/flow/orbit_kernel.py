@@ -1,0 +1,231 @@
+"""Follows blocks of orbits with error-controlled steps, and records the SVD of Φ at each sample."""
+
+import math
+from typing import NamedTuple
+
+from ftla_core.arrays import Floats, Integers
+from ftla_core.flow.blocks import gather, scatter, set_identity
+from ftla_core.flow.compiling import kernel, routine
+from ftla_core.flow.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    Rows,
+    any_lane,
+    copysign,
+    floor,
+    is_set,
+    maximum,
+    minimum,
+    rows_of,
+    select,
+    splat,
+)
+from ftla_core.flow.product_svd import Factors, measure, orthogonalize, sort_ascending
+from ftla_core.flow.status import OrbitStatus
+from ftla_core.flow.stepper import (
+    Scheme,
+    Stages,
+    attempt_step,
+    evaluate_at,
+    jacobian_norm,
+    state_size,
+    step_factor,
+)
+from ftla_core.flow.tape_kernel import Program, load
+
+# A stretch ends when ∫|Df| dt passes this. Y then stays well conditioned, so the error estimate
+# sees every direction and rounding loses nothing.
+STRETCH_GROWTH = 1.0
+FIRST_STEP_GROWTH = 0.05
+# A step below this share of the elapsed time no longer moves the clock.
+LEAST_RELATIVE_STEP = 1e-15
+LEAST_NORMAL = 2.3e-308
+# Non-finite values at a state this large come from overflow, not from the equations' domain.
+OVERFLOW_SIZE = 1e30
+# At each multiple of this many steps, an orbit whose pace cannot finish within the limit gives up.
+PACE_WINDOW = 10_000.0
+
+_ESCAPED = float(OrbitStatus.ESCAPED)
+_UNDEFINED = float(OrbitStatus.UNDEFINED)
+_WORK_LIMIT = float(OrbitStatus.WORK_LIMIT)
+
+# One row each in the block's bookkeeping. The first four are the point's outcome.
+_STATUS, _ELAPSED, _STEPS, _SPREAD, _HORIZON, _STEP, _SIZE, _STRETCH, _WINDOW_START = range(9)
+_BOOKKEEPING_ROWS = 9
+
+
+class Records(NamedTuple):
+    """What is written at each sample, as (points, samples, values). Empty arrays are skipped."""
+
+    growth: Floats  # n: logarithms of the singular values, ascending
+    right: Floats  # n²: V by columns
+    left: Floats  # n²: Y by columns
+    lengths: Floats  # n: of the columns of Y
+    binary: Floats  # n: e
+    turn: Floats  # n²: see `Factors`
+    states: Floats  # n
+    divergence: Floats  # 1: ∫ trace Df dt
+    outcome: Floats  # (points, 1, 4): status, time reached, steps, and the peak of `_spread`
+
+
+def memory_rows(program: Program, scheme: Scheme) -> int:
+    n = len(program.outputs)
+    unknowns = n * n + n + 1
+    stages = scheme.tableau.shape[1]
+    return len(program.constants) + (stages + 2) * unknowns + 2 * n * n + 4 * n + _BOOKKEEPING_ROWS
+
+
+@routine
+def _start(program: Program, s: Stages, f: Factors, book: Rows) -> None:
+    n = f.n
+    set_identity(f.y, n)
+    set_identity(f.v, n)
+    s.z[n * n + n] = 0.0
+    evaluate_at(program, s.registers, s.z)
+    zero_if_finite = splat(0.0)
+    for i in range(n):
+        f.e[i] = 0.0
+        zero_if_finite += 0.0 * s.registers[program.outputs[i]] + 0.0 * s.z[i]
+    for k in range(len(program.entries)):
+        zero_if_finite += 0.0 * s.registers[program.entries[k]]
+    book[_STATUS] = select(zero_if_finite == 0.0, 0.0, _UNDEFINED)
+    book[_STEP] = FIRST_STEP_GROWTH / jacobian_norm(program, s.registers)
+    book[_SIZE] = state_size(s.z, n)
+    book[_ELAPSED] = book[_STEPS] = book[_SPREAD] = book[_STRETCH] = book[_WINDOW_START] = 0.0
+
+
+@routine
+def _accept(s: Stages, n: int, accepted: Mask) -> None:
+    for i in range(n * n + n + 1):
+        # Subnormal numbers are flushed, as some processors are a hundred times slower on them.
+        value = select(abs(s.trial[i]) < LEAST_NORMAL, 0.0, s.trial[i])
+        s.z[i] = select(accepted, value, s.z[i])
+
+
+@routine
+def _end_stretch(f: Factors, book: Rows, where: Mask, stop: Integers) -> None:
+    orthogonalize(f, 0, f.n, where, stop)
+    book[_STRETCH] = select(where, 0.0, book[_STRETCH])
+    book[_SPREAD] = maximum(_spread(f), book[_SPREAD])
+
+
+@routine
+def _spread(f: Factors) -> Lanes:
+    """log2 of the ratio of the largest to the smallest of 1 and the singular values, roughly."""
+    least, greatest = splat(0.0), splat(0.0)
+    for j in range(f.n):
+        least, greatest = minimum(f.e[j], least), maximum(f.e[j], greatest)
+    return greatest - least
+
+
+@routine
+def _check_health(book: Rows, active: Mask, error: Lanes, end: Lanes, most_steps: int) -> None:
+    steps = book[_STEPS]
+    window_ends = active & (floor(steps / PACE_WINDOW) * PACE_WINDOW == steps)
+    covered = book[_ELAPSED] - book[_WINDOW_START]
+    too_slow = (end - book[_ELAPSED]) * PACE_WINDOW > 2.0 * most_steps * covered
+    book[_WINDOW_START] = select(window_ends, book[_ELAPSED], book[_WINDOW_START])
+    exhausted = (active & (steps >= most_steps)) | (window_ends & too_slow)
+    stalled = active & (book[_STEP] <= LEAST_RELATIVE_STEP * book[_ELAPSED] + LEAST_NORMAL)
+    cause = select((error < math.inf) | (book[_SIZE] > OVERFLOW_SIZE), _ESCAPED, _UNDEFINED)
+    exhaustion = select(book[_SIZE] > OVERFLOW_SIZE, _ESCAPED, _WORK_LIMIT)
+    book[_STATUS] = select(stalled, cause, select(exhausted, exhaustion, book[_STATUS]))
+
+
+@routine
+def _cross_interval(
+    program: Program,
+    scheme: Scheme,
+    s: Stages,
+    f: Factors,
+    book: Rows,
+    span: Lanes,
+    end: Lanes,
+    stop: Integers,
+) -> None:
+    """Advance every healthy lane by its `span` of time, each with its own steps."""
+    remaining = span
+    while not is_set(stop):
+        active = (remaining > 0.0) & (book[_STATUS] == 0.0)
+        if not any_lane(active):
+            return
+        # Equal steps that land on the sample, so that none is a sliver.
+        longest = minimum(book[_STEP], span / scheme.least_steps)
+        h = select(active, remaining / (floor(0.999 * remaining / longest) + 1.0), 0.0)
+        error = attempt_step(program, scheme, s, copysign(h, book[_HORIZON]), book[_SIZE])
+        accepted = active & (error <= 1.0)
+        _accept(s, f.n, accepted)
+        taken = select(accepted, h, 0.0)
+        remaining -= taken
+        book[_ELAPSED] += taken
+        book[_STEPS] += select(active, 1.0, 0.0)
+        book[_STEP] = select(active, h * step_factor(error, scheme.order), book[_STEP])
+        book[_SIZE] = maximum(state_size(s.z, f.n), book[_SIZE])
+        book[_STRETCH] += select(accepted, h * jacobian_norm(program, s.registers), 0.0)
+        unfinished = active & (remaining > 0.0)
+        _check_health(book, unfinished, error, end, scheme.most_steps)
+        stretched = unfinished & (book[_STRETCH] > STRETCH_GROWTH)
+        if any_lane(stretched):
+            _end_stretch(f, book, stretched, stop)
+
+
+@routine
+def _record(
+    out: Records, s: Stages, f: Factors, healthy: Mask, spare: Rows, first: int, sample: int
+) -> None:
+    n = f.n
+    lengths, growth = spare, spare + n
+    measure(f, lengths, growth)
+    for j in range(n):
+        growth[j] = select(healthy, growth[j], math.nan)
+    scatter(out.growth, growth, first, sample)
+    scatter(out.right, f.v, first, sample)
+    scatter(out.left, f.y, first, sample)
+    scatter(out.lengths, lengths, first, sample)
+    scatter(out.binary, f.e, first, sample)
+    scatter(out.turn, f.turn, first, sample)
+    scatter(out.states, s.z, first, sample)
+    scatter(out.divergence, s.z + (n * n + n), first, sample)
+
+
+@kernel
+def follow_blocks(
+    program: Program,
+    scheme: Scheme,
+    points: Floats,
+    horizons: Floats,
+    times: Floats,
+    out: Records,
+    memory: Floats,
+    stop: Integers,
+) -> None:
+    """Follow points (points, 1, n) through the signed times horizons (points, 1, 1) * times."""
+    n = len(program.outputs)
+    unknowns = n * n + n + 1
+    z = rows_of(memory) + len(program.constants)
+    s = Stages(rows_of(memory), z, z + unknowns, z + 2 * unknowns)
+    v = s.slopes + unknowns * scheme.tableau.shape[1]
+    e = v + 2 * n * n
+    f = Factors(n, z + n, e, v, v + n * n, e + n, out.right.size > 0, out.turn.size > 0)
+    spare, book = e + 2 * n, e + 4 * n
+    load(program, s.registers)
+    for first in range(0, points.shape[0], WIDTH):
+        gather(z, points, first, 0)
+        gather(book + _HORIZON, horizons, first, 0)
+        _start(program, s, f, book)
+        unit = abs(book[_HORIZON])
+        for sample in range(len(times)):
+            if is_set(stop):
+                return
+            if f.has_turn:
+                set_identity(f.turn, n)
+                for j in range(n):
+                    f.e_start[j] = f.e[j]
+            span = unit * (times[sample] - (times[sample - 1] if sample else 0.0))
+            _cross_interval(program, scheme, s, f, book, span, unit * times[len(times) - 1], stop)
+            healthy = book[_STATUS] == 0.0
+            _end_stretch(f, book, healthy, stop)
+            sort_ascending(f, 0, n, healthy)
+            _record(out, s, f, healthy, spare, first, sample)
+        scatter(out.outcome, book, first, 0)

@@ -1,0 +1,179 @@
+"""The singular value decomposition of a long matrix product, kept up to date as it grows.
+
+The product is held as Φ = Y diag(2^e) Vᵀ with V orthogonal and the columns of Y near unit length,
+so singular values far outside the range of a double keep full relative accuracy. One-sided Jacobi
+rotations make the columns of Y orthogonal again after each stretch of the flow. This is the
+log-scaled SVD with the scale in base 2, where rescaling is exact and needs no exp or log.
+
+Matrices are stored by columns: entry (i, j) is row j*n + i.
+"""
+
+import math
+from typing import NamedTuple
+
+from ftla_core.arrays import Integers
+from ftla_core.flow.compiling import routine
+from ftla_core.flow.lanes import (
+    Lanes,
+    Mask,
+    Rows,
+    any_lane,
+    binary_exponent,
+    copysign,
+    is_set,
+    log,
+    maximum,
+    minimum,
+    power_of_two,
+    select,
+    splat,
+    sqrt,
+)
+
+# Columns count as orthogonal when their cosine is under this times sqrt(n): the rounding in it.
+ORTHOGONAL_COSINE = 4e-16
+# Convergence is quadratic, so this only bounds the work on non-finite input.
+MAX_SWEEPS = 60
+LN2 = math.log(2.0)
+
+
+class Factors(NamedTuple):
+    """Φ = Y diag(2^e) Vᵀ, and the rotation of V since the last sample.
+
+    If V = V₀ Q, `turn` is D Q D⁻¹ with D = diag(2^e_start). That scaling keeps the tiny entries
+    of Q, which decide how a subspace fares in its unstable direction.
+    """
+
+    n: int
+    y: Rows
+    e: Rows
+    v: Rows
+    turn: Rows
+    e_start: Rows
+    has_v: bool
+    has_turn: bool
+
+
+@routine
+def squared_length(column: Rows, n: int) -> Lanes:
+    total = splat(0.0)
+    for i in range(n):
+        total += column[i] * column[i]
+    return total
+
+
+@routine
+def times_power_of_two(value: Lanes, whole: Lanes) -> Lanes:
+    """value * 2^whole, where zero stays zero however large the power."""
+    return select(value == 0.0, 0.0, value * power_of_two(whole))
+
+
+@routine
+def _mix(p: Rows, q: Rows, n: int, c: Lanes, into_p: Lanes, into_q: Lanes) -> None:
+    for i in range(n):
+        a, b = p[i], q[i]
+        p[i] = c * a + into_p * b
+        q[i] = c * b + into_q * a
+
+
+@routine
+def _rescale(f: Factors, first: int, last: int, active: Mask) -> None:
+    for j in range(first, last):
+        column = f.y + j * f.n
+        largest = splat(0.0)
+        for i in range(f.n):
+            largest = maximum(abs(column[i]), largest)
+        shift = select(active, binary_exponent(largest), 0.0)
+        factor = power_of_two(-shift)
+        for i in range(f.n):
+            column[i] = column[i] * factor
+        f.e[j] = f.e[j] + shift
+
+
+@routine
+def _rotate(f: Factors, p: int, q: int, active: Mask) -> bool:
+    """Make columns p and q of Y diag(2^e) orthogonal. Returns whether any lane needed it.
+
+    With weights a, b = 2^e_p, 2^e_q over the larger of them, g = y_p·y_q and
+    h = (a²|y_p|² - b²|y_q|²)/2, the tangent is t = τab, where τ = g/(h ± sqrt(h² + (abg)²)).
+    """
+    n = f.n
+    y_p, y_q = f.y + p * n, f.y + q * n
+    pp, qq, g = splat(0.0), splat(0.0), splat(0.0)
+    for i in range(n):
+        pp += y_p[i] * y_p[i]
+        qq += y_q[i] * y_q[i]
+        g += y_p[i] * y_q[i]
+    needed = active & (g * g > (n * ORTHOGONAL_COSINE**2) * pp * qq)
+    if not any_lane(needed):
+        return False
+    lead = f.e[p] - f.e[q]
+    a, b = power_of_two(minimum(lead, 0.0)), power_of_two(minimum(-lead, 0.0))
+    h = 0.5 * (a * a * pp - b * b * qq)
+    abg = a * b * g
+    tau = select(needed, g / (h + copysign(sqrt(h * h + abg * abg), h)), 0.0)
+    t = tau * a * b
+    c = 1.0 / sqrt(1.0 + t * t)
+    tau *= c
+    _mix(y_p, y_q, n, c, tau * b * b, -tau * a * a)
+    if f.has_v:
+        _mix(f.v + p * n, f.v + q * n, n, c, c * t, -c * t)
+    if f.has_turn:
+        lead_at_start = f.e_start[p] - f.e_start[q]
+        into_p = times_power_of_two(tau, -abs(lead) - lead_at_start)
+        into_q = times_power_of_two(-tau, -abs(lead) + lead_at_start)
+        _mix(f.turn + p * n, f.turn + q * n, n, c, into_p, into_q)
+    return True
+
+
+@routine
+def orthogonalize(f: Factors, first: int, last: int, active: Mask, stop: Integers) -> None:
+    """Rotate columns first..last-1 until they are orthogonal, in the active lanes only."""
+    for _ in range(MAX_SWEEPS):
+        _rescale(f, first, last, active)
+        rotated = False
+        for p in range(last - 1, first, -1):
+            if is_set(stop):
+                return
+            for q in range(p - 1, first - 1, -1):
+                rotated |= _rotate(f, p, q, active)
+        if not rotated:
+            return
+
+
+@routine
+def _exchange(f: Factors, p: int, q: int, where: Mask) -> None:
+    n = f.n
+    keep, move = select(where, 0.0, 1.0), select(where, 1.0, 0.0)
+    _mix(f.y + p * n, f.y + q * n, n, keep, move, move)
+    _mix(f.e + p, f.e + q, 1, keep, move, move)
+    if f.has_v:
+        _mix(f.v + p * n, f.v + q * n, n, keep, move, move)
+    if f.has_turn:
+        lead = f.e_start[p] - f.e_start[q]
+        into_p, into_q = times_power_of_two(move, -lead), times_power_of_two(move, lead)
+        _mix(f.turn + p * n, f.turn + q * n, n, keep, into_p, into_q)
+
+
+@routine
+def sort_ascending(f: Factors, first: int, last: int, active: Mask) -> None:
+    """Order the columns by singular value. They are nearly in order, so a bubble sort is best."""
+    for _ in range(first, last):
+        exchanged = False
+        for p in range(first, last - 1):
+            ratio = power_of_two(2.0 * (f.e[p] - f.e[p + 1]))
+            below = squared_length(f.y + p * f.n, f.n) * ratio
+            wrong = active & (below > squared_length(f.y + (p + 1) * f.n, f.n))
+            if any_lane(wrong):
+                _exchange(f, p, p + 1, wrong)
+                exchanged = True
+        if not exchanged:
+            return
+
+
+@routine
+def measure(f: Factors, lengths: Rows, growth: Rows) -> None:
+    """The length of each column of Y, and the logarithm of each singular value."""
+    for j in range(f.n):
+        lengths[j] = sqrt(squared_length(f.y + j * f.n, f.n))
+        growth[j] = log(lengths[j]) + f.e[j] * LN2

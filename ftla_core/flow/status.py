@@ -1,0 +1,29 @@
+"""How the integration of one orbit ended."""
+
+from enum import IntEnum
+
+
+class OrbitStatus(IntEnum):
+    OK = 0
+    ESCAPED = 1
+    UNDEFINED = 2
+    WORK_LIMIT = 3
+    SENSITIVE = 4
+
+    @property
+    def word(self) -> str:
+        return self.name.lower().replace("_", "-")
+
+    @property
+    def meaning(self) -> str:
+        """Completes "the orbit ..."."""
+        return _MEANINGS[self]
+
+
+_MEANINGS = {
+    OrbitStatus.OK: "was followed to the end",
+    OrbitStatus.ESCAPED: "escapes to infinity or runs into a singularity",
+    OrbitStatus.UNDEFINED: "reaches states where the equations or their Jacobian are undefined",
+    OrbitStatus.WORK_LIMIT: "needs more steps than the work limit allows",
+    OrbitStatus.SENSITIVE: "is too sensitive to rounding to give reliable exponents",
+}

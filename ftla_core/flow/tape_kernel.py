@@ -1,0 +1,120 @@
+"""Runs an instruction tape over a block of points."""
+
+import math
+from typing import NamedTuple
+
+from ftla_core.arrays import Floats, Integers
+from ftla_core.flow.blocks import gather, scatter
+from ftla_core.flow.compiling import kernel, routine
+from ftla_core.flow.lanes import WIDTH, Rows, floor, rows_of, select, sqrt
+from ftla_core.model.operations import Op
+
+
+class Program(NamedTuple):
+    """A `Tape` with its parameter values filled in, in the form that kernels take."""
+
+    setup: Integers
+    code: Integers
+    constants: Floats
+    outputs: Integers
+    row_starts: Integers
+    columns: Integers
+    entries: Integers
+
+
+@routine
+def _library_function(op: int, a: float, b: float) -> float:  # noqa: C901
+    if op == Op.EXP:
+        return math.exp(a)
+    if op == Op.POWER:
+        return math.pow(a, b)
+    if op == Op.LOG:
+        return math.log(a)
+    if op == Op.SIN:
+        return math.sin(a)
+    if op == Op.COS:
+        return math.cos(a)
+    if op == Op.TAN:
+        return math.tan(a)
+    if op == Op.ASIN:
+        return math.asin(a)
+    if op == Op.ACOS:
+        return math.acos(a)
+    if op == Op.ATAN:
+        return math.atan(a)
+    if op == Op.ATAN2:
+        return math.atan2(a, b)
+    if op == Op.SINH:
+        return math.sinh(a)
+    if op == Op.COSH:
+        return math.cosh(a)
+    if op == Op.TANH:
+        return math.tanh(a)
+    if op == Op.ASINH:
+        return math.asinh(a)
+    if op == Op.ACOSH:
+        return math.acosh(a)
+    if op == Op.ATANH:
+        return math.atanh(a)
+    return math.erf(a)
+
+
+@routine
+def run(code: Integers, r: Rows) -> None:  # noqa: C901
+    """Carry out the instructions on the registers r. NaN survives comparisons and choices."""
+    for i in range(code.shape[0]):
+        op, out, a, b = code[i, 0], code[i, 1], code[i, 2], code[i, 3]
+        if op == Op.MULTIPLY:
+            r[out] = r[a] * r[b]
+        elif op == Op.ADD:
+            r[out] = r[a] + r[b]
+        elif op == Op.SUBTRACT:
+            r[out] = r[a] - r[b]
+        elif op == Op.DIVIDE:
+            r[out] = r[a] / r[b]
+        elif op == Op.NEGATE:
+            r[out] = -r[a]
+        elif op == Op.SQRT:
+            r[out] = sqrt(r[a])
+        elif op == Op.ABS:
+            r[out] = abs(r[a])
+        elif op == Op.FLOOR:
+            r[out] = floor(r[a])
+        elif op == Op.LESS:
+            r[out] = select(r[a] < r[b], 1.0, select(r[a] >= r[b], 0.0, math.nan))
+        elif op == Op.LESS_EQUAL:
+            r[out] = select(r[a] <= r[b], 1.0, select(r[a] > r[b], 0.0, math.nan))
+        elif op == Op.SELECT:
+            r[out] = select(r[a] == 0.0, r[code[i, 4]], select(abs(r[a]) > 0.0, r[b], math.nan))
+        else:
+            for lane in range(WIDTH):
+                r[out, lane] = _library_function(op, r[a, lane], r[b, lane])
+
+
+@routine
+def load(program: Program, registers: Rows) -> None:
+    for i in range(len(program.constants)):
+        registers[i] = program.constants[i]
+    run(program.setup, registers)
+
+
+@kernel
+def evaluate_blocks(
+    program: Program, points: Floats, values: Floats, entries: Floats, memory: Floats
+) -> None:
+    """Fill values (points, 1, outputs) and entries (points, 1, non-zeros) at points (points, 1, n).
+
+    `memory` has a row for each register, output and non-zero.
+    """
+    registers = rows_of(memory)
+    results = registers + len(program.constants)
+    load(program, registers)
+    for first in range(0, points.shape[0], WIDTH):
+        gather(registers, points, first, 0)
+        run(program.code, registers)
+        for i in range(len(program.outputs)):
+            results[i] = registers[program.outputs[i]]
+        scatter(values, results, first, 0)
+        for i in range(len(program.entries)):
+            results[i] = registers[program.entries[i]]
+        scatter(entries, results, first, 0)

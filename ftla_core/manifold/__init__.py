@@ -1,0 +1,1 @@
+"""Points on slow manifolds, each with a status and an error estimate."""

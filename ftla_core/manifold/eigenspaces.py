@@ -1,0 +1,70 @@
+"""Invariant subspaces of the Jacobian, by ordered real Schur forms.
+
+Eigenvectors would fail on complex or repeated eigenvalues.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.analysis.split import Split
+from ftla_core.arrays import Flags, Floats, finite_rows
+
+# Real parts closer than this, relative to the largest eigenvalue, belong to one group.
+RELATIVE_SEPARATION = 1e-12
+
+
+class LocalRates(NamedTuple):
+    """The Jacobian's eigenvalues, read against a split."""
+
+    real_parts: Floats  # (points, n), ascending; NaN where the Jacobian is undefined
+    radius: Floats  # (points,): the largest modulus
+    separated: Flags  # (points,): the fast ones have the right signs and outrun the slow ones
+
+
+def local_rates(jacobians: Floats, split: Split) -> LocalRates:
+    defined = finite_rows(jacobians)
+    eigenvalues = np.full(jacobians.shape[:2], np.nan, dtype=complex)
+    eigenvalues[defined] = np.linalg.eigvals(jacobians[defined])
+    real, radius = np.sort(eigenvalues.real, axis=1), np.abs(eigenvalues).max(axis=1)
+    return LocalRates(real, radius, separation(real, split) > RELATIVE_SEPARATION * radius)
+
+
+def separation(ascending: Floats, split: Split) -> Floats:
+    """The least fast rate less the largest slow one, for signed rates (points, n)."""
+    stable, center, unstable = (ascending[:, group] for group in split.groups())
+    return np.asarray(np.hstack([-stable, unstable]).min(axis=1) - np.abs(center).max(axis=1))
+
+
+def invariant_subspaces(matrices: Floats, rates: LocalRates, group: slice) -> Floats:
+    """Orthonormal bases (points, n, size) for the eigenvalues at these sorted positions.
+
+    NaN where the rates are not separated.
+    """
+    from scipy.linalg.lapack import dgees
+
+    count, n = rates.real_parts.shape
+    size = group.stop - group.start
+    bases = np.full((count, n, size), np.nan)
+    if not size:
+        return bases
+    padded = np.pad(rates.real_parts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+    cuts = ((padded[:, :-1] + padded[:, 1:]) / 2)[:, [group.start, group.stop]].tolist()
+    for k in np.flatnonzero(rates.separated).tolist():
+        low, high = cuts[k]
+        _, found, _, _, vectors, _, fault = dgees(
+            lambda real, _: low < real < high,  # noqa: B023
+            matrices[k],
+            sort_t=1,
+        )
+        if found == size and not fault:
+            bases[k] = vectors[:, :size]
+    return bases
+
+
+def local_bases(jacobians: Floats, split: Split) -> Floats:
+    """(points, n, n): the stable, center and unstable eigenspaces side by side."""
+    rates = local_rates(jacobians, split)
+    return np.concatenate(
+        [invariant_subspaces(jacobians, rates, g) for g in split.groups()], axis=2
+    )

@@ -1,0 +1,1 @@
+"""Equations text to `System`: grammar, expression graph, exact Jacobian and instruction tape."""

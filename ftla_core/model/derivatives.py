@@ -1,0 +1,80 @@
+"""Exact derivatives of an expression graph, by the chain rule."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from ftla_core.model.graph import Node, needed_for
+from ftla_core.model.operations import Op
+
+Gradient = dict[int, Node]  # state index -> derivative; a missing state means zero
+
+
+def sign(a: Node) -> Node:
+    return a.graph.apply(Op.LESS, 0, a) - a.apply(Op.LESS, 0)
+
+
+# For y = op(a, b): one function of (y, a, b) for each operand, giving the partial derivative.
+_PARTIALS: dict[Op, tuple[Callable[..., Node], ...]] = {
+    Op.MULTIPLY: (lambda y, a, b: b, lambda y, a, b: a),
+    Op.DIVIDE: (lambda y, a, b: 1 / b, lambda y, a, b: -y / b),
+    Op.POWER: (
+        # The guards keep x^0 and 0^x, which are constant, from giving 0 * infinity.
+        lambda y, a, b: b * a ** b.apply(Op.SELECT, b - 1, 0),
+        lambda y, a, b: y.apply(Op.SELECT, y * a.apply(Op.LOG), 0),
+    ),
+    Op.ATAN2: (lambda y, a, b: b / (a * a + b * b), lambda y, a, b: -a / (a * a + b * b)),
+    Op.SQRT: (lambda y, a: 0.5 / y,),
+    Op.ABS: (lambda y, a: sign(a),),
+    Op.EXP: (lambda y, a: y,),
+    Op.LOG: (lambda y, a: 1 / a,),
+    Op.SIN: (lambda y, a: a.apply(Op.COS),),
+    Op.COS: (lambda y, a: -a.apply(Op.SIN),),
+    Op.TAN: (lambda y, a: y * y + 1,),
+    Op.ASIN: (lambda y, a: 1 / ((1 - a) * (a + 1)) ** 0.5,),
+    Op.ACOS: (lambda y, a: -1 / ((1 - a) * (a + 1)) ** 0.5,),
+    Op.ATAN: (lambda y, a: 1 / (a * a + 1),),
+    Op.SINH: (lambda y, a: a.apply(Op.COSH),),
+    Op.COSH: (lambda y, a: a.apply(Op.SINH),),
+    Op.TANH: (lambda y, a: 1 - y * y,),
+    Op.ASINH: (lambda y, a: 1 / (a * a + 1) ** 0.5,),
+    Op.ACOSH: (lambda y, a: 1 / ((a - 1) * (a + 1)) ** 0.5,),
+    Op.ATANH: (lambda y, a: 1 / ((1 - a) * (a + 1)),),
+    Op.ERF: (lambda y, a: (-(a * a)).apply(Op.EXP) * (2 / math.sqrt(math.pi)),),
+}
+_PIECEWISE_CONSTANT = (Op.FLOOR, Op.LESS, Op.LESS_EQUAL)
+
+
+def jacobian(outputs: Sequence[Node]) -> list[Gradient]:
+    """The non-zero partial derivatives of each output with respect to the states."""
+    gradients: dict[Node, Gradient] = {}
+    for node in needed_for(outputs):
+        gradient = _gradient(node, [gradients[operand] for operand in node.operands])
+        gradients[node] = {k: d for k, d in gradient.items() if not d.is_constant(0)}
+    return [gradients[node] for node in outputs]
+
+
+def _gradient(node: Node, inner: list[Gradient]) -> Gradient:
+    if node.op is Op.STATE:
+        return {int(node.value): node.graph.constant(1)}
+    if not any(inner) or node.op in _PIECEWISE_CONSTANT:
+        return {}
+    if node.op is Op.SELECT:
+        # Choosing, not multiplying by 0, keeps an undefined unused branch out of the result.
+        condition, (_, yes, no) = node.operands[0], inner
+        return {
+            k: condition.apply(Op.SELECT, yes.get(k, 0), no.get(k, 0)) for k in sorted(yes | no)
+        }
+    total: Gradient = {}
+    for position, gradient in enumerate(inner):
+        for k, term in _chain(node, position, gradient).items():
+            total[k] = total[k] + term if k in total else term
+    return total
+
+
+def _chain(node: Node, position: int, gradient: Gradient) -> Gradient:
+    if not gradient or node.op is Op.ADD or (node.op is Op.SUBTRACT and position == 0):
+        return gradient
+    if node.op in (Op.SUBTRACT, Op.NEGATE):
+        return {k: -d for k, d in gradient.items()}
+    partial = _PARTIALS[node.op][position](node, *node.operands)
+    return {k: partial * d for k, d in gradient.items()}

@@ -1,0 +1,75 @@
+"""The functions and operators of the equation language, in terms of the primitive operations."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ftla_core.model.derivatives import sign
+from ftla_core.model.graph import Node
+from ftla_core.model.operations import Op
+
+
+class Builtin(NamedTuple):
+    arity: int
+    build: Callable[..., Node]
+    variadic: bool = False  # takes `arity` arguments or more
+
+
+def _primitive(op: Op, arity: int = 1) -> Builtin:
+    return Builtin(arity, lambda first, *rest: first.apply(op, *rest))
+
+
+def _reciprocal_of(op: Op) -> Builtin:
+    return Builtin(1, lambda a: 1 / a.apply(op))
+
+
+def _least(first: Node, *rest: Node) -> Node:
+    for other in rest:
+        first = other.apply(Op.LESS, first).apply(Op.SELECT, other, first)
+    return first
+
+
+def _equal(a: Node, b: Node) -> Node:
+    return a.apply(Op.LESS_EQUAL, b) * b.apply(Op.LESS_EQUAL, a)
+
+
+_INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+
+FUNCTIONS: dict[str, Builtin] = {
+    **{name: _primitive(Op[name.upper()]) for name in _INVERTIBLE},
+    **{p + name: _primitive(Op["A" + name.upper()]) for name in _INVERTIBLE for p in ("a", "arc")},
+    **{
+        name: _primitive(Op[name.upper()]) for name in ("exp", "log", "sqrt", "erf", "abs", "floor")
+    },
+    "sec": _reciprocal_of(Op.COS),
+    "csc": _reciprocal_of(Op.SIN),
+    "cot": _reciprocal_of(Op.TAN),
+    "sech": _reciprocal_of(Op.COSH),
+    "csch": _reciprocal_of(Op.SINH),
+    "coth": _reciprocal_of(Op.TANH),
+    "ln": _primitive(Op.LOG),
+    "log10": Builtin(1, lambda a: a.apply(Op.LOG) / math.log(10)),
+    "atan2": _primitive(Op.ATAN2, 2),
+    "sign": Builtin(1, sign),
+    "heaviside": Builtin(1, lambda a: a.graph.apply(Op.LESS_EQUAL, 0, a)),
+    "ceil": Builtin(1, lambda a: -(-a).apply(Op.FLOOR)),
+    "mod": Builtin(2, lambda a, b: a - b * (a / b).apply(Op.FLOOR)),
+    "min": Builtin(2, _least, variadic=True),
+    "max": Builtin(2, lambda *values: -_least(*(-value for value in values)), variadic=True),
+    "if": _primitive(Op.SELECT, 3),
+}
+
+OPERATORS: dict[str, Callable[[Node, Node], Node]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "<": lambda a, b: a.apply(Op.LESS, b),
+    "<=": lambda a, b: a.apply(Op.LESS_EQUAL, b),
+    ">": lambda a, b: b.apply(Op.LESS, a),
+    ">=": lambda a, b: b.apply(Op.LESS_EQUAL, a),
+    "==": _equal,
+    "!=": lambda a, b: 1 - _equal(a, b),
+}

@@ -1,0 +1,157 @@
+"""Expressions as a graph in which equal subexpressions are one node.
+
+Nothing is rearranged: sqrt(x)^2 stays undefined below zero, as it was typed.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from ftla_core.model.operations import Op
+
+MAX_NODES = 300_000
+# Whole powers up to this become multiplications, which vectorize where pow() does not.
+MAX_EXPANDED_POWER = 64
+
+_FOLD: dict[Op, Callable[..., float]] = {
+    Op.ADD: operator.add,
+    Op.SUBTRACT: operator.sub,
+    Op.MULTIPLY: operator.mul,
+    Op.DIVIDE: operator.truediv,
+    Op.NEGATE: operator.neg,
+    Op.ABS: abs,
+    Op.LESS: operator.lt,
+    Op.LESS_EQUAL: operator.le,
+    Op.SELECT: lambda condition, yes, no: yes if condition else no,
+    Op.POWER: math.pow,
+} | {op: getattr(math, op.name.lower()) for op in Op if hasattr(math, op.name.lower())}
+
+
+class GraphError(Exception):
+    """An expression that cannot be built. The caller knows its place in the text."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, slots=True)
+class Node:
+    """One value. `index` orders nodes so that operands come first."""
+
+    graph: Graph
+    index: int
+    op: Op
+    operands: tuple[Node, ...]
+    value: float  # a constant's value, or the position of a state or parameter
+    varies: bool  # whether it depends on a state
+
+    def is_constant(self, value: float) -> bool:
+        return self.op is Op.CONSTANT and self.value == value
+
+    def apply(self, op: Op, *others: Node | float) -> Node:
+        return self.graph.apply(op, self, *others)
+
+    def __add__(self, other: Node | float) -> Node:
+        return self.apply(Op.ADD, other)
+
+    def __sub__(self, other: Node | float) -> Node:
+        return self.apply(Op.SUBTRACT, other)
+
+    def __rsub__(self, other: float) -> Node:
+        return self.graph.apply(Op.SUBTRACT, other, self)
+
+    def __mul__(self, other: Node | float) -> Node:
+        return self.apply(Op.MULTIPLY, other)
+
+    def __truediv__(self, other: Node | float) -> Node:
+        return self.apply(Op.DIVIDE, other)
+
+    def __rtruediv__(self, other: float) -> Node:
+        return self.graph.apply(Op.DIVIDE, other, self)
+
+    def __pow__(self, other: Node | float) -> Node:
+        return self.apply(Op.POWER, other)
+
+    def __neg__(self) -> Node:
+        return self.apply(Op.NEGATE)
+
+
+class Graph:
+    """Makes nodes: shares equal ones, folds constants and drops exact identities."""
+
+    def __init__(self) -> None:
+        self._nodes: dict[tuple[Op, tuple[Node, ...], float], Node] = {}
+
+    def leaf(self, op: Op, value: float) -> Node:
+        return self._intern(op, (), float(value))
+
+    def constant(self, value: float) -> Node:
+        if not math.isfinite(value):
+            raise GraphError("this number is too large: the limit is about 1.8e308")
+        return self.leaf(Op.CONSTANT, value)
+
+    def apply(self, op: Op, *arguments: Node | float) -> Node:
+        operands = tuple(a if isinstance(a, Node) else self.constant(a) for a in arguments)
+        if all(node.op is Op.CONSTANT for node in operands):
+            return self.constant(_fold(op, operands))
+        if op in (Op.ADD, Op.MULTIPLY):
+            operands = tuple(
+                sorted(operands, key=lambda node: (node.op is Op.CONSTANT, node.index))
+            )
+        return self._shortcut(op, operands) or self._intern(op, operands, 0.0)
+
+    def _shortcut(self, op: Op, operands: tuple[Node, ...]) -> Node | None:
+        first, last = operands[0], operands[-1]
+        if op in (Op.ADD, Op.SUBTRACT) and last.is_constant(0):
+            return first
+        if op in (Op.MULTIPLY, Op.DIVIDE) and last.is_constant(1):
+            return first
+        if op is Op.NEGATE and first.op is Op.NEGATE:
+            return first.operands[0]
+        if op is Op.POWER and last.op is Op.CONSTANT:
+            return self._constant_power(first, last.value)
+        return None
+
+    def _constant_power(self, base: Node, exponent: float) -> Node | None:
+        if exponent == 0.5:
+            return base.apply(Op.SQRT)
+        if not exponent.is_integer() or abs(exponent) > MAX_EXPANDED_POWER:
+            return None
+        if exponent < 0:
+            return 1 / base ** (-exponent)
+        if exponent < 2:
+            return base if exponent else self.constant(1)
+        half = base ** (exponent // 2)
+        return half * half * base if exponent % 2 else half * half
+
+    def _intern(self, op: Op, operands: tuple[Node, ...], value: float) -> Node:
+        key = (op, operands, value)
+        if key not in self._nodes:
+            if len(self._nodes) >= MAX_NODES:
+                raise GraphError(f"the model needs more than the limit of {MAX_NODES:,} operations")
+            varies = op is Op.STATE or any(node.varies for node in operands)
+            self._nodes[key] = Node(self, len(self._nodes), op, operands, value, varies)
+        return self._nodes[key]
+
+
+def _fold(op: Op, operands: tuple[Node, ...]) -> float:
+    try:
+        return float(_FOLD[op](*(node.value for node in operands)))
+    except OverflowError:
+        return math.inf
+    except ZeroDivisionError:
+        raise GraphError("this divides by zero") from None
+    except ValueError:
+        values = ", ".join(f"{node.value:g}" for node in operands)
+        raise GraphError(f"{op.name.lower()}({values}) is not a real number") from None
+
+
+def needed_for(outputs: Iterable[Node]) -> list[Node]:
+    """Every node that the outputs depend on, operands first."""
+    seen = set(outputs)
+    unvisited = list(seen)
+    while unvisited:
+        fresh = set(unvisited.pop().operands) - seen
+        seen |= fresh
+        unvisited.extend(fresh)
+    return sorted(seen, key=lambda node: node.index)

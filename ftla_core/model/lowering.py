@@ -1,0 +1,144 @@
+"""Resolves names and expands functions, turning declarations into an expression graph."""
+
+import graphlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from ftla_core.errors import EquationError, UnknownNameError, did_you_mean
+from ftla_core.model.declarations import CLOCK, PI, Declarations, Formula
+from ftla_core.model.functions import FUNCTIONS, OPERATORS
+from ftla_core.model.graph import Graph, GraphError, Node
+from ftla_core.model.operations import Op
+from ftla_core.model.syntax import Call, Chain, Expression, Name, Negation, Number
+
+# Functions that call each other can double the work at each level.
+MAX_EXPANSION_STEPS = 1_000_000
+
+
+class Lowering:
+    """Builds the node for any formula. The clock, if used, takes the place after the states."""
+
+    def __init__(
+        self, declarations: Declarations, states: Sequence[str], parameters: Sequence[str]
+    ) -> None:
+        self.graph = Graph()
+        self._declared = declarations
+        self._steps = 0
+        self._names: dict[str, Node] = {
+            CLOCK: self.graph.leaf(Op.STATE, len(states)),
+            **dict.fromkeys(PI, self.graph.constant(math.pi)),
+            **{name: self.graph.leaf(Op.PARAMETER, k) for k, name in enumerate(parameters)},
+            **{name: self.graph.leaf(Op.STATE, k) for k, name in enumerate(states)},
+        }
+        # The derivative of a state may be used on the right of another statement.
+        self._formulas = {f"{name}'": rate for name, rate in declarations.rates.items()}
+        self._formulas |= declarations.values
+        self._formulas |= {f"{name}()": body for name, body in declarations.functions.items()}
+        for name in states:
+            self._formulas.pop(name, None)
+        for name in self._dependency_order():
+            formula = self._formulas[name]
+            node = self.build(formula)
+            if not formula.arguments:
+                self._names[name] = node
+
+    def value_of(self, name: str) -> Node:
+        return self._names[name]
+
+    def build(self, formula: Formula) -> Node:
+        # Stand-in arguments let a function be checked even when nothing calls it.
+        stand_ins = dict.fromkeys(formula.arguments, self.graph.leaf(Op.PARAMETER, -1))
+        try:
+            return self._node(formula.body, formula.line, stand_ins)
+        except RecursionError:
+            raise EquationError("this is nested too deeply", formula.line, 1) from None
+
+    def _dependency_order(self) -> list[str]:
+        needs = {
+            name: [used for used in _names_in(formula) if used in self._formulas]
+            for name, formula in self._formulas.items()
+        }
+        try:
+            return list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            cause = f"these definitions need each other: {' → '.join(cycle)}"
+            raise EquationError(cause, self._formulas[cycle[0]].line, 1) from None
+
+    def _node(self, expression: Expression, line: int, local: Mapping[str, Node]) -> Node:
+        self._steps += 1
+        try:
+            if self._steps > MAX_EXPANSION_STEPS:
+                raise GraphError(
+                    f"functions expand past the limit of {MAX_EXPANSION_STEPS:,} terms"
+                )
+            match expression:
+                case Number(value=value):
+                    return self.graph.constant(value)
+                case Name(text=text):
+                    return local.get(text) or self._named(expression, line)
+                case Negation(operand=operand):
+                    return -self._node(operand, line, local)
+                case Call():
+                    arguments = [self._node(a, line, local) for a in expression.arguments]
+                    return self._called(expression, arguments, line)
+                case Chain():
+                    node = self._node(expression.first, line, local)
+                    for symbol, operand in expression.rest:
+                        node = OPERATORS[symbol](node, self._node(operand, line, local))
+                    return node
+        except GraphError as error:
+            raise EquationError(str(error), line, expression.column) from None
+
+    def _named(self, name: Name, line: int) -> Node:
+        text = name.text
+        if text in self._names:
+            return self._names[text]
+        if text in self._declared.functions:
+            raise EquationError(f"'{text}' is a function: write {text}(...)", line, name.column)
+        known = [*self._names, *self._declared.values]
+        cause = f"'{text}' is not defined. Give it a value as a parameter, or an equation."
+        hint = " For the exponential, write exp(...)." if text == "e" else did_you_mean(text, known)
+        error = UnknownNameError(cause + hint, line, name.column)
+        error.name = text
+        raise error
+
+    def _called(self, call: Call, arguments: list[Node], line: int) -> Node:
+        name = call.function
+        if name in self._declared.functions:
+            formula = self._declared.functions[name]
+            _check_arity(name, len(formula.arguments), len(arguments))
+            bound = dict(zip(formula.arguments, arguments, strict=True))
+            return self._node(formula.body, formula.line, bound)
+        if name in FUNCTIONS:
+            builtin = FUNCTIONS[name]
+            if not (builtin.variadic and len(arguments) > builtin.arity):
+                _check_arity(name, builtin.arity, len(arguments))
+            return builtin.build(*arguments)
+        if name in self._names or name in self._formulas:
+            cause = f"'{name}' is not a function. To multiply, write {name}*(...)"
+        else:
+            hint = did_you_mean(name, [*FUNCTIONS, *self._declared.functions])
+            cause = f"there is no function '{name}'.{hint or f' To multiply, write {name}*(...)'}"
+        raise EquationError(cause, line, call.column)
+
+
+def _check_arity(name: str, wanted: int, given: int) -> None:
+    if wanted != given:
+        raise GraphError(f"'{name}' takes {wanted} argument{'s' * (wanted > 1)}, not {given}")
+
+
+def _names_in(formula: Formula) -> Iterator[str]:
+    """The names that a formula uses; functions are marked with '()'."""
+    unvisited = [formula.body]
+    while unvisited:
+        match unvisited.pop():
+            case Name(text=text) if text not in formula.arguments:
+                yield text
+            case Call(function=function, arguments=arguments):
+                yield f"{function}()"
+                unvisited.extend(arguments)
+            case Negation(operand=operand):
+                unvisited.append(operand)
+            case Chain(first=first, rest=rest):
+                unvisited.extend([first, *(operand for _, operand in rest)])

@@ -1,0 +1,46 @@
+"""The primitive operations that every equation is reduced to."""
+
+from enum import IntEnum, auto
+
+
+class Op(IntEnum):
+    """Operation codes, shared by the expression graph, the tape and the kernel that runs it."""
+
+    # Leaves: they own a register and need no instruction.
+    CONSTANT = auto()
+    PARAMETER = auto()
+    STATE = auto()
+
+    ADD = auto()
+    SUBTRACT = auto()
+    MULTIPLY = auto()
+    DIVIDE = auto()
+    NEGATE = auto()
+    SQRT = auto()
+    ABS = auto()
+    FLOOR = auto()
+    LESS = auto()
+    LESS_EQUAL = auto()
+    SELECT = auto()
+
+    POWER = auto()
+    EXP = auto()
+    LOG = auto()
+    SIN = auto()
+    COS = auto()
+    TAN = auto()
+    ASIN = auto()
+    ACOS = auto()
+    ATAN = auto()
+    ATAN2 = auto()
+    SINH = auto()
+    COSH = auto()
+    TANH = auto()
+    ASINH = auto()
+    ACOSH = auto()
+    ATANH = auto()
+    ERF = auto()
+
+
+LEAVES = frozenset({Op.CONSTANT, Op.PARAMETER, Op.STATE})
+NOT_SMOOTH = frozenset({Op.ABS, Op.FLOOR, Op.LESS, Op.LESS_EQUAL, Op.SELECT})

@@ -1,0 +1,245 @@
+"""The grammar of the equation language. Text becomes a tree of plain records and is never run."""
+
+from __future__ import annotations
+
+import functools
+import re
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import lark
+from lark import Token
+
+from ftla_core.errors import EquationError
+
+MAX_TEXT_LENGTH = 1_000_000
+MAX_BRACKET_DEPTH = 60
+
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_NAME = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
+# One character for one, so that columns in messages still match what was typed.
+_PLAIN = str.maketrans(
+    dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True))
+    | dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    | dict.fromkeys("\u00b7\u00d7\u22c5\u2217\u2219", "*")
+    | dict.fromkeys("\u00f7\u2215", "/")
+    | dict.fromkeys("\u2032\u2019\u00b4", "'")
+    | dict.fromkeys("\u200b\ufeff", " ")
+    | {"\u00b5": "\u03bc"}  # the micro sign looks the same as mu
+)
+_PLAIN_EXPONENT = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
+_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
+
+_GRAMMAR = rf"""
+statement: comparison "=" comparison
+
+?comparison: sum (COMPARE sum)?               -> chain
+?sum: product (SIGN product)*                 -> chain
+?product: signed (TIMES signed)*              -> product
+?signed: SIGN signed                          -> signed
+       | power
+       | NUMBER factor                        -> implied
+?power: factor
+      | number
+      | number RAISE signed                   -> raised
+      | number SUPERSCRIPT                    -> superscript
+?factor: atom
+       | atom RAISE signed                    -> raised
+       | atom SUPERSCRIPT                     -> superscript
+number: NUMBER
+?atom: NAME                                   -> name
+     | NAME "(" comparison ("," comparison)* ")" -> call
+     | "(" comparison ")"                     -> bracket
+
+NAME: /{_NAME}['″]*/
+NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
+SUPERSCRIPT: /⁻?[{_SUPERSCRIPTS}]+/
+COMPARE: /<=|>=|==|!=|[<>≤≥≠]/
+SIGN: /[+-]/
+RAISE.2: /\^|\*\*/
+TIMES: /[*\/]/
+%ignore /\s+/
+"""
+
+
+@dataclass(frozen=True)
+class Number:
+    column: int
+    value: float
+
+
+@dataclass(frozen=True)
+class Name:
+    column: int
+    text: str  # with its primes: x'
+
+
+@dataclass(frozen=True)
+class Call:
+    column: int
+    function: str
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Negation:
+    column: int
+    operand: Expression
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Operators of one precedence, applied left to right: `first`, then each (symbol, operand)."""
+
+    column: int
+    first: Expression
+    rest: tuple[tuple[str, Expression], ...]
+    implied: bool = False  # a product such as 3y, not yet enclosed in brackets
+
+
+Expression: TypeAlias = Number | Name | Call | Negation | Chain
+
+
+@dataclass(frozen=True)
+class Statement:
+    line: int
+    left: Expression
+    right: Expression
+
+
+def plain(text: str) -> str:
+    """The text with pasted look-alikes replaced by the characters that the grammar knows."""
+    return text.translate(_PLAIN)
+
+
+def is_name(text: str) -> bool:
+    return re.fullmatch(_NAME, text) is not None
+
+
+def parse_statements(text: str) -> list[Statement]:
+    if len(text) > MAX_TEXT_LENGTH:
+        raise EquationError(f"the text is over the limit of {MAX_TEXT_LENGTH:,} characters", 1, 1)
+    statements = []
+    for number, line in enumerate(re.split("\r\n|[\r\n\u2028\u2029]", plain(text)), start=1):
+        code = re.split("[#%]", line, maxsplit=1)[0].rstrip().removesuffix(";")
+        if code.strip():
+            statements.append(Statement(number, *_parse_line(code, number)))
+    return statements
+
+
+class _Ambiguous(Exception):
+    """An implied product whose reach readers disagree about. The argument is its column."""
+
+
+def _column(token: Token) -> int:
+    return token.column or 1
+
+
+def _refuse_implied(operand: Expression) -> Expression:
+    inner = operand
+    while isinstance(inner, Negation):
+        inner = inner.operand
+    if isinstance(inner, Chain) and inner.implied:
+        raise _Ambiguous(inner.column)
+    return operand
+
+
+@lark.v_args(inline=True)
+class _Builder(lark.Transformer[Token, tuple[Expression, Expression]]):
+    def statement(self, left: Expression, right: Expression) -> tuple[Expression, Expression]:
+        return left, right
+
+    def number(self, token: Token) -> Expression:
+        return Number(_column(token), float(token))
+
+    def name(self, token: Token) -> Expression:
+        return Name(_column(token), token.replace("″", "''"))
+
+    def call(self, token: Token, *arguments: Expression) -> Expression:
+        return Call(_column(token), str(token), arguments)
+
+    def bracket(self, inner: Expression) -> Expression:
+        return Chain(inner.column, inner, ())
+
+    def signed(self, sign: Token, operand: Expression) -> Expression:
+        return Negation(_column(sign), operand) if sign == "-" else operand
+
+    def implied(self, token: Token, factor: Expression) -> Expression:
+        return Chain(_column(token), self.number(token), (("*", factor),), implied=True)
+
+    def raised(self, base: Expression, _: Token, exponent: Expression) -> Expression:
+        return Chain(base.column, base, (("^", _refuse_implied(exponent)),))
+
+    def superscript(self, base: Expression, token: Token) -> Expression:
+        exponent = Number(_column(token), float(token.translate(_PLAIN_EXPONENT)))
+        return self.raised(base, token, exponent)
+
+    def chain(self, first: Expression, *rest: Token | Expression) -> Expression:
+        symbols = [_SPELLINGS.get(item, str(item)) for item in rest if isinstance(item, Token)]
+        operands = [item for item in rest if not isinstance(item, Token)]
+        pairs = tuple(zip(symbols, operands, strict=True))
+        return Chain(first.column, first, pairs) if pairs else first
+
+    def product(self, first: Expression, *rest: Token | Expression) -> Expression:
+        for symbol, operand in zip(rest[::2], rest[1::2], strict=True):
+            if symbol == "/" and not isinstance(operand, Token):
+                _refuse_implied(operand)
+        return self.chain(first, *rest)
+
+
+@functools.cache
+def _parser() -> lark.Lark:
+    return lark.Lark(_GRAMMAR, start="statement", parser="lalr", transformer=_Builder())
+
+
+def _parse_line(code: str, line: int) -> tuple[Expression, Expression]:
+    _check_brackets(code, line)
+    try:
+        return _parser().parse(code)  # type: ignore[return-value]
+    except _Ambiguous as error:
+        cause = "after '/' or '^', a product such as 2x can be read two ways. Write * or brackets"
+        raise EquationError(cause, line, error.args[0]) from None
+    except lark.UnexpectedCharacters as error:
+        raise EquationError(_stray_character(error.char), line, error.column) from None
+    except lark.UnexpectedToken as error:
+        column = len(code) + 1 if error.token.type == "$END" else error.column
+        raise EquationError(_misplaced(error.token, code), line, column) from None
+
+
+def _check_brackets(code: str, line: int) -> None:
+    opened: list[int] = []
+    for match in re.finditer("[()]", code):
+        column = match.start() + 1
+        if match[0] == "(":
+            opened.append(column)
+            if len(opened) > MAX_BRACKET_DEPTH:
+                cause = f"brackets are nested deeper than the limit of {MAX_BRACKET_DEPTH}"
+                raise EquationError(cause, line, column)
+        elif opened:
+            opened.pop()
+        else:
+            raise EquationError("this ')' closes no bracket", line, column)
+    if opened:
+        raise EquationError("this '(' is never closed. Add ')'", line, opened[-1])
+
+
+def _stray_character(character: str) -> str:
+    if character in "[]{}":
+        return f"'{character}' is not part of the language. Group with round brackets"
+    if character == ";":
+        return "';' may only end a line. Put each statement on its own line"
+    return f"{character!r} is not part of the language"
+
+
+def _misplaced(token: Token, code: str) -> str:
+    if "=" not in code:
+        return "a statement needs '=', as in x' = -x or k = 2"
+    if token.type == "$END":
+        return "the line ends before the expression does"
+    if token.type in ("NAME", "NUMBER", "LPAR"):
+        return f"an operator is missing before '{token}'. To multiply, write *"
+    if token == "=" and code.count("=") > 1:
+        return "a second '='. Put each statement on its own line"
+    if token == ",":
+        return "a comma only separates a function's arguments. Write decimals with a point: 0.5"
+    return f"'{token}' cannot stand here: a number, a name or '(' should come first"

@@ -1,0 +1,81 @@
+"""The model: an autonomous system x' = f(x), made from text."""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+
+from ftla_core.errors import EquationError, InputError
+from ftla_core.model.declarations import CLOCK, PI, declare
+from ftla_core.model.graph import GraphError, needed_for
+from ftla_core.model.lowering import Lowering
+from ftla_core.model.operations import Op
+from ftla_core.model.syntax import is_name, parse_statements, plain
+from ftla_core.model.tape import Tape, record
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A system of ordinary differential equations with its exact Jacobian. Use `System.parse`."""
+
+    equations: str
+    states: tuple[str, ...]
+    parameters: Mapping[str, float]
+    has_clock: bool  # the equations use t, which was added as the last state
+    tape: Tape = field(repr=False)
+
+    @classmethod
+    def parse(cls, equations: str, parameters: Mapping[str, float] | None = None) -> System:
+        """Read the equations. Raises `InputError`, with line and column where they apply."""
+        if not isinstance(equations, str):
+            raise InputError(f"equations must be text, not {type(equations).__name__}")
+        values = _checked_parameters(parameters or {})
+        states, has_clock, tape = _derive(equations, tuple(values))
+        return cls(equations, states, MappingProxyType(values), has_clock, tape)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about how the equations were read."""
+        clock = "The equations depend on t, so a clock t' = 1 was added as the last state."
+        corners = (
+            "The equations have corners or jumps. The theory assumes a smooth field: "
+            "do not trust the results for orbits that cross a jump."
+        )
+        return (clock,) * self.has_clock + (corners,) * self.tape.has_corners
+
+
+def _checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for given, value in parameters.items():
+        name = plain(str(given))
+        if not is_name(name) or name in (CLOCK, *PI):
+            raise InputError(f"parameters: '{given}' cannot be the name of a parameter")
+        if name in values:
+            raise InputError(f"parameters: '{name}' is given twice")
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise InputError(f"parameters: '{name}' must be a finite number, not {value!r}")
+        values[name] = float(value)
+    return values
+
+
+@functools.lru_cache(maxsize=16)
+def _derive(equations: str, parameters: tuple[str, ...]) -> tuple[tuple[str, ...], bool, Tape]:
+    """States, whether a clock was added, and the tape. Parameter values play no part."""
+    declarations = declare(parse_statements(equations), parameters)
+    if not declarations.rates:
+        raise EquationError("there is no differential equation. Write one such as x' = -x", 1, 1)
+    states = tuple(declarations.rates)
+    lowering = Lowering(declarations, states, parameters)
+    rates = [lowering.value_of(f"{name}'") for name in states]
+    has_clock = any(n.op is Op.STATE and n.value == len(states) for n in needed_for(rates))
+    try:
+        if has_clock:
+            states += (CLOCK,)
+            rates.append(lowering.graph.constant(1))
+        return states, has_clock, record(rates, len(states), len(parameters))
+    except GraphError as error:
+        raise EquationError(f"in the Jacobian, {error}", 1, 1) from None

@@ -1,0 +1,64 @@
+"""A flat list of instructions that computes a vector function and its non-zero derivatives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftla_core.arrays import Floats, Integers
+from ftla_core.model.derivatives import jacobian
+from ftla_core.model.graph import Node, needed_for
+from ftla_core.model.operations import LEAVES, NOT_SMOOTH, Op
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    """Registers hold the states first, then the parameters, then constants and results.
+
+    An instruction is a row (operation, result register, three operand registers).
+    The Jacobian is in compressed sparse rows: the entries of row i are
+    `row_starts[i]:row_starts[i + 1]` of `columns` and `entries`.
+    """
+
+    setup: Integers  # (instructions, 5): depends on parameters only, so it runs once
+    code: Integers  # (instructions, 5)
+    constants: Floats  # (registers,): each register's starting value
+    outputs: Integers  # (outputs,): registers
+    row_starts: Integers  # (outputs + 1,)
+    columns: Integers  # (non-zeros,)
+    entries: Integers  # (non-zeros,): registers
+    has_corners: bool
+
+
+def record(outputs: Sequence[Node], state_count: int, parameter_count: int) -> Tape:
+    rows = [sorted(gradient.items()) for gradient in jacobian(outputs)]
+    entries = [node for row in rows for _, node in row]
+    nodes = needed_for([*outputs, *entries])
+
+    constants = [0.0] * (state_count + parameter_count)
+    register: dict[Node, int] = {}
+    for node in nodes:
+        if node.op in (Op.STATE, Op.PARAMETER):
+            register[node] = int(node.value) + state_count * (node.op is Op.PARAMETER)
+        else:
+            register[node] = len(constants)
+            constants.append(node.value)
+
+    def instructions(varying: bool) -> Integers:
+        listed = [
+            [node.op, register[node], *(register[a] for a in node.operands), 0, 0][:5]
+            for node in nodes
+            if node.op not in LEAVES and node.varies == varying
+        ]
+        return np.array(listed, dtype=np.int64).reshape(-1, 5)
+
+    return Tape(
+        setup=instructions(varying=False),
+        code=instructions(varying=True),
+        constants=np.array(constants),
+        outputs=np.array([register[node] for node in outputs], dtype=np.int64),
+        row_starts=np.cumsum([0, *map(len, rows)], dtype=np.int64),
+        columns=np.array([column for row in rows for column, _ in row], dtype=np.int64),
+        entries=np.array([register[node] for node in entries], dtype=np.int64),
+        has_corners=any(n.op in NOT_SMOOTH and n.operands[0].varies for n in needed_for(outputs)),
+    )

@@ -1,0 +1,98 @@
+"""The whole analysis of a study, and its two stages."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ftla_core.analysis.convergence import Convergence, subspace_convergence
+from ftla_core.analysis.diagnosis import Diagnosis, diagnose
+from ftla_core.analysis.evidence import Evidence, gather_evidence
+from ftla_core.analysis.spectra import Spectra
+from ftla_core.arrays import Integers, spread_indices
+from ftla_core.errors import InputError
+from ftla_core.files.problem import Problem, markers_of, problem_of
+from ftla_core.files.study import Study
+from ftla_core.flow.field import Field
+from ftla_core.flow.warmup import ensure_kernels
+from ftla_core.manifold.manifold import Manifold, compute_manifold
+from ftla_core.model.system import System
+from ftla_core.monitor import Monitor, Progress
+
+REPRESENTATIVE_POINTS = 48
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analysis:
+    """The whole answer to a study."""
+
+    study: Study = field(repr=False)
+    system: System = field(repr=False)
+    spectra: Spectra = field(repr=False)
+    diagnosis: Diagnosis
+    convergence: Convergence | None = field(repr=False)  # None without a split
+    manifold: Manifold | None = field(
+        repr=False
+    )  # None unless the verdict is yes or a split is given
+    problem: Problem = field(repr=False)
+
+
+def analyze(
+    study: Study, *, threads: int | None = None, progress: Progress | None = None
+) -> Analysis:
+    """Spectra, verdict and manifold. Raises `InputError` if the study cannot be used.
+
+    `threads` defaults to every core. `progress(stage, fraction)` is called on the calling thread
+    about every 50 ms, and may raise `Cancelled`.
+    """
+    if not isinstance(study, Study):
+        raise InputError(f"analyze takes a Study, such as Study.load(path), not {study!r}")
+    monitor = Monitor(threads, progress)
+    return with_manifold(diagnose_study(study, monitor), monitor)
+
+
+def diagnose_study(study: Study, monitor: Monitor) -> Analysis:
+    """Everything but the manifold."""
+    problem, settings = problem_of(study), study.diagnosis
+    ensure_kernels(monitor)
+    flow = Field(problem.system, problem.domain.scale)
+    latest_marker = max(settings.t_c or 0, 2 * (settings.t_s or 0))
+    evidence = gather_evidence(
+        flow,
+        problem.domain,
+        settings.t_bar,
+        latest_marker,
+        settings.samples,
+        problem.split,
+        monitor,
+    )
+    diagnosis = diagnose(evidence, markers_of(study))
+    convergence = None
+    if diagnosis.split and len(evidence.spectra.complete):
+        indices = representative_points(evidence, REPRESENTATIVE_POINTS)
+        convergence = subspace_convergence(evidence.spectra, diagnosis.split, indices, monitor)
+    return Analysis(
+        study=study,
+        system=problem.system,
+        spectra=evidence.spectra,
+        diagnosis=diagnosis,
+        convergence=convergence,
+        manifold=None,
+        problem=problem,
+    )
+
+
+def with_manifold(analysis: Analysis, monitor: Monitor) -> Analysis:
+    diagnosis, problem = analysis.diagnosis, analysis.problem
+    if diagnosis.split is None or not (diagnosis.two_timescale or problem.split):
+        return analysis
+    manifold = compute_manifold(diagnosis.evidence, diagnosis.split, problem.request, monitor)
+    return replace(analysis, manifold=manifold)
+
+
+def representative_points(evidence: Evidence, count: int) -> Integers:
+    """A spread of the domain's points, with those that are extreme at T̄ and the first to fail."""
+    envelope = evidence.spectra.envelope
+    spread = spread_indices(len(evidence.domain.points), count)
+    extremes = np.hstack([envelope.low_point[:, -1], envelope.high_point[:, -1]]).ravel()
+    failed = [evidence.failures.point] if evidence.failures else []
+    return np.unique(np.concatenate([spread, extremes[:count], failed]).astype(np.int64))
