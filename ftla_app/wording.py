@@ -11,7 +11,8 @@ SYMBOLS = {"t_bar": "T̄", "split": "the split", "alpha": "α", "beta": "β"}
 
 def headline(diagnosis: Diagnosis) -> str:
     if diagnosis.two_timescale:
-        return "Two timescales"
+        barely = (diagnosis.time_constants or 0) < 1
+        return "Two timescales, barely resolved" if barely else "Two timescales"
     return "No verdict at this T̄" if diagnosis.evidence.failures else "Not two timescales"
 
 

@@ -1,4 +1,4 @@
-"""The whole analysis of a study, and its two stages."""
+"""The whole analysis of a study, and its stages."""
 
 from dataclasses import dataclass, field, replace
 
@@ -55,16 +55,21 @@ def diagnose_study(study: Study, monitor: Monitor) -> Analysis:
     problem, settings = problem_of(study), study.diagnosis
     ensure_kernels(monitor)
     flow = Field(problem.system, problem.domain.scale)
-    latest_marker = max(settings.t_c or 0, 2 * (settings.t_s or 0))
+    earliest = settings.t_s or 0, settings.t_c or 0
     evidence = gather_evidence(
         flow,
         problem.domain,
         settings.t_bar,
-        latest_marker,
+        earliest,
         settings.samples,
         problem.split,
         monitor,
     )
+    return judge(study, problem, evidence, monitor)
+
+
+def judge(study: Study, problem: Problem, evidence: Evidence, monitor: Monitor) -> Analysis:
+    """The verdict on evidence that is already gathered, and the convergence for its split."""
     diagnosis = diagnose(evidence, markers_of(study))
     convergence = None
     if diagnosis.split and len(evidence.spectra.complete):
@@ -81,9 +86,13 @@ def diagnose_study(study: Study, monitor: Monitor) -> Analysis:
     )
 
 
+def wants_manifold(diagnosis: Diagnosis) -> bool:
+    return diagnosis.two_timescale or diagnosis.evidence.given_split is not None
+
+
 def with_manifold(analysis: Analysis, monitor: Monitor) -> Analysis:
     diagnosis, problem = analysis.diagnosis, analysis.problem
-    if diagnosis.split is None or not (diagnosis.two_timescale or problem.split):
+    if diagnosis.split is None or not wants_manifold(diagnosis):
         return analysis
     manifold = compute_manifold(diagnosis.evidence, diagnosis.split, problem.request, monitor)
     return replace(analysis, manifold=manifold)

@@ -11,8 +11,8 @@ from ftla_core.arrays import Floats
 JSON_FORMAT = 1
 MAX_LISTED_POINTS = 10_000
 _DIAGNOSIS_KEYS = (
-    "two_timescale", "reason", "split", "t_bar", "t_s", "t_c", "alpha", "beta", "gap", "sigma", "nu",
-    "time_constants", "least_angle", "fast_states", "warnings", "chosen",
+    "two_timescale", "reason", "split", "t_bar", "t_s", "t_c", "alpha", "beta", "gap", "sigma",
+    "nu", "time_constants", "least_angle", "fast_states", "warnings", "chosen",
 )  # fmt: skip
 
 

@@ -13,10 +13,10 @@ from ftla_core.analysis.spectra import Spectra
 from ftla_core.analysis.split import DIRECTION_SIGNS, Split
 from ftla_core.analysis.subspaces import Splitting
 from ftla_core.arrays import Flags, Floats, Integers, finite_rows
-from ftla_core.flow.checked import RUNGS
-from ftla_core.flow.orbits import follow
+from ftla_core.flow.orbits import Accuracy, follow
 from ftla_core.monitor import Monitor
 
+ACCURACY = Accuracy(8, 1e-12)
 SMOOTH_TURN = 0.25  # the sine of about 15 degrees
 BISECTED_PAIRS = 32
 BISECTIONS = 40
@@ -93,7 +93,7 @@ def _bases_at(
     """Which points' orbits last, and the bases at those."""
     flow, last = spectra.flow, spectra.times[-1:]
     forward, backward = (
-        follow(flow, points / flow.scale, sign, last, RUNGS[1], monitor, ("right",))
+        follow(flow, points / flow.scale, sign, last, ACCURACY, monitor, ("right",))
         for sign in DIRECTION_SIGNS
     )
     lasted = (forward.status == 0) & (backward.status == 0)

@@ -12,6 +12,9 @@ from ftla_core.analysis.subspaces import Splitting, distance
 from ftla_core.arrays import Floats, Integers, freeze
 from ftla_core.monitor import Monitor
 
+# Distances below this are rounding and step error.
+NOISE_FLOOR = 1e-14
+
 
 @dataclass(frozen=True, eq=False)
 class Convergence:

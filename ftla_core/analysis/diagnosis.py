@@ -40,12 +40,12 @@ class Diagnosis:
     findings: tuple[Finding, ...] = field(repr=False)  # the reason, then the warnings
 
 
-def diagnose(evidence: Evidence, markers: Markers, split: Split | None = None) -> Diagnosis:
-    """Judge the markers, in well under a millisecond for each surveyed split.
+def diagnose(evidence: Evidence, markers: Markers) -> Diagnosis:
+    """Judge the markers, from the envelopes alone.
 
-    The split is `split`, else the study's, else the one with the widest gap among those that hold.
+    The split is the study's, or else the one with the widest gap among those that hold.
     """
-    split = split or evidence.given_split
+    split = evidence.given_split
     checked = {}
     if not evidence.spectra.envelope.is_empty:
         checked = {s: check_properties(evidence, s, markers) for s in evidence.surveys}

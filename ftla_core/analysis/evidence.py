@@ -53,18 +53,19 @@ def gather_evidence(
     flow: Field,
     domain: Domain,
     t_bar: float | None,
-    least_t_bar: float,
+    earliest: tuple[float, float],
     samples: int,
     split: Split | None,
     monitor: Monitor,
 ) -> Evidence:
-    """With no `t_bar`, one is chosen, no shorter than the `least_t_bar` that the markers need."""
-    horizon = t_bar or max(
-        choose_horizon(flow, domain.points, samples, split, monitor), least_t_bar
-    )
+    """With no `t_bar`, one is chosen, past the `earliest` (t_s, t_c) that the user set."""
+    t_s, t_c = earliest
+    horizon = t_bar or max(choose_horizon(flow, domain.points, samples, split, monitor), t_c)
+    if horizon <= t_s:
+        horizon = 2 * t_s
     spectra = compute_spectra(flow, domain.points, sample_times(horizon, samples), monitor)
     shorter = SAFE_SHARE_OF_REACH * first_failure(spectra, HOPELESS_SHARE * horizon)
-    if t_bar is None and least_t_bar <= shorter < horizon:
+    if t_bar is None and max(t_s, t_c) < shorter < horizon:
         # The pilot did not include the point that fails first.
         spectra = compute_spectra(flow, domain.points, sample_times(shorter, samples), monitor)
     splits = list(dict.fromkeys(([split] if split else []) + possible_splits(spectra)))

@@ -15,6 +15,7 @@ from ftla_core.arrays import Floats
 
 FEW_TIME_CONSTANTS = 3.0
 NARROW_ANGLE_DEGREES = 1.0
+SLIGHT_RATIO = 2.0
 MAX_NAMED_STATES = 6
 # Times left as they were could fall outside a new T̄.
 _FREE_TIMES = {"t_s": None, "t_c": None}
@@ -52,13 +53,13 @@ def reason_for(evidence: Evidence, found: Properties | None) -> Finding:
     sigma, nu = found.subspace.slow, found.subspace.fast
     if not found.timescales_hold:
         latest = evidence.spectra.times[max(sigma.sample, nu.sample)]
-        return _with_new_t_bar(
-            f"The spectra have a gap, but by t = {latest:.3g} the fast subspaces (ν = {nu.bound:.3g}) "
-            f"are no faster than the slow one (σ = {sigma.bound:.3g}), as at "
-            f"{name_point(evidence, nu.point)}: try a later t_s, a longer T̄ or a smaller domain.",
-            2 * evidence.spectra.times[-1],
-            evidence,
+        text = (
+            f"The spectra have a gap, but by t = {latest:.3g} the fast subspaces "
+            f"(ν = {nu.bound:.3g}) are no faster than the slow one (σ = {sigma.bound:.3g}), as at "
+            f"{name_point(evidence, nu.point)}: they turn with time, as in an oscillation, or have "
+            "not yet settled."
         )
+        return _with_new_t_bar(text, 2 * evidence.spectra.times[-1], evidence)
     return Finding(
         f"The domain has two timescales ({found.split.describe()}): fast rates are at least "
         f"{nu.bound:.3g} and slow rates at most {sigma.bound:.3g}."
@@ -66,8 +67,13 @@ def reason_for(evidence: Evidence, found: Properties | None) -> Finding:
 
 
 def warnings_for(evidence: Evidence, found: Properties | None) -> Iterator[Finding]:
-    if found is None or evidence.failures or not found.gap_holds:
+    if found is None or found.subspace is None or evidence.failures or not found.all_hold:
         return
+    sigma, nu = found.subspace.slow.bound, found.subspace.fast.bound
+    if nu < SLIGHT_RATIO * sigma:
+        yield Finding(
+            f"The separation is slight: fast rates are only {nu / sigma:.3g} times slow ones."
+        )
     span = evidence.spectra.times[-1] - found.t_s
     if found.gap * span < FEW_TIME_CONSTANTS:
         text = (
@@ -82,7 +88,7 @@ def warnings_for(evidence: Evidence, found: Properties | None) -> Iterator[Findi
             yield _with_new_t_bar(text, enough, evidence) if longer else Finding(text)
     survey = evidence.surveys[found.split]
     angle = math.degrees(np.nanmin(survey.least_angles))
-    if found.splitting_holds and angle < NARROW_ANGLE_DEGREES:
+    if angle < NARROW_ANGLE_DEGREES:
         yield Finding(
             f"The subspaces come within {angle:.2g}° of each other. "
             "If the states have unlike units, give each a scale."
@@ -106,8 +112,8 @@ def _failed_orbits(evidence: Evidence) -> Finding:
     failures, t_bar = evidence.failures, evidence.spectra.times[-1]
     assert failures is not None
     text = (
-        f"At {failures.count:,} of {len(evidence.domain.points):,} points an orbit does not last to "
-        f"T̄ = {t_bar:.3g}: the {DIRECTION_NAMES[failures.direction]} one from "
+        f"At {failures.count:,} of {len(evidence.domain.points):,} points an orbit does not last "
+        f"to T̄ = {t_bar:.3g}: the {DIRECTION_NAMES[failures.direction]} one from "
         f"{name_point(evidence, failures.point)} {failures.status.meaning}"
     )
     if failures.reach <= 0:
@@ -156,7 +162,8 @@ def _no_gap(evidence: Evidence, found: Properties) -> Finding:
     text = (
         f"From t_s = {found.t_s:.3g} on there is no gap for {found.split.describe()}: a slow rate "
         f"reaches {tightest.slow.bound:.3g} at {name_point(evidence, tightest.slow.point)}, and a "
-        f"fast one falls to {tightest.fast.bound:.3g} at {name_point(evidence, tightest.fast.point)}."
+        f"fast one falls to {tightest.fast.bound:.3g} at "
+        f"{name_point(evidence, tightest.fast.point)}."
     )
     if gaps[-1] <= tightest.noise:
         return Finding(text, "Let the program choose the split", {"split": None})

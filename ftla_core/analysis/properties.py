@@ -85,10 +85,10 @@ def check_properties(evidence: Evidence, split: Split, markers: Markers) -> Prop
 
 
 def suggested_cutoff(survey: SplittingSurvey, times: Floats, t_s: float, gap: float) -> float:
-    """The start of the final transient, in which a subspace turns towards faster growth.
+    """The start of the final transient, in which a subspace turns away from its limit.
 
-    That shows as a rise in the momentary rate d(ln σ)/dt of a subspace that is unstable in that
-    direction of time, over its value a few convergence time constants before T̄.
+    That shows as a change in the momentary rate d(ln σ)/dt of a subspace that is unstable in that
+    direction of time, from its value a few convergence time constants before T̄.
     """
     t_bar = float(times[-1])
     if gap <= 0 or survey.envelope.is_empty:
@@ -99,6 +99,6 @@ def suggested_cutoff(survey: SplittingSurvey, times: Floats, t_s: float, gap: fl
     backward = -envelope.low[1, late, split.stable or split.center :]
     growth = np.hstack([forward, backward]) * times[late, None]
     momentary = np.diff(growth, axis=0) / np.diff(times[late])[:, None]
-    drifted = (momentary - momentary[:1] > FINAL_DRIFT * gap).any(axis=1)
+    drifted = (np.abs(momentary - momentary[:1]) > FINAL_DRIFT * gap).any(axis=1)
     onset = float(times[late][drifted.argmax()]) if drifted.any() else t_bar
     return onset if onset > t_s else t_bar

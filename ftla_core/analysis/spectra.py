@@ -13,7 +13,7 @@ from ftla_core.analysis.envelope import Envelope, signed_rates
 from ftla_core.analysis.split import BACKWARD, DIRECTION_SIGNS, FORWARD
 from ftla_core.arrays import Floats, Integers, freeze, transposed
 from ftla_core.errors import InputError
-from ftla_core.flow.checked import RUNGS, follow_again, follow_checked
+from ftla_core.flow.checked import CONFIRMING_WORK, RUNGS, follow_at, follow_checked
 from ftla_core.flow.field import Field
 from ftla_core.flow.lanes import WIDTH
 from ftla_core.flow.orbits import WORK_LIMIT, Extra, Orbits
@@ -78,7 +78,7 @@ class Spectra:
 
     @cached_property
     def status(self) -> tuple[str, ...]:
-        """For each point "ok", or why its forward orbit failed, or else why its backward one did."""
+        """For each point "ok", or why its forward orbit failed, or else its backward one."""
         forward, backward = self.summary.status
         words = [status.word for status in OrbitStatus]
         return tuple(words[code] for code in np.where(forward, forward, backward).tolist())
@@ -100,8 +100,9 @@ class Spectra:
     ) -> tuple[Orbits, Orbits]:
         """The forward and backward orbits of complete points again, with more recorded."""
         starts = self.points[indices] / self.flow.scale
+        work = CONFIRMING_WORK * WORK_LIMIT
         forward, backward = (
-            follow_again(self.flow, starts, sign, self.times, rungs[indices], monitor, extras)
+            follow_at(self.flow, starts, sign, self.times, rungs[indices], monitor, extras, work)
             for sign, rungs in zip(DIRECTION_SIGNS, self.summary.rungs, strict=True)
         )
         return forward, backward

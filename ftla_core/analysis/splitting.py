@@ -111,6 +111,6 @@ def _triangular_coefficients(vectors: Floats, bases: Sequence[Floats]) -> Floats
         if start < end:
             inside = transposed(vectors[..., :end]) @ basis
             # An RQ factorization: QR with rows and columns reversed.
-            upper = np.linalg.qr(transposed(inside[:, ::-1]), mode="r")
+            upper = np.asarray(np.linalg.qr(transposed(inside[:, ::-1]), mode="r"))
             coefficients[:, :end, start:end] = transposed(upper)[:, ::-1, ::-1]
     return coefficients

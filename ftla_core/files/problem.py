@@ -86,8 +86,8 @@ def _domain_of(table: DomainTable, system: System) -> Domain:
     most = min(MAX_POINTS, MAX_BASIS_NUMBERS // len(scale) ** 2)
     if (count := point_count(table)) > most:
         raise InputError(
-            f"domain: {count:,} points are more than the limit of {most:,} for {len(scale)} states. "
-            "Lower the counts"
+            f"domain: {count:,} points are more than the limit of {most:,} for {len(scale)} "
+            "states. Lower the counts"
         )
     if table.points is not None:
         return Domain(_listed_points(table.points, system), scale)

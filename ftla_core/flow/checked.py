@@ -3,7 +3,7 @@
 Where the flow magnifies errors, the orbit is followed again, more tightly, until two runs agree.
 """
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +14,20 @@ from ftla_core.flow.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, follow
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 
-# The last rung takes at least two steps a sample, or dense samples would repeat the run before.
-RUNGS = (Accuracy(5, 1e-9), Accuracy(8, 1e-12), Accuracy(8, 2e-14, least_steps=2))
-# Up to this magnification, 2^10, the first rung's error cannot reach the promised accuracy.
+RUNGS = (
+    Accuracy(5, 1e-9),
+    Accuracy(8, 1e-9),
+    Accuracy(8, 1e-12),
+    # At least two steps a sample, or dense samples would repeat the run before.
+    Accuracy(8, 2e-14, least_steps=2),
+)
+# The two first runs: a cheap step suits dense samples, and a high order suits sparse ones.
+DENSE, SPARSE = 0, 1
+# Samples are sparse when |Df| times their spacing exceeds this.
+SPARSE_GROWTH = 2.0
+# Tighter runs take more steps, and should not fail where the first one lasted.
+CONFIRMING_WORK = 5
+# Up to this magnification, 2^10, a first run's error cannot reach the promised accuracy.
 TRUSTED_SPREAD_BITS = 10
 # Two runs agree when each ln σ differs by less than this, relative to max(|ln σ|, 1).
 AGREEMENT = 1e-6
@@ -28,50 +39,65 @@ def follow_checked(
     direction: float,
     times: Floats,
     monitor: Monitor,
-    extras: Collection[Extra] = (),
+    extras: Sequence[Extra] = (),
     work_limit: int = WORK_LIMIT,
 ) -> tuple[Orbits, Integers]:
     """The orbits, and for each the index in RUNGS of the accuracy that gave it."""
+    _, jacobians = field.evaluate(points)
+    norms = np.abs(jacobians).sum(axis=2).max(axis=1)
+    rungs = np.where(norms * times[-1] / len(times) > SPARSE_GROWTH, SPARSE, DENSE)
+    orbits = follow_at(field, points, direction, times, rungs, monitor, extras, work_limit)
 
-    def run(starts: Floats, rung: int) -> Orbits:
-        accuracy = replace(RUNGS[rung], work_limit=work_limit)
-        return follow(field, starts, direction, times, accuracy, monitor, extras)
+    def rerun(which: Integers, rung: int) -> Orbits:
+        rungs[which] = rung
+        allowed = work_limit * (CONFIRMING_WORK if rung > SPARSE else 1)
+        return follow_at(
+            field, points[which], direction, times, rungs[which], monitor, extras, allowed
+        )
 
-    orbits = run(points, 0)
-    rungs = np.zeros(len(points), dtype=np.int64)
-    exhausted = orbits.status == OrbitStatus.WORK_LIMIT
-    doubtful = np.flatnonzero((orbits.spread_bits > TRUSTED_SPREAD_BITS) | exhausted)
-    for rung in range(1, len(RUNGS)):
+    exhausted = np.flatnonzero((orbits.status == OrbitStatus.WORK_LIMIT) & (rungs == DENSE))
+    if len(exhausted):
+        orbits.overwrite(exhausted, rerun(exhausted, SPARSE))
+    doubtful = np.flatnonzero(
+        (orbits.spread_bits > TRUSTED_SPREAD_BITS) & (orbits.status != OrbitStatus.WORK_LIMIT)
+    )
+    for rung in range(SPARSE + 1, len(RUNGS)):
         if not len(doubtful):
             break
-        tighter = run(points[doubtful], rung)
+        same_method = rungs[doubtful] != DENSE
+        tighter = rerun(doubtful, rung)
         agreed = _agreeing_samples(orbits.growth[doubtful], tighter.growth)
-        settled = agreed == len(times)
-        if rung == len(RUNGS) - 1:
-            for k in np.flatnonzero(~settled):
-                _keep_agreed_part(tighter, int(k), int(agreed[k]), times)
+        # A run that only repeated the steps of the last one confirms nothing.
+        repeated = same_method & (tighter.steps == orbits.steps[doubtful])
+        settled = ((agreed == len(times)) & ~repeated) | (tighter.status == OrbitStatus.WORK_LIMIT)
+        last_word = settled | (rung == len(RUNGS) - 1)
+        for k in np.flatnonzero(last_word & (agreed < len(times))):
+            _keep_agreed_part(tighter, int(k), int(agreed[k]), times)
         orbits.overwrite(doubtful, tighter)
-        rungs[doubtful] = rung
         doubtful = doubtful[~settled]
     return orbits, rungs
 
 
-def follow_again(
+def follow_at(
     field: Field,
     points: Floats,
     direction: float,
     times: Floats,
     rungs: Integers,
     monitor: Monitor,
-    extras: Collection[Extra],
+    extras: Sequence[Extra],
+    work_limit: int = WORK_LIMIT,
 ) -> Orbits:
-    """Repeat the runs that `follow_checked` settled on, to record other things."""
-    commonest = int(np.bincount(rungs, minlength=1).argmax())
-    orbits = follow(field, points, direction, times, RUNGS[commonest], monitor, extras)
-    for rung in set(rungs.tolist()) - {commonest}:
-        which = np.flatnonzero(rungs == rung)
-        again = follow(field, points[which], direction, times, RUNGS[rung], monitor, extras)
-        orbits.overwrite(which, again)
+    """Follow each point at the accuracy of its own rung."""
+    orbits = None
+    for rung in np.unique(rungs).tolist() or [DENSE]:
+        which, accuracy = np.flatnonzero(rungs == rung), replace(RUNGS[rung], work_limit=work_limit)
+        part = follow(field, points[which], direction, times, accuracy, monitor, extras)
+        if len(which) == len(points):
+            return part
+        orbits = orbits or part.blank(len(points))
+        orbits.overwrite(which, part)
+    assert orbits is not None
     return orbits
 
 
@@ -83,8 +109,7 @@ def _agreeing_samples(looser: Floats, tighter: Floats) -> Integers:
 
 
 def _keep_agreed_part(orbits: Orbits, point: int, agreed: int, times: Floats) -> None:
-    status = OrbitStatus(orbits.status[point])
-    if status is OrbitStatus.OK:
-        # The looser run either differs or, having failed, cannot confirm this one.
-        status = OrbitStatus.SENSITIVE
-    orbits.fail(point, agreed, times[agreed - 1] if agreed else 0.0, status)
+    if np.isnan(orbits.growth[point, agreed, 0]):
+        return  # it failed there by itself, and says why
+    status = OrbitStatus(orbits.status[point]) or OrbitStatus.SENSITIVE
+    orbits.fail(point, agreed, times[agreed - 1] if agreed else times[0] / 2, status)

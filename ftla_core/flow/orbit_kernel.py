@@ -72,7 +72,7 @@ class Records(NamedTuple):
 def memory_rows(program: Program, scheme: Scheme) -> int:
     n = len(program.outputs)
     unknowns = n * n + n + 1
-    stages = scheme.tableau.shape[1]
+    stages = int(scheme.tableau.shape[1])
     return len(program.constants) + (stages + 2) * unknowns + 2 * n * n + 4 * n + _BOOKKEEPING_ROWS
 
 

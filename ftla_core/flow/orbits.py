@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -101,6 +101,12 @@ class Orbits:
     def _matrices(self, by_columns: Floats) -> Floats:
         return transposed(by_columns.reshape(*self.growth.shape, self.growth.shape[2]))
 
+    def blank(self, count: int) -> Orbits:
+        """Room for the same records of `count` points."""
+        return Orbits(
+            Records(*(np.empty((count * bool(len(a)), *a.shape[1:])) for a in self.records))
+        )
+
     def overwrite(self, which: Integers, other: Orbits) -> None:
         """Replace these points' records by all of `other`'s."""
         for mine, theirs in zip(self.records, other.records, strict=True):
@@ -119,7 +125,7 @@ def follow(
     times: Floats,
     accuracy: Accuracy,
     monitor: Monitor,
-    extras: Collection[Extra] = (),
+    extras: Sequence[Extra] = (),
 ) -> Orbits:
     """Integrate points (points, n) to the times horizons * times; a negative horizon runs back."""
     count, n = points.shape

@@ -1,5 +1,6 @@
 """The manifold as a graph: which states are independent, and where its points are sought."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,8 +33,9 @@ def choose_independent(evidence: Evidence, split: Split, tangent: Integers) -> I
     """The states that parametrize the manifold best at the worst point of the domain.
 
     `tangent` lists the columns of the splitting that span the manifold. Pivoted QR at each point
-    proposes a set. A set is scored by the minor of the projection onto the tangent space, which is
-    1 for a perfect choice, 0 at a fold, and does not depend on units.
+    proposes a set, and so do the states' shares in that span. A set is scored by the minor of
+    the projection onto the tangent space, which is 1 for a perfect choice, 0 at a fold, and does
+    not depend on units.
     """
     from scipy.linalg import qr
 
@@ -46,6 +48,8 @@ def choose_independent(evidence: Evidence, split: Split, tangent: Integers) -> I
         tuple(sorted(qr(matrix.T, mode="r", pivoting=True)[1][: len(tangent)].tolist()))
         for matrix in (*along, *dual)
     }
+    shares = np.median(np.diagonal(projections, axis1=1, axis2=2), axis=0)
+    proposals.add(tuple(sorted(np.argsort(-shares, kind="stable")[: len(tangent)].tolist())))
 
     def score(states: tuple[int, ...]) -> float:
         minors = np.linalg.det(projections[:, states][:, :, states])
@@ -60,7 +64,7 @@ def _sample_bases(evidence: Evidence, split: Split) -> Floats:
     """The splitting at a few points; the Jacobian's eigenspaces if no orbit lasted."""
     spectra, survey = evidence.spectra, evidence.surveys[split]
     usable = np.setdiff1d(spectra.complete, survey.degenerate, assume_unique=True)
-    if len(usable) and not evidence.failures and not evidence.spectra.envelope.is_empty:
+    if len(usable) and not evidence.failures:
         return survey.bases[usable[spread_indices(len(usable), CHOICE_POINTS)]]
     points = spectra.points[spread_indices(len(spectra.points), CHOICE_POINTS)]
     bases = local_bases(spectra.flow.evaluate(points / spectra.flow.scale)[1], split)
@@ -68,17 +72,25 @@ def _sample_bases(evidence: Evidence, split: Split) -> Floats:
 
 
 def default_targets(domain: Domain, chart: Chart) -> tuple[Floats, tuple[int, ...] | None, bool]:
-    """The domain's values of the independent states, their grid shape, and whether it was thinned."""
+    """The domain's values of the independent states, their grid shape, and if it was thinned."""
     if domain.shape is None:
         values = domain.points[:, chart.independent]
         distinct = values[np.sort(np.unique(values, axis=0, return_index=True)[1])]
         kept = spread_indices(len(distinct), MAX_DEFAULT_POINTS)
-        return distinct[kept], None, len(kept) < len(distinct)
+        return distinct[kept], grid_shape_of(distinct[kept]), len(kept) < len(distinct)
     axes, thinned = [domain.axis(state) for state in chart.independent], False
-    while np.prod([len(axis) for axis in axes], dtype=float) > MAX_DEFAULT_POINTS:
+    while math.prod(len(axis) for axis in axes) > MAX_DEFAULT_POINTS:
         longest = int(np.argmax([len(axis) for axis in axes]))
         axes[longest], thinned = axes[longest][::2], True
     return grid_points(axes), tuple(len(axis) for axis in axes), thinned
+
+
+def grid_shape_of(targets: Floats) -> tuple[int, ...] | None:
+    """The counts, if the rows are an ascending grid with the last column varying fastest."""
+    axes = [np.unique(column) for column in targets.T]
+    shape = tuple(len(axis) for axis in axes)
+    is_grid = math.prod(shape) == len(targets) and np.array_equal(grid_points(axes), targets)
+    return shape if is_grid else None
 
 
 def nearest(candidates: Floats, targets: Floats, chart: Chart) -> Integers:

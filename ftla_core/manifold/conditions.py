@@ -1,4 +1,4 @@
-"""The orthogonality conditions Wᵀ f(x) = 0, with normals W from Lyapunov vectors or from the ILDM."""
+"""The orthogonality conditions Wᵀ f(x) = 0, with normals W from Lyapunov vectors or the ILDM."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -104,7 +104,7 @@ class Conditions:
 
 
 def solve_each(matrices: Floats, vectors: Floats) -> Floats:
-    """A⁻¹ b for stacks (points, m, m) and (points, m); NaN, not an exception, where A is singular."""
+    """A⁻¹ b for stacks (points, m, m) and (points, m); NaN where A is singular."""
     regular = np.isfinite(np.linalg.slogdet(matrices).logabsdet) & finite_rows(vectors)
     solutions = np.full(vectors.shape, np.nan)
     solutions[regular] = np.linalg.solve(matrices[regular], vectors[regular, :, None])[:, :, 0]

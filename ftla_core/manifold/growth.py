@@ -30,6 +30,7 @@ LEAST_TIME_CONSTANTS = 3.0
 PATIENCE = 3
 # However slowly the changes seem to shrink, the rate is taken as at least this share of the gap.
 LEAST_RATE_SHARE = 0.25
+MINOR_SHARE = 0.1
 FINAL_ACCURACY = 1e-13
 
 
@@ -108,8 +109,11 @@ class Growth:
         self._limit[self._pending() & (self._limit == 0)] = PointStatus.LIMITED
         if self._is_fixed.any():
             self._polish()
-        error = np.fmax(track.error, self._final_error).sum(axis=1)
-        return Grown(track.states, track.times, error, self._limit)
+        errors = np.fmax(track.error, self._final_error)
+        # A direction that stopped short with far less error than the other is not what limits.
+        shares = np.where(self._limit != 0, (errors / self._sizes[:, None]).max(axis=2), 0)
+        minor = (shares < MINOR_SHARE * shares.max(axis=1, keepdims=True)) & ~self._is_fixed
+        return Grown(track.states, track.times, errors.sum(axis=1), np.where(minor, 0, self._limit))
 
     def _left(self) -> Floats:
         return np.asarray((self._track.error / self._sizes[:, None]).max(axis=2))

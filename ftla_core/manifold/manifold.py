@@ -15,6 +15,7 @@ from ftla_core.manifold.chart import (
     Chart,
     choose_independent,
     default_targets,
+    grid_shape_of,
     nearest,
 )
 from ftla_core.manifold.conditions import Conditions
@@ -42,7 +43,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Manifold:
-    """Points of a manifold, in the user's units. A failed point has NaN for its dependent states."""
+    """Points of a manifold, in the user's units. A failed point's dependent states are NaN."""
 
     kind: str
     method: str
@@ -88,7 +89,8 @@ def compute_manifold(
     if request.at is None:
         targets, shape, thinned = default_targets(domain, chart)
     else:
-        targets, shape, thinned = np.array(request.at, dtype=float), None, False
+        targets, thinned = np.array(request.at, dtype=float), False
+        shape = grid_shape_of(targets)
     seeds = domain.points / flow.scale
     conditions = Conditions(flow, split, condition_counts(request.kind, split), chart, monitor)
     search = Search(conditions, np.abs(seeds).max(axis=0), request.tolerance)

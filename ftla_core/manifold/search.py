@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers
-from ftla_core.manifold.conditions import Conditions
+from ftla_core.manifold.conditions import Conditions, Reading
 from ftla_core.manifold.eigenspaces import local_rates
 from ftla_core.manifold.growth import FINAL_ACCURACY, Growth
 from ftla_core.manifold.newton import Solution, solve, state_sizes
@@ -98,7 +98,7 @@ class Search:
         )
 
     def _first_times(self, states: Floats) -> Floats:
-        """(points, 2): two time constants of the least fast mode, or less if another is far faster."""
+        """(points, 2): two time constants of the least fast mode; less if another is far faster."""
         split = self.conditions.split
         rates = local_rates(self.conditions.flow.evaluate(states)[1], split)
         stable, _, unstable = (rates.real_parts[:, group] for group in split.groups())
@@ -134,12 +134,12 @@ class Search:
         return first, times
 
 
-def _arrays(solution: Solution) -> tuple[Floats | Integers, ...]:
+def _arrays(solution: Solution) -> tuple[Any, ...]:
     return (solution.states, solution.secant, solution.uncertainty, *solution.reading)
 
 
 def _rows_of(solution: Solution, rows: Integers) -> Solution:
-    reading = solution.reading._make(array[rows] for array in solution.reading)
+    reading = Reading(*(array[rows] for array in _arrays(solution)[3:]))
     return Solution(
         solution.states[rows], solution.secant[rows], reading, solution.uncertainty[rows]
     )

@@ -27,7 +27,8 @@ _FOLD: dict[Op, Callable[..., float]] = {
     Op.LESS_EQUAL: operator.le,
     Op.SELECT: lambda condition, yes, no: yes if condition else no,
     Op.POWER: math.pow,
-} | {op: getattr(math, op.name.lower()) for op in Op if hasattr(math, op.name.lower())}
+    **{op: getattr(math, op.name.lower()) for op in Op if hasattr(math, op.name.lower())},
+}
 
 
 class GraphError(Exception):

@@ -12,7 +12,7 @@ from ftla_core.model.operations import Op
 from ftla_core.model.syntax import Call, Chain, Expression, Name, Negation, Number
 
 # Functions that call each other can double the work at each level.
-MAX_EXPANSION_STEPS = 1_000_000
+MAX_EXPANSION_STEPS = 500_000
 
 
 class Lowering:
@@ -24,6 +24,7 @@ class Lowering:
         self.graph = Graph()
         self._declared = declarations
         self._steps = 0
+        self._calls: dict[tuple[object, ...], Node] = {}
         self._names: dict[str, Node] = {
             CLOCK: self.graph.leaf(Op.STATE, len(states)),
             **dict.fromkeys(PI, self.graph.constant(math.pi)),
@@ -109,7 +110,10 @@ class Lowering:
             formula = self._declared.functions[name]
             _check_arity(name, len(formula.arguments), len(arguments))
             bound = dict(zip(formula.arguments, arguments, strict=True))
-            return self._node(formula.body, formula.line, bound)
+            key = (name, *arguments)
+            if key not in self._calls:
+                self._calls[key] = self._node(formula.body, formula.line, bound)
+            return self._calls[key]
         if name in FUNCTIONS:
             builtin = FUNCTIONS[name]
             if not (builtin.variadic and len(arguments) > builtin.arity):

@@ -1,0 +1,96 @@
+"""Edits of a study that take more than setting one key. No widgets."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ftla_core import Diagnosis, Study
+from ftla_core.files.schema import Range
+
+MARKERS = ("alpha", "beta", "t_s", "t_c")
+DEFAULT_GRID_POINTS = 250
+# The bounds α and β stay this far apart, relative to β.
+LEAST_MARKER_GAP = 1e-3
+
+BLANK = Study.from_toml('format = 1\n\n[system]\nequations = ""\n')
+
+
+def default_range(states: int) -> float | Range:
+    """From -1 to 1, with a count that keeps the grid small; held at 0 if no grid would be."""
+    count = min(int(DEFAULT_GRID_POINTS ** (1 / states)), 11)
+    return (-1.0, 1.0, count) if count > 1 else 0.0
+
+
+def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:
+    """The study's ranges for these states: its own, those that enclose its points, or defaults."""
+    known, points = study.domain.box or {}, study.domain.points
+    default = default_range(len(states))
+    if points and all(len(row) == len(states) for row in points):
+        count = default[2] if isinstance(default, tuple) else 2
+        spans = zip(states, np.min(points, 0).tolist(), np.max(points, 0).tolist(), strict=True)
+        known = {name: (low, high, count) if low < high else low for name, low, high in spans}
+    return {name: known.get(name, default) for name in states}
+
+
+def fitted_to(study: Study, states: Sequence[str]) -> Study:
+    """The study for a new set of states. What belonged to the old model returns to automatic."""
+    without_points = study.with_changes(domain={"points": None})
+    scale = {name: value for name, value in study.domain.scale.items() if name in states}
+    return without_points.with_changes(
+        name=None,
+        notes=None,
+        initial={name: None for name in study.initial if name not in states},
+        domain={"box": box_for(without_points, states), "scale": scale},
+        diagnosis=None,
+        manifold=None,
+    )
+
+
+def with_horizon(study: Study, t_bar: float | None) -> Study:
+    """A new T̄. Time markers that it leaves behind, or that stood at the old T̄, become automatic."""
+    old = study.diagnosis
+    changes: dict[str, Any] = {"t_bar": t_bar}
+    if old.t_c is not None and (t_bar is None or old.t_c > t_bar or old.t_c == old.t_bar):
+        changes["t_c"] = None
+    if old.t_s and (t_bar is None or old.t_s >= t_bar):
+        changes["t_s"] = None
+    return study.with_changes(diagnosis=changes)
+
+
+def marker_limits(study: Study, diagnosis: Diagnosis, name: str) -> tuple[float, float]:
+    """Where a marker may stand without crossing its partner."""
+    found, settings = diagnosis.properties, study.diagnosis
+    assert found is not None
+    step = diagnosis.t_bar / len(diagnosis.evidence.spectra.times)
+    if name == "t_s":
+        # A cut-off that the program chose gives way by itself.
+        return 0.0, max((settings.t_c or diagnosis.t_bar) - step, 0.0)
+    if name == "t_c":
+        return min(found.t_s + step, diagnosis.t_bar), diagnosis.t_bar
+    # Bounds that the program chose may already overlap; those hold nothing back.
+    apart = found.gap > 0
+    if name == "alpha":
+        return 0.0, found.beta * (1 - LEAST_MARKER_GAP) if apart or settings.beta else np.inf
+    floor = found.alpha if apart or settings.alpha else 0.0
+    return max(floor / (1 - LEAST_MARKER_GAP), LEAST_MARKER_GAP * abs(found.beta), 1e-300), np.inf
+
+
+def marker_step(diagnosis: Diagnosis, name: str) -> float:
+    """What an arrow key moves a marker by: one sample, or about a hundredth of the fast rate."""
+    if name in ("t_s", "t_c"):
+        return diagnosis.t_bar / len(diagnosis.evidence.spectra.times)
+    found = diagnosis.properties
+    size = max(abs(found.spectral.fast.bound), found.spectral.slow.bound) if found else 0
+    return float(10 ** np.round(np.log10(size or 1 / diagnosis.t_bar) - 2))
+
+
+def same_spectra(first: Study, second: Study) -> bool:
+    """Whether the two differ only in what needs no new integration of the domain."""
+
+    def inputs(study: Study) -> tuple[object, ...]:
+        settings = study.diagnosis
+        given = settings.t_bar, settings.samples, settings.split
+        return study.system, study.parameters, study.domain, given
+
+    return inputs(first) == inputs(second)

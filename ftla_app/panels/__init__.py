@@ -1,0 +1,1 @@
+"""The inputs and the verdict. Each panel listens to the document, never to another widget."""

@@ -1,0 +1,157 @@
+"""The verdict: what holds, why, what to try next, and the markers as numbers."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QFormLayout, QGroupBox, QPushButton, QVBoxLayout, QWidget
+
+from ftla_app import edits, wording
+from ftla_app.document import Document
+from ftla_app.widgets import NumberField, Text, attempt
+from ftla_core import Diagnosis
+from ftla_core.analysis.findings import Finding
+
+MARKER_FIELDS = {
+    "alpha": ("Slow bound α", "No slow exponent may be larger in size than this."),
+    "beta": ("Fast bound β", "Every fast exponent must be at least this large in size."),
+    "t_s": ("Start t_s", "Times before this are left out, as a start-up transient."),
+    "t_c": ("Cut-off t_c", "Rates inside the subspaces are judged up to this time."),
+}
+PROPERTIES = {
+    "gap": "The slow and fast exponents stay apart at every point, forward and backward.",
+    "splitting": "The fast and slow directions are distinct, and vary continuously.",
+    "timescales": "Vectors in the fast directions change faster than those in the slow ones.",
+}
+FIGURES = {
+    "Gap Δμ": "β − α. The directions settle like exp(−Δμ T).",
+    "Time constants": "Δμ (T̄ − t_s): how far the directions have settled. Aim for 3 or more.",
+    "Slow rate σ": "The largest rate of a vector in the slow subspace.",
+    "Fast rate ν": "The least rate of a vector in a fast subspace.",
+    "Least angle": "The least angle between a fast and another subspace, over the domain.",
+}
+
+
+class _FindingRow(QWidget):
+    """A sentence, with a button for its next step."""
+
+    def __init__(self, document: Document, faults: Text) -> None:
+        super().__init__()
+        self._document, self._finding = document, Finding("")
+        self.text, self.button = Text(), QPushButton()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.text)
+        layout.addWidget(self.button)
+        self.button.clicked.connect(lambda: attempt(self._apply, faults))
+
+    def present(self, finding: Finding, is_warning: bool) -> None:
+        self._finding = finding
+        self.text.say("⚠ " * is_warning + finding.text, "warning" if is_warning else "text")
+        self.button.setText(finding.action)
+        self.button.setVisible(bool(finding.action))
+
+    def _apply(self) -> None:
+        self._document.edit(self._finding.action, diagnosis=self._finding.settings)
+        if self._document.out_of_date:
+            self._document.run()
+
+
+class VerdictPanel(QGroupBox):
+    def __init__(self, document: Document) -> None:
+        super().__init__("Verdict")
+        self._document = document
+        self.headline = Text(bold=True)
+        font = self.headline.font()
+        font.setPointSizeF(font.pointSizeF() * 1.3)
+        self.headline.setFont(font)
+        self.summary, self.faults = Text(), Text()
+        self.checks = {name: Text() for name in PROPERTIES}
+        self.figures = {label: Text() for label in FIGURES}
+        self.fields = {name: self._marker_field(name) for name in MARKER_FIELDS}
+        self.tighten = QPushButton("Tighten")
+        self.tighten.setToolTip("Move α and β to the tightest bounds that hold")
+        self.findings: list[_FindingRow] = []
+
+        # The controls stay put, above text whose length changes during a drag.
+        self._details, self._findings_layout = QWidget(), QVBoxLayout()
+        form = QFormLayout(self._details)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.setVerticalSpacing(3)
+        for name, tip in PROPERTIES.items():
+            self.checks[name].setToolTip(tip)
+            form.addRow(self.checks[name])
+        for name, (label, _) in MARKER_FIELDS.items():
+            form.addRow(label, self.fields[name])
+        form.addRow("", self.tighten)
+        form.addRow(self.faults)
+        for label, tip in FIGURES.items():
+            self.figures[label].setToolTip(tip)
+            form.addRow(label, self.figures[label])
+        layout = QVBoxLayout(self)
+        for widget in (self.headline, self.summary, self._details):
+            layout.addWidget(widget)
+        layout.addLayout(self._findings_layout)
+
+        self.tighten.clicked.connect(
+            lambda: document.edit("Tighten", diagnosis={"alpha": None, "beta": None})
+        )
+        document.verdict_changed.connect(self._show)
+        document.activity_changed.connect(self._show_activity)
+        self._show()
+
+    def _marker_field(self, name: str) -> NumberField:
+        tip = MARKER_FIELDS[name][1] + "\nThe arrow keys step it. Leave it empty for automatic."
+        field = NumberField(tip, partial(self._document.move_marker, name), self.faults)
+        field.stepped.connect(partial(self._document.step_marker, name))
+        return field
+
+    def _show_activity(self) -> None:
+        document, diagnosis = self._document, self._document.diagnosis
+        self._details.setEnabled(not document.out_of_date)
+        for row in self.findings:
+            row.setEnabled(not document.out_of_date)
+        if diagnosis is None:
+            self.headline.say("Running…" if document.running else "No verdict yet", "muted")
+        elif document.out_of_date:
+            self.headline.say(f"Out of date: {wording.headline(diagnosis).lower()}", "muted")
+        else:
+            mark, tone = ("✔", "good") if diagnosis.two_timescale else ("✘", "bad")
+            self.headline.say(f"{mark} {wording.headline(diagnosis)}", tone)
+
+    def _show(self) -> None:
+        diagnosis = self._document.diagnosis
+        self._details.setVisible(bool(diagnosis and diagnosis.properties))
+        self._show_findings(diagnosis.findings if diagnosis else ())
+        self._show_activity()
+        if diagnosis is None:
+            self.summary.say("Type the equations, set the domain and press Run.")
+            return
+        lines = [diagnosis.split.describe()] if diagnosis.split else []
+        lines += [f"Fast states: {', '.join(diagnosis.fast_states)}"] * bool(diagnosis.fast_states)
+        self.summary.say("\n".join(lines))
+        self._show_details(diagnosis)
+
+    def _show_details(self, diagnosis: Diagnosis) -> None:
+        found, settings = diagnosis.properties, self._document.study.diagnosis
+        if found is None:
+            return
+        holds = (found.gap_holds, found.splitting_holds, found.timescales_hold)
+        for (name, label), held in zip(self.checks.items(), holds, strict=True):
+            if diagnosis.evidence.failures:
+                label.say(f"? {name.capitalize()}", "muted")
+            else:
+                label.say(f"{'✔' if held else '✘'} {name.capitalize()}", "good" if held else "bad")
+        for name in edits.MARKERS:
+            self.fields[name].display(getattr(settings, name), getattr(diagnosis, name))
+        self.tighten.setEnabled((settings.alpha, settings.beta) != (None, None))
+        values = dict(wording.figures(diagnosis))
+        for name, label in self.figures.items():
+            label.say(values.get(name, "unknown"))
+
+    def _show_findings(self, findings: tuple[Finding, ...]) -> None:
+        while len(self.findings) < len(findings):
+            self.findings.append(_FindingRow(self._document, self.faults))
+            self._findings_layout.addWidget(self.findings[-1])
+        for position, row in enumerate(self.findings):
+            row.setVisible(position < len(findings))
+            if position < len(findings):
+                row.present(findings[position], is_warning=position > 0)

@@ -1,0 +1,1 @@
+"""The plots. Each view listens to the document, never to another widget."""

@@ -1,0 +1,1 @@
+"""A 3D scene that is drawn with OpenGL where that works, and with QPainter elsewhere."""

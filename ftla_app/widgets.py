@@ -1,0 +1,164 @@
+"""Small widgets that panels and views share."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from PySide6.QtCore import QEvent, Qt, Signal
+from PySide6.QtGui import QColor, QKeyEvent, QPalette
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QComboBox,
+    QHBoxLayout,
+    QHeaderView,
+    QLabel,
+    QLineEdit,
+    QTableView,
+    QWidget,
+)
+
+from ftla_app import theme
+from ftla_core import InputError
+
+
+def read_number(text: str) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        hint = " Write decimals with a point." if "," in text else ""
+        raise InputError(f"'{text}' is not a number.{hint}")
+    return value
+
+
+def show_number(value: float) -> str:
+    """Short, and exact: reading it back gives the same number."""
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+class Text(QLabel):
+    """A wrapping label that never reads markup, and hides when it is empty."""
+
+    def __init__(self, text: str = "", tone: str = "text", *, bold: bool = False) -> None:
+        super().__init__()
+        self._tone = "text"
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(True)
+        font = self.font()
+        font.setBold(bold)
+        self.setFont(font)
+        self.say(text, tone)
+
+    def say(self, text: str, tone: str | None = None) -> None:
+        """`tone` names a colour of the theme."""
+        self.setText(text)
+        if self.parentWidget() or not text:
+            self.setVisible(bool(text))
+        if tone and tone != self._tone:
+            self._tone = tone
+            self._recolour()
+
+    def _recolour(self) -> None:
+        palette = QPalette()
+        if self._tone != "text":
+            colour = QColor(getattr(theme.current(), self._tone))
+            palette.setColor(QPalette.ColorGroup.Active, QPalette.ColorRole.WindowText, colour)
+            palette.setColor(QPalette.ColorGroup.Inactive, QPalette.ColorRole.WindowText, colour)
+        self.setPalette(palette)
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange and self._tone != "text":
+            shown = self.palette().color(QPalette.ColorGroup.Active, QPalette.ColorRole.WindowText)
+            if shown != QColor(getattr(theme.current(), self._tone)):
+                self._recolour()
+        super().changeEvent(event)
+
+
+class NumberField(QLineEdit):
+    """A number, or nothing for "automatic". `commit` may refuse a value with `InputError`."""
+
+    stepped = Signal(int)  # by the up and down arrow keys
+
+    def __init__(self, tip: str, commit: Callable[[float | None], None], faults: Text) -> None:
+        super().__init__()
+        self._commit, self._faults = commit, faults
+        self.setToolTip(tip)
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("auto 0.0000") + 10)
+        self.editingFinished.connect(self._read)
+
+    def display(self, value: float | None, chosen: float | None = None) -> None:
+        """Show the user's value, or else what the program chose. Typing in progress is kept."""
+        self.setPlaceholderText("auto" if chosen is None else f"auto {chosen:.4g}")
+        if not (self.hasFocus() and self.isModified()):
+            self.setText("" if value is None else f"{value:.10g}")
+            self.setCursorPosition(0)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down):
+            self._read()
+            self.stepped.emit(1 if event.key() == Qt.Key.Key_Up else -1)
+        else:
+            super().keyPressEvent(event)
+
+    def _read(self) -> None:
+        if self.isModified():
+            self.setModified(False)
+            text = self.text().strip()
+            attempt(lambda: self._commit(read_number(text) if text else None), self._faults)
+
+
+class Choice(QComboBox):
+    """A drop-down list of (label, value) that reports only what the user picks."""
+
+    def __init__(self, tip: str, picked: Callable[[Any], object]) -> None:
+        super().__init__()
+        self._options: list[tuple[str, Any]] = []
+        self.setToolTip(tip)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.activated.connect(lambda index: picked(self._options[index][1]))
+
+    @property
+    def value(self) -> Any:
+        return self._options[self.currentIndex()][1]
+
+    def offer(self, options: Sequence[tuple[str, Any]], current: Any) -> None:
+        if list(options) != self._options:
+            self._options = list(options)
+            self.clear()
+            self.addItems([label for label, _ in options])
+        values = [value for _, value in options]
+        self.setCurrentIndex(values.index(current) if current in values else 0)
+
+
+def attempt(edit: Callable[[], object], faults: Text) -> bool:
+    """Make an edit. If it is refused, say why in place, with no modal box."""
+    try:
+        edit()
+    except InputError as error:
+        faults.say(str(error), "bad")
+        return False
+    faults.say("")
+    return True
+
+
+def row_of(*parts: QWidget | str | None) -> QHBoxLayout:
+    """Widgets side by side. Text labels the next widget, and None stretches."""
+    row = QHBoxLayout()
+    for part in parts:
+        if part is None:
+            row.addStretch()
+        else:
+            row.addWidget(QLabel(part) if isinstance(part, str) else part)
+    return row
+
+
+def make_compact(table: QTableView) -> None:
+    table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+    table.horizontalHeader().setHighlightSections(False)
+    table.verticalHeader().setHighlightSections(False)
+    table.verticalHeader().setMinimumSectionSize(1)
+    table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 7)
+    table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+    table.setWordWrap(False)

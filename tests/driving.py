@@ -1,0 +1,132 @@
+"""Drives the window with mouse and key events, as a user does."""
+
+import numpy as np
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+from ftla_app.assets import EXAMPLES
+
+LEFT = Qt.MouseButton.LeftButton
+PATIENCE_MS = 120_000
+
+
+class User:
+    def __init__(self, qtbot, window):
+        self.qtbot, self.window, self.document = qtbot, window, window.document
+
+    def wait_until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
+
+    def wait_for_results(self):
+        document = self.document
+        self.wait_until(
+            lambda: document.results and not document.running and not document.manifold_out_of_date
+        )
+
+    def wait_for_idle(self):
+        self.wait_until(lambda: not self.document.running and not self.document.has_threads)
+
+    def click(self, widget):
+        assert widget.isVisible()
+        QTest.mouseClick(widget, LEFT)
+
+    def keys(self, key, modifier=Qt.KeyboardModifier.NoModifier):
+        QTest.keyClick(QApplication.focusWidget() or self.window, key, modifier)
+
+    def control(self, key):
+        self.keys(key, Qt.KeyboardModifier.ControlModifier)
+
+    def open_example(self, name):
+        bar, menu = self.window.menuBar(), self.window.examples_menu
+        QTest.mouseClick(bar, LEFT, pos=bar.actionGeometry(menu.menuAction()).center())
+        self.wait_until(menu.isVisible)
+        action = menu.actions()[EXAMPLES.index(name)]
+        QTest.mouseClick(menu, LEFT, pos=menu.actionGeometry(action).center())
+        self.window.activateWindow()
+        self.wait_until(self.window.isActiveWindow)
+        self.wait_for_results()
+
+    def show_view(self, view):
+        tabs = self.window.tabs
+        QTest.mouseClick(
+            tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(tabs.indexOf(view)).center()
+        )
+        self.paint()
+
+    def paint(self):
+        QApplication.processEvents()
+        return self.window.grab().toImage()
+
+    def type_equations(self, text):
+        editor = self.window.system.editor
+        self.click(editor.viewport())
+        editor.setFocus()
+        self.control(Qt.Key.Key_A)
+        for number, line in enumerate(text.split("\n")):
+            if number:
+                self.keys(Qt.Key.Key_Return)
+            QTest.keyClicks(editor, line)
+
+    def fill(self, field, text):
+        field.setFocus()
+        QTest.keyClick(field, Qt.Key.Key_A, Qt.KeyboardModifier.ControlModifier)
+        QTest.keyClick(field, Qt.Key.Key_Delete)
+        QTest.keyClicks(field, text)
+        QTest.keyClick(field, Qt.Key.Key_Return)
+        QApplication.processEvents()
+
+    def fill_cell(self, table, row, column, text):
+        index = table.model().index(row, column)
+        table.scrollTo(index)
+        QTest.mouseClick(table.viewport(), LEFT, pos=table.visualRect(index).center())
+        self.wait_until(lambda: table.indexWidget(index))
+        self.fill(table.indexWidget(index), text)
+
+    def choose(self, combo, label):
+        """Pick from a drop-down list with the keyboard."""
+        target = combo.findText(label)
+        assert target >= 0, [combo.itemText(k) for k in range(combo.count())]
+        self.click(combo)
+        QTest.keyClick(combo.view(), Qt.Key.Key_Home)
+        for _ in range(target):
+            QTest.keyClick(combo.view(), Qt.Key.Key_Down)
+        QTest.keyClick(combo.view(), Qt.Key.Key_Return)
+        self.window.activateWindow()
+
+    def pixel(self, plot, x, y):
+        view = plot.getViewWidget()
+        return view.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(x, y)))
+
+    def drag(self, widget, start, end, while_held=lambda: None):
+        # pyqtgraph drops mouse moves that come faster than a hundred a second.
+        for place in (start + (end - start) / 20, start):
+            QTest.mouseMove(widget, place)
+            QTest.qWait(15)
+        QTest.mousePress(widget, LEFT, pos=start)
+        for share in np.linspace(0.25, 1, 4):
+            QTest.qWait(15)
+            QTest.mouseMove(widget, start + (end - start) * share)
+        while_held()
+        QTest.mouseRelease(widget, LEFT, pos=end)
+
+    def drag_in_plot(self, plot, start, end, while_held=lambda: None):
+        self.paint()
+        viewport = plot.getViewWidget().viewport()
+        self.drag(viewport, self.pixel(plot, *start), self.pixel(plot, *end), while_held)
+
+    def click_in_plot(self, plot, x, y):
+        self.paint()
+        viewport = plot.getViewWidget().viewport()
+        QTest.mouseMove(viewport, self.pixel(plot, x, y))
+        QTest.mouseClick(viewport, LEFT, pos=self.pixel(plot, x, y))
+
+
+def curves_of(item, samples):
+    """The times (samples,) and the values (curves, samples) that a plot item draws."""
+    x, y = item.getData()
+    return x[:samples], y.reshape(-1, samples + 1)[:, :samples]
+
+
+def cell(table, row, column):
+    return table.model().data(table.model().index(row, column), Qt.ItemDataRole.DisplayRole)
