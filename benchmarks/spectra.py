@@ -31,8 +31,9 @@ Answer = tuple[Floats, Floats]  # forward and backward exponents (points, times,
 
 
 def rates(x1: Any, x2: Any, l1: Any, l2: Any) -> list[Any]:
-    force = C * x2 + K1 * x1 + K2 * x1**3 + l2 / M
-    return [x2, -force / M, l2 / M * (K1 + 3 * K2 * x1**2), -l1 + C * l2 / M]
+    square = x1 * x1  # heyoka's power is undefined at 0
+    force = C * x2 + K1 * x1 + K2 * x1 * square + l2 / M
+    return [x2, -force / M, l2 / M * (K1 + 3 * K2 * square), -l1 + C * l2 / M]
 
 
 def both_ways(transitions: Callable[[Floats], Floats]) -> Answer:

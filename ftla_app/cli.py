@@ -131,6 +131,8 @@ def _progress_bar() -> Iterator[Callable[[str, float], None] | None]:
 
 
 def main() -> NoReturn:
+    # The kernels are vectorized by hand: more optimization only doubles the first start's wait.
+    os.environ.setdefault("NUMBA_OPT", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page has no Greek

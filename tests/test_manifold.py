@@ -77,7 +77,8 @@ def test_fixed_times_give_the_papers_point_and_its_true_error(time):
 
 
 def test_the_spring_is_limited_by_its_backward_orbits_and_says_so():
-    manifold = analyze(example("spring")).manifold
+    at = np.array(example("spring").domain.points)[:, [0, 2]].tolist()
+    manifold = analyze(example("spring", manifold={"at": at})).manifold
     assert set(manifold.status) == {"limited"}
     assert all(reason.startswith("backward") for reason in manifold.reasons)
     assert ((manifold.error > 4e-4) & (manifold.error < 5e-3)).all()

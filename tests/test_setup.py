@@ -52,3 +52,17 @@ def test_a_missing_library_is_named_by_its_package(monkeypatch):
 def test_every_public_name_is_documented():
     page = (Path(__file__).parent.parent / "docs" / "python.md").read_text(encoding="utf-8")
     assert [name for name in ftla_core.__all__ if f"`{name}" not in page] == []
+
+
+def test_the_examples_in_the_docs_run(capsys):
+    docs = Path(__file__).parent.parent / "docs"
+
+    def block(page, language):
+        return (
+            (docs / page).read_text(encoding="utf-8").split(f"```{language}\n")[1].split("```")[0]
+        )
+
+    exec(block("python.md", "python"))  # noqa: S102
+    assert capsys.readouterr().out.startswith("The domain has two timescales")
+    study = ftla_core.Study.from_toml(block("study-file.md", "toml"))
+    assert ftla_core.analyze(study).manifold.points[-1] == pytest.approx([2, 5])

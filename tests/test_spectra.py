@@ -71,6 +71,16 @@ def test_rates_ten_thousand_apart_keep_their_relative_accuracy():
     assert_allclose(found.backward[0], [[1e4, 1]] * 2, rtol=1e-7)
 
 
+def test_a_jacobian_that_changes_far_faster_than_it_stretches():
+    found = spectra(System.parse("x' = cos(1000t)*x"), [[0.0]], [0.004])
+    assert found.forward[0, 0, 0] == pytest.approx(np.sin(4) / 4, abs=1e-8)
+
+
+def test_orbits_cross_corners_of_the_field():
+    found = spectra(System.parse("x' = -if(t < 1, 1, 3)*x"), [[0.0]], [0.7, 40.0])
+    assert_allclose(found.forward[0, :, 0], [-1, -118 / 40], rtol=1e-8)
+
+
 def test_a_rate_that_grows_and_returns_is_followed_between_samples():
     found = spectra(System.parse("x' = 40*cos(t)*x"), [[0.0]], [3.0])
     assert_allclose(found.forward[0, 0], [0, 40 * np.sin(3) / 3], rtol=0, atol=1e-8)

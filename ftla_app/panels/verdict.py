@@ -111,6 +111,8 @@ class VerdictPanel(QGroupBox):
             row.setEnabled(not document.out_of_date)
         if diagnosis is None:
             self.headline.say("Running…" if document.running else "No verdict yet", "muted")
+            advice = "Type the equations, set the domain and press Run."
+            self.summary.say("" if document.running else advice)
         elif document.out_of_date:
             self.headline.say(f"Out of date: {wording.headline(diagnosis).lower()}", "muted")
         else:
@@ -123,7 +125,6 @@ class VerdictPanel(QGroupBox):
         self._show_findings(diagnosis.findings if diagnosis else ())
         self._show_activity()
         if diagnosis is None:
-            self.summary.say("Type the equations, set the domain and press Run.")
             return
         lines = [diagnosis.split.describe()] if diagnosis.split else []
         lines += [f"Fast states: {', '.join(diagnosis.fast_states)}"] * bool(diagnosis.fast_states)

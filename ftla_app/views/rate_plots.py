@@ -35,8 +35,9 @@ class RatePlots(pg.GraphicsLayoutWidget):
             for kind in (pg.PlotCurveItem, pg.PlotCurveItem, pg.ScatterPlotItem)
         )
         self._items: list[tuple[pg.PlotItem, Any]] = []
-        self._times, self._points = np.empty(0), np.empty(0, np.int64)
-        self._exponents = np.empty((2, 0, 0, 0))
+        self._times: Floats = np.empty(0)
+        self._points: Integers = np.empty(0, np.int64)
+        self._exponents: Floats = np.empty((2, 0, 0, 0))
         self._envelope = Envelope.empty(0, 0)
         self._reach = 1.0
         for plot in self.plots:

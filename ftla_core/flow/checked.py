@@ -15,7 +15,7 @@ from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 
 RUNGS = (
-    Accuracy(5, 1e-9),
+    Accuracy(5, 1e-8),
     Accuracy(8, 1e-9),
     Accuracy(8, 1e-12),
     # At least two steps a sample, or dense samples would repeat the run before.

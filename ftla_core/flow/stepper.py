@@ -8,13 +8,17 @@ from typing import NamedTuple
 
 from ftla_core.arrays import Floats
 from ftla_core.flow.compiling import routine
-from ftla_core.flow.lanes import Lanes, Rows, maximum, select, splat, sqrt
+from ftla_core.flow.lanes import Lanes, Rows, maximum, minimum, select, splat, sqrt
 from ftla_core.flow.product_svd import squared_length
 from ftla_core.flow.tape_kernel import Program, run
 
 TINY = 1e-300
 # Dormand and Prince's weight for the third-order estimate in their eighth-order method.
 COARSE_WEIGHT = 0.01
+# A step with |Df| h under this adds little to ln σ, so it may add proportionally little error.
+FULL_TOLERANCE_GROWTH = 0.1
+# But never less than this, or no step could cross a corner of the field.
+LEAST_REDUCED_TOLERANCE = 1e-10
 
 
 class Scheme(NamedTuple):
@@ -126,7 +130,9 @@ def attempt_step(program: Program, scheme: Scheme, s: Stages, h: Lanes, size: La
     for stage in range(stages):
         _slope(program, s.registers, s.trial if stage else s.z, s.slopes + stage, stages)
         _advance(s, scheme.tableau, stage + 1, n * n + n + 1, h)
-    return _error(s, scheme.tableau, n, h, size) / scheme.tolerance
+    growth = abs(h) * jacobian_norm(program, s.registers)
+    allowed = maximum(scheme.tolerance * growth / FULL_TOLERANCE_GROWTH, LEAST_REDUCED_TOLERANCE)
+    return _error(s, scheme.tableau, n, h, size) / minimum(allowed, scheme.tolerance)
 
 
 @routine
