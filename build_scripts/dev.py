@@ -5,6 +5,7 @@ run [ARGUMENTS]    open the window, or pass the arguments to the ftla command
 test [ARGUMENTS]   run the tests, with no display; the arguments go to pytest
 lint               run ruff, mypy and the import contracts
 benchmark [NAME]   run benchmarks/NAME.py, by default spectra
+    validate           write docs/validation.md, which sets the paper's numbers beside FTLA's
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
 CONSTRAINTS = "constraints.txt"
-EXTRAS = {"run": "", "test": "[test]", "lint": "[lint]", "benchmark": "[benchmark]"}
+EXTRAS = {"run": "", "test": "[test]", "lint": "[lint]", "benchmark": "[benchmark]", "validate": ""}
 QT_CHECK = "import sys; from ftla_app.display import qt_fault; sys.exit(qt_fault())"
 
 
@@ -87,6 +88,8 @@ def perform(task: str, arguments: list[str]) -> int:
     if task == "test":
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
         return call(PYTHON, "-c", QT_CHECK) or call(PYTHON, "-m", "pytest", *arguments)
+    if task == "validate":
+        return call(PYTHON, ROOT / "benchmarks" / "validation.py", *arguments)
     if task == "benchmark":
         name, *rest = arguments or ["spectra"]
         return call(PYTHON, ROOT / "benchmarks" / f"{name}.py", *rest)

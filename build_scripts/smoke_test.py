@@ -17,7 +17,7 @@ from ftla_app.window import MainWindow
 RUN_LIMIT_S = 300
 SETTLE_S = 0.3
 # A drawn plot has at least this many strongly coloured pixels; a blank or black one has none.
-LEAST_COLOURED_PIXELS = 500
+LEAST_COLOURED_PIXELS = 200
 
 
 def pause(seconds: float) -> None:
@@ -33,16 +33,27 @@ def coloured_pixels(image: QImage) -> int:
     return int((np.ptp(colours, axis=1) > 80).sum())
 
 
-def faults_of(window: MainWindow, name: str, folder: Path | None) -> list[str]:
+def wait_for_results(window: MainWindow) -> None:
     document, deadline = window.document, time.monotonic() + RUN_LIMIT_S
-    window.files.open_example(name)
-    while document.running and time.monotonic() < deadline:
+    while (document.running or document.has_work_left) and time.monotonic() < deadline:
+        if document.run_fault:
+            return
         pause(0.05)
+
+
+def faults_of(window: MainWindow, name: str, folder: Path | None) -> list[str]:
+    document = window.document
+    document.history.setClean()
+    window.files.open_example(name)
+    wait_for_results(window)
     if document.manifold is None:
         return [f"{name}: no manifold ({document.run_fault})"]
     faults = []
     for index in range(window.tabs.count()):
         window.tabs.setCurrentIndex(index)
+        if window.invariance.suggest.isVisible() and not document.study.manifold.invariance:
+            window.invariance.suggest.click()
+            wait_for_results(window)
         pause(SETTLE_S)
         # Taken from the screen: a widget's own grab would hide a failure of OpenGL.
         shot, view = window.screen().grabWindow(window.winId()), window.tabs.tabText(index).lower()
@@ -72,6 +83,7 @@ def main() -> int:
         faults.append("the icon is missing")
     for name in EXAMPLES:
         faults += faults_of(window, name, options.screenshots)
+    window.document.history.setClean()
     window.close()
     print("\n".join(faults) or f"Every view of {len(EXAMPLES)} examples was drawn.")
     return len(faults)

@@ -72,10 +72,13 @@ def window(file: Path | None) -> None:
 @commands.command()
 @click.argument("study", type=click.Path(path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print one object of strict JSON.")
+@click.option(
+    "--curves", is_flag=True, help="Print JSON, with values at every time for a few points."
+)
 @click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Default: every core.")
-def analyze(study: Path, as_json: bool, threads: int | None) -> None:
+def analyze(study: Path, as_json: bool, curves: bool, threads: int | None) -> None:
     """Run the whole analysis of a STUDY file. Needs no display."""
-    _analyze(study, as_json, threads)
+    _analyze(study, as_json or curves, threads, curves)
 
 
 @commands.command()
@@ -92,7 +95,7 @@ def examples(name: str | None) -> None:
         click.echo(f"{each:14}{tomllib.loads(text)['name']}")
 
 
-def _analyze(path: Path, as_json: bool, threads: int | None) -> None:
+def _analyze(path: Path, as_json: bool, threads: int | None, curves: bool = False) -> None:
     import ftla_core
     from ftla_app.export.as_json import to_json
     from ftla_app.export.as_text import print_analysis
@@ -102,7 +105,7 @@ def _analyze(path: Path, as_json: bool, threads: int | None) -> None:
     with _input_errors(f"{path}: "), _progress_bar() as progress:
         analysis = ftla_core.analyze(study, threads=threads, progress=progress)
     if as_json:
-        click.echo(to_json(analysis))
+        click.echo(to_json(analysis, curves))
     else:
         print_analysis(analysis)
 

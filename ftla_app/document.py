@@ -116,6 +116,13 @@ class Document(QObject):
         return self.split_out_of_date or missing or analysis.study.manifold != self.study.manifold
 
     @property
+    def has_work_left(self) -> bool:
+        """Whether a run would change anything on show."""
+        cones = self.results.analysis.cones if self.results else None
+        moved = bool(cones and self.diagnosis and cones.t_s != self.diagnosis.t_s)
+        return self.manifold_out_of_date or moved
+
+    @property
     def manifold(self) -> Manifold | None:
         return self.results.analysis.manifold if self.results else None
 
@@ -179,7 +186,7 @@ class Document(QObject):
         elif self.system_fault:
             self.run_fault = InputError(f"The equations cannot be read: {self.system_fault}")
         else:
-            reusable = self.manifold_out_of_date and not self.out_of_date
+            reusable = self.has_work_left and not self.out_of_date
             self._running_study = self.study
             self._runner.start(
                 partial(results.compute, self.study, self.results if reusable else None)
@@ -261,7 +268,7 @@ class Document(QObject):
         before = self.results.analysis.study
         growth = point_count(self.study.domain) / point_count(before.domain)
         quick = not self.out_of_date or self.results.seconds * growth < QUICK_SECONDS
-        if self.manifold_out_of_date and quick:
+        if self.has_work_left and quick:
             self.run()
 
     def _take_results(self, fresh: Results | None) -> None:

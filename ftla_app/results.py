@@ -18,7 +18,7 @@ from ftla_core.pipeline import diagnose_study, judge, representative_points, wit
 # More curves than this slow a repaint and add nothing to the envelopes.
 MAX_DRAWN_CURVES = 600
 PHASE_PLANE_ORBITS = 28
-PHASE_PLANE_SAMPLES = 150
+PHASE_PLANE_SAMPLES = 300
 PHASE_PLANE_TIME_CONSTANTS = 6.0
 
 
@@ -29,7 +29,6 @@ class Results:
     exponents: Floats  # (direction, drawn, times, states)
     orbits: Floats | None  # (orbits, samples, 2), for the phase plane of a two-state system
     seconds: float  # what the spectra and the verdict took
-    complete: bool  # false while the manifold is still to come
 
 
 def parse(study: Study, _: Progress) -> Iterator[System]:
@@ -52,10 +51,20 @@ def compute(study: Study, earlier: Results | None, progress: Progress) -> Iterat
         exponents=analysis.spectra.exponents_of(drawn, monitor),
         orbits=monitor.run("Orbits", lambda: _phase_plane_orbits(analysis, monitor)),
         seconds=earlier.seconds if earlier else time.perf_counter() - start,
-        complete=False,
     )
+    if earlier and _same_manifold(earlier.analysis, analysis):
+        kept = replace(
+            analysis, manifold=earlier.analysis.manifold, alternatives=earlier.analysis.alternatives
+        )
+        yield replace(results, analysis=kept)
+        return
     yield results
-    yield replace(results, analysis=with_manifold(analysis, monitor), complete=True)
+    yield replace(results, analysis=with_manifold(analysis, monitor))
+
+
+def _same_manifold(old: Analysis, new: Analysis) -> bool:
+    same = (old.study.manifold, old.diagnosis.split) == (new.study.manifold, new.diagnosis.split)
+    return same and old.manifold is not None
 
 
 def _drawn_points(evidence: Evidence) -> Integers:
@@ -74,7 +83,7 @@ def _phase_plane_orbits(analysis: Analysis, monitor: Monitor) -> Floats | None:
     span = diagnosis.t_bar
     if diagnosis.nu and diagnosis.nu > 0:
         span = PHASE_PLANE_TIME_CONSTANTS / diagnosis.nu
-    times = np.linspace(0, 1, PHASE_PLANE_SAMPLES)[1:] ** 2
+    times = np.linspace(0, 1, PHASE_PLANE_SAMPLES + 1)[1:]
     horizon = span if diagnosis.split.stable else -span
     accuracy = Accuracy(5, 1e-6, work_limit=0)
     orbits = follow(flow, starts / flow.scale, horizon, times, accuracy, monitor, ("states",))

@@ -76,24 +76,43 @@ class Text(QLabel):
         super().changeEvent(event)
 
 
-class NumberField(QLineEdit):
-    """A number, or nothing for "automatic". `commit` may refuse a value with `InputError`."""
+class TextField(QLineEdit):
+    """A line of text that edits the study. `commit` may refuse it with `InputError`."""
+
+    def __init__(self, tip: str, commit: Callable[[str], None], faults: Text) -> None:
+        super().__init__()
+        self._commit, self._faults = commit, faults
+        self.setToolTip(tip)
+        self.editingFinished.connect(self._read)
+
+    def present(self, text: str, placeholder: str) -> None:
+        """Show what the study holds. Typing in progress is kept."""
+        self.setPlaceholderText(placeholder)
+        if text != self.text() and not (self.hasFocus() and self.isModified()):
+            self.setText(text)
+            self.setCursorPosition(0)
+
+    def _read(self) -> None:
+        if self.isModified():
+            self.setModified(False)
+            attempt(lambda: self._commit(self.text().strip()), self._faults)
+
+
+class NumberField(TextField):
+    """A number, or nothing for "automatic"."""
 
     stepped = Signal(int)  # by the up and down arrow keys
 
     def __init__(self, tip: str, commit: Callable[[float | None], None], faults: Text) -> None:
-        super().__init__()
-        self._commit, self._faults = commit, faults
-        self.setToolTip(tip)
+        super().__init__(tip, lambda text: commit(read_number(text) if text else None), faults)
         self.setMinimumWidth(self.fontMetrics().horizontalAdvance("auto 0.0000") + 10)
-        self.editingFinished.connect(self._read)
 
     def display(self, value: float | None, chosen: float | None = None) -> None:
-        """Show the user's value, or else what the program chose. Typing in progress is kept."""
-        self.setPlaceholderText("auto" if chosen is None else f"auto {chosen:.4g}")
-        if not (self.hasFocus() and self.isModified()):
-            self.setText("" if value is None else f"{value:.10g}")
-            self.setCursorPosition(0)
+        """Show the user's value, or else what the program chose."""
+        self.present(
+            "" if value is None else f"{value:.10g}",
+            "auto" if chosen is None else f"auto {chosen:.4g}",
+        )
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down):
@@ -101,12 +120,6 @@ class NumberField(QLineEdit):
             self.stepped.emit(1 if event.key() == Qt.Key.Key_Up else -1)
         else:
             super().keyPressEvent(event)
-
-    def _read(self) -> None:
-        if self.isModified():
-            self.setModified(False)
-            text = self.text().strip()
-            attempt(lambda: self._commit(read_number(text) if text else None), self._faults)
 
 
 class Choice(QComboBox):
@@ -130,6 +143,11 @@ class Choice(QComboBox):
             self.addItems([label for label, _ in options])
         values = [value for _, value in options]
         self.setCurrentIndex(values.index(current) if current in values else 0)
+
+    def offer_keeping(self, options: Sequence[tuple[str, Any]]) -> None:
+        """Keep the user's pick while the options stay the same; otherwise take the first."""
+        if list(options) != self._options:
+            self.offer(options, None)
 
 
 def attempt(edit: Callable[[], object], faults: Text) -> bool:

@@ -26,16 +26,22 @@ from ftla_app.document import Document
 from ftla_app.file_actions import FileActions
 from ftla_app.panels.domain import DomainPanel
 from ftla_app.panels.inspector import Inspector
+from ftla_app.panels.manifold import ManifoldPanel
 from ftla_app.panels.system import SystemPanel
 from ftla_app.panels.verdict import VerdictPanel
 from ftla_app.status_bar import StatusBar
 from ftla_app.views.convergence import ConvergenceView
+from ftla_app.views.error import ErrorView
+from ftla_app.views.invariance import InvarianceView
 from ftla_app.views.manifold import ManifoldView
 from ftla_app.views.spectra import SpectraView
+from ftla_app.views.splitting import SplittingView
+from ftla_app.views.timescales import TimescalesView
 from ftla_app.widgets import Text, row_of
 from ftla_core import InputError, Study
 
 Keys = QKeySequence.StandardKey
+VIEWS = ("spectra", "timescales", "splitting", "convergence", "manifold", "error", "invariance")
 PREFERRED_SIZE = 1366, 768
 COLUMN_WIDTHS = 330, 760, 276
 ABOUT = (
@@ -52,12 +58,19 @@ class MainWindow(QMainWindow):
         self.files = FileActions(self, document)
         self.system, self.domain = SystemPanel(document), DomainPanel(document)
         self.verdict, self.inspector = VerdictPanel(document), Inspector(document)
-        self.spectra, self.convergence = SpectraView(document), ConvergenceView(document)
-        self.manifold = ManifoldView(document)
-        self.tabs = QTabWidget()
-        self.tabs.addTab(self.spectra, "Spectra")
-        self.tabs.addTab(self.convergence, "Convergence")
-        self.tabs.addTab(self.manifold, "Manifold")
+        self.manifold_settings, self.inputs, self.tabs = (
+            ManifoldPanel(document),
+            QTabWidget(),
+            QTabWidget(),
+        )
+        self.inputs.addTab(self.domain, "Domain")
+        self.inputs.addTab(self.manifold_settings, "Manifold")
+        self.spectra, self.timescales = SpectraView(document), TimescalesView(document)
+        self.splitting, self.convergence = SplittingView(document), ConvergenceView(document)
+        self.manifold, self.error = ManifoldView(document), ErrorView(document)
+        self.invariance = InvarianceView(document)
+        for name in VIEWS:
+            self.tabs.addTab(getattr(self, name), name.capitalize())
         self.run_button, self.stop_button = QPushButton("▶  Run"), QPushButton("■  Stop")
         self.run_button.setToolTip("Analyse the system over the domain (F5)")
         self.stop_button.setToolTip("Stop the computation (Esc)")
@@ -89,7 +102,7 @@ class MainWindow(QMainWindow):
     def _columns(self) -> QSplitter:
         inputs = QSplitter(Qt.Orientation.Vertical)
         inputs.addWidget(self.system)
-        inputs.addWidget(self.domain)
+        inputs.addWidget(self.inputs)
         inputs.setChildrenCollapsible(False)
         inputs.setSizes([1000, 1000])
         left, middle, right = (

@@ -4,8 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from ftla_core import Diagnosis, Manifold
+from ftla_core import Analysis, Diagnosis, Manifold
+from ftla_core.analysis.cones import Cones
 
+MAX_NAMED_STATES = 4
 SYMBOLS = {"t_bar": "T̄", "split": "the split", "alpha": "α", "beta": "β"}
 
 
@@ -38,6 +40,51 @@ def choices(diagnosis: Diagnosis) -> str:
     return f"Chosen by the program: {', '.join(made)}." if made else ""
 
 
+def splitting_checks(analysis: Analysis, diagnosis: Diagnosis) -> list[str]:
+    """The cone test, how far the orbits go, and the other splits."""
+    lines = [_cone_words(analysis.cones)] if analysis.cones else []
+    lines.append(_excursion_words(analysis, diagnosis))
+    if len(diagnosis.splits) > 1:
+        ranked = "; ".join(
+            f"{each.split.describe()} (Δμ = {each.gap:.3g})" for each in diagnosis.splits
+        )
+        lines.append(f"Splits that hold, widest gap first: {ranked}.")
+    return lines
+
+
+def _cone_words(cones: Cones) -> str:
+    if not cones.checked:
+        return "The cone test needs orbits that last twice T̄, and these do not."
+    skipped = f" {cones.skipped} more could not be checked, as their orbits fail." * bool(
+        cones.skipped
+    )
+    if cones.angle is None:
+        return (
+            "Cone test: no cones map into themselves, so the splitting is not confirmed as near an "
+            f"invariant one. A longer T̄ may help.{skipped}"
+        )
+    early = f", but only from t = {cones.start:.3g} on" * (cones.start > cones.t_s)
+    return (
+        f"Cone test: cones of ψ = {cones.angle:.2g}° map into themselves along the sampled "
+        f"orbits{early}. The splitting is that near to invariant.{skipped}"
+    )
+
+
+def _excursion_words(analysis: Analysis, diagnosis: Diagnosis) -> str:
+    points, names = analysis.spectra.points, analysis.system.states
+    low, high = points.min(axis=0), points.max(axis=0)
+    reached = np.array(diagnosis.orbit_ranges)
+    beyond = np.maximum(low - reached[:, 0], reached[:, 1] - high)
+    if not (beyond > 0).any():
+        return "The orbits stay within the ranges of the domain."
+    relative = beyond / np.maximum(np.abs([low, high]).max(axis=0), 1e-300 + 1e-12 * beyond.max())
+    furthest = [k for k in np.argsort(-relative)[:MAX_NAMED_STATES] if beyond[k] > 0]
+    spans = ", ".join(
+        f"{names[k]} from {reached[k, 0]:.3g} to {reached[k, 1]:.3g}" for k in furthest
+    )
+    return f"The orbits leave the domain, so the model must also hold for {spans}."
+
+
 def manifold_summary(manifold: Manifold) -> str:
     counts = ", ".join(
         f"{count:,} {word}" for word, count in Counter(manifold.status).most_common()
@@ -45,7 +92,7 @@ def manifold_summary(manifold: Manifold) -> str:
     known = manifold.error[np.isfinite(manifold.error)]
     worst = f" Estimated error at most {known.max():.1e}." if len(known) else ""
     return (
-        f"{manifold.kind.capitalize()} manifold by {manifold.method.upper()} over "
+        f"{manifold.kind.capitalize()} manifold by {manifold.label} over "
         f"{', '.join(manifold.independent)}: {counts}.{worst}"
     )
 

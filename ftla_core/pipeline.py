@@ -4,17 +4,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ftla_core.analysis.convergence import Convergence, subspace_convergence
+from ftla_core.analysis.cones import Cones, cone_test
+from ftla_core.analysis.convergence import Convergence
+from ftla_core.analysis.curves import Curves, follow_closely
 from ftla_core.analysis.diagnosis import Diagnosis, diagnose
 from ftla_core.analysis.evidence import Evidence, gather_evidence
 from ftla_core.analysis.spectra import Spectra
+from ftla_core.analysis.splitting import SplittingSurvey
 from ftla_core.arrays import Integers, spread_indices
 from ftla_core.errors import InputError
 from ftla_core.files.problem import Problem, markers_of, problem_of
 from ftla_core.files.study import Study
 from ftla_core.flow.field import Field
 from ftla_core.flow.warmup import ensure_kernels
-from ftla_core.manifold.manifold import Manifold, compute_manifold
+from ftla_core.manifold.compute import compute_manifolds
+from ftla_core.manifold.manifold import Manifold
 from ftla_core.model.system import System
 from ftla_core.monitor import Monitor, Progress
 
@@ -29,11 +33,19 @@ class Analysis:
     system: System = field(repr=False)
     spectra: Spectra = field(repr=False)
     diagnosis: Diagnosis
-    convergence: Convergence | None = field(repr=False)  # None without a split
-    manifold: Manifold | None = field(
-        repr=False
-    )  # None unless the verdict is yes or a split is given
+    curves: Curves = field(repr=False)
     problem: Problem = field(repr=False)
+    # None without a split, or if no orbit lasted:
+    convergence: Convergence | None = field(repr=False)
+    cones: Cones | None = field(repr=False)
+    # None, and empty, unless the verdict is yes or a split is given:
+    manifold: Manifold | None = field(default=None, repr=False)
+    alternatives: tuple[Manifold, ...] = field(default=(), repr=False)
+
+    @property
+    def splitting(self) -> SplittingSurvey | None:
+        split = self.diagnosis.split
+        return self.diagnosis.evidence.surveys[split] if split else None
 
 
 def analyze(
@@ -69,20 +81,22 @@ def diagnose_study(study: Study, monitor: Monitor) -> Analysis:
 
 
 def judge(study: Study, problem: Problem, evidence: Evidence, monitor: Monitor) -> Analysis:
-    """The verdict on evidence that is already gathered, and the convergence for its split."""
+    """The verdict on evidence that is already gathered, and the closer checks of its split."""
     diagnosis = diagnose(evidence, markers_of(study))
-    convergence = None
-    if diagnosis.split and len(evidence.spectra.complete):
-        indices = representative_points(evidence, REPRESENTATIVE_POINTS)
-        convergence = subspace_convergence(evidence.spectra, diagnosis.split, indices, monitor)
+    indices = representative_points(evidence, REPRESENTATIVE_POINTS)
+    curves, convergence = follow_closely(evidence.spectra, diagnosis.split, indices, monitor)
+    cones = None
+    if convergence and (found := diagnosis.properties):
+        cones = cone_test(evidence.spectra, found.split, found.t_s, curves.indices, monitor)
     return Analysis(
         study=study,
         system=problem.system,
         spectra=evidence.spectra,
         diagnosis=diagnosis,
-        convergence=convergence,
-        manifold=None,
+        curves=curves,
         problem=problem,
+        convergence=convergence,
+        cones=cones,
     )
 
 
@@ -94,8 +108,10 @@ def with_manifold(analysis: Analysis, monitor: Monitor) -> Analysis:
     diagnosis, problem = analysis.diagnosis, analysis.problem
     if diagnosis.split is None or not wants_manifold(diagnosis):
         return analysis
-    manifold = compute_manifold(diagnosis.evidence, diagnosis.split, problem.request, monitor)
-    return replace(analysis, manifold=manifold)
+    manifold, *others = compute_manifolds(
+        diagnosis.evidence, diagnosis.split, problem.request, monitor
+    )
+    return replace(analysis, manifold=manifold, alternatives=tuple(others))
 
 
 def representative_points(evidence: Evidence, count: int) -> Integers:

@@ -21,7 +21,7 @@ class User:
     def wait_for_results(self):
         document = self.document
         self.wait_until(
-            lambda: document.results and not document.running and not document.manifold_out_of_date
+            lambda: document.results and not document.running and not document.has_work_left
         )
 
     def wait_for_idle(self):
@@ -47,8 +47,11 @@ class User:
         self.wait_until(self.window.isActiveWindow)
         self.wait_for_results()
 
-    def show_view(self, view):
-        tabs = self.window.tabs
+    def show_input(self, panel):
+        self.show_view(panel, self.window.inputs)
+
+    def show_view(self, view, tabs=None):
+        tabs = tabs or self.window.tabs
         QTest.mouseClick(
             tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(tabs.indexOf(view)).center()
         )

@@ -19,6 +19,11 @@ def example(name, /, **changes):
     return Study.load(example_path(name)).with_changes(**changes)
 
 
+def bare(name, **manifold):
+    """The example with no formula or comparisons, and these manifold settings."""
+    return example(name, manifold=None).with_changes(manifold=manifold)
+
+
 def automatic(name):
     return example(name, diagnosis=None, manifold=None)
 
@@ -74,10 +79,11 @@ class Known(NamedTuple):
     points: np.ndarray  # the manifold at the study's `at`
 
 
-def known_manifold(seed):
+def known_manifold(seed, spread=1.6, spin=0.0):
     """A linear flow u' = A u, w' = B w seen through x = u + g(w), y = w + h(x).
 
     The slow manifold w = 0 is y = h(x). It has 2 to 6 states, and is of any of the three types.
+    The fast rates differ by up to `spread`; `spin` makes a pair of them complex, in an uneven way.
     """
     rng = np.random.default_rng(seed)
     n = 2 + seed % 5
@@ -99,9 +105,11 @@ def known_manifold(seed):
     h = sympy.Matrix([bend(x, 1) for _ in y])
     g = sympy.Matrix([bend(w, 0.2) for _ in x])
     a = rng.uniform(-0.6, 0.6, (slow, slow))
-    rates = rng.uniform(6, 20) * rng.uniform(1, 1.6, n - slow)
+    rates = rng.uniform(6, 20) * rng.uniform(1, spread, n - slow)
     b = np.diag(np.where(np.arange(n - slow) < stable, -rates, rates))
     b += np.triu(rng.uniform(-3, 3, b.shape), 1)
+    if spin and len(b) > 1 and b[0, 0] * b[1, 1] > 0:
+        b[0, 1], b[1, 0] = 4 * spin * rates[0], -spin * rates[0] / 4
     w_rate = sympy.Matrix(b.round(2)) * sympy.Matrix(w)
     x_rate = sympy.Matrix(a.round(2)) * (sympy.Matrix(x) - g) + g.jacobian(w) * w_rate
     y_rate = w_rate + h.jacobian(x) * sympy.Matrix(sympy.symbols(f"v0:{slow}"))

@@ -63,7 +63,15 @@ def test_the_text_report_keeps_a_name_as_text(tmp_path):
     example("spring", name="[bold]x[/bold]\x1b[2J").save(tmp_path / "s.toml")
     text = ftla("analyze", tmp_path / "s.toml").stdout
     assert text.startswith("[bold]x[/bold] [2J")
-    for words in ("Two timescales", "5.637", "Warning", "5 limited"):
+    for words in (
+        "Two timescales",
+        "5.637",
+        "Warning",
+        "25 limited",
+        "Cone test",
+        "fitted rate",
+        "ILDM",
+    ):
         assert words in text
 
 
@@ -115,3 +123,20 @@ def test_ctrl_c_exits_130_without_a_traceback(tmp_path):
         errors = process.communicate(timeout=60)[1]
     assert process.returncode == 130
     assert b"Traceback" not in errors
+
+
+def test_json_holds_the_checks_the_comparisons_and_the_curves():
+    result = strict_json(ftla("analyze", example_path("davis-skodje"), "--curves").stdout)
+    assert [each["label"] for each in result["alternatives"]] == [
+        "ILDM",
+        "FTLA, T = 0.2",
+        "FTLA, T = 2",
+    ]
+    assert result["alternatives"][0]["exact_error"][10] == pytest.approx(1 / 24)
+    assert result["convergence"]["fitted_rate"]["center"] == pytest.approx(2, abs=0.05)
+    assert 0 < result["cones"]["angle"] < 2
+    assert len(result["splitting"]["angles"]) == 105
+    curves = result["curves"]
+    assert curves["eigenvalues"][0] == [-3, -1]
+    assert curves["forward"][0][-1] == result["spectra"]["forward"][0]
+    assert len(curves["subspace_backward"][0]) == len(curves["times"]) == 60

@@ -88,6 +88,12 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
         ("x2 = 0.5", "", "range or a value for x2"),
         ("[[0.5], [1.0]]", "[[0.5], [1.0, 2.0]]", "row 2 of at"),
         ("[[0.5], [1.0]]", '[[0.5], ["a"]]', "manifold.at, item 2, item 1"),
+        ("[-0.5, 1.0]", "[0.5, 1.0]", "a negative and a positive time"),
+        ('"x1/(1 + x1)"', '"x1/(1 + x1"', "manifold.exact.x2: this '.' is never closed"),
+        ('"x1/(1 + x1)"', '"x1*q"', "manifold.exact.x2: 'q' is not defined"),
+        ('"x1/(1 + x1)"', '"x2"', "uses x2, but may use only x1"),
+        ('"x1/(1 + x1)"', '"t"', "does not depend on t"),
+        ('{ x2 = "x1', '{ x1 = "x1', "graph over x1"),
         ("x1' = -x1", "x1' = -x1)", r"line 1 of the equations \(line 8 of the file\), column 10"),
     ],
 )

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from driving import LEFT, cell, curves_of
-from models import example, system_of
+from models import bare, example, system_of
 from numpy.testing import assert_allclose
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
@@ -29,7 +29,7 @@ def test_every_view_of_every_example_draws_with_true_tick_labels(user, name):
         view = window.tabs.widget(index)
         user.show_view(view)
         assert view.isVisible()
-        assert not view.hint.isVisible()
+        assert view.hint.isVisible() == (view is window.invariance and name != "spring")
         assert not view.notice.isVisible()
     for plot in (*window.spectra.rates.plots, window.convergence.plot):
         assert [plot.getAxis(side).autoSIPrefixScale for side in ("left", "bottom")] == [1, 1]
@@ -145,6 +145,7 @@ def test_convergence_is_plotted_in_logarithms_beside_the_predicted_slope(user):
 
 
 def test_the_manifold_is_drawn_turned_and_picked_in_3d(user):
+    user.document.open(bare("saddle"))
     user.wait_for_results()
     view = user.window.manifold
     user.show_view(view)
@@ -174,10 +175,11 @@ def test_manifold_settings_recompute_the_manifold_alone(user):
     user.open_example("davis-skodje")
     view, spectra_before = user.window.manifold, user.document.results.analysis.spectra
     user.show_view(view)
+    user.show_input(user.window.manifold_settings)
     x, y = view.plane.curve.getData()
     assert_allclose(y, x / (1 + x), atol=1e-8)
-    user.choose(view.settings.points, "5 values a state")
-    user.fill(view.settings.times["t_backward"], "2")
+    user.choose(user.window.manifold_settings.points, "5 values a state")
+    user.fill(user.window.manifold_settings.numbers["t_backward"], "2")
     assert view.notice.isVisible()
     user.wait_for_results()
     assert [cell(view.table, 1, column) for column in range(3)] == ["0.5", "0.333216", "1.2e-04"]

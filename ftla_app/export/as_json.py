@@ -1,29 +1,44 @@
 """An analysis as strict JSON: null stands for every number that is not finite."""
 
+import dataclasses
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ftla_core import Analysis, Manifold, Spectra
 from ftla_core.arrays import Floats
+from ftla_core.monitor import Monitor
 
 JSON_FORMAT = 1
 MAX_LISTED_POINTS = 10_000
 _DIAGNOSIS_KEYS = (
     "two_timescale", "reason", "split", "t_bar", "t_s", "t_c", "alpha", "beta", "gap", "sigma",
-    "nu", "time_constants", "least_angle", "fast_states", "warnings", "chosen",
+    "nu", "time_constants", "least_angle", "fast_states", "warnings", "chosen", "t_f", "t_f_reading",
+    "orbit_ranges",
+)  # fmt: skip
+_MANIFOLD_KEYS = (
+    "label", "kind", "method", "independent", "suggested_independent", "points", "t_forward",
+    "t_backward", "error", "exact_error", "status", "reasons", "notes",
 )  # fmt: skip
 
 
-def to_json(analysis: Analysis) -> str:
+def to_json(analysis: Analysis, curves: bool = False) -> str:
+    """`curves` adds the values at every sampled time for a few points."""
     document = {
         "format": JSON_FORMAT,
         "states": analysis.system.states,
         "notes": analysis.system.notes,
         "spectra": _spectra(analysis.spectra),
-        "diagnosis": {key: getattr(analysis.diagnosis, key) for key in _DIAGNOSIS_KEYS},
+        "diagnosis": _attributes(analysis.diagnosis, _DIAGNOSIS_KEYS)
+        | {"splits": [ranked._asdict() for ranked in analysis.diagnosis.splits]},
+        "splitting": _splitting(analysis),
+        "cones": analysis.cones and dataclasses.asdict(analysis.cones),
+        "convergence": _convergence(analysis),
         "manifold": analysis.manifold and _manifold(analysis.manifold),
+        "alternatives": [_manifold(other) for other in analysis.alternatives],
+        "curves": _curves(analysis) if curves else None,
     }
     return json.dumps(document, allow_nan=False)
 
@@ -50,9 +65,46 @@ def _spectra(spectra: Spectra) -> dict[str, Any]:
     }
 
 
+def _attributes(result: object, names: Iterable[str]) -> dict[str, Any]:
+    values = {name: getattr(result, name) for name in names}
+    return {k: _numbers(v) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+
+
+def _splitting(analysis: Analysis) -> dict[str, Any] | None:
+    listed = ("angles", "turns") if len(analysis.spectra.points) <= MAX_LISTED_POINTS else ()
+    return analysis.splitting and _attributes(analysis.splitting, ("shares", *listed))
+
+
+def _convergence(analysis: Analysis) -> dict[str, Any] | None:
+    convergence, accuracy = analysis.convergence, analysis.study.diagnosis.accuracy
+    if convergence is None:
+        return None
+    return {
+        "accuracy": accuracy,
+        "fitted_rate": {name: convergence.fitted_rate(name) for name in convergence.distances},
+        "time_needed": {
+            name: convergence.time_needed(name, accuracy) for name in convergence.distances
+        },
+    }
+
+
+def _curves(analysis: Analysis) -> dict[str, Any]:
+    curves, spectra = analysis.curves, analysis.spectra
+    forward, backward = spectra.exponents_of(curves.indices, Monitor())
+    distances = analysis.convergence.distances if analysis.convergence else {}
+    return {
+        "indices": curves.indices.tolist(),
+        "times": _numbers(spectra.times),
+        "forward": _numbers(forward),
+        "backward": _numbers(backward),
+        **_attributes(curves, (name for name in vars(curves) if name != "indices")),
+        "distances": {name: _numbers(values) for name, values in distances.items()},
+    }
+
+
 def _manifold(manifold: Manifold) -> dict[str, Any]:
-    words = ("kind", "method", "independent", "status", "reasons", "notes")
-    arrays = ("points", "t_forward", "t_backward", "error")
-    return {key: getattr(manifold, key) for key in words} | {
-        key: _numbers(getattr(manifold, key)) for key in arrays
+    invariance, angles = manifold.invariance, manifold.normal_angles
+    return _attributes(manifold, _MANIFOLD_KEYS) | {
+        "invariance": invariance and _attributes(invariance, vars(invariance)),
+        "normal_angles": angles and _attributes(angles, vars(angles)),
     }

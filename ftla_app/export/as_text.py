@@ -1,5 +1,7 @@
 """An analysis for a person at a terminal."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 from rich.console import Console
 from rich.table import Table
@@ -7,6 +9,7 @@ from rich.text import Text
 
 from ftla_app import wording
 from ftla_core import Analysis, Manifold
+from ftla_core.arrays import Floats
 
 MAX_MANIFOLD_ROWS = 11
 
@@ -32,8 +35,61 @@ def print_analysis(analysis: Analysis) -> None:
     for row in wording.figures(diagnosis):
         table.add_row(*row)
     console.print("", table, wording.choices(diagnosis))
+    console.print()
+    for line in filter(
+        None, (diagnosis.t_f_reading, *wording.splitting_checks(analysis, diagnosis))
+    ):
+        console.print(line)
+    _print_convergence(console, analysis)
     if analysis.manifold:
         _print_manifold(console, analysis.manifold, analysis.system.states)
+        _print_comparison(console, (analysis.manifold, *analysis.alternatives))
+
+
+def _print_table(console: Console, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=None)
+    for heading in headings:
+        table.add_column(Text(heading), justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console.print(table)
+
+
+def _figure(value: float | None, style: str = ".3g") -> str:
+    return "-" if value is None or np.isnan(value) else format(value + 0.0, style)
+
+
+def _worst(values: Floats | None) -> str:
+    return _figure(None if values is None else np.fmax.reduce(values, axis=None), ".2g")
+
+
+def _print_convergence(console: Console, analysis: Analysis) -> None:
+    if found := analysis.convergence:
+        accuracy = analysis.study.diagnosis.accuracy
+        console.print()
+        rows = [
+            (name, _figure(found.fitted_rate(name)), _figure(found.time_needed(name, accuracy)))
+            for name in found.distances
+        ]
+        _print_table(console, ("subspace", "fitted rate", f"T̄ needed for {accuracy:g}"), rows)
+
+
+def _print_comparison(console: Console, manifolds: Sequence[Manifold]) -> None:
+    main = manifolds[0]
+    if len(manifolds) == 1 and main.exact_error is None and main.invariance is None:
+        return
+    console.print("\nThe greatest error of each", style="bold")
+    rows = [
+        (
+            each.label,
+            _worst(each.error),
+            _worst(each.exact_error),
+            _worst(each.invariance.backward if each.invariance else None),
+            _worst(each.invariance.forward if each.invariance else None),
+        )
+        for each in manifolds
+    ]
+    _print_table(console, ("", "estimated", "to the formula", "backward %", "forward %"), rows)
 
 
 def _printable(text: str) -> str:
@@ -44,17 +100,15 @@ def _print_manifold(console: Console, manifold: Manifold, states: tuple[str, ...
     console.print(f"\n{wording.manifold_summary(manifold)}", style="bold")
     for line in (*manifold.notes, *wording.manifold_troubles(manifold)):
         console.print(line)
-    table = Table(box=None)
-    for name in (*states, "error", "status"):
-        table.add_column(Text(name), justify="right", overflow="fold")
     count = len(manifold.points)
-    rows = np.linspace(0, count - 1, min(count, MAX_MANIFOLD_ROWS)).round().astype(int)
-    for k in rows:
-        cells = [
-            *(f"{value + 0.0:.7g}" for value in manifold.points[k]),
-            f"{manifold.error[k]:.1e}",
+    rows = [
+        [
+            *(_figure(value, ".7g") for value in manifold.points[k]),
+            _figure(manifold.error[k], ".1e"),
+            manifold.status[k],
         ]
-        table.add_row(*(cell.replace("nan", "-") for cell in cells), manifold.status[k])
-    console.print(table)
+        for k in np.linspace(0, count - 1, min(count, MAX_MANIFOLD_ROWS)).round().astype(int)
+    ]
+    _print_table(console, (*states, "error", "status"), rows)
     if count > len(rows):
         console.print(f"{len(rows)} of {count:,} points shown; --json lists them all.")

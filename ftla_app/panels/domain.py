@@ -1,7 +1,7 @@
 """Domain and grid: where the system is analysed, and for how long."""
 
 import numpy as np
-from PySide6.QtWidgets import QFormLayout, QGroupBox, QVBoxLayout
+from PySide6.QtWidgets import QFormLayout, QVBoxLayout, QWidget
 
 from ftla_app import edits
 from ftla_app.document import Document
@@ -18,9 +18,9 @@ COUNT_OF_NEW_RANGE = 5
 MAX_LISTED_SPLITS = 200
 
 
-class DomainPanel(QGroupBox):
+class DomainPanel(QWidget):
     def __init__(self, document: Document) -> None:
-        super().__init__("Domain")
+        super().__init__()
         self._document = document
         self.faults = Text()
         self.kind = Choice("Analyse a regular grid, or a list of points", self._switch_kind)

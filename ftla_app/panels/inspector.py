@@ -57,7 +57,7 @@ def _domain_lines(diagnosis: Diagnosis, row: int) -> list[str]:
             lines.append(f"{name.capitalize()} at T̄: {_listed(exponents)}")
     if diagnosis.split and not summary.status[:, row].any():
         angle = np.nanmin(diagnosis.evidence.surveys[diagnosis.split].angles[row])
-        lines.append(f"Least angle: {math.degrees(angle):.3g}°")
+        lines.append(f"Least angle: {angle:.3g}°")
     return lines
 
 

@@ -78,6 +78,21 @@ class View(QWidget):
         self.notice.say(f"Out of date: the study has changed. {advice}" if stale else "")
 
 
+class SplitBase(View):
+    """A view of the subspaces, which exist only for a split and for orbits that last."""
+
+    def is_stale(self) -> bool:
+        return self.document.split_out_of_date
+
+    def why_empty(self) -> str:
+        if self.document.results and self.document.results.analysis.convergence:
+            return ""
+        return (
+            "Subspaces need a split and orbits that last to T̄. "
+            "Follow the verdict's advice, or choose a split under Domain."
+        )
+
+
 class LogAxis(pg.AxisItem):
     """An axis for values that are plotted as their logarithm to base 10."""
 
@@ -87,6 +102,19 @@ class LogAxis(pg.AxisItem):
 
     def logTickStrings(self, values: list[float], *_: object) -> list[str]:
         return [f"{10**value:.3g}".replace("e-0", "e-") for value in values]
+
+
+def log10_above(values: Floats, floor: float) -> Floats:
+    return np.log10(np.where(values > floor, values, np.nan))
+
+
+def clear_plot(plot: pg.PlotItem) -> None:
+    """Empty a plot that has a legend, for drawing anew in the present colours."""
+    plot.clear()
+    plot.legend.clear()
+    plot.legend.setLabelTextColor(theme.current().text)
+    plot.legend.setBrush(theme.faded(theme.current().background, 0.85))
+    plot.enableAutoRange()
 
 
 def style_plot(plot: pg.PlotItem, bottom: str, left: str, title: str | None = None) -> None:

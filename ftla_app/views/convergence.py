@@ -8,8 +8,18 @@ from PySide6.QtCore import Qt
 
 from ftla_app import theme
 from ftla_app.document import Document, Selection
-from ftla_app.views.base import LogAxis, View, bundle, nearest_curve, set_bundle, style_plot
-from ftla_app.widgets import Text
+from ftla_app.views.base import (
+    LogAxis,
+    SplitBase,
+    bundle,
+    clear_plot,
+    log10_above,
+    nearest_curve,
+    set_bundle,
+    style_plot,
+)
+from ftla_app.views.point_table import Column, PointTable
+from ftla_app.widgets import NumberField, Text, row_of
 from ftla_core.analysis.convergence import NOISE_FLOOR, Convergence
 from ftla_core.arrays import Floats
 
@@ -28,10 +38,10 @@ GUIDE = (
 
 
 def _log10(distances: Floats) -> Floats:
-    return np.log10(np.where(distances > NOISE_FLOOR, distances, np.nan))
+    return log10_above(distances, NOISE_FLOOR)
 
 
-class ConvergenceView(View):
+class ConvergenceView(SplitBase):
     def __init__(self, document: Document) -> None:
         super().__init__(document)
         self.canvas = pg.PlotWidget(axisItems={"left": LogAxis("left")})
@@ -39,11 +49,21 @@ class ConvergenceView(View):
         self.legend = self.plot.addLegend(offset=(-10, 10))
         self.caption = Text(tone="muted")
         self.body.addWidget(self.canvas, 1)
+        self.table, self.faults = PointTable(), Text()
+        self.accuracy = NumberField(
+            "How near to its limit each subspace should be, in radians",
+            lambda value: document.edit("accuracy", diagnosis={"accuracy": value}),
+            self.faults,
+        )
+        self.accuracy.setMaximumWidth(120)
+        self.body.addWidget(self.table)
+        self.body.addLayout(row_of("Wanted accuracy", self.accuracy, self.faults, None))
         self.body.addWidget(self.caption)
         self.worst: dict[str, pg.PlotCurveItem] = {}
         self.predicted, self.selected = pg.PlotCurveItem(), pg.PlotCurveItem()
         self.canvas.scene().sigMouseClicked.connect(self._clicked)
         document.verdict_changed.connect(self._show_prediction)
+        document.verdict_changed.connect(self._show_table)
         document.selection_changed.connect(self._show_selection)
         self.listen()
 
@@ -51,24 +71,10 @@ class ConvergenceView(View):
     def _convergence(self) -> Convergence | None:
         return self.document.results.analysis.convergence if self.document.results else None
 
-    def is_stale(self) -> bool:
-        return self.document.split_out_of_date
-
-    def why_empty(self) -> str:
-        if self._convergence is None:
-            return (
-                "Subspaces need a split and orbits that last to T̄. "
-                "Follow the verdict's advice, or choose a split under Domain."
-            )
-        return ""
-
     def draw(self) -> None:
         convergence, colours = self._convergence, theme.current()
         assert convergence is not None
-        self.plot.clear()
-        self.legend.clear()
-        self.legend.setLabelTextColor(colours.text)
-        self.legend.setBrush(theme.faded(colours.background, 0.85))
+        clear_plot(self.plot)
         style_plot(self.plot, "Averaging time T", "Distance between E(T) and E(T + ΔT)")
         self.worst, exact = {}, []
         for name, distances in convergence.distances.items():
@@ -92,7 +98,26 @@ class ConvergenceView(View):
         self.caption.say(GUIDE.format(count=len(convergence.indices)) + settled)
         self._show_prediction()
         self._show_selection()
-        self.plot.enableAutoRange()
+        self._show_table()
+
+    def _show_table(self) -> None:
+        convergence, diagnosis = self._convergence, self.document.diagnosis
+        accuracy = self.document.study.diagnosis.accuracy
+        self.accuracy.display(accuracy)
+        if convergence is None or diagnosis is None:
+            return
+        names = list(convergence.distances)
+        rates = np.array([convergence.fitted_rate(name) for name in names], float)
+        times = np.array([convergence.time_needed(name, accuracy) for name in names], float)
+        self.table.present(
+            [
+                Column("Subspace", [SUBSPACES[name][0].split(" (")[0] for name in names]),
+                Column("Fitted rate", rates, ".3g"),
+                Column("Gap Δμ", np.array([diagnosis.gap] * len(names), float), ".3g"),
+                Column(f"T̄ needed for {accuracy:g}", times, ".3g"),
+            ]
+        )
+        self.table.fit_rows(len(names))
 
     def _show_prediction(self) -> None:
         """e^(-Δμ T), at the least height at which it bounds the distances from t_s on."""

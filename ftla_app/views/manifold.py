@@ -1,27 +1,27 @@
 """The manifold: in 3D, or in the phase plane for two states, above a table of its points."""
 
+import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QPushButton, QSplitter, QStackedWidget, QWidget
 
 from ftla_app import wording
-from ftla_app.document import Document, Selection
-from ftla_app.views.base import View
-from ftla_app.views.manifold_settings import ManifoldSettings
+from ftla_app.document import Document
+from ftla_app.views.manifold_base import ManifoldBase
 from ftla_app.views.manifold_shape import default_axes, scene_of
-from ftla_app.views.manifold_table import ManifoldTable
 from ftla_app.views.phase_plane import PhasePlane
+from ftla_app.views.point_table import Column, PointTable
 from ftla_app.views.space.viewer import Viewer
 from ftla_app.widgets import Choice, Text, row_of
-from ftla_core.pipeline import wants_manifold
+from ftla_core import Manifold
 
-MAX_TROUBLES = 2
+MAX_TROUBLES = 3
+NEGLIGIBLE_SHARE = 1e-6
 
 
-class ManifoldView(View):
+class ManifoldView(ManifoldBase):
     def __init__(self, document: Document) -> None:
         super().__init__(document)
-        self.settings = ManifoldSettings(document)
-        self.viewer, self.plane, self.table = Viewer(), PhasePlane(), ManifoldTable()
+        self.viewer, self.plane, self.table = Viewer(), PhasePlane(), PointTable()
         self.axes = [
             Choice(f"The state on the {name} axis", lambda _: self._show_selection())
             for name in ("first", "second", "upright")
@@ -39,7 +39,6 @@ class ManifoldView(View):
         splitter.addWidget(self.table)
         splitter.setStretchFactor(0, 1)
         splitter.setSizes([1000, 115])
-        self.frame.insertWidget(0, self.settings)
         self.body.addLayout(row_of(self._axis_row, None, self.reset))
         self.body.addWidget(splitter, 1)
         self.body.addWidget(self.summary)
@@ -47,26 +46,12 @@ class ManifoldView(View):
 
         self._axes_for: object = None
         for source in (self.viewer, self.plane, self.table):
-            source.picked.connect(self._pick)
+            source.picked.connect(self.pick)
         self.reset.clicked.connect(self.viewer.reset_camera)
         self.reset.clicked.connect(self.plane.reset_camera)
         document.selection_changed.connect(self._show_selection)
         document.verdict_changed.connect(self._show_words)
         self.listen()
-
-    def is_stale(self) -> bool:
-        return self.document.manifold_out_of_date
-
-    def why_empty(self) -> str:
-        document = self.document
-        if document.manifold:
-            return ""
-        if document.diagnosis and wants_manifold(document.diagnosis):
-            return str(document.run_fault or "The manifold has not been computed yet. Press Run.")
-        return (
-            "There is no manifold, as the verdict is not two timescales. Follow the verdict's "
-            "advice, or choose a split under Domain to compute the manifold regardless."
-        )
 
     def draw(self) -> None:
         results, manifold = self.document.results, self.document.manifold
@@ -81,7 +66,7 @@ class ManifoldView(View):
             for choice, state in zip(self.axes, default_axes(manifold), strict=True):
                 choice.offer([(name, k) for k, name in enumerate(names)], state)
             self.viewer.reset_camera()
-        self.table.show_manifold(manifold, names)
+        self.table.present(_columns(manifold, names), manifold.reasons)
         self._show_selection()
         self._show_words()
 
@@ -91,19 +76,30 @@ class ManifoldView(View):
             self.summary.say(wording.manifold_summary(manifold))
             doubt = ["The verdict is not two timescales, so this may not be a slow manifold."]
             lines = doubt * (not diagnosis.two_timescale)
+            lines += [note for note in manifold.notes if "were chosen" not in note]
             self.troubles.say("\n".join(lines + wording.manifold_troubles(manifold)[:MAX_TROUBLES]))
-
-    def _pick(self, row: int | None) -> None:
-        self.document.select(None if row is None else Selection(True, row))
 
     def _show_selection(self) -> None:
         results, manifold = self.document.results, self.document.manifold
         if results is None or manifold is None:
             return
-        selection, names = self.document.selection, results.analysis.system.states
-        row = selection.row if selection and selection.on_manifold else None
+        row, names = self.selected_row, results.analysis.system.states
         self.table.mark(row)
         if len(names) == 2:
             self.plane.mark(manifold, row)
         else:
-            self.viewer.show_scene(scene_of(manifold, names, [c.value for c in self.axes], row))
+            self.viewer.show_scene(scene_of(results.analysis, [c.value for c in self.axes], row))
+
+
+def _columns(manifold: Manifold, names: tuple[str, ...]) -> list[Column]:
+    # A dependent value that is smaller than a tiny error is zero, and its digits are noise.
+    error, points = manifold.error[:, None], manifold.points
+    noise = (np.abs(points) < error) & (error < NEGLIGIBLE_SHARE * np.nanmax(np.abs(points)))
+    noise[:, manifold.chart.independent] = False
+    columns = [
+        Column(*pair, ".6g") for pair in zip(names, np.where(noise, 0.0, points).T, strict=True)
+    ]
+    columns.append(Column("Error", manifold.error, ".1e"))
+    for heading, times in (("T forward", manifold.t_forward), ("T backward", manifold.t_backward)):
+        columns += [Column(heading, times, ".3g")] * bool((times > 0).any())
+    return [*columns, Column("Status", manifold.status)]

@@ -6,16 +6,18 @@ import numpy as np
 from PySide6.QtGui import QColor
 
 from ftla_app import theme
+from ftla_app.views.manifold_base import series_of
 from ftla_app.views.space.scene import Axis, Dots, Lines, Scene, Surface
-from ftla_core import Manifold
+from ftla_core import Analysis, Manifold
 from ftla_core.arrays import Floats, Integers, finite_rows
 
 # Beyond this many points the dots would hide the surface.
 SMALL_DOTS_FROM = 400
+SHEET_OPACITY = 0.3
 
 
 class Mesh(NamedTuple):
-    """Rows of the manifold's points. Nothing joins across a point that failed."""
+    """Rows of the manifold's points. Nothing joins across a fold or a point that failed."""
 
     segments: Integers  # (segments, 2)
     triangles: Integers  # (triangles, 3)
@@ -26,23 +28,17 @@ def varying_states(manifold: Manifold) -> list[int]:
 
 
 def mesh_of(manifold: Manifold) -> Mesh:
-    rows, varying = np.arange(len(manifold.points)), varying_states(manifold)
-    segments, triangles = np.empty((0, 2), np.int64), np.empty((0, 3), np.int64)
-    if len(varying) == 1:
-        segments = _pairs(np.argsort(manifold.points[:, varying[0]]))
-    elif len(varying) == 2 and manifold.grid_shape:
-        grid = rows.reshape([count for count in manifold.grid_shape if count > 1])
-        segments = np.vstack([_pairs(grid), _pairs(grid.T)])
-        a, b, c, d = (
-            part.ravel() for part in (grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:])
-        )
-        triangles = np.vstack([np.column_stack([a, b, c]), np.column_stack([a, c, d])])
-    found = finite_rows(manifold.points)
-    return Mesh(*(part[found[part].all(axis=1)] for part in (segments, triangles)))
-
-
-def _pairs(rows: Integers) -> Integers:
-    return np.stack([rows[..., :-1], rows[..., 1:]], axis=-1).reshape(-1, 2)
+    count, dimension = len(manifold.points), len(varying_states(manifold))
+    joins = manifold.joins[finite_rows(manifold.points)[manifold.joins].all(axis=1)]
+    if dimension != 2 or manifold.grid_shape is None:
+        return Mesh(joins[: None if dimension == 1 else 0], np.empty((0, 3), np.int64))
+    grid = np.arange(count).reshape([size for size in manifold.grid_shape if size > 1])
+    cells = np.stack([grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]], axis=-1).reshape(
+        -1, 4
+    )
+    sides = cells[:, [[0, 1], [1, 2], [3, 2], [0, 3]]]
+    whole = cells[np.isin(sides @ [count, 1], joins @ [count, 1]).all(axis=1)]
+    return Mesh(joins, whole[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3))
 
 
 def default_axes(manifold: Manifold) -> list[int]:
@@ -57,40 +53,62 @@ def default_axes(manifold: Manifold) -> list[int]:
 def status_groups(manifold: Manifold) -> list[tuple[str, Integers, str]]:
     """(label, rows, colour) for the points that are ok and for those that are limited."""
     colours, status = theme.current(), np.array(manifold.status)
-    kinds = (
-        ("ok", f"{manifold.method.upper()} point", colours.groups[1]),
-        ("limited", "point of limited accuracy", "#e69f00"),
-    )
+    own = colours.highlight if manifold.method == "ildm" else colours.groups[1]
+    kinds = (("ok", manifold.label, own), ("limited", f"{manifold.label}, limited", "#e69f00"))
     groups = [(label, np.flatnonzero(status == word), colour) for word, label, colour in kinds]
     return [group for group in groups if len(group[1])]
 
 
-def scene_of(
-    manifold: Manifold, names: tuple[str, ...], shown: list[int], selected: int | None
-) -> Scene:
-    colours, mesh = theme.current(), mesh_of(manifold)
-    errors = manifold.error[np.isfinite(manifold.error)]
+def scene_of(analysis: Analysis, shown: list[int], selected: int | None) -> Scene:
+    """The manifold with the other method and the sheets, over the three states `shown`."""
+    main, colours = analysis.manifold, theme.current()
+    assert main is not None
+    sheets = [other for other in analysis.alternatives if other.kind != main.kind]
+    errors = main.error[np.isfinite(main.error)]
     noise = 3 * float(np.median(errors)) if len(errors) else 0.0
-    found = manifold.points[finite_rows(manifold.points)]
-    axes = tuple(
-        Axis.around(names[k], found[:, k], noise * (k in manifold.chart.dependent)) for k in shown
+    found = np.vstack([each.points[finite_rows(each.points)] for each in (main, *sheets)])
+    names = analysis.system.states
+    scene = Scene(
+        tuple(
+            Axis.around(names[k], found[:, k], noise * (k in main.chart.dependent)) for k in shown
+        )
     )
-    places: Floats = np.column_stack(
-        [axis.to_cube(manifold.points[:, k]) for axis, k in zip(axes, shown, strict=True)]
-    )
-    scene, slow = Scene(axes), colours.groups[1]
-    if len(mesh.triangles):
-        scene.surfaces.append(Surface(places[mesh.triangles], QColor(slow)))
-        scene.lines.append(Lines(places[mesh.segments], theme.faded(slow, 0.8), 1))
-    elif len(mesh.segments):
+
+    def places_of(manifold: Manifold) -> Floats:
+        pairs = zip(scene.axes, shown, strict=True)
+        return np.column_stack([axis.to_cube(manifold.points[:, k]) for axis, k in pairs])
+
+    places, size = places_of(main), 8 if len(main.points) < SMALL_DOTS_FROM else 3
+    for sheet in sheets:
+        colour = colours.groups[0 if sheet.kind == "center-stable" else 2]
+        _add_shape(scene, places_of(sheet), mesh_of(sheet), colour, SHEET_OPACITY)
+        if not len(mesh_of(sheet).segments):  # it has more than two dimensions
+            scene.dots.append(Dots(places_of(sheet)[finite_rows(sheet.points)], QColor(colour), 3))
+        scene.legend.append((sheet.label, QColor(colour)))
+    mesh = mesh_of(main)
+    if not len(mesh.triangles) and not sheets:
         # A curve's shadow on the floor tells the eye how it lies in depth.
         shadow = places[mesh.segments] * [1, 1, 0] - [0, 0, 1]
         scene.lines.append(Lines(shadow, theme.faded(colours.muted, 0.45), 2))
-        scene.lines.append(Lines(places[mesh.segments], QColor(slow), 3))
-    size = 8 if len(places) < SMALL_DOTS_FROM else 3
-    for label, rows, colour in status_groups(manifold):
+    own, *others = series_of(analysis)
+    _add_shape(scene, places, mesh, own.colour, 1.0)
+    for label, rows, colour in status_groups(main):
         scene.dots.append(Dots(places[rows], QColor(colour), size, rows))
         scene.legend.append((label, QColor(colour)))
+    for other, colour, _ in others:
+        if other.method != main.method:
+            scene.dots.append(
+                Dots(places_of(other)[finite_rows(other.points)], QColor(colour), size / 2)
+            )
+            scene.legend.append((other.label, QColor(colour)))
     if selected is not None and np.isfinite(places[selected]).all():
-        scene.dots.append(Dots(places[[selected]], QColor(colours.highlight), 14))
+        scene.dots.append(Dots(places[[selected]], QColor(colours.text), 14))
     return scene
+
+
+def _add_shape(scene: Scene, places: Floats, mesh: Mesh, colour: str, opacity: float) -> None:
+    if len(mesh.triangles):
+        scene.surfaces.append(Surface(places[mesh.triangles], theme.faded(colour, opacity)))
+        scene.lines.append(Lines(places[mesh.segments], theme.faded(colour, 0.8 * opacity), 1))
+    elif len(mesh.segments):
+        scene.lines.append(Lines(places[mesh.segments], QColor(colour), 3))

@@ -140,7 +140,7 @@ class RatePlots(pg.GraphicsLayoutWidget):
         )
         if named and np.isfinite(low).any():
             # Outside a fast band and towards zero from the slow one, the name is clear of markers.
-            late = np.vstack([low, high])[:, int(0.7 * len(times)) :]
+            late = np.vstack([low, high])[:, int(0.65 * len(times)) : int(0.9 * len(times)) + 1]
             below = (late.mean() < 0) != (group == 1)
             label = pg.TextItem(
                 theme.GROUP_NAMES[group],

@@ -2,18 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 
 import numpy as np
 
-from ftla_core.analysis.spectra import Spectra, tasks_for
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.subspaces import Splitting, distance
-from ftla_core.arrays import Floats, Integers, freeze
-from ftla_core.monitor import Monitor
+from ftla_core.arrays import Floats, Integers
 
 # Distances below this are rounding and step error.
 NOISE_FLOOR = 1e-14
+LEAST_FITTED_SAMPLES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,25 +27,43 @@ class Convergence:
     times: Floats  # T: every sampled time but the last
     distances: Mapping[str, Floats]
 
+    def fitted_rate(self, name: str) -> float | None:
+        """The rate at which the worst distance falls, over the later half of its samples.
 
-def subspace_convergence(
-    spectra: Spectra, split: Split, indices: Integers, monitor: Monitor
-) -> Convergence:
-    """The distances at those of the given points whose orbits lasted."""
-    indices = np.intersect1d(indices, spectra.complete)
+        None if the subspace had settled too early to tell.
+        """
+        times, worst = self._above_noise(name)
+        half = len(times) // 2
+        if len(times) - half < LEAST_FITTED_SAMPLES:
+            return None
+        return -float(np.polyfit(times[half:] / times[-1], np.log(worst[half:]), 1)[0] / times[-1])
 
-    def work(some: Integers) -> dict[str, Floats]:
-        forward, backward = (side.right for side in spectra.orbits_of(some, monitor, ("right",)))
-        return {
-            name: distance(basis[:, :-1], basis[:, 1:])
-            for name, basis in _subspaces(forward, backward, split).items()
-        }
+    def time_needed(self, name: str, accuracy: float) -> float | None:
+        """The T̄ that brings the subspace within `accuracy` of its limit; None if it is not settling.
 
-    tasks = tasks_for(indices, len(spectra.times) * spectra.flow.dimension**2, monitor)
-    parts = list(monitor.map("Convergence", work, tasks))
-    distances = {name: np.vstack([part[name] for part in parts]) for name in (parts or [{}])[0]}
-    freeze(indices, *distances.values())
-    return Convergence(indices, spectra.times[:-1], MappingProxyType(distances))
+        The distance to the limit is the sum of the later turns, continued at the fitted rate.
+        """
+        times, worst = self._above_noise(name)
+        rate, spacing = self.fitted_rate(name), self.times[0]
+        settled = not len(times) or times[-1] < self.times[-1]
+        if not settled and (rate is None or rate <= 0):
+            return None
+        beyond = 0.0 if settled or rate is None else worst[-1] / np.expm1(rate * spacing)
+        if beyond > accuracy and rate:
+            return float(times[-1] + spacing + np.log(beyond / accuracy) / rate)
+        too_far = times[np.cumsum(worst[::-1])[::-1] + beyond > accuracy]
+        return float(too_far.max(initial=0) + spacing)
+
+    def _above_noise(self, name: str) -> tuple[Floats, Floats]:
+        worst = self.distances[name].max(axis=0)
+        kept = worst > 100 * NOISE_FLOOR
+        return self.times[kept], worst[kept]
+
+
+def subspace_distances(forward: Floats, backward: Floats, split: Split) -> dict[str, Floats]:
+    """`Convergence.distances` from vectors (points, samples, n, n) in ascending order of growth."""
+    bases = _subspaces(forward, backward, split)
+    return {name: distance(basis[:, :-1], basis[:, 1:]) for name, basis in bases.items()}
 
 
 def _subspaces(forward: Floats, backward: Floats, split: Split) -> dict[str, Floats]:

@@ -1,7 +1,7 @@
 """The verdict on a domain: whether it is a uniform finite-time two-timescale set."""
 
-import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ftla_core.analysis.evidence import Evidence
 from ftla_core.analysis.findings import Finding, reason_for, warnings_for
 from ftla_core.analysis.properties import Markers, Properties, check_properties
 from ftla_core.analysis.split import Split
+from ftla_core.analysis.time_span import RankedSplit, better_split, read_time_span
 
 # A state is called fast when more than this share of it lies in the fast subspaces.
 FAST_SHARE = 0.5
@@ -34,6 +35,10 @@ class Diagnosis:
     nu: float | None = None
     least_angle: float | None = None  # degrees
     fast_states: tuple[str, ...] = ()
+    splits: tuple[RankedSplit, ...] = ()  # every split that holds, widest gap first
+    t_f: float | None = None
+    t_f_reading: str = ""  # the timescales in plain words, against t_f if that is given
+    orbit_ranges: tuple[tuple[float, float], ...] = ()  # of each state along the orbits
 
     evidence: Evidence = field(repr=False)
     properties: Properties | None = field(repr=False)
@@ -51,9 +56,21 @@ def diagnose(evidence: Evidence, markers: Markers) -> Diagnosis:
         checked = {s: check_properties(evidence, s, markers) for s in evidence.surveys}
     ranked = sorted(checked.values(), key=lambda p: (p.all_hold, p.spectral.gap), reverse=True)
     found = checked.get(split) if split else next(iter(ranked), None)
-    findings = (reason_for(evidence, found), *warnings_for(evidence, found))
+    holding = tuple(
+        RankedSplit(p.split, p.spectral.gap, p.subspace.slow.bound, p.subspace.fast.bound)
+        for p in sorted(checked.values(), key=lambda p: -p.spectral.gap)
+        if p.all_hold and p.subspace and not evidence.failures
+    )
+    current = next((each for each in holding if found and each.split == found.split), None)
+    findings = (
+        reason_for(evidence, found),
+        *warnings_for(evidence, found),
+        *better_split(holding, current, markers.t_f),
+    )
+    extent = evidence.spectra.extent
     left_out = {"t_bar": evidence.t_bar_was_chosen, "split": evidence.given_split is None}
-    left_out |= {name: value is None for name, value in vars(markers).items()}
+    left_out |= {name: value is None for name, value in vars(markers).items() if name != "t_f"}
+    figures: dict[str, Any] = _figures(evidence, found) if found else {}
     return Diagnosis(
         two_timescale=found is not None and found.all_hold and evidence.failures is None,
         reason=findings[0].text,
@@ -62,10 +79,14 @@ def diagnose(evidence: Evidence, markers: Markers) -> Diagnosis:
         chosen=tuple(name for name, was in left_out.items() if was),
         split=found.split if found else split,
         fast_states=_fast_states(evidence, found),
+        splits=holding,
+        t_f=markers.t_f,
+        t_f_reading=read_time_span(current, markers.t_f) if current else "",
+        orbit_ranges=() if extent is None else tuple(zip(*extent.tolist(), strict=True)),
         evidence=evidence,
         properties=found,
         findings=findings,
-        **(_figures(evidence, found) if found else {}),
+        **figures,
     )
 
 
@@ -82,12 +103,12 @@ def _figures(evidence: Evidence, found: Properties) -> dict[str, float]:
         figures["sigma"], figures["nu"] = found.subspace.slow.bound, found.subspace.fast.bound
     if len(evidence.spectra.complete):
         least = np.nanmin(evidence.surveys[found.split].least_angles)
-        figures["least_angle"] = math.degrees(least)
+        figures["least_angle"] = float(least)
     return figures
 
 
 def _fast_states(evidence: Evidence, found: Properties | None) -> tuple[str, ...]:
     if found is None or not found.spectral.separated:
         return ()
-    fast = 1 - evidence.participation[found.split][:, 1] > FAST_SHARE + 1e-6
+    fast = 1 - evidence.surveys[found.split].shares[:, 1] > FAST_SHARE + 1e-6
     return tuple(np.array(evidence.spectra.flow.system.states)[fast].tolist())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ftla_core.analysis.domain import Domain
-from ftla_core.analysis.gaps import possible_splits, rate_noise
+from ftla_core.analysis.gaps import RELATIVE_ACCURACY, possible_splits, rate_noise
 from ftla_core.analysis.horizon import (
     HOPELESS_SHARE,
     SAFE_SHARE_OF_REACH,
@@ -16,14 +16,11 @@ from ftla_core.analysis.horizon import (
 from ftla_core.analysis.spectra import Spectra, compute_spectra
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey, survey_splittings
-from ftla_core.analysis.subspaces import Splitting
-from ftla_core.arrays import Floats, spread_indices
 from ftla_core.flow.field import Field
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 
 MAX_SURVEYED_SPLITS = 8
-PARTICIPATION_POINTS = 64
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,7 @@ class Evidence:
     noise: float
     failures: Failures | None
     surveys: dict[Split, SplittingSurvey]
-    participation: dict[Split, Floats]  # (n, 3): the median of `Splitting.participation`
+    divergence_error: float  # the worst miss of Σμ on the mean divergence, over what is allowed
     given_split: Split | None
     t_bar_was_chosen: bool
 
@@ -63,11 +60,15 @@ def gather_evidence(
     horizon = t_bar or max(choose_horizon(flow, domain.points, samples, split, monitor), t_c)
     if horizon <= t_s:
         horizon = 2 * t_s
-    spectra = compute_spectra(flow, domain.points, sample_times(horizon, samples), monitor)
+    spectra = compute_spectra(
+        flow, domain.points, sample_times(horizon, samples), monitor, extent=True
+    )
     shorter = SAFE_SHARE_OF_REACH * first_failure(spectra, HOPELESS_SHARE * horizon)
     if t_bar is None and max(t_s, t_c) < shorter < horizon:
         # The pilot did not include the point that fails first.
-        spectra = compute_spectra(flow, domain.points, sample_times(shorter, samples), monitor)
+        spectra = compute_spectra(
+            flow, domain.points, sample_times(shorter, samples), monitor, extent=True
+        )
     splits = list(dict.fromkeys(([split] if split else []) + possible_splits(spectra)))
     surveys = survey_splittings(spectra, domain, splits[:MAX_SURVEYED_SPLITS], monitor)
     return Evidence(
@@ -76,7 +77,7 @@ def gather_evidence(
         noise=rate_noise(spectra),
         failures=_failures(spectra),
         surveys={survey.split: survey for survey in surveys},
-        participation={survey.split: _participation(spectra, survey) for survey in surveys},
+        divergence_error=_divergence_error(spectra),
         given_split=split,
         t_bar_was_chosen=t_bar is None,
     )
@@ -93,11 +94,8 @@ def _failures(spectra: Spectra) -> Failures | None:
     return Failures(count, point, direction, cause, float(reach[direction, point]))
 
 
-def _participation(spectra: Spectra, survey: SplittingSurvey) -> Floats:
-    usable = np.setdiff1d(spectra.complete, survey.degenerate, assume_unique=True)
-    if not len(usable):
-        return np.full((spectra.flow.dimension, 3), np.nan)
-    bases = survey.bases[usable[spread_indices(len(usable), PARTICIPATION_POINTS)]]
-    return np.asarray(
-        np.median(Splitting.from_columns(bases, survey.split).participation(), axis=0)
-    )
+def _divergence_error(spectra: Spectra) -> float:
+    summary = spectra.summary
+    rates, divergence = (a[summary.status == 0] for a in (summary.final, summary.mean_divergence))
+    allowed = RELATIVE_ACCURACY * np.abs(rates).sum(axis=1) + rates.shape[1] * rate_noise(spectra)
+    return float((np.abs(rates.sum(axis=1) - divergence) / allowed).max(initial=0))

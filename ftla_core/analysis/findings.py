@@ -1,6 +1,5 @@
 """The verdict in words: its reason, what to beware of, and what to try next."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -67,6 +66,11 @@ def reason_for(evidence: Evidence, found: Properties | None) -> Finding:
 
 
 def warnings_for(evidence: Evidence, found: Properties | None) -> Iterator[Finding]:
+    if evidence.divergence_error > 1:
+        yield Finding(
+            "The exponents do not sum to the mean divergence, as they must: they miss it by "
+            f"{evidence.divergence_error:.2g} times their expected error. Do not trust them."
+        )
     if found is None or found.subspace is None or evidence.failures or not found.all_hold:
         return
     sigma, nu = found.subspace.slow.bound, found.subspace.fast.bound
@@ -87,7 +91,7 @@ def warnings_for(evidence: Evidence, found: Properties | None) -> Iterator[Findi
             longer = enough > evidence.spectra.times[-1]
             yield _with_new_t_bar(text, enough, evidence) if longer else Finding(text)
     survey = evidence.surveys[found.split]
-    angle = math.degrees(np.nanmin(survey.least_angles))
+    angle = np.nanmin(survey.least_angles)
     if angle < NARROW_ANGLE_DEGREES:
         yield Finding(
             f"The subspaces come within {angle:.2g}° of each other. "

@@ -27,6 +27,7 @@ class Markers:
     t_c: float | None = None
     alpha: float | None = None
     beta: float | None = None
+    t_f: float | None = None  # the time span of interest
 
 
 @dataclass(frozen=True)

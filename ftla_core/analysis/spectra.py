@@ -53,6 +53,9 @@ class Spectra:
     flow: Field = field(repr=False)
     summary: Summary = field(repr=False)
     envelope: Envelope = field(repr=False)  # over the orbits that lasted to the end
+    extent: Floats | None = field(
+        repr=False
+    )  # (least or greatest, n) of the orbits' sampled states
     kept_exponents: Floats | None = field(repr=False)
     kept_vectors: Floats | None = field(repr=False)
 
@@ -183,6 +186,7 @@ def compute_spectra(
     *,
     keep: bool = False,
     vectors: bool = False,
+    extent: bool = False,
     work_limit: int = WORK_LIMIT,
     stage: str = "Spectra",
 ) -> Spectra:
@@ -200,7 +204,9 @@ def compute_spectra(
     keep = keep or 2 * count * samples * n <= MAX_KEPT_EXPONENTS
     exponents = np.empty((*rows, samples, n)) if keep else None
     by_rows = np.empty((*rows, samples, n, n)) if vectors else None
-    extras: tuple[Extra, ...] = ("divergence", "right") if vectors else ("divergence",)
+    wanted: dict[Extra, bool] = {"divergence": True, "right": vectors, "states": extent}
+    extras = [extra for extra, is_wanted in wanted.items() if is_wanted]
+    corners: list[Floats] = [points.min(axis=0), points.max(axis=0)] if extent else []
 
     def work(indices: Integers) -> Envelope:
         here = slice(indices[0], indices[-1] + 1)
@@ -216,6 +222,8 @@ def compute_spectra(
                 by_rows[direction, here] = transposed(orbits.right)[:, :, :: int(sign)]
                 if not ok.all():
                     by_rows[direction, here][np.isnan(rates[..., 0])] = np.nan
+            if extent and len(visited := orbits.records.states[~np.isnan(rates[..., 0])]):
+                corners.extend([visited.min(axis=0) * flow.scale, visited.max(axis=0) * flow.scale])
             lasting_rates.append(rates if ok.all() else rates[ok])
             lasting.append(indices[ok])
         return Envelope.of(lasting_rates, lasting)
@@ -224,7 +232,8 @@ def compute_spectra(
     for part in monitor.map(stage, work, tasks_for(np.arange(count), samples * n * n, monitor)):
         envelope = envelope.merged(part)
     freeze(points, times, exponents, by_rows, *vars(summary).values())
-    return Spectra(points, times, flow, summary, envelope, exponents, by_rows)
+    box = np.array([np.min(corners, axis=0), np.max(corners, axis=0)]) if extent else None
+    return Spectra(points, times, flow, summary, envelope, box, exponents, by_rows)
 
 
 def _summarize(

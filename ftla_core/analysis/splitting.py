@@ -11,12 +11,13 @@ from ftla_core.analysis.envelope import Envelope, signed_rates
 from ftla_core.analysis.spectra import Spectra, tasks_for
 from ftla_core.analysis.split import BACKWARD, FORWARD, Split
 from ftla_core.analysis.subspaces import Splitting, center_normals, least_angle
-from ftla_core.arrays import Floats, Integers, finite_rows, freeze, transposed
+from ftla_core.arrays import Floats, Integers, finite_rows, freeze, spread_indices, transposed
 from ftla_core.flow.orbits import Orbits, subspace_growth
 from ftla_core.monitor import Monitor
 
 # Subspaces closer than this, in radians, are not told apart by vectors of our accuracy.
 LEAST_TRANSVERSE_ANGLE = 1e-8
+SHARE_POINTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +26,21 @@ class SplittingSurvey:
 
     split: Split
     bases: Floats  # (points, n, n): Eˢ, Eᶜ and Eᵘ side by side
-    angles: Floats  # (points, 3): see `Splitting.angles`
+    angles: Floats  # (points, 3), in degrees: see `Splitting.angles`
     envelope: Envelope  # of the signed rates inside the subspaces
     degenerate: Integers  # the points at which the subspaces are not transverse
     continuity: Continuity
+    shares: Floats  # (n, 3): the median of `Splitting.participation`
 
     @property
     def least_angles(self) -> Floats:
-        """(points,), in radians."""
+        """(points,), in degrees."""
         return np.asarray(np.fmin.reduce(self.angles, axis=1))
+
+    @property
+    def turns(self) -> Floats:
+        """(points,): the greatest angle to a neighbour's subspace, in degrees; NaN without one."""
+        return np.degrees(np.arcsin(self.continuity.turns))
 
 
 def survey_splittings(
@@ -67,6 +74,7 @@ def survey_splittings(
     tasks = tasks_for(spectra.complete, samples * n * n, monitor) if splits else []
     for parts in monitor.map("Splitting", work, tasks):
         envelopes = [whole.merged(part) for whole, part in zip(envelopes, parts, strict=True)]
+    np.degrees(angles, out=angles)
     freeze(bases, angles)
     return [
         SplittingSurvey(
@@ -76,9 +84,17 @@ def survey_splittings(
             envelopes[k],
             np.flatnonzero(degenerate[k]),
             check_continuity(spectra, domain, bases[k], split, monitor),
+            _shares(bases[k], np.flatnonzero(~degenerate[k] & ~np.isnan(bases[k, :, 0, 0])), split),
         )
         for k, split in enumerate(splits)
     ]
+
+
+def _shares(bases: Floats, usable: Integers, split: Split) -> Floats:
+    if not len(usable):
+        return np.full((sum(split), 3), np.nan)
+    some = bases[usable[spread_indices(len(usable), SHARE_POINTS)]]
+    return np.asarray(np.median(Splitting.from_columns(some, split).participation(), axis=0))
 
 
 def subspace_rates(

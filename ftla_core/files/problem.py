@@ -13,7 +13,8 @@ from ftla_core.arrays import Floats
 from ftla_core.errors import EquationError, InputError, did_you_mean
 from ftla_core.files.schema import DomainTable
 from ftla_core.files.study import Study
-from ftla_core.manifold.manifold import Request, check_dimension
+from ftla_core.manifold.formula import Formula
+from ftla_core.manifold.request import Request, check_dimension
 from ftla_core.model.system import System
 
 # Each point keeps an n × n basis, which is what bounds the memory.
@@ -32,7 +33,7 @@ class Problem:
 
 def markers_of(study: Study) -> Markers:
     settings = study.diagnosis
-    return Markers(settings.t_s, settings.t_c, settings.alpha, settings.beta)
+    return Markers(settings.t_s, settings.t_c, settings.alpha, settings.beta, settings.t_f)
 
 
 def system_of(study: Study) -> System:
@@ -54,6 +55,9 @@ def problem_of(study: Study) -> Problem:
     if study.diagnosis.samples * n * n > MAX_HISTORY_NUMBERS:
         most = MAX_HISTORY_NUMBERS // (n * n)
         raise InputError(f"diagnosis.samples: with {n} states the limit is {most:,}")
+    _check_states("manifold.exact", study.manifold.exact, system)
+    if study.manifold.exact:
+        Formula(system, study.manifold.exact)  # so that a typing error shows before any integration
     request = Request(**dict(study.manifold))
     split = Split(*study.diagnosis.split) if study.diagnosis.split else None
     if split:

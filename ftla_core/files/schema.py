@@ -12,11 +12,16 @@ from pydantic import (
     model_validator,
 )
 
+from ftla_core.manifold.request import DEFAULT_TOLERANCE
 from ftla_core.model.syntax import plain
 
 FORMAT = 1
 DEFAULT_SAMPLES = 60
 MAX_SAMPLES = 10_000
+MAX_COMPARED_TIMES = 8
+DEFAULT_SUBSPACE_ACCURACY = 1e-6
+# The orbits behind a manifold point are integrated to a tenth of this.
+LEAST_TOLERANCE = 1e-11
 
 Range: TypeAlias = tuple[float, float, int]
 
@@ -88,6 +93,8 @@ class DiagnosisTable(Table):
     t_c: Positive | None = None
     alpha: NotNegative | None = None
     beta: Positive | None = None
+    t_f: Positive | None = None
+    accuracy: Annotated[Positive, Field(lt=1)] = DEFAULT_SUBSPACE_ACCURACY
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -109,11 +116,20 @@ class ManifoldTable(Table):
     at: Rows | None = None
     t_forward: Positive | None = None
     t_backward: Positive | None = None
+    tolerance: Annotated[Number, Field(ge=LEAST_TOLERANCE, lt=1)] = DEFAULT_TOLERANCE
+    invariance: tuple[Number, Number] | None = None
+    exact: Annotated[dict[str, str], ByName] = {}
+    beside: tuple[Literal["ftla", "ildm", "center-stable", "center-unstable"], ...] | None = None
+    compare_times: Annotated[tuple[Positive, ...], Field(max_length=MAX_COMPARED_TIMES)] | None = (
+        None
+    )
 
     @model_validator(mode="after")
     def _rows_fit(self) -> Self:
         if self.independent and len(set(self.independent)) < len(self.independent):
             raise ValueError("independent names a state twice")
+        if self.invariance and not self.invariance[0] < 0 < self.invariance[1]:
+            raise ValueError("invariance is [backward, forward]: a negative and a positive time")
         width = len(self.independent or (self.at or [()])[0])
         for number, row in enumerate(self.at or (), start=1):
             if len(row) != width:

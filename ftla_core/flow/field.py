@@ -7,16 +7,20 @@ from ftla_core.flow.blocks import scratch
 from ftla_core.flow.tape_kernel import Program, evaluate_blocks
 from ftla_core.model.operations import Op
 from ftla_core.model.system import System
+from ftla_core.model.tape import Tape
 
 
 class Field:
     """The vector field of z = x / scale. Every array given to or taken from it is in z."""
 
-    def __init__(self, system: System, scale: Floats | None = None) -> None:
+    def __init__(
+        self, system: System, scale: Floats | None = None, tape: Tape | None = None
+    ) -> None:
+        """With another `tape` in the system's names, and no scale, it evaluates that instead."""
         self.system = system
         self.dimension = n = len(system.states)
         self.scale = np.ones(n) if scale is None else np.asarray(scale, dtype=float)
-        tape = system.tape
+        tape = tape or system.tape
         constants = tape.constants.copy()
         constants[n : n + len(system.parameters)] = list(system.parameters.values())
         self._rows = np.repeat(np.arange(len(tape.outputs)), np.diff(tape.row_starts))

@@ -21,7 +21,7 @@ from ftla_core.flow.lanes import (
     select,
     splat,
 )
-from ftla_core.flow.product_svd import Factors, measure, orthogonalize, sort_ascending
+from ftla_core.flow.product_svd import Factors, gram_schmidt, measure, orthogonalize, sort_ascending
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.stepper import (
     Scheme,
@@ -104,8 +104,11 @@ def _accept(s: Stages, n: int, accepted: Mask) -> None:
 
 
 @routine
-def _end_stretch(f: Factors, book: Rows, where: Mask, stop: Integers) -> None:
-    orthogonalize(f, 0, f.n, where, stop)
+def _end_stretch(f: Factors, book: Rows, where: Mask, plain_qr: bool, stop: Integers) -> None:
+    if plain_qr:
+        gram_schmidt(f, where)
+    else:
+        orthogonalize(f, 0, f.n, where, stop)
     book[_STRETCH] = select(where, 0.0, book[_STRETCH])
     book[_SPREAD] = maximum(_spread(f), book[_SPREAD])
 
@@ -167,7 +170,7 @@ def _cross_interval(
         _check_health(book, unfinished, error, end, scheme.most_steps)
         stretched = unfinished & (book[_STRETCH] > STRETCH_GROWTH)
         if any_lane(stretched):
-            _end_stretch(f, book, stretched, stop)
+            _end_stretch(f, book, stretched, scheme.plain_qr, stop)
 
 
 @routine
@@ -225,7 +228,8 @@ def follow_blocks(
             span = unit * (times[sample] - (times[sample - 1] if sample else 0.0))
             _cross_interval(program, scheme, s, f, book, span, unit * times[len(times) - 1], stop)
             healthy = book[_STATUS] == 0.0
-            _end_stretch(f, book, healthy, stop)
-            sort_ascending(f, 0, n, healthy)
+            _end_stretch(f, book, healthy, scheme.plain_qr, stop)
+            if not scheme.plain_qr:
+                sort_ascending(f, 0, n, healthy)
             _record(out, s, f, healthy, spare, first, sample)
         scatter(out.outcome, book, first, 0)

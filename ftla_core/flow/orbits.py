@@ -33,12 +33,18 @@ class Accuracy:
     tolerance: float
     least_steps: int = 1
     work_limit: int = WORK_LIMIT
+    plain_qr: bool = False
 
     def scheme(self, n: int, samples: int) -> Scheme:
         most_steps = max(self.work_limit // (n * n + n), LEAST_STEP_LIMIT)
         most_steps += samples * self.least_steps
         return Scheme(
-            _tableau(self.order), self.order, self.tolerance, self.least_steps, most_steps
+            _tableau(self.order),
+            self.order,
+            self.tolerance,
+            self.least_steps,
+            most_steps,
+            self.plain_qr,
         )
 
 

@@ -142,6 +142,22 @@ def orthogonalize(f: Factors, first: int, last: int, active: Mask, stop: Integer
 
 
 @routine
+def gram_schmidt(f: Factors, active: Mask) -> None:
+    """The repeated QR of other tools: Y keeps its columns' order and loses what each shares."""
+    _rescale(f, 0, f.n, active)
+    for p in range(f.n):
+        y_p = f.y + p * f.n
+        length = squared_length(y_p, f.n)
+        for q in range(p + 1, f.n):
+            y_q, shared = f.y + q * f.n, splat(0.0)
+            for i in range(f.n):
+                shared += y_p[i] * y_q[i]
+            shared = select(active, shared / length, 0.0)
+            for i in range(f.n):
+                y_q[i] -= shared * y_p[i]
+
+
+@routine
 def _exchange(f: Factors, p: int, q: int, where: Mask) -> None:
     n = f.n
     keep, move = select(where, 0.0, 1.0), select(where, 1.0, 0.0)

@@ -29,6 +29,7 @@ class Scheme(NamedTuple):
     tolerance: float  # on each step, relative to the state's size and to each column of Y
     least_steps: int  # between two samples
     most_steps: int  # in all
+    plain_qr: bool  # record the diagonal of repeated QR in place of the singular values
 
 
 class Stages(NamedTuple):

@@ -1,6 +1,7 @@
 """The manifold as a graph: which states are independent, and where its points are sought."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +13,12 @@ from ftla_core.arrays import Floats, Integers, finite_rows, spread_indices, tran
 from ftla_core.manifold.eigenspaces import local_bases
 
 CHOICE_POINTS = 48
+POOR_SHARE = 0.02
 SEED_CANDIDATES = 20_000
 # Seeds are picked by the independent states; the others only break ties, towards the middle.
 TIE_BREAK_WEIGHT = 1e-4
+# Not quite the middle, so that all targets take their seeds from the same side of it.
+OFF_CENTRE = 0.501
 # With no points given, the domain's own grid is thinned to at most this many.
 MAX_DEFAULT_POINTS = 10_000
 
@@ -29,35 +33,45 @@ class Chart:
         return cls(independent, np.setdiff1d(np.arange(n), independent))
 
 
-def choose_independent(evidence: Evidence, split: Split, tangent: Integers) -> Integers:
-    """The states that parametrize the manifold best at the worst point of the domain.
+class ChartAdvice:
+    """Rates sets of independent states, at the worst of a few points of the domain.
 
-    `tangent` lists the columns of the splitting that span the manifold. Pivoted QR at each point
-    proposes a set, and so do the states' shares in that span. A set is scored by the minor of
-    the projection onto the tangent space, which is 1 for a perfect choice, 0 at a fold, and does
-    not depend on units.
+    `tangent` lists the columns of the splitting that span the manifold. A set's quality is the minor
+    of the projection onto that span: 1 for a perfect choice and 0 at a fold, whatever the units.
     """
-    from scipy.linalg import qr
 
-    bases = _sample_bases(evidence, split)
-    if not len(bases):
-        return np.arange(len(tangent))
-    along, dual = bases[:, :, tangent], transposed(np.linalg.pinv(bases))[:, :, tangent]
-    projections = along @ transposed(dual)
-    proposals = {
-        tuple(sorted(qr(matrix.T, mode="r", pivoting=True)[1][: len(tangent)].tolist()))
-        for matrix in (*along, *dual)
-    }
-    shares = np.median(np.diagonal(projections, axis1=1, axis2=2), axis=0)
-    proposals.add(tuple(sorted(np.argsort(-shares, kind="stable")[: len(tangent)].tolist())))
+    def __init__(self, evidence: Evidence, split: Split, tangent: Integers) -> None:
+        bases = _sample_bases(evidence, split)
+        sizes = np.abs(evidence.domain.points).max(axis=0) / evidence.domain.scale
+        self._sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
+        self._along = bases[:, :, tangent]
+        self._dual = transposed(np.linalg.pinv(bases))[:, :, tangent]
+        self._projections = self._along @ transposed(self._dual)
 
-    def score(states: tuple[int, ...]) -> float:
-        minors = np.linalg.det(projections[:, states][:, :, states])
-        if minors.min() < 0 < minors.max():  # it passes through zero between two points
-            return -1.0
-        return round(float(np.minimum(np.abs(minors), 1 / np.abs(minors)).min()), 9)
+    def quality(self, states: Sequence[int]) -> float:
+        minors = np.linalg.det(self._projections[:, states][:, :, states])
+        if minors.min(initial=0) < 0 < minors.max(initial=0):  # zero between two of the points
+            return 0.0
+        return round(float(np.minimum(np.abs(minors), 1 / np.abs(minors)).min(initial=1)), 9)
 
-    return np.array(max(sorted(proposals), key=score))
+    def is_poor(self, states: Sequence[int]) -> bool:
+        """Whether the manifold somewhere stands on edge to these states, as it does not to the best."""
+        tangents = np.linalg.qr(self._along / self._sizes[:, None]).Q
+        own, best = (
+            np.abs(np.linalg.det(tangents[:, s])).min(initial=1) for s in (states, self.best())
+        )
+        return bool(own < POOR_SHARE * best)
+
+    def best(self) -> list[int]:
+        """The best of the sets that pivoted QR at each point, and the states' shares, propose."""
+        from scipy.linalg import qr
+
+        size = self._along.shape[2]
+        shares = np.diagonal(self._projections, axis1=1, axis2=2).sum(axis=0)
+        orders = [np.argsort(-shares.round(9), kind="stable")]
+        orders += [qr(m.T, mode="r", pivoting=True)[1] for m in (*self._along, *self._dual)]
+        proposals = dict.fromkeys(tuple(sorted(order[:size].tolist())) for order in orders)
+        return list(max(proposals, key=self.quality))
 
 
 def _sample_bases(evidence: Evidence, split: Split) -> Floats:
@@ -93,6 +107,16 @@ def grid_shape_of(targets: Floats) -> tuple[int, ...] | None:
     return shape if is_grid else None
 
 
+def neighbour_pairs(targets: Floats, shape: tuple[int, ...] | None) -> Integers:
+    """(pairs, 2): adjacent rows along a curve or in a grid. Scattered targets have none."""
+    varying = np.flatnonzero(np.ptp(targets, axis=0))
+    if len(varying) == 1:
+        order = np.argsort(targets[:, varying[0]], kind="stable")
+        return np.column_stack([order[:-1], order[1:]])
+    pairs = [np.column_stack(pair) for pair in Domain(targets, np.ones(0), shape).neighbours()]
+    return np.vstack([np.empty((0, 2), np.int64), *pairs])
+
+
 def nearest(candidates: Floats, targets: Floats, chart: Chart) -> Integers:
     """For each row of independent values, the index of the nearest of the states `candidates`."""
     from scipy.spatial import KDTree
@@ -101,6 +125,6 @@ def nearest(candidates: Floats, targets: Floats, chart: Chart) -> Integers:
     low, high = candidates.min(axis=0), candidates.max(axis=0)
     weights = 1 / np.where(high > low, high - low, np.inf)
     weights[chart.dependent] *= TIE_BREAK_WEIGHT
-    wanted = np.tile((low + high) / 2, (len(targets), 1))
+    wanted = np.tile(low + OFF_CENTRE * (high - low), (len(targets), 1))
     wanted[:, chart.independent] = targets
     return np.asarray(some[KDTree(candidates[some] * weights).query(wanted * weights)[1]])

@@ -1,6 +1,6 @@
 """The orthogonality conditions Wᵀ f(x) = 0, with normals W from Lyapunov vectors or the ILDM."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +11,16 @@ from ftla_core.arrays import Flags, Floats, Integers, finite_rows, transposed
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import Accuracy, Orbits, follow
 from ftla_core.manifold.chart import Chart
-from ftla_core.manifold.eigenspaces import invariant_subspaces, local_rates, separation
+from ftla_core.manifold.eigenspaces import LocalRates, invariant_subspaces, local_rates, separation
 from ftla_core.manifold.status import PointStatus
 from ftla_core.monitor import Monitor
 
 # An orbit here spans some tens of fast time constants, so a small work limit is ample.
 ACCURACY = Accuracy(8, 1e-12, work_limit=0)
 _END = np.ones(1)
+
+# Points that are grown to a tolerance need their orbits to only this share of it.
+STEP_SHARE_OF_TOLERANCE = 0.01
 
 
 class Reading(NamedTuple):
@@ -36,10 +39,15 @@ class Conditions:
     counts: tuple[int, int]  # of the conditions on forward and on backward vectors
     chart: Chart
     monitor: Monitor
+    accuracy: Accuracy = ACCURACY
 
     @property
     def directions(self) -> list[int]:
         return [direction for direction in (FORWARD, BACKWARD) if self.counts[direction]]
+
+    def loosened_for(self, tolerance: float) -> "Conditions":
+        step_tolerance = min(max(STEP_SHARE_OF_TOLERANCE * tolerance, ACCURACY.tolerance), 1e-10)
+        return replace(self, accuracy=replace(ACCURACY, tolerance=step_tolerance))
 
     def lyapunov(self, states: Floats, times: Floats) -> Reading:
         """W holds the fastest growing vectors of Φ(T⁺) and Φ(-T⁻), for times (points, 2)."""
@@ -61,16 +69,20 @@ class Conditions:
         """W spans the fast left invariant subspace of Df."""
         values, jacobians = self.flow.evaluate(states)
         rates = local_rates(jacobians, self.split)
-        stable, _, unstable = self.split.groups()
-        normals = [
-            invariant_subspaces(transposed(jacobians), rates, (unstable, stable)[direction])
-            for direction in self.directions
-        ]
+        normals = [self.eigen_normals(jacobians, rates)]
         fault = np.where(rates.separated, PointStatus.OK, PointStatus.NO_GAP)
         fault[~(finite_rows(values) & finite_rows(jacobians))] = PointStatus.UNDEFINED
         correction, fault = self._correct(values, jacobians, normals, fault)
         unused = np.full((len(states), 2), np.nan)
         return Reading(correction, fault, unused, unused.copy())
+
+    def eigen_normals(self, jacobians: Floats, rates: LocalRates) -> Floats:
+        """(points, n, m): the ILDM's normals; NaN where the eigenvalues are not separated."""
+        stable, _, unstable = self.split.groups()
+        groups = [(unstable, stable)[direction] for direction in self.directions]
+        return np.concatenate(
+            [invariant_subspaces(transposed(jacobians), rates, g) for g in groups], 2
+        )
 
     def two_timescale_at(self, states: Floats, times: Floats) -> Flags:
         """Whether the split holds at the points themselves, not only far along their orbits.
@@ -87,9 +99,15 @@ class Conditions:
         holds[doubtful] = by_exponents
         return holds
 
+    def separated_at_end(self, states: Floats, times: Floats, directions: Integers) -> Flags:
+        """Whether the eigenvalues still fit the split at the far end of each point's orbit."""
+        horizons = np.take(DIRECTION_SIGNS, directions) * times[np.arange(len(times)), directions]
+        orbits = follow(self.flow, states, horizons, _END, self.accuracy, self.monitor, ("states",))
+        return local_rates(self.flow.evaluate(orbits.records.states[:, 0])[1], self.split).separated
+
     def _follow(self, states: Floats, times: Floats, direction: int) -> Orbits:
         horizons = DIRECTION_SIGNS[direction] * times[:, direction]
-        return follow(self.flow, states, horizons, _END, ACCURACY, self.monitor, ("right",))
+        return follow(self.flow, states, horizons, _END, self.accuracy, self.monitor, ("right",))
 
     def _correct(
         self, values: Floats, jacobians: Floats, normals: list[Floats], fault: Integers

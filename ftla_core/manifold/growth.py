@@ -30,6 +30,8 @@ LEAST_TIME_CONSTANTS = 3.0
 PATIENCE = 3
 # However slowly the changes seem to shrink, the rate is taken as at least this share of the gap.
 LEAST_RATE_SHARE = 0.25
+# An early estimate may prove hopeful, so a point that moves this much more slowly is better too.
+CLEARLY_SLOWER = 0.6
 MINOR_SHARE = 0.1
 FINAL_ACCURACY = 1e-13
 
@@ -148,12 +150,20 @@ class Growth:
         # The next stage's orbits magnify what is left unsolved, so they must still fit.
         fits = STAGE_ACCURACY * np.exp(-np.nanmax(track.fastest[rows] * times, axis=1))
         found = self._solve(rows, times, STAGE_ACCURACY * -np.expm1(-track.rate[here] * step), fits)
+        # Where the gap closes, the point may stand still without having converged. Oscillating
+        # modes narrow the gap for a while too, but leave the eigenvalues separated.
+        closing = found.reading.rate[own] * times[own] <= track.rate[here] * track.times[here]
+        closing &= np.isnan(self._targets[here]) & (track.changes[here] >= LEAST_CHANGES - 1)
+        closing[closing] = ~self._conditions.separated_at_end(
+            found.states[closing], times[closing], directions[closing]
+        )
+        found.reading.fault[closing] = PointStatus.NO_GAP
         solved = found.reading.fault == 0
         self._advance(rows[solved], directions[solved], step[solved], times[solved], found, solved)
         failed = rows[~solved], directions[~solved]
         self._step[failed] = step[~solved] / 3
         self._failures[failed] += 1
-        beaten = self._failures[failed] >= MAX_FAILED_STAGES
+        beaten = (self._failures[failed] >= MAX_FAILED_STAGES) | closing[~solved]
         self._give_up(failed[0][beaten], failed[1][beaten], found.reading.fault[~solved][beaten])
 
     def _advance(
@@ -168,11 +178,15 @@ class Growth:
         track, here, sizes = self._track, (rows, directions), self._sizes[rows]
         moved = (found.states[solved] - track.states[rows])[:, self._conditions.chart.dependent]
         change = np.abs(moved) + found.uncertainty[solved, None] * sizes
+        widening = -track.rate[here] * track.times[here]
         track.states[rows], track.secant[rows] = found.states[solved], found.secant[solved]
         track.rate[rows], track.fastest[rows] = (a[solved] for a in found.reading[2:])
         track.times[rows] = times
 
-        speed, expected = (change / sizes).max(axis=1) / step, track.rate[here]
+        # A start-up transient inflates the mean rate, so the rate over this stage counts if less.
+        mean = track.rate[here]
+        expected = np.clip((widening + mean * track.times[here]) / step, mean / 2, mean)
+        speed = (change / sizes).max(axis=1) / step
         seen = np.log(track.speed[here] / speed) / ((step + track.last_step[here]) / 2)
         rate = np.maximum(np.fmin(seen, expected), LEAST_RATE_SHARE * expected)
         tail = change / np.expm1(rate * step)[:, None]
@@ -190,11 +204,14 @@ class Growth:
         rows = rows[np.isnan(self._targets[rows, direction])]
         track, best, here = self._track, self._best[direction], (rows, direction)
         least = (best.error[here] / self._sizes[rows]).max(axis=1)
-        improved = rows[(self._left()[here] < least) | (track.changes[here] <= 2)]
+        slower = track.speed[here] < CLEARLY_SLOWER * best.speed[here]
+        improved = rows[(self._left()[here] < least) | slower]
         best.take_from(track, improved)
         self._travel[improved, direction] = 0
         idle = track.changes[here] - best.changes[here] >= PATIENCE
-        idle &= (track.times[here] - best.times[here]) * best.rate[here] >= PATIENCE
+        idle &= (
+            track.times[here] * track.rate[here] - best.times[here] * best.rate[here] >= PATIENCE
+        )
         stalled = rows[idle]
         directions = np.full(len(stalled), direction)
         self._give_up(stalled, directions, np.full(len(stalled), PointStatus.LIMITED))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers
+from ftla_core.manifold.chart import Chart
 from ftla_core.manifold.conditions import Conditions, Reading
 from ftla_core.manifold.eigenspaces import local_rates
 from ftla_core.manifold.growth import FINAL_ACCURACY, Growth
@@ -19,8 +20,8 @@ FIRST_TIME_CONSTANTS = 2.0
 OTHER_FIRST_TIMES = (0.25, 3.0)
 FAR_ITERATIONS = 50
 FIRST_ACCURACY = 1e-12
-# Rounding and the integrator's tolerance bound the accuracy of any point, relative to its size.
-ERROR_FLOOR = 1e-12
+# A point that may be off by this share of its size is no point at all.
+USELESS_ERROR = 0.1
 FREE_TIMES = np.full(2, np.nan)
 
 
@@ -36,6 +37,11 @@ class Found(NamedTuple):
     @property
     def usable(self) -> Integers:
         return np.flatnonzero(np.isin(self.status, (PointStatus.OK, PointStatus.LIMITED)))
+
+    def reject(self, rows: Integers, chart: Chart) -> None:
+        """Take back points that lie beyond a fold."""
+        self.states[np.ix_(rows, chart.dependent)] = self.times[rows] = self.error[rows] = np.nan
+        self.status[rows] = PointStatus.FOLD
 
     def put(self, rows: Integers, other: Found, other_rows: Integers) -> None:
         for mine, theirs in zip(self, other, strict=True):
@@ -56,16 +62,20 @@ class Search:
         found = self._nothing(guesses, first.reading.fault)
         rows = np.flatnonzero(first.reading.fault == 0)
         first, sizes = _rows_of(first, rows), self._sizes(first.states[rows])
-        grown = Growth(self.conditions, first, times[rows], sizes, wanted, self.tolerance).run()
+        all_free = np.isnan(wanted).all()
+        conditions = self.conditions.loosened_for(self.tolerance) if all_free else self.conditions
+        grown = Growth(conditions, first, times[rows], sizes, wanted, self.tolerance).run()
 
         status = np.where(grown.limit.any(axis=1), PointStatus.LIMITED, PointStatus.OK)
-        if np.isnan(wanted).all():
-            unmeasured = ~np.isfinite(grown.error).all(axis=1)
-            status[unmeasured] = grown.limit[unmeasured].max(axis=1)
+        if all_free:
+            useless = ~(grown.error <= USELESS_ERROR * sizes).all(axis=1)
+            cause = grown.limit[useless].max(axis=1)
+            vague = np.isin(cause, (PointStatus.OK, PointStatus.LIMITED))
+            status[useless] = np.where(vague, PointStatus.NO_SOLUTION, cause)
         local_times = self._first_times(grown.states)
         status[~self.conditions.two_timescale_at(grown.states, local_times)] = PointStatus.NO_GAP
         found.status[rows] = status
-        error = grown.error + ERROR_FLOOR * sizes
+        error = grown.error + conditions.accuracy.tolerance * sizes
         result = Found(grown.states, grown.times, error, status, grown.limit)
         found.put(rows[result.usable], result, result.usable)
         return found

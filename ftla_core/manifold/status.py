@@ -15,6 +15,8 @@ class PointStatus(IntEnum):
     NO_GAP = 10
     NO_SOLUTION = 11
     LIMITED = 12
+    FOLD = 13
+    POOR_CHOICE = 14
 
     @property
     def word(self) -> str:
@@ -27,7 +29,11 @@ class PointStatus(IntEnum):
 
 _MEANINGS = {
     PointStatus.OK: "the point was found",
-    PointStatus.NO_GAP: "the fast and slow rates are not separated in the way that the split says",
+    PointStatus.NO_GAP: "the gap between the fast and slow rates closes",
     PointStatus.NO_SOLUTION: "the orthogonality conditions have no solution nearby",
+    PointStatus.FOLD: "the manifold folds before it gets here, as a fast rate passes through zero",
+    PointStatus.POOR_CHOICE: (
+        "the manifold folds over these independent states or stands on edge to them, so choose others"
+    ),
     PointStatus.LIMITED: "longer averaging no longer improves the point",
 }

@@ -127,6 +127,16 @@ def parse_statements(text: str) -> list[Statement]:
     return statements
 
 
+def parse_expression(text: str) -> Expression:
+    """One expression on one line."""
+    lead = "_="
+    try:
+        (statement,) = parse_statements(lead + " ".join(text.splitlines()))
+    except EquationError as error:
+        raise EquationError(error.cause, 1, max(error.column - len(lead), 1)) from None
+    return statement.right
+
+
 class _Ambiguous(Exception):
     """An implied product whose reach readers disagree about. The argument is its column."""
 

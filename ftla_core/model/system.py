@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 
 from ftla_core.errors import EquationError, InputError
-from ftla_core.model.declarations import CLOCK, PI, declare
+from ftla_core.model.declarations import CLOCK, PI, Formula, declare
 from ftla_core.model.graph import GraphError, needed_for
 from ftla_core.model.lowering import Lowering
 from ftla_core.model.operations import Op
-from ftla_core.model.syntax import is_name, parse_statements, plain
+from ftla_core.model.syntax import is_name, parse_expression, parse_statements, plain
 from ftla_core.model.tape import Tape, record
 
 
@@ -46,6 +46,25 @@ class System:
             "do not trust the results for orbits that cross a jump."
         )
         return (clock,) * self.has_clock + (corners,) * self.tape.has_corners
+
+
+def formula_tape(system: System, formulas: Mapping[str, str]) -> Tape:
+    """A tape for further expressions in the system's names. Errors start with the formula's key."""
+    parameters = tuple(system.parameters)
+    declarations = declare(parse_statements(system.equations), parameters)
+    lowering = Lowering(declarations, tuple(declarations.rates), parameters)
+    outputs = []
+    for key, text in formulas.items():
+        try:
+            outputs.append(lowering.build(Formula(1, parse_expression(text))))
+        except EquationError as error:
+            raise InputError(f"{key}: {error.cause}") from None
+        if any(n.op is Op.STATE and n.value == len(system.states) for n in needed_for(outputs)):
+            raise InputError(f"{key}: the system does not depend on t, so the formula cannot")
+    try:
+        return record(outputs, len(system.states), len(parameters))
+    except GraphError as error:
+        raise InputError(f"{', '.join(formulas)}: {error}") from None
 
 
 def _checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:

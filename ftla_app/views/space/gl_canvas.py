@@ -4,15 +4,20 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph.opengl as gl
+from OpenGL import GL
 from PySide6.QtGui import QMatrix4x4
 
 from ftla_app import theme
 from ftla_app.views.space.painting import Stage
-from ftla_app.views.space.scene import Lines
 
 DEPTH_RANGE = 10.0
-# Lines and dots are drawn this much nearer than they are, so that their surface does not hide them.
-LIFT = 0.04
+# Layers are drawn in order with no depth test, so that no surface hides the points on it.
+BLENDING = {
+    GL.GL_DEPTH_TEST: False,
+    GL.GL_CULL_FACE: False,
+    GL.GL_BLEND: True,
+    "glBlendFuncSeparate": (GL.GL_SRC_ALPHA, GL.GL_ONE_MINUS_SRC_ALPHA, GL.GL_ONE, GL.GL_ONE),
+}
 MULTISAMPLES = 4
 
 
@@ -20,7 +25,7 @@ class GLCanvas(gl.GLViewWidget):
     def __init__(self, stage: Stage) -> None:
         super().__init__()
         self._stage = stage
-        self._pools: dict[type, list[Any]] = {}
+        self._pools: dict[int, list[Any]] = {}
         surface_format = self.format()
         surface_format.setSamples(MULTISAMPLES)
         self.setFormat(surface_format)
@@ -37,33 +42,32 @@ class GLCanvas(gl.GLViewWidget):
 
     def redraw(self) -> None:
         stage, ratio = self._stage, self.devicePixelRatioF()
-        eye = stage.camera.frame()[2]
         self.setBackgroundColor(theme.current().background)
-        meshes = self._items(gl.GLMeshItem, len(stage.scene.surfaces), depth=1)
-        for item, surface in zip(meshes, stage.scene.surfaces, strict=True):
-            shades = np.repeat(surface.shades(eye)[:, None], 3, axis=1)
-            item.setMeshData(vertexes=surface.triangles, vertexColors=shades, smooth=False)
-        layers: list[Lines] = [*stage.backdrop(), *stage.scene.lines]
-        for item, lines in zip(self._items(gl.GLLinePlotItem, len(layers), 2), layers, strict=True):
-            ends = lines.segments.reshape(-1, 3) + LIFT * eye
-            item.setData(
-                pos=ends,
-                color=lines.colour,
-                width=lines.width * ratio,
-                mode="lines",
-                antialias=True,
-            )
-        scatters = self._items(gl.GLScatterPlotItem, len(stage.scene.dots), depth=3)
-        for order, (item, dots) in enumerate(zip(scatters, stage.scene.dots, strict=True)):
-            places = dots.places + LIFT * (2 + order / 10) * eye
-            item.setData(pos=places, color=dots.colour.getRgbF(), size=dots.size * ratio)
+        triangles, shades = stage.sorted_triangles()
+        for item in self._items(gl.GLMeshItem, min(len(triangles), 1), layer=1):
+            colours = np.repeat(shades[:, None], 3, axis=1)
+            item.setMeshData(vertexes=triangles, vertexColors=colours, smooth=False)
+        for layer, bundles in ((0, stage.backdrop()), (2, stage.scene.lines)):
+            drawn = [lines for lines in bundles if len(lines.segments)]
+            for item, lines in zip(
+                self._items(gl.GLLinePlotItem, len(drawn), layer), drawn, strict=True
+            ):
+                ends, width = lines.segments.reshape(-1, 3), lines.width * ratio
+                item.setData(
+                    pos=ends, color=lines.colour, width=width, mode="lines", antialias=True
+                )
+        clouds = [dots for dots in stage.scene.dots if len(dots.places)]
+        for item, dots in zip(
+            self._items(gl.GLScatterPlotItem, len(clouds), 3), clouds, strict=True
+        ):
+            item.setData(pos=dots.places, color=dots.colour.getRgbF(), size=dots.size * ratio)
 
-    def _items(self, kind: type, count: int, depth: int) -> list[Any]:
+    def _items(self, kind: type, count: int, layer: int) -> list[Any]:
         """Items are hidden and reused, never deleted, as their buffers belong to the context."""
-        pool = self._pools.setdefault(kind, [])
+        pool = self._pools.setdefault(layer, [])
         while len(pool) < count:
-            pool.append(kind(glOptions="translucent"))
-            pool[-1].setDepthValue(depth)
+            pool.append(kind(glOptions=BLENDING))
+            pool[-1].setDepthValue(layer)
             self.addItem(pool[-1])
         for position, item in enumerate(pool):
             item.setVisible(position < count)

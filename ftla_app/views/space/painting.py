@@ -24,6 +24,14 @@ class Stage:
         mapping = self.camera.to_screen(canvas.width(), canvas.height())
         return np.asarray(places @ mapping[:, :3].T + mapping[:, 3])
 
+    def sorted_triangles(self) -> tuple[Floats, Floats]:
+        """All surfaces' triangles and their RGBA, from far to near, as transparency needs."""
+        surfaces, eye = self.scene.surfaces, self.camera.frame()[2]
+        triangles = np.concatenate([np.empty((0, 3, 3)), *(s.triangles for s in surfaces)])
+        shades = np.concatenate([np.empty((0, 4)), *(s.shades(eye) for s in surfaces)])
+        order = np.argsort(triangles.sum(axis=1) @ eye)
+        return triangles[order], shades[order]
+
     def backdrop(self) -> list[Lines]:
         if not self.scene.axes:
             return []
@@ -59,17 +67,13 @@ class PainterCanvas(QWidget):
             painter.drawLines([QLineF(*row) for row in ends.tolist()])
 
     def _paint_surfaces(self, painter: QPainter) -> None:
-        surfaces, eye = self._stage.scene.surfaces, self._stage.camera.frame()[2]
-        if not surfaces:
-            return
-        corners = self._stage.project(np.concatenate([s.triangles for s in surfaces]), self)
-        shades = np.concatenate([surface.shades(eye) for surface in surfaces])
+        triangles, shades = self._stage.sorted_triangles()
         painter.save()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)  # it would show the seams
         painter.setPen(Qt.PenStyle.NoPen)
-        for k in np.argsort(corners[..., 2].sum(axis=1)):
-            painter.setBrush(QColor.fromRgbF(*shades[k]))
-            painter.drawPolygon(_polygon(corners[k]))
+        for corners, shade in zip(self._stage.project(triangles, self), shades, strict=True):
+            painter.setBrush(QColor.fromRgbF(*shade))
+            painter.drawPolygon(_polygon(corners))
         painter.restore()
 
 

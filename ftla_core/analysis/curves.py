@@ -1,0 +1,63 @@
+"""A closer look at a few points: rates inside the subspaces, and what other tools would report."""
+
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import numpy as np
+
+from ftla_core.analysis.convergence import Convergence, subspace_distances
+from ftla_core.analysis.spectra import Spectra, tasks_for
+from ftla_core.analysis.split import DIRECTION_SIGNS, Split
+from ftla_core.analysis.splitting import subspace_rates
+from ftla_core.analysis.subspaces import Splitting
+from ftla_core.arrays import Floats, Integers, freeze
+from ftla_core.flow.orbits import Accuracy, follow
+from ftla_core.monitor import Monitor
+
+PLAIN_QR = Accuracy(8, 1e-9, plain_qr=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Arrays (indices, times, states), ascending forward and descending backward like the spectra."""
+
+    indices: Integers  # of the domain's points; all of their orbits lasted
+    eigenvalues: Floats  # (indices, states): the real parts of the Jacobian's, ascending
+    qr_forward: Floats  # ln R_jj / T of repeated QR from the identity, sorted
+    qr_backward: Floats
+    # From Φ(±t) E for Eˢ, Eᶜ and Eᵘ in that order, sorted within each; None without a split.
+    subspace_forward: Floats | None
+    subspace_backward: Floats | None
+
+
+def follow_closely(
+    spectra: Spectra, split: Split | None, indices: Integers, monitor: Monitor
+) -> tuple[Curves, Convergence | None]:
+    indices = np.intersect1d(indices, spectra.complete)
+    flow, times = spectra.flow, spectra.times
+
+    def work(some: Integers) -> dict[str, Floats]:
+        starts = spectra.points[some] / flow.scale
+        found = {"eigenvalues": np.sort(np.linalg.eigvals(flow.evaluate(starts)[1]).real, axis=1)}
+        for name, sign in zip(("qr_forward", "qr_backward"), DIRECTION_SIGNS, strict=True):
+            growth = follow(flow, starts, sign, times, PLAIN_QR, monitor).growth
+            found[name] = np.sort(growth, axis=2)[..., :: int(sign)] / times[:, None]
+        if split and len(some):
+            orbits = spectra.orbits_of(some, monitor, ("right", "turn"))
+            forward, backward = (side.right for side in orbits)
+            splitting = Splitting.of(forward[:, -1], backward[:, -1], split)
+            rates = subspace_rates(orbits, splitting, times, monitor)
+            found |= {"subspace_forward": rates[0], "subspace_backward": -rates[1]}
+            found |= subspace_distances(forward, backward, split)
+        return found
+
+    tasks = tasks_for(indices, len(times) * flow.dimension**2, monitor) or [indices]
+    parts = list(monitor.map("Convergence", work, tasks))
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    freeze(indices, *arrays.values())
+    curves = Curves(
+        indices,
+        *(arrays.pop(name) for name in ("eigenvalues", "qr_forward", "qr_backward")),
+        *(arrays.pop(name, None) for name in ("subspace_forward", "subspace_backward")),
+    )
+    return curves, Convergence(indices, times[:-1], MappingProxyType(arrays)) if arrays else None

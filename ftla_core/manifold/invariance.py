@@ -1,0 +1,49 @@
+"""The paper's invariance error: carry each point along the flow, and estimate it again."""
+
+import numpy as np
+
+from ftla_core.arrays import Floats, finite_rows, freeze
+from ftla_core.flow.orbits import Accuracy, follow
+from ftla_core.manifold.locate import Method, from_guesses
+from ftla_core.manifold.manifold import Invariance
+from ftla_core.manifold.search import Search
+
+# The flow magnifies a point's error; the integration must add none of its own.
+ACCURACY = Accuracy(8, 1e-13)
+PATH_SAMPLES = 24
+
+
+def invariance_of(
+    search: Search, method: Method, states: Floats, times: tuple[float, float]
+) -> Invariance:
+    """For points (points, n) in scaled coordinates, and a backward and a forward time."""
+    flow, chart, monitor = (
+        search.conditions.flow,
+        search.conditions.chart,
+        search.conditions.monitor,
+    )
+    starts, horizons = np.vstack([states, states]), np.repeat(times, len(states))
+    shares = np.linspace(0, 1, PATH_SAMPLES + 1)[1:]
+    orbits = monitor.run(
+        "Invariance", lambda: follow(flow, starts, horizons, shares, ACCURACY, monitor, ("states",))
+    )
+    paths = np.where(np.isnan(orbits.growth), np.nan, orbits.records.states)
+    ends, estimates = paths[:, -1], np.full(starts.shape, np.nan)
+    arrived = finite_rows(ends)
+    targets = ends[:, chart.independent]
+    estimates[arrived] = from_guesses(search, method, ends[arrived], targets[arrived]).states
+    # An end that the flow has thrown far off the manifold is a poor guess; its start may be better.
+    again = arrived & ~finite_rows(estimates)
+    estimates[again] = from_guesses(search, method, starts[again], targets[again]).states
+
+    miss, size = np.abs(estimates - ends)[:, chart.dependent], np.abs(estimates[:, chart.dependent])
+    with np.errstate(all="ignore"):
+        backward, forward = np.where(miss == 0, 0, 100 * miss / size).reshape(2, len(states), -1)
+    paths = np.concatenate([starts[:, None], paths], axis=1) * flow.scale
+    paths, estimates = (
+        a.reshape(2, len(states), *a.shape[1:]) for a in (paths, estimates * flow.scale)
+    )
+    freeze(backward, forward, paths, estimates)
+    return Invariance(
+        times=times, backward=backward, forward=forward, paths=paths, estimates=estimates
+    )
