@@ -1,6 +1,6 @@
 """Writes docs/validation.md: the paper's numbers beside FTLA's.
 
-Exits 1 if a number that should agree with the paper does not. An argument names another output file.
+Exits 1 if a number that should agree with the paper does not. An argument names another file.
 """
 
 import sys
@@ -41,9 +41,10 @@ PRINTED_VECTORS = {"l₁⁻": (0.33, 0.89, 0.05, 0.31), "l₄⁺": (-0.01, 0.00,
 
 INTRODUCTION = """# Validation
 
-`python3 build_scripts/dev.py validate` writes this page from the four examples. "The paper" is Mease,
-Topcu, Aykutluğ and Maggia, *Characterizing two-timescale nonlinear dynamics using finite-time
-Lyapunov exponents and vectors*. [The window](window.md#the-papers-figures) says where its figures are.
+`python3 build_scripts/dev.py validate` writes this page from the four examples. "The paper" is
+Mease, Topcu, Aykutluğ and Maggia, *Characterizing two-timescale nonlinear dynamics using
+finite-time Lyapunov exponents and vectors*.
+[The window](window.md#the-papers-figures) says where its figures are.
 """
 
 
@@ -66,10 +67,11 @@ def bounds(results: dict[str, Analysis], misses: list[str]) -> str:
             rows.append((name, FIGURES[key], text, f"{ours:.4f}"))
     free = study("seven-states").with_changes(diagnosis={"t_s": None, "t_c": None})
     suggested = analyze(free).diagnosis
-    rows.append(("seven-states", "t_s, suggested", 2.05, f"{suggested.t_s:.3g}"))
-    rows.append(("seven-states", "t_c, suggested", 5.5, f"{suggested.t_c:.3g}"))
+    rows.append(("seven-states", "t_s, suggested", "2.05", f"{suggested.t_s:.3g}"))
+    rows.append(("seven-states", "t_c, suggested", "5.5", f"{suggested.t_c:.3g}"))
     return (
-        "## Bounds\n\nEach bound agrees to the digits that the paper prints. The saddle's β is 3 only "
+        "## Bounds\n\nEach bound agrees to the digits that the paper prints. The saddle's β is 3 "
+        "only "
         "if the grid holds\nx1 = 0. The paper reads t_c from a plot.\n\n"
         + table(("Example", "Figure", "Paper", "FTLA"), rows)
     )
@@ -110,10 +112,13 @@ def table_1(spring: Analysis, misses: list[str]) -> str:
         return table(("Point", *TABLE_1_COLUMNS), rows)
 
     return (
-        "## The spring's invariance errors\n\nThe paper's Table 1, in percent, as paper / FTLA. The "
-        "points are carried 1.5 forward and 1.0 backward.\n\nFor the ILDM, all 20 values agree to the "
+        "## The spring's invariance errors\n\nThe paper's Table 1, in percent, as paper / FTLA. "
+        "The "
+        "points are carried 1.5 forward and 1.0 backward.\n\nFor the ILDM, all 20 values agree "
+        "to the "
         f"digits printed:\n\n{paired(TABLE_1_ILDM, ildm, '.3g')}\n"
-        "For points from Lyapunov vectors, the values depend on where the growth of the times stops, "
+        "For points from Lyapunov vectors, the values depend on where the growth of the times "
+        "stops, "
         "so they\ndo not agree digit for digit. FTLA's backward errors are the larger:\n\n"
         + paired(TABLE_1_FTLA, ftla, ".2g")
     )
@@ -144,10 +149,13 @@ def differences(spring: Analysis) -> str:
         for k, word in enumerate(manifold.status)
     ]
     return (
-        "## Where FTLA differs from the paper\n\n### The spring's vectors\n\nAt the first point and "
-        "T = 0.5, the first two components of l₁⁻ differ from the printed ones.\n\n"
+        "## Where FTLA differs from the paper\n\n### The spring's vectors\n\nAt the first point "
+        "and "
+        "T = 0.5, the first two components of l₁⁻ differ from the printed ones, and\nthe third "
+        "of l₄⁺ slightly.\n\n"
         + table(("Vector", "Paper", "FTLA"), vectors)
-        + "\n### The spring's averaging times\n\nThe paper's Appendix B reports changes under 1e-6 near "
+        + "\n### The spring's averaging times\n\nThe paper's Appendix B reports changes under "
+        "1e-6 near "
         "T⁺ = 5 and T⁻ = 2. That does not reproduce.\nBackward orbits reach x1 above 10, where the "
         "eigenvalues turn complex and the gap closes. FTLA stops\nthere and says so:\n\n"
         + table(("Point", "T⁺", "T⁻", "Estimated error", "Status"), limits)
@@ -156,11 +164,11 @@ def differences(spring: Analysis) -> str:
 
 
 def factorizations() -> str:
-    """The seven states again, in coordinates turned by a reflection that mixes them all."""
+    """The seven states again, in coordinates turned by a fixed random rotation."""
     seven, n = study("seven-states"), 7
     upright = analyze(seven).spectra
-    mirror = np.eye(n) - 2 / n
-    matrix = mirror @ upright.flow.evaluate(np.zeros((1, n)))[1][0] @ mirror
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n))).Q
+    matrix = turn @ upright.flow.evaluate(np.zeros((1, n)))[1][0] @ turn.T
     terms = [" + ".join(f"({a!r})*z{j}" for j, a in enumerate(row)) for row in matrix.tolist()]
     equations = "\n".join(f"z{i}' = {right}" for i, right in enumerate(terms))
     turned = analyze(
@@ -177,7 +185,8 @@ def factorizations() -> str:
         "Repeated QR": turned.curves.qr_forward[0, -1],
     }
     return (
-        "\n### The factorization\n\nThe paper suggests the SVD of Φ, or repeated QR. Exponents must not "
+        "\n### The factorization\n\nThe paper suggests the SVD of Φ, or repeated QR. Exponents "
+        "must not "
         "change when the coordinates are\nturned. These are the seven-state example's at T = 6, in "
         "turned coordinates:\n\n"
         + table(

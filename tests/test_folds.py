@@ -24,7 +24,7 @@ def attracting_branch(x):
     orbit = solve_ivp(
         lambda x, y: -0.05 * x / (y - x**3 / 3 + x),
         (5, 0.9),
-        [5**3 / 3 - 5 + 0.01],
+        [5**3 / 3 - 5 - 0.01],
         "LSODA",
         dense_output=True,
         rtol=1e-12,
@@ -50,18 +50,20 @@ def test_the_repelling_stretch_is_named_a_fold():
     assert set(np.array(manifold.status)[~inside]) == {"ok"}
 
 
-def test_points_past_the_fold_do_not_jump_to_the_other_branch():
-    manifold = van_der_pol(ONE_SIDE, "y")
+@pytest.mark.parametrize("box", [ACROSS, ONE_SIDE], ids=["across", "one side"])
+def test_points_past_the_fold_do_not_jump_to_the_other_branch(box):
+    manifold = van_der_pol(box, "y")
+    assert (manifold.points[manifold.points[:, 1] > -0.6, 0] > 1).all()
     past = manifold.points[:, 1] < -0.9
     assert set(np.array(manifold.status)[past]) == {"fold"}
     assert np.isnan(manifold.points[past, 0]).all()
 
 
 def test_points_on_two_sheets_are_told_of_and_not_joined():
-    manifold = van_der_pol(ACROSS, "y")
+    manifold = van_der_pol([[2 * np.sign(y), y] for y in np.linspace(-1.5, 1.5, 16)], "y")
     assert any("separate sheets" in note for note in manifold.notes)
     ends = manifold.points[mesh_of(manifold).segments, 0]
-    assert len(ends) == 15
+    assert len(ends) == 14
     assert (ends.prod(axis=1) > 0).all()
 
 
@@ -92,4 +94,4 @@ def test_solved_neighbours_seed_points_that_the_domain_cannot():
     settings = {"independent": ["x"], "at": x[:, None].tolist()}
     manifold = analyze(study_of(equations, [[0, 0]], manifold=settings)).manifold
     assert set(manifold.status) == {"ok"}
-    assert np.abs(manifold.points[:, 1] - x**2).max() < 1e-8
+    assert np.abs(manifold.points[:, 1] - x**2).max() < 1e-8 * x.max() ** 2

@@ -15,8 +15,8 @@ JSON_FORMAT = 1
 MAX_LISTED_POINTS = 10_000
 _DIAGNOSIS_KEYS = (
     "two_timescale", "reason", "split", "t_bar", "t_s", "t_c", "alpha", "beta", "gap", "sigma",
-    "nu", "time_constants", "least_angle", "fast_states", "warnings", "chosen", "t_f", "t_f_reading",
-    "orbit_ranges",
+    "nu", "time_constants", "least_angle", "fast_states", "warnings", "chosen", "t_f",
+    "t_f_reading", "orbit_ranges",
 )  # fmt: skip
 _MANIFOLD_KEYS = (
     "label", "kind", "method", "independent", "suggested_independent", "points", "t_forward",
@@ -72,7 +72,7 @@ def _attributes(result: object, names: Iterable[str]) -> dict[str, Any]:
 
 def _splitting(analysis: Analysis) -> dict[str, Any] | None:
     listed = ("angles", "turns") if len(analysis.spectra.points) <= MAX_LISTED_POINTS else ()
-    return analysis.splitting and _attributes(analysis.splitting, ("shares", *listed))
+    return _attributes(analysis.splitting, ("shares", *listed)) if analysis.splitting else None
 
 
 def _convergence(analysis: Analysis) -> dict[str, Any] | None:

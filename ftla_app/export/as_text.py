@@ -60,7 +60,7 @@ def _figure(value: float | None, style: str = ".3g") -> str:
 
 
 def _worst(values: Floats | None) -> str:
-    return _figure(None if values is None else np.fmax.reduce(values, axis=None), ".2g")
+    return _figure(None if values is None else float(np.fmax.reduce(values, axis=None)), ".2g")
 
 
 def _print_convergence(console: Console, analysis: Analysis) -> None:

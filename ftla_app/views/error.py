@@ -23,7 +23,7 @@ class ErrorView(ManifoldBase):
         super().__init__(document)
         self.faults = Text()
         self.formula = TextField(
-            "The exact manifold: each dependent state in terms of the independent ones, with ; between",
+            "Each dependent state in terms of the independent ones, with ; between them",
             self._set_formula,
             self.faults,
         )
@@ -123,7 +123,7 @@ class ErrorView(ManifoldBase):
     def _fit(self, heights: Floats) -> None:
         known = heights[np.isfinite(heights)]
         if len(known):
-            room_for_legend = 0.2 * max(np.ptp(known), 1)
+            room_for_legend = 0.2 * max(float(np.ptp(known)), 1)
             self.plot.setYRange(known.min() - 0.2, known.max() + room_for_legend)
 
     def _show_selection(self) -> None:

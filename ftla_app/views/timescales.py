@@ -12,8 +12,8 @@ from ftla_app.widgets import NumberField, Text, row_of
 
 TITLES = ("Subspaces carried forward", "Subspaces carried backward")
 GUIDE = (
-    "The rates of vectors that start in the fast and slow subspaces. Between t_s and t_c, slow ones "
-    "stay within ±σ and fast ones beyond ±ν. Drag t_c to leave out the turn at the end."
+    "The rates of vectors that start in the fast and slow subspaces. Between t_s and t_c, slow "
+    "ones stay within ±σ and fast ones beyond ±ν. Drag t_c to leave out the turn at the end."
 )
 
 

@@ -39,7 +39,7 @@ class Convergence:
         return -float(np.polyfit(times[half:] / times[-1], np.log(worst[half:]), 1)[0] / times[-1])
 
     def time_needed(self, name: str, accuracy: float) -> float | None:
-        """The T̄ that brings the subspace within `accuracy` of its limit; None if it is not settling.
+        """The T̄ that brings the subspace within `accuracy` of its limit; None if none will.
 
         The distance to the limit is the sum of the later turns, continued at the fitted rate.
         """

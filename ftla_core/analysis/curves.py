@@ -19,7 +19,7 @@ PLAIN_QR = Accuracy(8, 1e-9, plain_qr=True)
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Arrays (indices, times, states), ascending forward and descending backward like the spectra."""
+    """Arrays (indices, times, states), ascending forward and descending backward."""
 
     indices: Integers  # of the domain's points; all of their orbits lasted
     eigenvalues: Floats  # (indices, states): the real parts of the Jacobian's, ascending

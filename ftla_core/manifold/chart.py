@@ -1,7 +1,7 @@
 """The manifold as a graph: which states are independent, and where its points are sought."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,12 @@ import numpy as np
 from ftla_core.analysis.domain import Domain, grid_points
 from ftla_core.analysis.evidence import Evidence
 from ftla_core.analysis.split import Split
-from ftla_core.arrays import Floats, Integers, finite_rows, spread_indices, transposed
+from ftla_core.arrays import Flags, Floats, Integers, finite_rows, spread_indices, transposed
 from ftla_core.manifold.eigenspaces import local_bases
 
 CHOICE_POINTS = 48
 POOR_SHARE = 0.02
-SEED_CANDIDATES = 20_000
+SEED_NUMBERS = 300_000  # candidates × states², as each may need its Jacobian's eigenvalues
 # Seeds are picked by the independent states; the others only break ties, towards the middle.
 TIE_BREAK_WEIGHT = 1e-4
 # Not quite the middle, so that all targets take their seeds from the same side of it.
@@ -36,8 +36,8 @@ class Chart:
 class ChartAdvice:
     """Rates sets of independent states, at the worst of a few points of the domain.
 
-    `tangent` lists the columns of the splitting that span the manifold. A set's quality is the minor
-    of the projection onto that span: 1 for a perfect choice and 0 at a fold, whatever the units.
+    `tangent` lists the columns of the splitting that span the manifold. A set's quality is the
+    minor of the projection onto that span: 1 for a perfect choice and 0 at a fold, in any units.
     """
 
     def __init__(self, evidence: Evidence, split: Split, tangent: Integers) -> None:
@@ -55,7 +55,7 @@ class ChartAdvice:
         return round(float(np.minimum(np.abs(minors), 1 / np.abs(minors)).min(initial=1)), 9)
 
     def is_poor(self, states: Sequence[int]) -> bool:
-        """Whether the manifold somewhere stands on edge to these states, as it does not to the best."""
+        """Whether the manifold somewhere stands on edge to these states, and not to the best."""
         tangents = np.linalg.qr(self._along / self._sizes[:, None]).Q
         own, best = (
             np.abs(np.linalg.det(tangents[:, s])).min(initial=1) for s in (states, self.best())
@@ -117,14 +117,25 @@ def neighbour_pairs(targets: Floats, shape: tuple[int, ...] | None) -> Integers:
     return np.vstack([np.empty((0, 2), np.int64), *pairs])
 
 
-def nearest(candidates: Floats, targets: Floats, chart: Chart) -> Integers:
-    """For each row of independent values, the index of the nearest of the states `candidates`."""
+def nearest(
+    candidates: Floats,
+    targets: Floats,
+    chart: Chart,
+    unfit: Callable[[Floats], Flags] | None = None,
+) -> Integers:
+    """For each row of independent values, the index of the nearest of the states `candidates`.
+
+    Among equally near ones, those that `unfit` marks come last.
+    """
     from scipy.spatial import KDTree
 
-    some = spread_indices(len(candidates), SEED_CANDIDATES)
+    most = SEED_NUMBERS // candidates.shape[1] ** 2
+    some = spread_indices(len(candidates), max(most, CHOICE_POINTS))
     low, high = candidates.min(axis=0), candidates.max(axis=0)
     weights = 1 / np.where(high > low, high - low, np.inf)
     weights[chart.dependent] *= TIE_BREAK_WEIGHT
     wanted = np.tile(low + OFF_CENTRE * (high - low), (len(targets), 1))
     wanted[:, chart.independent] = targets
-    return np.asarray(some[KDTree(candidates[some] * weights).query(wanted * weights)[1]])
+    penalty = 10 * TIE_BREAK_WEIGHT * (unfit(candidates[some]) if unfit else np.zeros(len(some)))
+    tree = KDTree(np.column_stack([candidates[some] * weights, penalty]))
+    return np.asarray(some[tree.query(np.pad(wanted * weights, ((0, 0), (0, 1))))[1]])

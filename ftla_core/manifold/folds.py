@@ -41,7 +41,7 @@ def _turning(conditions: Conditions, normals: Floats, start: Floats, end: Floats
 
 
 def _fast_rate_flips(conditions: Conditions, start: Floats, end: Floats) -> Flags:
-    """Whether, somewhere on each path, the fastest modes have another stability than the split's."""
+    """Whether, somewhere on each path, the fastest modes' stability is not the split's."""
     split, flipped = conditions.split, np.zeros(len(start), dtype=bool)
     for jacobians in _jacobians_along(conditions, start, end):
         real = local_rates(jacobians, split).real_parts
@@ -58,7 +58,11 @@ def on_another_sheet(
     One fold alone may only mean that the guess was on a sheet of the other stability.
     """
     signs = _turning(conditions, _normals(conditions, solutions)[0], solutions, guesses)
-    return np.asarray(((signs[-1] > 0) | doubtful) & (signs < 0).any(axis=0))
+    crossed: Flags = ((signs[-1] > 0) | doubtful) & (signs < 0).any(axis=0)
+    # Normals that have turned far can hide a fold, so a doubtful point is seen from both ends.
+    start, end = guesses[doubtful], solutions[doubtful]
+    crossed[doubtful] |= _turning(conditions, _normals(conditions, start)[0], start, end)[-1] < 0
+    return crossed
 
 
 def cuts_between(conditions: Conditions, states: Floats, pairs: Integers) -> Integers:

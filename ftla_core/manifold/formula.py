@@ -32,8 +32,8 @@ class Formula:
         over = ", ".join(self._names[k] for k in chart.independent)
         for state in np.intersect1d(self._states, chart.independent):
             raise InputError(
-                f"manifold.exact.{self._names[state]}: the manifold is a graph over {over}, so give "
-                "formulas for the other states, or choose other independent states"
+                f"manifold.exact.{self._names[state]}: the manifold is a graph over {over}, so "
+                "give formulas for the other states, or choose other independent states"
             )
         for state in np.intersect1d(self._tape.columns, chart.dependent):
             raise InputError(

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ftla_core.arrays import Floats, Integers, spread_indices
+from ftla_core.arrays import Flags, Floats, Integers, spread_indices
 from ftla_core.flow.lanes import WIDTH
 from ftla_core.manifold.chart import nearest
+from ftla_core.manifold.eigenspaces import local_rates
 from ftla_core.manifold.folds import fold_causes, on_another_sheet
 from ftla_core.manifold.search import Found, Search
 from ftla_core.manifold.status import PointStatus
@@ -27,7 +28,12 @@ def locate(search: Search, method: Method, seeds: Floats, targets: Floats) -> Fo
     tried only if no point succeeded, so that the points stay on one sheet of the manifold.
     """
     chart, everything = search.conditions.chart, np.arange(len(targets))
-    used = seeds[nearest(seeds, targets, chart)]
+    conditions = search.conditions
+
+    def unfit(states: Floats) -> Flags:
+        return ~local_rates(conditions.flow.evaluate(states)[1], conditions.split).separated
+
+    used = seeds[conditions.monitor.run(STAGE, partial(nearest, seeds, targets, chart, unfit))]
     found = from_guesses(search, method, used, targets)
 
     def retry(candidates: Floats) -> bool:
@@ -51,8 +57,8 @@ def locate(search: Search, method: Method, seeds: Floats, targets: Floats) -> Fo
     failed = failed[found.status[failed] != PointStatus.UNDEFINED]
     if len(failed) and len(found.usable):
         solved = found.states[found.usable]
-        name = partial(fold_causes, search.conditions, solved, targets[failed])
-        causes = search.conditions.monitor.run(STAGE, name)
+        name = partial(fold_causes, conditions, solved, targets[failed])
+        causes = conditions.monitor.run(STAGE, name)
         found.status[failed] = np.where(causes, causes, found.status[failed])
     return found
 

@@ -33,7 +33,7 @@ _MEANINGS = {
     PointStatus.NO_SOLUTION: "the orthogonality conditions have no solution nearby",
     PointStatus.FOLD: "the manifold folds before it gets here, as a fast rate passes through zero",
     PointStatus.POOR_CHOICE: (
-        "the manifold folds over these independent states or stands on edge to them, so choose others"
+        "the manifold folds over these independent states or is on edge to them: choose others"
     ),
     PointStatus.LIMITED: "longer averaging no longer improves the point",
 }
