@@ -6,6 +6,7 @@ Compiling is left out for all. Exits 1 if they disagree or a target is missed.
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import heyoka
@@ -19,11 +20,12 @@ from ftla_core.arrays import Floats
 
 TIMES = np.arange(1, 51) / 100
 POINTS = spring_grid(8)
-ROUNDS = 5
+ROUNDS = 8
 TOLERANCE = 1e-10
 AGREEMENT = 1e-6
 HEYOKA_BATCH = 8
-TARGETS = {"heyoka + NumPy": 3, "SciPy + NumPy": 100}
+SCIPY = "SciPy + NumPy"
+TARGETS = {"heyoka + NumPy": 3, SCIPY: 100}
 
 M, K1, K2 = (SPRING.parameters[name] for name in ("m", "k1", "k2"))
 C = 4 * (K1 * M) ** 0.5
@@ -75,7 +77,7 @@ def prepare_heyoka() -> Callable[[], Answer]:
     return lambda: both_ways(transitions)
 
 
-def scipy_transitions(times: Floats) -> Floats:
+def scipy_transitions(points: Floats, times: Floats) -> Floats:
     def variational(_: float, z: Floats) -> Floats:
         x1, x2, l1, l2 = z[:4].tolist()
         stiffness = (K1 + 3 * K2 * x1**2) / M
@@ -96,21 +98,26 @@ def scipy_transitions(times: Floats) -> Floats:
         )
         return np.asarray(solution.y[4:].T.reshape(-1, 4, 4))
 
-    return np.array([one(point) for point in POINTS])
+    return np.array([one(point) for point in points])
 
 
 def main() -> int:
     runs = {"FTLA": prepare_ftla(), "heyoka + NumPy": prepare_heyoka()}
     runs["FTLA"]()
-    seconds: dict[str, float] = {}
+    seconds = dict.fromkeys([*runs, SCIPY], 0.0)
     answers: dict[str, Answer] = {}
+    shares = []
     with threadpool_limits(1):
-        for _ in range(ROUNDS):  # in turn, so that a busy moment of the machine hits both
+        # All take turns, so that the machine's busy moments hit them alike. SciPy is slow enough
+        # to do one share of the points in each round.
+        for points in np.array_split(POINTS, ROUNDS):
             for name, run in runs.items():
                 taken, answers[name] = timed(run)
-                seconds[name] = min(taken, seconds.get(name, np.inf))
-        name = "SciPy + NumPy"
-        seconds[name], answers[name] = timed(lambda: both_ways(scipy_transitions))
+                seconds[name] += taken / ROUNDS
+            taken, share = timed(partial(both_ways, partial(scipy_transitions, points)))
+            seconds[SCIPY] += taken
+            shares.append(share)
+    answers[SCIPY] = np.vstack([f for f, _ in shares]), np.vstack([b for _, b in shares])
 
     print(f"{len(POINTS)} points x {len(TIMES)} times, both directions, one thread; {machine()}")
     print(f"{'':16}{'seconds':>9}{'us a point and direction':>26}{'ratio':>8}{'differs by':>12}")

@@ -20,7 +20,9 @@ DRAG_STEPS = 50
 def spring_box(count: int) -> Study:
     names = ("x1", "x2", "lambda1", "lambda2")
     box = {n: (a, b, count) for n, a, b in zip(names, SPRING_LOW, SPRING_HIGH, strict=True)}
-    return SPRING.with_changes(domain={"points": None, "box": box}, diagnosis={"split": (1, 2, 1)})
+    return SPRING.with_changes(manifold=None).with_changes(
+        domain={"points": None, "box": box}, diagnosis={"split": (1, 2, 1)}
+    )
 
 
 def chain(n: int) -> Study:
@@ -69,7 +71,7 @@ def main() -> int:
     start_qt()
     window, large = open_window(), spring_box(18)
     window.resize(1366, 768)
-    dense = large.with_changes(manifold={"at": None}, domain=dict(spring_box(3).domain))
+    dense = spring_box(3)
     dense = dense.with_changes(manifold={"at": np.linspace([2, 7], [3, 15], 5000).tolist()})
     stops = {
         "spectra of 104,976 points": seconds_to_stop(window, large, "Spectra"),

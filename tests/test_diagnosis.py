@@ -169,6 +169,12 @@ def test_failed_orbits_are_counted_placed_and_given_a_time_that_works():
     assert diagnosed(study.with_changes(diagnosis=None)).two_timescale
 
 
+def test_a_vanishing_averaging_time_is_called_too_short():
+    diagnosis = diagnosed(example("davis-skodje", diagnosis={"t_bar": 1e-14, "t_c": None}))
+    assert not diagnosis.two_timescale
+    assert "too short" in diagnosis.reason
+
+
 def test_a_marker_that_cuts_a_curve_names_it():
     diagnosis = diagnosed(example("davis-skodje", diagnosis={"beta": 3.1}))
     assert not diagnosis.two_timescale

@@ -159,6 +159,15 @@ def test_the_ildm_with_complex_or_repeated_eigenvalues(block):
     assert_allclose(analyze(study).manifold.points[0, 1:], expected, rtol=1e-12)
 
 
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_states_of_any_size(size):
+    settings = {"at": [[size], [1e50 * size]]}
+    manifold = analyze(study_of("x' = -x\ny' = x - 9y", [[size, size]], manifold=settings)).manifold
+    x, y = manifold.points.T
+    assert_allclose(y, x / 8, rtol=1e-7)
+    assert (np.abs(y - x / 8) <= 5 * manifold.error).all()
+
+
 def test_no_manifold_without_a_yes_or_a_given_split():
     assert analyze(study_of("x' = y\ny' = -x", [[1, 0]])).manifold is None
 

@@ -81,6 +81,18 @@ def test_orbits_cross_corners_of_the_field():
     assert_allclose(found.forward[0, :, 0], [-1, -118 / 40], rtol=1e-8)
 
 
+def test_vanishingly_short_times_keep_their_accuracy():
+    matrix, times = np.array([[-1.0, 0], [4, -5]]), [1e-200, 1e-14, 1e-9, 3e-9, 1e-6]
+    found = spectra(System.parse(linear(matrix)), [1, 1], times)
+    with mpmath.workdps(250):
+        for k, time in enumerate(times):
+            growth, vectors = exact_svd(exact_flow(matrix, -time))
+            assert_allclose(found.backward[0, k], growth[::-1] / time, rtol=0, atol=2e-7)
+            assert_same_lines(
+                found.backward_vectors[0, k], np.array(vectors.tolist(), float)[:, ::-1], 1e-6
+            )
+
+
 def test_a_rate_that_grows_and_returns_is_followed_between_samples():
     found = spectra(System.parse("x' = 40*cos(t)*x"), [[0.0]], [3.0])
     assert_allclose(found.forward[0, 0], [0, 40 * np.sin(3) / 3], rtol=0, atol=1e-8)

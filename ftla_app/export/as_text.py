@@ -60,7 +60,9 @@ def _figure(value: float | None, style: str = ".3g") -> str:
 
 
 def _worst(values: Floats | None) -> str:
-    return _figure(None if values is None else float(np.fmax.reduce(values, axis=None)), ".2g")
+    if values is None or np.isnan(values).all():
+        return "-"
+    return f"{np.nanmax(values):.2g}"
 
 
 def _print_convergence(console: Console, analysis: Analysis) -> None:

@@ -16,7 +16,9 @@ from ftla_core.analysis.horizon import (
 from ftla_core.analysis.spectra import Spectra, compute_spectra
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey, survey_splittings
+from ftla_core.arrays import spread_indices
 from ftla_core.flow.field import Field
+from ftla_core.flow.lanes import WIDTH
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 
@@ -42,6 +44,7 @@ class Evidence:
     failures: Failures | None
     surveys: dict[Split, SplittingSurvey]
     divergence_error: float  # the worst miss of Σμ on the mean divergence, over what is allowed
+    greatest_growth: float  # T̄ times the largest entry of Df, at a few points
     given_split: Split | None
     t_bar_was_chosen: bool
 
@@ -78,6 +81,7 @@ def gather_evidence(
         failures=_failures(spectra),
         surveys={survey.split: survey for survey in surveys},
         divergence_error=_divergence_error(spectra),
+        greatest_growth=monitor.run("Spectra", lambda: _greatest_growth(spectra)),
         given_split=split,
         t_bar_was_chosen=t_bar is None,
     )
@@ -92,6 +96,13 @@ def _failures(spectra: Spectra) -> Failures | None:
     count = int(status.any(axis=0).sum())
     cause = OrbitStatus(status[direction, point])
     return Failures(count, point, direction, cause, float(reach[direction, point]))
+
+
+def _greatest_growth(spectra: Spectra) -> float:
+    some = spectra.points[spread_indices(len(spectra.points), WIDTH)]
+    return float(
+        np.abs(spectra.flow.evaluate(some / spectra.flow.scale)[1]).max() * spectra.times[-1]
+    )
 
 
 def _divergence_error(spectra: Spectra) -> float:

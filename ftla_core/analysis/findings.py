@@ -16,8 +16,10 @@ FEW_TIME_CONSTANTS = 3.0
 NARROW_ANGLE_DEGREES = 1.0
 SLIGHT_RATIO = 2.0
 MAX_NAMED_STATES = 6
+INSTANT_GROWTH = 1e-9
 # Times left as they were could fall outside a new T̄.
 _FREE_TIMES = {"t_s": None, "t_c": None}
+_FREE_T_BAR = "Let the program choose T̄", {"t_bar": None, **_FREE_TIMES}
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,8 @@ def _no_split(evidence: Evidence) -> Finding:
     if evidence.spectra.flow.dimension < 2:
         return Finding("A system needs at least two states to have two timescales.")
     envelope, t_bar = evidence.spectra.envelope, evidence.spectra.times[-1]
+    if 0 < evidence.greatest_growth < INSTANT_GROWTH:
+        return Finding(f"T̄ = {t_bar:.3g} is far too short to tell any rates apart.", *_FREE_T_BAR)
     low, high = (
         0.0 if abs(rate) <= evidence.noise else rate
         for rate in (envelope.low[:, -1].min(), envelope.high[:, -1].max())
@@ -143,7 +147,7 @@ def _no_split(evidence: Evidence) -> Finding:
         text += " that holds at every point; a smaller domain may have one"
     if evidence.t_bar_was_chosen:
         return Finding(text + ".")
-    return Finding(text + ".", "Let the program choose T̄", {"t_bar": None, **_FREE_TIMES})
+    return Finding(text + ".", *_FREE_T_BAR)
 
 
 def _no_gap(evidence: Evidence, found: Properties) -> Finding:

@@ -11,6 +11,7 @@ import numpy as np
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, follow
+from ftla_core.flow.short_times import SHORT_GROWTH, mend_short_times
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 
@@ -75,6 +76,8 @@ def follow_checked(
             _keep_agreed_part(tighter, int(k), int(agreed[k]), times)
         orbits.overwrite(doubtful, tighter)
         doubtful = doubtful[~settled]
+    if (norms * times[0] < SHORT_GROWTH).any():
+        mend_short_times(field, points, direction, times, orbits)
     return orbits, rungs
 
 

@@ -19,6 +19,7 @@ SEED_NUMBERS = 300_000  # candidates × states², as each may need its Jacobian'
 TIE_BREAK_WEIGHT = 1e-4
 # Not quite the middle, so that all targets take their seeds from the same side of it.
 OFF_CENTRE = 0.501
+FAR = 100.0  # domain widths; further out, squared distances would lose the ties or overflow
 # With no points given, the domain's own grid is thinned to at most this many.
 MAX_DEFAULT_POINTS = 10_000
 
@@ -138,4 +139,13 @@ def nearest(
     wanted[:, chart.independent] = targets
     penalty = 10 * TIE_BREAK_WEIGHT * (unfit(candidates[some]) if unfit else np.zeros(len(some)))
     tree = KDTree(np.column_stack([candidates[some] * weights, penalty]))
-    return np.asarray(some[tree.query(np.pad(wanted * weights, ((0, 0), (0, 1))))[1]])
+    return np.asarray(
+        some[
+            tree.query(
+                np.pad(
+                    np.clip(wanted * weights, low * weights - FAR, high * weights + FAR),
+                    ((0, 0), (0, 1)),
+                )
+            )[1]
+        ]
+    )

@@ -137,7 +137,7 @@ class _Graph:
         points = found.states * scale
         points[:, chart.independent] = self._targets
         times = np.where(used, found.times, np.nan_to_num(given)).T.copy()
-        error = np.linalg.norm(found.error * scale[chart.dependent], axis=1)
+        error = np.hypot.reduce(found.error * scale[chart.dependent], axis=1, initial=0)
         exact_error = self.formula.error(points) if self.formula else None
         pairs = neighbour_pairs(self._targets, self._shape)
         cuts = conditions.monitor.run(STAGE, partial(cuts_between, conditions, found.states, pairs))

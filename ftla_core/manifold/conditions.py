@@ -107,7 +107,14 @@ class Conditions:
 
     def _follow(self, states: Floats, times: Floats, direction: int) -> Orbits:
         horizons = DIRECTION_SIGNS[direction] * times[:, direction]
-        return follow(self.flow, states, horizons, _END, self.accuracy, self.monitor, ("right",))
+        # A block takes as long as its longest orbit, so like times go together.
+        order = np.argsort(horizons, kind="stable")
+        sorted_orbits = follow(
+            self.flow, states[order], horizons[order], _END, self.accuracy, self.monitor, ("right",)
+        )
+        orbits = sorted_orbits.blank(len(states))
+        orbits.overwrite(order, sorted_orbits)
+        return orbits
 
     def _correct(
         self, values: Floats, jacobians: Floats, normals: list[Floats], fault: Integers

@@ -43,7 +43,7 @@ class Formula:
     def error(self, points: Floats) -> Floats:
         """(points,): the distance to the formula, over the states that it gives."""
         values, _ = self._field.evaluate(points)
-        return np.asarray(np.linalg.norm(points[:, self._states] - values, axis=1))
+        return np.asarray(np.hypot.reduce(points[:, self._states] - values, axis=1, initial=0))
 
     def normal_angles(
         self, conditions: Conditions, points: Floats, times: Floats

@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers
-from ftla_core.manifold.conditions import Conditions
+from ftla_core.manifold.conditions import Conditions, Reading
 from ftla_core.manifold.newton import Solution, solve
 from ftla_core.manifold.status import PointStatus
 
 STAGE_TIME_CONSTANTS = 1.5
-STAGE_ITERATIONS = 10
+# While the changes shrink at the expected rate, to this share, stages are twice as long.
+REGULAR_SHARE = 0.15
+STAGE_ITERATIONS = 8
 MAX_STAGES = 150
 MAX_FAILED_STAGES = 3
 # A stage is solved to this share of its own change.
@@ -132,8 +134,24 @@ class Growth:
     def _solve(self, rows: Integers, times: Floats, share: Floats, most: Floats) -> Solution:
         """Solve to `share` of the distance moved, and never more loosely than `most`."""
         least = np.minimum(STAGE_ACCURACY * share * self._tolerance, most)
+        track = self._track
+        watched = np.isnan(self._targets[rows]) & (times > track.times[rows])
+        watched &= track.changes[rows] >= LEAST_CHANGES - 1
+        separation = np.where(watched, (track.rate * track.times)[rows], -np.inf)
+
+        def read(states: Floats, some: Integers) -> Reading:
+            # Where the gap closes, the point may stand still without having converged. Oscillating
+            # modes narrow the gap for a while too, but leave the eigenvalues separated.
+            reading = self._conditions.lyapunov(states, times[some])
+            narrowed, directions = np.nonzero(reading.rate * times[some] <= separation[some])
+            if len(narrowed):
+                ends = states[narrowed], times[some[narrowed]], directions
+                closed = narrowed[~self._conditions.separated_at_end(*ends)]
+                reading.fault[closed], reading.correction[closed] = PointStatus.NO_GAP, np.nan
+            return reading
+
         return solve(
-            lambda states, some: self._conditions.lyapunov(states, times[some]),
+            read,
             self._track.states[rows],
             self._conditions.chart.dependent,
             self._sizes[rows],
@@ -150,20 +168,12 @@ class Growth:
         # The next stage's orbits magnify what is left unsolved, so they must still fit.
         fits = STAGE_ACCURACY * np.exp(-np.nanmax(track.fastest[rows] * times, axis=1))
         found = self._solve(rows, times, STAGE_ACCURACY * -np.expm1(-track.rate[here] * step), fits)
-        # Where the gap closes, the point may stand still without having converged. Oscillating
-        # modes narrow the gap for a while too, but leave the eigenvalues separated.
-        closing = found.reading.rate[own] * times[own] <= track.rate[here] * track.times[here]
-        closing &= np.isnan(self._targets[here]) & (track.changes[here] >= LEAST_CHANGES - 1)
-        closing[closing] = ~self._conditions.separated_at_end(
-            found.states[closing], times[closing], directions[closing]
-        )
-        found.reading.fault[closing] = PointStatus.NO_GAP
         solved = found.reading.fault == 0
         self._advance(rows[solved], directions[solved], step[solved], times[solved], found, solved)
         failed = rows[~solved], directions[~solved]
         self._step[failed] = step[~solved] / 3
         self._failures[failed] += 1
-        beaten = (self._failures[failed] >= MAX_FAILED_STAGES) | closing[~solved]
+        beaten = self._failures[failed] >= MAX_FAILED_STAGES
         self._give_up(failed[0][beaten], failed[1][beaten], found.reading.fault[~solved][beaten])
 
     def _advance(
@@ -194,8 +204,10 @@ class Growth:
         track.last_tail[here], track.speed[here], track.last_step[here] = tail, speed, step
         track.changes[here] += 1
         self._travel[here] += change
-        longest = STAGE_TIME_CONSTANTS / np.maximum(expected, track.fastest[here] / 2)
-        self._step[here] = np.minimum(1.5 * self._step[here], longest)
+        regular = np.abs(seen - expected) < REGULAR_SHARE * expected
+        longest = STAGE_TIME_CONSTANTS * np.where(regular, 2, 1)
+        longest = longest / np.maximum(expected, track.fastest[here] / np.where(regular, 1, 2))
+        self._step[here] = np.minimum(np.where(regular, 2, 1.5) * self._step[here], longest)
         for direction in self._conditions.directions:
             self._review(rows[directions == direction], direction)
 
