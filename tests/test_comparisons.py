@@ -44,6 +44,13 @@ def test_a_failed_point_has_no_invariance_error():
     assert invariance.forward[1, 0] < 1e-6
 
 
+def test_a_state_that_is_zero_on_the_manifold_has_no_percentage():
+    settings = {"at": [[1.0, 0.0, 1.0]], "invariance": [-1, 1]}
+    forward = analyze(example("seven-states", manifold=settings)).manifold.invariance.forward[0]
+    assert forward[:2].max() < 1e-4
+    assert not (forward[2:] > 0).any()
+
+
 def test_errors_against_the_saddles_formula():
     analysis = analyze(example("saddle", manifold={"at": [[1.0], [5.0]]}))
     by_label = {each.label: each for each in (analysis.manifold, *analysis.alternatives)}

@@ -33,7 +33,8 @@ SUBSPACES = {
 }
 GUIDE = (
     "How far each subspace turns from one sampled time to the next, at {count:,} of the points; "
-    "bold is the worst. It should fall at least as steeply as the predicted line."
+    "bold is the worst. In time it should fall as steeply as the predicted line. A longer T̄ in "
+    "the table assumes that the fitted rate lasts."
 )
 
 

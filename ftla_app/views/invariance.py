@@ -43,7 +43,7 @@ class InvarianceView(ManifoldBase):
             Choice(f"The state on the {name} axis", lambda _: self.draw())
             for name in ("bottom", "left")
         ]
-        self.canvas, self.table = pg.PlotWidget(), PointTable(digits=8)
+        self.canvas, self.table = pg.PlotWidget(), PointTable(digits=9)
         self.plot = self.canvas.getPlotItem()
         self.plot.addLegend(offset=(-10, 6))
         self._mark = pg.PlotCurveItem()

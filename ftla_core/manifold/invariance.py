@@ -4,13 +4,16 @@ import numpy as np
 
 from ftla_core.arrays import Floats, finite_rows, freeze
 from ftla_core.flow.orbits import Accuracy, follow
+from ftla_core.manifold.growth import FINAL_ACCURACY
 from ftla_core.manifold.locate import Method, from_guesses
 from ftla_core.manifold.manifold import Invariance
+from ftla_core.manifold.newton import state_sizes
 from ftla_core.manifold.search import Search
 
 # The flow magnifies a point's error; the integration must add none of its own.
 ACCURACY = Accuracy(8, 1e-13)
 PATH_SAMPLES = 24
+ZERO_WITHIN_ERRORS = 3.0
 
 
 def invariance_of(
@@ -29,16 +32,18 @@ def invariance_of(
     )
     paths = np.where(np.isnan(orbits.growth), np.nan, orbits.records.states)
     ends, estimates = paths[:, -1], np.full(starts.shape, np.nan)
-    arrived = finite_rows(ends)
-    targets = ends[:, chart.independent]
-    estimates[arrived] = from_guesses(search, method, ends[arrived], targets[arrived]).states
+    targets, doubt = ends[:, chart.independent], np.zeros((len(ends), len(chart.dependent)))
     # An end that the flow has thrown far off the manifold is a poor guess; its start may be better.
-    again = arrived & ~finite_rows(estimates)
-    estimates[again] = from_guesses(search, method, starts[again], targets[again]).states
+    for guesses in (ends, starts):
+        rows = finite_rows(ends) & ~finite_rows(estimates)
+        found = from_guesses(search, method, guesses[rows], targets[rows])
+        estimates[rows], doubt[rows] = found.states, found.error
 
     miss, size = np.abs(estimates - ends)[:, chart.dependent], np.abs(estimates[:, chart.dependent])
-    with np.errstate(all="ignore"):
-        backward, forward = np.where(miss == 0, 0, 100 * miss / size).reshape(2, len(states), -1)
+    # A percentage of a value that is zero, to within its error, would be noise.
+    rounding = FINAL_ACCURACY * state_sizes(estimates, search.typical)[:, chart.dependent]
+    size[size <= ZERO_WITHIN_ERRORS * np.fmax(doubt, rounding)] = np.nan
+    backward, forward = np.where(miss == 0, 0, 100 * miss / size).reshape(2, len(states), -1)
     paths = np.concatenate([starts[:, None], paths], axis=1) * flow.scale
     paths, estimates = (
         a.reshape(2, len(states), *a.shape[1:]) for a in (paths, estimates * flow.scale)

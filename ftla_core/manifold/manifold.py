@@ -11,7 +11,7 @@ class Invariance:
     """Each point is carried along the flow, and its dependent states are then estimated afresh.
 
     The errors are 100 |fresh - carried| / |fresh|, as (points, dependent states). They are NaN
-    where an orbit or the fresh estimate failed.
+    where an orbit or the fresh estimate failed, or the fresh value is zero to within its error.
     """
 
     times: tuple[float, float]  # backward (negative) and forward
