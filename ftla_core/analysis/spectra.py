@@ -57,7 +57,7 @@ class Spectra:
         repr=False
     )  # (least or greatest, n) of the orbits' sampled states
     kept_exponents: Floats | None = field(repr=False)
-    kept_vectors: Floats | None = field(repr=False)
+    kept_vectors: Floats | None = field(repr=False)  # as rows, in ascending order of growth
 
     @property
     def forward(self) -> Floats:
@@ -77,7 +77,7 @@ class Spectra:
     @property
     def backward_vectors(self) -> Floats:
         """(points, times, states, states): column j belongs to exponent j."""
-        return np.asarray(self._vectors[BACKWARD])
+        return np.asarray(self._vectors[BACKWARD, ..., ::-1])
 
     @cached_property
     def status(self) -> tuple[str, ...]:
@@ -212,16 +212,19 @@ def compute_spectra(
         here = slice(indices[0], indices[-1] + 1)
         starts, lasting_rates, lasting = points[here] / flow.scale, [], []
         for direction, sign in enumerate(DIRECTION_SIGNS):
-            orbits, rungs = follow_checked(flow, starts, sign, times, monitor, extras, work_limit)
+            right = (
+                None if by_rows is None else by_rows[direction, here].reshape(-1, samples, n * n)
+            )
+            orbits, rungs = follow_checked(
+                flow, starts, sign, times, monitor, extras, work_limit, right
+            )
             rates = signed_rates(orbits.growth, times, direction)
             _summarize(summary, (direction, here), orbits, rungs, rates, sign * times[-1])
             if exponents is not None:
                 np.multiply(rates, sign, out=exponents[direction, here])
             ok = orbits.status == OrbitStatus.OK
-            if by_rows is not None:
-                by_rows[direction, here] = transposed(orbits.right)[:, :, :: int(sign)]
-                if not ok.all():
-                    by_rows[direction, here][np.isnan(rates[..., 0])] = np.nan
+            if right is not None and not ok.all():
+                right[np.isnan(rates[..., 0])] = np.nan
             if extent and len(visited := orbits.records.states[~np.isnan(rates[..., 0])]):
                 corners.extend([visited.min(axis=0) * flow.scale, visited.max(axis=0) * flow.scale])
             lasting_rates.append(rates if ok.all() else rates[ok])

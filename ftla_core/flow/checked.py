@@ -42,12 +42,13 @@ def follow_checked(
     monitor: Monitor,
     extras: Sequence[Extra] = (),
     work_limit: int = WORK_LIMIT,
+    right: Floats | None = None,
 ) -> tuple[Orbits, Integers]:
     """The orbits, and for each the index in RUNGS of the accuracy that gave it."""
     _, jacobians = field.evaluate(points)
     norms = np.abs(jacobians).sum(axis=2).max(axis=1)
     rungs = np.where(norms * times[-1] / len(times) > SPARSE_GROWTH, SPARSE, DENSE)
-    orbits = follow_at(field, points, direction, times, rungs, monitor, extras, work_limit)
+    orbits = follow_at(field, points, direction, times, rungs, monitor, extras, work_limit, right)
 
     def rerun(which: Integers, rung: int) -> Orbits:
         rungs[which] = rung
@@ -90,15 +91,16 @@ def follow_at(
     monitor: Monitor,
     extras: Sequence[Extra],
     work_limit: int = WORK_LIMIT,
+    right: Floats | None = None,
 ) -> Orbits:
     """Follow each point at the accuracy of its own rung."""
     orbits = None
     for rung in np.unique(rungs).tolist() or [DENSE]:
         which, accuracy = np.flatnonzero(rungs == rung), replace(RUNGS[rung], work_limit=work_limit)
-        part = follow(field, points[which], direction, times, accuracy, monitor, extras)
         if len(which) == len(points):
-            return part
-        orbits = orbits or part.blank(len(points))
+            return follow(field, points, direction, times, accuracy, monitor, extras, right)
+        part = follow(field, points[which], direction, times, accuracy, monitor, extras)
+        orbits = orbits or part.blank(len(points), right)
         orbits.overwrite(which, part)
     assert orbits is not None
     return orbits

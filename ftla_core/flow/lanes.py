@@ -158,11 +158,6 @@ def sqrt(builder: Any, a: Lanes) -> Lanes:
 
 
 @_primitive(_LanesType)
-def log(builder: Any, a: Lanes) -> Lanes:
-    return _llvm(builder, "log", a)
-
-
-@_primitive(_LanesType)
 def floor(builder: Any, a: Lanes) -> Lanes:
     return _llvm(builder, "floor", a)
 

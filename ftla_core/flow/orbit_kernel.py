@@ -37,6 +37,10 @@ from ftla_core.flow.tape_kernel import Program, load
 # A stretch ends when ∫|Df| dt passes this. Y then stays well conditioned, so the error estimate
 # sees every direction and rounding loses nothing.
 STRETCH_GROWTH = 1.0
+# The factors are exact however far the rotations go. Between samples Y need only stay well
+# conditioned, and at a sample its columns must be orthogonal to this share of the step tolerance.
+BETWEEN_SAMPLES_COSINE = 1e-2
+SAMPLE_COSINE_SHARE = 1e-3
 FIRST_STEP_GROWTH = 0.05
 # A step below this share of the elapsed time no longer moves the clock.
 LEAST_RELATIVE_STEP = 1e-15
@@ -98,17 +102,19 @@ def _start(program: Program, s: Stages, f: Factors, book: Rows) -> None:
 @routine
 def _accept(s: Stages, n: int, accepted: Mask) -> None:
     for i in range(n * n + n + 1):
+        value = select(accepted, s.trial[i], s.z[i])
         # Subnormal numbers are flushed, as some processors are a hundred times slower on them.
-        value = select(abs(s.trial[i]) < LEAST_NORMAL, 0.0, s.trial[i])
-        s.z[i] = select(accepted, value, s.z[i])
+        s.z[i] = select(abs(value) < LEAST_NORMAL, 0.0, value)
 
 
 @routine
-def _end_stretch(f: Factors, book: Rows, where: Mask, plain_qr: bool, stop: Integers) -> None:
+def _end_stretch(
+    f: Factors, book: Rows, where: Mask, plain_qr: bool, cosine: float, stop: Integers
+) -> None:
     if plain_qr:
         gram_schmidt(f, where)
     else:
-        orthogonalize(f, 0, f.n, where, stop)
+        orthogonalize(f, 0, f.n, where, cosine, stop)
     book[_STRETCH] = select(where, 0.0, book[_STRETCH])
     book[_SPREAD] = maximum(_spread(f), book[_SPREAD])
 
@@ -170,7 +176,7 @@ def _cross_interval(
         _check_health(book, unfinished, error, end, scheme.most_steps)
         stretched = unfinished & (book[_STRETCH] > STRETCH_GROWTH)
         if any_lane(stretched):
-            _end_stretch(f, book, stretched, scheme.plain_qr, stop)
+            _end_stretch(f, book, stretched, scheme.plain_qr, BETWEEN_SAMPLES_COSINE, stop)
 
 
 @routine
@@ -228,7 +234,9 @@ def follow_blocks(
             span = unit * (times[sample] - (times[sample - 1] if sample else 0.0))
             _cross_interval(program, scheme, s, f, book, span, unit * times[len(times) - 1], stop)
             healthy = book[_STATUS] == 0.0
-            _end_stretch(f, book, healthy, scheme.plain_qr, stop)
+            _end_stretch(
+                f, book, healthy, scheme.plain_qr, SAMPLE_COSINE_SHARE * scheme.tolerance, stop
+            )
             if not scheme.plain_qr:
                 sort_ascending(f, 0, n, healthy)
             _record(out, s, f, healthy, spare, first, sample)

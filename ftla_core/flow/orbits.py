@@ -107,11 +107,10 @@ class Orbits:
     def _matrices(self, by_columns: Floats) -> Floats:
         return transposed(by_columns.reshape(*self.growth.shape, self.growth.shape[2]))
 
-    def blank(self, count: int) -> Orbits:
+    def blank(self, count: int, right: Floats | None = None) -> Orbits:
         """Room for the same records of `count` points."""
-        return Orbits(
-            Records(*(np.empty((count * bool(len(a)), *a.shape[1:])) for a in self.records))
-        )
+        records = Records(*(np.empty((count * bool(len(a)), *a.shape[1:])) for a in self.records))
+        return Orbits(records if right is None else records._replace(right=right))
 
     def overwrite(self, which: Integers, other: Orbits) -> None:
         """Replace these points' records by all of `other`'s."""
@@ -132,8 +131,12 @@ def follow(
     accuracy: Accuracy,
     monitor: Monitor,
     extras: Sequence[Extra] = (),
+    right: Floats | None = None,
 ) -> Orbits:
-    """Integrate points (points, n) to the times horizons * times; a negative horizon runs back."""
+    """Integrate points (points, n) to the times horizons * times; a negative horizon runs back.
+
+    Given `right` (points, samples, n²), the vectors are recorded straight into it.
+    """
     count, n = points.shape
 
     def room(width: int, *needed_by: Extra) -> Floats:
@@ -142,7 +145,7 @@ def follow(
 
     records = Records(
         growth=room(n),
-        right=room(n * n, "right"),
+        right=room(n * n, "right") if right is None else right,
         left=room(n * n, "left"),
         lengths=room(n, "left", "turn"),
         binary=room(n, "turn"),

@@ -21,7 +21,6 @@ from ftla_core.flow.lanes import (
     binary_exponent,
     copysign,
     is_set,
-    log,
     maximum,
     minimum,
     power_of_two,
@@ -35,6 +34,7 @@ ORTHOGONAL_COSINE = 4e-16
 # Convergence is quadratic, so this only bounds the work on non-finite input.
 MAX_SWEEPS = 60
 LN2 = math.log(2.0)
+LOG_TERMS = 11  # enough for double precision between 1/sqrt(2) and sqrt(2)
 
 
 class Factors(NamedTuple):
@@ -91,8 +91,8 @@ def _rescale(f: Factors, first: int, last: int, active: Mask) -> None:
 
 
 @routine
-def _rotate(f: Factors, p: int, q: int, active: Mask) -> bool:
-    """Make columns p and q of Y diag(2^e) orthogonal. Returns whether any lane needed it.
+def _rotate(f: Factors, p: int, q: int, active: Mask, small: float) -> Mask:
+    """Make columns p and q of Y diag(2^e) orthogonal. Returns where |τ| exceeded `small`.
 
     With weights a, b = 2^e_p, 2^e_q over the larger of them, g = y_p·y_q and
     h = (a²|y_p|² - b²|y_q|²)/2, the tangent is t = τab, where τ = g/(h ± sqrt(h² + (abg)²)).
@@ -106,7 +106,7 @@ def _rotate(f: Factors, p: int, q: int, active: Mask) -> bool:
         g += y_p[i] * y_q[i]
     needed = active & (g * g > (n * ORTHOGONAL_COSINE**2) * pp * qq)
     if not any_lane(needed):
-        return False
+        return needed
     lead = f.e[p] - f.e[q]
     a, b = power_of_two(minimum(lead, 0.0)), power_of_two(minimum(-lead, 0.0))
     h = 0.5 * (a * a * pp - b * b * qq)
@@ -123,21 +123,25 @@ def _rotate(f: Factors, p: int, q: int, active: Mask) -> bool:
         into_p = times_power_of_two(tau, -abs(lead) - lead_at_start)
         into_q = times_power_of_two(-tau, -abs(lead) + lead_at_start)
         _mix(f.turn + p * n, f.turn + q * n, n, c, into_p, into_q)
-    return True
+    return abs(tau) > small
 
 
 @routine
-def orthogonalize(f: Factors, first: int, last: int, active: Mask, stop: Integers) -> None:
-    """Rotate columns first..last-1 until they are orthogonal, in the active lanes only."""
+def orthogonalize(
+    f: Factors, first: int, last: int, active: Mask, cosine: float, stop: Integers
+) -> None:
+    """Rotate columns first..last-1 until their cosines are under about `cosine`, in active lanes."""
+    small = math.sqrt(cosine)  # turns this small disturb the other pairs by their square
     for _ in range(MAX_SWEEPS):
         _rescale(f, first, last, active)
-        rotated = False
+        turned = active & ~active
         for p in range(last - 1, first, -1):
             if is_set(stop):
                 return
             for q in range(p - 1, first - 1, -1):
-                rotated |= _rotate(f, p, q, active)
-        if not rotated:
+                turned = turned | _rotate(f, p, q, active, small)
+        active = turned
+        if not any_lane(active):
             return
 
 
@@ -188,8 +192,20 @@ def sort_ascending(f: Factors, first: int, last: int, active: Mask) -> None:
 
 
 @routine
+def _scaled_log(length: Lanes, e: Lanes) -> Lanes:
+    """ln(length 2^e), by ln m = 2 atanh((m - 1)/(m + 1)). The library's log does not vectorize."""
+    shift = binary_exponent(length * math.sqrt(2.0))
+    m = length * power_of_two(-shift)
+    z = (m - 1.0) / (m + 1.0)
+    series = splat(0.0)
+    for k in range(LOG_TERMS - 1, -1, -1):
+        series = series * (z * z) + 2.0 / (2 * k + 1)
+    return select(length > 0.0, z * series + (e + shift) * LN2, math.nan)
+
+
+@routine
 def measure(f: Factors, lengths: Rows, growth: Rows) -> None:
     """The length of each column of Y, and the logarithm of each singular value."""
     for j in range(f.n):
         lengths[j] = sqrt(squared_length(f.y + j * f.n, f.n))
-        growth[j] = log(lengths[j]) + f.e[j] * LN2
+        growth[j] = _scaled_log(lengths[j], f.e[j])

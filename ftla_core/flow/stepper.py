@@ -100,8 +100,9 @@ def _advance(s: Stages, tableau: Floats, row: int, unknowns: int, h: Lanes) -> N
 
 
 @routine
-def _error(s: Stages, tableau: Floats, n: int, h: Lanes, size: Lanes) -> Lanes:
+def _error(s: Stages, scheme: Scheme, n: int, h: Lanes, size: Lanes) -> Lanes:
     """The estimated error of the step: of x against `size`, of each column against its length."""
+    tableau = scheme.tableau
     stages = tableau.shape[1]
     fine_total, coarse_total = splat(0.0), splat(0.0)
     for j in range(n + 1):
@@ -112,10 +113,11 @@ def _error(s: Stages, tableau: Floats, n: int, h: Lanes, size: Lanes) -> Lanes:
         for i in range(j * n, (j + 1) * n):
             # Starting from 0 * trial makes the error NaN when the step overflowed.
             fine, coarse = 0.0 * s.trial[i], splat(0.0)
+            slopes = s.slopes + i * stages
             for k in range(stages):
-                slope = s.slopes[i * stages + k]
-                fine += tableau[stages + 1, k] * slope
-                coarse += tableau[stages + 2, k] * slope
+                fine += tableau[stages + 1, k] * slopes[k]
+            for k in range(stages if scheme.order == 8 else 0):
+                coarse += tableau[stages + 2, k] * slopes[k]
             fine, coarse = fine * weight, coarse * weight
             fine_total += fine * fine
             coarse_total += coarse * coarse
@@ -130,10 +132,12 @@ def attempt_step(program: Program, scheme: Scheme, s: Stages, h: Lanes, size: La
     stages = scheme.tableau.shape[1]
     for stage in range(stages):
         _slope(program, s.registers, s.trial if stage else s.z, s.slopes + stage, stages)
-        _advance(s, scheme.tableau, stage + 1, n * n + n + 1, h)
+        # The last stage of the fifth-order pair is taken at the solution, which is then in place.
+        if stage < stages - 1 or scheme.order == 8:
+            _advance(s, scheme.tableau, stage + 1, n * n + n + 1, h)
     growth = abs(h) * jacobian_norm(program, s.registers)
     allowed = maximum(scheme.tolerance * growth / FULL_TOLERANCE_GROWTH, LEAST_REDUCED_TOLERANCE)
-    return _error(s, scheme.tableau, n, h, size) / minimum(allowed, scheme.tolerance)
+    return _error(s, scheme, n, h, size) / minimum(allowed, scheme.tolerance)
 
 
 @routine

@@ -14,6 +14,7 @@ from ftla_core.flow.blocks import gather, scatter, set_identity
 from ftla_core.flow.compiling import kernel, routine
 from ftla_core.flow.lanes import WIDTH, Rows, is_set, rows_of, splat
 from ftla_core.flow.product_svd import (
+    ORTHOGONAL_COSINE,
     Factors,
     measure,
     orthogonalize,
@@ -86,7 +87,9 @@ def subspace_growth_blocks(
             gather(length, lengths, first, sample)
             _images(f, z, c, e, length)
             for group in range(len(edges) - 1):
-                orthogonalize(f, edges[group], edges[group + 1], everywhere, stop)
+                orthogonalize(
+                    f, edges[group], edges[group + 1], everywhere, ORTHOGONAL_COSINE, stop
+                )
                 sort_ascending(f, edges[group], edges[group + 1], everywhere)
             measure(f, length, growth)
             scatter(out, growth, first, sample)
