@@ -105,8 +105,8 @@ def _print_manifold(console: Console, manifold: Manifold, states: tuple[str, ...
     count = len(manifold.points)
     rows = [
         [
-            *(_figure(value, ".7g") for value in manifold.points[k]),
-            _figure(manifold.error[k], ".1e"),
+            *(_figure(value, ".7g") for value in manifold.points[k].tolist()),
+            _figure(manifold.error[k].item(), ".1e"),
             manifold.status[k],
         ]
         for k in np.linspace(0, count - 1, min(count, MAX_MANIFOLD_ROWS)).round().astype(int)

@@ -155,7 +155,9 @@ def spectra(
     monitor = Monitor(threads, progress)
     ensure_kernels(monitor)
     flow = Field(system, lengths)
-    return compute_spectra(flow, starts, samples, monitor, keep=True, vectors=vectors)
+    return compute_spectra(
+        flow, starts, samples, monitor, keep=True, vectors=vectors, for_verdict=False
+    )
 
 
 def _finite_array(name: str, value: ArrayLike) -> Floats:
@@ -186,11 +188,16 @@ def compute_spectra(
     *,
     keep: bool = False,
     vectors: bool = False,
+    for_verdict: bool = True,
     extent: bool = False,
     work_limit: int = WORK_LIMIT,
     stage: str = "Spectra",
 ) -> Spectra:
-    """The spectra at checked points in the user's units. `keep` keeps the curves at any size."""
+    """The spectra at checked points in the user's units.
+
+    `keep` keeps the curves at any size. The envelope is left empty unless `for_verdict`, and
+    `extent` records how far the orbits go.
+    """
     (count, n), samples = points.shape, len(times)
     rows = (2, count)
     summary = Summary(
@@ -229,7 +236,7 @@ def compute_spectra(
                 corners.extend([visited.min(axis=0) * flow.scale, visited.max(axis=0) * flow.scale])
             lasting_rates.append(rates if ok.all() else rates[ok])
             lasting.append(indices[ok])
-        return Envelope.of(lasting_rates, lasting)
+        return Envelope.of(lasting_rates, lasting) if for_verdict else Envelope.empty(samples, n)
 
     envelope = Envelope.empty(samples, n)
     for part in monitor.map(stage, work, tasks_for(np.arange(count), samples * n * n, monitor)):

@@ -33,6 +33,8 @@ from ftla_core.flow.lanes import (
 ORTHOGONAL_COSINE = 4e-16
 # Convergence is quadratic, so this only bounds the work on non-finite input.
 MAX_SWEEPS = 60
+# A sweep can shrink a column to its rounding, so its square stays in range for a few.
+SWEEPS_PER_RESCALE = 3
 LN2 = math.log(2.0)
 LOG_TERMS = 11  # enough for double precision between 1/sqrt(2) and sqrt(2)
 
@@ -111,13 +113,14 @@ def _rotate(f: Factors, p: int, q: int, active: Mask, small: float) -> Mask:
     a, b = power_of_two(minimum(lead, 0.0)), power_of_two(minimum(-lead, 0.0))
     h = 0.5 * (a * a * pp - b * b * qq)
     abg = a * b * g
-    tau = select(needed, g / (h + copysign(sqrt(h * h + abg * abg), h)), 0.0)
-    t = tau * a * b
-    c = 1.0 / sqrt(1.0 + t * t)
-    tau *= c
+    root = sqrt(h * h + abg * abg)
+    # With d = 1/sqrt(2 root (root + |h|)), the cosine is (root + |h|) d and τ times it is ±g d.
+    d = 1.0 / sqrt(2.0 * root * (root + abs(h)))
+    c = select(needed, (root + abs(h)) * d, 1.0)
+    tau = select(needed, g * copysign(d, h), 0.0)
     _mix(y_p, y_q, n, c, tau * b * b, -tau * a * a)
     if f.has_v:
-        _mix(f.v + p * n, f.v + q * n, n, c, c * t, -c * t)
+        _mix(f.v + p * n, f.v + q * n, n, c, tau * a * b, -tau * a * b)
     if f.has_turn:
         lead_at_start = f.e_start[p] - f.e_start[q]
         into_p = times_power_of_two(tau, -abs(lead) - lead_at_start)
@@ -130,10 +133,11 @@ def _rotate(f: Factors, p: int, q: int, active: Mask, small: float) -> Mask:
 def orthogonalize(
     f: Factors, first: int, last: int, active: Mask, cosine: float, stop: Integers
 ) -> None:
-    """Rotate columns first..last-1 until their cosines are under about `cosine`, in active lanes."""
+    """Rotate columns first..last-1 in the active lanes until their cosines are about `cosine`."""
     small = math.sqrt(cosine)  # turns this small disturb the other pairs by their square
-    for _ in range(MAX_SWEEPS):
-        _rescale(f, first, last, active)
+    for sweep in range(MAX_SWEEPS):
+        if sweep % SWEEPS_PER_RESCALE == 0:
+            _rescale(f, first, last, active)
         turned = active & ~active
         for p in range(last - 1, first, -1):
             if is_set(stop):

@@ -6,6 +6,8 @@ x' = f(x), Y' = Df(x) Y, d' = trace Df(x).
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ftla_core.arrays import Floats
 from ftla_core.flow.compiling import routine
 from ftla_core.flow.lanes import Lanes, Rows, maximum, minimum, select, splat, sqrt
@@ -75,7 +77,8 @@ def _slope(program: Program, registers: Rows, z: Rows, out: Rows, stride: int) -
     trace = splat(0.0)
     for i in range(n):
         out[i * stride] = registers[program.outputs[i]]
-        start, end = program.row_starts[i], program.row_starts[i + 1]
+        # Unsigned, so that indexing needs no test for a negative index.
+        start, end = np.uint64(program.row_starts[i]), np.uint64(program.row_starts[i + 1])
         for j in range(1, n + 1):
             column = z + j * n
             total = splat(0.0)
