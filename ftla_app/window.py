@@ -22,6 +22,7 @@ from PySide6.QtWidgets import (
 
 from ftla_app import __version__
 from ftla_app.assets import EXAMPLES, example_path, resource
+from ftla_app.collector import collect_on_gui_thread
 from ftla_app.document import Document
 from ftla_app.file_actions import FileActions
 from ftla_app.panels.domain import DomainPanel
@@ -54,6 +55,7 @@ ABOUT = (
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
+        collect_on_gui_thread()
         self.document = document = Document(self)
         self.files = FileActions(self, document)
         self.system, self.domain = SystemPanel(document), DomainPanel(document)

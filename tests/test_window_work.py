@@ -1,5 +1,6 @@
 """Entering a model, running, stopping and closing."""
 
+import gc
 import threading
 
 import numpy as np
@@ -137,6 +138,21 @@ def test_the_gui_thread_never_integrates(user, monkeypatch):
     user.fill(user.window.verdict.fields["t_s"], "0.5")
     assert threads
     assert threading.main_thread() not in threads
+
+
+def test_garbage_is_collected_on_the_gui_thread_only(user):
+    threads = set()
+
+    def note(*_):
+        threads.add(threading.current_thread())
+
+    gc.callbacks.append(note)
+    try:
+        user.wait_for_results()
+        user.wait_until(lambda: threads)
+    finally:
+        gc.callbacks.remove(note)
+    assert threads == {threading.main_thread()}
 
 
 def test_stop_ends_the_threads_and_run_works_again(user):
