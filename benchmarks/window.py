@@ -1,20 +1,31 @@
-"""Times how soon Stop ends the work at each stage of a run, and one step of a marker drag."""
+"""Times the window with 104,976 points: a marker drag, stalls during a run, and Stop.
+
+It uses the display if there is one, and otherwise draws offscreen.
+"""
 
 import os
 import sys
+import tempfile
 import time
-from functools import partial
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
-from common import SPRING, SPRING_HIGH, SPRING_LOW, machine, target, timed
+from common import SPRING, SPRING_HIGH, SPRING_LOW, machine, target
+from PySide6.QtCore import QEventLoop, QPointF, Qt, QTimer
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
+from ftla_app import display, edits
 from ftla_app.application import open_window, start_qt
-from ftla_app.window import MainWindow
+from ftla_app.views.space.opengl import opengl_works
+from ftla_app.window import VIEWS, MainWindow
 from ftla_core import Study
 
-STOP_LIMIT_S = 0.5
-DRAG_STEPS = 50
+STOP_LIMIT_S, DRAG_LIMIT_S, STALL_LIMIT_S = 0.5, 0.016, 0.1
+DRAG_STEPS = 80
+HEARTBEAT_MS = 2
+MOUSE_INTERVAL_MS = 8
 
 
 def spring_box(count: int) -> Study:
@@ -31,61 +42,125 @@ def chain(n: int) -> Study:
     return Study(system={"equations": equations}, domain=domain, diagnosis={"t_bar": 5.0})
 
 
-def pump(seconds: float = 0.001) -> None:
+def wait_until(done: Callable[[], object], first: Callable[[], object] = lambda: None) -> float:
+    """Runs the event loop, and gives the longest time for which it could not serve a timer."""
+    loop, timer, beats = QEventLoop(), QTimer(interval=HEARTBEAT_MS), [time.perf_counter()]
+
+    def beat() -> None:
+        beats.append(time.perf_counter())
+        if len(beats) == 2:
+            first()
+        elif done():
+            loop.quit()
+
+    timer.timeout.connect(beat)
+    timer.start()
+    loop.exec()
+    timer.stop()
+    return float(np.diff(beats).max())
+
+
+def pause(seconds: float) -> float:
     end = time.perf_counter() + seconds
-    while time.perf_counter() < end:
-        QApplication.processEvents()
-        time.sleep(0.001)
+    return wait_until(lambda: time.perf_counter() > end)
+
+
+def longest_stall(window: MainWindow, study: Study, view: str) -> float:
+    """From pressing Run until the results are on show in this view."""
+    document = window.document
+    window.tabs.setCurrentWidget(getattr(window, view))
+    if document.study is not study:
+        document.open(study)
+        document.runs.stop()
+    pause(0.1)
+    idle = wait_until(lambda: not (document.running or document.crew.busy), window.status.run.click)
+    assert document.manifold, document.runs.fault
+    return max(idle, pause(0.7))
+
+
+def drag_steps(window: MainWindow, name: str, start: float, end: float) -> list[float]:
+    """Real mouse moves. Each time includes the verdict, the layout and the repaint."""
+    window.tabs.setCurrentWidget(window.spectra)
+    pause(0.2)
+    canvas, left, seconds = window.spectra.canvas, Qt.MouseButton.LeftButton, []
+    viewport, box = canvas.graphics.viewport(), canvas.plots[0].getViewBox()
+    places = [
+        QPointF(value, 3.0) if name == "t_s" else QPointF(0.15, value)
+        for value in np.linspace(start, end, DRAG_STEPS).tolist()
+    ]
+    pixels = [canvas.graphics.mapFromScene(box.mapViewToScene(place)) for place in places]
+    for pixel in (pixels[5], pixels[0]):
+        QTest.mouseMove(viewport, pixel)
+        pause(0.05)
+    QTest.mousePress(viewport, left, pos=pixels[0])
+    for pixel in pixels[1:]:
+        pause(MOUSE_INTERVAL_MS / 1000)
+        before, begin = window.document.study, time.perf_counter()
+        QTest.mouseMove(viewport, pixel)
+        for _ in range(3):  # the layout and the repaint that each round asks for
+            QApplication.processEvents()
+        if window.document.study is not before:
+            seconds.append(time.perf_counter() - begin)
+    QTest.mouseRelease(viewport, left, pos=pixels[-1])
+    assert len(seconds) > DRAG_STEPS / 4, f"{name} did not follow the mouse"
+    window.document.history.undo()
+    return seconds
 
 
 def seconds_to_stop(window: MainWindow, study: Study, stage: str) -> float:
-    window.document.open(study)
-    while not window.status.text.text().startswith(stage):
-        assert window.document.running, f"the run ended before {stage}"
-        pump()
-    pump(0.3)
+    document = window.document
+    document.open(study)
+    wait_until(lambda: window.status.text.text().startswith(stage) or not document.running)
+    pause(0.3)
+    assert document.running, f"the run ended before {stage} could be stopped"
     start = time.perf_counter()
-    window.stop_button.click()
-    while window.document.has_threads:
-        pump()
+    window.status.stop.click()
+    wait_until(lambda: not document.runs.has_threads)
     return time.perf_counter() - start
 
 
-def drag_step_seconds(window: MainWindow, study: Study) -> float:
-    window.document.open(study)
-    while window.document.running:
-        pump()
+def measure(window: MainWindow) -> bool:
+    large, met = spring_box(18), []
+    stalls = {view: longest_stall(window, large, view) for view in VIEWS}
+    listed = ", ".join(f"{view} {1e3 * seconds:.0f}" for view, seconds in stalls.items())
+    print(f"The longest stall during a run, in ms, by the view on show: {listed}")
+    met.append(target(f"No stall over {STALL_LIMIT_S} s", max(stalls.values()) < STALL_LIMIT_S))
 
-    def step(beta: float) -> None:
-        window.document.move_marker("beta", beta, "drag")
-        QApplication.processEvents()
-        QApplication.processEvents()  # the repaint that the first round asked for
+    found = window.document.diagnosis
+    assert found is not None and found.beta is not None
+    steps = {"beta": drag_steps(window, "beta", found.beta, 0.5 * found.beta)}
+    steps["t_s"] = drag_steps(window, "t_s", 0.0, 0.4)
+    for name, seconds in steps.items():
+        median, high = 1e3 * np.quantile(seconds, [0.5, 0.95])
+        print(f"A step of dragging {name}: median {median:.1f} ms, 95 % under {high:.1f} ms")
+    slowest = max(np.median(seconds) for seconds in steps.values())
+    met.append(target(f"A drag step under {DRAG_LIMIT_S} s", bool(slowest < DRAG_LIMIT_S)))
 
-    steps = [timed(partial(step, b))[0] for b in np.linspace(3, 6, DRAG_STEPS).tolist()]
-    window.document.history.setClean()
-    return float(np.median(steps))
-
-
-def main() -> int:
-    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-    start_qt()
-    window, large = open_window(), spring_box(18)
-    window.resize(1366, 768)
-    dense = spring_box(3)
-    dense = dense.with_changes(manifold={"at": np.linspace([2, 7], [3, 15], 5000).tolist()})
+    dense = spring_box(3).with_changes(manifold={"at": np.linspace([2, 7], [3, 15], 5000).tolist()})
     stops = {
         "spectra of 104,976 points": seconds_to_stop(window, large, "Spectra"),
         "their splitting": seconds_to_stop(window, large, "Splitting"),
         "5,000 manifold points": seconds_to_stop(window, dense, "Manifold"),
         "spectra of 200 states": seconds_to_stop(window, chain(200), "Spectra"),
     }
-    print(machine())
-    for what, seconds in stops.items():
-        print(f"Stop during {what}: {1e3 * seconds:.0f} ms")
-    step = drag_step_seconds(window, large.with_changes(manifold={"at": [[3.0, 7.5]]}))
-    print(f"A drag step with 104,976 points, verdict and repaint included: {1e3 * step:.1f} ms")
-    window.close()
-    return 0 if target(f"Stop within {STOP_LIMIT_S} s", max(stops.values()) < STOP_LIMIT_S) else 1
+    for what, taken in stops.items():
+        print(f"Stop during {what}: {1e3 * taken:.0f} ms")
+    met.append(target(f"Stop within {STOP_LIMIT_S} s", max(stops.values()) < STOP_LIMIT_S))
+    return all(met)
+
+
+def main() -> int:
+    if not display.exists():
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    start_qt()
+    with tempfile.TemporaryDirectory() as home:
+        window = open_window(Path(home), edits.BLANK)
+        window.resize(1366, 768)
+        pause(0.2)  # the program's start is no part of a run
+        print(f"{machine()}; {QApplication.platformName()}; OpenGL: {opengl_works()}")
+        met = measure(window)
+        window.document.shut_down()
+    return 0 if met else 1
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ run [ARGUMENTS]    open the window, or pass the arguments to the ftla command
 test [ARGUMENTS]   run the tests, with no display; the arguments go to pytest
 lint               run ruff, mypy and the import contracts
 benchmark [NAME]   run benchmarks/NAME.py, by default spectra
-    validate           write docs/validation.md, which sets the paper's numbers beside FTLA's
+validate           write docs/validation.md, which sets the paper's numbers beside FTLA's
 """
 
 from __future__ import annotations
@@ -87,7 +87,8 @@ def perform(task: str, arguments: list[str]) -> int:
         return call(PYTHON, "-m", "ftla_app", *arguments, folder=None)
     if task == "test":
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
-        return call(PYTHON, "-c", QT_CHECK) or call(PYTHON, "-m", "pytest", *arguments)
+        parallel = [] if arguments else ["-n", "auto", "--maxprocesses=4", "--dist=worksteal"]
+        return call(PYTHON, "-c", QT_CHECK) or call(PYTHON, "-m", "pytest", *parallel, *arguments)
     if task == "validate":
         return call(PYTHON, ROOT / "benchmarks" / "validation.py", *arguments)
     if task == "benchmark":

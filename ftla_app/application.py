@@ -1,29 +1,39 @@
 """Starts Qt and opens the window."""
 
-import gc
 import signal
 import sys
+import traceback
 from pathlib import Path
+from types import TracebackType
 
+import platformdirs
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 from ftla_app import __version__
 from ftla_app.assets import EXAMPLES, example_path
+from ftla_app.views.space.opengl import warm_up_opengl
 from ftla_app.window import MainWindow
 from ftla_core import Study
+from ftla_core.results.results import Results
 
 INTERRUPTED = 130
 # Python code in a worker gives the interpreter back to the window this often, in seconds.
-SWITCH_INTERVAL = 0.001
+SWITCH_INTERVAL = 0.0005
+OPENGL_DELAY_MS = 50
 SIGNAL_POLL_MS = 200
 
 
-def open_window(study: Study | None = None, path: Path | None = None) -> MainWindow:
-    """A shown window that is already running the study, or else the first example."""
-    window = MainWindow()
+def open_window(
+    home: Path, study: Study | None = None, results: Results | None = None, path: Path | None = None
+) -> MainWindow:
+    """A shown window with the study, or else the first example. Without results, it is running."""
+    window = MainWindow(home)
     window.show()
-    window.document.open(study or Study.load(example_path(EXAMPLES[0])), path)
+    QTimer.singleShot(OPENGL_DELAY_MS, window, warm_up_opengl)
+    window.document.open(study or Study.load(example_path(EXAMPLES[0])), path, results)
+    if path:
+        window.files.note_recent(path)
     return window
 
 
@@ -37,16 +47,33 @@ def start_qt() -> QApplication:
     return application
 
 
-def run(study: Study | None, path: Path | None) -> int:
-    application = start_qt()
-    window = open_window(study, path)
-    gc.freeze()  # later collections need not walk all that was imported
+def report_defects_in(window: MainWindow) -> None:
+    """From now on, an exception that nothing catches is shown, and the program carries on."""
 
-    # Python handles Ctrl-C only when it gets to run, which the timer ensures.
+    def hook(_: type[BaseException], error: BaseException, __: TracebackType | None) -> None:
+        if sys.stderr:  # a windowed program on Windows has none
+            traceback.print_exception(error)
+        # Later, as this may be in the middle of painting, or on another thread.
+        QTimer.singleShot(0, window, lambda: window.defects.report(error))
+
+    sys.excepthook = hook
+
+
+def run(study: Study | None, results: Results | None, path: Path | None) -> int:
+    application = start_qt()
+    window = open_window(
+        platformdirs.user_state_path("ftla", appauthor=False), study, results, path
+    )
+    report_defects_in(window)
+
+    # Python handles signals only when it gets to run, which the timer ensures.
     signal.signal(signal.SIGINT, lambda *_: application.exit(INTERRUPTED))
+    signal.signal(signal.SIGTERM, lambda *_: application.exit(128 + signal.SIGTERM))
     timer = QTimer(interval=SIGNAL_POLL_MS)
     timer.timeout.connect(lambda: None)
     timer.start()
     status = application.exec()
-    window.document.shut_down()
+    if not window.document.crew.dismissed:  # nobody was asked about unsaved work
+        window.recovery.write_now()
+        window.document.shut_down()
     return status

@@ -1,5 +1,6 @@
-"""The files that ship with the program: examples and the icon."""
+"""The files that ship with the program: examples, the guide and the icon."""
 
+import tomllib
 from pathlib import Path
 
 # The first one opens at the first start.
@@ -15,3 +16,7 @@ def resource(name: str) -> Path:
 
 def example_path(name: str) -> Path:
     return resource(f"examples/{name}.toml")
+
+
+def example_title(name: str) -> str:
+    return str(tomllib.loads(example_path(name).read_text(encoding="utf-8"))["name"])

@@ -4,17 +4,18 @@ import contextlib
 import io
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
 from ftla_app import __version__
-from ftla_app.assets import EXAMPLES, example_path
+from ftla_app.assets import EXAMPLES, example_path, example_title
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+FILE = click.Path(path_type=Path, readable=False)
 
 
 class _BadInput(click.ClickException):
@@ -48,89 +49,92 @@ def commands(context: click.Context) -> None:
 
 
 @click.command()
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", type=FILE)
 def window(file: Path | None) -> None:
-    """Open the window on a study file."""
+    """Open the window on a study or a results file."""
     from ftla_app import display
 
     if not display.exists():
+        from ftla_app.batch import Wanted, run_batch
+
         what = file or f"the first example, {EXAMPLES[0]}"
         click.echo(f"There is no display for the window. Analysing {what} here.\n", err=True)
-        _analyze(file or example_path(EXAMPLES[0]), as_json=False, threads=None)
+        with _input_errors():
+            run_batch(file or example_path(EXAMPLES[0]), Wanted())
         return
     with _input_errors():
-        from ftla_core import Study
+        from ftla_core.results.reading import load
 
-        study = Study.load(file) if file else None
-    if fault := display.qt_fault():
-        raise click.ClickException(fault)
+        study, results = load(file) if file else (None, None)
+    _require_qt()
     from ftla_app.application import run
 
-    raise click.exceptions.Exit(run(study, file))
+    raise click.exceptions.Exit(run(study, results, file))
 
 
 @commands.command()
-@click.argument("study", type=click.Path(path_type=Path))
+@click.argument("study", type=FILE)
 @click.option("--json", "as_json", is_flag=True, help="Print one object of strict JSON.")
 @click.option(
     "--curves", is_flag=True, help="Print JSON, with values at every time for a few points."
 )
+@click.option("--out", type=FILE, metavar="RESULTS.h5", help="Save the results; .mat for MATLAB.")
+@click.option("--report", type=FILE, metavar="FILE.html", help="Write a report with figures.")
 @click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Default: every core.")
-def analyze(study: Path, as_json: bool, curves: bool, threads: int | None) -> None:
-    """Run the whole analysis of a STUDY file. Needs no display."""
-    _analyze(study, as_json or curves, threads, curves)
+def analyze(study: Path, **options: Any) -> None:
+    """Run the whole analysis of a STUDY file, or reuse a results file. Needs no display."""
+    from ftla_app.batch import Wanted, run_batch
+
+    with _input_errors():
+        run_batch(study, Wanted(**options))
+
+
+@commands.command("self-test")
+@click.option("--screenshots", type=FILE, metavar="DIR", help="Save every view, light and dark.")
+def self_test(screenshots: Path | None) -> None:
+    """Check this installation: run every example through the real window."""
+    from ftla_app import display
+
+    if not display.exists():
+        raise click.ClickException(
+            "There is no display for the window. Try: xvfb-run -a ftla self-test"
+        )
+    _require_qt()
+    from ftla_app.self_test import run_self_test
+
+    with _input_errors():
+        faults = run_self_test(screenshots, click.echo)
+    if faults:
+        raise click.ClickException("The self-test failed:\n" + "\n".join(faults))
 
 
 @commands.command()
 @click.argument("name", required=False, type=click.Choice(EXAMPLES), metavar="[NAME]")
 def examples(name: str | None) -> None:
     """List the examples, or print one as a study file."""
-    import tomllib
-
-    texts = {each: example_path(each).read_text(encoding="utf-8") for each in EXAMPLES}
     if name:
-        click.echo(texts[name].encode(), nl=False)  # UTF-8 whatever the console's code page
+        # As bytes, so that it is UTF-8 whatever the console's code page.
+        click.echo(example_path(name).read_text(encoding="utf-8").encode(), nl=False)
         return
-    for each, text in texts.items():
-        click.echo(f"{each:14}{tomllib.loads(text)['name']}")
+    for each in EXAMPLES:
+        click.echo(f"{each:14}{example_title(each)}")
 
 
-def _analyze(path: Path, as_json: bool, threads: int | None, curves: bool = False) -> None:
-    import ftla_core
-    from ftla_app.export.as_json import to_json
-    from ftla_app.export.as_text import print_analysis
+def _require_qt() -> None:
+    from ftla_app import display
 
-    with _input_errors():
-        study = ftla_core.Study.load(path)
-    with _input_errors(f"{path}: "), _progress_bar() as progress:
-        analysis = ftla_core.analyze(study, threads=threads, progress=progress)
-    if as_json:
-        click.echo(to_json(analysis, curves))
-    else:
-        print_analysis(analysis)
+    if fault := display.qt_fault():
+        raise click.ClickException(fault)
 
 
 @contextlib.contextmanager
-def _input_errors(prefix: str = "") -> Iterator[None]:
+def _input_errors() -> Iterator[None]:
     from ftla_core import InputError
 
     try:
         yield
     except InputError as error:
-        raise _BadInput(f"{prefix}{error}") from None
-
-
-@contextlib.contextmanager
-def _progress_bar() -> Iterator[Callable[[str, float], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Starting", total=1.0)
-        yield lambda stage, done: bar.update(task, description=stage, completed=done)
+        raise _BadInput(str(error)) from None
 
 
 def main() -> NoReturn:

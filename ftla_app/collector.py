@@ -6,10 +6,12 @@ plot items, which Qt forbids: it can deadlock with the GUI thread, or crash.
 
 import functools
 import gc
+import sys
 
 from PySide6.QtCore import QCoreApplication, QTimer
 
-INTERVAL_MS = 500
+INTERVAL_MS = 250
+LIBRARY_MODULES = 10
 
 
 @functools.cache
@@ -17,13 +19,21 @@ def collect_on_gui_thread() -> QTimer:
     """Take over from the automatic collector, for the rest of the process."""
     gc.disable()
     timer = QTimer(QCoreApplication.instance(), interval=INTERVAL_MS)
-    timer.timeout.connect(_collect_if_due)
+    timer.timeout.connect(_Collector())
     timer.start()
     return timer
 
 
-def _collect_if_due() -> None:
-    counts = zip(gc.get_count(), gc.get_threshold(), strict=True)
-    due = [generation for generation, (count, limit) in enumerate(counts) if count > limit]
-    if due:
-        gc.collect(due[-1])
+class _Collector:
+    def __init__(self) -> None:
+        self._modules = 0
+
+    def __call__(self) -> None:
+        if len(sys.modules) >= self._modules + LIBRARY_MODULES:
+            # What a library's import made is there for good, and takes a visible time to walk.
+            self._modules = len(sys.modules)
+            gc.freeze()
+        counts = zip(gc.get_count(), gc.get_threshold(), strict=True)
+        due = [generation for generation, (count, limit) in enumerate(counts) if count > limit]
+        if due:
+            gc.collect(due[-1])

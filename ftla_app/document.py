@@ -1,53 +1,39 @@
-"""The open study with its results, selection and undo history. Every widget listens to this."""
+"""The open study with its results and undo history. Every widget listens to this."""
 
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from PySide6.QtCore import QObject, QTimer, Signal
-from PySide6.QtGui import QUndoCommand, QUndoStack
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtGui import QUndoStack
 
-from ftla_app import edits, results
-from ftla_app.jobs import Runner
-from ftla_app.results import Results
+from ftla_app import edits
+from ftla_app.colours import Theme
+from ftla_app.figures.subject import Subject
+from ftla_app.focus import Focus
+from ftla_app.history import CONSEQUENCE, Change
+from ftla_app.jobs import Crew, delayed
+from ftla_app.retyping import Retyping
+from ftla_app.scheduler import Scheduler
 from ftla_core import Diagnosis, InputError, Manifold, Study, System
 from ftla_core.analysis.diagnosis import diagnose
-from ftla_core.files.problem import markers_of, point_count
+from ftla_core.files.hdf5 import SUFFIXES
+from ftla_core.files.points import read_points
+from ftla_core.files.problem import markers_of
+from ftla_core.model.names import Names, names_of
+from ftla_core.monitor import Monitor
 from ftla_core.pipeline import wants_manifold
+from ftla_core.results.remedies import Remedy
+from ftla_core.results.results import Results
 
 PARSE_DELAY_MS = 250
-RERUN_DELAY_MS = 400
-# Work that is expected to take less than this runs again by itself after an edit.
-QUICK_SECONDS = 3.0
-
-
-class Selection(NamedTuple):
-    on_manifold: bool
-    row: int
-
-
-class _Change(QUndoCommand):
-    """Replaces the study. Changes with the same `gesture`, such as one drag, undo as one."""
-
-    def __init__(self, document: "Document", after: Study, text: str, gesture: object) -> None:
-        super().__init__(text)
-        self._document, self._before, self.after = document, document.study, after
-        self.gesture = gesture
-
-    def id(self) -> int:
-        return -1 if self.gesture is None else 1
-
-    def mergeWith(self, other: QUndoCommand) -> bool:
-        if not isinstance(other, _Change) or other.gesture != self.gesture:
-            return False
-        self.after = other.after
-        return True
-
-    def redo(self) -> None:
-        self._document._adopt(self.after)
-
-    def undo(self) -> None:
-        self._document._adopt(self._before)
+# A pause this long in the typing begins a new step to undo.
+TYPING_PAUSE_S = 1.5
+# Results that took longer than this are work, and are not dropped without a question.
+COSTLY_SECONDS = 30.0
 
 
 class Document(QObject):
@@ -55,44 +41,36 @@ class Document(QObject):
     system_changed = Signal()
     results_changed = Signal()
     verdict_changed = Signal()
-    selection_changed = Signal()
-    activity_changed = Signal()  # running, out of date, or failed
-    progressed = Signal(str, float)
+    activity_changed = Signal()  # running, out of date, failed or saved
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.study = edits.BLANK
         self.path: Path | None = None
         self.history = QUndoStack(self)
+        self.names = Names()
         self.system: System | None = None  # from the last equations that could be read
         self.system_fault: Exception | None = None
         self.results: Results | None = None
         self.diagnosis: Diagnosis | None = None  # follows the markers
-        self.run_fault: Exception | None = None
-        self.selection: Selection | None = None
+        self.crew = Crew(self)
+        self.focus, self.runs = Focus(self.crew), Scheduler(self)
 
-        self._run_when_parsed = False
-        self.stopped = False
-        self._running_study = self.study
-        # While equations are typed: the study and states from before, so that a state that
-        # vanishes for a moment loses none of its settings.
-        self._before_typing: tuple[Study, tuple[str, ...]] | None = None
-        self._parser, self._runner = Runner(self), Runner(self)
-        self._parser.produced.connect(self._take_system)
+        self._saved_results: Results | None = None
+        self._retyping: Retyping | None = None
+        self._burst, self._last_key_time = object(), 0.0
+        self._parser = self.crew.hire()
+        self._parser.produced.connect(self._take_parsed)
         self._parser.ended.connect(self._parse_ended)
-        self._runner.progressed.connect(self.progressed)
-        self._runner.produced.connect(self._take_results)
-        self._runner.ended.connect(self._run_ended)
-        self._parse_timer = self._timer(PARSE_DELAY_MS, self._parse)
-        self._rerun_timer = self._timer(RERUN_DELAY_MS, self._rerun_if_quick)
+        self._parse_timer = delayed(self, PARSE_DELAY_MS, self.parse)
+
+    @property
+    def parsing(self) -> bool:
+        return self._parser.busy or self._parse_timer.isActive()
 
     @property
     def running(self) -> bool:
-        return self._runner.busy or self._run_when_parsed
-
-    @property
-    def has_threads(self) -> bool:
-        return self._runner.has_threads or self._parser.has_threads
+        return self.runs.running
 
     @property
     def out_of_date(self) -> bool:
@@ -126,38 +104,107 @@ class Document(QObject):
     def manifold(self) -> Manifold | None:
         return self.results.analysis.manifold if self.results else None
 
-    def open(self, study: Study, path: Path | None = None) -> None:
-        """Start afresh with this study, and run it if it has equations."""
-        self._runner.cancel()
+    @property
+    def remedies(self) -> tuple[Remedy, ...]:
+        return self.results.remedies if self.results and not self.out_of_date else ()
+
+    @property
+    def holds_results(self) -> bool:
+        """Whether the document's file is of the kind that keeps results."""
+        return self.path is not None and self.path.suffix.lower() in SUFFIXES
+
+    @property
+    def has_unsaved_results(self) -> bool:
+        results = self.results
+        if results is None or results is self._saved_results:
+            return False
+        return self.holds_results or results.seconds + results.manifold_seconds > COSTLY_SECONDS
+
+    @property
+    def modified(self) -> bool:
+        return not self.history.isClean() or self.has_unsaved_results
+
+    def subject(self, theme: Theme) -> Subject:
+        assert self.results is not None and self.diagnosis is not None
+        focus = self.focus
+        return Subject(
+            self.results, self.diagnosis, theme, focus.selection, focus.probe, focus.launches
+        )
+
+    def snapshot(self) -> Results | None:
+        """The results with the markers as they stand now, as far as the two fit together."""
+        if self.results is None or self.diagnosis is None or self.split_out_of_date:
+            return self.results
+        analysis, study = self.results.analysis, self.study
+        if study.manifold != analysis.study.manifold:
+            study = study.model_copy(update={"manifold": analysis.study.manifold})
+        return replace(
+            self.results, analysis=replace(analysis, study=study, diagnosis=self.diagnosis)
+        )
+
+    def open(self, study: Study, path: Path | None = None, results: Results | None = None) -> None:
+        """Start afresh with this study. Unless it comes with results, it is run."""
+        self.runs.reset(may_rerun=results is None)
         self.history.clear()
-        self.study, self.path, self.stopped = study, path, False
-        self.system = self.system_fault = self.run_fault = self._before_typing = None
+        self.study, self.path, self._saved_results = study, path, results
+        self.system = self.system_fault = self._retyping = None
+        self.names = Names()
+        self.focus.follow(None)
+        self.take_results(results)
         self.study_changed.emit()
         self.system_changed.emit()
-        self._take_results(None)
-        self._run_when_parsed = bool(study.system.equations.strip())
-        self._parse()
+        self.parse()
+        if results is None and study.system.equations.strip():
+            self.runs.run()
+
+    def mark_saved(self, path: Path, study: Study, results: Results | None) -> None:
+        self.path, self._saved_results = path, results
+        if study is self.study:
+            self.history.setClean()
         self.activity_changed.emit()
 
-    def save(self, path: Path) -> None:
-        self.study.save(path)
-        self.path = path
-        self.history.setClean()
-        self.study_changed.emit()
+    def mark_unsaved(self) -> None:
+        self._saved_results = None
+        self.history.resetClean()
 
     def replace(self, text: str, study: Study, gesture: object = None) -> None:
         """One undoable edit, named `text` in the Edit menu."""
         if study != self.study:
-            self.history.push(_Change(self, study, text, gesture))
+            self.history.push(Change(self._adopt, self.study, study, text, gesture))
 
     def edit(self, text: str, gesture: object = None, /, **changes: Any) -> None:
         """Raises `InputError`, and changes nothing, if the values cannot stand."""
         self.replace(text, self.study.with_changes(**changes), gesture)
 
+    def apply(self, remedy: Remedy) -> None:
+        self.edit(remedy.action, **remedy.changes)
+        if self.out_of_date:
+            self.runs.run()
+
     def type_equations(self, equations: str) -> None:
-        if self._before_typing is None:
-            self._before_typing = self.study, self.system.states if self.system else ()
-        self.edit("typing", "typing", system={"equations": equations})
+        if self._retyping is None:
+            self._retyping = Retyping(self.study, self.system.states if self.system else ())
+        self._retyping.note_text(equations)
+        if time.monotonic() - self._last_key_time > TYPING_PAUSE_S:
+            self._burst = object()
+        self.edit("typing", self._burst, system={"equations": equations})
+        self._last_key_time = time.monotonic()
+
+    def take_points(self, read_text: Callable[[], str]) -> None:
+        """Make a table of text the domain. Raises `InputError` if it cannot be read."""
+        system, study = self.system, self.study
+        if system is None:
+            raise InputError("Type the equations first, so that the states are known.")
+
+        def read() -> Study:
+            points = read_points(read_text(), system.states, system.has_clock)
+            return edits.with_points(study, points)
+
+        self.replace("points", self.crew.wait_for(read))
+
+    def slide_parameter(self, name: str, value: float, gesture: object) -> None:
+        with self.runs.following_live():
+            self.edit(f"slide {name}", gesture, parameters={name: value})
 
     def move_marker(self, name: str, value: float | None, gesture: object = None) -> None:
         """Set a marker, as near to `value` as it may stand; None leaves it to the program."""
@@ -172,117 +219,65 @@ class Document(QObject):
             place = (round(getattr(self.diagnosis, name) / step) + steps) * step
             self.move_marker(name, float(f"{place:.12g}"))
 
-    def select(self, selection: Selection | None) -> None:
-        if selection != self.selection:
-            self.selection = selection
-            self.selection_changed.emit()
+    def parse(self) -> None:
+        self._parse_timer.stop()
+        self._parser.start(partial(_parsed, self.study))
 
-    def run(self) -> None:
-        self._rerun_timer.stop()
-        self.run_fault, self.stopped = None, False
-        if self._parse_timer.isActive() or self._parser.busy:
-            self._run_when_parsed = True
-            self._parse()
-        elif self.system_fault:
-            self.run_fault = InputError(f"The equations cannot be read: {self.system_fault}")
-        else:
-            reusable = self.has_work_left and not self.out_of_date
-            self._running_study = self.study
-            self._runner.start(
-                partial(results.compute, self.study, self.results if reusable else None)
-            )
-        self.activity_changed.emit()
-
-    def stop(self) -> None:
-        self._rerun_timer.stop()
-        self._runner.cancel()
-        self._run_when_parsed, self.stopped = False, True
+    def take_results(self, fresh: Results | None) -> None:
+        self.crew.give_way()
+        self.results, self.diagnosis = fresh, fresh.analysis.diagnosis if fresh else None
+        self.focus.follow(fresh.analysis if fresh else None)
+        self._judge()
+        self.results_changed.emit()
+        self.verdict_changed.emit()
         self.activity_changed.emit()
 
     def shut_down(self) -> None:
         self._parse_timer.stop()
-        self.stop()
-        self._parser.shut_down()
-        self._runner.shut_down()
-
-    def _timer(self, delay: int, action: Any) -> QTimer:
-        timer = QTimer(self, singleShot=True, interval=delay)
-        timer.timeout.connect(action)
-        return timer
+        self.runs.stop()
+        self.crew.shut_down()
 
     def _adopt(self, study: Study) -> None:
         old, self.study = self.study, study
-        if (old.system, old.parameters) != (study.system, study.parameters):
+        if (old.system, list(old.parameters)) != (study.system, list(study.parameters)):
             self._parser.cancel()
             self._parse_timer.start()
-        elif self._before_typing and not self._parser.busy and not self._parse_timer.isActive():
-            self._before_typing = None
-        if not edits.same_spectra(old, study) or old.manifold != study.manifold:
-            self.run_fault, self.stopped = None, False
-        if self._runner.busy and not edits.same_spectra(self._running_study, study):
-            self._runner.cancel()
-        self.study_changed.emit()
+        elif self._retyping and not self._parser.busy and old.parameters == study.parameters:
+            self._retyping.note_settings(study)
+            if not self.parsing and not self.system_fault:
+                self._retyping = None
         self._judge()
-        self._rerun_timer.start()
+        self.runs.follow_edit(old)
+        self.study_changed.emit()
+        self.verdict_changed.emit()
         self.activity_changed.emit()
 
     def _judge(self) -> None:
         if self.results and not self.out_of_date:
             evidence = self.results.analysis.diagnosis.evidence
             self.diagnosis = diagnose(evidence, markers_of(self.study))
-        self.verdict_changed.emit()
 
-    def _parse(self) -> None:
-        self._parse_timer.stop()
-        self._parser.start(partial(results.parse, self.study))
-
-    def _take_system(self, system: System) -> None:
-        known = self.system.states if self.system else ()
-        self.system, self.system_fault = system, None
-        if self._before_typing and system.states != known and not self.history.canRedo():
-            before, states = self._before_typing
-            typed = Study(**dict(before) | {"system": self.study.system})
-            typed = (
-                typed
-                if set(states) == set(system.states)
-                else edits.fitted_to(typed, system.states)
+    def _take_parsed(self, parsed: Names | System) -> None:
+        retyping = None if self.history.canRedo() else self._retyping
+        if isinstance(parsed, Names):
+            self.names = parsed
+            if retyping and parsed.states:
+                self.replace(
+                    "typing", retyping.with_fitting_parameters(self.study, parsed), CONSEQUENCE
+                )
+            return
+        self.system, self.system_fault = parsed, None
+        if retyping:
+            self.replace(
+                "typing", retyping.with_fitting_settings(self.study, parsed.states), CONSEQUENCE
             )
-            settings = {k: v for k, v in typed if k not in ("system", "parameters")}
-            self.replace("typing", self.study.model_copy(update=settings), "typing")
-        self.system_changed.emit()
 
     def _parse_ended(self, fault: Exception | None) -> None:
-        if fault:
-            self.system_fault = fault
-            self.system_changed.emit()
-        if self._run_when_parsed:
-            self._run_when_parsed = False
-            self.run()
-        else:
-            self._rerun_timer.start()
+        self.system_fault = fault
+        self.system_changed.emit()
+        self.runs.follow_parse()
 
-    def _rerun_if_quick(self) -> None:
-        waiting = self.running or self._parser.busy or self._parse_timer.isActive()
-        if self.results is None or waiting or self.stopped or self.system_fault or self.run_fault:
-            return
-        before = self.results.analysis.study
-        growth = point_count(self.study.domain) / point_count(before.domain)
-        quick = not self.out_of_date or self.results.seconds * growth < QUICK_SECONDS
-        if self.has_work_left and quick:
-            self.run()
 
-    def _take_results(self, fresh: Results | None) -> None:
-        old, self.results = self.results, fresh
-        same = old and fresh and old.analysis.spectra is fresh.analysis.spectra
-        if not same or (self.selection and self.selection.on_manifold):
-            self.selection = None
-        self.diagnosis = fresh.analysis.diagnosis if fresh else None
-        self.results_changed.emit()
-        self._judge()
-        self.selection_changed.emit()
-        self.activity_changed.emit()
-
-    def _run_ended(self, fault: Exception | None) -> None:
-        self.run_fault = fault
-        self._rerun_timer.start()  # the markers or the manifold's settings may have moved on
-        self.activity_changed.emit()
+def _parsed(study: Study, _: Monitor) -> Iterator[Names | System]:
+    yield names_of(study.system.equations)
+    yield System.parse(study.system.equations, study.parameters)

@@ -1,25 +1,26 @@
 """Edits of a study that take more than setting one key. No widgets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ftla_core import Diagnosis, Study
+from ftla_core import Diagnosis, InputError, Study
+from ftla_core.files.problem import point_count
 from ftla_core.files.schema import Range
 
 MARKERS = ("alpha", "beta", "t_s", "t_c")
-DEFAULT_GRID_POINTS = 250
+DEFAULT_POINTS = 256
+COUNT_OF_NEW_RANGE = 5
 # The bounds α and β stay this far apart, relative to β.
 LEAST_MARKER_GAP = 1e-3
 
 BLANK = Study.from_toml('format = 1\n\n[system]\nequations = ""\n')
 
 
-def default_range(states: int) -> float | Range:
-    """From -1 to 1, with a count that keeps the grid small; held at 0 if no grid would be."""
-    count = min(int(DEFAULT_GRID_POINTS ** (1 / states)), 11)
-    return (-1.0, 1.0, count) if count > 1 else 0.0
+def default_range(states: int) -> Range:
+    """From -1 to 1, with a count that keeps the grid small."""
+    return -1.0, 1.0, min(max(int(DEFAULT_POINTS ** (1 / states)), 3), 11)
 
 
 def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:
@@ -27,9 +28,8 @@ def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:
     known, points = study.domain.box or {}, study.domain.points
     default = default_range(len(states))
     if points and all(len(row) == len(states) for row in points):
-        count = default[2] if isinstance(default, tuple) else 2
         spans = zip(states, np.min(points, 0).tolist(), np.max(points, 0).tolist(), strict=True)
-        known = {name: (low, high, count) if low < high else low for name, low, high in spans}
+        known = {name: (low, high, default[2]) if low < high else low for name, low, high in spans}
     return {name: known.get(name, default) for name in states}
 
 
@@ -37,14 +37,52 @@ def fitted_to(study: Study, states: Sequence[str]) -> Study:
     """The study for a new set of states. What belonged to the old model returns to automatic."""
     without_points = study.with_changes(domain={"points": None})
     scale = {name: value for name, value in study.domain.scale.items() if name in states}
-    return without_points.with_changes(
+    box = box_for(without_points, states)
+    if "t" in states and "t" not in (study.domain.box or {}):
+        box["t"] = 0.0
+    fitted = without_points.with_changes(
         name=None,
         notes=None,
         initial={name: None for name in study.initial if name not in states},
-        domain={"box": box_for(without_points, states), "scale": scale},
+        domain={"box": box, "scale": scale, "sobol": None},
         diagnosis=None,
         manifold=None,
     )
+    # A grid over many states would be vast.
+    is_vast = point_count(fitted.domain) > max(point_count(study.domain) * 11, DEFAULT_POINTS)
+    count = study.domain.sobol or (DEFAULT_POINTS if is_vast else None)
+    return fitted.with_changes(domain={"sobol": count if point_count(fitted.domain) > 1 else None})
+
+
+def with_parameters(study: Study, parameters: Mapping[str, float]) -> Study:
+    """These parameters and no others, in this order."""
+    return study.with_changes(parameters=None).with_changes(parameters=parameters)
+
+
+def with_points(study: Study, points: Sequence[Sequence[float]]) -> Study:
+    return study.with_changes(domain={"box": None, "sobol": None, "points": points})
+
+
+def with_ranges(
+    study: Study, states: Sequence[str], ranges: Mapping[int, tuple[float, float]]
+) -> Study:
+    """New ranges for the states at these positions. A list keeps its points that lie within."""
+    if points := study.domain.points:
+        kept = [
+            row for row in points if all(a <= (*row, 0.0)[k] <= b for k, (a, b) in ranges.items())
+        ]
+        if not kept:
+            raise InputError("None of the listed points lies in that rectangle.")
+        return with_points(study, kept)
+    box = box_for(study, states)
+    for position, (low, high) in ranges.items():
+        old = box[states[position]]
+        box[states[position]] = (
+            low,
+            high,
+            max(old[2], 2) if isinstance(old, tuple) else COUNT_OF_NEW_RANGE,
+        )
+    return study.with_changes(domain={"box": box})
 
 
 def with_horizon(study: Study, t_bar: float | None) -> Study:

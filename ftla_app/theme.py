@@ -1,44 +1,35 @@
-"""Colours and line styles. They follow the system's light or dark scheme."""
+"""Which colour scheme is in force. It follows the system's, unless the user chose one."""
 
-from dataclasses import dataclass
-
-from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QGuiApplication, QPalette
+from PySide6.QtWidgets import QApplication
 
-GROUP_NAMES = ("fast stable", "slow", "fast unstable")
-# The groups differ in line style too, for eyes and printers that lose the hue.
-GROUP_STYLES = (Qt.PenStyle.DashLine, Qt.PenStyle.SolidLine, Qt.PenStyle.DashDotLine)
+from ftla_app.colours import DARK, LIGHT, Theme
 
-
-@dataclass(frozen=True)
-class Theme:
-    background: str
-    text: str
-    muted: str
-    groups: tuple[str, str, str]  # from Okabe and Ito's palette for colour-blind readers
-    highlight: str
-    warning: str
-
-    @property
-    def good(self) -> str:
-        return self.groups[0]
-
-    @property
-    def bad(self) -> str:
-        return self.groups[2]
-
-
-LIGHT = Theme(
-    "#ffffff", "#1f2328", "#68707a", ("#00875f", "#0072b2", "#c84b00"), "#b0368c", "#8a6100"
-)
-DARK = Theme(
-    "#1b1d21", "#e4e6ea", "#9aa1ab", ("#2fc79a", "#56b4e9", "#f4803c"), "#f08fd0", "#e6b422"
-)
+SCHEMES = ("system", "light", "dark")
+_SURFACES = {"light": (LIGHT, "#efefef", "#f6f6f6"), "dark": (DARK, "#2a2c31", "#2b2d33")}
+Role = QPalette.ColorRole
 
 
 def current() -> Theme:
-    window = QGuiApplication.palette().color(QPalette.ColorRole.Window)
-    return DARK if window.lightness() < 128 else LIGHT
+    return DARK if QGuiApplication.palette().color(Role.Window).lightness() < 128 else LIGHT
+
+
+def apply(scheme: str) -> None:
+    if scheme not in _SURFACES:
+        QApplication.setPalette(QPalette())  # with no colour set, Qt goes by the system
+        return
+    colours, window, button = _SURFACES[scheme]
+    palette = QPalette(QColor(button), QColor(window))
+    palette.setColor(Role.Base, colours.background)
+    palette.setColor(Role.AlternateBase, window)
+    palette.setColor(Role.PlaceholderText, colours.muted)
+    palette.setColor(Role.Link, colours.groups[1])
+    palette.setColor(Role.Highlight, "#2f7fbf")
+    palette.setColor(Role.HighlightedText, "#ffffff")
+    for role in (Role.WindowText, Role.Text, Role.ButtonText):
+        palette.setColor(role, colours.text)
+        palette.setColor(QPalette.ColorGroup.Disabled, role, faded(colours.text, 0.45))
+    QApplication.setPalette(palette)
 
 
 def faded(colour: str, opacity: float) -> QColor:

@@ -1,19 +1,23 @@
 """Small widgets that panels and views share."""
 
+import html
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from PySide6.QtCore import QEvent, Qt, Signal
-from PySide6.QtGui import QColor, QKeyEvent, QPalette
+from PySide6.QtGui import QColor, QKeyEvent, QKeySequence, QPalette
 from PySide6.QtWidgets import (
-    QAbstractItemView,
+    QApplication,
+    QCheckBox,
     QComboBox,
+    QFrame,
     QHBoxLayout,
-    QHeaderView,
     QLabel,
     QLineEdit,
-    QTableView,
+    QPushButton,
+    QScrollArea,
+    QSplitter,
     QWidget,
 )
 
@@ -76,7 +80,27 @@ class Text(QLabel):
         super().changeEvent(event)
 
 
-class TextField(QLineEdit):
+def is_history_shortcut(event: QEvent) -> bool:
+    """An editor leaves these to the window, whose history covers every kind of edit."""
+    return (
+        event.type() == QEvent.Type.ShortcutOverride
+        and isinstance(event, QKeyEvent)
+        and any(map(event.matches, (QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo)))
+    )
+
+
+class LineEdit(QLineEdit):
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.setAcceptDrops(False)  # a dropped file is for the window
+
+    def event(self, event: QEvent) -> bool:
+        if is_history_shortcut(event) and not self.isModified():
+            return False
+        return super().event(event)
+
+
+class TextField(LineEdit):
     """A line of text that edits the study. `commit` may refuse it with `InputError`."""
 
     def __init__(self, tip: str, commit: Callable[[str], None], faults: Text) -> None:
@@ -150,6 +174,53 @@ class Choice(QComboBox):
             self.offer(options, None)
 
 
+def button(text: str, tip: str, act: Callable[[], object]) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tip)
+    made.clicked.connect(lambda: act())
+    return made
+
+
+def check_box(text: str, tip: str, act: Callable[[], object]) -> QCheckBox:
+    made = QCheckBox(text)
+    made.setToolTip(tip)
+    made.clicked.connect(lambda: act())
+    return made
+
+
+def as_label(text: str) -> str:
+    """For a button or a menu, where & would mark a shortcut."""
+    return text.replace("&", "&&")
+
+
+def as_tip(text: str) -> str:
+    """For a tooltip, which reads markup."""
+    return f"<qt>{html.escape(text)}</qt>" if text else ""
+
+
+def scrolling(content: QWidget) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidget(content)
+    return area
+
+
+def stacked(name: str, parts: Mapping[QWidget, int]) -> QSplitter:
+    """Widgets above one another, with their first heights. The layout is remembered by `name`."""
+    splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
+    splitter.setObjectName(name)
+    for widget in parts:
+        splitter.addWidget(widget)
+    splitter.setSizes(list(parts.values()))
+    return splitter
+
+
+def finish_typing() -> None:
+    """A value that is still being typed counts, as if Enter had been pressed."""
+    if isinstance(focused := QApplication.focusWidget(), QLineEdit):
+        focused.clearFocus()
+
+
 def attempt(edit: Callable[[], object], faults: Text) -> bool:
     """Make an edit. If it is refused, say why in place, with no modal box."""
     try:
@@ -170,13 +241,3 @@ def row_of(*parts: QWidget | str | None) -> QHBoxLayout:
         else:
             row.addWidget(QLabel(part) if isinstance(part, str) else part)
     return row
-
-
-def make_compact(table: QTableView) -> None:
-    table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-    table.horizontalHeader().setHighlightSections(False)
-    table.verticalHeader().setHighlightSections(False)
-    table.verticalHeader().setMinimumSectionSize(1)
-    table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 7)
-    table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-    table.setWordWrap(False)

@@ -1,197 +1,195 @@
 """The main window: inputs on the left, views in the middle, the verdict on the right."""
 
-from collections.abc import Callable
-from functools import partial
+from pathlib import Path
 
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QAction, QCloseEvent, QIcon, QKeySequence
-from PySide6.QtWidgets import (
-    QApplication,
-    QFrame,
-    QLayout,
-    QMainWindow,
-    QMenu,
-    QMessageBox,
-    QPushButton,
-    QScrollArea,
-    QSplitter,
-    QTabWidget,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtCore import QMimeData, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
+from PySide6.QtWidgets import QMainWindow, QSplitter, QTabWidget, QVBoxLayout, QWidget
 
-from ftla_app import __version__
-from ftla_app.assets import EXAMPLES, example_path, resource
+from ftla_app import theme
+from ftla_app.assets import resource
 from ftla_app.collector import collect_on_gui_thread
 from ftla_app.document import Document
-from ftla_app.file_actions import FileActions
+from ftla_app.jobs import EXPECTED_FAULTS
 from ftla_app.panels.domain import DomainPanel
 from ftla_app.panels.inspector import Inspector
 from ftla_app.panels.manifold import ManifoldPanel
 from ftla_app.panels.system import SystemPanel
 from ftla_app.panels.verdict import VerdictPanel
-from ftla_app.status_bar import StatusBar
+from ftla_app.shell.dialogs import DefectDialog
+from ftla_app.shell.export_actions import ExportActions
+from ftla_app.shell.file_actions import FileActions
+from ftla_app.shell.guide import Guide
+from ftla_app.shell.menus import Menus
+from ftla_app.shell.preferences import Preferences
+from ftla_app.shell.recovery import Recovery
+from ftla_app.shell.recovery_bar import RecoveryBar
+from ftla_app.shell.status_bar import StatusBar
+from ftla_app.views.base import View
 from ftla_app.views.convergence import ConvergenceView
 from ftla_app.views.error import ErrorView
 from ftla_app.views.invariance import InvarianceView
 from ftla_app.views.manifold import ManifoldView
+from ftla_app.views.map import MapView
+from ftla_app.views.orbits import OrbitsView
 from ftla_app.views.spectra import SpectraView
 from ftla_app.views.splitting import SplittingView
 from ftla_app.views.timescales import TimescalesView
-from ftla_app.widgets import Text, row_of
-from ftla_core import InputError, Study
+from ftla_app.widgets import Text, as_tip, button, scrolling, stacked
 
-Keys = QKeySequence.StandardKey
-VIEWS = ("spectra", "timescales", "splitting", "convergence", "manifold", "error", "invariance")
+VIEWS = {
+    "spectra": "Is there a gap between slow and fast rates?",
+    "timescales": "How fast do the fast and the slow directions change?",
+    "splitting": "Which states are fast, and how distinct are the directions?",
+    "convergence": "Is the averaging time long enough?",
+    "map": "Where in the domain is there a gap?",
+    "manifold": "Where is the slow manifold?",
+    "orbits": "How does the state move from a chosen point?",
+    "error": "How accurate is the manifold?",
+    "invariance": "Do orbits stay on the manifold?",
+}
 PREFERRED_SIZE = 1366, 768
-COLUMN_WIDTHS = 330, 760, 276
-ABOUT = (
-    f"FTLA {__version__}\n\nFinite-time Lyapunov analysis, by the method of Mease, Topcu, Aykutluğ "
-    "and Maggia, “Characterizing two-timescale nonlinear dynamics using finite-time Lyapunov "
-    "exponents and vectors”."
-)
+COLUMN_WIDTHS = 326, 764, 276
+MAX_NOTE_CHARACTERS = 330
 
 
 class MainWindow(QMainWindow):
-    def __init__(self) -> None:
+    def __init__(self, home: Path) -> None:
+        """`home` is the folder for what is remembered between starts."""
         super().__init__()
         collect_on_gui_thread()
+        self.preferences = Preferences(home)
+        if scheme := self.preferences.text("colours"):
+            theme.apply(scheme)
         self.document = document = Document(self)
-        self.files = FileActions(self, document)
-        self.system, self.domain = SystemPanel(document), DomainPanel(document)
-        self.verdict, self.inspector = VerdictPanel(document), Inspector(document)
-        self.manifold_settings, self.inputs, self.tabs = (
-            ManifoldPanel(document),
-            QTabWidget(),
-            QTabWidget(),
+        self.files, self.recovery = (
+            FileActions(self, document, self.preferences),
+            Recovery(document, home),
         )
-        self.inputs.addTab(self.domain, "Domain")
-        self.inputs.addTab(self.manifold_settings, "Manifold")
+        self.recovery_bar = RecoveryBar(document, self.recovery, self.files)
+        self.system, self.domain = SystemPanel(document), DomainPanel(document)
+        self.manifold_settings = ManifoldPanel(document)
+        self.verdict, self.inspector = VerdictPanel(document), Inspector(document)
         self.spectra, self.timescales = SpectraView(document), TimescalesView(document)
         self.splitting, self.convergence = SplittingView(document), ConvergenceView(document)
-        self.manifold, self.error = ManifoldView(document), ErrorView(document)
-        self.invariance = InvarianceView(document)
-        for name in VIEWS:
-            self.tabs.addTab(getattr(self, name), name.capitalize())
-        self.run_button, self.stop_button = QPushButton("▶  Run"), QPushButton("■  Stop")
-        self.run_button.setToolTip("Analyse the system over the domain (F5)")
-        self.stop_button.setToolTip("Stop the computation (Esc)")
+        self.map, self.manifold, self.orbits = (
+            MapView(document),
+            ManifoldView(document),
+            OrbitsView(document),
+        )
+        self.error, self.invariance = ErrorView(document), InvarianceView(document)
+        self.views: list[View] = [getattr(self, name) for name in VIEWS]
+        self.inputs, self.tabs, self.status = QTabWidget(), QTabWidget(), StatusBar(document)
         self.notes, self.fault = Text(tone="muted"), Text(tone="bad", bold=True)
-        self.status = StatusBar(document)
-
-        self.setStatusBar(self.status)
-        self.setCentralWidget(self._columns())
-        self._build_menus()
+        self.exports = ExportActions(self.tabs, document, self.files, self.status.text.say)
+        self.defects, self.guide = DefectDialog(self), Guide(self)
+        self._lay_out()
+        self.menus = Menus(self)
+        self._add_status_buttons()
+        self.setAcceptDrops(True)
         self.setWindowIcon(QIcon(str(resource("icon.svg"))))
-        room = self.screen().availableSize()
-        self.resize(min(PREFERRED_SIZE[0], room.width()), min(PREFERRED_SIZE[1], room.height()))
 
-        self.run_button.clicked.connect(self._run)
-        self.stop_button.clicked.connect(document.stop)
         document.study_changed.connect(self._show_study)
         document.activity_changed.connect(self._show_activity)
-        document.history.cleanChanged.connect(self._show_study)
-        self._show_study()
+        document.history.cleanChanged.connect(self._show_activity)
+        document.crew.defect.connect(self.defects.report)
         self._show_activity()
 
-    def closeEvent(self, event: QCloseEvent) -> None:
-        if self.files.may_discard():
-            self.document.shut_down()
-            self.document.history.setClean()
-        else:
-            event.ignore()
+    def start_new(self) -> None:
+        self.files.new()
+        self.system.editor.setFocus()
 
-    def _columns(self) -> QSplitter:
-        inputs = QSplitter(Qt.Orientation.Vertical)
-        inputs.addWidget(self.system)
-        inputs.addWidget(self.inputs)
-        inputs.setChildrenCollapsible(False)
-        inputs.setSizes([1000, 1000])
-        left, middle, right = (
-            _column(inputs, row_of(self.run_button, self.stop_button)),
-            _column(self.notes, self.fault, self.tabs),
-            _column(self.verdict, self.inspector, None),
-        )
-        scroller = QScrollArea(widgetResizable=True)
-        scroller.setFrameShape(QFrame.Shape.NoFrame)
-        scroller.setWidget(right)
+    def show_guide(self, title: str = "") -> None:
+        self.guide.open_at(title or self.tabs.tabText(self.tabs.currentIndex()))
+
+    def set_colours(self, scheme: str) -> None:
+        self.preferences.remember("colours", scheme)
+        theme.apply(scheme)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not self.document.crew.dismissed and not self.files.may_discard():
+            event.ignore()
+            return
+        self.preferences.save_layout(self)
+        self.document.shut_down()
+        self.recovery.copy.discard()
+        if self.recovery_bar.offered:
+            self.recovery_bar.offered.release()
+        self.guide.close()
+        self.defects.close()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        event.setAccepted(_dropped_file(event.mimeData()) is not None)
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        if path := _dropped_file(event.mimeData()):
+            event.accept()
+            # Later, as a question asked now would hold up the program that the file came from.
+            QTimer.singleShot(0, self, lambda: self.files.open_path(path))
+
+    def _lay_out(self) -> None:
+        for widget, title, tip in (
+            (self.domain, "Domain", "Where the system is analysed, and for how long"),
+            (
+                scrolling(self.manifold_settings),
+                "Manifold",
+                "Which manifold is computed, and at which points",
+            ),
+        ):
+            self.inputs.setTabToolTip(self.inputs.addTab(widget, title), tip)
+        for view, (name, tip) in zip(self.views, VIEWS.items(), strict=True):
+            self.tabs.setTabToolTip(self.tabs.addTab(view, name.capitalize()), tip)
         columns = QSplitter(childrenCollapsible=False)
-        for widget in (left, middle, scroller):
-            columns.addWidget(widget)
+        columns.setObjectName("columns")
+        columns.addWidget(_column(stacked("inputs", {self.system: 3900, self.inputs: 3100})))
+        columns.addWidget(_column(self.recovery_bar, self.notes, self.fault, self.tabs))
+        columns.addWidget(
+            _column(verdict := scrolling(self.verdict), self.inspector, stretched=verdict)
+        )
         columns.setStretchFactor(1, 1)
         columns.setSizes(list(COLUMN_WIDTHS))
-        return columns
+        self.setCentralWidget(columns)
+        self.setStatusBar(self.status)
+        room = self.screen().availableSize()
+        self.resize(min(PREFERRED_SIZE[0], room.width()), min(PREFERRED_SIZE[1], room.height()))
+        self.preferences.restore_layout(self)
 
-    def _build_menus(self) -> None:
-        bar, files, history = self.menuBar(), self.files, self.document.history
-        menu = bar.addMenu("&File")
-        _action(menu, "&New", files.new, Keys.New)
-        _action(menu, "&Open…", files.open, Keys.Open)
-        _action(menu, "&Save", files.save, Keys.Save)
-        _action(menu, "Save &As…", files.save_as, "Ctrl+Shift+S")
-        menu.addSeparator()
-        _action(menu, "&Quit", self.close, "Ctrl+Q")
-        menu = bar.addMenu("&Edit")
-        for action, keys in (
-            (history.createUndoAction(self), Keys.Undo),
-            (history.createRedoAction(self), Keys.Redo),
-        ):
-            action.setShortcuts(keys)
-            menu.addAction(action)
-        menu = bar.addMenu("&View")
-        for k in range(self.tabs.count()):
-            _action(
-                menu, self.tabs.tabText(k), partial(self.tabs.setCurrentIndex, k), f"Ctrl+{k + 1}"
-            )
-        menu = bar.addMenu("&Analysis")
-        _action(menu, "&Run", self._run, "F5")
-        self._stop_action = _action(menu, "&Stop", self.document.stop, "Esc")
-        self.examples_menu = bar.addMenu("E&xamples")
-        for name in EXAMPLES:
-            title = Study.load(example_path(name)).name
-            _action(self.examples_menu, title, partial(files.open_example, name))
-        _action(bar.addMenu("&Help"), "&About FTLA", lambda: QMessageBox.about(self, "FTLA", ABOUT))
-
-    def _run(self) -> None:
-        # A value that is still being typed counts.
-        if focused := QApplication.focusWidget():
-            focused.clearFocus()
-        self.document.run()
+    def _add_status_buttons(self) -> None:
+        self.export_button = button(
+            "Export", "Save or copy this view, the arrays or a report", lambda: None
+        )
+        self.export_button.setMenu(self.menus.export)
+        self.guide_button = button("Guide", "How to read this view (F1)", self.show_guide)
+        self.status.addPermanentWidget(self.export_button)
+        self.status.addPermanentWidget(self.guide_button)
 
     def _show_study(self) -> None:
-        document = self.document
-        title = document.path.name if document.path else document.study.name or "Untitled"
-        self.setWindowTitle(f"{title.replace('[*]', '')}[*] — FTLA")
-        self.setWindowModified(not document.history.isClean())
-        self.notes.say(" ".join(document.study.notes.split()))
+        notes = " ".join(self.document.study.notes.split())
+        is_long = len(notes) > MAX_NOTE_CHARACTERS
+        self.notes.say(notes[:MAX_NOTE_CHARACTERS] + "…" * is_long)
+        self.notes.setToolTip(as_tip(notes[: 10 * MAX_NOTE_CHARACTERS] * is_long))
 
     def _show_activity(self) -> None:
-        self.stop_button.setEnabled(self.document.running)
-        self._stop_action.setEnabled(self.document.running)
-        fault = self.document.run_fault
-        if fault is None or isinstance(fault, InputError):
+        document, fault = self.document, self.document.runs.fault
+        title = document.path.name if document.path else document.study.name or "Untitled"
+        self.setWindowTitle(f"{title.replace('[*]', '[*][*]')}[*] — FTLA")
+        self.setWindowModified(document.modified)
+        if isinstance(fault, MemoryError):
+            self.fault.say("There is not enough memory for this run. Use fewer points or samples.")
+        elif fault is None or isinstance(fault, EXPECTED_FAULTS):
             self.fault.say(str(fault or ""))
         else:
             self.fault.say(f"The run failed unexpectedly, and your study is unchanged: {fault!r}")
 
 
-def _column(*parts: QWidget | QLayout | None) -> QWidget:
-    """Parts one above another; None stretches."""
+def _column(*widgets: QWidget, stretched: QWidget | None = None) -> QWidget:
     column = QWidget()
     layout = QVBoxLayout(column)
-    layout.setContentsMargins(4, 4, 4, 0)
-    for part in parts:
-        if part is None:
-            layout.addStretch()
-        elif isinstance(part, QLayout):
-            layout.addLayout(part)
-        else:
-            layout.addWidget(part)
+    layout.setContentsMargins(3, 3, 3, 0)
+    for widget in widgets:
+        layout.addWidget(widget, widget is stretched)
     return column
 
 
-def _action(menu: QMenu, text: str, act: Callable[[], object], keys: Keys | str = "") -> QAction:
-    action = menu.addAction(text)
-    action.setShortcut(QKeySequence(keys))
-    action.triggered.connect(lambda: act())
-    return action
+def _dropped_file(data: QMimeData) -> Path | None:
+    return next((Path(url.toLocalFile()) for url in data.urls() if url.isLocalFile()), None)

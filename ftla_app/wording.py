@@ -4,10 +4,12 @@ from collections import Counter
 
 import numpy as np
 
+from ftla_app.figures.cells import CellMap
 from ftla_core import Analysis, Diagnosis, Manifold
 from ftla_core.analysis.cones import Cones
 
 MAX_NAMED_STATES = 4
+MAX_TROUBLES = 3
 SYMBOLS = {"t_bar": "T̄", "split": "the split", "alpha": "α", "beta": "β"}
 
 
@@ -101,3 +103,31 @@ def manifold_troubles(manifold: Manifold) -> list[str]:
     """A sentence for each distinct reason why points are not ok, commonest first."""
     counted = Counter(zip(manifold.status, manifold.reasons, strict=True)).most_common()
     return [f"{count:,} {word}: {reason}." for (word, reason), count in counted if reason]
+
+
+def manifold_doubts(manifold: Manifold, diagnosis: Diagnosis) -> list[str]:
+    doubt = ["The verdict is not two timescales, so this may not be a slow manifold."]
+    notes = [note for note in manifold.notes if "were chosen" not in note]
+    return (
+        doubt * (not diagnosis.two_timescale) + notes + manifold_troubles(manifold)[:MAX_TROUBLES]
+    )
+
+
+def map_summary(cells: CellMap, count: int) -> str:
+    if not cells.splits:
+        return "No point has a gap between slow and fast exponents at T̄."
+    worst = "largest exponent" if cells.request.quantity.kind == "exponent" else "worst point"
+    shared = f" A cell with several points shows its {worst}." * bool(
+        (cells.points >= 0).sum() < count
+    )
+    return (
+        f"Taken singly, {cells.with_gap:,} of {count:,} points have a gap at T̄ for "
+        f"{cells.splits[0].describe()}.{shared}"
+    )
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{max(seconds, 0.1):.{0 if seconds >= 0.95 else 1}f} s"

@@ -1,6 +1,7 @@
 """Threads, progress and cancellation for one computation."""
 
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -29,21 +30,39 @@ class Monitor:
 
     `progress(stage, fraction)` is called on the calling thread, at least every 50 ms of waiting.
     Whatever it raises, like Ctrl-C, sets `stop_flag`, which running kernels poll.
+    Workers call `give_way` between kernels, and it may hold them up for a moment.
     """
 
-    def __init__(self, threads: int | None = None, progress: Progress | None = None) -> None:
+    def __init__(
+        self,
+        threads: int | None = None,
+        progress: Progress | None = None,
+        give_way: Callable[[], object] = lambda: None,
+    ) -> None:
         if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
             raise InputError(f"threads must be a whole number of at least 1, not {threads!r}")
         self.threads = int(threads or available_cores())
         self.stop_flag = np.zeros(1, dtype=np.int64)
-        self._progress = progress
+        self._progress, self._give_way = progress, give_way
 
     def report(self, stage: str, fraction: float) -> None:
         if self._progress is not None:
             self._progress(stage, fraction)
 
+    def limited(self, seconds: float, stage: str) -> "Monitor":
+        """A monitor for optional work, which raises `TimeoutError` once `seconds` have passed."""
+        deadline = time.monotonic() + seconds
+
+        def report(*_: object) -> None:
+            self.report(stage, 0.0)
+            if time.monotonic() > deadline:
+                raise TimeoutError
+
+        return Monitor(self.threads, report, self._give_way)
+
     def raise_if_stopped(self) -> None:
         """For worker threads: end the task if the computation was stopped."""
+        self._give_way()
         if self.stop_flag[0]:
             raise Cancelled
 

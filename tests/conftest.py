@@ -20,19 +20,38 @@ def kernels():
 
 
 @pytest.fixture
-def user(qtbot, monkeypatch):
-    """Someone at a freshly started window. No thread may outlive it."""
+def user(qtbot, monkeypatch, tmp_path):
+    """Someone at a window with a small study. No thread may outlive it."""
     from driving import User
+    from models import study_of
 
     from ftla_app.application import open_window
 
-    window = open_window()
+    window = open_window(
+        tmp_path / "home", study_of("x' = -x\ny' = -9y", {"x": [0, 1, 3], "y": 0.0})
+    )
     window.resize(1366, 768)
     window.activateWindow()
     qtbot.waitUntil(window.isActiveWindow)
-    yield User(qtbot, window)
+    defects = []
+    window.document.crew.defect.connect(defects.append)
+    yield User(qtbot, window, defects)
     monkeypatch.setattr(window.files, "may_discard", lambda: True)
     window.close()
-    assert not window.document.has_threads
+    assert not window.document.crew.has_threads
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("ftla_")]
     window.deleteLater()
+    assert defects == []
+
+
+@pytest.fixture
+def name_file(monkeypatch):
+    """Answers the file dialogs, which belong to the system."""
+    from PySide6.QtWidgets import QFileDialog
+
+    def answer(path, kind=""):
+        for dialog in ("getSaveFileName", "getOpenFileName"):
+            monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), kind))
+        return path
+
+    return answer

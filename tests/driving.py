@@ -1,19 +1,20 @@
 """Drives the window with mouse and key events, as a user does."""
 
 import numpy as np
-from PySide6.QtCore import QPointF, Qt
+from PySide6.QtCore import QPoint, QPointF, Qt, QTimer
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QMenu, QMessageBox
 
-from ftla_app.assets import EXAMPLES
+from ftla_app.assets import example_title
 
 LEFT = Qt.MouseButton.LeftButton
 PATIENCE_MS = 120_000
 
 
 class User:
-    def __init__(self, qtbot, window):
+    def __init__(self, qtbot, window, defects=()):
         self.qtbot, self.window, self.document = qtbot, window, window.document
+        self.defects = defects
 
     def wait_until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
@@ -24,31 +25,69 @@ class User:
             lambda: document.results and not document.running and not document.has_work_left
         )
 
+    def wait_for_helpers(self):
+        self.wait_until(lambda: not self.document.crew.busy and not self.document.parsing)
+
+    def open(self, study):
+        self.document.open(study)
+        self.wait_for_results()
+
     def wait_for_idle(self):
-        self.wait_until(lambda: not self.document.running and not self.document.has_threads)
+        self.wait_until(lambda: not self.document.running and not self.document.crew.has_threads)
 
     def click(self, widget):
         assert widget.isVisible()
-        QTest.mouseClick(widget, LEFT)
+        QApplication.processEvents()  # it may only just have been laid out
+        QTest.mouseClick(widget, LEFT, pos=QPoint(8, widget.height() // 2))
 
     def keys(self, key, modifier=Qt.KeyboardModifier.NoModifier):
-        QTest.keyClick(QApplication.focusWidget() or self.window, key, modifier)
+        QTest.keyClick(
+            QApplication.activePopupWidget() or QApplication.focusWidget() or self.window,
+            key,
+            modifier,
+        )
 
     def control(self, key):
         self.keys(key, Qt.KeyboardModifier.ControlModifier)
 
-    def open_example(self, name):
-        bar, menu = self.window.menuBar(), self.window.examples_menu
+    def pick_from_menu(self, menu, *path):
+        """Click through the entries whose texts begin with these words."""
+        bar = self.window.menuBar()
         QTest.mouseClick(bar, LEFT, pos=bar.actionGeometry(menu.menuAction()).center())
-        self.wait_until(menu.isVisible)
-        action = menu.actions()[EXAMPLES.index(name)]
-        QTest.mouseClick(menu, LEFT, pos=menu.actionGeometry(action).center())
+        for words in path:
+            self.wait_until(menu.isVisible)
+            action = next(a for a in menu.actions() if a.text().replace("&", "").startswith(words))
+            QTest.mouseClick(menu, LEFT, pos=menu.actionGeometry(action).center())
+            menu = next((m for m in menu.findChildren(QMenu) if m.menuAction() is action), None)
+        if not QApplication.activeModalWidget():
+            self.come_back()
+
+    def come_back(self):
         self.window.activateWindow()
         self.wait_until(self.window.isActiveWindow)
+
+    def answer_next_box(self, button):
+        """Returns a list that gets the box's text."""
+        texts, timer = [], QTimer(self.window, interval=10)
+
+        def answer():
+            if isinstance(box := QApplication.activeModalWidget(), QMessageBox):
+                timer.stop()
+                texts.append(box.text())
+                QTest.mouseClick(box.button(getattr(QMessageBox.StandardButton, button)), LEFT)
+
+        timer.timeout.connect(answer)
+        timer.start()
+        return texts
+
+    def open_example(self, name):
+        self.pick_from_menu(self.window.menus.examples, example_title(name))
         self.wait_for_results()
 
     def show_input(self, panel):
-        self.show_view(panel, self.window.inputs)
+        inputs = self.window.inputs
+        pages = [inputs.widget(k) for k in range(inputs.count())]
+        self.show_view(next(page for page in pages if page.isAncestorOf(panel)), inputs)
 
     def show_view(self, view, tabs=None):
         tabs = tabs or self.window.tabs
@@ -69,7 +108,9 @@ class User:
         for number, line in enumerate(text.split("\n")):
             if number:
                 self.keys(Qt.Key.Key_Return)
-            QTest.keyClicks(editor, line)
+            for character in line:
+                target = QApplication.activePopupWidget() or editor
+                QTest.keyClicks(target, character)
 
     def fill(self, field, text):
         field.setFocus()
@@ -80,6 +121,7 @@ class User:
         QApplication.processEvents()
 
     def fill_cell(self, table, row, column, text):
+        QApplication.processEvents()  # a message may have moved the table
         index = table.model().index(row, column)
         table.scrollTo(index)
         QTest.mouseClick(table.viewport(), LEFT, pos=table.visualRect(index).center())
@@ -118,11 +160,12 @@ class User:
         viewport = plot.getViewWidget().viewport()
         self.drag(viewport, self.pixel(plot, *start), self.pixel(plot, *end), while_held)
 
-    def click_in_plot(self, plot, x, y):
+    def click_in_plot(self, plot, x, y, modifier=Qt.KeyboardModifier.NoModifier):
         self.paint()
         viewport = plot.getViewWidget().viewport()
         QTest.mouseMove(viewport, self.pixel(plot, x, y))
-        QTest.mouseClick(viewport, LEFT, pos=self.pixel(plot, x, y))
+        QTest.mouseClick(viewport, LEFT, modifier, self.pixel(plot, x, y))
+        self.wait_for_helpers()
 
 
 def curves_of(item, samples):
@@ -133,3 +176,11 @@ def curves_of(item, samples):
 
 def cell(table, row, column):
     return table.model().data(table.model().index(row, column), Qt.ItemDataRole.DisplayRole)
+
+
+def labels(canvas):
+    return [layer.label for layer in canvas.legend.entries]
+
+
+def marker(canvas, direction, key):
+    return next(layer for layer in canvas.markers.layers[direction] if layer.key == key)

@@ -110,10 +110,9 @@ def test_analysing_never_imports_qt():
 def test_ctrl_c_exits_130_without_a_traceback(tmp_path):
     study_of("x' = -x\ny' = -1e5y", [[1, 0]], diagnosis={"t_bar": 20.0}).save(tmp_path / "s.toml")
     script = (
-        "import signal, ftla_core; from ftla_app.cli import main\n"
+        "import contextlib, signal; from ftla_app import batch; from ftla_app.cli import main\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "real = ftla_core.analyze\n"
-        "ftla_core.analyze = lambda s, **_: real(s, progress=lambda t, f: print(t, flush=True))\n"
+        "batch._progress_bar = lambda: contextlib.nullcontext(lambda t, f: print(t, flush=True))\n"
         "main()"
     )
     command = [sys.executable, "-c", script, "analyze", tmp_path / "s.toml"]

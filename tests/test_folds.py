@@ -5,7 +5,7 @@ import pytest
 from models import VAN_DER_POL, bare, study_of
 from scipy.integrate import solve_ivp
 
-from ftla_app.views.manifold_shape import mesh_of
+from ftla_app.figures.mesh import mesh_of
 from ftla_core import analyze
 
 ACROSS = {"x": [-2.5, 2.5, 21], "y": [-2.0, 2.0, 17]}

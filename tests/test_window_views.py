@@ -2,22 +2,24 @@
 
 import numpy as np
 import pytest
-from driving import LEFT, cell, curves_of
+from driving import LEFT, User, cell, curves_of, marker
 from models import bare, example, system_of
 from numpy.testing import assert_allclose
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
+from ftla_app.application import open_window
 from ftla_app.assets import EXAMPLES
-from ftla_app.views.space.scene import Axis
+from ftla_app.figures.axis import Axis
 from ftla_core import spectra
 
 
-def test_the_first_start_is_already_running_an_example(user):
-    assert user.document.running
-    assert "x1' = a*x1" in user.window.system.editor.toPlainText()
-    user.wait_for_results()
-    assert user.window.verdict.headline.text() == "✔ Two timescales"
+def test_the_first_start_is_already_running_an_example(qtbot, tmp_path):
+    window = open_window(tmp_path)
+    assert window.document.running
+    assert "x1' = a*x1" in window.system.editor.toPlainText()
+    User(qtbot, window).wait_until(lambda: window.verdict.headline.text() == "✔ Two timescales")
+    assert window.close()
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -29,31 +31,32 @@ def test_every_view_of_every_example_draws_with_true_tick_labels(user, name):
         view = window.tabs.widget(index)
         user.show_view(view)
         assert view.isVisible()
-        assert view.hint.isVisible() == (view is window.invariance and name != "spring")
+        is_empty = view is window.orbits or (view is window.invariance and name != "spring")
+        assert view.hint.isVisible() == is_empty
         assert not view.notice.isVisible()
-    for plot in (*window.spectra.rates.plots, window.convergence.plot):
-        assert [plot.getAxis(side).autoSIPrefixScale for side in ("left", "bottom")] == [1, 1]
+    for axis in (plot.getAxis("bottom") for plot in window.spectra.canvas.plots):
+        ((_, values),) = axis.tickValues(*axis.range, 400)
+        assert_allclose(np.array(axis.tickStrings(values), float), values)
 
 
 def test_the_plotted_exponents_are_the_spectra(user):
     user.open_example("spring")
-    study, rates = example("spring"), user.window.spectra.rates
+    study, rates = example("spring"), user.window.spectra.canvas
     times = np.arange(1, 51) / 100
     expected = spectra(system_of(study), study.domain.points, times)
     for direction, exponents in enumerate((expected.forward, expected.backward)):
         for group, positions in enumerate(([0], [1, 2], [3])):
-            x, y = curves_of(rates.curves[direction][group], 50)
+            x, y = curves_of(rates.items[direction][f"curves {group}"], 50)
             assert_allclose(x, times)
             assert_allclose(y, exponents[..., positions].swapaxes(1, 2).reshape(-1, 50))
-    assert curves_of(rates.edges[0][2], 50)[1].min() == pytest.approx(5.637063, abs=1e-6)
-    lines = rates.markers[1].lines
-    assert lines["alpha", -1].value() == pytest.approx(-0.519797, abs=1e-6)
-    assert lines["beta", 1].value() == pytest.approx(5.637063, abs=1e-6)
+    assert curves_of(rates.items[0]["edges 2"], 50)[1].min() == pytest.approx(5.637063, abs=1e-6)
+    assert marker(rates, 1, "-alpha").value == pytest.approx(-0.519797, abs=1e-6)
+    assert marker(rates, 1, "beta").value == pytest.approx(5.637063, abs=1e-6)
 
 
 def test_dragging_beta_into_a_curve_fails_the_verdict_at_once(user):
     user.open_example("davis-skodje")
-    rates, verdict = user.window.spectra.rates, user.window.verdict
+    rates, verdict = user.window.spectra.canvas, user.window.verdict
     evidence, seen = user.document.diagnosis.evidence, []
     user.drag_in_plot(
         rates.plots[0], (0.7, -3.003), (0.7, -3.3), lambda: seen.append(verdict.headline.text())
@@ -63,10 +66,14 @@ def test_dragging_beta_into_a_curve_fails_the_verdict_at_once(user):
     assert not user.document.running
     beta = float(verdict.fields["beta"].text())
     assert beta == pytest.approx(3.3, abs=0.03)
-    assert [m.lines["beta", s].value() for m in rates.markers for s in (1, -1)] == [beta, -beta] * 2
+    assert [marker(rates, k, key).value for k in (0, 1) for key in ("beta", "-beta")] == [
+        beta,
+        -beta,
+    ] * 2
     assert verdict.checks["gap"].text().startswith("✘")
     assert "(x1 = 2," in verdict.findings[0].text.text()
-    assert np.ravel(rates.offending_spots[1].getData()) == pytest.approx([2, 3.003064], abs=1e-6)
+    spot = marker(rates, 1, "offences")
+    assert [*spot.x, *spot.y] == pytest.approx([2, 3.003064], abs=1e-6)
 
     user.control(Qt.Key.Key_Z)  # the whole drag is one step
     assert user.document.study == example("davis-skodje")
@@ -78,7 +85,7 @@ def test_dragging_beta_into_a_curve_fails_the_verdict_at_once(user):
 
 def test_alpha_narrows_the_gap_and_cannot_cross_beta(user):
     user.open_example("davis-skodje")
-    plot, verdict = user.window.spectra.rates.plots[1], user.window.verdict
+    plot, verdict = user.window.spectra.canvas.plots[1], user.window.verdict
     user.drag_in_plot(plot, (0.7, 0.997), (0.7, 2.0))
     alpha = user.document.diagnosis.alpha
     assert alpha == pytest.approx(2, abs=0.03)
@@ -90,7 +97,7 @@ def test_alpha_narrows_the_gap_and_cannot_cross_beta(user):
 
 def test_the_time_markers_change_the_verdict_and_cannot_cross(user):
     user.open_example("seven-states")
-    plot, verdict = user.window.spectra.rates.plots[0], user.window.verdict
+    plot, verdict = user.window.spectra.canvas.plots[0], user.window.verdict
     assert verdict.figures["Slow rate σ"].text() == "0.3104"
     user.drag_in_plot(plot, (5.5, -8), (6.1, -8))
     assert user.document.diagnosis.t_c == 6
@@ -110,8 +117,8 @@ def test_arrow_keys_step_a_marker_in_its_field_and_in_the_plot(user):
     user.window.verdict.fields["t_s"].setFocus()
     user.keys(Qt.Key.Key_Up)
     assert user.document.study.diagnosis.t_s == 2.1
-    user.click_in_plot(user.window.spectra.rates.plots[0], 2.1, -8)
-    user.window.spectra.rates.setFocus()
+    user.click_in_plot(user.window.spectra.canvas.plots[0], 2.1, -8)
+    user.window.spectra.canvas.graphics.setFocus()
     user.keys(Qt.Key.Key_Left)
     user.keys(Qt.Key.Key_Left)
     assert user.window.verdict.fields["t_s"].text() == "2"
@@ -121,26 +128,34 @@ def test_clicking_a_curve_selects_its_point_in_every_view(user):
     user.open_example("spring")
     window = user.window
     user.fill(window.verdict.fields["alpha"], "2")  # out of the way
-    user.click_in_plot(window.spectra.rates.plots[0], 0.45, 0.5)
+    user.click_in_plot(window.spectra.canvas.plots[0], 0.45, 0.5)
     assert "x1 = 3, x2 = -2" in window.inspector.text.text()
     assert "-5.637, -0.5198, 0.5198, 5.637" in window.inspector.text.text()
-    assert curves_of(window.spectra.rates.selected[1], 50)[1][0, -1] == pytest.approx(5.64821)
-    assert len(curves_of(window.convergence.selected, 49)[1]) == 5
+    assert curves_of(window.spectra.canvas.items[1]["selected"], 50)[1][0, -1] == pytest.approx(
+        5.64821
+    )
+    user.show_view(window.convergence)
+    assert len(curves_of(window.convergence.canvas.items[0]["selected"], 49)[1]) == 5
+    for view in (window.timescales, window.splitting, window.map, window.error):
+        user.show_view(view)
+        user.wait_for_helpers()
+        assert "selected" in view.canvas.items[0]
+    assert window.map.canvas.items[0]["selected"].getData() == ([3], [7.5])
 
 
 def test_convergence_is_plotted_in_logarithms_beside_the_predicted_slope(user):
     user.open_example("davis-skodje")
     view = user.window.convergence
     user.show_view(view)
-    assert view.plot.getAxis("left").logMode
-    _, worst = curves_of(view.worst["center"], 59)
+    assert view.canvas.plots[0].getAxis("left").axis.is_log
+    _, worst = curves_of(view.canvas.items[0]["center"], 59)
     distances = user.document.results.analysis.convergence.distances["center"]
     assert_allclose(10 ** worst[0], distances.max(axis=0))
-    x, y = view.predicted.getData()
+    x, y = (side[:-1] for side in view.canvas.items[0]["predicted"].getData())
     assert np.polyfit(x, y * np.log(10), 1)[0] == pytest.approx(-2.006129, abs=1e-6)
     assert (worst[0, -2] - worst[0, -1]) * np.log(10) * 30 == pytest.approx(2, abs=0.05)
     user.fill(user.window.verdict.fields["beta"], "2")
-    x, y = view.predicted.getData()
+    x, y = (side[:-1] for side in view.canvas.items[0]["predicted"].getData())
     assert np.polyfit(x, y * np.log(10), 1)[0] == pytest.approx(-1.003064, abs=1e-6)
 
 
@@ -153,22 +168,22 @@ def test_the_manifold_is_drawn_turned_and_picked_in_3d(user):
     x = np.linspace(-10, 10, 21)
     exact = zip(stage.scene.axes, (x, -2 * x**2, -2 * x**2), strict=True)
     assert [axis.name for axis in stage.scene.axes] == ["x1", "x2", "x3"]
-    places = stage.scene.dots[0].places
+    places = stage.scene.clouds[0].places
     assert_allclose(places.T, [axis.to_cube(values) for axis, values in exact], atol=1e-7)
 
     before, azimuth = viewer.grab().toImage(), stage.camera.azimuth
     user.drag(viewer, QPoint(100, 100), QPoint(200, 100))
-    assert stage.camera.azimuth == pytest.approx(azimuth - 40)
+    assert viewer.stage.camera.azimuth == pytest.approx(azimuth - 40)
     assert viewer.grab().toImage() != before
-    across, down, _ = stage.project(places[15], viewer)
+    across, down = viewer.stage.project(places[15])
     assert viewer.grab().toImage().pixelColor(int(across), int(down)).name() == "#0072b2"
     QTest.mouseClick(viewer, LEFT, pos=QPoint(round(across), round(down)))
     assert "x1 = 5, x2 = -50, x3 = -50" in user.window.inspector.text.text()
     assert view.table.currentIndex().row() == 15
     user.click(view.reset)
-    assert stage.camera.azimuth == azimuth
+    assert viewer.stage.camera.azimuth == azimuth
     user.choose(view.axes[2], "x1")
-    assert stage.scene.axes[2].name == "x1"
+    assert viewer.stage.scene.axes[2].name == "x1"
 
 
 def test_manifold_settings_recompute_the_manifold_alone(user):
@@ -176,7 +191,7 @@ def test_manifold_settings_recompute_the_manifold_alone(user):
     view, spectra_before = user.window.manifold, user.document.results.analysis.spectra
     user.show_view(view)
     user.show_input(user.window.manifold_settings)
-    x, y = view.plane.curve.getData()
+    x, y = view.canvas.items[0]["FTLA"].getData()
     assert_allclose(y, x / (1 + x), atol=1e-8)
     user.choose(user.window.manifold_settings.points, "5 values a state")
     user.fill(user.window.manifold_settings.numbers["t_backward"], "2")
@@ -191,4 +206,4 @@ def test_any_range_gets_distinct_ticks_that_say_where_they_are(values):
     axis = Axis.around("x", np.array(values, float))
     places, labels = axis.ticks()
     assert len(set(labels)) == len(labels) >= 3
-    assert_allclose(axis.to_cube(np.array(labels, float)), places, atol=1e-6)
+    assert_allclose(axis.to_cube(np.array(labels, float)), axis.to_cube(places), atol=1e-6)

@@ -8,12 +8,11 @@ import pytest
 from driving import cell
 from models import example, study_of
 from numpy.testing import assert_allclose
-from PySide6.QtCore import Qt, QThread, QTimer
-from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
+from PySide6.QtCore import Qt, QThread
+from PySide6.QtWidgets import QApplication
 
-from ftla_app import results
-from ftla_core import Study
 from ftla_core.flow import orbit_kernel, warmup
+from ftla_core.results import results
 
 # Hours of work, in kernel calls of many seconds each.
 ENDLESS = study_of("x' = -x\ny' = -1e5*y", {"x": [0, 1, 5000], "y": 0.0}, diagnosis={"t_bar": 20.0})
@@ -37,13 +36,13 @@ def test_from_typed_equations_to_the_manifold(user):
     user.wait_until(lambda: window.domain.table.model().rowCount() == 2)
     for column, text in enumerate(("0.5", "2", "4")):
         user.fill_cell(window.domain.table, 0, column, text)
-    assert window.domain.size_label.text() == "44 points"
-    user.click(window.run_button)
+    assert window.domain.size_label.text().startswith("44 points")
+    user.click(window.status.run)
     user.wait_for_results()
     assert window.verdict.headline.text() == "✔ Two timescales"
     assert window.verdict.summary.text() == "1 fast stable, 1 slow\nFast states: v"
     user.show_view(window.manifold)
-    u, v = window.manifold.plane.curve.getData()
+    u, v = window.manifold.canvas.items[0]["FTLA"].getData()
     assert np.unique(u).tolist() == [0.5, 1, 1.5, 2]
     assert_allclose(v, u**2, atol=1e-7)
 
@@ -100,7 +99,7 @@ def test_points_can_be_edited_and_turned_into_a_grid(user):
     user.fill_cell(domain.table, 0, 0, "")
     assert [point[0] for point in user.document.study.domain.points] == [2.85, 2.7, 2.55, 2.4, 2]
     user.choose(domain.kind, "Grid")
-    assert user.document.study.domain.box["x1"] == (2, 2.85, 3)
+    assert user.document.study.domain.box["x1"] == (2, 2.85, 4)
     assert user.document.study.domain.box["x2"] == -2
 
 
@@ -120,8 +119,12 @@ def test_every_view_survives_a_domain_with_nothing_to_show(user, equations):
     point = [0.0] * equations.count("'")
     user.document.open(study_of(equations, [point]))
     user.wait_for_results()
-    for index in range(user.window.tabs.count()):
-        user.show_view(user.window.tabs.widget(index))
+    user.keys(Qt.Key.Key_L, Qt.KeyboardModifier.ControlModifier)
+    for view in user.window.views:
+        user.show_view(view)
+        user.wait_for_helpers()
+        user.paint()
+        assert view.has_picture or view.hint.text()
     assert user.window.verdict.headline.text().startswith("✘")
 
 
@@ -134,7 +137,7 @@ def test_the_gui_thread_never_integrates(user, monkeypatch):
 
     monkeypatch.setattr(orbit_kernel, "follow_blocks", spy)
     user.open_example("davis-skodje")
-    user.click_in_plot(user.window.spectra.rates.plots[0], 0.5, -0.7)
+    user.click_in_plot(user.window.spectra.canvas.plots[0], 0.5, -0.7)
     user.fill(user.window.verdict.fields["t_s"], "0.5")
     assert threads
     assert threading.main_thread() not in threads
@@ -148,8 +151,7 @@ def test_garbage_is_collected_on_the_gui_thread_only(user):
 
     gc.callbacks.append(note)
     try:
-        user.wait_for_results()
-        user.wait_until(lambda: threads)
+        user.wait_until(lambda: user.open_example("spring") or threads)
     finally:
         gc.callbacks.remove(note)
     assert threads == {threading.main_thread()}
@@ -158,21 +160,77 @@ def test_garbage_is_collected_on_the_gui_thread_only(user):
 def test_stop_ends_the_threads_and_run_works_again(user):
     start_endless_run(user)
     assert user.window.status.bar.isVisible()
-    user.click(user.window.stop_button)
+    user.click(user.window.status.stop)
     assert user.window.status.text.text() == "Stopped."
     user.wait_for_idle()
     assert user.document.results is None
     user.fill(user.window.domain.t_bar, "0.0001")
     user.fill_cell(user.window.domain.table, 0, 2, "3")
-    user.click(user.window.run_button)
+    user.click(user.window.status.run)
     user.wait_for_results()
     assert user.document.diagnosis.beta == pytest.approx(1e5)
+
+
+def test_an_edit_during_a_run_ends_it_and_its_results_never_show(user):
+    start_endless_run(user)
+    shown = []
+    user.document.results_changed.connect(lambda: shown.append(user.document.results))
+    user.type_equations("x' = -x\ny' = -20y")
+    assert not user.document.running
+    user.fill_cell(user.window.domain.table, 0, 2, "3")
+    user.wait_for_results()
+    assert user.document.diagnosis.beta == pytest.approx(20)
+    assert all(each.analysis.study == user.document.study for each in shown)
+
+
+def test_a_failed_run_a_fix_and_a_rerun(user):
+    user.document.open(study_of("x' = -x\ny' = -9y +", {"x": [0, 1, 3], "y": 0.0}))
+    user.wait_until(user.window.fault.isVisible)
+    assert "line 2, column 11" in user.window.fault.text()
+    assert user.window.status.text.text() == "The run did not finish."
+    user.window.system.editor.setFocus()
+    user.control(Qt.Key.Key_End)
+    user.keys(Qt.Key.Key_X)
+    user.click(user.window.status.run)
+    user.wait_for_results()
+    assert not user.window.fault.isVisible()
+    x, y = user.document.manifold.points.T
+    assert_allclose(y, x / 8, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("equations", "value", "nullcline"),
+    [
+        (
+            "x' = (y - x^3/3 + x)/eps\ny' = -x",
+            "0.01",
+            lambda x: x**3 / 3 - x + 0.01 * x / (1 - x**2),
+        ),
+        ("x' = y\ny' = mu*(1 - x^2)*y - x", "20", lambda x: x / (20 * (1 - x**2))),
+    ],
+)
+def test_van_der_pol_reaches_its_slow_manifold_in_four_actions(user, equations, value, nullcline):
+    window = user.window
+    user.open_example("saddle")
+    user.type_equations(equations)
+    user.wait_until(window.system.add_parameter.isVisible)
+    user.wait_for_helpers()
+    user.click(window.system.add_parameter)
+    user.fill(QApplication.focusWidget(), value)
+    user.show_view(window.manifold)
+    user.wait_until(window.manifold.next_step.isVisible)
+    user.click(window.manifold.next_step)
+    user.wait_for_results()
+    assert window.verdict.headline.text() == "✔ Two timescales"
+    x, y = window.manifold.canvas.items[0]["FTLA"].getData()
+    assert len(x) == 21 and np.abs(x).min() > 1 and np.ptp(x) > 0.4
+    assert_allclose(y, nullcline(x), atol=2e-3)  # the first terms of the asymptotic series
 
 
 def test_stop_works_while_the_kernels_compile(user, monkeypatch):
     user.wait_for_results()
     monkeypatch.setattr(warmup, "_ready", warmup.Future())
-    user.click(user.window.run_button)
+    user.click(user.window.status.run)
     user.wait_until(lambda: warmup.STAGE in user.window.status.text.text())
     user.keys(Qt.Key.Key_Escape)
     user.wait_for_idle()
@@ -182,35 +240,19 @@ def test_stop_works_while_the_kernels_compile(user, monkeypatch):
 def test_closing_in_mid_run_leaves_no_thread(user):
     start_endless_run(user)
     assert user.window.close()
-    assert not user.document.has_threads
+    assert not user.document.crew.has_threads
     assert not any(thread.isRunning() for thread in user.window.findChildren(QThread))
 
 
 def test_a_defect_in_a_worker_is_shown_and_the_study_survives(user, monkeypatch):
-    user.wait_for_results()
+    user.open_example("saddle")
     monkeypatch.setattr(results, "diagnose_study", lambda *_: 1 / 0)
-    user.click(user.window.run_button)
+    user.click(user.window.status.run)
     user.wait_for_idle()
     assert "ZeroDivisionError" in user.window.fault.text()
     assert user.document.study == example("saddle")
-
-
-def test_changes_are_saved_or_asked_about(user, tmp_path, monkeypatch):
-    user.open_example("davis-skodje")
-    user.fill(user.window.verdict.fields["beta"], "2.5")
-    assert user.window.isWindowModified()
-
-    def cancel():
-        user.click(QApplication.activeModalWidget().button(QMessageBox.StandardButton.Cancel))
-
-    QTimer.singleShot(0, cancel)
-    assert not user.window.close()
-    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "s.toml"), ""))
-    user.window.activateWindow()
-    user.wait_until(user.window.isActiveWindow)
-    user.control(Qt.Key.Key_S)
-    assert Study.load(tmp_path / "s.toml") == example("davis-skodje", diagnosis={"beta": 2.5})
-    assert not user.window.isWindowModified()
+    assert "1 / 0" in user.window.defects.details.toPlainText()
+    assert isinstance(user.defects.pop(), ZeroDivisionError)
 
 
 def test_notes_stay_text(user):

@@ -1,12 +1,25 @@
 """Domain and grid: where the system is analysed, and for how long."""
 
-import numpy as np
-from PySide6.QtWidgets import QFormLayout, QVBoxLayout, QWidget
+from functools import partial
 
-from ftla_app import edits
+import numpy as np
+from PySide6.QtWidgets import QApplication, QFormLayout, QHBoxLayout, QVBoxLayout, QWidget
+
+from ftla_app import edits, wording
 from ftla_app.document import Document
-from ftla_app.panels.cell_table import CellTable
-from ftla_app.widgets import Choice, NumberField, Text, attempt, read_number, row_of, show_number
+from ftla_app.edits import COUNT_OF_NEW_RANGE
+from ftla_app.panels.thumbnail import Thumbnail
+from ftla_app.tables import CellTable
+from ftla_app.widgets import (
+    Choice,
+    NumberField,
+    Text,
+    attempt,
+    button,
+    read_number,
+    row_of,
+    show_number,
+)
 from ftla_core import InputError
 from ftla_core.analysis.split import Split
 from ftla_core.files.problem import point_count
@@ -14,26 +27,46 @@ from ftla_core.files.schema import Range
 
 BOX_COLUMNS = ("Low", "High", "Count", "Scale")
 LOW, HIGH, COUNT, SCALE = range(4)
-COUNT_OF_NEW_RANGE = 5
+KINDS = (("Grid", "grid"), ("Sobol sample", "sobol"), ("List of points", "list"))
 MAX_LISTED_SPLITS = 200
+BOX_TIP = "Clear High to hold a state at one value. Lengths are measured in state/Scale."
+TABLE_TIPS = {
+    "grid": BOX_TIP,
+    "sobol": f"{BOX_TIP}\nWith a Sobol sample, the counts set only the manifold's grid.",
+    "list": "Type in the empty row to add a point. Clear a cell to remove its point.",
+}
 
 
 class DomainPanel(QWidget):
     def __init__(self, document: Document) -> None:
         super().__init__()
         self._document = document
-        self.faults = Text()
-        self.kind = Choice("Analyse a regular grid, or a list of points", self._switch_kind)
-        self.size_label = Text(tone="muted")
-        self.size_label.setWordWrap(False)
-        self.table = CellTable(
-            "Grid: clear High to hold a state at one value; lengths are measured in state/Scale.\n"
-            "List: type in the empty row to add a point; clear a cell to remove its point.",
-            self._write,
+        self.faults, self.size_label = Text(), Text(tone="muted")
+        self.size_label.setToolTip(
+            "The time is for the spectra and the verdict. The manifold follows."
+        )
+        self.kind = Choice(
+            "A regular grid; an even sample, which suits many states; or your own points",
+            lambda kind: attempt(partial(self._switch_kind, kind), self.faults),
+        )
+        self.sobol = NumberField(
+            "How many points the sample has. A power of two spreads best.",
+            self._set_sobol,
             self.faults,
         )
+        self.paste = button(
+            "Paste points",
+            "Take the points from the clipboard, as copied from a spreadsheet.\n"
+            "A first row of state names is optional.",
+            lambda: self._paste(QApplication.clipboard().text()),
+        )
+        self.table, self.thumbnail = (
+            CellTable("domain", BOX_TIP, self._write, self.faults),
+            Thumbnail(document),
+        )
         self.t_bar = NumberField(
-            "How long orbits are followed, both ways. Leave it empty to let the program choose.",
+            "The averaging time: how long orbits are followed, both ways.\n"
+            "Leave it empty to let the program choose.",
             lambda value: document.replace("T̄", edits.with_horizon(document.study, value)),
             self.faults,
         )
@@ -48,25 +81,41 @@ class DomainPanel(QWidget):
         self.split.setSizeAdjustPolicy(
             Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
-
-        form = QFormLayout()
-        form.addRow("Averaging time T̄", self.t_bar)
-        form.addRow("Samples", self.samples)
-        form.addRow("Split", self.split)
-        layout = QVBoxLayout(self)
-        layout.addLayout(row_of(self.kind, None, self.size_label))
-        layout.addWidget(self.table, 1)
-        layout.addWidget(self.faults)
-        layout.addLayout(form)
+        self._lay_out()
 
         self._shown: object = None
+        self.table.pasted.connect(self._paste)
         for signal in (document.study_changed, document.system_changed, document.results_changed):
             signal.connect(self._show)
+        document.activity_changed.connect(self._show_size)
         self._show()
+
+    def _lay_out(self) -> None:
+        form, beside, split = QFormLayout(), QHBoxLayout(), row_of("Split", self.split)
+        form.setVerticalSpacing(3)
+        form.addRow(self.size_label)
+        form.addRow("Averaging T̄", self.t_bar)
+        form.addRow("Samples", self.samples)
+        beside.addWidget(self.thumbnail)
+        beside.addLayout(form, 1)
+        split.setStretch(1, 1)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.setSpacing(4)
+        layout.addLayout(row_of(self.kind, self.sobol, None, self.paste))
+        layout.addWidget(self.table, 1)
+        layout.addWidget(self.faults)
+        layout.addLayout(beside)
+        layout.addLayout(split)
 
     @property
     def _states(self) -> tuple[str, ...]:
         return self._document.system.states if self._document.system else ()
+
+    @property
+    def _kind(self) -> str:
+        domain = self._document.study.domain
+        return "list" if domain.points else "sobol" if domain.sobol else "grid"
 
     def _box(self) -> dict[str, float | Range]:
         return edits.box_for(self._document.study, self._states) if self._states else {}
@@ -83,17 +132,30 @@ class DomainPanel(QWidget):
             return
         self._shown = wanted
         self.faults.say("")
-        self.kind.offer(
-            [("Grid", False), ("List of points", True)], study.domain.points is not None
-        )
-        self.kind.setEnabled(bool(self._states))
-        count = point_count(study.domain)
-        self.size_label.say(f"{count:,} point{'s' * (count != 1)}" if self._states else "")
+        self.kind.offer(KINDS, self._kind)
+        self.sobol.display(study.domain.sobol)
+        self.sobol.setVisible(self._kind == "sobol")
+        for control in (self.kind, self.paste):
+            control.setEnabled(bool(self._states))
         self.split.offer([("Automatic", None), *self._splits()], settings.split)
+        self.table.setToolTip(TABLE_TIPS[self._kind])
+        self.thumbnail.present(study.domain, document.system)
+        self._show_size()
         if study.domain.points is None:
             self._show_box()
         else:
             self._show_points(study.domain.points)
+
+    def _show_size(self) -> None:
+        document, forecast = self._document, self._document.runs.forecast
+        count = point_count(document.study.domain)
+        words = f"{count:,} point{'s' * (count != 1)}" if count < 1e12 else "Too many points"
+        if document.results and not document.out_of_date:
+            words += f", took {wording.duration(document.results.seconds)}"
+        elif forecast:
+            hedge = "over" if forecast.is_lower_bound else "about"
+            words += f", {hedge} {wording.duration(forecast.seconds)}"
+        self.size_label.say(words if self._states else "No states yet")
 
     def _splits(self) -> list[tuple[str, Split]]:
         n, given = len(self._states), self._document.study.diagnosis.split
@@ -122,22 +184,30 @@ class DomainPanel(QWidget):
             given = row < len(points) and column < len(points[row])
             return show_number(points[row][column]) if given else ""
 
-        self.table.present(self._states, [*map(str, range(1, len(points) + 1)), "+"], read)
+        self.table.present(self._states, len(points), read)
 
-    def _switch_kind(self, to_points: bool) -> None:
-        if to_points == (self._document.study.domain.points is not None):
+    def _switch_kind(self, kind: str) -> None:
+        study = self._document.study
+        if kind == self._kind:
             return
-        middle = [
-            float(np.mean(a[:2])) if isinstance(a, tuple) else a for a in self._box().values()
-        ]
-        change = (
-            {"box": None, "points": [middle]} if to_points else {"box": self._box(), "points": None}
-        )
-        attempt(lambda: self._document.edit("domain", domain=change), self.faults)
+        self.kind.offer(KINDS, self._kind)  # it shows what the study holds, also if this is refused
+        box = self._box()
+        if kind == "list":
+            middle = [float(np.mean(a[:2])) if isinstance(a, tuple) else a for a in box.values()]
+            self._document.replace("domain", edits.with_points(study, [middle]))
+        else:
+            count = edits.DEFAULT_POINTS if kind == "sobol" else None
+            self._document.edit("domain", domain={"box": box, "points": None, "sobol": count})
+
+    def _paste(self, text: str) -> None:
+        attempt(partial(self._document.take_points, lambda: text), self.faults)
+
+    def _set_sobol(self, value: float | None) -> None:
+        count = edits.DEFAULT_POINTS if value is None else _whole(value)
+        self._document.edit("domain", domain={"sobol": count})
 
     def _set_samples(self, value: float | None) -> None:
-        whole = int(value) if value is not None and value.is_integer() else value
-        self._document.edit("samples", diagnosis={"samples": whole})
+        self._document.edit("samples", diagnosis={"samples": _whole(value)})
 
     def _write(self, row: int, column: int, text: str) -> None:
         domain = self._document.study.domain
@@ -166,6 +236,10 @@ class DomainPanel(QWidget):
         else:
             del points[row]
         return points
+
+
+def _whole(value: float | None) -> float | None:
+    return int(value) if value is not None and value.is_integer() else value
 
 
 def _edited_axis(axis: float | Range, column: int, value: float | None) -> object:

@@ -61,6 +61,8 @@ class ManifoldPanel(QWidget):
         )
 
         form = QFormLayout(self)
+        form.setContentsMargins(4, 4, 4, 4)
+        form.setVerticalSpacing(4)
         form.addRow("Manifold", row_of(self.kind, self.method))
         form.addRow("Independent", self.independent)
         form.addRow(self.suggestion)

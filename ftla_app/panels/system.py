@@ -1,125 +1,102 @@
-"""System entry: the equations and their parameters."""
+"""System entry: the equations, their typeset preview, and the parameters."""
 
-from PySide6.QtGui import QColor, QFontDatabase, QTextCharFormat, QTextCursor
-from PySide6.QtWidgets import QGroupBox, QPlainTextEdit, QPushButton, QTextEdit, QVBoxLayout
+from PySide6.QtCore import QEvent
+from PySide6.QtWidgets import QGroupBox, QVBoxLayout, QWidget
 
 from ftla_app import theme
 from ftla_app.document import Document
-from ftla_app.panels.cell_table import CellTable
-from ftla_app.widgets import Text, read_number, show_number
-from ftla_core import InputError
-from ftla_core.errors import EquationError, UnknownNameError
-from ftla_core.model.syntax import is_name, plain
+from ftla_app.panels.editor import EquationEditor
+from ftla_app.panels.parameters import NEW_VALUE, ParameterTable
+from ftla_app.panels.preview import Preview
+from ftla_app.widgets import Text, button, stacked
+from ftla_core.errors import UnknownNameError
 
-PLACEHOLDER = "Type one equation a line:\n\nx' = (y - x^3/3 + x)/eps\ny' = -x"
-NEW_PARAMETER_VALUE = 1.0
+MAX_NAMED_CHARACTERS = 18
 
 
 class SystemPanel(QGroupBox):
     def __init__(self, document: Document) -> None:
         super().__init__("System")
-        self._document, self._shown_equations = document, ""
-        self.editor = QPlainTextEdit()
-        self.editor.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
-        self.editor.setPlaceholderText(PLACEHOLDER)
-        self.editor.setToolTip(
-            "One statement a line: x' = …, x'' = …, name = … or f(a, b) = …\n# starts a comment."
+        self._document, self._theme = document, theme.current()
+        self.editor, self.preview = EquationEditor(), Preview(document)
+        self.message, self.faults = Text(), Text()
+        self.add_parameter = button(
+            "", "Add to the parameters, with the value 1", self._add_undefined
         )
-        self.editor.setTabChangesFocus(True)
-        self.message = Text()
-        self.add_parameter = QPushButton()
-        self.add_parameter.setToolTip("Add this name to the parameters, with the value 1")
-        self.faults = Text()
-        self.parameters = CellTable(
-            "Type in the empty row to add a parameter. Clear a name to remove it.",
-            self._write_parameter,
-            self.faults,
+        self.remove_parameter = button(
+            "", "Remove what the equations do not use as a parameter", self._remove_spare
         )
-        self.parameters.verticalHeader().hide()
+        self.parameters = ParameterTable(document, self.faults)
 
-        layout = QVBoxLayout(self)
-        layout.addWidget(self.editor, 5)
-        for widget in (self.message, self.add_parameter):
+        typing = QWidget()
+        layout = QVBoxLayout(typing)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.editor, self.message, self.add_parameter):
             layout.addWidget(widget)
-        layout.addWidget(self.parameters, 4)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.addWidget(
+            stacked("system", {typing: 1100, self.preview: 1050, self.parameters: 1150}), 1
+        )
+        layout.addWidget(self.remove_parameter)
         layout.addWidget(self.faults)
 
-        self.editor.textChanged.connect(self._typed)
-        self.add_parameter.clicked.connect(self._add_unknown_name)
-        document.study_changed.connect(self._show_study)
+        self.editor.typed.connect(document.type_equations)
+        document.study_changed.connect(lambda: self.editor.present(document.study.system.equations))
         document.system_changed.connect(self._show_system)
-        self._show_study()
         self._show_system()
 
-    def _typed(self) -> None:
-        if (text := self.editor.toPlainText()) != self._shown_equations:
-            self._shown_equations = text
-            self._document.type_equations(text)
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange and theme.current() is not self._theme:
+            self._theme = theme.current()
+            self.editor.restyle()
+        super().changeEvent(event)
 
-    def _show_study(self) -> None:
-        study = self._document.study
-        if self.editor.toPlainText() != study.system.equations:
-            self.editor.blockSignals(True)
-            self.editor.setPlainText(study.system.equations)
-            self.editor.blockSignals(False)
-        self._shown_equations = self.editor.toPlainText()
-        rows = [(name, show_number(value)) for name, value in study.parameters.items()] + [("", "")]
-        self.parameters.present(("Parameter", "Value"), [""] * len(rows), lambda r, c: rows[r][c])
+    def _undefined(self) -> list[str]:
+        document = self._document
+        if not isinstance(document.system_fault, UnknownNameError):
+            return []
+        return document.names.undefined(document.study.parameters)
+
+    def _spare(self) -> list[str]:
+        """Parameters that clash with a definition; or, in sound equations, are not used."""
+        document, names = self._document, self._document.names
+        formulas = " ".join(document.study.manifold.exact.values())
+        is_sound = document.system is not None and document.system_fault is None
+        return [
+            name
+            for name in document.study.parameters
+            if name in (*names.states, *names.values)
+            or (is_sound and name not in names.used and name not in formulas)
+        ]
 
     def _show_system(self) -> None:
-        system, fault = self._document.system, self._document.system_fault
-        if not self._document.study.system.equations.strip():
+        document = self._document
+        system, fault = document.system, document.system_fault
+        if not document.study.system.equations.strip():
             system = fault = None
-        self.editor.setExtraSelections(self._underline(fault))
-        self.add_parameter.setVisible(isinstance(fault, UnknownNameError) and is_name(fault.name))
-        if isinstance(fault, UnknownNameError):
-            self.add_parameter.setText(f"Make {fault.name} a parameter")
+        self.editor.know(document.names, document.study.parameters)
+        self.editor.underline(fault)
+        undefined, spare = self._undefined(), self._spare()
+        ending = "a parameter" if len(undefined) == 1 else "parameters"
+        self.add_parameter.setText(f"Make {_listed(undefined)} {ending}")
+        self.add_parameter.setVisible(bool(undefined))
+        self.remove_parameter.setText(f"Remove the spare {_listed(spare)}")
+        self.remove_parameter.setVisible(bool(spare))
         if fault:
-            self.message.say(str(fault)[0].upper() + str(fault)[1:], "bad")
+            self.message.say(str(fault)[:1].upper() + str(fault)[1:], "bad")
         else:
             self.message.say(" ".join(system.notes) if system else "", "warning")
 
-    def _underline(self, fault: Exception | None) -> list[QTextEdit.ExtraSelection]:
-        if not isinstance(fault, EquationError):
-            return []
-        block = self.editor.document().findBlockByNumber(fault.line - 1)
-        if not block.isValid():
-            return []
-        cursor = QTextCursor(block)
-        cursor.setPosition(block.position() + max(min(fault.column, block.length() - 1) - 1, 0))
-        length = len(fault.name) if isinstance(fault, UnknownNameError) else 1
-        cursor.movePosition(
-            QTextCursor.MoveOperation.Right, QTextCursor.MoveMode.KeepAnchor, length
-        )
-        style = QTextCharFormat()
-        style.setUnderlineStyle(QTextCharFormat.UnderlineStyle.WaveUnderline)
-        style.setUnderlineColor(QColor(theme.current().bad))
-        style.setBackground(theme.faded(theme.current().bad, 0.2))
-        selection = QTextEdit.ExtraSelection()
-        selection.cursor, selection.format = cursor, style
-        return [selection]
+    def _add_undefined(self) -> None:
+        if names := self._undefined():
+            self._document.edit("new parameter", parameters=dict.fromkeys(names, NEW_VALUE))
+            self.parameters.edit_value(names[0])
 
-    def _add_unknown_name(self) -> None:
-        fault = self._document.system_fault
-        if isinstance(fault, UnknownNameError):
-            self._document.edit("new parameter", parameters={fault.name: NEW_PARAMETER_VALUE})
-            row = list(self._document.study.parameters).index(fault.name)
-            self.parameters.setFocus()
-            self.parameters.setCurrentIndex(self.parameters.model().index(row, 1))
+    def _remove_spare(self) -> None:
+        self._document.edit("removal of parameters", parameters=dict.fromkeys(self._spare()))
 
-    def _write_parameter(self, row: int, column: int, text: str) -> None:
-        study = self._document.study
-        rows = [*study.parameters.items(), ("", NEW_PARAMETER_VALUE)]
-        name, value = rows[row]
-        if column == 1 and not name:
-            raise InputError("Give the parameter a name first.")
-        if column == 1:
-            value = read_number(text)
-        elif (name := plain(text)) and not is_name(name):
-            raise InputError(f"'{text}' is not a name: use letters, digits and _.")
-        elif name in study.parameters:
-            raise InputError(f"There is already a parameter '{name}'.")
-        rows[row] = name, value
-        kept = {name: value for name, value in rows if name}
-        emptied = study.with_changes(parameters=None)
-        self._document.replace("parameter", emptied.with_changes(parameters=kept))
+
+def _listed(names: list[str]) -> str:
+    text = ", ".join(names)
+    return text if len(text) <= MAX_NAMED_CHARACTERS else text[: MAX_NAMED_CHARACTERS - 1] + "…"

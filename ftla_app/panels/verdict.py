@@ -6,9 +6,10 @@ from PySide6.QtWidgets import QFormLayout, QGroupBox, QPushButton, QVBoxLayout, 
 
 from ftla_app import edits, wording
 from ftla_app.document import Document
-from ftla_app.widgets import NumberField, Text, attempt
+from ftla_app.widgets import NumberField, Text, as_label, attempt, button, row_of
 from ftla_core import Diagnosis
 from ftla_core.analysis.findings import Finding
+from ftla_core.results.remedies import Remedy
 
 MARKER_FIELDS = {
     "alpha": ("Slow bound α", "No slow exponent may be larger in size than this."),
@@ -35,24 +36,24 @@ class _FindingRow(QWidget):
 
     def __init__(self, document: Document, faults: Text) -> None:
         super().__init__()
-        self._document, self._finding = document, Finding("")
-        self.text, self.button = Text(), QPushButton()
+        self._remedy = Remedy("", "", {})
+        self.text = Text()
+        self.button = button(
+            "",
+            "Change the study as suggested. Undo takes it back.",
+            lambda: attempt(lambda: document.apply(self._remedy), faults),
+        )
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(3)
         layout.addWidget(self.text)
         layout.addWidget(self.button)
-        self.button.clicked.connect(lambda: attempt(self._apply, faults))
 
-    def present(self, finding: Finding, is_warning: bool) -> None:
-        self._finding = finding
-        self.text.say("⚠ " * is_warning + finding.text, "warning" if is_warning else "text")
-        self.button.setText(finding.action)
-        self.button.setVisible(bool(finding.action))
-
-    def _apply(self) -> None:
-        self._document.edit(self._finding.action, diagnosis=self._finding.settings)
-        if self._document.out_of_date:
-            self._document.run()
+    def present(self, remedy: Remedy, is_warning: bool) -> None:
+        self._remedy = remedy
+        self.text.say("⚠ " * is_warning + remedy.text, "warning" if is_warning else "text")
+        self.button.setText(as_label(remedy.action))
+        self.button.setVisible(bool(remedy.action))
 
 
 class VerdictPanel(QGroupBox):
@@ -71,25 +72,28 @@ class VerdictPanel(QGroupBox):
         self.tighten.setToolTip("Move α and β to the tightest bounds that hold")
         self.findings: list[_FindingRow] = []
 
-        # The controls stay put, above text whose length changes during a drag.
         self._details, self._findings_layout = QWidget(), QVBoxLayout()
         form = QFormLayout(self._details)
         form.setContentsMargins(0, 0, 0, 0)
         form.setVerticalSpacing(3)
         for name, tip in PROPERTIES.items():
             self.checks[name].setToolTip(tip)
-            form.addRow(self.checks[name])
+            self.checks[name].setWordWrap(False)
         for name, (label, _) in MARKER_FIELDS.items():
             form.addRow(label, self.fields[name])
         form.addRow("", self.tighten)
-        form.addRow(self.faults)
         for label, tip in FIGURES.items():
             self.figures[label].setToolTip(tip)
             form.addRow(label, self.figures[label])
         layout = QVBoxLayout(self)
-        for widget in (self.headline, self.summary, self._details):
-            layout.addWidget(widget)
+        layout.setContentsMargins(6, 6, 4, 4)
+        layout.addWidget(self.headline)
+        layout.addWidget(self.summary)
+        layout.addLayout(row_of(*self.checks.values(), None))
         layout.addLayout(self._findings_layout)
+        layout.addWidget(self.faults)
+        layout.addWidget(self._details)
+        layout.addStretch()
 
         self.tighten.clicked.connect(
             lambda: document.edit("Tighten", diagnosis={"alpha": None, "beta": None})
@@ -111,7 +115,7 @@ class VerdictPanel(QGroupBox):
             row.setEnabled(not document.out_of_date)
         if diagnosis is None:
             self.headline.say("Running…" if document.running else "No verdict yet", "muted")
-            advice = "Type the equations, set the domain and press Run."
+            advice = "Type the equations and set the ranges. If the work is long, press Run."
             self.summary.say("" if document.running else advice)
         elif document.out_of_date:
             self.headline.say(f"Out of date: {wording.headline(diagnosis).lower()}", "muted")
@@ -121,7 +125,8 @@ class VerdictPanel(QGroupBox):
 
     def _show(self) -> None:
         diagnosis = self._document.diagnosis
-        self._details.setVisible(bool(diagnosis and diagnosis.properties))
+        for widget in (self._details, *self.checks.values()):
+            widget.setVisible(bool(diagnosis and diagnosis.properties))
         self._show_findings(diagnosis.findings if diagnosis else ())
         self._show_activity()
         if diagnosis is None:
@@ -149,10 +154,14 @@ class VerdictPanel(QGroupBox):
             label.say(values.get(name, "unknown"))
 
     def _show_findings(self, findings: tuple[Finding, ...]) -> None:
-        while len(self.findings) < len(findings):
+        """The reason, then the remedies that were tried, then the warnings."""
+        own = [Remedy(f.text, f.action, {"diagnosis": f.settings}) for f in findings]
+        rows = [(each, False) for each in (*own[:1], *self._document.remedies)]
+        rows += [(each, True) for each in own[1:]]
+        while len(self.findings) < len(rows):
             self.findings.append(_FindingRow(self._document, self.faults))
             self._findings_layout.addWidget(self.findings[-1])
         for position, row in enumerate(self.findings):
-            row.setVisible(position < len(findings))
-            if position < len(findings):
-                row.present(findings[position], is_warning=position > 0)
+            row.setVisible(position < len(rows))
+            if position < len(rows):
+                row.present(*rows[position])

@@ -1,52 +1,83 @@
 """What every view has: a line on what to do when it is empty, and a notice when it is stale."""
 
-import html
-from typing import Any
-
-import numpy as np
-import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QPointF, Qt
-from PySide6.QtWidgets import QGraphicsItem, QStackedLayout, QVBoxLayout, QWidget
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QResizeEvent, QShowEvent
+from PySide6.QtWidgets import QFrame, QStackedLayout, QVBoxLayout, QWidget
 
 from ftla_app import theme
 from ftla_app.document import Document
-from ftla_app.widgets import Text
-from ftla_core.arrays import Floats
-
-PICK_PIXELS = 9.0
+from ftla_app.export.files import Picture
+from ftla_app.figures.subject import Selection, Subject
+from ftla_app.figures.table import Table, domain_table
+from ftla_app.widgets import Text, as_label, attempt, button, row_of
+from ftla_core.pipeline import wants_manifold
 
 
 class View(QWidget):
-    """Subclasses fill `body`, and draw in `draw` whenever the results or the colours change."""
+    """Subclasses fill `body`. A view draws only while it is visible, and only what has changed."""
+
+    offers_remedy = True  # when it is empty
 
     def __init__(self, document: Document) -> None:
         super().__init__()
-        self.document = document
-        self.notice = Text(tone="warning", bold=True)
+        self.document, self.faults = document, Text()
         self.hint = Text(tone="muted")
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.hint.setMargin(40)
+        self.next_step = button(
+            "",
+            "Change the study as suggested. Undo takes it back.",
+            lambda: attempt(lambda: document.apply(document.remedies[0]), self.faults),
+        )
         self._content, empty = QWidget(), QWidget()
-        QVBoxLayout(empty).addWidget(self.hint)
+        layout = QVBoxLayout(empty)
+        layout.setContentsMargins(40, 0, 40, 0)
+        layout.addStretch()
+        layout.addWidget(self.hint)
+        layout.addLayout(row_of(None, self.next_step, None))
+        layout.addStretch()
         self.body = QVBoxLayout(self._content)
         self.body.setContentsMargins(0, 0, 0, 0)
+        self.body.setSpacing(4)
         self._pages = QStackedLayout()
         self._pages.addWidget(empty)
         self._pages.addWidget(self._content)
         self.frame = QVBoxLayout(self)
-        self.frame.setContentsMargins(6, 6, 6, 6)
-        self.frame.addWidget(self.notice)
+        self.frame.setContentsMargins(6, 6, 6, 4)
+        self.frame.addWidget(self.faults)
         self.frame.addLayout(self._pages, 1)
-        self._theme = theme.current()
+        # It floats, so that the plots stay put while a slider makes it come and go.
+        self.notice = Text(tone="warning", bold=True)
+        self.notice.setParent(self)
+        self.notice.setWordWrap(False)
+        self.notice.setMargin(5)
+        self.notice.setAutoFillBackground(True)
+        self.notice.setFrameShape(QFrame.Shape.StyledPanel)
+        self.notice.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self._drawn: object = None
+        document.activity_changed.connect(self.refresh)
+        document.focus.changed.connect(self.refresh)
 
-    def listen(self) -> None:
-        """Call once the subclass has built its widgets."""
-        self.document.results_changed.connect(self.refresh)
-        self.document.activity_changed.connect(self._show_state)
-        self.refresh()
+    @property
+    def has_picture(self) -> bool:
+        return self.document.results is not None and not self.why_empty()
 
-    def draw(self) -> None:
+    def draw(self, subject: Subject) -> None:
         raise NotImplementedError
+
+    def picture(self, subject: Subject) -> Picture:
+        """What is on show, for export."""
+        raise NotImplementedError
+
+    def table_of(self, subject: Subject) -> Table:
+        """The numbers behind the view. A worker calls this, so it touches no widget."""
+        return domain_table(subject.analysis)
+
+    def depends_on(self) -> object:
+        """What the drawing depends on, beyond the results, the selection and the colours."""
+        return None
+
+    def follow(self) -> None:
+        """The cheap updates, made after every change."""
 
     def why_empty(self) -> str:
         """Given results: what keeps this view from showing anything, or "" if nothing does."""
@@ -55,27 +86,67 @@ class View(QWidget):
     def is_stale(self) -> bool:
         return self.document.out_of_date
 
+    def redraw(self, *_: object) -> None:
+        self._drawn = None
+        self.refresh()
+
     def refresh(self) -> None:
-        if self.document.results and not self.why_empty():
-            self.draw()
+        document = self.document
+        if not self.isVisible():
+            return
+        if document.results and self.has_picture:
+            colours = theme.current()
+            wanted = document.results.analysis, document.focus.version, colours, self.depends_on()
+            if wanted != self._drawn:
+                self._drawn = wanted
+                document.crew.give_way()
+                self.draw(document.subject(colours))
+        self.follow()
         self._show_state()
 
+    def showEvent(self, event: QShowEvent) -> None:
+        self._pages.setCurrentIndex(0)  # whatever it showed before is not to be held over
+        self.refresh()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._place_notice()
+
     def changeEvent(self, event: QEvent) -> None:
-        if event.type() == QEvent.Type.PaletteChange and theme.current() is not self._theme:
-            self._theme = theme.current()
+        if event.type() == QEvent.Type.PaletteChange:
             self.refresh()
-        super().changeEvent(event)
 
     def _show_state(self) -> None:
         document = self.document
         hint = self.why_empty() if document.results else "Press Run to analyse the system."
-        if hint and document.running:
-            hint = "Computing…"
-        self.hint.say(hint)
-        self._pages.setCurrentIndex(not hint)
+        if not document.study.system.equations.strip():
+            hint = "Type a model under System, or choose one from the Examples menu."
+        is_coming = (
+            bool(hint) and document.running and (not document.results or document.has_work_left)
+        )
+        # The last picture stays, out of use, until the next one comes.
+        is_held = is_coming and document.results is not None and self._pages.currentIndex() == 1
+        remedy = (
+            document.remedies[0]
+            if hint and document.remedies and not is_coming and self.offers_remedy
+            else None
+        )
+        self.hint.say(
+            "Computing…" if is_coming else hint + (f"\n\n{remedy.text}" if remedy else "")
+        )
+        self.next_step.setVisible(remedy is not None)
+        self.next_step.setText(as_label(remedy.action) if remedy else "")
+        self._pages.setCurrentIndex(not hint or is_held)
+        self._content.setEnabled(not is_held)
         advice = "Updating…" if document.running else "Press Run to update it."
-        stale = not hint and self.is_stale()
-        self.notice.say(f"Out of date: the study has changed. {advice}" if stale else "")
+        is_stale = is_held or (not hint and self.is_stale())
+        self.notice.say(f"Out of date: the study has changed. {advice}" if is_stale else "")
+        if is_stale:
+            self._place_notice()
+
+    def _place_notice(self) -> None:
+        self.notice.adjustSize()
+        self.notice.move((self.width() - self.notice.width()) // 2, self.height() // 8)
+        self.notice.raise_()
 
 
 class SplitBase(View):
@@ -93,68 +164,20 @@ class SplitBase(View):
         )
 
 
-class LogAxis(pg.AxisItem):
-    """An axis for values that are plotted as their logarithm to base 10."""
+class ManifoldBase(View):
+    def is_stale(self) -> bool:
+        return self.document.manifold_out_of_date
 
-    def __init__(self, orientation: str) -> None:
-        super().__init__(orientation)
-        self.setLogMode(True)
+    def why_empty(self) -> str:
+        document = self.document
+        if document.manifold:
+            return ""
+        if document.diagnosis and wants_manifold(document.diagnosis):
+            return str(document.runs.fault or "The manifold has not been computed yet. Press Run.")
+        return (
+            "There is no manifold, as the verdict is not two timescales. Follow the verdict's "
+            "advice, or choose a split under Domain to compute the manifold regardless."
+        )
 
-    def logTickStrings(self, values: list[float], *_: object) -> list[str]:
-        return [f"{10**value:.3g}".replace("e-0", "e-") for value in values]
-
-
-def log10_above(values: Floats, floor: float) -> Floats:
-    return np.log10(np.where(values > floor, values, np.nan))
-
-
-def clear_plot(plot: pg.PlotItem) -> None:
-    """Empty a plot that has a legend, for drawing anew in the present colours."""
-    plot.clear()
-    plot.legend.clear()
-    plot.legend.setLabelTextColor(theme.current().text)
-    plot.legend.setBrush(theme.faded(theme.current().background, 0.85))
-    plot.enableAutoRange()
-
-
-def style_plot(plot: pg.PlotItem, bottom: str, left: str, title: str | None = None) -> None:
-    colours = theme.current()
-    plot.getViewWidget().setBackground(colours.background)
-    plot.setMenuEnabled(False)
-    plot.setTitle(title and html.escape(title), color=colours.text)
-    plot.showGrid(x=True, y=True, alpha=0.12)
-    for side, label in (("bottom", bottom), ("left", left)):
-        axis = plot.getAxis(side)
-        axis.autoSIPrefix = False  # its setter would leave the ticks multiplied by 1000
-        axis.setLabel(html.escape(label))
-        axis.setPen(colours.muted)
-        axis.setTextPen(colours.text)
-
-
-def bundle(x: Floats, ys: Floats, pen: Any) -> pg.PlotCurveItem:
-    """Many curves ys (curves, len(x)) as one item, which keeps its picture while markers move."""
-    item = pg.PlotCurveItem(pen=pen, antialias=True)
-    set_bundle(item, x, ys)
-    item.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
-    return item
-
-
-def set_bundle(item: pg.PlotCurveItem, x: Floats, ys: Floats) -> None:
-    breaks = np.full((len(ys), 1), np.nan)
-    xs = np.hstack([np.broadcast_to(x, ys.shape), breaks])
-    item.setData(xs.ravel(), np.hstack([ys, breaks]).ravel(), connect="finite")
-
-
-def nearest_curve(plot: pg.PlotItem, position: QPointF, x: Floats, ys: Floats) -> int | None:
-    """The row of ys (curves, len(x)) that passes within a few pixels of a scene position."""
-    box = plot.getViewBox()
-    click, (width, height) = box.mapSceneToView(position), box.viewPixelSize()
-    right = int(np.clip(np.searchsorted(x, click.x()), 1, len(x) - 1))
-    ends = (x[right - 1 : right + 1] - click.x()) / width
-    ends = ends + 1j * (ys[:, right - 1 : right + 1] - click.y()) / height
-    if ends.shape[1] < 2:
-        return None
-    along = ends[:, 1] - ends[:, 0]
-    share = np.clip(-(ends[:, 0] * along.conj()).real / np.abs(along) ** 2, 0, 1)
-    distances = np.nan_to_num(np.abs(ends[:, 0] + share * along), nan=np.inf)
-    return int(distances.argmin()) if distances.min(initial=np.inf) <= PICK_PIXELS else None
+    def pick(self, row: int) -> None:
+        self.document.focus.select(Selection(True, row))

@@ -1,104 +1,138 @@
-"""The draggable markers of one plot, with the gaps shaded and the excluded times dimmed."""
+"""The markers, on a clear sheet over the plots.
 
-from functools import partial
+As pyqtgraph items they would take most of a frame to move, so they are painted directly.
+"""
 
+from collections.abc import Sequence
+
+import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QObject, Qt
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QTransform
+from PySide6.QtWidgets import QWidget
 
 from ftla_app import theme
-from ftla_app.document import Document
-from ftla_core.analysis.properties import Properties
+from ftla_app.figures.plot import Band, Curves, Dots, Layer, Note, Rule
+from ftla_app.views.items import pen_of
 
-SYMBOLS = {"alpha": "α", "beta": "β", "t_s": "t_s", "t_c": "t_c"}
-_ABOVE_CURVES = 20
-
-
-class Markers(QObject):
-    """`lines[name, sign]` are α and β mirrored about zero, and t_s and t_c with the sign +1."""
-
-    def __init__(self, plot: pg.PlotItem, document: Document, names: tuple[str, ...]) -> None:
-        super().__init__(plot)
-        self._document = document
-        self._gesture = object()
-        self.last_touched: tuple[str, int] | None = None  # the arrow keys move this one
-        self.lines = {
-            (name, sign): self._line(name, sign)
-            for name in names
-            for sign in ((1, -1) if name in ("alpha", "beta") else (1,))
-        }
-        self._gaps = [_region("horizontal", -10) for _ in range(2)]
-        self._dimmed = [_region("vertical", _ABOVE_CURVES - 5) for _ in range(2)]
-        for item in (*self._gaps, *self._dimmed, *self.lines.values()):
-            plot.addItem(item, ignoreBounds=True)
-
-    def _line(self, name: str, sign: int) -> pg.InfiniteLine:
-        upright = name in ("t_s", "t_c")
-        line = pg.InfiniteLine(angle=90 if upright else 0, movable=True)
-        line.setZValue(_ABOVE_CURVES + upright)
-        line.setCursor(Qt.CursorShape.SplitHCursor if upright else Qt.CursorShape.SplitVCursor)
-        # A label sits inside the gap, or inside the times that count, where no curve runs.
-        outward = (name == "alpha") == (sign > 0)
-        anchor = (float(name == "t_c"), 1.0) if upright else (0.5, float(outward))
-        position = 0.0 if upright else {"alpha": 0.5, "beta": 0.62}[name]
-        text = "−" * (sign < 0) + SYMBOLS[name]
-        line.label = pg.InfLineLabel(line, text, position=position, anchors=[anchor, anchor])
-        line.sigDragged.connect(partial(self._dragged, name, sign))
-        line.sigPositionChangeFinished.connect(self._released)
-        line.sigClicked.connect(partial(self._touch, name, sign))
-        return line
-
-    def restyle(self) -> None:
-        colours = theme.current()
-        for line in self.lines.values():
-            line.setPen(pg.mkPen(theme.faded(colours.text, 0.6), width=2))
-            line.setHoverPen(pg.mkPen(colours.highlight, width=3))
-            line.label.setColor(colours.text)
-        for region in self._dimmed:
-            region.setBrush(theme.faded(colours.muted, 0.22))
-
-    def place(
-        self, found: Properties | None, gap: tuple[float, float], holds: bool, end: float
-    ) -> None:
-        """Shade between the two rates of `gap`, and dim the times before t_s and after `end`."""
-        for item in (*self._gaps, *self._dimmed, *self.lines.values()):
-            item.setVisible(found is not None)
-        if found is None or self._document.diagnosis is None:
-            return
-        for (name, sign), line in self.lines.items():
-            line.setValue(sign * getattr(found, name))
-            line.setMovable(not self._document.out_of_date)
-        colours = theme.current()
-        for sign, region in zip((1, -1), self._gaps, strict=True):
-            region.setVisible(gap[1] > gap[0])
-            region.setRegion((sign * gap[0], sign * gap[1]))
-            region.setBrush(theme.faded("#f0c000" if holds else colours.bad, 0.13))
-            region.update()
-        self._dimmed[0].setRegion((0, found.t_s))
-        self._dimmed[1].setRegion((end, self._document.diagnosis.t_bar))
-
-    def _touch(self, name: str, sign: int, *_: object) -> None:
-        self.last_touched = name, sign
-
-    def _dragged(self, name: str, sign: int, line: pg.InfiniteLine) -> None:
-        diagnosis = self._document.diagnosis
-        if diagnosis is None:
-            return
-        self._touch(name, sign)
-        value = sign * line.value()
-        if name in ("t_s", "t_c"):
-            samples = len(diagnosis.evidence.spectra.times)
-            value = round(value / diagnosis.t_bar * samples) * diagnosis.t_bar / samples
-        else:
-            value = float(f"{value:.4g}")
-        self._document.move_marker(name, value, self._gesture)
-        line.setValue(sign * getattr(self._document.diagnosis, name))  # snapped, or held back
-
-    def _released(self) -> None:
-        self._gesture = object()
+GRIP_PIXELS = 5
+FAR_PIXELS = 1e5  # QPainter fails on coordinates near the range of an integer
 
 
-def _region(orientation: str, depth: int) -> pg.LinearRegionItem:
-    region = pg.LinearRegionItem(orientation=orientation, movable=False, pen=pg.mkPen(None))
-    region.setZValue(depth)
-    region.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
-    return region
+class MarkerSheet(QWidget):
+    """`layers[k]` lie over plot k. A rule with a key can be gripped."""
+
+    def __init__(self, graphics: pg.GraphicsLayoutWidget, plots: Sequence[pg.PlotItem]) -> None:
+        super().__init__(graphics.viewport())
+        self._graphics, self._plots = graphics, plots
+        self.layers: Sequence[Sequence[Layer]] = [() for _ in plots]
+        self._lit = ""
+        self._backdrop: QPixmap | None = None
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+
+    def present(self, layers: Sequence[Sequence[Layer]]) -> None:
+        self.layers = layers
+        self.update()
+
+    def hold_backdrop(self, held: bool) -> None:
+        """During a drag, a snapshot stands in for the plots, which then need no painting."""
+        self._backdrop = None
+        if held:
+            self.hide()
+            self._backdrop = self._graphics.viewport().grab()
+            self.show()
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent, held)
+        self.update()
+
+    def light(self, key: str) -> None:
+        """Pick out the rules with this key."""
+        if key != self._lit:
+            self._lit = key
+            self.update()
+
+    def rule_at(self, pixel: QPointF, keys: Sequence[str]) -> tuple[int, Rule] | None:
+        """The plot and the nearest of these rules, if one is within reach."""
+        reached = []
+        for index, layers in enumerate(self.layers):
+            if self._area(index).adjusted(-GRIP_PIXELS, 0, GRIP_PIXELS, 0).contains(pixel):
+                for rule in layers:
+                    if isinstance(rule, Rule) and rule.key.lstrip("-") in keys:
+                        offset = self._mapping(index).map(QPointF(rule.value, rule.value)) - pixel
+                        reached.append(
+                            (abs(offset.x() if rule.upright else offset.y()), index, rule)
+                        )
+        distance, index, nearest = min(reached, key=lambda each: each[0], default=(np.inf, 0, None))
+        return (index, nearest) if nearest and distance <= GRIP_PIXELS else None
+
+    def place_of(self, index: int, pixel: QPointF) -> QPointF:
+        """In the plot's units."""
+        place: QPointF = (
+            self._plots[index]
+            .getViewBox()
+            .mapSceneToView(self._graphics.mapToScene(pixel.toPoint()))
+        )
+        return place
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            if self._backdrop:
+                painter.drawPixmap(0, 0, self._backdrop)
+            for index, layers in enumerate(self.layers):
+                area, mapping = self._area(index), self._mapping(index)
+                painter.setClipRect(area)
+                for layer in layers:
+                    painter.setRenderHint(
+                        QPainter.RenderHint.Antialiasing, isinstance(layer, Curves | Dots)
+                    )
+                    self._paint(painter, layer, area, mapping)
+
+    def _area(self, index: int) -> QRectF:
+        box = self._plots[index].getViewBox()
+        area: QRectF = self._graphics.viewportTransform().mapRect(box.mapRectToScene(box.rect()))
+        return area
+
+    def _mapping(self, index: int) -> QTransform:
+        box = self._plots[index].getViewBox()
+        mapping: QTransform = (
+            box.childTransform() * box.sceneTransform() * self._graphics.viewportTransform()
+        )
+        return mapping
+
+    def _paint(self, painter: QPainter, layer: Layer, area: QRectF, mapping: QTransform) -> None:
+        def pixel(x: float, y: float) -> QPointF:
+            across, down = mapping.m11() * x + mapping.dx(), mapping.m22() * y + mapping.dy()
+            return QPointF(
+                min(max(across, -FAR_PIXELS), FAR_PIXELS), min(max(down, -FAR_PIXELS), FAR_PIXELS)
+            )
+
+        def strip(low: float, high: float, upright: bool) -> QRectF:
+            first, last = pixel(low, low), pixel(high, high)
+            if upright:
+                return QRectF(QPointF(first.x(), area.top()), QPointF(last.x(), area.bottom()))
+            return QRectF(QPointF(area.left(), first.y()), QPointF(area.right(), last.y()))
+
+        match layer:
+            case Band():
+                box = strip(layer.low, layer.high, layer.upright).normalized()
+                painter.fillRect(box, theme.faded(layer.colour, layer.opacity))
+            case Rule():
+                line = strip(layer.value, layer.value, layer.upright)
+                if layer.key and layer.key == self._lit:
+                    painter.setPen(pen_of(theme.current().highlight, 1.0, 3))
+                else:
+                    painter.setPen(pen_of(layer.colour, layer.opacity, layer.width, layer.dashes))
+                painter.drawLine(QLineF(line.topLeft(), line.bottomRight()))
+            case Note(anchor=(right, down)):
+                box = QRectF(painter.fontMetrics().boundingRect(layer.text)).adjusted(-4, -1, 4, 1)
+                box.moveTopLeft(
+                    pixel(layer.x, layer.y) - QPointF(right * box.width(), down * box.height())
+                )
+                painter.setPen(QColor(layer.colour))
+                painter.drawText(box, Qt.AlignmentFlag.AlignCenter, layer.text)
+            case Curves() if len(layer.y):
+                painter.setPen(pen_of(layer.colour, layer.opacity, layer.width))
+                painter.drawPath(mapping.map(pg.arrayToQPath(*layer.joined(), connect="finite")))
+            case Dots():
+                painter.setPen(pen_of(layer.colour, layer.opacity, 2))
+                for x, y in zip(layer.x, layer.y, strict=True):
+                    painter.drawEllipse(pixel(x, y), layer.size / 2, layer.size / 2)

@@ -1,203 +1,127 @@
-"""A forward and a backward plot of rates against time, with the shared markers."""
+"""A forward and a backward plot of rates against time, with markers that can be dragged."""
 
-from typing import Any
+from collections.abc import Sequence
 
-import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtCore import QEvent, QObject, QPointF, Qt
+from PySide6.QtGui import QKeyEvent, QMouseEvent
 
-from ftla_app import theme
-from ftla_app.document import Document, Selection
-from ftla_app.views.base import bundle, nearest_curve, set_bundle, style_plot
-from ftla_app.views.markers import Markers
-from ftla_core.analysis.envelope import Envelope, Extreme
-from ftla_core.analysis.split import DIRECTION_NAMES, DIRECTION_SIGNS, Split
-from ftla_core.arrays import Floats, Integers
+from ftla_app.document import Document
+from ftla_app.edits import MARKERS
+from ftla_app.figures.plot import Plot, Rule
+from ftla_app.figures.rates import Bounds, Rates, marker_layers
+from ftla_app.figures.subject import Subject
+from ftla_app.views.canvas import PlotCanvas
+from ftla_app.views.markers import MarkerSheet
 
-# Start-up transients can be many times the settled rates, and would flatten the gap.
-MOST_HEADROOM = 1.6
+CLICK_PIXELS = 2
 _ARROWS = {Qt.Key.Key_Up: 1, Qt.Key.Key_Right: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_Left: -1}
+Kind = QEvent.Type
 
 
-class RatePlots(pg.GraphicsLayoutWidget):
-    """`curves[direction][group]` and `edges[direction][group]` hold what is drawn."""
-
-    def __init__(self, document: Document, marker_names: tuple[str, ...]) -> None:
-        super().__init__()
+class RatePlots(PlotCanvas):
+    def __init__(self, document: Document) -> None:
+        super().__init__(document.focus, count=2)
         self._document = document
-        self.plots = [self.addPlot(row=0, col=direction) for direction in range(2)]
-        self.markers = [Markers(plot, document, marker_names) for plot in self.plots]
-        self.curves: list[list[pg.PlotCurveItem]] = [[], []]
-        self.edges: list[list[pg.PlotCurveItem]] = [[], []]
-        self.selected, self.offending, self.offending_spots = (
-            [self._overlay(plot, kind()) for plot in self.plots]
-            for kind in (pg.PlotCurveItem, pg.PlotCurveItem, pg.ScatterPlotItem)
-        )
-        self._items: list[tuple[pg.PlotItem, Any]] = []
-        self._times: Floats = np.empty(0)
-        self._points: Integers = np.empty(0, np.int64)
-        self._exponents: Floats = np.empty((2, 0, 0, 0))
-        self._envelope = Envelope.empty(0, 0)
-        self._reach = 1.0
+        self.markers = MarkerSheet(self.graphics, self.plots)
+        self._source: tuple[Subject, Rates] | None = None
+        self._bounds: Bounds | None = None
+        self._touched: tuple[int, Rule] | None = None  # the arrow keys move this one
+        self._pressed: QPointF | None = None  # while one is held
+        self._gesture: object = None
         for plot in self.plots:
-            plot.hideButtons()
-            plot.disableAutoRange()
             plot.getViewBox().sigRangeChangedManually.connect(self._follow_zoom)
-        self.scene().sigMouseClicked.connect(self._clicked)
-        self.scene().setClickRadius(4)
-        document.selection_changed.connect(self._show_selection)
+            plot.getViewBox().sigRangeChanged.connect(self._place_markers)
+        self.graphics.installEventFilter(self)
+        self.graphics.viewport().installEventFilter(self)
 
-    @staticmethod
-    def _overlay(plot: pg.PlotItem, item: Any) -> Any:
-        item.setZValue(10)
-        plot.addItem(item, ignoreBounds=True)
-        return item
+    def show_rates(self, subject: Subject, rates: Rates, plots: Sequence[Plot]) -> None:
+        """Follow this with `show_bounds`."""
+        self._source, self._bounds = (subject, rates), None
+        self.present(plots)
+        self.markers.hold_backdrop(self._gesture is not None)
+        self._place_markers()
 
-    def show_rates(
-        self,
-        titles: tuple[str, str],
-        times: Floats,
-        points: Integers,
-        exponents: Floats,
-        envelope: Envelope,
-        split: Split | None,
-    ) -> None:
-        """`exponents` is (direction, points, times, n); the envelope covers the whole domain."""
-        is_new = times is not self._times
-        self._times, self._points = times, points
-        self._exponents, self._envelope = exponents, envelope
-        for plot, item in self._items:
-            plot.removeItem(item)
-        self._items, self.curves, self.edges = [], [[], []], [[], []]
-        groups = split.groups() if split else (slice(0), slice(None), slice(0))
-        for direction, plot in enumerate(self.plots):
-            label = f"{DIRECTION_NAMES[direction].capitalize()} time T"
-            style_plot(plot, label, "Exponent (1/time)" * (not direction), titles[direction])
-            self.markers[direction].restyle()
-            for group, positions in enumerate(groups):
-                self._draw_group(direction, group, positions, named=split is not None)
-        self._reach = self._rate_range()
-        if is_new:
-            self.reset_range()
-        self._show_selection()
+    def show_bounds(self, bounds: Bounds | None) -> None:
+        if bounds != self._bounds:
+            self._bounds = bounds
+            self._place_markers()
 
-    def reset_range(self) -> None:
-        for plot in self.plots:
-            plot.setRange(
-                xRange=(0, self._times[-1]), yRange=(-self._reach, self._reach), padding=0.03
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == Kind.Resize:
+            self.markers.resize(self.graphics.size())
+            self.markers.hold_backdrop(False)
+        elif event.type() == Kind.Leave and self._pressed is None:
+            self.markers.light("")
+        elif isinstance(event, QMouseEvent) and watched is not self.graphics:
+            return self._takes(event)
+        elif event.type() == Kind.KeyPress and isinstance(event, QKeyEvent):
+            return self._steps(event)
+        return False
+
+    def _steps(self, event: QKeyEvent) -> bool:
+        if self._touched is None or event.key() not in _ARROWS:
+            return False
+        name, sign = _name_and_sign(self._touched[1])
+        self._document.step_marker(name, sign * _ARROWS[Qt.Key(event.key())])
+        return True
+
+    def _takes(self, event: QMouseEvent) -> bool:
+        pixel = event.position()
+        if self._pressed is not None and self._touched:
+            has_moved = (pixel - self._pressed).manhattanLength() > CLICK_PIXELS
+            if event.type() == Kind.MouseMove and (has_moved or self._gesture):
+                self._drag(*self._touched, pixel)
+            elif event.type() == Kind.MouseButtonRelease:
+                if not self._gesture:  # a tight bound lies on a curve, which a click must reach
+                    self.pick(self.graphics.mapToScene(pixel.toPoint()))
+                self._pressed = self._gesture = None
+                self.markers.hold_backdrop(False)
+            return True
+        found = None if self._document.out_of_date else self.markers.rule_at(pixel, MARKERS)
+        if event.type() == Kind.MouseButtonPress:
+            self._touched = found if event.button() == Qt.MouseButton.LeftButton else None
+            self._pressed = pixel if self._touched else None
+            return self._touched is not None
+        if event.type() == Kind.MouseMove and not event.buttons():
+            self.markers.light(found[1].key if found else "")
+            shapes = Qt.CursorShape.SplitVCursor, Qt.CursorShape.SplitHCursor
+            self.graphics.viewport().setCursor(
+                shapes[found[1].upright] if found else Qt.CursorShape.ArrowCursor
             )
+        return False
 
-    def show_offences(self, offences: tuple[Extreme, ...]) -> None:
-        """Pick out the curves, and the places on them, that break a bound."""
-        colour = theme.current().highlight
-        for direction, sign in enumerate(DIRECTION_SIGNS):
-            mine = [offence for offence in offences if offence.direction == direction]
-            curves = np.array([self._curve_through(offence) for offence in mine])
-            set_bundle(self.offending[direction], self._times, curves.reshape(-1, len(self._times)))
-            self.offending[direction].setPen(pg.mkPen(colour, width=2.5))
-            self.offending_spots[direction].setData(
-                x=[self._times[offence.sample] for offence in mine],
-                y=[sign * offence.rate for offence in mine],
-                size=13,
-                pen=pg.mkPen(colour, width=2.5),
-                brush=None,
-            )
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        touched = next((m.last_touched for m in self.markers if m.last_touched), None)
-        if touched and event.key() in _ARROWS:
-            name, sign = touched
-            self._document.step_marker(name, sign * _ARROWS[Qt.Key(event.key())])
+    def _drag(self, index: int, rule: Rule, pixel: QPointF) -> None:
+        if (diagnosis := self._document.diagnosis) is None:
+            return
+        (name, sign), place = _name_and_sign(rule), self.markers.place_of(index, pixel)
+        if rule.upright:
+            samples = len(diagnosis.evidence.spectra.times)
+            value = round(place.x() / diagnosis.t_bar * samples) * diagnosis.t_bar / samples
         else:
-            super().keyPressEvent(event)
+            value = float(f"{sign * place.y():.4g}")
+        if not self._gesture:
+            self._gesture = object()
+            self.markers.hold_backdrop(True)
+        self._document.move_marker(name, value, self._gesture)
 
-    def mousePressEvent(self, event: Any) -> None:
-        for markers in self.markers:
-            markers.last_touched = None
-        super().mousePressEvent(event)
-
-    def _add(self, direction: int, item: Any) -> Any:
-        self.plots[direction].addItem(item, ignoreBounds=True)
-        self._items.append((self.plots[direction], item))
-        return item
-
-    def _draw_group(self, direction: int, group: int, positions: slice, named: bool) -> None:
-        colours, times = theme.current(), self._times
-        colour = colours.groups[group] if named else colours.muted
-        values = np.swapaxes(self._exponents[direction, ..., positions], 1, 2).reshape(
-            -1, len(times)
+    def _place_markers(self, *_: object) -> None:
+        layers = (
+            [[], []]
+            if self._source is None or self._bounds is None
+            else [
+                marker_layers(*self._source, self._bounds, direction, plot)
+                for direction, plot in enumerate(self.zoomed(self.shown))
+            ]
         )
-        low, high = (
-            np.where(np.isfinite(bound), DIRECTION_SIGNS[direction] * bound, np.nan)
-            for bound in (side[direction, :, positions].T for side in self._bounds())
-        )
-        thin = pg.mkPen(theme.faded(colour, max(0.12, min(0.8, 12 / max(len(values), 1)))))
-        thick = pg.mkPen(colour, width=2, style=theme.GROUP_STYLES[group])
-        self.curves[direction].append(self._add(direction, bundle(times, values, thin)))
-        self.edges[direction].append(
-            self._add(direction, bundle(times, np.vstack([low, high]), thick))
-        )
-        if named and np.isfinite(low).any():
-            # Outside a fast band and towards zero from the slow one, the name is clear of markers.
-            late = np.vstack([low, high])[:, int(0.65 * len(times)) : int(0.9 * len(times)) + 1]
-            below = (late.mean() < 0) != (group == 1)
-            label = pg.TextItem(
-                theme.GROUP_NAMES[group],
-                colour,
-                anchor=(1, 0 if below else 1),
-                fill=theme.faded(colours.background, 0.85),
-            )
-            label.textItem.document().setDocumentMargin(1)
-            label.setZValue(30)
-            label.textItem.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
-            label.setPos(0.89 * times[-1], late.min() if below else late.max())
-            self._add(direction, label)
-
-    def _bounds(self) -> tuple[Floats, Floats]:
-        return self._envelope.low, self._envelope.high
-
-    def _rate_range(self) -> float:
-        sizes = np.abs(np.stack(self._bounds()))
-        if not np.isfinite(sizes).any():  # every orbit failed: go by how the curves began
-            sizes = np.abs(self._exponents[:, :, :1])
-        sizes = np.where(np.isfinite(sizes), sizes, 0)
-        settled, peak = sizes[:, :, -1].max(initial=0), sizes.max(initial=0)
-        reach = min(max(peak, 1.15 * settled), MOST_HEADROOM * settled)
-        return float(max(reach, 1e-3 / self._times[-1]))
-
-    def _curve_through(self, offence: Extreme) -> Floats:
-        """That point's curve if it is drawn, or else the edge of the envelope that it is on."""
-        direction, position = offence.direction, offence.position
-        if len(rows := np.flatnonzero(self._points == offence.point)):
-            return np.asarray(self._exponents[direction, rows[0], :, position])
-        low, high = (side[direction, :, position] for side in self._bounds())
-        return DIRECTION_SIGNS[direction] * (high if high[offence.sample] == offence.rate else low)
-
-    def _show_selection(self) -> None:
-        selection = self._document.selection
-        row = selection.row if selection and not selection.on_manifold else -1
-        for direction, item in enumerate(self.selected):
-            chosen = self._exponents[direction, self._points == row]
-            set_bundle(
-                item, self._times, chosen[0].T if len(chosen) else np.empty((0, len(self._times)))
-            )
-            item.setPen(pg.mkPen(theme.current().text, width=2))
+        self.markers.present(layers)
 
     def _follow_zoom(self) -> None:
         source = self.sender()
         for plot in self.plots:
-            if plot.getViewBox() is not source:
+            if plot.getViewBox() is not source and isinstance(source, pg.ViewBox):
                 plot.setRange(rect=source.viewRect(), padding=0)
 
-    def _clicked(self, event: Any) -> None:
-        if event.double():
-            self.reset_range()
-            return
-        for direction, plot in enumerate(self.plots):
-            if plot.getViewBox().sceneBoundingRect().contains(event.scenePos()):
-                n = self._exponents.shape[3]
-                curves = np.swapaxes(self._exponents[direction], 1, 2).reshape(-1, len(self._times))
-                hit = nearest_curve(plot, event.scenePos(), self._times, curves)
-                row = None if hit is None else int(self._points[hit // n])
-                self._document.select(None if row is None else Selection(False, row))
+
+def _name_and_sign(rule: Rule) -> tuple[str, int]:
+    return rule.key.lstrip("-"), -1 if rule.key.startswith("-") else 1

@@ -12,6 +12,7 @@ from ftla_core.arrays import Floats, Integers
 # Distances below this are rounding and step error.
 NOISE_FLOOR = 1e-14
 LEAST_FITTED_SAMPLES = 2
+SUBSPACE_NAMES = (*Split._fields, "center-stable", "center-unstable")
 
 
 @dataclass(frozen=True, eq=False)

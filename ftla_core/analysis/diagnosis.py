@@ -102,8 +102,7 @@ def _figures(evidence: Evidence, found: Properties) -> dict[str, float]:
     if found.subspace:
         figures["sigma"], figures["nu"] = found.subspace.slow.bound, found.subspace.fast.bound
     if len(evidence.spectra.complete):
-        least = np.nanmin(evidence.surveys[found.split].least_angles)
-        figures["least_angle"] = float(least)
+        figures["least_angle"] = evidence.surveys[found.split].least_angle
     return figures
 
 

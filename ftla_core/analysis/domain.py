@@ -18,14 +18,28 @@ class Domain:
     points: Floats
     scale: Floats
     shape: tuple[int, ...] | None = None
+    axes: Sequence[Floats] | None = None  # of the box, also when only a sample of it is taken
 
     @classmethod
     def box(cls, axes: Sequence[Floats], scale: Floats) -> Domain:
-        return cls(grid_points(axes), scale, tuple(len(axis) for axis in axes))
+        return cls(grid_points(axes), scale, tuple(len(axis) for axis in axes), axes)
+
+    @classmethod
+    def sobol(cls, axes: Sequence[Floats], count: int, scale: Floats) -> Domain:
+        """The first points of the Sobol sequence in a box. Unscrambled, so always the same."""
+        from scipy.stats import qmc
+
+        low, high = np.array([(axis[0], axis[-1]) for axis in axes]).T
+        points, varying = np.tile(low, (count, 1)), high > low
+        bits = (count - 1).bit_length()
+        unit = qmc.Sobol(int(varying.sum()), scramble=False).random_base2(bits)[:count]
+        # Half a cell further, so that the sample is centred and misses the corner.
+        points[:, varying] += (unit + 0.5 ** (bits + 1)) * (high - low)[varying]
+        return cls(points, scale, None, axes)
 
     def axis(self, state: int) -> Floats:
         """The distinct values of one state, ascending."""
-        return np.unique(self.points[:, state])
+        return np.unique(self.axes[state] if self.axes else self.points[:, state])
 
     def neighbours(self) -> Iterator[tuple[Integers, Integers]]:
         """For each direction of a box, the indices of all adjacent pairs. A list has none."""

@@ -78,7 +78,7 @@ def gather_evidence(
         domain=domain,
         spectra=spectra,
         noise=rate_noise(spectra),
-        failures=_failures(spectra),
+        failures=failures_of(spectra),
         surveys={survey.split: survey for survey in surveys},
         divergence_error=_divergence_error(spectra),
         greatest_growth=monitor.run("Spectra", lambda: _greatest_growth(spectra)),
@@ -87,7 +87,7 @@ def gather_evidence(
     )
 
 
-def _failures(spectra: Spectra) -> Failures | None:
+def failures_of(spectra: Spectra) -> Failures | None:
     status = spectra.summary.status
     if not status.any():
         return None

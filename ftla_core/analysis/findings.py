@@ -93,7 +93,7 @@ def warnings_for(evidence: Evidence, found: Properties | None) -> Iterator[Findi
             longer = enough > evidence.spectra.times[-1]
             yield _with_new_t_bar(text, enough, evidence) if longer else Finding(text)
     survey = evidence.surveys[found.split]
-    angle = np.nanmin(survey.least_angles)
+    angle = survey.least_angle
     if angle < NARROW_ANGLE_DEGREES:
         yield Finding(
             f"The subspaces come within {angle:.2g}° of each other. "

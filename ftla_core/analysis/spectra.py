@@ -53,9 +53,7 @@ class Spectra:
     flow: Field = field(repr=False)
     summary: Summary = field(repr=False)
     envelope: Envelope = field(repr=False)  # over the orbits that lasted to the end
-    extent: Floats | None = field(
-        repr=False
-    )  # (least or greatest, n) of the orbits' sampled states
+    extent: Floats | None = field(repr=False)  # (2, n): the range of the orbits' sampled states
     kept_exponents: Floats | None = field(repr=False)
     kept_vectors: Floats | None = field(repr=False)  # as rows, in ascending order of growth
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,10 +33,15 @@ class SplittingSurvey:
     continuity: Continuity
     shares: Floats  # (n, 3): the median of `Splitting.participation`
 
-    @property
+    @cached_property
     def least_angles(self) -> Floats:
         """(points,), in degrees."""
-        return np.asarray(np.fmin.reduce(self.angles, axis=1))
+        return np.fmin(np.fmin(self.angles[:, 0], self.angles[:, 1]), self.angles[:, 2])
+
+    @cached_property
+    def least_angle(self) -> float:
+        """Over the domain, in degrees; NaN if no orbit lasted."""
+        return float(np.fmin.reduce(self.least_angles))
 
     @property
     def turns(self) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from ftla_core.analysis.domain import Domain
 from ftla_core.analysis.properties import Markers
 from ftla_core.analysis.split import Split
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Floats, spread_indices
 from ftla_core.errors import EquationError, InputError, did_you_mean
 from ftla_core.files.schema import DomainTable
 from ftla_core.files.study import Study
@@ -66,13 +66,30 @@ def problem_of(study: Study) -> Problem:
                 f"diagnosis.split: it adds up to {sum(split)}, but there are {n} states"
             )
         check_dimension(request, split)
-    return Problem(system, _domain_of(study.domain, system), split, request)
+    return Problem(system, domain_of(study.domain, system), split, request)
 
 
 def point_count(table: DomainTable) -> int:
     if table.points is not None:
         return len(table.points)
-    return math.prod(axis[2] for axis in (table.box or {}).values() if isinstance(axis, tuple))
+    return table.sobol or math.prod(
+        axis[2] for axis in (table.box or {}).values() if isinstance(axis, tuple)
+    )
+
+
+def thinned(table: DomainTable, most: int) -> DomainTable:
+    """The same region with about `most` points at most. A grid keeps its corners."""
+    if point_count(table) <= most:
+        return table
+    if table.points:
+        kept = spread_indices(len(table.points), most).tolist()
+        return table.model_copy(update={"points": tuple(table.points[k] for k in kept)})
+    ranges = {name: axis for name, axis in (table.box or {}).items() if isinstance(axis, tuple)}
+    if table.sobol or 2 ** len(ranges) > most:
+        return table.model_copy(update={"sobol": most})
+    count = int(most ** (1 / len(ranges)))
+    coarse = {name: (low, high, min(own, count)) for name, (low, high, own) in ranges.items()}
+    return table.model_copy(update={"box": (table.box or {}) | coarse})
 
 
 def _check_states(key: str, names: Iterable[str], system: System) -> None:
@@ -84,7 +101,7 @@ def _check_states(key: str, names: Iterable[str], system: System) -> None:
             raise InputError(f"{key}: '{name}' is not a state.{hint}")
 
 
-def _domain_of(table: DomainTable, system: System) -> Domain:
+def domain_of(table: DomainTable, system: System) -> Domain:
     _check_states("domain.scale", table.scale, system)
     scale = np.array([table.scale.get(name, 1.0) for name in system.states])
     most = min(MAX_POINTS, MAX_BASIS_NUMBERS // len(scale) ** 2)
@@ -102,8 +119,11 @@ def _domain_of(table: DomainTable, system: System) -> Domain:
     if missing := [name for name in system.states if name not in box]:
         raise InputError(f"domain.box: give a range or a value for {', '.join(missing)}")
     ranges = [box[name] for name in system.states]
-    axes = [np.linspace(*r) if isinstance(r, tuple) else np.array([r]) for r in ranges]
-    return Domain.box(axes, scale)
+    axes = [
+        np.linspace(r[0], r[1], min(r[2], most)) if isinstance(r, tuple) else np.array([r])
+        for r in ranges
+    ]
+    return Domain.sobol(axes, table.sobol, scale) if table.sobol else Domain.box(axes, scale)
 
 
 def _listed_points(rows: tuple[tuple[float, ...], ...], system: System) -> Floats:

@@ -77,11 +77,16 @@ class DomainTable(Table):
     scale: Annotated[dict[str, Positive], ByName] = {}
     points: Rows | None = None
     box: Annotated[dict[str, Axis], ByName] | None = None
+    sobol: Annotated[Count, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if self.points is not None and self.box is not None:
             raise ValueError("give either points or a box, not both")
+        if self.sobol and not any(
+            isinstance(a, tuple) and a[0] < a[1] for a in (self.box or {}).values()
+        ):
+            raise ValueError("a Sobol sample needs a box in which at least one state has a range")
         return self
 
 

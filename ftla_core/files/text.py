@@ -1,10 +1,13 @@
-"""Reading and writing text files, as editors on any system save them."""
+"""Reads text files as editors on any system save them, and replaces files in one step."""
 
 import codecs
+import contextlib
 import os
 import shutil
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from ftla_core.errors import InputError
 
@@ -47,12 +50,21 @@ def _encoding_of(data: bytes) -> str:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Replace the file in one step, so that a crash or a full disk leaves the old one whole."""
+    with replacing(path) as stream:
+        stream.write(text.encode())
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream whose contents replace the file in one step, once they are all on the disk.
+
+    A crash, a full disk or any exception before that leaves the old file whole.
+    """
     target = path.resolve()
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with temporary.open("x", encoding="utf-8", newline="\n") as stream:
-            stream.write(text)
+        with temporary.open("x+b") as stream:
+            yield stream
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():

@@ -1,17 +1,37 @@
 """Writes values into existing TOML text, keeping its comments and layout."""
 
+import re
 import tomllib
+import uuid
 from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 import tomlkit
 
+# tomlkit takes a minute over a long list of points, so such lists go round it.
+MAX_EDITED_ROWS = 200
+_LONG_LIST = re.compile(r"^(\s*(?:points|at) *= *)\[[][\s\d.,eE+-]{20000,}\](?= *$)", re.MULTILINE)
+
 
 def updated_toml(source: str, wanted: Mapping[str, Any], full: Mapping[str, Any]) -> str:
     """Text that holds the keys of `wanted`. Other keys of `full` stay only if `source` has them."""
-    document = tomlkit.parse(source)
-    _update(document, wanted, full)
-    return tomlkit.dumps(document)
+    document = tomlkit.parse(_LONG_LIST.sub(r"\1[]", source))
+    long_lists: dict[str, str] = {}
+    _update(document, wanted, _with_stand_ins(full, long_lists))
+    text = tomlkit.dumps(document)
+    for stand_in, rows in long_lists.items():
+        text = text.replace(f'"{stand_in}"', rows)
+    return text
+
+
+def _with_stand_ins(value: Any, long_lists: dict[str, str]) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_stand_ins(item, long_lists) for key, item in value.items()}
+    if isinstance(value, tuple) and len(value) > MAX_EDITED_ROWS and isinstance(value[0], tuple):
+        stand_in = uuid.uuid4().hex
+        long_lists[stand_in] = "[\n" + "".join(f"    {list(row)},\n" for row in value) + "]"
+        return stand_in
+    return value
 
 
 def _as_toml(value: Any) -> Any:

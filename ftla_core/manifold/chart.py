@@ -88,7 +88,9 @@ def _sample_bases(evidence: Evidence, split: Split) -> Floats:
 
 def default_targets(domain: Domain, chart: Chart) -> tuple[Floats, tuple[int, ...] | None, bool]:
     """The domain's values of the independent states, their grid shape, and if it was thinned."""
-    if domain.shape is None:
+    if not domain.axes or math.prod(len(domain.axes[k]) for k in chart.independent) > len(
+        domain.points
+    ):
         values = domain.points[:, chart.independent]
         distinct = values[np.sort(np.unique(values, axis=0, return_index=True)[1])]
         kept = spread_indices(len(distinct), MAX_DEFAULT_POINTS)

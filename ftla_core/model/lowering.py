@@ -56,7 +56,7 @@ class Lowering:
 
     def _dependency_order(self) -> list[str]:
         needs = {
-            name: [used for used in _names_in(formula) if used in self._formulas]
+            name: [used for used in names_in(formula) if used in self._formulas]
             for name, formula in self._formulas.items()
         }
         try:
@@ -132,7 +132,7 @@ def _check_arity(name: str, wanted: int, given: int) -> None:
         raise GraphError(f"'{name}' takes {wanted} argument{'s' * (wanted > 1)}, not {given}")
 
 
-def _names_in(formula: Formula) -> Iterator[str]:
+def names_in(formula: Formula) -> Iterator[str]:
     """The names that a formula uses; functions are marked with '()'."""
     unvisited = [formula.body]
     while unvisited:

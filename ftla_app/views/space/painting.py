@@ -1,81 +1,65 @@
-"""Draws a scene with QPainter."""
-
-from dataclasses import dataclass, field
+"""Draws a scene with QPainter, and the text of a scene however it was drawn."""
 
 import numpy as np
-from PySide6.QtCore import QLineF, QPointF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
-from ftla_app import theme
-from ftla_app.views.space.scene import Camera, Lines, Scene, walls
+from ftla_app.figures.lettering import lettering
+from ftla_app.figures.scene import Cloud, Lines, Stage
 from ftla_core.arrays import Floats
 
-
-@dataclass
-class Stage:
-    """A scene and the camera on it, shared by the viewer and its canvas."""
-
-    scene: Scene = field(default_factory=Scene)
-    camera: Camera = field(default_factory=Camera)
-
-    def project(self, places: Floats, canvas: QWidget) -> Floats:
-        """(..., 3): pixels across, pixels down, and nearness."""
-        mapping = self.camera.to_screen(canvas.width(), canvas.height())
-        return np.asarray(places @ mapping[:, :3].T + mapping[:, 3])
-
-    def sorted_triangles(self) -> tuple[Floats, Floats]:
-        """All surfaces' triangles and their RGBA, from far to near, as transparency needs."""
-        surfaces, eye = self.scene.surfaces, self.camera.frame()[2]
-        triangles = np.concatenate([np.empty((0, 3, 3)), *(s.triangles for s in surfaces)])
-        shades = np.concatenate([np.empty((0, 4)), *(s.shades(eye) for s in surfaces)])
-        order = np.argsort(triangles.sum(axis=1) @ eye)
-        return triangles[order], shades[order]
-
-    def backdrop(self) -> list[Lines]:
-        if not self.scene.axes:
-            return []
-        edges, grid = walls(self.scene.axes, self.camera.frame()[2])
-        muted = theme.current().muted
-        return [Lines(grid, theme.faded(muted, 0.25), 1), Lines(edges, theme.faded(muted, 0.8), 1)]
+COLOUR_LEVELS = 48
 
 
-class PainterCanvas(QWidget):
-    def __init__(self, stage: Stage) -> None:
-        super().__init__()
-        self._stage = stage
+def paint_scene(painter: QPainter, stage: Stage) -> None:
+    painter.fillRect(QRectF(0, 0, stage.width, stage.height), QColor(stage.scene.theme.background))
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    _paint_lines(painter, stage, stage.backdrop())
+    _paint_surfaces(painter, stage)
+    _paint_lines(painter, stage, stage.scene.lines)
+    for cloud in stage.scene.clouds:
+        _paint_cloud(painter, stage, cloud)
 
-    def redraw(self) -> None:
-        self.update()
 
-    def paintEvent(self, event: QPaintEvent) -> None:
-        stage = self._stage
-        with QPainter(self) as painter:
-            painter.fillRect(self.rect(), QColor(theme.current().background))
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            self._paint_lines(painter, stage.backdrop())
-            self._paint_surfaces(painter)
-            self._paint_lines(painter, stage.scene.lines)
-            for dots in stage.scene.dots:
-                painter.setPen(QPen(dots.colour, dots.size, c=Qt.PenCapStyle.RoundCap))
-                painter.drawPoints(_polygon(stage.project(dots.places, self)))
+def paint_lettering(painter: QPainter, stage: Stage) -> None:
+    font, metrics = painter.font(), painter.fontMetrics()
+    painter.setPen(QColor(stage.scene.theme.text))
+    for (x, y), text, bold in lettering(
+        stage, lambda text: (metrics.horizontalAdvance(text), metrics.height())
+    ):
+        font.setBold(bold)
+        painter.setFont(font)
+        painter.drawText(QRectF(x - 300, y - 30, 600, 60), Qt.AlignmentFlag.AlignCenter, text)
 
-    def _paint_lines(self, painter: QPainter, layers: list[Lines]) -> None:
-        for lines in layers:
-            painter.setPen(QPen(lines.colour, lines.width, c=Qt.PenCapStyle.RoundCap))
-            ends = self._stage.project(lines.segments, self)[..., :2].reshape(-1, 4)
-            painter.drawLines([QLineF(*row) for row in ends.tolist()])
 
-    def _paint_surfaces(self, painter: QPainter) -> None:
-        triangles, shades = self._stage.sorted_triangles()
-        painter.save()
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)  # it would show the seams
-        painter.setPen(Qt.PenStyle.NoPen)
-        for corners, shade in zip(self._stage.project(triangles, self), shades, strict=True):
-            painter.setBrush(QColor.fromRgbF(*shade))
-            painter.drawPolygon(_polygon(corners))
-        painter.restore()
+def _paint_lines(painter: QPainter, stage: Stage, bundles: list[Lines]) -> None:
+    for lines in bundles:
+        painter.setPen(QPen(QColor.fromRgbF(*lines.colour), lines.width, c=Qt.PenCapStyle.RoundCap))
+        ends = stage.project(lines.segments).reshape(-1, 4)
+        painter.drawLines([QLineF(*row) for row in ends.tolist()])
+
+
+def _paint_surfaces(painter: QPainter, stage: Stage) -> None:
+    triangles, shades = stage.sorted_triangles()
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)  # it would show the seams
+    painter.setPen(Qt.PenStyle.NoPen)
+    for corners, shade in zip(stage.project(triangles), shades.tolist(), strict=True):
+        painter.setBrush(QColor.fromRgbF(*shade))
+        painter.drawPolygon(_polygon(corners))
+    painter.restore()
+
+
+def _paint_cloud(painter: QPainter, stage: Stage, cloud: Cloud) -> None:
+    pixels = stage.project(cloud.places)
+    levels = np.rint(np.atleast_2d(cloud.colours) * COLOUR_LEVELS) / COLOUR_LEVELS
+    colours, which = np.unique(levels, axis=0, return_inverse=True)
+    if isinstance(cloud.colours, tuple):
+        colours, which = np.array([cloud.colours]), np.zeros(len(pixels), np.int64)
+    for k, colour in enumerate(colours.tolist()):
+        painter.setPen(QPen(QColor.fromRgbF(*colour), cloud.size, c=Qt.PenCapStyle.RoundCap))
+        painter.drawPoints(_polygon(pixels[which.ravel() == k]))
 
 
 def _polygon(pixels: Floats) -> QPolygonF:
-    return QPolygonF([QPointF(x, y) for x, y, _ in pixels.tolist()])
+    return QPolygonF([QPointF(x, y) for x, y in pixels.tolist()])

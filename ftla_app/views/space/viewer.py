@@ -1,20 +1,19 @@
-"""The 3D viewer: turns, pans, zooms and picks, and lets a canvas do the drawing."""
+"""The 3D viewer: turns, pans, zooms and picks. It draws with OpenGL, or else QPainter."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 from PySide6.QtCore import QPointF, Qt, Signal
-from PySide6.QtGui import QKeyEvent, QMouseEvent, QWheelEvent
-from PySide6.QtWidgets import QGridLayout, QWidget
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QResizeEvent, QWheelEvent
+from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from ftla_app.views.base import PICK_PIXELS
-from ftla_app.views.space.labels import Labels
+from ftla_app import theme
+from ftla_app.figures.scene import Camera, Scene, Stage
+from ftla_app.figures.subject import Selection
+from ftla_app.views.legend import Legend
+from ftla_app.views.picking import PICK_PIXELS
 from ftla_app.views.space.opengl import opengl_works
-from ftla_app.views.space.painting import PainterCanvas, Stage
-from ftla_app.views.space.scene import Camera, Scene
-
-if TYPE_CHECKING:
-    from ftla_app.views.space.gl_canvas import GLCanvas
+from ftla_app.views.space.painting import paint_lettering, paint_scene
 
 DEGREES_PER_PIXEL = 0.4
 DEGREES_PER_KEY = 5.0
@@ -28,41 +27,41 @@ _TURN_KEYS = {
 
 
 class Viewer(QWidget):
-    picked = Signal(object)  # a row, or None
+    picked = Signal(object)  # a Selection, or None
 
     def __init__(self) -> None:
         super().__init__()
-        self.stage = Stage()
-        self.canvas: PainterCanvas | GLCanvas
-        if opengl_works():
-            from ftla_app.views.space import gl_canvas
-
-            # One for the window's life: collecting a GL view while another paints crashes.
-            self.canvas = gl_canvas.GLCanvas(self.stage)
-        else:
-            self.canvas = PainterCanvas(self.stage)
-        self._labels = Labels(self.stage)
-        layout = QGridLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        for sheet in (self.canvas, self._labels):
-            sheet.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-            sheet.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-            layout.addWidget(sheet, 0, 0)
+        self.stage = Stage(Scene(theme.current()))
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)  # the right button pans
         self.setMinimumSize(240, 200)
         self.setToolTip(
             "Drag or use the arrow keys to turn. Right-drag pans, scrolling zooms, "
-            "a double click resets."
+            "a double click resets. Click a point to select it."
         )
         self._pressed = self._last = QPointF()
 
-    def show_scene(self, scene: Scene) -> None:
-        self.stage.scene = scene
-        self._redraw()
+    def present(self, scene: Scene) -> None:
+        self._show(replace(self.stage, scene=scene))
 
     def reset_camera(self) -> None:
-        self.stage.camera = Camera()
-        self._redraw()
+        self._show(replace(self.stage, camera=Camera()))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        image = None
+        if opengl_works():
+            from ftla_app.views.space.gl_renderer import renderer
+
+            image = renderer().image_of(self.stage, self.devicePixelRatioF())
+        with QPainter(self) as painter:
+            if image is None or image.isNull():
+                paint_scene(painter, self.stage)
+            else:
+                painter.drawImage(self.rect(), image)
+            paint_lettering(painter, self.stage)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._show(replace(self.stage, width=self.width(), height=self.height()))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._pressed = self._last = event.position()
@@ -72,21 +71,20 @@ class Viewer(QWidget):
         if event.buttons() == Qt.MouseButton.LeftButton and not event.modifiers():
             self._turn(-moved.x() * DEGREES_PER_PIXEL, moved.y() * DEGREES_PER_PIXEL)
         else:
-            self.stage.camera.pan_x += moved.x()
-            self.stage.camera.pan_y += moved.y()
-            self._redraw()
+            camera, moved = self.stage.camera, moved / self.stage.pixels
+            self._move(pan_x=camera.pan_x + moved.x(), pan_y=camera.pan_y + moved.y())
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        if (event.position() - self._pressed).manhattanLength() <= CLICK_PIXELS:
-            self.picked.emit(self._row_at(event.position()))
+        is_click = (event.position() - self._pressed).manhattanLength() <= CLICK_PIXELS
+        if is_click and event.button() == Qt.MouseButton.LeftButton:
+            self.picked.emit(self._point_at(event.position()))
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self.reset_camera()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        camera = self.stage.camera
-        camera.zoom = min(max(camera.zoom * 1.0015 ** event.angleDelta().y(), 0.2), 200.0)
-        self._redraw()
+        zoom = self.stage.camera.zoom * 1.0015 ** event.angleDelta().y()
+        self._move(zoom=min(max(zoom, 0.2), 200.0))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() in _TURN_KEYS:
@@ -95,22 +93,44 @@ class Viewer(QWidget):
         else:
             super().keyPressEvent(event)
 
-    def _redraw(self) -> None:
-        self.canvas.redraw()
-        self._labels.update()
+    def _show(self, stage: Stage) -> None:
+        self.stage = stage
+        self.update()
+
+    def _move(self, **changes: float) -> None:
+        self._show(replace(self.stage, camera=replace(self.stage.camera, **changes)))
 
     def _turn(self, around: float, up: float) -> None:
         camera = self.stage.camera
-        camera.azimuth += around
-        camera.elevation = min(max(camera.elevation + up, -90.0), 90.0)
-        self._redraw()
+        self._move(
+            azimuth=camera.azimuth + around, elevation=min(max(camera.elevation + up, -90.0), 90.0)
+        )
 
-    def _row_at(self, position: QPointF) -> int | None:
-        best, row = PICK_PIXELS, None
-        for dots in self.stage.scene.dots:
-            if dots.rows is not None and len(dots.rows):
-                pixels = self.stage.project(dots.places, self.canvas)
-                distances = np.hypot(pixels[:, 0] - position.x(), pixels[:, 1] - position.y())
-                if distances.min() < best:
-                    best, row = distances.min(), int(dots.rows[distances.argmin()])
-        return row
+    def _point_at(self, position: QPointF) -> Selection | None:
+        best, selection = PICK_PIXELS, None
+        for cloud in self.stage.scene.clouds:
+            if cloud.picks and len(cloud.places):
+                distances = np.hypot(
+                    *(self.stage.project(cloud.places) - [position.x(), position.y()]).T
+                )
+                if distances.min() <= best:
+                    row = int(cloud.picks.rows[distances.argmin()])
+                    best, selection = distances.min(), Selection(cloud.picks.on_manifold, row)
+        return selection
+
+
+class Space(QWidget):
+    """The viewer under its legend."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.legend, self.viewer = Legend(), Viewer()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.legend)
+        layout.addWidget(self.viewer, 1)
+
+    def present(self, scene: Scene) -> None:
+        self.legend.present(scene.legend, scene.colour_bar)
+        self.viewer.present(scene)

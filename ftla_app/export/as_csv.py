@@ -1,0 +1,39 @@
+"""A table as CSV, with every digit. No text in it is a formula to a spreadsheet."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator
+
+from ftla_app.figures.table import Table
+
+ROWS_AT_A_TIME = 500
+_NUMBER = re.compile(r"[+-]?[0-9.]+(e[+-]?[0-9]+)?")
+
+
+def csv_parts(table: Table, delimiter: str = ",") -> Iterator[str]:
+    """The text, a few rows at a time. A number that does not exist is an empty cell."""
+    yield _lines([[_text(" ".join(column.heading.split())) for column in table.columns]], delimiter)
+    for start in range(0, table.length, ROWS_AT_A_TIME):
+        columns = [
+            map(_cell, column.values[start : start + ROWS_AT_A_TIME]) for column in table.columns
+        ]
+        yield _lines(list(map(list, zip(*columns, strict=True))), delimiter)
+
+
+def _lines(rows: list[list[str]], delimiter: str) -> str:
+    stream = io.StringIO()
+    csv.writer(stream, delimiter=delimiter).writerows(rows)
+    return stream.getvalue()
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return repr(float(value) + 0.0) if math.isfinite(value) else ""
+    return _text(str(value))
+
+
+def _text(text: str) -> str:
+    is_formula = text.lstrip().startswith(tuple("=+-@")) and not _NUMBER.fullmatch(text)
+    return "'" * is_formula + text

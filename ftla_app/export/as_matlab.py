@@ -1,0 +1,49 @@
+"""The arrays of the results file as a MAT file, in nested structs."""
+
+from collections.abc import Mapping
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ftla_core import InputError
+from ftla_core.results.results import Results
+from ftla_core.results.writing import tree_of
+
+_ONLY_FOR_THE_WINDOW = ("pictures", "remedies", "evidence")
+_INDICES = ("indices", "joins", "degenerate", "low_point", "high_point")
+
+
+def write_matlab(stream: BinaryIO, results: Results) -> None:
+    from scipy.io import savemat
+    from scipy.io.matlab import MatWriteError
+
+    tree = tree_of(results.analysis.study, results)
+    wanted = {name: value for name, value in tree.items() if name not in _ONLY_FOR_THE_WINDOW}
+    try:
+        savemat(stream, _converted(wanted), oned_as="column", long_field_names=True)
+    except (MatWriteError, OverflowError):
+        raise InputError(
+            "This is too large for a MAT file. MATLAB's h5read opens the results file."
+        ) from None
+
+
+def _converted(value: Any, name: str = "") -> Any:
+    if isinstance(value, Mapping):
+        if all(key.isdigit() for key in value):
+            return _cell_array([_converted(item) for item in value.values()])
+        present = {key: item for key, item in value.items() if item is not None}
+        fields = {key.replace("-", "_"): _converted(item, key) for key, item in present.items()}
+        return {
+            key: item
+            for key, item in fields.items()
+            if not isinstance(item, np.ndarray) or item.size
+        }
+    if isinstance(value, tuple | list) and all(isinstance(item, str) for item in value):
+        return _cell_array(list(value))
+    return value + 1 if name in _INDICES else value  # MATLAB counts from 1
+
+
+def _cell_array(items: list[Any]) -> Any:
+    cells = np.empty(len(items), dtype=object)
+    cells[:] = items
+    return cells

@@ -1,0 +1,45 @@
+"""Writes each kind of export, in one step. The large libraries are imported on first use."""
+
+import codecs
+from collections.abc import Sequence
+from pathlib import Path
+
+from ftla_app.export.as_csv import csv_parts
+from ftla_app.export.as_matlab import write_matlab
+from ftla_app.figures.plot import Plot
+from ftla_app.figures.scene import Stage
+from ftla_app.figures.table import Table
+from ftla_core.files.text import replacing, write_text
+from ftla_core.monitor import Monitor
+from ftla_core.results.results import Results
+
+Picture = Sequence[Plot] | Stage
+PICTURE_KINDS = ("png", "svg", "pdf")
+
+
+def picture_bytes(picture: Picture, kind: str) -> bytes:
+    from ftla_app.export.drawing import render
+
+    return render(picture, kind)
+
+
+def save_picture(path: Path, picture: Picture) -> None:
+    with replacing(path) as stream:
+        stream.write(picture_bytes(picture, path.suffix.lower()[1:]))
+
+
+def save_table(path: Path, table: Table) -> None:
+    with replacing(path) as stream:
+        stream.write(codecs.BOM_UTF8)  # without it, Excel garbles Greek names
+        stream.writelines(part.encode() for part in csv_parts(table))
+
+
+def save_matlab(path: Path, results: Results) -> None:
+    with replacing(path) as stream:
+        write_matlab(stream, results)
+
+
+def save_report(path: Path, results: Results, monitor: Monitor) -> None:
+    from ftla_app.export.report import report_html
+
+    write_text(path, report_html(results, monitor))

@@ -1,0 +1,271 @@
+"""Exponents against time, forward and backward: of the whole space, and inside each subspace."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ftla_app.colours import GAP, GROUP_NAMES
+from ftla_app.figures.axis import Axis
+from ftla_app.figures.plot import (
+    GROUP_DASHES,
+    Band,
+    Curves,
+    Dashes,
+    Dots,
+    Layer,
+    Note,
+    Picks,
+    Plot,
+    Rule,
+)
+from ftla_app.figures.subject import Subject
+from ftla_core import Diagnosis
+from ftla_core.analysis.envelope import Envelope, Extreme
+from ftla_core.analysis.split import DIRECTION_NAMES, DIRECTION_SIGNS, Split
+from ftla_core.arrays import Floats, Integers
+
+# Start-up transients can be many times the settled rates, and would flatten the gap.
+MOST_HEADROOM = 1.6
+# With many states, only the two edges of each group's band are bold.
+MAX_BOLD_EXPONENTS = 12
+MAX_THIN_SAMPLES = 150
+SYMBOLS = {"alpha": "α", "beta": "β", "sigma": "σ", "nu": "ν"}
+GAP_OPACITY, DIMMING = 0.13, 0.22
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    titles: tuple[str, str]
+    times: Floats
+    points: Integers
+    exponents: Floats  # (direction, points, times, n)
+    envelope: Envelope  # covers the whole domain
+    split: Split | None
+    selected: Floats | None  # (direction, times, n)
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Where the markers stand, and what they make of the curves."""
+
+    names: tuple[str, str]
+    slow: float
+    fast: float
+    hold: bool
+    t_s: float
+    t_c: float
+    end: float  # later times do not count
+    offences: tuple[Extreme, ...]
+
+
+def spectrum_rates(subject: Subject) -> Rates:
+    results, spectra, probe = subject.results, subject.analysis.spectra, subject.probe
+    return Rates(
+        ("Forward exponents μ⁺", "Backward exponents μ⁻"),
+        spectra.times,
+        results.drawn,
+        results.exponents,
+        spectra.envelope,
+        subject.diagnosis.split,
+        np.concatenate([probe.spectra.forward, probe.spectra.backward]) if probe else None,
+    )
+
+
+def subspace_rates(subject: Subject) -> Rates:
+    curves, survey, probe = subject.analysis.curves, subject.analysis.splitting, subject.probe
+    assert survey and curves.subspace_forward is not None and curves.subspace_backward is not None
+    own = (probe.curves.subspace_forward, probe.curves.subspace_backward) if probe else ()
+    known = [side for side in own if side is not None]
+    return Rates(
+        ("Subspaces carried forward", "Subspaces carried backward"),
+        subject.analysis.spectra.times,
+        curves.indices,
+        np.stack([curves.subspace_forward, curves.subspace_backward]),
+        survey.envelope,
+        survey.split,
+        np.concatenate(known) if known else None,
+    )
+
+
+def spectrum_bounds(diagnosis: Diagnosis) -> Bounds | None:
+    if (found := diagnosis.properties) is None:
+        return None
+    tightest = found.spectral
+    offences = found.cuts if tightest.separated else (tightest.slow, tightest.fast)
+    times = found.t_s, found.t_c, diagnosis.t_bar
+    return Bounds(("alpha", "beta"), found.alpha, found.beta, found.gap_holds, *times, offences)
+
+
+def subspace_bounds(diagnosis: Diagnosis) -> Bounds | None:
+    if (found := diagnosis.properties) is None or found.subspace is None:
+        return None
+    slow, fast, hold = found.subspace.slow, found.subspace.fast, found.timescales_hold
+    times = found.t_s, found.t_c, found.t_c
+    return Bounds(
+        ("sigma", "nu"), slow.bound, fast.bound, hold, *times, () if hold else (slow, fast)
+    )
+
+
+def rate_plots(subject: Subject, rates: Rates) -> list[Plot]:
+    """The curves alone, without the markers."""
+    plots, end, reach = [], float(rates.times[-1]), 1.06 * _reach(rates)
+    groups = rates.split.groups() if rates.split else (slice(0), slice(None), slice(0))
+    for direction, name in enumerate(DIRECTION_NAMES):
+        layers = [
+            layer
+            for group, positions in enumerate(groups)
+            for layer in _group_layers(subject, rates, direction, group, positions)
+        ]
+        if rates.selected is not None:
+            chosen = rates.selected[direction].T
+            layers.append(Curves(rates.times, chosen, 2, colour=subject.theme.text, key="selected"))
+        x = Axis(f"{name.capitalize()} time T", -0.03 * end, 1.03 * end)
+        y = Axis("Exponent (1/time)" * (not direction), -reach, reach)
+        plots.append(Plot(x, y, layers, rates.titles[direction]))
+    return plots
+
+
+def with_overlays(subject: Subject, plots: list[Plot], eigenvalues: bool, qr: bool) -> list[Plot]:
+    """Adds what other tools would report."""
+    curves, times, theme = subject.analysis.curves, subject.analysis.spectra.times, subject.theme
+    overlaid = []
+    for plot, sign, plain in zip(
+        plots, DIRECTION_SIGNS, (curves.qr_forward, curves.qr_backward), strict=True
+    ):
+        level = np.repeat(sign * curves.eigenvalues.reshape(-1, 1), 2, axis=1)
+        layers = list(plot.layers)
+        if eigenvalues:
+            layers.append(
+                Curves(
+                    times[[0, -1]],
+                    level,
+                    1,
+                    "dotted",
+                    colour=theme.text,
+                    label="Jacobian eigenvalues",
+                )
+            )
+        if qr:
+            layers.append(
+                Curves(
+                    times, _as_curves(plain), 1, "dashed", colour=theme.highlight, label="plain QR"
+                )
+            )
+        overlaid.append(replace(plot, layers=layers))
+    return overlaid
+
+
+def with_markers(
+    subject: Subject, rates: Rates, plots: list[Plot], bounds: Bounds | None
+) -> list[Plot]:
+    if bounds is None:
+        return plots
+    return [
+        replace(
+            plot, layers=[*plot.layers, *marker_layers(subject, rates, bounds, direction, plot)]
+        )
+        for direction, plot in enumerate(plots)
+    ]
+
+
+def marker_layers(
+    subject: Subject, rates: Rates, bounds: Bounds, direction: int, plot: Plot
+) -> list[Layer]:
+    """The gaps shaded, the excluded times dimmed, and the markers, keyed by their names."""
+    theme, t_bar = subject.theme, float(rates.times[-1])
+    shade = GAP if bounds.hold else theme.bad
+    layers: list[Layer] = [
+        Band(sign * bounds.slow, sign * bounds.fast, colour=shade, opacity=GAP_OPACITY)
+        for sign in (1, -1)
+        if bounds.fast > bounds.slow
+    ]
+    layers += _offences(subject, rates, bounds, direction)
+    for start, end in ((0, bounds.t_s), (bounds.end, t_bar)):
+        layers.append(Band(start, end, upright=True, colour=theme.muted, opacity=DIMMING))
+    for sign, (k, name) in itertools.product((1, -1), enumerate(bounds.names)):
+        rate, key = sign * (bounds.slow, bounds.fast)[k], "-" * (sign < 0) + name
+        look: tuple[float, Dashes] = (2, "solid") if name in ("alpha", "beta") else (1, "dashed")
+        layers.append(Rule(rate, False, *look, colour=theme.text, opacity=0.6, key=key))
+        # The name stands inside the gap, where no curve runs.
+        place = plot.x.low + (0.5, 0.62)[k] * (plot.x.high - plot.x.low)
+        text, anchor = "−" * (sign < 0) + SYMBOLS[name], (0.5, float((k == 0) == (sign > 0)))
+        layers.append(Note(place, rate, text, anchor, colour=theme.text))
+    for side, (name, time) in enumerate((("t_s", bounds.t_s), ("t_c", bounds.t_c))):
+        layers.append(Rule(time, True, 2, colour=theme.text, opacity=0.6, key=name))
+        layers.append(Note(time, plot.y.low, name, (side, 1), colour=theme.text))
+    return layers
+
+
+def _offences(subject: Subject, rates: Rates, bounds: Bounds, direction: int) -> list[Layer]:
+    """The curves that break a bound, and the places on them where it is worst."""
+    mine = [each for each in bounds.offences if each.direction == direction]
+    if not mine:
+        return []
+    curves, colour = (
+        np.array([_curve_through(rates, each) for each in mine]),
+        subject.theme.highlight,
+    )
+    x = rates.times[[each.sample for each in mine]]
+    y = DIRECTION_SIGNS[direction] * np.array([each.rate for each in mine])
+    return [
+        Curves(rates.times, curves, 2.5, colour=colour),
+        Dots(x, y, size=13, hollow=True, colour=colour, key="offences"),
+    ]
+
+
+def _as_curves(exponents: Floats) -> Floats:
+    """(points, times, n) as (points × n, times)."""
+    return np.swapaxes(exponents, 1, 2).reshape(-1, exponents.shape[1])
+
+
+def _group_layers(
+    subject: Subject, rates: Rates, direction: int, group: int, positions: slice
+) -> Iterator[Layer]:
+    exponents, times = rates.exponents[direction, ..., positions], rates.times
+    if not exponents.shape[2]:
+        return
+    colour = subject.theme.groups[group] if rates.split else subject.theme.muted
+    values, picks = _as_curves(exponents), Picks(np.repeat(rates.points, exponents.shape[2]))
+    opacity = max(0.12, min(0.8, 12 / max(len(values), 1)))
+    some = np.unique(np.linspace(0, len(times) - 1, MAX_THIN_SAMPLES).round().astype(int))
+    yield Curves(
+        times[some],
+        values[:, some],
+        colour=colour,
+        opacity=opacity,
+        picks=picks,
+        key=f"curves {group}",
+    )
+    low, high = (
+        side[direction, :, positions].T for side in (rates.envelope.low, rates.envelope.high)
+    )
+    edges = np.vstack([low, high] if len(low) <= MAX_BOLD_EXPONENTS else [low[0], high[-1]])
+    edges = np.where(np.isfinite(edges), DIRECTION_SIGNS[direction] * edges, np.nan)
+    yield Curves(times, edges, 2, GROUP_DASHES[group], colour=colour, key=f"edges {group}")
+    if rates.split and np.isfinite(edges).any():
+        # Outside a fast band and towards zero from the slow one, the name is clear of markers.
+        late = edges[:, int(0.65 * len(times)) : int(0.9 * len(times)) + 1]
+        below = (late.mean() < 0) != (group == 1)
+        height = late.min() if below else late.max()
+        yield Note(0.89 * times[-1], height, GROUP_NAMES[group], (1, not below), colour=colour)
+
+
+def _reach(rates: Rates) -> float:
+    sizes = np.abs([rates.envelope.low, rates.envelope.high])
+    if not np.isfinite(sizes).any():  # every orbit failed: go by how the curves began
+        sizes = np.abs(rates.exponents[:, :, :1])
+    sizes = np.where(np.isfinite(sizes), sizes, 0)
+    settled, peak = sizes[:, :, -1].max(initial=0), sizes.max(initial=0)
+    reach = min(max(peak, 1.15 * settled), MOST_HEADROOM * settled)
+    return float(max(reach, 1e-3 / rates.times[-1]))
+
+
+def _curve_through(rates: Rates, offence: Extreme) -> Floats:
+    """That point's curve if it is drawn, or else the edge of the envelope that it is on."""
+    direction, position = offence.direction, offence.position
+    if len(rows := np.flatnonzero(rates.points == offence.point)):
+        return np.asarray(rates.exponents[direction, rows[0], :, position])
+    low, high = (side[direction, :, position] for side in (rates.envelope.low, rates.envelope.high))
+    return DIRECTION_SIGNS[direction] * (high if high[offence.sample] == offence.rate else low)

@@ -1,0 +1,51 @@
+"""What a picture is drawn from."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ftla_app.colours import LIGHT, Theme
+from ftla_core import Analysis, Diagnosis, Manifold
+from ftla_core.analysis.probe import Probe
+from ftla_core.arrays import Floats
+from ftla_core.results.launch import Launch
+from ftla_core.results.results import Results
+
+
+class Selection(NamedTuple):
+    on_manifold: bool
+    row: int
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    results: Results
+    diagnosis: Diagnosis  # for the markers as they stand now
+    theme: Theme = LIGHT
+    selection: Selection | None = None
+    probe: Probe | None = None  # of the selected point, once it has been worked out
+    launches: tuple[Launch, ...] = ()
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.results.analysis
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.analysis.system.states
+
+    @property
+    def manifold(self) -> Manifold:
+        assert self.analysis.manifold is not None
+        return self.analysis.manifold
+
+    @property
+    def manifold_row(self) -> int | None:
+        return self.selection.row if self.selection and self.selection.on_manifold else None
+
+    @property
+    def selected_state(self) -> Floats | None:
+        """(n,). The dependent states of a manifold point that failed are NaN."""
+        if self.selection is None:
+            return None
+        source = self.manifold if self.selection.on_manifold else self.analysis.spectra
+        return source.points[self.selection.row]  # type: ignore[no-any-return]

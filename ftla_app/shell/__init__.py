@@ -1,0 +1,1 @@
+"""What surrounds the panels and views: menus, files, exports, help and remembered settings."""

@@ -1,0 +1,44 @@
+"""What is remembered between starts: the layout, the colours and the recent files."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, QSettings
+from PySide6.QtWidgets import QMainWindow, QSplitter
+
+MAX_RECENT = 8
+
+
+class Preferences:
+    """A value that cannot be read, or a folder that cannot be written, means the default."""
+
+    def __init__(self, folder: Path) -> None:
+        self._settings = QSettings(str(folder / "window.ini"), QSettings.Format.IniFormat)
+
+    def text(self, key: str) -> str:
+        value = self._settings.value(key)
+        return value if isinstance(value, str) else ""
+
+    def remember(self, key: str, value: str | QByteArray) -> None:
+        self._settings.setValue(key, value)
+
+    @property
+    def recent(self) -> list[Path]:
+        return [Path(line) for line in self.text("recent").split("\n") if line]
+
+    def set_recent(self, paths: list[Path]) -> None:
+        self.remember("recent", "\n".join(map(str, list(dict.fromkeys(paths))[:MAX_RECENT])))
+
+    def save_layout(self, window: QMainWindow) -> None:
+        self.remember("layout/geometry", window.saveGeometry())
+        for splitter in window.findChildren(QSplitter):
+            self.remember(f"layout/{splitter.objectName()}", splitter.saveState())
+        self._settings.sync()
+
+    def restore_layout(self, window: QMainWindow) -> None:
+        window.restoreGeometry(self._bytes("layout/geometry"))
+        for splitter in window.findChildren(QSplitter):
+            splitter.restoreState(self._bytes(f"layout/{splitter.objectName()}"))
+
+    def _bytes(self, key: str) -> QByteArray:
+        value = self._settings.value(key)
+        return value if isinstance(value, QByteArray) else QByteArray()

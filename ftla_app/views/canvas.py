@@ -1,0 +1,156 @@
+"""Shows plots side by side with pyqtgraph, and turns clicks into selections."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtWidgets import QGraphicsItem, QVBoxLayout, QWidget
+
+from ftla_app import theme
+from ftla_app.figures.axis import Axis
+from ftla_app.figures.plot import Note, Plot, legend_of
+from ftla_app.focus import Focus
+from ftla_app.views.items import item_of
+from ftla_app.views.legend import Legend
+from ftla_app.views.picking import picked_at
+
+TIP = (
+    "Click to select a point. Scroll to zoom, drag to pan, double-click to reset.\n"
+    "Right-click to export."
+)
+NOTE_DEPTH = 30
+PIXELS_PER_TICK = {"bottom": 85, "left": 60}
+
+
+class _AxisItem(pg.AxisItem):
+    """Ticks from `Axis`, which are the same in exported figures, and are never scaled."""
+
+    def __init__(self, orientation: str) -> None:
+        super().__init__(orientation)
+        self.axis = Axis("", 0, 1)
+        self.autoSIPrefix = False  # its setter would leave the ticks multiplied by 1000
+        self.setStyle(hideOverlappingLabels=False)
+        self._texts: dict[float, str] = {}
+        self.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+
+    def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
+        if not 0 < high - low < np.inf:
+            return []
+        wanted = max(round(size / PIXELS_PER_TICK[self.orientation]), 3)
+        values, texts = replace(self.axis, low=low, high=high).ticks(wanted)
+        self._texts = dict(zip(values.tolist(), texts, strict=True))
+        return [(high - low, list(self._texts))]
+
+    def tickStrings(self, values: list[float], *_: object) -> list[str]:
+        return [self._texts.get(value, "") for value in values]
+
+
+class PlotCanvas(QWidget):
+    """`items[k]` holds the items of plot k, by their layers' keys or labels."""
+
+    shift_clicked = Signal(object)  # (x, y)
+
+    def __init__(self, focus: Focus, count: int = 1, box: pg.ViewBox | None = None) -> None:
+        super().__init__()
+        self._focus, self.shown = focus, list[Plot]()
+        self.legend, self.graphics = Legend(), pg.GraphicsLayoutWidget()
+        self.plots: list[pg.PlotItem] = [
+            self.graphics.addPlot(
+                viewBox=box,
+                axisItems={side: _AxisItem(side) for side in PIXELS_PER_TICK},
+                enableMenu=False,
+            )
+            for _ in range(count)
+        ]
+        self.items: list[dict[str, Any]] = [{} for _ in self.plots]
+        self._drawn: list[tuple[pg.PlotItem, Any]] = []
+        self._styled: object = None
+        for plot in self.plots:
+            plot.hideButtons()
+            plot.disableAutoRange()
+            for side in PIXELS_PER_TICK:
+                plot.getAxis(side).setGrid(30)
+                plot.getAxis(side).setZValue(-20)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.legend)
+        layout.addWidget(self.graphics, 1)
+        self.graphics.setToolTip(TIP)
+        self.graphics.setAcceptDrops(False)
+        self.graphics.scene().setClickRadius(4)
+        self.graphics.scene().sigMouseClicked.connect(self._clicked)
+        self.setMinimumHeight(160)
+
+    def present(self, plots: Sequence[Plot]) -> None:
+        """The user's zoom is kept for as long as the plots' own ranges stay the same."""
+        moved = [(p.x, p.y) for p in plots] != [(p.x, p.y) for p in self.shown]
+        self.shown = list(plots)
+        for plot, item in self._drawn:
+            plot.removeItem(item)
+        self._drawn, self.items = [], [{} for _ in plots]
+        self._style()
+        if moved:
+            self.reset_range()
+        for plot, wanted, items in zip(self.plots, plots, self.items, strict=True):
+            for position, layer in enumerate(wanted.layers):
+                items[layer.key or layer.label] = item = item_of(layer)
+                item.setZValue(
+                    NOTE_DEPTH if isinstance(layer, Note) else position / len(wanted.layers)
+                )
+                plot.addItem(item, ignoreBounds=True)
+                self._drawn.append((plot, item))
+        self.legend.present(legend_of(plots), plots[0].colour_bar)
+
+    def reset_range(self) -> None:
+        for plot, (x, y) in zip(self.plots, ((p.x, p.y) for p in self.shown), strict=False):
+            plot.setRange(xRange=(x.low, x.high), yRange=(y.low, y.high), padding=0)
+
+    def zoomed(self, plots: Sequence[Plot]) -> list[Plot]:
+        """The plots, over the ranges that are on show."""
+        return [
+            replace(p, x=replace(p.x, low=x[0], high=x[1]), y=replace(p.y, low=y[0], high=y[1]))
+            for p, (x, y) in zip(plots, (plot.viewRange() for plot in self.plots), strict=True)
+        ]
+
+    def pick(self, position: QPointF) -> None:
+        """Select what is at this position of the scene."""
+        for plot, shown in zip(self.plots, self.shown, strict=False):
+            box = plot.getViewBox()
+            if box.sceneBoundingRect().contains(position):
+                place = box.mapSceneToView(position).toTuple()
+                self._focus.select(picked_at(shown, place, box.viewPixelSize()))
+
+    def _style(self) -> None:
+        colours = theme.current()
+        wanted = (
+            colours,
+            [(p.title, *((a.name, a.is_log, a.marks) for a in (p.x, p.y))) for p in self.shown],
+        )
+        if wanted == self._styled:
+            return
+        self._styled = wanted
+        self.graphics.setBackground(colours.background)
+        for column, (plot, shown) in enumerate(zip(self.plots, self.shown, strict=True)):
+            self.graphics.ci.layout.setColumnStretchFactor(column, shown.stretch)
+            plot.setTitle(html.escape(shown.title) or None, color=colours.text)
+            for side, axis in (("bottom", shown.x), ("left", shown.y)):
+                item = plot.getAxis(side)
+                item.axis = axis
+                item.setLabel(html.escape(axis.name))
+                item.setPen(colours.muted)
+                item.setTextPen(colours.text)
+
+    def _clicked(self, event: Any) -> None:
+        if event.button() != Qt.MouseButton.LeftButton:
+            return
+        if event.double():
+            self.reset_range()
+        elif not event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
+            self.pick(event.scenePos())
+        elif (box := self.plots[0].getViewBox()).sceneBoundingRect().contains(event.scenePos()):
+            self.shift_clicked.emit(box.mapSceneToView(event.scenePos()).toTuple())

@@ -1,0 +1,154 @@
+"""The map: where in the domain there is a gap. A rectangle drawn on it becomes the domain."""
+
+import math
+from functools import partial
+from typing import Any
+
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF, Qt, Signal
+
+from ftla_app import edits, theme, wording
+from ftla_app.document import Document
+from ftla_app.figures.cells import CellMap, MapRequest, cell_map, varying_first
+from ftla_app.figures.map import map_plot, quantities
+from ftla_app.figures.plot import Plot
+from ftla_app.figures.subject import Subject
+from ftla_app.views.base import View
+from ftla_app.views.canvas import PlotCanvas
+from ftla_app.widgets import Choice, Text, attempt, row_of
+from ftla_core import InputError, Spectra
+from ftla_core.analysis.split import Split
+
+GUIDE = (
+    "Drag a rectangle to make it the domain; scroll out first for a larger one. The verdict then "
+    "says whether one gap serves all of it."
+)
+LEAST_RECTANGLE_PIXELS = 8
+ROUNDING = 0.03  # of the rectangle's size, at most
+
+
+class _RectangleBox(pg.ViewBox):
+    drawn = Signal(object)  # a QRectF in the plot's units
+
+    def __init__(self) -> None:
+        super().__init__(enableMenu=False)
+
+    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
+        if event.button() != Qt.MouseButton.LeftButton or axis is not None:
+            super().mouseDragEvent(event, axis)
+            return
+        event.accept()
+        self.rbScaleBox.setPen(pg.mkPen(theme.current().highlight, width=2))
+        self.rbScaleBox.setBrush(theme.faded(theme.current().highlight, 0.2))
+        self.updateScaleBox(event.buttonDownPos(), event.pos())
+        if event.isFinish():
+            self.rbScaleBox.hide()
+            pixels = QRectF(event.buttonDownPos(), event.pos()).normalized()
+            if min(pixels.width(), pixels.height()) >= LEAST_RECTANGLE_PIXELS:
+                self.drawn.emit(self.childGroup.mapRectFromParent(pixels))
+
+
+class MapView(View):
+    offers_remedy = False
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.quantity = Choice("What the colours show", self.redraw)
+        self.axes = [
+            Choice(f"The state on the {name} axis", partial(self._pick_axis, k))
+            for k, name in enumerate(("bottom", "left"))
+        ]
+        self.split = Choice(
+            "The split that the gap and the angle are measured for", self._pick_split
+        )
+        self.split.setSizeAdjustPolicy(
+            Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        box = _RectangleBox()
+        self.canvas, self.summary = PlotCanvas(document.focus, box=box), Text()
+        self.canvas.graphics.setToolTip(
+            "Click a cell to select its point. Drag a rectangle to make it the domain."
+        )
+        controls = row_of(self.quantity, "over", *self.axes, "for", self.split)
+        controls.setStretch(5, 1)
+        self.body.addLayout(controls)
+        self.body.addWidget(self.canvas, 1)
+        self.body.addWidget(self.summary)
+        self.body.addWidget(Text(GUIDE, "muted"))
+        self.cells: CellMap | None = None
+        self._asked: tuple[Spectra, MapRequest] | None = None
+        self._picked_split: tuple[Spectra, Split] | None = None
+        self._runner = document.crew.hire()
+        box.drawn.connect(
+            lambda rectangle: attempt(partial(self._set_domain, rectangle), self.faults)
+        )
+
+    def why_empty(self) -> str:
+        results = self.document.results
+        return (
+            "A map needs two states." if results and len(results.analysis.system.states) < 2 else ""
+        )
+
+    def depends_on(self) -> object:
+        return self.document.diagnosis and self.document.diagnosis.split
+
+    def draw(self, subject: Subject) -> None:
+        spectra, names = subject.analysis.spectra, subject.names
+        self.quantity.offer_keeping(quantities(len(names)))
+        order = varying_first(spectra.points)
+        if self._asked is None or self._asked[0].flow.system.states != names:
+            for choice, state in zip(self.axes, order, strict=False):
+                choice.offer([(name, k) for k, name in enumerate(names)], state)
+        picked = self._picked_split
+        split = picked[1] if picked and picked[0] is spectra else subject.diagnosis.split
+        request = MapRequest(self.quantity.value, (self.axes[0].value, self.axes[1].value), split)
+        if (spectra, request) != self._asked:
+            self._asked, self.cells = (spectra, request), None
+            self._runner.ask(partial(cell_map, subject.diagnosis.evidence, request), self._take)
+            self.summary.say("Computing…", "muted")
+        elif cells := self.cells:
+            self.split.offer(
+                [(each.describe(), each) for each in cells.splits] or [("no split", None)], None
+            )
+            self.canvas.present([map_plot(subject, cells)])
+            self.summary.say(wording.map_summary(cells, len(spectra.points)), "text")
+        self.canvas.setEnabled(self.cells is not None)
+
+    def picture(self, subject: Subject) -> list[Plot]:
+        if self.cells is None:
+            raise InputError("The map is still being computed.")
+        return self.canvas.zoomed([map_plot(subject, self.cells)])
+
+    def _take(self, cells: CellMap) -> None:
+        self.cells = cells
+        self.redraw()
+
+    def _pick_axis(self, side: int, state: int) -> None:
+        if self._asked and state == self.axes[1 - side].value:  # the two swap
+            self.axes[1 - side].setCurrentIndex(self._asked[1].states[side])
+        self.redraw()
+
+    def _pick_split(self, split: Split | None) -> None:
+        if self._asked and split:
+            self._picked_split = self._asked[0], split
+            self.redraw()
+
+    def _set_domain(self, rectangle: QRectF) -> None:
+        document = self.document
+        if self.cells is None or self._asked is None or document.system is None:
+            return
+        if document.system.states != self._asked[0].flow.system.states:
+            raise InputError("The map is of an earlier model. Press Run first.")
+        sides = (rectangle.left(), rectangle.right()), (rectangle.top(), rectangle.bottom())
+        ranges = {
+            k: _rounded(*sorted(ends))
+            for k, ends in zip(self.cells.request.states, sides, strict=True)
+        }
+        document.replace(
+            "rectangle", edits.with_ranges(document.study, document.system.states, ranges)
+        )
+
+
+def _rounded(low: float, high: float) -> tuple[float, float]:
+    digits = -math.floor(math.log10((high - low) * ROUNDING))
+    return round(low, digits), round(high, digits)

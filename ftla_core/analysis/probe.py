@@ -1,0 +1,47 @@
+"""Everything about one point, worked out when it is selected."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ftla_core.analysis.convergence import Convergence
+from ftla_core.analysis.curves import Curves, follow_closely
+from ftla_core.analysis.spectra import Spectra, compute_spectra
+from ftla_core.analysis.split import Split
+from ftla_core.analysis.subspaces import Splitting
+from ftla_core.arrays import Floats
+from ftla_core.monitor import Monitor
+
+STAGE = "The selected point"
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    spectra: Spectra  # of this point alone, with its vectors
+    eigenvalues: NDArray[Any]  # (n,): the Jacobian's, by real part; empty where it is undefined
+    curves: Curves
+    # None without a split, or if an orbit fails:
+    convergence: Convergence | None
+    splitting: Splitting | None  # bases (n, dimension), in the coordinates x / scale
+
+    @property
+    def state(self) -> Floats:
+        return np.asarray(self.spectra.points[0])
+
+
+def probe(domain: Spectra, split: Split | None, state: Floats, monitor: Monitor) -> Probe:
+    """A state (n,), at the times of the domain's spectra. It need not be one of their points."""
+    flow = domain.flow
+    spectra = compute_spectra(
+        flow, np.array([state]), domain.times, monitor, keep=True, vectors=True, stage=STAGE
+    )
+    jacobian = flow.evaluate(spectra.points / flow.scale)[1][0]
+    eigenvalues = np.linalg.eigvals(jacobian) if np.isfinite(jacobian).all() else np.empty(0)
+    curves, convergence = follow_closely(spectra, split, spectra.complete, monitor)
+    splitting = None
+    if split and len(spectra.complete):
+        forward, backward = spectra.forward_vectors[0, -1], spectra.backward_vectors[0, -1]
+        splitting = Splitting.of(forward, backward[:, ::-1], split)
+    return Probe(spectra, np.sort(eigenvalues), curves, convergence, splitting)

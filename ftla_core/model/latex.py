@@ -1,0 +1,95 @@
+"""The equations as they were typed, in LaTeX. Only names and numbers of the text reach it."""
+
+import re
+import unicodedata
+
+from ftla_core.model.syntax import Call, Chain, Expression, Name, Negation, Number, Statement
+
+_GREEK = {
+    unicodedata.name(chr(code)).split()[-1].lower().replace("lamda", "lambda"): chr(code)
+    for code in range(ord("α"), ord("ω") + 1)
+} | {"eps": "ε"}
+_GREEK |= {name.capitalize(): letter.upper() for name, letter in _GREEK.items()}
+_SIGNS = {"<=": r"\leq", ">=": r"\geq", "!=": r"\neq", "==": "="}
+# How tightly each kind of expression binds.
+_COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
+
+
+def statement_latex(statement: Statement) -> str:
+    return f"{_latex(statement.left)[0]} = {_latex(statement.right)[0]}"
+
+
+def name_latex(name: str) -> str:
+    """lambda1 is λ with a subscript, k_on is k with one, and x' has a dot."""
+    bare = name.rstrip("'")
+    parts = re.fullmatch(r"([^_]+?)(?:_(.+)|(\d+))", bare)
+    stem, index = (parts[1], parts[2] or parts[3]) if parts else (bare, "")
+    text, primes = _word(stem), len(name) - len(bare)
+    if 1 <= primes <= 2:
+        text = rf"\{'d' * primes}ot{{{text}}}"
+    return text + f"_{{{_word(index)}}}" * bool(index) + f"^{{({primes})}}" * (primes > 2)
+
+
+def number_latex(value: float) -> str:
+    digits, _, exponent = f"{value:.12g}".partition("e")
+    if not exponent:
+        return digits
+    return rf"{digits} \cdot " * (digits != "1") + f"10^{{{int(exponent)}}}"
+
+
+def _word(word: str) -> str:
+    word = _GREEK.get(word, word)
+    return word if len(word) == 1 and word != "_" else rf"\text{{{word}}}"
+
+
+def _bracketed(expression: Expression, least: int) -> str:
+    text, binding = _latex(expression)
+    return text if binding >= least else rf"\left({text}\right)"
+
+
+def _latex(expression: Expression) -> tuple[str, int]:
+    match expression:
+        case Number(value=value):
+            text = number_latex(value)
+            return text, _SUM if value < 0 else _PRODUCT if "^" in text else _ATOM
+        case Name(text=text):
+            return name_latex(text), _ATOM
+        case Negation(operand=operand):
+            return "{-}" + _bracketed(operand, _PRODUCT), _SUM
+        case Call():
+            return _call(expression), _ATOM
+        case Chain(first=first, rest=()):
+            return _latex(first)
+        case Chain(first=base, rest=(("^", exponent),)):
+            return f"{{{_bracketed(base, _ATOM)}}}^{{{_latex(exponent)[0]}}}", _POWER
+        case Chain(rest=(("*" | "/", _), *_)):
+            return _product(expression)
+        case Chain(first=first, rest=rest):
+            binding = _SUM if rest[0][0] in "+-" else _COMPARISON
+            terms = (f"{_SIGNS.get(s, s)} {_bracketed(term, binding + 1)}" for s, term in rest)
+            return " ".join([_bracketed(first, _SUM), *terms]), binding
+
+
+def _call(call: Call) -> str:
+    inside = ", ".join(_latex(argument)[0] for argument in call.arguments)
+    if call.function == "sqrt":
+        return rf"\sqrt{{{inside}}}"
+    if call.function == "abs":
+        return rf"\left|{inside}\right|"
+    return rf"{name_latex(call.function)}\left({inside}\right)"
+
+
+def _product(chain: Chain) -> tuple[str, int]:
+    if isinstance(chain.first, Negation):
+        positive = Chain(chain.column, chain.first.operand, chain.rest)
+        return _latex(Negation(chain.column, positive))
+    # The whole, and the same as it would stand above a fraction bar.
+    text, bare = _bracketed(chain.first, _PRODUCT), _latex(chain.first)[0]
+    for symbol, operand in chain.rest:
+        if symbol == "/":
+            text = bare = rf"\frac{{{bare}}}{{{_latex(operand)[0]}}}"
+        else:
+            factor = _bracketed(operand, _PRODUCT)
+            joint = r" \cdot " if re.match(r"\{*\d|\\frac", factor) else r" \, "
+            text = bare = text + joint + factor
+    return text, _PRODUCT

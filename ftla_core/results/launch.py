@@ -1,0 +1,58 @@
+"""An orbit through a chosen state, in both directions of time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats, finite_rows
+from ftla_core.flow.simulation import simulate, typical_sizes
+from ftla_core.flow.status import OrbitStatus
+from ftla_core.monitor import Monitor
+from ftla_core.pipeline import Analysis
+
+# An orbit is dropped once a state is this many times its size in the domain and on the manifold.
+FAR_AWAY = 4.0
+LEAST_SAMPLES = 400
+SLOW_TIME_CONSTANTS = 2.0
+MOST_HORIZONS = 200.0
+
+
+class Half(NamedTuple):
+    times: Floats  # (samples,), from 0
+    states: Floats  # (samples, n)
+    status: OrbitStatus
+
+
+class Launch(NamedTuple):
+    forward: Half
+    backward: Half
+
+
+def launch(analysis: Analysis, start: Floats, span: float | None, monitor: Monitor) -> Launch:
+    """With no `span`, long enough to show the slow motion."""
+    known = [analysis.spectra.points] + [m.points for m in [analysis.manifold] if m]
+    sizes = typical_sizes(np.vstack([points[finite_rows(points)] for points in known]))
+    span = span or _slow_span(analysis, start)
+
+    def follow(sign: float) -> Half:
+        flow = analysis.spectra.flow
+        orbit = simulate(flow, start, sign * span, sizes, monitor, escape=FAR_AWAY)
+        steps = len(orbit.times)
+        places = np.linspace(0, steps - 1, (steps - 1) * (1 + LEAST_SAMPLES // steps) + 1)
+        times = np.interp(places, np.arange(steps), orbit.times)
+        return Half(times, orbit.at(times), orbit.status)
+
+    return Launch(*monitor.map("Orbits", follow, (1.0, -1.0)))
+
+
+def _slow_span(analysis: Analysis, start: Floats) -> float:
+    """Two slow time constants: those of the least exponents, at the nearest point."""
+    spectra, t_bar = analysis.spectra, analysis.diagnosis.t_bar
+    if not len(spectra.complete):
+        return t_bar
+    offsets = (spectra.points[spectra.complete] - start) / typical_sizes(spectra.points)
+    nearest = spectra.complete[np.abs(offsets).sum(axis=1).argmin()]
+    slow_count = analysis.diagnosis.split.center if analysis.diagnosis.split else 1
+    rate = np.sort(np.abs(spectra.summary.final[0, nearest]))[slow_count - 1]
+    span = SLOW_TIME_CONSTANTS / max(rate, SLOW_TIME_CONSTANTS / (MOST_HORIZONS * t_bar))
+    return float(f"{max(span, t_bar):.2g}")

@@ -1,0 +1,290 @@
+"""Opens a study or a results file. Nothing is integrated, and every array is checked."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from ftla_core.analysis.cones import Cones
+from ftla_core.analysis.continuity import Continuity
+from ftla_core.analysis.convergence import SUBSPACE_NAMES, Convergence
+from ftla_core.analysis.curves import Curves
+from ftla_core.analysis.diagnosis import diagnose
+from ftla_core.analysis.envelope import Envelope
+from ftla_core.analysis.evidence import Evidence, failures_of
+from ftla_core.analysis.spectra import Spectra, Summary
+from ftla_core.analysis.split import Split
+from ftla_core.analysis.splitting import SplittingSurvey
+from ftla_core.errors import InputError
+from ftla_core.files.hdf5 import Arrays, Damaged, is_hdf5, read_arrays
+from ftla_core.files.problem import Problem, markers_of, problem_of
+from ftla_core.files.study import Study
+from ftla_core.flow.checked import RUNGS
+from ftla_core.flow.field import Field
+from ftla_core.flow.status import OrbitStatus
+from ftla_core.manifold.chart import Chart
+from ftla_core.manifold.manifold import Invariance, Manifold, NormalAngles
+from ftla_core.pipeline import Analysis
+from ftla_core.results.remedies import Remedy
+from ftla_core.results.results import Results
+from ftla_core.results.writing import RESULTS_FORMAT
+
+
+class _Group:
+    """Gives arrays of a stated kind and shape. A size that is a word is fixed at its first use."""
+
+    def __init__(
+        self, arrays: Arrays, prefix: str = "", sizes: dict[str, int] | None = None
+    ) -> None:
+        self._arrays, self._prefix = arrays, prefix
+        self.sizes = {} if sizes is None else sizes
+
+    def __contains__(self, name: str) -> bool:
+        path = self._prefix + name
+        return path in self._arrays or any(key.startswith(path + "/") for key in self._arrays)
+
+    def group(self, name: str) -> _Group:
+        return _Group(self._arrays, f"{self._prefix}{name}/", dict(self.sizes))
+
+    def numbered(self, name: str) -> list[_Group]:
+        groups: list[_Group] = []
+        while f"{name}/{len(groups)}" in self:
+            groups.append(self.group(f"{name}/{len(groups)}"))
+        return groups
+
+    def floats(self, name: str, *shape: int | str) -> Any:
+        array = self._array(name, "f", shape).astype(float, copy=False)
+        array.flags.writeable = False
+        return array if shape else array.item()
+
+    def optional(self, name: str, *shape: int | str) -> Any:
+        return self.floats(name, *shape) if name in self else None
+
+    def counts(self, name: str, *shape: int | str, below: float = np.inf) -> Any:
+        array = self._array(name, "i", shape).astype(np.int64, copy=False)
+        if ((array < 0) | (array >= below)).any():
+            raise Damaged(f"{self._prefix}{name} has a value that is out of range")
+        return array if shape else array.item()
+
+    def words(self, name: str, *shape: int | str) -> Any:
+        words = self._array(name, "U", shape).tolist()
+        return tuple(words) if shape else words
+
+    def _array(self, name: str, kind: str, shape: tuple[int | str, ...]) -> Any:
+        if (array := self._arrays.get(self._prefix + name)) is None:
+            raise Damaged(f"{self._prefix}{name} is missing")
+        fits = array.ndim == len(shape) and all(
+            size == (self.sizes.setdefault(wanted, size) if isinstance(wanted, str) else wanted)
+            for size, wanted in zip(array.shape, shape, strict=True)
+        )
+        if not fits or array.dtype.kind != kind:
+            raise Damaged(f"{self._prefix}{name} does not fit the rest")
+        return array
+
+
+def load(path: Path) -> tuple[Study, Results | None]:
+    """The study of either kind of file, and the results if it holds any."""
+    if not is_hdf5(path):
+        return Study.load(path), None
+    try:
+        root = _Group(read_arrays(path, RESULTS_FORMAT))
+        study = Study.from_toml(root.words("study"))
+        if "states" not in root:
+            return study, None
+        earlier = "analysed_study" in root
+        return study, _results(
+            root, Study.from_toml(root.words("analysed_study")) if earlier else study
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _results(root: _Group, study: Study) -> Results:
+    problem = problem_of(study)
+    if root.words("states", "n") != problem.system.states:
+        raise Damaged("its states are not those of its equations")
+    count = len(problem.domain.points)
+    root.sizes |= {"points": count, "times": study.diagnosis.samples}
+    spectra = _spectra(root.group("spectra"), problem)
+    problem = replace(problem, domain=replace(problem.domain, points=spectra.points))
+    figures = root.group("evidence")
+    surveys = {s.split: s for s in map(_survey, root.numbered("splittings"))}
+    if problem.split and problem.split not in surveys:
+        raise Damaged("the splitting that its study asks for is missing")
+    evidence = Evidence(
+        domain=problem.domain,
+        spectra=spectra,
+        noise=figures.floats("noise"),
+        failures=failures_of(spectra),
+        surveys=surveys,
+        divergence_error=figures.floats("divergence_error"),
+        greatest_growth=figures.floats("greatest_growth"),
+        given_split=problem.split,
+        t_bar_was_chosen=study.diagnosis.t_bar is None,
+    )
+    curves, states = _curves(root.group("curves")), problem.system.states
+    analysis = Analysis(
+        study=study,
+        system=problem.system,
+        spectra=spectra,
+        diagnosis=diagnose(evidence, markers_of(study)),
+        curves=curves,
+        problem=problem,
+        convergence=_convergence(root.group("convergence"), curves, spectra),
+        cones=_cones(root.group("cones")) if "cones" in root else None,
+        manifold=_manifold(root.group("manifold"), states) if "manifold" in root else None,
+        alternatives=tuple(_manifold(group, states) for group in root.numbered("alternatives")),
+    )
+    pictures = root.group("pictures")
+    return Results(
+        analysis=analysis,
+        drawn=pictures.counts("drawn", "drawn", below=count),
+        exponents=pictures.floats("exponents", 2, "drawn", "times", "n"),
+        orbits=pictures.optional("orbits", "orbits", "samples", 2),
+        seconds=pictures.floats("seconds"),
+        remedies=_remedies(root.words("remedies")),
+    )
+
+
+def _spectra(group: _Group, problem: Problem) -> Spectra:
+    forward, backward = (group.floats(name, "points", "n") for name in ("forward", "backward"))
+    summary = Summary(
+        status=group.counts("status", 2, "points", below=len(OrbitStatus)),
+        reach=group.floats("reach", 2, "points"),
+        rungs=group.counts("rungs", 2, "points", below=len(RUNGS)),
+        final=np.stack([forward, -backward]),
+        step_error=group.floats("step_error", 2, "points"),
+        mean_divergence=group.floats("mean_divergence", 2, "points"),
+    )
+    return Spectra(
+        points=group.floats("points", "points", "n"),
+        times=group.floats("times", "times"),
+        flow=Field(problem.system, problem.domain.scale),
+        summary=summary,
+        envelope=_envelope(group.group("envelope")),
+        extent=group.floats("extent", 2, "n"),
+        kept_exponents=group.optional("exponents", 2, "points", "times", "n"),
+        kept_vectors=None,
+    )
+
+
+def _envelope(group: _Group) -> Envelope:
+    shape, count = (2, "times", "n"), group.sizes["points"]
+    return Envelope(
+        low=group.floats("low", *shape),
+        high=group.floats("high", *shape),
+        low_point=group.counts("low_point", *shape, below=count),
+        high_point=group.counts("high_point", *shape, below=count),
+    )
+
+
+def _survey(group: _Group) -> SplittingSurvey:
+    split, turns = Split(*group.counts("split", 3).tolist()), group.group("continuity")
+    if sum(split) != group.sizes["n"] or split.center in (0, sum(split)):
+        raise Damaged("a split does not fit the states")
+    return SplittingSurvey(
+        split=split,
+        bases=group.floats("bases", "points", "n", "n"),
+        angles=group.floats("angles", "points", 3),
+        envelope=_envelope(group.group("envelope")),
+        degenerate=group.counts("degenerate", "degenerate", below=group.sizes["points"]),
+        continuity=Continuity(
+            turns.floats("turns", "points"),
+            turns.optional("jump", "n"),
+            turns.optional("hole", "n"),
+        ),
+        shares=group.floats("shares", "n", 3),
+    )
+
+
+def _curves(group: _Group) -> Curves:
+    shape = "followed", "times", "n"
+    return Curves(
+        indices=group.counts("indices", "followed", below=group.sizes["points"]),
+        eigenvalues=group.floats("eigenvalues", "followed", "n"),
+        qr_forward=group.floats("qr_forward", *shape),
+        qr_backward=group.floats("qr_backward", *shape),
+        subspace_forward=group.optional("subspace_forward", *shape),
+        subspace_backward=group.optional("subspace_backward", *shape),
+    )
+
+
+def _convergence(group: _Group, curves: Curves, spectra: Spectra) -> Convergence | None:
+    shape = len(curves.indices), len(spectra.times) - 1
+    distances = {name: group.floats(name, *shape) for name in SUBSPACE_NAMES if name in group}
+    if not distances:
+        return None
+    return Convergence(curves.indices, spectra.times[:-1], MappingProxyType(distances))
+
+
+def _cones(group: _Group) -> Cones:
+    return Cones(
+        angle=group.optional("angle"),
+        start=group.floats("start"),
+        t_s=group.floats("t_s"),
+        checked=group.counts("checked"),
+        skipped=group.counts("skipped"),
+    )
+
+
+def _manifold(group: _Group, states: tuple[str, ...]) -> Manifold:
+    independent, points = (
+        group.words("independent", "independent"),
+        group.floats("points", "rows", "n"),
+    )
+    shape = group.counts("grid_shape", "independent") if "grid_shape" in group else None
+    if not set(independent) < set(states) or (shape is not None and shape.prod() != len(points)):
+        raise Damaged("a manifold does not fit the states or its grid")
+    angles = group.group("normal_angles")
+    return Manifold(
+        label=group.words("label"),
+        kind=group.words("kind"),
+        method=group.words("method"),
+        independent=independent,
+        suggested_independent=group.words("suggested_independent", "independent"),
+        points=points,
+        t_forward=group.floats("t_forward", "rows"),
+        t_backward=group.floats("t_backward", "rows"),
+        error=group.floats("error", "rows"),
+        status=group.words("status", "rows"),
+        reasons=group.words("reasons", "rows"),
+        notes=group.words("notes", "notes"),
+        exact_error=group.optional("exact_error", "rows"),
+        normal_angles=NormalAngles(
+            times=angles.floats("times", "times"),
+            degrees=angles.floats("degrees", 2, "some", "times"),
+        )
+        if "times" in angles
+        else None,
+        invariance=_invariance(group.group("invariance"), len(states) - len(independent)),
+        grid_shape=None if shape is None else tuple(shape.tolist()),
+        joins=group.counts("joins", "joins", 2, below=len(points)),
+        chart=Chart.over(np.array([states.index(name) for name in independent]), len(states)),
+    )
+
+
+def _invariance(group: _Group, dependent: int) -> Invariance | None:
+    if "times" not in group:
+        return None
+    return Invariance(
+        times=tuple(group.floats("times", 2).tolist()),
+        backward=group.floats("backward", "rows", dependent),
+        forward=group.floats("forward", "rows", dependent),
+        paths=group.floats("paths", 2, "rows", "samples", "n"),
+        estimates=group.floats("estimates", 2, "rows", "n"),
+    )
+
+
+def _remedies(text: str) -> tuple[Remedy, ...]:
+    try:
+        return tuple(
+            Remedy(str(each["text"]), str(each["action"]), dict(each["changes"]))
+            for each in json.loads(text)
+        )
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise Damaged("remedies cannot be read") from None

@@ -1,0 +1,105 @@
+"""Results as named arrays: the layout of the results file, and of the arrays for MATLAB."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ftla_core.analysis.spectra import Spectra
+from ftla_core.analysis.splitting import SplittingSurvey
+from ftla_core.files.hdf5 import Arrays, write_arrays
+from ftla_core.files.study import Study
+from ftla_core.flow.status import OrbitStatus
+from ftla_core.manifold.manifold import Manifold
+from ftla_core.results.results import Results
+
+RESULTS_FORMAT = 1
+
+# The names are spelt out, so that renaming an attribute cannot change the file in silence.
+_ENVELOPE = "low high low_point high_point"
+_DIAGNOSIS = (
+    "two_timescale reason warnings split fast_states t_bar t_s t_c alpha beta gap sigma nu "
+    "time_constants least_angle"
+)
+_MANIFOLD = (
+    "label kind method independent suggested_independent points t_forward t_backward error "
+    "exact_error status reasons notes grid_shape joins"
+)
+_CURVES = "indices eigenvalues qr_forward qr_backward subspace_forward subspace_backward"
+
+
+def save_results(path: Path, study: Study, results: Results | None) -> None:
+    """Write the file in one step: a failure raises `OSError` and leaves the old file whole."""
+    write_arrays(path, _flattened(tree_of(study, results), ""), RESULTS_FORMAT)
+
+
+def tree_of(study: Study, results: Results | None) -> dict[str, Any]:
+    """Nested tables of values. None stands for what does not exist."""
+    if results is None:
+        return {"study": study.to_toml()}
+    analysis, evidence = results.analysis, results.analysis.diagnosis.evidence
+    return {
+        "study": study.to_toml(),
+        "analysed_study": None if analysis.study == study else analysis.study.to_toml(),
+        "states": analysis.system.states,
+        "spectra": _spectra(analysis.spectra),
+        "diagnosis": _picked(analysis.diagnosis, _DIAGNOSIS),
+        "evidence": _picked(evidence, "noise divergence_error greatest_growth"),
+        "splittings": {str(k): _survey(s) for k, s in enumerate(evidence.surveys.values())},
+        "curves": _picked(analysis.curves, _CURVES),
+        "convergence": analysis.convergence and dict(analysis.convergence.distances),
+        "cones": _picked(analysis.cones, "angle start t_s checked skipped"),
+        "manifold": analysis.manifold and _manifold(analysis.manifold),
+        "alternatives": {str(k): _manifold(m) for k, m in enumerate(analysis.alternatives)},
+        "pictures": _picked(results, "drawn exponents orbits seconds"),
+        "remedies": json.dumps([asdict(remedy) for remedy in results.remedies]),
+    }
+
+
+def _picked(source: object, names: str) -> dict[str, Any]:
+    return {} if source is None else {name: getattr(source, name) for name in names.split()}
+
+
+def _spectra(spectra: Spectra) -> dict[str, Any]:
+    return {
+        **_picked(spectra, "points times extent"),
+        **_picked(spectra.summary, "status reach rungs step_error mean_divergence"),
+        "status_names": [status.word for status in OrbitStatus],
+        "forward": spectra.summary.final[0],
+        "backward": -spectra.summary.final[1],
+        "exponents": spectra.kept_exponents,
+        "envelope": _picked(spectra.envelope, _ENVELOPE),
+    }
+
+
+def _survey(survey: SplittingSurvey) -> dict[str, Any]:
+    return {
+        **_picked(survey, "split bases angles degenerate shares"),
+        "continuity": _picked(survey.continuity, "turns jump hole"),
+        "envelope": _picked(survey.envelope, _ENVELOPE),
+    }
+
+
+def _manifold(manifold: Manifold) -> dict[str, Any]:
+    return {
+        **_picked(manifold, _MANIFOLD),
+        "normal_angles": _picked(manifold.normal_angles, "times degrees"),
+        "invariance": _picked(manifold.invariance, "times backward forward paths estimates"),
+    }
+
+
+def _flattened(tree: Mapping[str, Any], prefix: str) -> Arrays:
+    arrays: dict[str, Any] = {}
+    for name, value in tree.items():
+        if isinstance(value, Mapping):
+            arrays |= _flattened(value, f"{prefix}{name}/")
+        elif value is not None:
+            is_empty_text = isinstance(value, tuple) and not value
+            kind = (
+                str if is_empty_text else np.int64 if isinstance(value, bool | np.bool_) else None
+            )
+            arrays[prefix + name] = np.asarray(value, kind)
+    return arrays
