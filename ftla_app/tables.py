@@ -1,5 +1,6 @@
 """Table widgets: one for results, and one whose cells edit the study."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -19,7 +20,14 @@ from ftla_app.widgets import LineEdit, Text, as_tip, attempt
 
 Index = QModelIndex | QPersistentModelIndex
 Role = Qt.ItemDataRole
+MAX_ROW_NAME_PIXELS = 100
 _ROOT = QModelIndex()
+_LONG_NUMBER = re.compile(r"-?\d+\.\d{7,}(e[+-]\d+)?")
+
+
+def _shortened(text: str) -> str:
+    """A long decimal number, rounded to fit its cell. Editing shows every digit."""
+    return f"{float(text):.6g}" if _LONG_NUMBER.fullmatch(text) else text
 
 
 class _Cells(QAbstractTableModel):
@@ -51,7 +59,8 @@ class _Cells(QAbstractTableModel):
 
     def data(self, index: Index, role: int = 0) -> Any:
         if role in (Role.DisplayRole, Role.EditRole):
-            return self.read(index.row(), index.column())
+            text = self.read(index.row(), index.column())
+            return _shortened(text) if self.write and role == Role.DisplayRole else text
         if role == Role.ToolTipRole and self.tips:
             return as_tip(self.tips[index.row()]) or None
         is_centred = role == Role.TextAlignmentRole and not self.write
@@ -71,12 +80,15 @@ class TableView(QTableView):
         self.setModel(self._cells)
         self.setToolTip(tip)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        self.horizontalHeader().setHighlightSections(False)
-        self.verticalHeader().setHighlightSections(False)
+        for header in (self.horizontalHeader(), self.verticalHeader()):
+            header.setHighlightSections(False)
+        self.verticalHeader().setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self.verticalHeader().setMaximumWidth(MAX_ROW_NAME_PIXELS)
         self.verticalHeader().setMinimumSectionSize(1)
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 7)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setWordWrap(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # an exponent must stay in view
 
     def contents(self) -> Callable[[], Table]:
         """Builds the table as it stands now. A worker may call it."""
@@ -104,8 +116,7 @@ class PointTable(TableView):
         super().__init__(tip + "\nRight-click to copy or save the table.")
         self._table = Table("", ())
         self.verticalHeader().hide()
-        width = self.fontMetrics().horizontalAdvance("0" * digits)
-        self.horizontalHeader().setMinimumSectionSize(width)
+        self._least_text = "0" * digits
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self._is_marking = False
         self.selectionModel().currentRowChanged.connect(self._row_changed)
@@ -113,6 +124,9 @@ class PointTable(TableView):
     def present(self, table: Table) -> None:
         self._table, self._cells.tips = table, table.tips
         headings = [column.heading for column in table.columns]
+        lines = [self._least_text, *(f"{line} " for each in headings for line in each.split("\n"))]
+        widest = max(map(self.fontMetrics().horizontalAdvance, lines))
+        self.horizontalHeader().setMinimumSectionSize(widest)
         self._show(headings, table.length, lambda row, column: table.columns[column].shown(row))
 
     def contents(self) -> Callable[[], Table]:

@@ -222,3 +222,10 @@ def test_subspace_distances_follow_the_closed_form():
     distances = analysis.convergence.distances["stable"][0]
     assert_allclose(distances, np.abs(np.sin(np.diff(angle))), rtol=1e-5)
     assert np.log(distances[-2] / distances[-1]) / 0.1 == pytest.approx(4, rel=1e-3)
+
+
+def test_rates_whose_squares_overflow_still_get_an_averaging_time():
+    diagnosis = diagnose_study(
+        study_of("x' = -1e200x\ny' = -9e200y", [[1, 0]]), Monitor()
+    ).diagnosis
+    assert diagnosis.gap == pytest.approx(8e200)

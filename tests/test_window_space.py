@@ -104,6 +104,8 @@ def test_a_slider_sets_each_further_independent_state(user):
         assert (label.text(), len(x)) == (f"w = {w}", 3 * 2 * 2 * 3)
         assert_allclose(z, x * y + w, atol=1e-6)
         user.keys(Qt.Key.Key_Right)
+    QTest.mouseClick(view.table.viewport(), LEFT, pos=QPoint(5, 5))
+    assert label.text() == "w = 0"  # where the selected point is
     user.choose(view.axes[0], "w")
     assert [label.text() for label, _ in view.sliders.values()] == ["x = 0.5"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ftla_app.figures.axis import Axis, log10_above
-from ftla_app.figures.plot import Curves, Dashes, Picks, Plot
+from ftla_app.figures.plot import Curves, Dashes, Picks, Plot, halo
 from ftla_app.figures.subject import Subject
 from ftla_app.figures.table import Column, Table
 from ftla_core.analysis.convergence import NOISE_FLOOR, Convergence
@@ -39,11 +39,7 @@ def convergence_plot(subject: Subject) -> Plot:
     layers += _prediction(subject, convergence)
     if subject.probe and (own := subject.probe.convergence):
         distances = _log10(np.vstack(list(own.distances.values())))
-        layers.append(
-            Curves(
-                times, distances, 2, colour=theme.highlight, label="selected point", key="selected"
-            )
-        )
+        layers.append(halo(times, distances, theme.text))
     heights = np.concatenate([[np.nan], *(layer.y.ravel() for layer in layers)])
     y = Axis.of_logs("Distance between E(T) and E(T + ΔT)", heights)
     return Plot(Axis.around("Averaging time T", np.append(times, 0)), y, layers)

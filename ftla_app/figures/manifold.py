@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ftla_app.colours import GROUP_NAMES, rgba
+from ftla_app.colours import DARK, GROUP_NAMES, rgba
 from ftla_app.figures.axis import Axis
 from ftla_app.figures.mesh import Mesh, mesh_of, sliced_states
 from ftla_app.figures.plot import Curves, Dots, Picks, Symbol
@@ -111,7 +111,12 @@ class _Builder:
                 Surface(places[mesh.triangles], colours[mesh.triangles].mean(axis=1), 0.15)
             )
         elif is_surface:
-            self.scene.surfaces.append(Surface(places[mesh.triangles], rgba(colour, opacity)))
+            # On a dark ground an opaque surface is dimmed, so that the points stand out on it.
+            is_dimmed = opacity == 1 and self.subject.theme is DARK
+            fill = np.multiply(rgba(colour, opacity), (0.5, 0.5, 0.5, 1) if is_dimmed else 1)
+            self.scene.surfaces.append(
+                Surface(places[mesh.triangles], fill, 0.2 if is_dimmed else 0.6)
+            )
         ink, width = (rgba(colour, 0.8 * opacity), 1) if is_surface else (rgba(colour), 3)
         self.scene.lines.append(Lines(places[mesh.segments], ink, width))
 
@@ -183,5 +188,5 @@ class _Builder:
         turn = np.linspace(0, 2 * np.pi, 33)
         rim = place + np.column_stack([np.cos(turn), np.sin(turn)]) @ arms
         fan = np.stack([np.broadcast_to(place, rim[1:].shape), rim[:-1], rim[1:]], axis=1)
-        self.scene.surfaces.append(Surface(fan, rgba(colour, 0.35)))
+        self.scene.surfaces.append(Surface(fan, rgba(colour, 0.35), 0.0, on_top=True))
         self.scene.lines.append(Lines(fan[:, 1:], rgba(colour), 3))

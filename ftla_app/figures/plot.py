@@ -12,6 +12,9 @@ from ftla_core.arrays import Floats, Integers
 Dashes: TypeAlias = Literal["solid", "dashed", "dotted", "dashdot"]
 Symbol: TypeAlias = Literal["circle", "square", "diamond", "down", "up", "plus", "cross"]
 
+MAX_VERTICES = 10_000
+LEAST_SAMPLES = 150
+
 # The groups differ in line style too, for eyes and printers that lose the hue.
 GROUP_DASHES: tuple[Dashes, ...] = ("dashed", "solid", "dashdot")
 
@@ -40,10 +43,14 @@ class Curves(Layer):
     dashes: Dashes = "solid"
 
     def joined(self) -> tuple[Floats, Floats]:
-        """All as one line, with NaN between the curves."""
-        breaks = np.full((len(self.y), 1), np.nan)
-        x = np.broadcast_to(self.x, self.y.shape)
-        return np.hstack([x, breaks]).ravel(), np.hstack([self.y, breaks]).ravel()
+        """One line, with NaN between the curves. Far more samples than pixels are thinned."""
+        x, y, samples = np.broadcast_to(self.x, self.y.shape), self.y, self.y.shape[1]
+        if self.x.ndim == 1 and y.size > MAX_VERTICES:
+            count = min(max(MAX_VERTICES // len(y), LEAST_SAMPLES), samples)
+            some = np.linspace(0, samples - 1, count).round().astype(int)
+            x, y = x[:, some], y[:, some]
+        breaks = np.full((len(y), 1), np.nan)
+        return np.hstack([x, breaks]).ravel(), np.hstack([y, breaks]).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,3 +126,8 @@ def ring(x: Floats, y: Floats, colour: str) -> Dots:
     return Dots(
         np.atleast_1d(x), np.atleast_1d(y), size=17, hollow=True, colour=colour, key="selected"
     )
+
+
+def halo(x: Floats, y: Floats, colour: str) -> Curves:
+    """Marks the selected point's curves, and lets their own colours show through."""
+    return Curves(x, y, 7, colour=colour, opacity=0.3, key="selected")

@@ -19,6 +19,7 @@ from ftla_app.figures.plot import (
     Picks,
     Plot,
     Rule,
+    halo,
 )
 from ftla_app.figures.subject import Subject
 from ftla_core import Diagnosis
@@ -30,7 +31,6 @@ from ftla_core.arrays import Floats, Integers
 MOST_HEADROOM = 1.6
 # With many states, only the two edges of each group's band are bold.
 MAX_BOLD_EXPONENTS = 12
-MAX_THIN_SAMPLES = 150
 SYMBOLS = {"alpha": "α", "beta": "β", "sigma": "σ", "nu": "ν"}
 GAP_OPACITY, DIMMING = 0.13, 0.22
 
@@ -120,7 +120,7 @@ def rate_plots(subject: Subject, rates: Rates) -> list[Plot]:
         ]
         if rates.selected is not None:
             chosen = rates.selected[direction].T
-            layers.append(Curves(rates.times, chosen, 2, colour=subject.theme.text, key="selected"))
+            layers.append(halo(rates.times, chosen, subject.theme.text))
         x = Axis(f"{name.capitalize()} time T", -0.03 * end, 1.03 * end)
         y = Axis("Exponent (1/time)" * (not direction), -reach, reach)
         plots.append(Plot(x, y, layers, rates.titles[direction]))
@@ -229,10 +229,9 @@ def _group_layers(
     colour = subject.theme.groups[group] if rates.split else subject.theme.muted
     values, picks = _as_curves(exponents), Picks(np.repeat(rates.points, exponents.shape[2]))
     opacity = max(0.12, min(0.8, 12 / max(len(values), 1)))
-    some = np.unique(np.linspace(0, len(times) - 1, MAX_THIN_SAMPLES).round().astype(int))
     yield Curves(
-        times[some],
-        values[:, some],
+        times,
+        values,
         colour=colour,
         opacity=opacity,
         picks=picks,

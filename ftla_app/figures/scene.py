@@ -25,6 +25,7 @@ class Surface:
     triangles: Floats  # (triangles, 3, 3)
     colours: Rgba | Floats  # one, or (triangles, 4)
     gloss: float = 0.6  # less where the colours carry values
+    on_top: bool = False  # of the others, as it may lie in one
 
     def shades(self, towards_eye: Floats) -> Floats:
         """(triangles, 4): RGBA, lit from the eye, so that turning the scene shows the shape."""
@@ -112,7 +113,8 @@ class Stage:
         surfaces, eye = self.scene.surfaces, self.camera.frame()[2]
         triangles = np.concatenate([np.empty((0, 3, 3)), *(s.triangles for s in surfaces)])
         shades = np.concatenate([np.empty((0, 4)), *(s.shades(eye) for s in surfaces)])
-        order = np.argsort(triangles.sum(axis=1) @ eye)
+        on_top = np.repeat([s.on_top for s in surfaces], [len(s.triangles) for s in surfaces])
+        order = np.lexsort([triangles.sum(axis=1) @ eye, on_top])
         return triangles[order], shades[order]
 
     def backdrop(self) -> list[Lines]:

@@ -68,7 +68,7 @@ class Preview(QScrollArea):
         self.sheet.present([EMPTY])
         self.setWidget(self.sheet)
         self.setBackgroundRole(QPalette.ColorRole.AlternateBase)
-        self.setMinimumHeight(40)
+        self.setMinimumHeight(24)
         self.setToolTip("How the equations were read. Scroll down for the Jacobian.")
         self._runner = document.crew.hire()
         self._timer = delayed(self, DELAY_MS, self._start)

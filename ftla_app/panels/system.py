@@ -28,15 +28,17 @@ class SystemPanel(QGroupBox):
         )
         self.parameters = ParameterTable(document, self.faults)
 
-        typing = QWidget()
-        layout = QVBoxLayout(typing)
+        # A message takes its room from the preview, so that the line being typed stays in view.
+        reading = QWidget()
+        layout = QVBoxLayout(reading)
+        layout.setSpacing(3)
         layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.editor, self.message, self.add_parameter):
+        for widget in (self.message, self.add_parameter, self.preview):
             layout.addWidget(widget)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 4)
         layout.addWidget(
-            stacked("system", {typing: 1100, self.preview: 1050, self.parameters: 1150}), 1
+            stacked("system", {self.editor: 1050, reading: 1200, self.parameters: 1100}), 1
         )
         layout.addWidget(self.remove_parameter)
         layout.addWidget(self.faults)

@@ -110,9 +110,8 @@ class VerdictPanel(QGroupBox):
 
     def _show_activity(self) -> None:
         document, diagnosis = self._document, self._document.diagnosis
-        self._details.setEnabled(not document.out_of_date)
-        for row in self.findings:
-            row.setEnabled(not document.out_of_date)
+        for widget in (self._details, *self.checks.values(), *self.findings):
+            widget.setEnabled(not document.out_of_date)
         if diagnosis is None:
             self.headline.say("Running…" if document.running else "No verdict yet", "muted")
             advice = "Type the equations and set the ranges. If the work is long, press Run."

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QPen
+from PySide6.QtGui import QColor, QGuiApplication, QPen
 from PySide6.QtWidgets import QGraphicsItem
 
 from ftla_app import theme
@@ -30,6 +30,8 @@ COLOUR_LEVELS = 64
 
 
 def pen_of(colour: str, opacity: float, width: float, dashes: Dashes = "solid") -> QPen:
+    # A cosmetic pen counts device pixels. Hairlines stay so, as wider ones are slow in hundreds.
+    width *= QGuiApplication.primaryScreen().devicePixelRatio() if width > 1 else 1
     pen = QPen(theme.faded(colour, opacity), width, _DASHES[dashes], Qt.PenCapStyle.FlatCap)
     pen.setCosmetic(True)
     return pen

@@ -1,7 +1,7 @@
 """The manifold: in 3D, or in the phase plane for two states, above a table of its points."""
 
 import numpy as np
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QGridLayout, QSlider, QStackedWidget, QWidget
 
 from ftla_app import wording
@@ -62,6 +62,7 @@ class ManifoldView(ManifoldBase):
         self.body.addWidget(self.troubles)
 
         self._axes_for: object = None
+        self._followed_row: int | None = None
         self.table.picked.connect(self.pick)
         self.viewer.picked.connect(focus.select)
         self.canvas.shift_clicked.connect(lambda place: focus.launch(np.array(place)))
@@ -108,6 +109,12 @@ class ManifoldView(ManifoldBase):
         counts = {k: len(np.unique(manifold.points[:, k])) for k in states}
         if counts != {k: slider.maximum() + 1 for k, (_, slider) in self.sliders.items()}:
             self._make_sliders(counts)
+        if subject.manifold_row not in (None, self._followed_row):  # go to the selection's slice
+            for state, (_, slider) in self.sliders.items():
+                values = manifold.points[:, state]
+                with QSignalBlocker(slider):
+                    slider.setValue(len(np.unique(values[values < values[subject.manifold_row]])))
+        self._followed_row = subject.manifold_row
         for state, value in slice_values(manifold, self._look()).items():
             label, slider = self.sliders[state]
             label.say(f"{subject.names[state]} = {value:.4g}")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPixmap, QTransform
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPixmap, QTransform
 from PySide6.QtWidgets import QWidget
 
 from ftla_app import theme
@@ -98,6 +98,11 @@ class MarkerSheet(QWidget):
         )
         return mapping
 
+    def _pen_for(self, rule: Rule) -> QPen:
+        if rule.key and rule.key == self._lit:
+            return pen_of(theme.current().highlight, 1.0, 3)
+        return pen_of(rule.colour, rule.opacity, rule.width, rule.dashes)
+
     def _paint(self, painter: QPainter, layer: Layer, area: QRectF, mapping: QTransform) -> None:
         def pixel(x: float, y: float) -> QPointF:
             across, down = mapping.m11() * x + mapping.dx(), mapping.m22() * y + mapping.dy()
@@ -117,10 +122,7 @@ class MarkerSheet(QWidget):
                 painter.fillRect(box, theme.faded(layer.colour, layer.opacity))
             case Rule():
                 line = strip(layer.value, layer.value, layer.upright)
-                if layer.key and layer.key == self._lit:
-                    painter.setPen(pen_of(theme.current().highlight, 1.0, 3))
-                else:
-                    painter.setPen(pen_of(layer.colour, layer.opacity, layer.width, layer.dashes))
+                painter.setPen(self._pen_for(layer))
                 painter.drawLine(QLineF(line.topLeft(), line.bottomRight()))
             case Note(anchor=(right, down)):
                 box = QRectF(painter.fontMetrics().boundingRect(layer.text)).adjusted(-4, -1, 4, 1)

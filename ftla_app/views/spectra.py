@@ -18,6 +18,9 @@ GUIDE = (
     "Two timescales need a gap that no curve enters after t_s. Drag α, β, t_s or t_c, "
     "or click a curve to inspect its point."
 )
+NO_GAP = (
+    "Two timescales need a band of rates that no curve enters. Click a curve to inspect its point."
+)
 
 
 class SpectraView(View):
@@ -46,7 +49,9 @@ class SpectraView(View):
         self.canvas.show_rates(subject, spectrum_rates(subject), self._plots(subject))
         shown, count = len(subject.results.drawn), len(subject.analysis.spectra.points)
         thinned = f" Thin curves: {shown:,} of {count:,} points; bold ones enclose them all."
-        self.caption.say(GUIDE + thinned * (shown < count))
+        self.caption.say(
+            (GUIDE if subject.diagnosis.properties else NO_GAP) + thinned * (shown < count)
+        )
 
     def follow(self) -> None:
         if self.document.diagnosis:

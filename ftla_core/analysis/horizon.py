@@ -102,7 +102,7 @@ def _first_trial(flow: Field, points: Floats, split: Split | None) -> float:
         return 1.0  # nothing here has a rate, so any time will do
     eigenvalues = np.linalg.eigvals(jacobians)
     fastest = np.median(np.abs(eigenvalues).max(axis=1))
-    norm = np.median(np.linalg.norm(jacobians, axis=(1, 2)))
+    norm = np.median(np.hypot.reduce(jacobians.reshape(len(jacobians), -1), axis=1))
     if fastest < 1e-12 * norm:  # nilpotent
         return float(WANTED_TIME_CONSTANTS / norm)
     gaps = np.diff(np.sort(np.abs(eigenvalues.real), axis=1), axis=1)

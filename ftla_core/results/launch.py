@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.arrays import Floats, finite_rows
+from ftla_core.arrays import Floats
 from ftla_core.flow.simulation import simulate, typical_sizes
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 from ftla_core.pipeline import Analysis
 
-# An orbit is dropped once a state is this many times its size in the domain and on the manifold.
-FAR_AWAY = 4.0
+# In multiples of a state's size in the domain and on the manifold: an orbit that goes FAR_AWAY is
+# kept only up to where it last was NEAR. One that comes back, like an oscillation, is kept whole.
+NEAR, FAR_AWAY = 4.0, 1e4
+ERROR_MARGIN = 10.0
 LEAST_SAMPLES = 400
 SLOW_TIME_CONSTANTS = 2.0
 MOST_HORIZONS = 200.0
@@ -30,8 +32,11 @@ class Launch(NamedTuple):
 
 def launch(analysis: Analysis, start: Floats, span: float | None, monitor: Monitor) -> Launch:
     """With no `span`, long enough to show the slow motion."""
-    known = [analysis.spectra.points] + [m.points for m in [analysis.manifold] if m]
-    sizes = typical_sizes(np.vstack([points[finite_rows(points)] for points in known]))
+    known = analysis.spectra.points
+    if manifold := analysis.manifold:  # a value within its error of zero says nothing of size
+        is_telling = np.abs(manifold.points) > ERROR_MARGIN * manifold.error[:, None]
+        known = np.vstack([known, np.where(is_telling, manifold.points, 0.0)])
+    sizes = typical_sizes(known)
     span = span or _slow_span(analysis, start)
 
     def follow(sign: float) -> Half:
@@ -40,7 +45,12 @@ def launch(analysis: Analysis, start: Floats, span: float | None, monitor: Monit
         steps = len(orbit.times)
         places = np.linspace(0, steps - 1, (steps - 1) * (1 + LEAST_SAMPLES // steps) + 1)
         times = np.interp(places, np.arange(steps), orbit.times)
-        return Half(times, orbit.at(times), orbit.status)
+        states = orbit.at(times)
+        if orbit.status is OrbitStatus.ESCAPED:
+            near = (np.abs(states) <= NEAR * np.maximum(sizes, np.abs(start))).all(axis=1)
+            end = np.flatnonzero(near)[-1] + 2
+            times, states = times[:end], states[:end]
+        return Half(times, states, orbit.status)
 
     return Launch(*monitor.map("Orbits", follow, (1.0, -1.0)))
 
