@@ -62,7 +62,7 @@ class Document(QObject):
         self._parser = self.crew.hire()
         self._parser.produced.connect(self._take_parsed)
         self._parser.ended.connect(self._parse_ended)
-        self._parse_timer = delayed(self, PARSE_DELAY_MS, self.parse)
+        self._parse_timer = delayed(self, PARSE_DELAY_MS, self._parse)
 
     @property
     def parsing(self) -> bool:
@@ -153,7 +153,7 @@ class Document(QObject):
         self.take_results(results)
         self.study_changed.emit()
         self.system_changed.emit()
-        self.parse()
+        self._parse()
         if results is None and study.system.equations.strip():
             self.runs.run()
 
@@ -219,12 +219,11 @@ class Document(QObject):
             place = (round(getattr(self.diagnosis, name) / step) + steps) * step
             self.move_marker(name, float(f"{place:.12g}"))
 
-    def parse(self) -> None:
-        self._parse_timer.stop()
-        self._parser.start(partial(_parsed, self.study))
+    def parse_now(self) -> None:
+        if self._parse_timer.isActive():
+            self._parse()
 
     def take_results(self, fresh: Results | None) -> None:
-        self.crew.give_way()
         self.results, self.diagnosis = fresh, fresh.analysis.diagnosis if fresh else None
         self.focus.follow(fresh.analysis if fresh else None)
         self._judge()
@@ -256,6 +255,10 @@ class Document(QObject):
         if self.results and not self.out_of_date:
             evidence = self.results.analysis.diagnosis.evidence
             self.diagnosis = diagnose(evidence, markers_of(self.study))
+
+    def _parse(self) -> None:
+        self._parse_timer.stop()
+        self._parser.start(partial(_parsed, self.study))
 
     def _take_parsed(self, parsed: Names | System) -> None:
         retyping = None if self.history.canRedo() else self._retyping

@@ -41,16 +41,15 @@ class Focus(QObject):
 
     def follow(self, analysis: Analysis | None) -> None:
         """Move on to new results, keeping what still applies. The caller tells the views."""
-        old, self._analysis = self._analysis, analysis
+        old, self._analysis, selection = self._analysis, analysis, self.selection
         if not (old and analysis and old.system.states == analysis.system.states):
             self.selection, self._starts, self.span = None, [], None
         elif self.selection and not _has_same_points(old, analysis, self.selection.on_manifold):
             self.selection = None
         same_flow = old and analysis and old.spectra is analysis.spectra
-        if not (
-            same_flow and old and analysis and old.curves is analysis.curves and self.selection
-        ):
-            self._start_probe()
+        if old and analysis and old.curves is analysis.curves and selection == self.selection:
+            return
+        self._start_probe()
         if not same_flow:
             self.launches = ()
             self._start_launches()

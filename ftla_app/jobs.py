@@ -28,6 +28,7 @@ class _Job(QThread):
     def __init__(self, number: int, work: Work, way_is_free: threading.Event) -> None:
         super().__init__()
         self._number, self._work = number, work
+        self._way_is_free = way_is_free
         self._give_way = partial(way_is_free.wait, LONGEST_GIVING_WAY_S)
 
     def run(self) -> None:
@@ -35,10 +36,17 @@ class _Job(QThread):
         try:
             with np.errstate(all="ignore"):
                 for result in self._work(Monitor(None, self._report, self._give_way)):
-                    self.produced.emit(self._number, result)
+                    self._hand_over(result)
         except Exception as error:  # even a defect must reach the user, and not end the program
             fault = error
         self.ended.emit(self._number, fault)
+
+    def _hand_over(self, result: object) -> None:
+        """Then wait for it to be drawn."""
+        if not self.isInterruptionRequested():
+            self._way_is_free.clear()
+            self.produced.emit(self._number, result)
+            self._give_way()
 
     def _report(self, stage: str, fraction: float) -> None:
         self._give_way()
@@ -101,6 +109,7 @@ class Runner(QObject):
 
     @Slot(int, object)
     def _relay_result(self, number: int, result: object) -> None:
+        self._crew.give_way()  # which ends the pause that the job began
         if number == self._number:
             (self._take or self.produced.emit)(result)
 
@@ -169,6 +178,7 @@ class Crew(QObject):
         runner.ask(attempt, lambda _: loop.quit())
         if runner.busy:
             loop.exec(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+        self.way_is_free.set()
         runner.join()
         self._runners.remove(runner)
         runner.deleteLater()

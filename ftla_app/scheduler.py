@@ -60,7 +60,7 @@ class Scheduler(QObject):
         self.fault, self.stopped, self._may_rerun = None, False, True
         self._when_parsed = document.parsing
         if document.parsing:
-            document.parse()
+            document.parse_now()
         elif document.system_fault:
             self.fault = InputError(f"The equations cannot be read: {document.system_fault}")
         else:

@@ -91,6 +91,7 @@ def _settle(window: MainWindow) -> None:
         if fault := document.runs.fault or document.system_fault:
             raise _Failed(f"the run failed: {fault}")
         busy = document.running or document.parsing or document.crew.busy
+        busy = busy or any(view.is_pending for view in window.views)
         if (
             document.results
             and not (busy or document.has_work_left)

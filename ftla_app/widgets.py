@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from PySide6.QtCore import QEvent, Qt, Signal
-from PySide6.QtGui import QColor, QKeyEvent, QKeySequence, QPalette
+from PySide6.QtGui import QColor, QEnterEvent, QKeyEvent, QKeySequence, QPalette
 from PySide6.QtWidgets import (
     QApplication,
     QCheckBox,
@@ -48,7 +48,6 @@ class Text(QLabel):
         super().__init__()
         self._tone = "text"
         self.setTextFormat(Qt.TextFormat.PlainText)
-        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.setWordWrap(True)
         font = self.font()
         font.setBold(bold)
@@ -57,12 +56,18 @@ class Text(QLabel):
 
     def say(self, text: str, tone: str | None = None) -> None:
         """`tone` names a colour of the theme."""
+        if text != self.text() and not self.underMouse():
+            self.setTextInteractionFlags(Qt.TextInteractionFlag.NoTextInteraction)
         self.setText(text)
         if self.parentWidget() or not text:
             self.setVisible(bool(text))
         if tone and tone != self._tone:
             self._tone = tone
             self._recolour()
+
+    def enterEvent(self, event: QEnterEvent) -> None:
+        # Only now, as text that can be selected takes several times as long to lay out.
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
 
     def _recolour(self) -> None:
         palette = QPalette()

@@ -24,9 +24,13 @@ class User:
         self.wait_until(
             lambda: document.results and not document.running and not document.has_work_left
         )
+        self.wait_until(lambda: not any(view.is_pending for view in self.window.views))
 
     def wait_for_helpers(self):
-        self.wait_until(lambda: not self.document.crew.busy and not self.document.parsing)
+        document, views = self.document, self.window.views
+        self.wait_until(
+            lambda: not (document.crew.busy or document.parsing or any(v.is_pending for v in views))
+        )
 
     def open(self, study):
         self.document.open(study)

@@ -9,14 +9,18 @@ from ftla_app.document import Document
 from ftla_app.export.files import Picture
 from ftla_app.figures.subject import Selection, Subject
 from ftla_app.figures.table import Table, domain_table
+from ftla_app.jobs import delayed
 from ftla_app.widgets import Text, as_label, attempt, button, row_of
 from ftla_core.pipeline import wants_manifold
+
+STEP_MS = 2
 
 
 class View(QWidget):
     """Subclasses fill `body`. A view draws only while it is visible, and only what has changed."""
 
     offers_remedy = True  # when it is empty
+    draws_manifold = False
 
     def __init__(self, document: Document) -> None:
         super().__init__()
@@ -54,12 +58,19 @@ class View(QWidget):
         self.notice.setFrameShape(QFrame.Shape.StyledPanel)
         self.notice.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self._drawn: object = None
+        # New results fill the panels first and the view after, so the window answers in between.
+        self._later = delayed(self, STEP_MS, self._take_next_step)
+        document.results_changed.connect(self._later.start)
         document.activity_changed.connect(self.refresh)
         document.focus.changed.connect(self.refresh)
 
     @property
     def has_picture(self) -> bool:
-        return self.document.results is not None and not self.why_empty()
+        return self.document.results is not None and not self.is_pending and not self.why_empty()
+
+    @property
+    def is_pending(self) -> bool:
+        return self._later.isActive()
 
     def draw(self, subject: Subject) -> None:
         raise NotImplementedError
@@ -91,18 +102,10 @@ class View(QWidget):
         self.refresh()
 
     def refresh(self) -> None:
-        document = self.document
-        if not self.isVisible():
-            return
-        if document.results and self.has_picture:
-            colours = theme.current()
-            wanted = document.results.analysis, document.focus.version, colours, self.depends_on()
-            if wanted != self._drawn:
-                self._drawn = wanted
-                document.crew.give_way()
-                self.draw(document.subject(colours))
-        self.follow()
-        self._show_state()
+        if self.isVisible() and not self.is_pending:
+            self._draw_if_changed()
+            self.follow()
+            self._show_state()
 
     def showEvent(self, event: QShowEvent) -> None:
         self._pages.setCurrentIndex(0)  # whatever it showed before is not to be held over
@@ -114,6 +117,27 @@ class View(QWidget):
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.PaletteChange:
             self.refresh()
+
+    def _take_next_step(self) -> None:
+        is_first = self._pages.currentIndex() == 0
+        if self.isVisible() and is_first and self._draw_if_changed():
+            self._later.start()  # to show it, which is as much work again
+        else:
+            self.refresh()
+
+    def _draw_if_changed(self) -> bool:
+        document, colours = self.document, theme.current()
+        if document.results is None or not self.has_picture:
+            return False
+        analysis = document.results.analysis
+        results = analysis.curves, self.draws_manifold and analysis.manifold
+        wanted = results, document.focus.version, colours, self.depends_on()
+        if is_new := wanted != self._drawn:
+            self._drawn = wanted
+            self.draw(document.subject(colours))
+        if is_new or self._pages.currentIndex() == 0:
+            document.crew.give_way()
+        return is_new
 
     def _show_state(self) -> None:
         document = self.document
@@ -165,6 +189,8 @@ class SplitBase(View):
 
 
 class ManifoldBase(View):
+    draws_manifold = True
+
     def is_stale(self) -> bool:
         return self.document.manifold_out_of_date
 

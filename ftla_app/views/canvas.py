@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QGraphicsItem, QVBoxLayout, QWidget
 
 from ftla_app import theme
@@ -22,6 +23,7 @@ TIP = (
     "Click to select a point. Scroll to zoom, drag to pan, double-click to reset.\n"
     "Right-click to export."
 )
+MOST_TICKS, TICK_ROOM = 10, 10
 NOTE_DEPTH = 30
 PIXELS_PER_TICK = {"bottom": 85, "left": 60}
 
@@ -37,10 +39,20 @@ class _AxisItem(pg.AxisItem):
         self._texts: dict[float, str] = {}
         self.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
 
+    def fit(self, _: object, ends: Sequence[float]) -> None:
+        """Make room for the text now. Left to pyqtgraph, that costs two more repaints."""
+        (low, high), metrics = ends, QFontMetrics(self.font())
+        room = TICK_ROOM + (metrics.height() + 6) * bool(self.axis.name)
+        if self.orientation == "bottom":
+            self.setHeight(room + metrics.height())
+        elif 0 < high - low < np.inf:
+            texts = replace(self.axis, low=low, high=high).ticks(MOST_TICKS)[1]
+            self.setWidth(room + max(map(metrics.horizontalAdvance, ["−00", *texts])))
+
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
         if not 0 < high - low < np.inf:
             return []
-        wanted = max(round(size / PIXELS_PER_TICK[self.orientation]), 3)
+        wanted = min(max(round(size / PIXELS_PER_TICK[self.orientation]), 3), MOST_TICKS)
         values, texts = replace(self.axis, low=low, high=high).ticks(wanted)
         self._texts = dict(zip(values.tolist(), texts, strict=True))
         return [(high - low, list(self._texts))]
@@ -72,6 +84,7 @@ class PlotCanvas(QWidget):
         for plot in self.plots:
             plot.hideButtons()
             plot.disableAutoRange()
+            plot.getViewBox().sigYRangeChanged.connect(plot.getAxis("left").fit)
             for side in PIXELS_PER_TICK:
                 plot.getAxis(side).setGrid(30)
                 plot.getAxis(side).setZValue(-20)
@@ -105,6 +118,7 @@ class PlotCanvas(QWidget):
                 plot.addItem(item, ignoreBounds=True)
                 self._drawn.append((plot, item))
         self.legend.present(legend_of(plots), plots[0].colour_bar)
+        self.graphics.ci.layout.activate()
 
     def reset_range(self) -> None:
         for plot, (x, y) in zip(self.plots, ((p.x, p.y) for p in self.shown), strict=False):
@@ -142,6 +156,7 @@ class PlotCanvas(QWidget):
                 item = plot.getAxis(side)
                 item.axis = axis
                 item.setLabel(html.escape(axis.name))
+                item.fit(None, (axis.low, axis.high))
                 item.setPen(colours.muted)
                 item.setTextPen(colours.text)
 

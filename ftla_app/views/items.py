@@ -1,5 +1,6 @@
 """The pyqtgraph item for each kind of layer."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ _DASHES = {
 COLOUR_LEVELS = 64
 
 
+@functools.lru_cache
 def pen_of(colour: str, opacity: float, width: float, dashes: Dashes = "solid") -> QPen:
     # A cosmetic pen counts device pixels. Hairlines stay so, as wider ones are slow in hundreds.
     width *= QGuiApplication.primaryScreen().devicePixelRatio() if width > 1 else 1
@@ -62,7 +64,11 @@ def item_of(layer: Layer) -> Any:
     match layer:
         case Curves():
             pen = pen_of(layer.colour, layer.opacity, layer.width, layer.dashes)
-            item = pg.PlotCurveItem(*layer.joined(), connect="finite", pen=pen, antialias=True)
+            x, y = layer.joined()
+            known = np.isfinite(x) & np.isfinite(y)  # quicker than pyqtgraph's "finite"
+            item = pg.PlotCurveItem(
+                x, y, connect=known & np.roll(known, -1), pen=pen, antialias=True
+            )
         case Dots():
             item = _scatter(layer)
         case Bars():

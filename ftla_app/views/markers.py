@@ -104,8 +104,15 @@ class MarkerSheet(QWidget):
         return pen_of(rule.colour, rule.opacity, rule.width, rule.dashes)
 
     def _paint(self, painter: QPainter, layer: Layer, area: QRectF, mapping: QTransform) -> None:
+        x_scale, y_scale, x_shift, y_shift = (
+            mapping.m11(),
+            mapping.m22(),
+            mapping.dx(),
+            mapping.dy(),
+        )
+
         def pixel(x: float, y: float) -> QPointF:
-            across, down = mapping.m11() * x + mapping.dx(), mapping.m22() * y + mapping.dy()
+            across, down = x_scale * x + x_shift, y_scale * y + y_shift
             return QPointF(
                 min(max(across, -FAR_PIXELS), FAR_PIXELS), min(max(down, -FAR_PIXELS), FAR_PIXELS)
             )
