@@ -3,6 +3,7 @@
 
 run [ARGUMENTS]    open the window, or pass the arguments to the ftla command
 test [ARGUMENTS]   run the tests, with no display; the arguments go to pytest
+build              build the standalone program and its archive, in dist
 lint               run ruff, mypy and the import contracts
 benchmark [NAME]   run benchmarks/NAME.py, by default spectra
 validate           write docs/validation.md, which sets the paper's numbers beside FTLA's
@@ -23,7 +24,14 @@ ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
 CONSTRAINTS = "constraints.txt"
-EXTRAS = {"run": "", "test": "[test]", "lint": "[lint]", "benchmark": "[benchmark]", "validate": ""}
+EXTRAS = {
+    "run": "",
+    "test": "[test]",
+    "lint": "[lint]",
+    "benchmark": "[benchmark]",
+    "validate": "",
+    "build": "[build]",
+}
 QT_CHECK = "import sys; from ftla_app.display import qt_fault; sys.exit(qt_fault())"
 
 
@@ -89,6 +97,8 @@ def perform(task: str, arguments: list[str]) -> int:
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
         parallel = [] if arguments else ["-n", "auto", "--maxprocesses=4", "--dist=worksteal"]
         return call(PYTHON, "-c", QT_CHECK) or call(PYTHON, "-m", "pytest", *parallel, *arguments)
+    if task == "build":
+        return call(PYTHON, ROOT / "build_scripts" / "bundle.py")
     if task == "validate":
         return call(PYTHON, ROOT / "benchmarks" / "validation.py", *arguments)
     if task == "benchmark":

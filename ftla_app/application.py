@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QApplication
 
 from ftla_app import __version__
 from ftla_app.assets import EXAMPLES, example_path
+from ftla_app.shell.dialogs import ask
 from ftla_app.views.space.opengl import warm_up_opengl
 from ftla_app.window import MainWindow
 from ftla_core import Study
@@ -42,6 +43,7 @@ def start_qt() -> QApplication:
     application = QApplication(sys.argv[:1])
     application.setApplicationName("FTLA")
     application.setApplicationVersion(__version__)
+    application.setDesktopFileName("ftla")
     application.setStyle("Fusion")
     sys.setswitchinterval(SWITCH_INTERVAL)
     return application
@@ -51,20 +53,22 @@ def report_defects_in(window: MainWindow) -> None:
     """From now on, an exception that nothing catches is shown, and the program carries on."""
 
     def hook(_: type[BaseException], error: BaseException, __: TracebackType | None) -> None:
-        if sys.stderr:  # a windowed program on Windows has none
-            traceback.print_exception(error)
+        traceback.print_exception(error)
         # Later, as this may be in the middle of painting, or on another thread.
         QTimer.singleShot(0, window, lambda: window.defects.report(error))
 
     sys.excepthook = hook
 
 
-def run(study: Study | None, results: Results | None, path: Path | None) -> int:
+def run(study: Study | None, results: Results | None, path: Path | None, fault: str = "") -> int:
+    """`fault` is a message to open with."""
     application = start_qt()
     window = open_window(
         platformdirs.user_state_path("ftla", appauthor=False), study, results, path
     )
     report_defects_in(window)
+    if fault:
+        QTimer.singleShot(0, window, lambda: ask(window, fault))
 
     # Python handles signals only when it gets to run, which the timer ensures.
     signal.signal(signal.SIGINT, lambda *_: application.exit(INTERRUPTED))

@@ -62,14 +62,20 @@ def window(file: Path | None) -> None:
         with _input_errors():
             run_batch(file or example_path(EXAMPLES[0]), Wanted())
         return
-    with _input_errors():
-        from ftla_core.results.reading import load
+    from ftla_core import InputError
+    from ftla_core.results.reading import load
 
+    study, results, fault = None, None, ""
+    try:
         study, results = load(file) if file else (None, None)
+    except InputError as error:
+        if sys.__stderr__ is not None:
+            raise _BadInput(str(error)) from None
+        file, fault = None, f"The file cannot be opened.\n\n{error}"  # there is no terminal to tell
     _require_qt()
     from ftla_app.application import run
 
-    raise click.exceptions.Exit(run(study, results, file))
+    raise click.exceptions.Exit(run(study, results, file, fault))
 
 
 @commands.command()
@@ -140,6 +146,8 @@ def _input_errors() -> Iterator[None]:
 def main() -> NoReturn:
     # The kernels are vectorized by hand: more optimization only doubles the first start's wait.
     os.environ.setdefault("NUMBA_OPT", "1")
+    if sys.stdout is None or sys.stderr is None:  # a windowed program on Windows
+        sys.stdout = sys.stderr = Path(os.devnull).open("w", encoding="utf-8")  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page has no Greek

@@ -120,9 +120,10 @@ def map_summary(cells: CellMap, count: int) -> str:
     shared = f" A cell with several points shows its {worst}." * bool(
         (cells.points >= 0).sum() < count
     )
+    others = " Some points have one for another split." * (len(cells.splits) > 1)
     return (
         f"Taken singly, {cells.with_gap:,} of {count:,} points have a gap at T̄ for "
-        f"{cells.splits[0].describe()}.{shared}"
+        f"{cells.splits[0].describe()}.{others}{shared}"
     )
 
 

@@ -130,7 +130,12 @@ def _draw(axes: Axes, layer: Layer, depth: float) -> None:
                 color=colour,
                 horizontalalignment=("left", "center", "right")[round(2 * across)],
                 verticalalignment="bottom" if down else "top",
-                bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
+                bbox={
+                    "facecolor": "white",
+                    "alpha": 0.7 * layer.backed,
+                    "linewidth": 0,
+                    "pad": 0.5,
+                },
                 zorder=4,
             ).set_in_layout(False)
         case Cells():

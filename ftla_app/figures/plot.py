@@ -94,6 +94,7 @@ class Note(Layer):
     y: float
     text: str
     anchor: tuple[float, float]  # the place in the text's box: (0, 0) is its top left
+    backed: bool = False  # by the ground's colour, as it stands among curves
 
 
 @dataclass(frozen=True, eq=False)

@@ -248,7 +248,9 @@ def _group_layers(
         late = edges[:, int(0.65 * len(times)) : int(0.9 * len(times)) + 1]
         below = (late.mean() < 0) != (group == 1)
         height = late.min() if below else late.max()
-        yield Note(0.89 * times[-1], height, GROUP_NAMES[group], (1, not below), colour=colour)
+        yield Note(
+            0.89 * times[-1], height, GROUP_NAMES[group], (1, not below), True, colour=colour
+        )
 
 
 def _reach(rates: Rates) -> float:

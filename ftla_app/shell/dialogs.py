@@ -5,7 +5,7 @@ import traceback
 from collections.abc import Mapping
 from pathlib import Path
 
-from PySide6.QtCore import Qt, qVersion
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import (
     QApplication,
@@ -20,8 +20,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ftla_app import __version__
 from ftla_app.document import Document
+from ftla_app.shell.about import versions
 from ftla_app.widgets import Text, button, row_of
 
 Button = QMessageBox.StandardButton
@@ -116,6 +116,5 @@ class DefectDialog(QDialog):
             f"Something went wrong inside FTLA: {type(error).__name__}: {str(error)[:300]}\n\n"
             "Your study is unchanged, and you can carry on or save it."
         )
-        versions = f"FTLA {__version__}, Python {platform.python_version()}, Qt {qVersion()}"
-        self.details.setPlainText("\n".join([versions, platform.platform(), "", *self._reports]))
+        self.details.setPlainText("\n".join([versions(), platform.platform(), "", *self._reports]))
         self.show()

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
-from PySide6.QtWidgets import QMenu, QMessageBox, QWidget
+from PySide6.QtWidgets import QMenu, QWidget
 
-from ftla_app import __version__, theme
+from ftla_app import theme
 from ftla_app.assets import EXAMPLES, example_title
-from ftla_app.shell.dialogs import NotesDialog
+from ftla_app.desktop_entry import install_entry
+from ftla_app.shell.about import show_about
+from ftla_app.shell.dialogs import NotesDialog, ask
 from ftla_app.tables import TableView
 from ftla_app.widgets import as_label
 
@@ -20,11 +23,6 @@ if TYPE_CHECKING:
     from ftla_app.window import MainWindow
 
 Keys = QKeySequence.StandardKey
-ABOUT = (
-    f"FTLA {__version__}\n\nFinite-time Lyapunov analysis, by the method of Mease, Topcu, Aykutluğ "
-    "and Maggia, “Characterizing two-timescale nonlinear dynamics using finite-time Lyapunov "
-    "exponents and vectors”."
-)
 
 
 class Menus:
@@ -49,7 +47,15 @@ class Menus:
             _add(self.examples, example_title(name), partial(window.files.open_example, name))
         _add(self.help, "&Guide to This View", window.show_guide, "F1")
         _add(self.help, "Getting &Started", partial(window.show_guide, "Getting started"))
-        _add(self.help, "&About FTLA", lambda: QMessageBox.about(window, "About FTLA", ABOUT))
+        if sys.platform == "linux":
+            _add(self.help, "Add to the Applications &Menu", self._install_entry)
+        _add(self.help, "&About FTLA", partial(show_about, window))
+
+    def _install_entry(self) -> None:
+        try:
+            self._window.status.text.say(f"Saved {install_entry()}.")
+        except OSError as error:
+            ask(self._window, f"The menu entry could not be written: {error}")
 
     def _fill_file(self) -> None:
         menu, files = self.file, self._window.files

@@ -85,7 +85,7 @@ def item_of(layer: Layer) -> Any:
             pen = pen_of(layer.colour, layer.opacity, layer.width, layer.dashes)
             item = pg.InfiniteLine(layer.value, angle=90 * layer.upright, pen=pen)
         case Note():
-            fill = theme.faded(theme.current().background, 0.85)
+            fill = theme.faded(theme.current().background, 0.85 * layer.backed)
             item = pg.TextItem(layer.text, layer.colour, anchor=layer.anchor, fill=fill)
             item.textItem.document().setDocumentMargin(1)
             item.textItem.setAcceptedMouseButtons(Qt.MouseButton.NoButton)

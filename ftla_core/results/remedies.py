@@ -105,10 +105,12 @@ def _smaller_domain(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
     if region is None:
         return
     changes = {**AFRESH, "domain": _within(analysis.study, analysis.system.states, region)}
-    if _trial(analysis, changes, monitor).two_timescale:
+    if (found := _trial(analysis, changes, monitor)).two_timescale and found.split:
         spans = _spans(analysis, region.low, region.high)
         yield Remedy(
-            f"A part of the domain has two timescales: {spans}.", "Shrink the domain", changes
+            f"A part of the domain has two timescales ({found.split.describe()}): {spans}.",
+            "Shrink the domain",
+            changes,
         )
 
 

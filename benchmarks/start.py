@@ -1,0 +1,73 @@
+"""Times the start of a program, as the screen shows it: the window, and the first verdict.
+
+Needs an X display with nothing else on it. The program is dist/ftla/ftla, or the argument.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import machine, target
+from PySide6.QtGui import QGuiApplication, QImage
+
+from ftla_app.colours import LIGHT, rgba
+
+WINDOW_LIMIT_S, COMPILE_LIMIT_S, RESULT_LIMIT_S = 2.0, 20.0, 4.0
+LATER_STARTS = 5
+POLL_S = 0.05
+PATIENCE_S = 120
+HEADLINE = 1090, 35, 260, 40  # where the verdict stands on a screen of 1366 × 768
+PROGRESS = 170, 742, 600, 24
+
+
+def pixels(x: int, y: int, width: int, height: int) -> np.ndarray:
+    shot = QGuiApplication.primaryScreen().grabWindow(0, x, y, width, height)
+    image = shot.toImage().convertToFormat(QImage.Format.Format_RGBA8888)
+    return np.frombuffer(image.constBits(), np.uint8).reshape(-1, 4) / 255
+
+
+def start(program: str, home: str) -> tuple[float, float, float]:
+    """Seconds to the window and to the verdict, and the longest that the progress stood still."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "NUMBA_"))}
+    begin, changes, last = time.perf_counter(), list[float](), pixels(*PROGRESS)
+    with subprocess.Popen([program], env=environment | {"HOME": home}) as process:
+        try:
+            while not np.isclose(pixels(*HEADLINE), rgba(LIGHT.good), atol=0.03).all(axis=1).any():
+                assert time.perf_counter() - begin < PATIENCE_S, "no verdict came"
+                if not np.array_equal(last, last := pixels(*PROGRESS)):
+                    changes.append(time.perf_counter() - begin)
+                time.sleep(POLL_S)
+            verdict = time.perf_counter() - begin
+        finally:
+            process.terminate()
+    time.sleep(0.5)
+    return changes[0], verdict, float(np.diff([*changes, verdict]).max())
+
+
+def main() -> int:
+    program = sys.argv[1] if sys.argv[1:] else str(Path(__file__).parents[1] / "dist/ftla/ftla")
+    _application = QGuiApplication([])
+    with tempfile.TemporaryDirectory() as home:
+        first_window, first_verdict, still = start(program, home)
+        window, verdict, _ = np.median([start(program, home) for _ in range(LATER_STARTS)], axis=0)
+    print(machine())
+    print(f"The very first start: window {first_window:.1f} s, verdict {first_verdict:.1f} s")
+    print(f"  Meanwhile the progress line stood still for at most {still:.1f} s")
+    print(f"Later starts, median of {LATER_STARTS}: window {window:.1f} s, verdict {verdict:.1f} s")
+    met = [
+        target(
+            f"The window within {WINDOW_LIMIT_S} s",
+            bool(max(window, first_window) < WINDOW_LIMIT_S),
+        ),
+        target(f"Compiled within {COMPILE_LIMIT_S} s", first_verdict < COMPILE_LIMIT_S),
+        target(f"A later verdict within {RESULT_LIMIT_S} s", bool(verdict < RESULT_LIMIT_S)),
+    ]
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,59 @@
+# The PyInstaller spec for Linux, Windows and macOS. `dev.py build` runs it through bundle.py.
+import sys
+from pathlib import Path
+
+from PyInstaller.utils.hooks import collect_data_files
+
+sys.path.insert(0, SPECPATH)
+import bundle
+import contents
+import notices
+
+analysis = Analysis(
+    [str(Path(SPECPATH) / "launch.py")],
+    pathex=[str(bundle.ROOT)],
+    datas=[
+        (str(bundle.ROOT / "resources"), "ftla_app/resources"),
+        *(item for name in contents.PACKAGES_WITH_DATA for item in collect_data_files(name)),
+    ],
+    hiddenimports=contents.HIDDEN_IMPORTS,
+    excludes=contents.UNUSED_MODULES,
+    hooksconfig={"matplotlib": {"backends": ["Agg", "SVG", "PDF"]}},
+    # The kernel cache is named by a hash of these sources, and numba looks for them too.
+    module_collection_mode={"ftla_core.flow": "pyz+py", "ftla_core.model.operations": "pyz+py"},
+)
+binaries, datas = contents.without_unused(analysis.binaries, analysis.datas)
+bundle.NOTICES.write_text(notices.for_files([*analysis.pure, *binaries, *datas]), encoding="utf-8")
+datas.append((f"ftla_app/resources/{bundle.NOTICES.name}", str(bundle.NOTICES), "DATA"))
+modules = PYZ(analysis.pure)
+
+
+def program(name, console):
+    return EXE(
+        modules,
+        analysis.scripts,
+        [("X utf8", None, "OPTION")],  # so that an empty locale still reads accented paths
+        exclude_binaries=True,
+        name=name,
+        console=console,
+        upx=False,
+        icon=None if sys.platform == "linux" else str(bundle.ICON),
+        version=bundle.windows_version(name) if sys.platform == "win32" else None,
+    )
+
+
+# Only on Windows can one program not be both. On macOS, a console one would stay out of the Dock.
+programs = [program("ftla", console=sys.platform != "darwin")]
+if sys.platform == "win32":
+    programs.append(program("ftla-window", console=False))
+folder = COLLECT(*programs, binaries, datas, upx=False, name="ftla")
+
+if sys.platform == "darwin":
+    BUNDLE(
+        folder,
+        name="FTLA.app",
+        icon=str(bundle.ICON),
+        bundle_identifier="org.ftla.FTLA",
+        version=bundle.__version__,
+        info_plist={"NSPrincipalClass": "NSApplication", "NSHighResolutionCapable": True},
+    )

@@ -1,0 +1,5 @@
+"""The standalone program's entry point."""
+
+from ftla_app.cli import main
+
+main()

@@ -1,0 +1,87 @@
+"""Keeps compiled kernels on disk. A cache that is stale, damaged or unwritable costs only time."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """A folder named by the kernels' source. numba alone misses edits to what a kernel calls."""
+    here = Path(__file__).parent
+    digest = hashlib.sha256()
+    for source in [*sorted(here.glob("*.py")), here.parent / "model" / "operations.py"]:
+        digest.update(source.read_bytes())
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("ftla", appauthor=False)
+    return Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """numba runs whatever machine code it finds, so a checksum is kept with it."""
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # a damaged pickle can raise anything
+            return {}
+
+    def _save_data(self, name: str, data: object) -> None:
+        body = self._dump(data)
+        with self._open_for_write(self._data_path(name)) as stream:
+            stream.write(_digest(self._index_name, body) + body)
+
+    def _load_data(self, name: str) -> Any:
+        stored = Path(self._data_path(name)).read_bytes()
+        body = stored[_DIGEST_BYTES:]
+        return (
+            pickle.loads(body)
+            if stored[:_DIGEST_BYTES] == _digest(self._index_name, body)
+            else None
+        )
+
+
+def _digest(owner: str, body: bytes) -> bytes:
+    return hashlib.sha256(owner.encode() + body).digest()
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # The folder's name stands for the source, in place of numba's time stamp of one file.
+        self._cache_file = _CheckedFiles(
+            self.cache_path, self._impl.filename_base, cache_folder().name
+        )
+
+    def load_overload(self, signature: object, context: object) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            return None
+
+    def save_overload(self, signature: object, data: object) -> None:
+        with contextlib.suppress(OSError, ValueError):
+            super().save_overload(signature, data)
+
+
+def keep_on_disk(dispatcher: Any) -> None:
+    settings: Any = numba.config
+    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_folder())
+    try:
+        with contextlib.suppress(RuntimeError):  # no writable folder: compile at each start
+            cache = _Cache(dispatcher.py_func)
+            # Failing ours, numba would fall back on a folder inside the program.
+            if Path(cache.cache_path).is_relative_to(cache_folder()):
+                dispatcher._cache = cache
+    finally:
+        settings.CACHE_DIR = previous
