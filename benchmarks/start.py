@@ -37,6 +37,7 @@ def start(program: str, home: str) -> tuple[float, float, float]:
     with subprocess.Popen([program], env=environment | {"HOME": home}) as process:
         try:
             while not np.isclose(pixels(*HEADLINE), rgba(LIGHT.good), atol=0.03).all(axis=1).any():
+                assert process.poll() is None, "the program ended"
                 assert time.perf_counter() - begin < PATIENCE_S, "no verdict came"
                 if not np.array_equal(last, last := pixels(*PROGRESS)):
                     changes.append(time.perf_counter() - begin)

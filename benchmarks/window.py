@@ -156,7 +156,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as home:
         window = open_window(Path(home), edits.BLANK)
         window.resize(1366, 768)
-        pause(0.2)  # the program's start is no part of a run
+        pause(2.0)  # the program's start is no part of a run
         print(f"{machine()}; {QApplication.platformName()}; OpenGL: {opengl_works()}")
         met = measure(window)
         window.document.shut_down()

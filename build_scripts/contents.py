@@ -10,8 +10,14 @@ from typing import TypeAlias
 
 Entry: TypeAlias = tuple[str, str, str]  # its place in the program, its source, and its kind
 
-PACKAGES_WITH_DATA = ("ziamath", "ziafont", "latex2mathml")
-HIDDEN_IMPORTS = ["ziamath.fonts", "ziafont.fonts"]
+# Package -> its data files. Without its table, SciPy's Sobol sequence is wrong and raises nothing.
+DATA_FILES = {
+    "ziamath": "**/*",
+    "ziafont": "**/*",
+    "latex2mathml": "**/*",
+    "scipy.stats": "_sobol*.npz",
+}
+HIDDEN_IMPORTS = ["numba._devicearray", "ziamath.fonts", "ziafont.fonts"]
 UNUSED_MODULES = [
     *("tkinter", "_tkinter", "curses", "readline", "sqlite3", "lib2to3", "pydoc_data"),
     *("ssl", "_ssl", "_hashlib", "py"),  # FTLA uses no network
@@ -83,11 +89,12 @@ def _needed(binaries: Sequence[Entry]) -> list[Entry]:
         is_shared = folder in (".", "PySide6/Qt/lib") or folder.endswith(".libs")
         return is_shared and place.rpartition("/")[2].startswith("lib") and "libpython" not in place
 
-    by_name = {PurePath(entry[0]).name: entry for entry in binaries if is_dependency(entry[0])}
+    waiting = [entry for entry in binaries if is_dependency(entry[0])]
     kept = [entry for entry in binaries if not is_dependency(entry[0])]
     for _, source, kind in kept:  # the list grows as it is walked
         if kind != "SYMLINK":
             headers = subprocess.run(["objdump", "-p", source], capture_output=True, text=True)
             names = re.findall(r"NEEDED\s+(\S+)", headers.stdout)
-            kept += [by_name.pop(name) for name in names if name in by_name]
+            kept += [entry for entry in waiting if PurePath(entry[0]).name in names]
+            waiting = [entry for entry in waiting if PurePath(entry[0]).name not in names]
     return kept

@@ -14,7 +14,11 @@ analysis = Analysis(
     pathex=[str(bundle.ROOT)],
     datas=[
         (str(bundle.ROOT / "resources"), "ftla_app/resources"),
-        *(item for name in contents.PACKAGES_WITH_DATA for item in collect_data_files(name)),
+        *(
+            item
+            for package, pattern in contents.DATA_FILES.items()
+            for item in collect_data_files(package, includes=[pattern], excludes=["**/*.py*"])
+        ),
     ],
     hiddenimports=contents.HIDDEN_IMPORTS,
     excludes=contents.UNUSED_MODULES,

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QApplication
 from ftla_app import __version__
 from ftla_app.assets import EXAMPLES, example_path
 from ftla_app.shell.dialogs import ask
-from ftla_app.views.space.opengl import warm_up_opengl
+from ftla_app.views.space.opengl import warm_up_when_idle
 from ftla_app.window import MainWindow
 from ftla_core import Study
 from ftla_core.results.results import Results
@@ -21,7 +21,6 @@ from ftla_core.results.results import Results
 INTERRUPTED = 130
 # Python code in a worker gives the interpreter back to the window this often, in seconds.
 SWITCH_INTERVAL = 0.0005
-OPENGL_DELAY_MS = 50
 SIGNAL_POLL_MS = 200
 
 
@@ -31,7 +30,7 @@ def open_window(
     """A shown window with the study, or else the first example. Without results, it is running."""
     window = MainWindow(home)
     window.show()
-    QTimer.singleShot(OPENGL_DELAY_MS, window, warm_up_opengl)
+    warm_up_when_idle(window.document)
     window.document.open(study or Study.load(example_path(EXAMPLES[0])), path, results)
     if path:
         window.files.note_recent(path)

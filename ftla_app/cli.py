@@ -1,6 +1,7 @@
 """The `ftla` command. Qt is imported only to open the window."""
 
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -62,6 +63,7 @@ def window(file: Path | None) -> None:
         with _input_errors():
             run_batch(file or example_path(EXAMPLES[0]), Wanted())
         return
+    gc.disable()  # the window runs the collector itself, and the imports are quicker without it
     from ftla_core import InputError
     from ftla_core.results.reading import load
 

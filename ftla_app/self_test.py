@@ -33,6 +33,7 @@ SETTLE_MS = 60
 LEAST_COLOURED_PIXELS = 150
 TYPED = "u' = -u\nv' = -11*(v - sin(u)) - u*cos(u)"  # its slow manifold is v = sin(u)
 TYPED_TOLERANCE = 1e-6
+SOBOL_POINTS = 32
 SIGNATURES = {
     "png": b"\x89PNG",
     "svg": b"<?xml",
@@ -166,9 +167,14 @@ def _check_typing(window: MainWindow) -> None:
     u, v = document.manifold.points.T
     if not (miss := np.abs(v - np.sin(u)).max()) < TYPED_TOLERANCE:
         raise _Failed(f"their manifold is off by {miss:.2g}")
-    document.edit("domain", domain={"sobol": 32})
+    document.edit("domain", domain={"sobol": SOBOL_POINTS})
     window.status.run.click()
     _settle(window)
+    assert document.results is not None
+    if any(
+        len(set(values)) != SOBOL_POINTS for values in document.results.analysis.spectra.points.T
+    ):
+        raise _Failed("a Sobol sample of their domain is not spread out")
     if window.windowIcon().pixmap(32).isNull():
         raise _Failed("the icon is missing")
 

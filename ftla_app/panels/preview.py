@@ -12,6 +12,7 @@ from ftla_app.document import Document
 from ftla_app.jobs import delayed
 from ftla_app.typeset import INK, Line, typeset
 from ftla_core import System
+from ftla_core.flow.warmup import is_compiling
 from ftla_core.monitor import Monitor
 
 DELAY_MS = 150
@@ -92,7 +93,7 @@ class Preview(QScrollArea):
     def _start(self) -> None:
         document = self._document
         self._waits += 1
-        if document.running and self._waits < MOST_WAITS:
+        if document.running and (self._waits < MOST_WAITS or is_compiling()):
             self._timer.start()
         elif document.system:
             self._runner.ask(partial(_typeset, document.system), self._take)

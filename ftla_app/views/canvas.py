@@ -3,6 +3,7 @@
 import html
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,24 +71,10 @@ class PlotCanvas(QWidget):
         super().__init__()
         self._focus, self.shown = focus, list[Plot]()
         self.legend, self.graphics = Legend(), pg.GraphicsLayoutWidget()
-        self.plots: list[pg.PlotItem] = [
-            self.graphics.addPlot(
-                viewBox=box,
-                axisItems={side: _AxisItem(side) for side in PIXELS_PER_TICK},
-                enableMenu=False,
-            )
-            for _ in range(count)
-        ]
-        self.items: list[dict[str, Any]] = [{} for _ in self.plots]
+        self._count, self._box = count, box
+        self.items: list[dict[str, Any]] = [{} for _ in range(count)]
         self._drawn: list[tuple[pg.PlotItem, Any]] = []
         self._styled: object = None
-        for plot in self.plots:
-            plot.hideButtons()
-            plot.disableAutoRange()
-            plot.getViewBox().sigYRangeChanged.connect(plot.getAxis("left").fit)
-            for side in PIXELS_PER_TICK:
-                plot.getAxis(side).setGrid(30)
-                plot.getAxis(side).setZValue(-20)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
@@ -98,6 +85,22 @@ class PlotCanvas(QWidget):
         self.graphics.scene().setClickRadius(4)
         self.graphics.scene().sigMouseClicked.connect(self._clicked)
         self.setMinimumHeight(160)
+
+    @cached_property
+    def plots(self) -> list[pg.PlotItem]:
+        """Made on first use, as those of all the views would delay the window's opening."""
+        return [self.make_plot() for _ in range(self._count)]
+
+    def make_plot(self) -> pg.PlotItem:
+        axes = {side: _AxisItem(side) for side in PIXELS_PER_TICK}
+        plot = self.graphics.addPlot(viewBox=self._box, axisItems=axes, enableMenu=False)
+        plot.hideButtons()
+        plot.disableAutoRange()
+        plot.getViewBox().sigYRangeChanged.connect(axes["left"].fit)
+        for axis in axes.values():
+            axis.setGrid(30)
+            axis.setZValue(-20)
+        return plot
 
     def present(self, plots: Sequence[Plot]) -> None:
         """The user's zoom is kept for as long as the plots' own ranges stay the same."""

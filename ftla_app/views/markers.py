@@ -22,10 +22,10 @@ FAR_PIXELS = 1e5  # QPainter fails on coordinates near the range of an integer
 class MarkerSheet(QWidget):
     """`layers[k]` lie over plot k. A rule with a key can be gripped."""
 
-    def __init__(self, graphics: pg.GraphicsLayoutWidget, plots: Sequence[pg.PlotItem]) -> None:
+    def __init__(self, graphics: pg.GraphicsLayoutWidget) -> None:
         super().__init__(graphics.viewport())
-        self._graphics, self._plots = graphics, plots
-        self.layers: Sequence[Sequence[Layer]] = [() for _ in plots]
+        self._graphics = graphics
+        self.layers: Sequence[Sequence[Layer]] = ()
         self._lit = ""
         self._backdrop: QPixmap | None = None
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
@@ -67,7 +67,7 @@ class MarkerSheet(QWidget):
     def place_of(self, index: int, pixel: QPointF) -> QPointF:
         """In the plot's units."""
         place: QPointF = (
-            self._plots[index]
+            self._graphics.getItem(0, index)
             .getViewBox()
             .mapSceneToView(self._graphics.mapToScene(pixel.toPoint()))
         )
@@ -87,12 +87,12 @@ class MarkerSheet(QWidget):
                     self._paint(painter, layer, area, mapping)
 
     def _area(self, index: int) -> QRectF:
-        box = self._plots[index].getViewBox()
+        box = self._graphics.getItem(0, index).getViewBox()
         area: QRectF = self._graphics.viewportTransform().mapRect(box.mapRectToScene(box.rect()))
         return area
 
     def _mapping(self, index: int) -> QTransform:
-        box = self._plots[index].getViewBox()
+        box = self._graphics.getItem(0, index).getViewBox()
         mapping: QTransform = (
             box.childTransform() * box.sceneTransform() * self._graphics.viewportTransform()
         )

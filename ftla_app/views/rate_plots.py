@@ -23,17 +23,20 @@ class RatePlots(PlotCanvas):
     def __init__(self, document: Document) -> None:
         super().__init__(document.focus, count=2)
         self._document = document
-        self.markers = MarkerSheet(self.graphics, self.plots)
+        self.markers = MarkerSheet(self.graphics)
         self._source: tuple[Subject, Rates] | None = None
         self._bounds: Bounds | None = None
         self._touched: tuple[int, Rule] | None = None  # the arrow keys move this one
         self._pressed: QPointF | None = None  # while one is held
         self._gesture: object = None
-        for plot in self.plots:
-            plot.getViewBox().sigRangeChangedManually.connect(self._follow_zoom)
-            plot.getViewBox().sigRangeChanged.connect(self._place_markers)
         self.graphics.installEventFilter(self)
         self.graphics.viewport().installEventFilter(self)
+
+    def make_plot(self) -> pg.PlotItem:
+        plot = super().make_plot()
+        plot.getViewBox().sigRangeChangedManually.connect(self._follow_zoom)
+        plot.getViewBox().sigRangeChanged.connect(self._place_markers)
+        return plot
 
     def show_rates(self, subject: Subject, rates: Rates, plots: Sequence[Plot]) -> None:
         """Follow this with `show_bounds`."""
@@ -107,7 +110,7 @@ class RatePlots(PlotCanvas):
 
     def _place_markers(self, *_: object) -> None:
         layers = (
-            [[], []]
+            []
             if self._source is None or self._bounds is None
             else [
                 marker_layers(*self._source, self._bounds, direction, plot)

@@ -16,7 +16,6 @@ class SplittingView(SplitBase):
         super().__init__(document)
         self.across = Choice("The state along the bottom axis", self.redraw)
         self.canvas, self.words = PlotCanvas(document.focus, count=2), Text()
-        self.canvas.plots[1].setMouseEnabled(False, False)
         self.body.addLayout(row_of("Angles against", self.across, None))
         self.body.addWidget(self.canvas, 1)
         self.body.addWidget(self.words)
@@ -28,6 +27,7 @@ class SplittingView(SplitBase):
         order = varying_first(subject.analysis.spectra.points)
         self.across.offer_keeping([(subject.names[k], k) for k in order])
         self.canvas.present(splitting_plots(subject, self.across.value))
+        self.canvas.plots[1].setMouseEnabled(False, False)
         self.words.say("\n".join(wording.splitting_checks(subject.analysis, subject.diagnosis)))
 
     def picture(self, subject: Subject) -> list[Plot]:

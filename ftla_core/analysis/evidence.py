@@ -18,7 +18,7 @@ from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey, survey_splittings
 from ftla_core.arrays import spread_indices
 from ftla_core.flow.field import Field
-from ftla_core.flow.lanes import WIDTH
+from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 

@@ -15,7 +15,7 @@ from ftla_core.arrays import Floats, Integers, freeze, transposed
 from ftla_core.errors import InputError
 from ftla_core.flow.checked import CONFIRMING_WORK, RUNGS, follow_at, follow_checked
 from ftla_core.flow.field import Field
-from ftla_core.flow.lanes import WIDTH
+from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.orbits import WORK_LIMIT, Extra, Orbits
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.warmup import ensure_kernels

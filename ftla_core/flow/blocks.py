@@ -1,19 +1,9 @@
 """Moves data between arrays with a row a point and blocks with a lane a point."""
 
-import numpy as np
-
 from ftla_core.arrays import Floats
 from ftla_core.flow.compiling import routine
-from ftla_core.flow.lanes import WIDTH, Rows
-
-CACHE_LINE_BYTES = 64
-
-
-def scratch(rows: int) -> Floats:
-    """Zeroed working memory for this many rows, aligned so that no vector straddles cache lines."""
-    padded = np.zeros(rows * WIDTH + CACHE_LINE_BYTES // 8)
-    start = -padded.ctypes.data % CACHE_LINE_BYTES // 8
-    return padded[start : start + rows * WIDTH]
+from ftla_core.flow.lanes import Rows
+from ftla_core.flow.layout import WIDTH
 
 
 @routine

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ftla_core.arrays import Floats
-from ftla_core.flow.blocks import scratch
-from ftla_core.flow.tape_kernel import Program, evaluate_blocks
+from ftla_core.flow.layout import Program, scratch
 from ftla_core.model.operations import Op
 from ftla_core.model.system import System
 from ftla_core.model.tape import Tape
@@ -33,6 +32,8 @@ class Field:
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """f (points, n) and Df (points, n, n) at points (points, n)."""
+        from ftla_core.flow.tape_kernel import evaluate_blocks
+
         program, count = self.program, len(points)
         values = np.empty((count, 1, len(program.outputs)))
         entries = np.empty((count, 1, len(program.entries)))

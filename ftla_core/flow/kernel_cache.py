@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import io
 import os
 import pickle
 from collections.abc import Callable
@@ -10,8 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
+
+from ftla_core.arrays import Floats
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -42,17 +47,29 @@ class _CheckedFiles(IndexDataCacheFile):
             stream.write(_digest(self._index_name, body) + body)
 
     def _load_data(self, name: str) -> Any:
-        stored = Path(self._data_path(name)).read_bytes()
-        body = stored[_DIGEST_BYTES:]
-        return (
-            pickle.loads(body)
-            if stored[:_DIGEST_BYTES] == _digest(self._index_name, body)
-            else None
-        )
+        return pickle.loads(_verified(self._index_name, Path(self._data_path(name))))
 
 
 def _digest(owner: str, body: bytes) -> bytes:
     return hashlib.sha256(owner.encode() + body).digest()
+
+
+def _verified(owner: str, path: Path) -> bytes:
+    stored = path.read_bytes()
+    if stored[:_DIGEST_BYTES] != _digest(owner, body := stored[_DIGEST_BYTES:]):
+        raise OSError(f"{path} is damaged")
+    return body
+
+
+def kept_array(name: str, compute: Callable[[], Floats]) -> Floats:
+    """A constant that is slow to get, kept beside the kernels."""
+    path = cache_folder() / name
+    with contextlib.suppress(OSError):
+        return np.array(np.load(io.BytesIO(_verified(name, path))))
+    np.save(stream := io.BytesIO(), array := compute())
+    with contextlib.suppress(OSError):
+        path.write_bytes(_digest(name, stream.getvalue()) + stream.getvalue())
+    return array
 
 
 class _Cache(FunctionCache):
@@ -65,7 +82,9 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: object, context: object) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # numba would first set up its whole compiler, which takes a second and is not needed.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:
             return None
 

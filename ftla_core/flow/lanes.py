@@ -17,8 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-# Four AVX2 registers: enough independent work to hide latency, while a small model stays in L1.
-WIDTH = 16
+from ftla_core.flow.layout import WIDTH
 
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any

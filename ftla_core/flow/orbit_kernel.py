@@ -1,13 +1,11 @@
 """Follows blocks of orbits with error-controlled steps, and records the SVD of Φ at each sample."""
 
 import math
-from typing import NamedTuple
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.blocks import gather, scatter, set_identity
 from ftla_core.flow.compiling import kernel, routine
 from ftla_core.flow.lanes import (
-    WIDTH,
     Lanes,
     Mask,
     Rows,
@@ -21,10 +19,10 @@ from ftla_core.flow.lanes import (
     select,
     splat,
 )
+from ftla_core.flow.layout import WIDTH, Program, Records, Scheme
 from ftla_core.flow.product_svd import Factors, gram_schmidt, measure, orthogonalize, sort_ascending
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.stepper import (
-    Scheme,
     Stages,
     attempt_step,
     evaluate_at,
@@ -32,7 +30,7 @@ from ftla_core.flow.stepper import (
     state_size,
     step_factor,
 )
-from ftla_core.flow.tape_kernel import Program, load
+from ftla_core.flow.tape_kernel import load
 
 # A stretch ends when ∫|Df| dt passes this. Y then stays well conditioned, so the error estimate
 # sees every direction and rounding loses nothing.
@@ -57,20 +55,6 @@ _WORK_LIMIT = float(OrbitStatus.WORK_LIMIT)
 # One row each in the block's bookkeeping. The first four are the point's outcome.
 _STATUS, _ELAPSED, _STEPS, _SPREAD, _HORIZON, _STEP, _SIZE, _STRETCH, _WINDOW_START = range(9)
 _BOOKKEEPING_ROWS = 9
-
-
-class Records(NamedTuple):
-    """What is written at each sample, as (points, samples, values). Empty arrays are skipped."""
-
-    growth: Floats  # n: logarithms of the singular values, ascending
-    right: Floats  # n²: V by columns
-    left: Floats  # n²: Y by columns
-    lengths: Floats  # n: of the columns of Y
-    binary: Floats  # n: e
-    turn: Floats  # n²: see `Factors`
-    states: Floats  # n
-    divergence: Floats  # 1: ∫ trace Df dt
-    outcome: Floats  # (points, 1, 4): status, time reached, steps, and the peak of `_spread`
 
 
 def memory_rows(program: Program, scheme: Scheme) -> int:

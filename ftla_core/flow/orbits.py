@@ -10,12 +10,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers, transposed
-from ftla_core.flow import orbit_kernel, subspace_kernel
-from ftla_core.flow.blocks import scratch
 from ftla_core.flow.field import Field
-from ftla_core.flow.orbit_kernel import Records
+from ftla_core.flow.layout import Records, Scheme, scratch
 from ftla_core.flow.status import OrbitStatus
-from ftla_core.flow.stepper import Scheme
 from ftla_core.monitor import Monitor
 
 Extra: TypeAlias = Literal["right", "left", "turn", "states", "divergence"]
@@ -50,6 +47,13 @@ class Accuracy:
 
 @functools.cache
 def _tableau(order: int) -> Floats:
+    from ftla_core.flow.kernel_cache import kept_array
+
+    # Importing scipy.integrate for these few numbers would add most of a second to each start.
+    return kept_array(f"tableau-{order}", functools.partial(_scipy_tableau, order))
+
+
+def _scipy_tableau(order: int) -> Floats:
     from scipy.integrate import DOP853, RK45
 
     if order == 8:
@@ -137,6 +141,8 @@ def follow(
 
     Given `right` (points, samples, n²), the vectors are recorded straight into it.
     """
+    from ftla_core.flow import orbit_kernel
+
     count, n = points.shape
 
     def room(width: int, *needed_by: Extra) -> Floats:
@@ -178,6 +184,8 @@ def subspace_growth(
     The subspaces are consecutive groups of the columns of V(T) C, where `coefficients` is the
     upper triangular C (points, n, n). The orbits must have recorded "turn".
     """
+    from ftla_core.flow import subspace_kernel
+
     records = orbits.records
     count, _, n = records.growth.shape
     out = np.empty_like(records.growth)

@@ -11,8 +11,9 @@ import numpy as np
 from ftla_core.arrays import Floats
 from ftla_core.flow.compiling import routine
 from ftla_core.flow.lanes import Lanes, Rows, maximum, minimum, select, splat, sqrt
+from ftla_core.flow.layout import Program, Scheme
 from ftla_core.flow.product_svd import squared_length
-from ftla_core.flow.tape_kernel import Program, run
+from ftla_core.flow.tape_kernel import run
 
 TINY = 1e-300
 # Dormand and Prince's weight for the third-order estimate in their eighth-order method.
@@ -21,17 +22,6 @@ COARSE_WEIGHT = 0.01
 FULL_TOLERANCE_GROWTH = 0.1
 # But never less than this, or no step could cross a corner of the field.
 LEAST_REDUCED_TOLERANCE = 1e-10
-
-
-class Scheme(NamedTuple):
-    """An explicit method and how tightly it is used."""
-
-    tableau: Floats  # (stages + 3, stages): the stages, the solution, a fine and a coarse error
-    order: int
-    tolerance: float  # on each step, relative to the state's size and to each column of Y
-    least_steps: int  # between two samples
-    most_steps: int  # in all
-    plain_qr: bool  # record the diagonal of repeated QR in place of the singular values
 
 
 class Stages(NamedTuple):

@@ -12,7 +12,8 @@ vector, which is the form that the Jacobi rotations take.
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.blocks import gather, scatter, set_identity
 from ftla_core.flow.compiling import kernel, routine
-from ftla_core.flow.lanes import WIDTH, Rows, is_set, rows_of, splat
+from ftla_core.flow.lanes import Rows, is_set, rows_of, splat
+from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.product_svd import (
     ORTHOGONAL_COSINE,
     Factors,

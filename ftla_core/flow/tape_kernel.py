@@ -1,25 +1,13 @@
 """Runs an instruction tape over a block of points."""
 
 import math
-from typing import NamedTuple
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.blocks import gather, scatter
 from ftla_core.flow.compiling import kernel, routine
-from ftla_core.flow.lanes import WIDTH, Rows, floor, rows_of, select, sqrt
+from ftla_core.flow.lanes import Rows, floor, rows_of, select, sqrt
+from ftla_core.flow.layout import WIDTH, Program
 from ftla_core.model.operations import Op
-
-
-class Program(NamedTuple):
-    """A `Tape` with its parameter values filled in, in the form that kernels take."""
-
-    setup: Integers
-    code: Integers
-    constants: Floats
-    outputs: Integers
-    row_starts: Integers
-    columns: Integers
-    entries: Integers
 
 
 @routine

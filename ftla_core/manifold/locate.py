@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers, spread_indices
-from ftla_core.flow.lanes import WIDTH
+from ftla_core.flow.layout import WIDTH
 from ftla_core.manifold.chart import nearest
 from ftla_core.manifold.eigenspaces import local_rates
 from ftla_core.manifold.folds import fold_causes, on_another_sheet

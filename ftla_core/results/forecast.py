@@ -10,7 +10,7 @@ from ftla_core.arrays import spread_indices
 from ftla_core.files.problem import Problem, problem_of
 from ftla_core.files.study import Study
 from ftla_core.flow.field import Field
-from ftla_core.flow.lanes import WIDTH
+from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.monitor import Monitor
 

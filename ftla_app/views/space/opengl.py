@@ -4,20 +4,46 @@ import functools
 import os
 
 import numpy as np
+from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication, QOffscreenSurface, QOpenGLContext
 
 from ftla_app.colours import LIGHT, rgba
+from ftla_app.document import Document
 from ftla_app.figures.scene import Cloud, Lines, Scene, Stage, Surface
 
 LEAST_VERSION = (2, 1)
+IDLE_POLL_MS = 200
 
 
 @functools.cache
 def opengl_works() -> bool:
-    if os.environ.get("FTLA_NO_OPENGL") or QGuiApplication.platformName() in (
-        "offscreen",
-        "minimal",
-    ):
+    return _has_context() and _has_libraries()
+
+
+def warm_up_when_idle(document: Document) -> None:
+    """The first frame compiles shaders, which must hold up neither the start nor a run."""
+    runner, timer = document.crew.hire(), QTimer(document, interval=IDLE_POLL_MS)
+
+    def import_libraries() -> None:
+        if _has_context():
+            runner.ask(lambda _: _has_libraries(), lambda _: None)
+
+    steps = [import_libraries, _draw_first_frame]
+
+    def take_step() -> None:
+        if document.crew.dismissed or not steps:
+            timer.stop()
+        elif not (document.running or document.crew.busy or QGuiApplication.mouseButtons()):
+            steps.pop(0)()
+
+    timer.timeout.connect(take_step)
+    timer.start()
+
+
+@functools.cache
+def _has_context() -> bool:
+    platform = QGuiApplication.platformName()
+    if os.environ.get("FTLA_NO_OPENGL") or platform in ("offscreen", "minimal"):
         return False
     context, surface = QOpenGLContext(), QOffscreenSurface()
     surface.create()
@@ -25,8 +51,10 @@ def opengl_works() -> bool:
         return False
     version = context.format().majorVersion(), context.format().minorVersion()
     context.doneCurrent()
-    if version < LEAST_VERSION:
-        return False
+    return version >= LEAST_VERSION
+
+
+def _has_libraries() -> bool:
     try:
         import pyqtgraph.opengl  # noqa: F401
     except Exception:  # PyOpenGL raises several kinds when it finds no usable library
@@ -34,8 +62,7 @@ def opengl_works() -> bool:
     return True
 
 
-def warm_up_opengl() -> None:
-    """Compile the shaders at the start. The first frame takes half a second."""
+def _draw_first_frame() -> None:
     if opengl_works():
         from ftla_app.views.space.gl_renderer import renderer
 

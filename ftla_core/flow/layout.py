@@ -1,0 +1,58 @@
+"""What kernels take and give.
+
+Only the kernels import numba, and they are imported on first use, so a window need not wait for it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats, Integers
+
+# Four AVX2 registers: enough independent work to hide latency, while a small model stays in L1.
+WIDTH = 16
+CACHE_LINE_BYTES = 64
+
+
+class Program(NamedTuple):
+    """A `Tape` with its parameter values filled in, in the form that kernels take."""
+
+    setup: Integers
+    code: Integers
+    constants: Floats
+    outputs: Integers
+    row_starts: Integers
+    columns: Integers
+    entries: Integers
+
+
+class Scheme(NamedTuple):
+    """An explicit method and how tightly it is used."""
+
+    tableau: Floats  # (stages + 3, stages): the stages, the solution, a fine and a coarse error
+    order: int
+    tolerance: float  # on each step, relative to the state's size and to each column of Y
+    least_steps: int  # between two samples
+    most_steps: int  # in all
+    plain_qr: bool  # record the diagonal of repeated QR in place of the singular values
+
+
+class Records(NamedTuple):
+    """What is written at each sample, as (points, samples, values). Empty arrays are skipped."""
+
+    growth: Floats  # n: logarithms of the singular values, ascending
+    right: Floats  # n²: V by columns
+    left: Floats  # n²: Y by columns
+    lengths: Floats  # n: of the columns of Y
+    binary: Floats  # n: e
+    turn: Floats  # n²: see `Factors`
+    states: Floats  # n
+    divergence: Floats  # 1: ∫ trace Df dt
+    outcome: Floats  # (points, 1, 4): status, time reached, steps, and the peak of `_spread`
+
+
+def scratch(rows: int) -> Floats:
+    """Zeroed working memory for this many rows, aligned so that no vector straddles cache lines."""
+    padded = np.zeros(rows * WIDTH + CACHE_LINE_BYTES // 8)
+    start = -padded.ctypes.data % CACHE_LINE_BYTES // 8
+    return padded[start : start + rows * WIDTH]
