@@ -58,6 +58,7 @@ class Document(QObject):
 
         self._saved_results: Results | None = None
         self._retyping: Retyping | None = None
+        self._is_editing = False
         self._burst, self._last_key_time = object(), 0.0
         self._parser = self.crew.hire()
         self._parser.produced.connect(self._take_parsed)
@@ -170,7 +171,11 @@ class Document(QObject):
     def replace(self, text: str, study: Study, gesture: object = None) -> None:
         """One undoable edit, named `text` in the Edit menu."""
         if study != self.study:
-            self.history.push(Change(self._adopt, self.study, study, text, gesture))
+            self._is_editing = True
+            try:
+                self.history.push(Change(self._adopt, self.study, study, text, gesture))
+            finally:
+                self._is_editing = False
 
     def edit(self, text: str, gesture: object = None, /, **changes: Any) -> None:
         """Raises `InputError`, and changes nothing, if the values cannot stand."""
@@ -183,7 +188,7 @@ class Document(QObject):
 
     def type_equations(self, equations: str) -> None:
         if self._retyping is None:
-            self._retyping = Retyping(self.study, self.system.states if self.system else ())
+            self._retyping = Retyping.of(self.study, self.system)
         self._retyping.note_text(equations)
         if time.monotonic() - self._last_key_time > TYPING_PAUSE_S:
             self._burst = object()
@@ -238,6 +243,8 @@ class Document(QObject):
 
     def _adopt(self, study: Study) -> None:
         old, self.study = self.study, study
+        if not self._is_editing:  # undo or redo
+            self._retyping = None
         if (old.system, list(old.parameters)) != (study.system, list(study.parameters)):
             self._parser.cancel()
             self._parse_timer.start()
@@ -277,6 +284,8 @@ class Document(QObject):
 
     def _parse_ended(self, fault: Exception | None) -> None:
         self.system_fault = fault
+        if fault and self._retyping is None:  # whatever mends it, the settings must then fit
+            self._retyping = Retyping.of(self.study, self.system)
         self.system_changed.emit()
         self.runs.follow_parse()
 

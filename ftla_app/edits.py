@@ -41,8 +41,6 @@ def fitted_to(study: Study, states: Sequence[str]) -> Study:
     if "t" in states and "t" not in (study.domain.box or {}):
         box["t"] = 0.0
     fitted = without_points.with_changes(
-        name=None,
-        notes=None,
         initial={name: None for name in study.initial if name not in states},
         domain={"box": box, "scale": scale, "sobol": None},
         diagnosis=None,

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ftla_app import edits
-from ftla_core import Study
+from ftla_core import Study, System
 from ftla_core.model.names import Names
 
 # The editor was cleared, or typed over, if it ever held no more than this.
@@ -18,9 +18,16 @@ CLEARED_CHARACTERS = 1
 @dataclass
 class Retyping:
     before: Study
-    states: tuple[str, ...]
+    states: tuple[str, ...] | None  # None if they are not known
     _was_cleared: bool = False
     _dropped: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, study: Study, system: System | None) -> "Retyping":
+        """With no system, as in a file whose equations have a fault, the box names the states."""
+        if system is None and study.domain.points:
+            return cls(study, None)
+        return cls(study, system.states if system else tuple(study.domain.box or ()))
 
     def note_text(self, equations: str) -> None:
         self._was_cleared |= len(equations.strip()) <= CLEARED_CHARACTERS
@@ -40,14 +47,28 @@ class Retyping:
         return study if kept == study.parameters else edits.with_parameters(study, kept)
 
     def with_fitting_settings(self, study: Study, states: Sequence[str]) -> Study:
-        fitted = (
-            edits.fitted_to(self.before, states)
-            if self._is_new_model(study, states)
-            else self.before
-        )
+        fitted = self.before
+        if self._is_new_model(study, states):
+            fitted = edits.fitted_to(fitted, states)
+            if self._was_cleared or not set(states) & set(self.states or ()):
+                fitted = fitted.with_changes(name=None, notes=None)  # they tell of another model
+            elif len(states) == len(self.states or ()) and self.before.domain.points:
+                fitted = edits.with_points(fitted, self._points_for(states))
+        elif self.states and tuple(states) != self.states and self.before.domain.points:
+            fitted = edits.with_points(fitted, self._points_for(states))
         settings = {key: value for key, value in fitted if key not in ("system", "parameters")}
         return study.model_copy(update=settings)
 
+    def _points_for(self, states: Sequence[str]) -> list[list[float]]:
+        """Each column follows its state. A new name takes that of a state that has gone."""
+        old = list(self.states or ())
+        gone = iter([k for k, name in enumerate(old) if name not in states])
+        columns = [old.index(name) if name in old else next(gone, len(old)) for name in states]
+        padding = [0.0] * (len(old) + 1)
+        rows = ([*row, *padding] for row in self.before.domain.points or ())
+        return [[row[k] for k in columns] for row in rows]
+
     def _is_new_model(self, study: Study, states: Sequence[str]) -> bool:
         differs = study.system.equations.split() != self.before.system.equations.split()
-        return set(states) - {"t"} != set(self.states) - {"t"} or (self._was_cleared and differs)
+        has_others = self.states is not None and set(states) - {"t"} != set(self.states) - {"t"}
+        return has_others or (self._was_cleared and differs)

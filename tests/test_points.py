@@ -22,6 +22,8 @@ POINTS = [[1.5, -2.0], [0.001, 400.0]]
         '"x","y"\n"1,5",-2\n"0,001",400',
         "Run 3 of the test\n\nX (m)\tnote\tY [s]\n1.5\tfirst\t-2\n\t\t\n0.001\t\t400",
         "\tx\ty\t\n\t1.5\t-2\t\n\t0.001\t400\t",
+        "# y x\n-2 1.5\n# 2 of 2\n400 0.001",
+        "y,x\nm,s\n-2,1.5\n400,0.001",
         "\ufeff# exported\nx,y\n1.5,-2\n0.001,400",
     ],
 )
@@ -37,6 +39,8 @@ def test_tables_as_spreadsheets_copy_them(text):
         ("1\t2\n3", "line 2 has 1 values"),
         ("1\t2\n\t3", "line 2, column 1: the cell is empty"),
         ("1\t2\nnan\t3", "'nan' is not a finite number"),
+        ("x,y\n#DIV/0!,2\n3,4", "line 2, column 1: '#DIV/0!'"),
+        ("x,y\n#N/A,#N/A\n3,4", "line 2"),
         ("1\t1e999", "not a finite number"),
         ("x\tyy\n1\t2", "no column for the state 'y'. Did you mean 'yy'"),
         ("x\tx\ty\n1\t2\t3", "more than once"),

@@ -184,3 +184,49 @@ def test_one_history_covers_every_kind_of_edit(user, monkeypatch):
     for expected in studies[1:]:
         user.control(Key.Key_Y)
         assert user.document.study == expected
+
+
+def replace_text(user, text):
+    """As a paste over part of the text does: the editor is never empty."""
+    user.window.system.editor.setFocus()
+    user.control(Key.Key_A)
+    QApplication.clipboard().setText(text)
+    user.control(Key.Key_V)
+    user.wait_for_helpers()
+
+
+def test_listed_points_and_notes_follow_their_states(user):
+    user.open(study_of("x' = -x\ny' = -9y", [[1, 2]], notes="mine"))
+    for text, point in (("y' = -9y\nx' = -x", (2, 1)), ("x' = -x\nv' = -9v", (1, 2))):
+        replace_text(user, text)
+        assert user.document.study.domain.points == (point,)
+    replace_text(user, "x' = -x\nv' = -9v\nz' = z")
+    assert user.document.study.notes == "mine"
+
+
+@pytest.mark.parametrize("domain", [{"x": [0, 1, 3], "y": 0.0}, [[1, 2]]])
+def test_mending_a_file_with_a_fault_keeps_its_settings(user, domain):
+    study = study_of("x' = -x\ny' = -9y +", domain, name="kept", diagnosis={"t_bar": 0.5})
+    user.document.open(study)
+    user.wait_for_helpers()
+    replace_text(user, "x' = -x\ny' = -9y")
+    assert user.document.study == study.with_changes(system={"equations": "x' = -x\ny' = -9y"})
+
+
+def test_work_saved_in_mid_typing_gets_a_domain_once_it_is_mended(user):
+    user.document.open(WITH_K.with_changes(system={"equations": "p' = -p\nq' = -m*q"}))
+    user.wait_until(user.window.system.add_parameter.isVisible)
+    user.click(user.window.system.add_parameter)
+    user.wait_for_results()
+    assert list(user.document.study.domain.box) == ["p", "q"]
+
+
+def test_an_edit_after_undoing_a_retyping_keeps_the_settings(user, monkeypatch):
+    monkeypatch.setattr(document, "TYPING_PAUSE_S", 60)
+    user.open(WITH_K)
+    user.type_equations("p' = -p")
+    user.wait_for_helpers()
+    user.control(Key.Key_Z)
+    user.wait_for_helpers()
+    replace_text(user, "x' = -2x\ny' = -k*y")
+    assert user.document.study.diagnosis.t_bar == 1

@@ -49,7 +49,7 @@ class FileActions:
     def open_path(self, path: Path) -> None:
         """A study, results, or points for the study that is open."""
         try:
-            if path.suffix.lower() in POINT_SUFFIXES:
+            if path.suffix.lower() in POINT_SUFFIXES and path not in self._preferences.recent:
                 self._take_points(path)
                 return
             opened = self._wait_for(partial(load, path))

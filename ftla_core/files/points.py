@@ -10,6 +10,8 @@ from ftla_core.model.syntax import plain
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_COMMENT = re.compile(r"\s*#+(\s|$)")  # and not a spreadsheet's #N/A
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|-?inf", re.IGNORECASE)
 _Row = tuple[int, list[str]]  # a line's number and its cells
 
 
@@ -19,9 +21,7 @@ def read_points(text: str, states: Sequence[str], has_clock: bool = False) -> li
     first = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
         raise InputError("There are no numbers in this text. Give a row for each point.")
-    heading, rows = rows[first - 1] if first else None, rows[first:]
-    if heading and len(heading[1]) == 1 < len(rows[0][1]):  # a title, and no header
-        heading = None
+    heading, rows = _heading(rows[:first], states, len(rows[first][1])), rows[first:]
     width = len(heading[1] if heading else rows[0][1])
     if heading:
         columns = _columns_by_name(heading, states, has_clock)
@@ -42,7 +42,10 @@ def read_points(text: str, states: Sequence[str], has_clock: bool = False) -> li
 
 def _rows(text: str) -> list[_Row]:
     lines = [line.replace("\0", "") for line in plain(text).splitlines()]
-    last = next((line for line in reversed(lines) if re.search("[0-9]", line)), "")
+    last = next(
+        (line for line in reversed(lines) if re.search("[0-9]", line) and not _COMMENT.match(line)),
+        "",
+    )
     delimiter = next((mark for mark in "\t;," if mark in last), None)
     if delimiter == "," and re.search(r"[^\s,]\s+[^\s,]", last) and ", " not in last:
         delimiter = None  # 1,5 2,5: the commas are decimal
@@ -55,12 +58,27 @@ def _rows(text: str) -> list[_Row]:
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not cells[0].startswith("#"):
-            rows.append((number, cells if delimiter or not _is_title(cells) else [line]))
+        is_prose = _COMMENT.match(line) or (not delimiter and _is_title(cells))
+        if cells and not (_COMMENT.match(line) and rows and _is_data(rows[-1][1])):
+            rows.append((number, [line] if is_prose else cells))
     # Columns that are empty all the way down are a spreadsheet's margin.
-    while rows and not any(cells[0] for _, cells in rows):
-        rows = [(number, cells[1:]) for number, cells in rows]
+    while (wide := [cells for _, cells in rows if len(cells) > 1]) and not any(c[0] for c in wide):
+        rows = [(number, cells[len(cells) > 1 :]) for number, cells in rows]
     return rows
+
+
+def _heading(above: list[_Row], states: Sequence[str], width: int) -> _Row | None:
+    """The row that names the columns. It may be in a comment, or have a row of units under it."""
+    wanted = {state.casefold() for state in states} - {"t"}
+    for line, cells in reversed(above):
+        names = cells if len(cells) > 1 else re.findall(r"[^\s,;#]+", cells[0])
+        if len(names) >= width and wanted <= {_without_unit(name).casefold() for name in names}:
+            return line, names
+    return above[-1] if above and len(above[-1][1]) > 1 else None
+
+
+def _without_unit(name: str) -> str:
+    return re.sub(r"\s*[(\[].*[)\]]$", "", name).lstrip("#")
 
 
 def _is_number(cell: str) -> bool:
@@ -68,7 +86,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_data(cells: list[str]) -> bool:
-    return any(map(_is_number, cells))
+    return any(_is_number(cell) or _SPREADSHEET_ERROR.fullmatch(cell) for cell in cells)
 
 
 def _is_title(words: list[str]) -> bool:
@@ -77,7 +95,7 @@ def _is_title(words: list[str]) -> bool:
 
 def _columns_by_name(heading: _Row, states: Sequence[str], has_clock: bool) -> list[int]:
     line, names = heading
-    bare = [re.sub(r"\s*[(\[].*[)\]]$", "", name) for name in names]  # without a unit
+    bare = [_without_unit(name) for name in names]
     columns = []
     for state in states:
         found = [k for k, name in enumerate(bare) if name == state] or [
