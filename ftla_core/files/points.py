@@ -49,7 +49,7 @@ def _rows(text: str) -> list[_Row]:
     delimiter = next((mark for mark in "\t;," if mark in last), None)
     if delimiter == "," and re.search(r"[^\s,]\s+[^\s,]", last) and ", " not in last:
         delimiter = None  # 1,5 2,5: the commas are decimal
-    rows = []
+    rows: list[_Row] = []
     for number, line in enumerate(lines, start=1):
         try:
             cells = next(csv.reader([line], delimiter=delimiter)) if delimiter else line.split()
