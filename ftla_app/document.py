@@ -17,7 +17,7 @@ from ftla_app.focus import Focus
 from ftla_app.history import CONSEQUENCE, Change
 from ftla_app.jobs import Crew, delayed
 from ftla_app.retyping import Retyping
-from ftla_app.scheduler import Scheduler
+from ftla_app.scheduler import COSTLY_SECONDS, Scheduler
 from ftla_core import Diagnosis, InputError, Manifold, Study, System
 from ftla_core.analysis.diagnosis import diagnose
 from ftla_core.files.hdf5 import SUFFIXES
@@ -32,8 +32,6 @@ from ftla_core.results.results import Results
 PARSE_DELAY_MS = 250
 # A pause this long in the typing begins a new step to undo.
 TYPING_PAUSE_S = 1.5
-# Results that took longer than this are work, and are not dropped without a question.
-COSTLY_SECONDS = 30.0
 
 
 class Document(QObject):

@@ -26,6 +26,8 @@ RERUN_DELAY_MS = 400
 QUICK_SECONDS = 3.0
 # A study this quick follows a slider, and a manifold gets this long before the next value does.
 LIVE_SECONDS = 1.0
+# Results that took longer than this are work, which nothing drops unasked.
+COSTLY_SECONDS = 30.0
 
 
 class Scheduler(QObject):
@@ -88,8 +90,7 @@ class Scheduler(QObject):
     @contextlib.contextmanager
     def following_live(self) -> Iterator[None]:
         """Edits in here let a quick run finish, or else a moving slider would never see one."""
-        results = self._document.results
-        self._is_sliding = results is not None and results.seconds < LIVE_SECONDS
+        self._is_sliding = self._expected_seconds() < LIVE_SECONDS and not self._is_costly()
         try:
             yield
         finally:
@@ -134,12 +135,17 @@ class Scheduler(QObject):
         if results and not document.out_of_date:
             if document.has_work_left:
                 self.run()
-        elif self._expected_seconds() < QUICK_SECONDS:
+        elif self._expected_seconds() < QUICK_SECONDS and not self._is_costly():
             self.run()
         elif self.forecast is None and not self._forecaster.busy:
             self._forecaster.ask(
                 partial(forecast, document.study), partial(setattr, self, "forecast")
             )
+
+    def _is_costly(self) -> bool:
+        """Whether a run would replace a manifold that took long, however quick its verdict."""
+        results = self._document.results
+        return results is not None and results.manifold_seconds > COSTLY_SECONDS
 
     def _expected_seconds(self) -> float:
         results, study = self._document.results, self._document.study

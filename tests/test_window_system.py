@@ -7,7 +7,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from ftla_app import colours, document
+from ftla_app import colours, document, scheduler
 
 Key = Qt.Key
 WITH_K = study_of(
@@ -230,3 +230,18 @@ def test_an_edit_after_undoing_a_retyping_keeps_the_settings(user, monkeypatch):
     user.wait_for_helpers()
     replace_text(user, "x' = -2x\ny' = -k*y")
     assert user.document.study.diagnosis.t_bar == 1
+
+
+def test_a_slider_starts_no_long_work_and_replaces_no_costly_manifold(user, monkeypatch):
+    user.open(WITH_K)
+    user.fill_cell(user.window.domain.table, 0, 2, "1000000")
+    user.window.system.parameters.sliders[0].setFocus()
+    user.keys(Key.Key_Right)
+    assert not user.document.running
+    user.open(WITH_K)
+    monkeypatch.setattr(scheduler, "COSTLY_SECONDS", 0)
+    manifold = user.document.manifold
+    user.keys(Key.Key_Right)
+    user.wait_until(lambda: user.document.runs.forecast)
+    user.wait_for_helpers()
+    assert user.document.out_of_date and user.document.manifold is manifold
