@@ -34,7 +34,7 @@ def start(program: str, home: str) -> tuple[float, float, float]:
     """Seconds to the window and to the verdict, and the longest that the progress stood still."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "NUMBA_"))}
     begin, changes, last = time.perf_counter(), list[float](), pixels(*PROGRESS)
-    with subprocess.Popen([program], env=environment | {"HOME": home}) as process:
+    with subprocess.Popen([program], cwd=home, env=environment | {"HOME": home}) as process:
         try:
             while not np.isclose(pixels(*HEADLINE), rgba(LIGHT.good), atol=0.03).all(axis=1).any():
                 assert process.poll() is None, "the program ended"
@@ -50,7 +50,11 @@ def start(program: str, home: str) -> tuple[float, float, float]:
 
 
 def main() -> int:
-    program = sys.argv[1] if sys.argv[1:] else str(Path(__file__).parents[1] / "dist/ftla/ftla")
+    program = str(
+        Path(
+            sys.argv[1] if sys.argv[1:] else Path(__file__).parents[1] / "dist/ftla/ftla"
+        ).resolve()
+    )
     _application = QGuiApplication([])
     with tempfile.TemporaryDirectory() as home:
         first_window, first_verdict, still = start(program, home)

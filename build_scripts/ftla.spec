@@ -23,7 +23,7 @@ analysis = Analysis(
     hiddenimports=contents.HIDDEN_IMPORTS,
     excludes=contents.UNUSED_MODULES,
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG", "PDF"]}},
-    # The kernel cache is named by a hash of these sources, and numba looks for them too.
+    # The kernel cache is named by a hash of these sources.
     module_collection_mode={"ftla_core.flow": "pyz+py", "ftla_core.model.operations": "pyz+py"},
 )
 binaries, datas = contents.without_unused(analysis.binaries, analysis.datas)

@@ -20,9 +20,9 @@ _FONT_NOTICES = (0, 13, 14)  # in a font's table of names: copyright, licence, a
 PREFACE = """\
 Notices for the software that comes with FTLA
 
-Qt, PySide6 and Shiboken6 are used, unchanged, under the GNU Lesser General Public License, version
-3. They are separate shared libraries among the program's files, which you may replace with your own
-builds. Their source is at https://download.qt.io/official_releases/.
+Qt, PySide6 and Shiboken6 are used, unchanged, under the GNU Lesser General Public License, \
+version 3. They are separate shared libraries among the program's files, which you may replace \
+with your own builds. Their source is at https://download.qt.io/official_releases/.
 """
 
 

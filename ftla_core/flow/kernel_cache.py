@@ -13,7 +13,12 @@ from typing import Any
 import numba
 import numpy as np
 import platformdirs
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import (
+    CompileResultCacheImpl,
+    FunctionCache,
+    IndexDataCacheFile,
+    _CacheLocator,
+)
 from numba.core.runtime import rtsys
 
 from ftla_core.arrays import Floats
@@ -25,7 +30,7 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 def cache_folder() -> Path:
     """A folder named by the kernels' source. numba alone misses edits to what a kernel calls."""
     here = Path(__file__).parent
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(numba.__version__.encode())
     for source in [*sorted(here.glob("*.py")), here.parent / "model" / "operations.py"]:
         digest.update(source.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("ftla", appauthor=False)
@@ -72,13 +77,37 @@ def kept_array(name: str, compute: Callable[[], Floats]) -> Floats:
     return array
 
 
+class _Locator(_CacheLocator):
+    """numba's own locators go by the source file's path, which a frozen program does not give."""
+
+    def __init__(self, function: Any) -> None:
+        self._line = function.__code__.co_firstlineno
+
+    @classmethod
+    def from_function(cls, function: Any, _: str) -> "_Locator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def get_source_stamp(self) -> str:
+        return cache_folder().name
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _Results(CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
 class _Cache(FunctionCache):
+    _impl_class = _Results
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        # The folder's name stands for the source, in place of numba's time stamp of one file.
-        self._cache_file = _CheckedFiles(
-            self.cache_path, self._impl.filename_base, cache_folder().name
-        )
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: object, context: object) -> Any:
         try:
@@ -94,13 +123,4 @@ class _Cache(FunctionCache):
 
 
 def keep_on_disk(dispatcher: Any) -> None:
-    settings: Any = numba.config
-    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_folder())
-    try:
-        with contextlib.suppress(RuntimeError):  # no writable folder: compile at each start
-            cache = _Cache(dispatcher.py_func)
-            # Failing ours, numba would fall back on a folder inside the program.
-            if Path(cache.cache_path).is_relative_to(cache_folder()):
-                dispatcher._cache = cache
-    finally:
-        settings.CACHE_DIR = previous
+    dispatcher._cache = _Cache(dispatcher.py_func)
