@@ -34,9 +34,7 @@ class Focus(QObject):
         """The selected state; None also for a manifold point that failed."""
         if self.selection is None or self._analysis is None:
             return None
-        source = self._analysis.manifold if self.selection.on_manifold else self._analysis.spectra
-        assert source is not None
-        state: Floats = source.points[self.selection.row]
+        state = self.selection.state_in(self._analysis)
         return state if np.isfinite(state).all() else None
 
     def follow(self, analysis: Analysis | None) -> None:

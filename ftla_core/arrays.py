@@ -31,6 +31,17 @@ def spread_indices(count: int, most: int) -> Integers:
     return np.concatenate([[0], np.sort(inner), [count - 1]])
 
 
+def even_indices(count: int, most: int) -> Integers:
+    """At most `most` indices below `count`, evenly spaced from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def typical_sizes(points: Floats) -> Floats:
+    """(n,): each state's greatest size over points (points, n), and never zero."""
+    sizes = np.abs(points).max(axis=0)
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+
 def freeze(*arrays: NDArray[np.generic] | None) -> None:
     """Make the arrays of a result read-only."""
     for array in arrays:

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from ftla_app import wording
 from ftla_core import Analysis, Manifold
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Floats, even_indices
 
 MAX_MANIFOLD_ROWS = 11
 
@@ -109,7 +109,7 @@ def _print_manifold(console: Console, manifold: Manifold, states: tuple[str, ...
             _figure(manifold.error[k].item(), ".1e"),
             manifold.status[k],
         ]
-        for k in np.linspace(0, count - 1, min(count, MAX_MANIFOLD_ROWS)).round().astype(int)
+        for k in even_indices(count, MAX_MANIFOLD_ROWS)
     ]
     _print_table(console, (*states, "error", "status"), rows)
     if count > len(rows):

@@ -23,6 +23,7 @@ from ftla_app.figures.splitting import splitting_plots
 from ftla_app.figures.subject import Subject
 from ftla_app.figures.table import Column, Table, manifold_table
 from ftla_app.typeset import typeset
+from ftla_core.arrays import even_indices
 from ftla_core.monitor import Monitor
 from ftla_core.results.results import Results
 
@@ -190,7 +191,7 @@ def _figure(picture: Sequence[Plot] | Stage, description: str) -> str:
 
 
 def _table(table: Table, most: int = MAX_ROWS) -> str:
-    rows = np.linspace(0, table.length - 1, min(table.length, most)).round().astype(int).tolist()
+    rows = even_indices(table.length, most).tolist()
     head = "".join(f"<th>{escape(column.heading)}</th>" for column in table.columns)
     body = "".join(
         "<tr>"

@@ -8,6 +8,7 @@ from ftla_app.figures.series import Series, series_of
 from ftla_app.figures.subject import Subject
 from ftla_app.figures.table import Column, Table
 from ftla_core import Manifold
+from ftla_core.arrays import even_indices
 
 # More would tangle. Selecting a row of the table draws any other.
 MAX_DRAWN_POINTS = 5
@@ -54,8 +55,7 @@ def _compared(subject: Subject) -> list[Series]:
 def _layers(series: Series, shown: list[int]) -> list[Curves | Dots]:
     invariance, colour = series.manifold.invariance, series.colour
     assert invariance is not None
-    count = invariance.paths.shape[1]
-    rows = np.unique(np.linspace(0, count - 1, MAX_DRAWN_POINTS).round()).astype(int)
+    rows = even_indices(invariance.paths.shape[1], MAX_DRAWN_POINTS)
     x, y = (invariance.paths[:, rows][..., state].reshape(2 * len(rows), -1) for state in shown)
     backward, forward = (side[rows][:, shown].T for side in invariance.estimates)
     picks = Picks(rows, on_manifold=True)

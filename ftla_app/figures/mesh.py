@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core import Manifold
-from ftla_core.arrays import Flags, Integers, finite_rows
+from ftla_core.arrays import Flags, Integers, even_indices, finite_rows
 
 # More cells along a side add nothing to the picture, and slow its turning.
 MAX_CELLS = 32
@@ -50,10 +50,7 @@ def mesh_of(manifold: Manifold, held: Mapping[int, float] | None = None) -> Mesh
 
     down, along = joined(grid[:-1], grid[1:]), joined(grid[:, :-1], grid[:, 1:])
     whole = down[:, :-1] & down[:, 1:] & along[:-1] & along[1:]
-    i, j = (
-        np.unique(np.linspace(0, size - 1, MAX_CELLS + 1).round().astype(int))
-        for size in grid.shape
-    )
+    i, j = (even_indices(size, MAX_CELLS + 1) for size in grid.shape)
     every = np.logical_and.reduceat
     coarse = grid[np.ix_(i, j)]
     cells = np.stack([coarse[:-1, :-1], coarse[1:, :-1], coarse[1:, 1:], coarse[:-1, 1:]], axis=-1)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ftla_app.figures.axis import Axis
-from ftla_core.arrays import Floats, Integers
+from ftla_core.arrays import Floats, Integers, even_indices
 
 Dashes: TypeAlias = Literal["solid", "dashed", "dotted", "dashdot"]
 Symbol: TypeAlias = Literal["circle", "square", "diamond", "down", "up", "plus", "cross"]
@@ -46,8 +46,7 @@ class Curves(Layer):
         """One line, with NaN between the curves. Far more samples than pixels are thinned."""
         x, y, samples = np.broadcast_to(self.x, self.y.shape), self.y, self.y.shape[1]
         if self.x.ndim == 1 and y.size > MAX_VERTICES:
-            count = min(max(MAX_VERTICES // len(y), LEAST_SAMPLES), samples)
-            some = np.linspace(0, samples - 1, count).round().astype(int)
+            some = even_indices(samples, max(MAX_VERTICES // len(y), LEAST_SAMPLES))
             x, y = x[:, some], y[:, some]
         breaks = np.full((len(y), 1), np.nan)
         return np.hstack([x, breaks]).ravel(), np.hstack([y, breaks]).ravel()

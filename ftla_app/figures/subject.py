@@ -15,6 +15,13 @@ class Selection(NamedTuple):
     on_manifold: bool
     row: int
 
+    def state_in(self, analysis: Analysis) -> Floats:
+        """(n,). The dependent states of a manifold point that failed are NaN."""
+        source = analysis.manifold if self.on_manifold else analysis.spectra
+        assert source is not None
+        state: Floats = source.points[self.row]
+        return state
+
 
 @dataclass(frozen=True, eq=False)
 class Subject:
@@ -44,8 +51,4 @@ class Subject:
 
     @property
     def selected_state(self) -> Floats | None:
-        """(n,). The dependent states of a manifold point that failed are NaN."""
-        if self.selection is None:
-            return None
-        source = self.manifold if self.selection.on_manifold else self.analysis.spectra
-        return source.points[self.selection.row]  # type: ignore[no-any-return]
+        return self.selection.state_in(self.analysis) if self.selection else None

@@ -21,7 +21,7 @@ from ftla_app.widgets import is_history_shortcut
 from ftla_core.errors import EquationError
 from ftla_core.model.functions import FUNCTIONS
 from ftla_core.model.names import Names
-from ftla_core.model.syntax import plain
+from ftla_core.model.syntax import NAME_PATTERN, plain
 
 PLACEHOLDER = "Type one equation a line, such as\nx' = (y - x^3/3 + x)/eps\ny' = -x"
 TIP = (
@@ -30,9 +30,8 @@ TIP = (
 )
 LEAST_PREFIX = 2
 MAX_HIGHLIGHTED_CHARACTERS = 20_000
-_WORD = r"[^\W\d⁰¹²³⁴⁵⁶⁷⁸⁹][^\W⁰¹²³⁴⁵⁶⁷⁸⁹]*"
 _TOKEN = re.compile(
-    rf"(?P<comment>[#%].*)|(?P<number>(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?)|(?P<name>{_WORD})(?P<call>(?=\s*\())?"
+    rf"(?P<comment>[#%].*)|(?P<number>(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?)|(?P<name>{NAME_PATTERN})(?P<call>(?=\s*\())?"
 )
 Key = Qt.Key
 
@@ -128,7 +127,7 @@ class EquationEditor(QPlainTextEdit):
             return
         text = block.text()
         start = max(min(fault.column, len(text)) - 1, 0)
-        word = re.compile(rf"{_WORD}|.", re.DOTALL).match(text, start)
+        word = re.compile(rf"{NAME_PATTERN}|.", re.DOTALL).match(text, start)
         cursor = QTextCursor(block)
         cursor.setPosition(block.position() + _qt_length(text[:start]))
         cursor.setPosition(
@@ -200,7 +199,7 @@ class EquationEditor(QPlainTextEdit):
         cursor = self.textCursor()
         cursor.movePosition(QTextCursor.MoveOperation.StartOfBlock, QTextCursor.MoveMode.KeepAnchor)
         line = cursor.selectedText()
-        word = re.search(rf"{_WORD}$", line[-100:])
+        word = re.search(rf"{NAME_PATTERN}$", line[-100:])
         return word[0] if word and not re.search("[#%]", line) else ""
 
     def _complete(self, word: str) -> None:

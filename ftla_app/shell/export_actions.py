@@ -43,12 +43,12 @@ class ExportActions:
             self._write(path, partial(files.save_picture, path, picture))
 
     def copy_picture(self) -> None:
-        def work() -> QImage:
-            return QImage.fromData(files.picture_bytes(picture, "png"))
-
-        if (found := self._picture()) is not None:
-            picture = found
-            self._start("The picture is on the clipboard.", work, QApplication.clipboard().setImage)
+        if picture := self._picture():
+            self._start(
+                "The picture is on the clipboard.",
+                lambda: QImage.fromData(files.picture_bytes(picture, "png")),
+                QApplication.clipboard().setImage,
+            )
 
     def save_table(self, build: Callable[[], Table] | None = None) -> None:
         """With no `build`, the numbers behind the view."""

@@ -21,7 +21,6 @@ REGION_RATIO = 3.0
 class Region(NamedTuple):
     """A box (n,) to (n,) whose points all have one gap at T̄."""
 
-    split: Split
     low: Floats
     high: Floats
 
@@ -67,7 +66,7 @@ def best_region(spectra: Spectra, splits: list[Split]) -> Region | None:
             continue
         inside = points[_clean_box(points[:, varying], good)]
         if len(inside) > most and np.ptp(inside, axis=0)[varying].all():
-            best, most = Region(split, inside.min(axis=0), inside.max(axis=0)), len(inside)
+            best, most = Region(inside.min(axis=0), inside.max(axis=0)), len(inside)
     return best
 
 

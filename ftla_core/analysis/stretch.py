@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ftla_core.arrays import Flags, Floats, Integers, finite_rows, spread_indices
+from ftla_core.arrays import Flags, Floats, Integers, finite_rows, spread_indices, typical_sizes
 from ftla_core.flow.field import Field
-from ftla_core.flow.simulation import Simulation, simulate, typical_sizes
+from ftla_core.flow.simulation import Simulation, simulate
 from ftla_core.monitor import Monitor
 
 STARTS = 3

@@ -84,12 +84,6 @@ def simulate(
     return Simulation(np.array(times), np.array(states) * flow.scale, status, at)
 
 
-def typical_sizes(points: Floats) -> Floats:
-    """(n,): each state's greatest size over points (points, n), and never zero."""
-    sizes = np.abs(points).max(axis=0)
-    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
-
-
 def _why_stuck(flow: Field, state: Floats, typical: Floats, sign: float) -> OrbitStatus:
     """Undefined if the equations give out a little further on; otherwise escaped."""
     rate = flow.evaluate(state[None])[0][0]

@@ -9,7 +9,15 @@ import numpy as np
 from ftla_core.analysis.domain import Domain, grid_points
 from ftla_core.analysis.evidence import Evidence
 from ftla_core.analysis.split import Split
-from ftla_core.arrays import Flags, Floats, Integers, finite_rows, spread_indices, transposed
+from ftla_core.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    finite_rows,
+    spread_indices,
+    transposed,
+    typical_sizes,
+)
 from ftla_core.manifold.eigenspaces import local_bases
 
 CHOICE_POINTS = 48
@@ -43,8 +51,7 @@ class ChartAdvice:
 
     def __init__(self, evidence: Evidence, split: Split, tangent: Integers) -> None:
         bases = _sample_bases(evidence, split)
-        sizes = np.abs(evidence.domain.points).max(axis=0) / evidence.domain.scale
-        self._sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
+        self._sizes = typical_sizes(evidence.domain.points / evidence.domain.scale)
         self._along = bases[:, :, tangent]
         self._dual = transposed(np.linalg.pinv(bases))[:, :, tangent]
         self._projections = self._along @ transposed(self._dual)

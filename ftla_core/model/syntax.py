@@ -16,7 +16,7 @@ MAX_TEXT_LENGTH = 1_000_000
 MAX_BRACKET_DEPTH = 60
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-_NAME = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
+NAME_PATTERN = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
 # One character for one, so that columns in messages still match what was typed.
 _PLAIN = str.maketrans(
     dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True))
@@ -51,7 +51,7 @@ number: NUMBER
      | NAME "(" comparison ("," comparison)* ")" -> call
      | "(" comparison ")"                     -> bracket
 
-NAME: /{_NAME}['″]*/
+NAME: /{NAME_PATTERN}['″]*/
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
 SUPERSCRIPT: /⁻?[{_SUPERSCRIPTS}]+/
 COMPARE: /<=|>=|==|!=|[<>≤≥≠]/
@@ -113,7 +113,7 @@ def plain(text: str) -> str:
 
 
 def is_name(text: str) -> bool:
-    return re.fullmatch(_NAME, text) is not None
+    return re.fullmatch(NAME_PATTERN, text) is not None
 
 
 def parse_statements(text: str) -> list[Statement]:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.arrays import Floats
-from ftla_core.flow.simulation import simulate, typical_sizes
+from ftla_core.arrays import Floats, typical_sizes
+from ftla_core.flow.simulation import simulate
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 from ftla_core.pipeline import Analysis

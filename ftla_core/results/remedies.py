@@ -14,11 +14,10 @@ from ftla_core.analysis.findings import NARROW_ANGLE_DEGREES
 from ftla_core.analysis.local import Region, best_region, has_local_gap, local_bounds, local_splits
 from ftla_core.analysis.properties import Markers
 from ftla_core.analysis.stretch import slow_stretches
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Floats, typical_sizes
 from ftla_core.files.problem import domain_of, thinned
 from ftla_core.files.study import Study
 from ftla_core.flow.field import Field
-from ftla_core.flow.simulation import typical_sizes
 from ftla_core.monitor import Monitor
 from ftla_core.pipeline import Analysis
 
