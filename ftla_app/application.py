@@ -31,9 +31,7 @@ def open_window(
     window = MainWindow(home)
     window.show()
     warm_up_when_idle(window.document)
-    window.document.open(study or Study.load(example_path(EXAMPLES[0])), path, results)
-    if path:
-        window.files.note_recent(path)
+    window.files.show(study or Study.load(example_path(EXAMPLES[0])), results, path)
     return window
 
 
@@ -59,15 +57,15 @@ def report_defects_in(window: MainWindow) -> None:
     sys.excepthook = hook
 
 
-def run(study: Study | None, results: Results | None, path: Path | None, fault: str = "") -> int:
-    """`fault` is a message to open with."""
+def run(study: Study | None, results: Results | None, path: Path | None, message: str) -> int:
+    """Any `message` is shown as the window opens."""
     application = start_qt()
     window = open_window(
         platformdirs.user_state_path("ftla", appauthor=False), study, results, path
     )
     report_defects_in(window)
-    if fault:
-        QTimer.singleShot(0, window, lambda: ask(window, fault))
+    if message:
+        QTimer.singleShot(0, window, lambda: ask(window, message))
 
     # Python handles signals only when it gets to run, which the timer ensures.
     signal.signal(signal.SIGINT, lambda *_: application.exit(INTERRUPTED))

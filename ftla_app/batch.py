@@ -1,20 +1,23 @@
 """An analysis with no window: from a file, to the terminal and to files."""
 
-import contextlib
-import os
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import click
 
+from ftla_app import edits
 from ftla_app.export import files
 from ftla_app.export.as_json import to_json
 from ftla_app.export.as_text import print_analysis
-from ftla_core import InputError
+from ftla_app.terminal import check_target, print_notices, progress_bar
+from ftla_core import Study
+from ftla_core.errors import blamed_on
 from ftla_core.files.hdf5 import is_hdf5
-from ftla_core.monitor import Monitor, Progress
+from ftla_core.files.points import read_points
+from ftla_core.files.problem import system_of
+from ftla_core.files.text import read_text
+from ftla_core.monitor import Monitor
 from ftla_core.results.reading import load
 from ftla_core.results.results import Results, compute
 from ftla_core.results.writing import save_results
@@ -26,19 +29,20 @@ class Wanted:
     curves: bool = False
     out: Path | None = None
     report: Path | None = None
+    points: Path | None = None
     threads: int | None = None
 
 
 def run_batch(path: Path, wanted: Wanted) -> None:
-    study, results = load(path)
+    study, results = load(path, print_notices)
+    if wanted.points:
+        study = _with_points(study, path, wanted.points)
     _check_targets(path, wanted)
-    with _progress_bar() as progress:
+    with progress_bar() as progress:
         monitor = Monitor(wanted.threads, progress)
         if results is None or results.analysis.study != study or not results.is_complete:
-            try:
+            with blamed_on(path):
                 *_, results = compute(study, None, monitor)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
         faults = _write_files(results, wanted, monitor)
     # Printed even if a file failed, so that a long run is not lost.
     if wanted.as_json or wanted.curves:
@@ -49,26 +53,25 @@ def run_batch(path: Path, wanted: Wanted) -> None:
         raise click.ClickException("\n".join(faults))
 
 
+def _with_points(study: Study, source: Path, table: Path) -> Study:
+    with blamed_on(source):
+        system = system_of(study)
+    with blamed_on(table):
+        points = read_points(read_text(table, system.states), system.states, system.has_clock)
+    return edits.with_points(study, points)
+
+
 def _check_targets(source: Path, wanted: Wanted) -> None:
     """Before the run, which may be long."""
     taken = {source.resolve(): "the file that is analysed"}
     if wanted.out and is_hdf5(source) and wanted.out.resolve() in taken:
         taken = {}  # results may be brought up to date in place
+    if wanted.points:
+        taken[wanted.points.resolve()] = "the file of points"
     for flag, target in (("--out", wanted.out), ("--report", wanted.report)):
-        if target is None:
-            continue
-        place = target.resolve()
-        if place in taken:
-            raise InputError(f"{flag} {target}: this is also {taken[place]}. Choose another name")
-        if place.exists() and not place.is_file():
-            raise InputError(f"{flag} {target}: this is a folder or a device. Name a file")
-        if not place.parent.is_dir():
-            raise InputError(f"{flag} {target}: there is no folder {place.parent}")
-        if not os.access(place.parent, os.W_OK):
-            raise InputError(f"{flag} {target}: the folder cannot be written to")
-        if place.suffix.lower() == ".toml":
-            raise InputError(f"{flag} {target}: .toml is for studies. Choose another name")
-        taken[place] = f"the file for {flag}"
+        if target is not None:
+            check_target(flag, target, taken)
+            taken[target.resolve()] = f"the file for {flag}"
 
 
 def _write_files(results: Results, wanted: Wanted, monitor: Monitor) -> list[str]:
@@ -90,16 +93,3 @@ def _write_files(results: Results, wanted: Wanted, monitor: Monitor) -> list[str
         except OSError as error:
             faults.append(f"{path} could not be written: {error.strerror or error}")
     return faults
-
-
-@contextlib.contextmanager
-def _progress_bar() -> Iterator[Progress | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress as Bar
-
-    with Bar(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Starting", total=1.0)
-        yield lambda stage, done: bar.update(task, description=stage, completed=done)

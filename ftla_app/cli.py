@@ -52,7 +52,7 @@ def commands(context: click.Context) -> None:
 @click.command()
 @click.argument("file", type=FILE)
 def window(file: Path | None) -> None:
-    """Open the window on a study or a results file."""
+    """Open the window on a study, a results file, or an XPPAUT or SBML model."""
     from ftla_app import display
 
     if not display.exists():
@@ -68,16 +68,18 @@ def window(file: Path | None) -> None:
     from ftla_core.results.reading import load
 
     study, results, fault = None, None, ""
+    notices: list[str] = []
     try:
-        study, results = load(file) if file else (None, None)
+        study, results = load(file, notices.extend) if file else (None, None)
     except InputError as error:
         if sys.__stderr__ is not None:
             raise _BadInput(str(error)) from None
         file, fault = None, f"The file cannot be opened.\n\n{error}"  # there is no terminal to tell
     _require_qt()
     from ftla_app.application import run
+    from ftla_app.shell.file_actions import import_message
 
-    raise click.exceptions.Exit(run(study, results, file, fault))
+    raise click.exceptions.Exit(run(study, results, file, fault or import_message(notices)))
 
 
 @commands.command()
@@ -88,13 +90,39 @@ def window(file: Path | None) -> None:
 )
 @click.option("--out", type=FILE, metavar="RESULTS.h5", help="Save the results; .mat for MATLAB.")
 @click.option("--report", type=FILE, metavar="FILE.html", help="Write a report with figures.")
+@click.option("--points", type=FILE, metavar="FILE.csv", help="A table of points as the domain.")
 @click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Default: every core.")
 def analyze(study: Path, **options: Any) -> None:
-    """Run the whole analysis of a STUDY file, or reuse a results file. Needs no display."""
+    """Run the whole analysis of a STUDY or a model, or reuse a results file. Needs no display."""
     from ftla_app.batch import Wanted, run_batch
 
     with _input_errors():
         run_batch(study, Wanted(**options))
+
+
+@commands.command()
+@click.argument("file", type=FILE)
+@click.option("--until", type=float, required=True, metavar="T", help="How long to simulate.")
+@click.option("--rtol", type=float, default=1e-8, metavar="R", help="Tolerance. Default: 1e-8.")
+@click.option("--json", "as_json", is_flag=True, help="Print one object of strict JSON.")
+@click.option("--out", type=FILE, metavar="ORBIT.csv", help="Save the state at every step.")
+def simulate(file: Path, **options: Any) -> None:
+    """Follow one orbit of a study, an XPPAUT .ode file or an SBML file."""
+    from ftla_app.simulate import run_simulation
+
+    with _input_errors():
+        run_simulation(file, **options)
+
+
+@commands.command()
+@click.argument("file", type=FILE)
+def convert(file: Path) -> None:
+    """Print an XPPAUT .ode file or an SBML file as a study file."""
+    from ftla_app.terminal import print_notices
+    from ftla_core.results.reading import load
+
+    with _input_errors():
+        click.echo(load(file, print_notices)[0].to_toml().encode(), nl=False)
 
 
 @commands.command("self-test")

@@ -1,7 +1,7 @@
 """The open study with its results and undo history. Every widget listens to this."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -193,14 +193,14 @@ class Document(QObject):
         self.edit("typing", self._burst, system={"equations": equations})
         self._last_key_time = time.monotonic()
 
-    def take_points(self, read_text: Callable[[], str]) -> None:
-        """Make a table of text the domain. Raises `InputError` if it cannot be read."""
+    def take_points(self, read_text: Callable[[Collection[str]], str]) -> None:
+        """Make a table the domain, or raise `InputError`. `read_text` is given the states."""
         system, study = self.system, self.study
         if system is None:
             raise InputError("Type the equations first, so that the states are known.")
 
         def read() -> Study:
-            points = read_points(read_text(), system.states, system.has_clock)
+            points = read_points(read_text(system.states), system.states, system.has_clock)
             return edits.with_points(study, points)
 
         self.replace("points", self.crew.wait_for(read))

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from ftla_core import Diagnosis, InputError, Study
-from ftla_core.files.problem import point_count
+from ftla_core.files.problem import DEFAULT_POINTS, default_count, point_count
 from ftla_core.files.schema import Range
 
 MARKERS = ("alpha", "beta", "t_s", "t_c")
-DEFAULT_POINTS = 256
 COUNT_OF_NEW_RANGE = 5
 # The bounds α and β stay this far apart, relative to β.
 LEAST_MARKER_GAP = 1e-3
@@ -19,8 +18,7 @@ BLANK = Study.from_toml('format = 1\n\n[system]\nequations = ""\n')
 
 
 def default_range(states: int) -> Range:
-    """From -1 to 1, with a count that keeps the grid small."""
-    return -1.0, 1.0, min(max(int(DEFAULT_POINTS ** (1 / states)), 3), 11)
+    return -1.0, 1.0, default_count(states)
 
 
 def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:

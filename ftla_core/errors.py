@@ -1,7 +1,8 @@
 """The exceptions that callers are meant to catch."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -29,6 +30,15 @@ class UnknownNameError(EquationError):
 
 class Cancelled(Exception):
     """Raise this from a progress callback to stop the computation."""
+
+
+@contextlib.contextmanager
+def blamed_on(place: object) -> Iterator[None]:
+    """Puts a file or a key before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

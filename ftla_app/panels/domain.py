@@ -22,7 +22,7 @@ from ftla_app.widgets import (
 )
 from ftla_core import InputError
 from ftla_core.analysis.split import Split
-from ftla_core.files.problem import point_count
+from ftla_core.files.problem import DEFAULT_POINTS, point_count
 from ftla_core.files.schema import Range
 
 BOX_COLUMNS = ("Low", "High", "Count", "Scale")
@@ -196,14 +196,14 @@ class DomainPanel(QWidget):
             middle = [float(np.mean(a[:2])) if isinstance(a, tuple) else a for a in box.values()]
             self._document.replace("domain", edits.with_points(study, [middle]))
         else:
-            count = edits.DEFAULT_POINTS if kind == "sobol" else None
+            count = DEFAULT_POINTS if kind == "sobol" else None
             self._document.edit("domain", domain={"box": box, "points": None, "sobol": count})
 
     def _paste(self, text: str) -> None:
-        attempt(partial(self._document.take_points, lambda: text), self.faults)
+        attempt(partial(self._document.take_points, lambda _: text), self.faults)
 
     def _set_sobol(self, value: float | None) -> None:
-        count = edits.DEFAULT_POINTS if value is None else _whole(value)
+        count = DEFAULT_POINTS if value is None else _whole(value)
         self._document.edit("domain", domain={"sobol": count})
 
     def _set_samples(self, value: float | None) -> None:

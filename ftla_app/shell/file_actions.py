@@ -1,7 +1,7 @@
 """New, Open, Save and the examples, with a question before any work is lost."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -16,15 +16,25 @@ from ftla_app.shell.dialogs import Button, ask, path_to_write
 from ftla_app.shell.preferences import Preferences
 from ftla_app.widgets import finish_typing
 from ftla_core import InputError, Study
+from ftla_core.errors import blamed_on
 from ftla_core.files.hdf5 import SUFFIXES, is_hdf5
-from ftla_core.files.text import read_text
+from ftla_core.files.text import is_model, read_text
 from ftla_core.results.reading import load
+from ftla_core.results.results import Results
 from ftla_core.results.writing import save_results
 
 Result = TypeVar("Result")
-OPENED_TYPES = "Studies and results (*.toml *.h5 *.hdf5);;Points (*.csv *.tsv *.txt);;All files (*)"
+OPENED_TYPES = (
+    "Studies, results and models (*.toml *.h5 *.hdf5 *.ode *.xml *.sbml);;"
+    "Points (*.csv *.tsv *.txt);;All files (*)"
+)
 SAVED_KINDS = {".h5": "Study with its results", ".toml": "Study alone, as text"}
 POINT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+def import_message(notices: Sequence[str]) -> str:
+    lead = "The model is open. Check how these parts were read; the study's notes keep the list."
+    return "\n\n".join([lead, *notices]) if notices else ""
 
 
 class FileActions:
@@ -47,22 +57,30 @@ class FileActions:
             self.open_path(Path(name))
 
     def open_path(self, path: Path) -> None:
-        """A study, results, or points for the study that is open."""
+        """A study, results, another program's model, or points for the study that is open."""
+        notices: list[str] = []
         try:
             if path.suffix.lower() in POINT_SUFFIXES and path not in self._preferences.recent:
                 self._take_points(path)
                 return
-            opened = self._wait_for(partial(load, path))
+            opened = self._wait_for(partial(load, path, notices.extend))
             was_modified = self._document.modified
             if not self.may_discard():
                 return
-            if was_modified and not self._document.modified:
+            if was_modified and not self._document.modified and not is_model(path):
                 opened = self._wait_for(partial(load, path))  # the answer may have saved over it
         except InputError as error:
             ask(self._window, f"The file cannot be opened.\n\n{error}")
             return
-        self._document.open(opened[0], path, opened[1])
-        self.note_recent(path)
+        self.show(*opened, path)
+        if notices:
+            ask(self._window, import_message(notices))
+
+    def show(self, study: Study, results: Results | None, path: Path | None) -> None:
+        # Save must ask for a name, and not write over another program's file.
+        self._document.open(study, None if path and is_model(path) else path, results)
+        if path:
+            self.note_recent(path)
 
     def save(self) -> bool:
         finish_typing()
@@ -117,10 +135,8 @@ class FileActions:
             QApplication.restoreOverrideCursor()
 
     def _take_points(self, path: Path) -> None:
-        try:
+        with blamed_on(path):
             self._document.take_points(partial(read_text, path))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
 
     def _write(self, path: Path) -> bool:
         document = self._document

@@ -50,8 +50,7 @@ def _longest_stretch(
     flow: Field, orbit: Simulation, sign: float, spread: float
 ) -> tuple[float, Floats]:
     """Its length and its points; a length of 0 if there is none."""
-    steps = len(orbit.times)
-    times = np.interp(np.linspace(0, steps - 1, SAMPLES), np.arange(steps), orbit.times)
+    times = orbit.spread_times(SAMPLES)
     states = orbit.at(times)
     jacobians = flow.evaluate(states / flow.scale)[1]
     if not np.isfinite(jacobians).all():

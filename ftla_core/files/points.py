@@ -33,6 +33,8 @@ def read_points(text: str, states: Sequence[str], has_clock: bool = False) -> li
             f"{', '.join(states)}. Or name the columns in a first row."
         )
     for line, cells in rows:
+        if heading and len(cells) <= max(columns):
+            raise InputError(f"line {line} has no value for '{heading[1][max(columns)][:40]}'.")
         if not max(columns) < len(cells) <= width:
             raise InputError(f"line {line} has {len(cells)} values, where {width} are expected.")
     _check_commas([(line, cells[k]) for line, cells in rows for k in columns])

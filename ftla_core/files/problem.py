@@ -21,6 +21,8 @@ from ftla_core.model.system import System
 MAX_POINTS = 5_000_000
 MAX_BASIS_NUMBERS = 200_000_000
 MAX_HISTORY_NUMBERS = 10_000_000  # samples × n² of one point
+MAX_POINTS_TIMES_SAMPLES = 1_000_000_000
+DEFAULT_POINTS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,12 @@ def problem_of(study: Study) -> Problem:
     if study.diagnosis.samples * n * n > MAX_HISTORY_NUMBERS:
         most = MAX_HISTORY_NUMBERS // (n * n)
         raise InputError(f"diagnosis.samples: with {n} states the limit is {most:,}")
+    count = point_count(study.domain)
+    if count <= MAX_POINTS and count * study.diagnosis.samples > MAX_POINTS_TIMES_SAMPLES:
+        raise InputError(
+            f"diagnosis.samples: {count:,} points × {study.diagnosis.samples:,} samples are more "
+            f"than the limit of {MAX_POINTS_TIMES_SAMPLES:,}. Lower one of the two"
+        )
     _check_states("manifold.exact", study.manifold.exact, system)
     if study.manifold.exact:
         Formula(system, study.manifold.exact)  # so that a typing error shows before any integration
@@ -67,6 +75,25 @@ def problem_of(study: Study) -> Problem:
             )
         check_dimension(request, split)
     return Problem(system, domain_of(study.domain, system), split, request)
+
+
+def start_of(study: Study, system: System) -> Floats:
+    """(n,). With no initial value, a state starts in the box's middle, or at the first point."""
+    _check_states("initial", study.initial, system)
+    known = {system.states[-1]: 0.0} if system.has_clock else {}
+    if points := study.domain.points:
+        known |= dict(zip(system.states, _listed_points(points[:1], system)[0], strict=True))
+    for name, axis in (study.domain.box or {}).items():
+        known[name] = (axis[0] + axis[1]) / 2 if isinstance(axis, tuple) else axis
+    known |= study.initial
+    if missing := [name for name in system.states if name not in known]:
+        raise InputError(f"initial: give a value for {', '.join(missing)}")
+    return np.array([known[name] for name in system.states])
+
+
+def default_count(states: int) -> int:
+    """Of each range, so that the grid stays small."""
+    return min(max(int(DEFAULT_POINTS ** (1 / states)), 3), 11)
 
 
 def point_count(table: DomainTable) -> int:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ from typing import Annotated, Any
 from pydantic import PrivateAttr, ValidationError
 
 from ftla_core.errors import InputError
+from ftla_core.files import toml_read
 from ftla_core.files.faults import describe_faults
 from ftla_core.files.schema import (
     FORMAT,
@@ -24,8 +24,9 @@ from ftla_core.files.schema import (
     SystemTable,
     Table,
 )
-from ftla_core.files.text import read_text, write_text
+from ftla_core.files.text import is_model, read_decoded, write_text
 from ftla_core.files.toml_edit import updated_toml
+from ftla_core.monitor import Monitor
 
 
 class Study(Table):
@@ -56,18 +57,28 @@ class Study(Table):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Study:
-        """Read a study file. Raises `InputError`, naming the file and the key or line."""
+        """Read a study file, or import an XPPAUT or SBML file, as its suffix says.
+
+        Raises `InputError`, naming the file and the key or line.
+        """
+        if is_model(Path(path)):
+            from ftla_core.files.models import import_model
+
+            return import_model(Path(path), Monitor()).study
         try:
-            return cls.from_toml(read_text(Path(path)))
+            text, guessed_page = read_decoded(Path(path))
+            study = cls.from_toml(text)
+            if guessed_page:
+                toml_read.check_guess(study.system.equations, guessed_page)
+            return study
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     @classmethod
     def from_toml(cls, text: str) -> Study:
-        try:
-            data = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"this is not valid TOML: {error}") from None
+        data, text = toml_read.parse(text)
+        if not data:
+            raise InputError("this file is empty. A study needs [system] with its equations")
         version = data.get("format", FORMAT)
         if version != FORMAT:
             newer = isinstance(version, int) and version > FORMAT
@@ -104,7 +115,7 @@ class Study(Table):
 
     def locate(self, line: int) -> int | None:
         """The line of the file that holds this line of the equations, if that is plain to see."""
-        opening = re.search(r"""equations\s*=\s*("{3}\n|'{3}\n|"+|'+)""", self._source)
+        opening = re.search(r"""equations\s*=\s*("{3}\n|'{3}\n|"+|'+)""", self._source, re.I)
         if opening and self._source.startswith(self.system.equations, opening.end()):
             return self._source.count("\n", 0, opening.end()) + line
         return None

@@ -1,26 +1,30 @@
 """Reads text files as editors on any system save them, and replaces files in one step."""
 
-import codecs
 import contextlib
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from ftla_core.errors import InputError
+from ftla_core.files.encodings import Decoded, decode
 
 MAX_FILE_BYTES = 20_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+MODEL_SUFFIXES = {".ode": "XPPAUT", ".xml": "SBML", ".sbml": "SBML"}
 
 
-def read_text(path: Path) -> str:
+def is_model(path: Path) -> bool:
+    """Whether it is another program's file, which is imported and never saved over."""
+    return path.suffix.lower() in MODEL_SUFFIXES
+
+
+def read_text(path: Path, expected: Collection[str] = ()) -> str:
+    return read_decoded(path, expected).text
+
+
+def read_decoded(path: Path, expected: Collection[str] = ()) -> Decoded:
     """The file's text with plain newlines. The caller adds the path to any `InputError`."""
     try:
         with path.open("rb") as stream:
@@ -29,24 +33,10 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
-    try:
-        text = data.decode(_encoding_of(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"line {line} has the byte 0x{data[error.start]:02X}, whose meaning depends on the "
-            "code page. Save the file as UTF-8"
-        ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding_of(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if b"\0" in data[:2]:  # UTF-16 without a mark: a study starts with an ASCII character
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+        raise InputError("is a workbook or an archive, not text. Save it as text, or unpack it")
+    text, guessed = decode(data, expected)
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)
 
 
 def write_text(path: Path, text: str) -> None:

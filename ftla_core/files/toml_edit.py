@@ -8,9 +8,11 @@ from typing import Any
 
 import tomlkit
 
+from ftla_core.files.toml_read import SETTINGS
+
 # tomlkit takes a minute over a long list of points, so such lists go round it.
 MAX_EDITED_ROWS = 200
-_LONG_LIST = re.compile(r"^(\s*(?:points|at) *= *)\[[][\s\d.,eE+-]{20000,}\](?= *$)", re.MULTILINE)
+_LONG_LIST = re.compile(r"^(\s*(?i:points|at) *= *)\[[][\s\d.,eE+-]{20000,}\](?= *$)", re.MULTILINE)
 
 
 def updated_toml(source: str, wanted: Mapping[str, Any], full: Mapping[str, Any]) -> str:
@@ -40,18 +42,22 @@ def _as_toml(value: Any) -> Any:
     return value
 
 
-def _update(table: MutableMapping[str, Any], wanted: Mapping[str, Any], full: Any) -> None:
-    for key in list(table):
+def _update(
+    table: MutableMapping[str, Any], wanted: Mapping[str, Any], full: Any, any_case: bool = True
+) -> None:
+    """With `any_case`, a key keeps the letter case in which the user wrote it."""
+    written = {key.lower() if any_case else key: key for key in table}
+    for key, spelt in written.items():
         if key not in full:
-            del table[key]
-    for key in [key for key in full if key in wanted or key in table]:
-        value = _as_toml(full[key])
+            del table[spelt]
+    for key in [key for key in full if key in wanted or key in written]:
+        value, spelt = _as_toml(full[key]), written.get(key, key)
         if isinstance(value, Mapping):
-            if key not in table:
-                table[key] = tomlkit.table()
-            _update(table[key], wanted.get(key, {}), value)
-        elif key not in table or table[key] != value:
-            table[key] = _item(value)
+            if key not in written:
+                table[spelt] = tomlkit.table()
+            _update(table[spelt], wanted.get(key, {}), value, key in SETTINGS)
+        elif key not in written or table[spelt] != value:
+            table[spelt] = _item(value)
 
 
 def _item(value: Any) -> Any:

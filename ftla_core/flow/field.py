@@ -4,6 +4,7 @@ import numpy as np
 
 from ftla_core.arrays import Floats
 from ftla_core.flow.layout import Program, scratch
+from ftla_core.flow.special import linked
 from ftla_core.model.operations import Op
 from ftla_core.model.system import System
 from ftla_core.model.tape import Tape
@@ -24,14 +25,24 @@ class Field:
         constants[n : n + len(system.parameters)] = list(system.parameters.values())
         self._rows = np.repeat(np.arange(len(tape.outputs)), np.diff(tape.row_starts))
         self.program = Program(
-            tape.setup, tape.code, constants, tape.outputs, tape.row_starts, tape.columns,
-            tape.entries,
+            linked(tape.setup), linked(tape.code), constants, tape.outputs, tape.row_starts,
+            tape.columns, tape.entries,
         )  # fmt: skip
         if (self.scale != 1).any():
             self.program = self._rescaled(self.program)
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """f (points, n) and Df (points, n, n) at points (points, n)."""
+        values, entries = self._run(points)
+        jacobians = np.zeros((len(points), values.shape[1], self.dimension))
+        jacobians[:, self._rows, self.program.columns] = entries
+        return values, jacobians
+
+    def rates(self, points: Floats) -> Floats:
+        """f (points, n) alone."""
+        return self._run(points)[0]
+
+    def _run(self, points: Floats) -> tuple[Floats, Floats]:
         from ftla_core.flow.tape_kernel import evaluate_blocks
 
         program, count = self.program, len(points)
@@ -41,9 +52,7 @@ class Field:
         evaluate_blocks(
             program, np.array(points[:, None], float, order="C"), values, entries, memory
         )
-        jacobians = np.zeros((count, len(program.outputs), self.dimension))
-        jacobians[:, self._rows, program.columns] = entries[:, 0]
-        return values[:, 0], jacobians
+        return values[:, 0], entries[:, 0]
 
     def _rescaled(self, program: Program) -> Program:
         """Wrap the code in multiplications: x = scale z before it, f/scale and its Df after."""

@@ -186,6 +186,23 @@ def binary_exponent(builder: Any, positive: Lanes) -> Lanes:
     )
 
 
+def _call(builder: Any, address: Any, *values: Any) -> Any:
+    flag = ir.IntType(32)  # Cython's last argument, which functions of a module ignore
+    signature = ir.FunctionType(_DOUBLE, [*(value.type for value in values), flag])
+    return builder.call(builder.inttoptr(address, signature.as_pointer()), [*values, flag(0)])
+
+
+@_primitive(types.Integer, types.Float, result=types.float64)
+def call_unary(builder: Any, address: Any, a: Any) -> Any:
+    """The Cython function at `address`, on one number."""
+    return _call(builder, address, a)
+
+
+@_primitive(types.Integer, types.Float, types.Float, result=types.float64)
+def call_binary(builder: Any, address: Any, a: Any, b: Any) -> Any:
+    return _call(builder, address, a, b)
+
+
 @intrinsic
 def rows_of(typing_context: Any, array: Any) -> Any:
     """`Rows` over a contiguous array, which the caller keeps alive."""

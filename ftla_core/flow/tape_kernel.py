@@ -5,13 +5,13 @@ import math
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.blocks import gather, scatter
 from ftla_core.flow.compiling import kernel, routine
-from ftla_core.flow.lanes import Rows, floor, rows_of, select, sqrt
+from ftla_core.flow.lanes import Rows, call_binary, call_unary, floor, rows_of, select, sqrt
 from ftla_core.flow.layout import WIDTH, Program
 from ftla_core.model.operations import Op
 
 
 @routine
-def _library_function(op: int, a: float, b: float) -> float:  # noqa: C901
+def _library_function(op: int, a: float, b: float, address: int) -> float:  # noqa: C901
     if op == Op.EXP:
         return math.exp(a)
     if op == Op.POWER:
@@ -44,7 +44,14 @@ def _library_function(op: int, a: float, b: float) -> float:  # noqa: C901
         return math.acosh(a)
     if op == Op.ATANH:
         return math.atanh(a)
-    return math.erf(a)
+    if op == Op.ERF:
+        return math.erf(a)
+    if op == Op.ERFC:
+        return math.erfc(a)
+    if op == Op.LGAMMA:
+        return math.lgamma(a)
+    special: float = call_unary(address, a) if op == Op.DIGAMMA else call_binary(address, a, b)
+    return special
 
 
 @routine
@@ -76,7 +83,7 @@ def run(code: Integers, r: Rows) -> None:  # noqa: C901
             r[out] = select(r[a] == 0.0, r[code[i, 4]], select(abs(r[a]) > 0.0, r[b], math.nan))
         else:
             for lane in range(WIDTH):
-                r[out, lane] = _library_function(op, r[a, lane], r[b, lane])
+                r[out, lane] = _library_function(op, r[a, lane], r[b, lane], code[i, 4])
 
 
 @routine

@@ -3,14 +3,22 @@
 import math
 from collections.abc import Callable, Sequence
 
-from ftla_core.model.graph import Node, needed_for
-from ftla_core.model.operations import Op
+from ftla_core.model.graph import GraphError, Node, needed_for
+from ftla_core.model.operations import PIECEWISE_CONSTANT, Op
 
 Gradient = dict[int, Node]  # state index -> derivative; a missing state means zero
 
 
 def sign(a: Node) -> Node:
     return a.graph.apply(Op.LESS, 0, a) - a.apply(Op.LESS, 0)
+
+
+def _of_order(bessel: Node, order: Node) -> Node:
+    return order.apply(bessel.op, bessel.operands[1])
+
+
+def _order_varies(*_: Node) -> Node:
+    raise GraphError("the order of a Bessel function must not depend on a state")
 
 
 # For y = op(a, b): one function of (y, a, b) for each operand, giving the partial derivative.
@@ -40,8 +48,12 @@ _PARTIALS: dict[Op, tuple[Callable[..., Node], ...]] = {
     Op.ACOSH: (lambda y, a: 1 / ((a - 1) * (a + 1)) ** 0.5,),
     Op.ATANH: (lambda y, a: 1 / ((1 - a) * (a + 1)),),
     Op.ERF: (lambda y, a: (-(a * a)).apply(Op.EXP) * (2 / math.sqrt(math.pi)),),
+    Op.ERFC: (lambda y, a: (-(a * a)).apply(Op.EXP) * (-2 / math.sqrt(math.pi)),),
+    Op.LGAMMA: (lambda y, a: a.apply(Op.DIGAMMA),),
+    Op.BESSELJ: (_order_varies, lambda y, n, a: (_of_order(y, n - 1) - _of_order(y, n + 1)) / 2),
+    Op.BESSELY: (_order_varies, lambda y, n, a: (_of_order(y, n - 1) - _of_order(y, n + 1)) / 2),
+    Op.BESSELI: (_order_varies, lambda y, n, a: (_of_order(y, n - 1) + _of_order(y, n + 1)) / 2),
 }
-_PIECEWISE_CONSTANT = (Op.FLOOR, Op.LESS, Op.LESS_EQUAL)
 
 
 def jacobian(outputs: Sequence[Node]) -> list[Gradient]:
@@ -56,7 +68,7 @@ def jacobian(outputs: Sequence[Node]) -> list[Gradient]:
 def _gradient(node: Node, inner: list[Gradient]) -> Gradient:
     if node.op is Op.STATE:
         return {int(node.value): node.graph.constant(1)}
-    if not any(inner) or node.op in _PIECEWISE_CONSTANT:
+    if not any(inner) or node.op in PIECEWISE_CONSTANT:
         return {}
     if node.op is Op.SELECT:
         # Choosing, not multiplying by 0, keeps an undefined unused branch out of the result.

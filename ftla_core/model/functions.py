@@ -42,6 +42,8 @@ FUNCTIONS: dict[str, Builtin] = {
     **{
         name: _primitive(Op[name.upper()]) for name in ("exp", "log", "sqrt", "erf", "abs", "floor")
     },
+    **{name: _primitive(Op[name.upper()]) for name in ("erfc", "lgamma")},
+    **{name: _primitive(Op[name.upper()], 2) for name in ("besselj", "bessely", "besseli")},
     "sec": _reciprocal_of(Op.COS),
     "csc": _reciprocal_of(Op.SIN),
     "cot": _reciprocal_of(Op.TAN),

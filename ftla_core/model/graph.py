@@ -5,16 +5,26 @@ Nothing is rearranged: sqrt(x)^2 stays undefined below zero, as it was typed.
 
 from __future__ import annotations
 
+import functools
 import math
 import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from ftla_core.model.operations import Op
+from ftla_core.model.operations import SPECIAL, Op
 
 MAX_NODES = 300_000
 # Whole powers up to this become multiplications, which vectorize where pow() does not.
 MAX_EXPANDED_POWER = 64
+
+
+def _special(name: str, *values: float) -> float:
+    import scipy.special
+
+    if math.isnan(result := getattr(scipy.special, name)(*values)):
+        raise ValueError
+    return float(result)
+
 
 _FOLD: dict[Op, Callable[..., float]] = {
     Op.ADD: operator.add,
@@ -27,6 +37,7 @@ _FOLD: dict[Op, Callable[..., float]] = {
     Op.LESS_EQUAL: operator.le,
     Op.SELECT: lambda condition, yes, no: yes if condition else no,
     Op.POWER: math.pow,
+    **{op: functools.partial(_special, name) for op, name in SPECIAL.items()},
     **{op: getattr(math, op.name.lower()) for op in Op if hasattr(math, op.name.lower())},
 }
 

@@ -40,7 +40,17 @@ class Op(IntEnum):
     ACOSH = auto()
     ATANH = auto()
     ERF = auto()
+    ERFC = auto()
+    LGAMMA = auto()
+
+    DIGAMMA = auto()
+    BESSELJ = auto()
+    BESSELY = auto()
+    BESSELI = auto()
 
 
 LEAVES = frozenset({Op.CONSTANT, Op.PARAMETER, Op.STATE})
+# The operations that SciPy carries out, by their names in scipy.special.
+SPECIAL = {Op.DIGAMMA: "psi", Op.BESSELJ: "jv", Op.BESSELY: "yv", Op.BESSELI: "iv"}
+PIECEWISE_CONSTANT = frozenset({Op.FLOOR, Op.LESS, Op.LESS_EQUAL})
 NOT_SMOOTH = frozenset({Op.ABS, Op.FLOOR, Op.LESS, Op.LESS_EQUAL, Op.SELECT})

@@ -44,6 +44,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     },
     "abs": sympy.Abs,
     "log10": lambda a: sympy.log(a, 10),
+    "lgamma": sympy.loggamma,
     "min": sympy.Min,
     "max": sympy.Max,
     "heaviside": lambda a: _OPERATORS[">="](a, 0),

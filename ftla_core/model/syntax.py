@@ -203,7 +203,7 @@ def _parser() -> lark.Lark:
 
 
 def _parse_line(code: str, line: int) -> tuple[Expression, Expression]:
-    _check_brackets(code, line)
+    check_brackets(code, line)
     try:
         return _parser().parse(code)  # type: ignore[return-value]
     except _Ambiguous as error:
@@ -216,7 +216,7 @@ def _parse_line(code: str, line: int) -> tuple[Expression, Expression]:
         raise EquationError(_misplaced(error.token, code), line, column) from None
 
 
-def _check_brackets(code: str, line: int) -> None:
+def check_brackets(code: str, line: int) -> None:
     opened: list[int] = []
     for match in re.finditer("[()]", code):
         column = match.start() + 1

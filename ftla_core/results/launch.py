@@ -43,8 +43,7 @@ def launch(analysis: Analysis, start: Floats, span: float | None, monitor: Monit
         flow = analysis.spectra.flow
         orbit = simulate(flow, start, sign * span, sizes, monitor, escape=FAR_AWAY)
         steps = len(orbit.times)
-        places = np.linspace(0, steps - 1, (steps - 1) * (1 + LEAST_SAMPLES // steps) + 1)
-        times = np.interp(places, np.arange(steps), orbit.times)
+        times = orbit.spread_times((steps - 1) * (1 + LEAST_SAMPLES // steps) + 1)
         states = orbit.at(times)
         if orbit.status is OrbitStatus.ESCAPED:
             near = (np.abs(states) <= NEAR * np.maximum(sizes, np.abs(start))).all(axis=1)

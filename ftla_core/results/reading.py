@@ -1,8 +1,9 @@
-"""Opens a study or a results file. Nothing is integrated, and every array is checked."""
+"""Opens a file of any kind. Results are not integrated again, and every array is checked."""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
@@ -22,13 +23,16 @@ from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey
 from ftla_core.errors import InputError
 from ftla_core.files.hdf5 import Arrays, Damaged, is_hdf5, read_arrays
+from ftla_core.files.models import import_model
 from ftla_core.files.problem import Problem, markers_of, problem_of
 from ftla_core.files.study import Study
+from ftla_core.files.text import is_model
 from ftla_core.flow.checked import RUNGS
 from ftla_core.flow.field import Field
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.manifold.chart import Chart
 from ftla_core.manifold.manifold import Invariance, Manifold, NormalAngles
+from ftla_core.monitor import Monitor
 from ftla_core.pipeline import Analysis
 from ftla_core.results.remedies import Remedy
 from ftla_core.results.results import Results
@@ -87,8 +91,17 @@ class _Group:
         return array
 
 
-def load(path: Path) -> tuple[Study, Results | None]:
-    """The study of either kind of file, and the results if it holds any."""
+def load(
+    path: Path, notify: Callable[[Sequence[str]], object] = lambda _: None
+) -> tuple[Study, Results | None]:
+    """The study of any kind of file, and the results if it holds any.
+
+    `notify` is given what the user should know about how another program's file was read.
+    """
+    if is_model(path):
+        model = import_model(path, Monitor())
+        notify(model.notices)
+        return model.study, None
     if not is_hdf5(path):
         return Study.load(path), None
     try:

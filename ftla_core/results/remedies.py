@@ -14,7 +14,8 @@ from ftla_core.analysis.findings import NARROW_ANGLE_DEGREES
 from ftla_core.analysis.local import Region, best_region, has_local_gap, local_bounds, local_splits
 from ftla_core.analysis.properties import Markers
 from ftla_core.analysis.stretch import slow_stretches
-from ftla_core.arrays import Floats, typical_sizes
+from ftla_core.analysis.units import are_unlike, suggested_scale
+from ftla_core.arrays import Floats
 from ftla_core.files.problem import domain_of, thinned
 from ftla_core.files.study import Study
 from ftla_core.flow.field import Field
@@ -25,7 +26,6 @@ STAGE = "Looking for what to try next"
 SEARCH_SECONDS = 10.0
 TRIAL_POINTS = 400
 MAX_NAMED_STATES = 3
-UNLIKE_SIZES = 30.0
 # A new domain starts from automatic settings, as the old ones were chosen for another region.
 AFRESH: Mapping[str, Any] = {
     "diagnosis": dict.fromkeys(("t_bar", "split", "t_s", "t_c", "alpha", "beta")),
@@ -65,13 +65,10 @@ def _trial(analysis: Analysis, changes: Mapping[str, Any], monitor: Monitor) -> 
 
 
 def _scales(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
-    sizes = typical_sizes(analysis.spectra.points)
-    measured = sizes / analysis.spectra.flow.scale
-    if measured.max() < UNLIKE_SIZES * measured.min():
+    sizes = suggested_scale(analysis.spectra.points)
+    if not are_unlike(sizes / analysis.spectra.flow.scale):
         return
-    scale = {
-        name: float(f"{size:.1g}") for name, size in zip(analysis.system.states, sizes, strict=True)
-    }
+    scale = dict(zip(analysis.system.states, sizes.tolist(), strict=True))
     changes = {"diagnosis": AFRESH["diagnosis"], "domain": {"scale": scale}}
     found = _trial(analysis, changes, monitor)
     before = (own.least_angle or 0) * own.two_timescale
