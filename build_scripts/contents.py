@@ -17,12 +17,18 @@ DATA_FILES = {
     "latex2mathml": "**/*",
     "scipy.stats": "_sobol*.npz",
 }
-HIDDEN_IMPORTS = ["numba._devicearray", "ziamath.fonts", "ziafont.fonts"]
+HIDDEN_IMPORTS = [
+    "numba._devicearray",
+    "ziamath.fonts",
+    "ziafont.fonts",
+    "scipy.special.cython_special",
+]
 UNUSED_MODULES = [
     *("tkinter", "_tkinter", "curses", "readline", "sqlite3", "lib2to3", "pydoc_data"),
     *("ssl", "_ssl", "_hashlib", "py"),  # FTLA uses no network
     *("setuptools", "pkg_resources", "pip", "IPython", "pytest", "_pytest", "hypothesis"),
     *("mypy", "pydantic.mypy", "heyoka", "threadpoolctl", "cloudpickle", "certifi"),
+    *("dask", "distributed", "psutil", "yaml", "jinja2"),
     *("numba.cuda", "numba.pycc", "numba.tests", "numpy.distutils"),
     *("PySide6.QtNetwork", "PySide6.QtQml", "PySide6.QtQuick", "PySide6.QtUiTools"),
     *("PySide6.QtDBus", "PySide6.QtPrintSupport", "pyqtgraph.examples", "pyqtgraph.jupyter"),
@@ -59,6 +65,7 @@ STRIPPED_ON_LINUX = [
     "python3*/lib-dynload/*.so",
     "llvmlite/**/*.so",
     "kiwisolver/*.so",
+    "libsbml/*.so",
     "fontTools/**/*.so",
 ]
 

@@ -34,6 +34,13 @@ LEAST_COLOURED_PIXELS = 150
 TYPED = "u' = -u\nv' = -11*(v - sin(u)) - u*cos(u)"  # its slow manifold is v = sin(u)
 TYPED_TOLERANCE = 1e-6
 SOBOL_POINTS = 32
+MODELS = {
+    "model.ode": "# Модель для проверки\nx'=besselj(0,x-x)\n@ total=3",
+    "model.xml": '<sbml xmlns="http://www.sbml.org/sbml/level2" level="2" version="1"><model>'
+    '<listOfParameters><parameter id="x" value="3" constant="false"/></listOfParameters>'
+    '<listOfRules><rateRule variable="x"><math xmlns="http://www.w3.org/1998/Math/MathML">'
+    "<cn>-3</cn></math></rateRule></listOfRules></model></sbml>",
+}
 SIGNATURES = {
     "png": b"\x89PNG",
     "svg": b"<?xml",
@@ -65,6 +72,7 @@ def run_self_test(screenshots: Path | None, say: Callable[[str], object]) -> lis
         say(f"3D scenes are drawn with {'OpenGL' if opengl_works() else 'QPainter'}.")
         checks = {name: partial(_check_example, window, name, screenshots) for name in EXAMPLES}
         checks["typed equations"] = partial(_check_typing, window)
+        checks["imported models"] = partial(_check_imports, window, Path(home))
         checks["files and exports"] = partial(_check_files, window, Path(home))
         for name, check in checks.items():
             try:
@@ -177,6 +185,15 @@ def _check_typing(window: MainWindow) -> None:
         raise _Failed("a Sobol sample of their domain is not spread out")
     if window.windowIcon().pixmap(32).isNull():
         raise _Failed("the icon is missing")
+
+
+def _check_imports(window: MainWindow, folder: Path) -> None:
+    """Through libsbml, SciPy's special functions and the guessing of code pages."""
+    for name, text in MODELS.items():
+        (folder / name).write_bytes(text.encode("cp1251"))
+        study = window.document.crew.wait_for(partial(Study.load, folder / name))
+        if (box := study.domain.box) != {"x": (0.0, 3.0, 11)}:
+            raise _Failed(f"the orbit of {name} should span 0 to 3, not {box}")
 
 
 def _check_files(window: MainWindow, folder: Path) -> None:

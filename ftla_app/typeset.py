@@ -23,7 +23,7 @@ class Line(NamedTuple):
 
 
 def typeset(system: System) -> Iterator[Line]:
-    statements, typed = parse_statements(system.equations), system.equations.splitlines()
+    statements, typed = list(parse_statements(system.equations)), system.equations.splitlines()
     for statement in statements[:MAX_LINES]:
         text = typed[min(statement.line, len(typed)) - 1].strip()
         try:

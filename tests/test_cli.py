@@ -112,7 +112,7 @@ def test_ctrl_c_exits_130_without_a_traceback(tmp_path):
     script = (
         "import contextlib, signal; from ftla_app import batch; from ftla_app.cli import main\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "batch._progress_bar = lambda: contextlib.nullcontext(lambda t, f: print(t, flush=True))\n"
+        "batch.progress_bar = lambda: contextlib.nullcontext(lambda t, f: print(t, flush=True))\n"
         "main()"
     )
     command = [sys.executable, "-c", script, "analyze", tmp_path / "s.toml"]

@@ -35,6 +35,7 @@ def evaluate(text, point, **parameters):
         ("x² − 2·x × 2", -3),
         ("x⁻¹", 1 / 3),
         ("if(x > 2, 1, log(-x))", 1),
+        ("if(x < 1, 1, x < 4, 2, x < 9, 3, 4)", 2),
         ("min(x, 5, 1) + max(x, 7)", 8),
         ("mod(-x, 2) + sign(-x) + heaviside(x - 3) + floor(x/2) + ceil(x/2)", 4),
         ("(x == 3) + (x != 3) + (x >= 4) + (x ≤ 3)", 2),
@@ -98,8 +99,18 @@ def test_time_becomes_a_clock_and_the_user_is_told():
     assert system.states == ("y", "t")
     assert "clock" in system.notes[0]
     assert System.parse("unused = t\ny' = -y").states == ("y",)
-    assert "corners" in System.parse("y' = abs(y)").notes[0]
-    assert System.parse("y' = abs(k)*y", {"k": 1}).notes == ()
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *(f"{name}(@)" for name in ("abs", "sign", "heaviside", "floor", "ceil")),
+        *("min(@, 1)", "max(1, @)", "mod(@, 2)", "if(@, 1, y)", "(@ > 1)", "(1 >= @)", "(@ == 1)"),
+    ],
+)
+def test_corners_are_noted_only_where_a_state_reaches_them(form):
+    assert "corners" in System.parse(f"y' = {form.replace('@', 'y')}").notes[0]
+    assert System.parse(f"y' = y*{form.replace('@', 'k')}", {"k": 1}).notes == ()
 
 
 @pytest.mark.parametrize(

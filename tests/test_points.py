@@ -7,6 +7,7 @@ from models import study_of
 from ftla_core import InputError, Study
 from ftla_core.files.points import read_points
 from ftla_core.files.problem import point_count, problem_of, thinned
+from ftla_core.files.text import read_text
 
 POINTS = [[1.5, -2.0], [0.001, 400.0]]
 
@@ -86,3 +87,9 @@ def test_a_long_list_of_points_survives_saves_with_its_comments():
         )
         study = Study.from_toml(text := edited.to_toml())
         assert study == edited and "# mine" in text
+
+
+@pytest.mark.parametrize("page", ["cp1253", "utf-16", "utf-8-sig"])
+def test_the_states_settle_the_code_page_of_a_header(tmp_path, page):
+    (path := tmp_path / "p.csv").write_bytes("Run 3\r\nΩ (rad/s);θ\r\n1,5;2\r\n".encode(page))
+    assert read_points(read_text(path, ("θ", "ω")), ("θ", "ω")) == [[2, 1.5]]

@@ -105,3 +105,66 @@ def test_faults_name_their_place(old, new, words):
 def test_building_a_study_in_python_raises_the_same_errors():
     with pytest.raises(InputError, match="Did you mean 't_bar'"):
         Study(system={"equations": "x' = -x"}, diagnosis={"tbar": 1})
+
+
+SMALL = '''name = "{name}"
+[system]
+equations = """
+x' = -{k}*x  # {name}
+"""
+[parameters]
+"{k}" = 2.0
+'''
+
+
+@pytest.mark.parametrize(
+    ("page", "name", "k"),
+    [
+        ("cp1252", "Modèle à deux échelles – 5 °C", "débit"),
+        ("cp1252", "plain", "µ"),
+        ("cp1251", "Модель с двумя масштабами времени", "k"),
+        ("cp932", "二つの時間スケールを持つモデルの表", "k"),
+    ],
+)
+def test_windows_code_pages_give_the_clean_study(tmp_path, page, name, k):
+    text = SMALL.format(name=name, k=k)
+    (path := tmp_path / "study.toml").write_bytes(text.encode(page))
+    assert Study.load(path) == Study.from_toml(text)
+
+
+def test_a_name_that_depends_on_the_code_page_is_refused(tmp_path):
+    (path := tmp_path / "study.toml").write_bytes(SMALL.format(name="", k="γ").encode("cp1253"))
+    with pytest.raises(InputError, match=r"line 1 of the equations.*code page"):
+        Study.load(path)
+
+
+def test_letter_case_and_odd_spaces_make_no_difference_and_survive_a_save():
+    text = TEXT.replace("[diagnosis]", "[Diagnosis]").replace("t_bar =", "T_BAR\u00a0=")
+    text = text.replace("x2 = 0.5", "X2 = 0.5").replace('"center"', '"Center"')
+    study = Study.from_toml(text)
+    assert study == Study.load(FORMAT_1)
+    edited = study.with_changes(diagnosis={"t_bar": 4.0})
+    assert "T_BAR = 4.0" in edited.to_toml()
+    assert Study.from_toml(edited.to_toml()) == edited
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("My model\n" + TEXT, "start it with #"),
+        (TEXT.replace("t_bar = 2.0", "t_bar = 2,5"), "decimals with a point"),
+        (TEXT.replace('"center"', "“center”"), "straight quotes"),
+        (TEXT.replace("t_bar = 2.0", "t_bar = 2.0\nT_bar = 3.0"), "two letter cases"),
+        ("a." * 100_000 + "b = 1", "too long"),
+        ("a = " + "[" * 100_000, "nested"),
+        ("", "empty"),
+        (
+            TEXT.replace("2.0, 9]", "2.0, 4000000]").replace("samples = 60", "samples = 300"),
+            "points × 300 samples",
+        ),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_slips_and_excesses_are_named(text, words):
+    with pytest.raises(InputError, match=words):
+        analyze(Study.from_toml(text))

@@ -33,7 +33,7 @@ from ftla_core.model.syntax import parse_statements
     ],
 )
 def test_brackets_stand_where_the_meaning_needs_them(typed, latex):
-    assert statement_latex(parse_statements(f"y = {typed}")[0]) == f"y = {latex}"
+    assert statement_latex(next(parse_statements(f"y = {typed}"))) == f"y = {latex}"
 
 
 def test_names_get_greek_letters_subscripts_and_dots():
@@ -49,7 +49,7 @@ def test_names_get_greek_letters_subscripts_and_dots():
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_shown_jacobian_is_the_one_that_is_used(name):
-    first = "1 + x*y" if name.endswith("cosh") else "x*y"
+    first = "1 + x*y" if name.endswith("cosh") else "2" if "bessel" in name else "x*y"
     arguments = ", ".join([first, "y/3", "x^2"][: FUNCTIONS[name].arity])
     system = System.parse(
         f"g(a) = x*{name}({arguments})*a\nw = y^2.5\nx' = g(w)\ny' = x' + (x > y)*x"

@@ -201,3 +201,19 @@ def test_costly_results_are_in_the_copy_too(user, monkeypatch):
     copy = user.window.recovery.copy
     user.wait_until(lambda: (copy.folder / "results.h5").exists() and copy.read()[1].is_complete)
     assert to_json(copy.read()[1].analysis) == to_json(user.document.results.analysis)
+
+
+def test_a_dropped_model_is_run_and_is_never_saved_over(user, tmp_path, name_file):
+    (model := tmp_path / "two.ode").write_text(text := "x'=-x\ny'=-k*y+x\npar k=9/1\nx(0)=1")
+    said = user.answer_next_box("Ok")
+    drop(user, model)
+    user.wait_until(lambda: said)
+    user.come_back()
+    user.wait_for_results()
+    assert "line 3: k is 9, not 9/1" in said[0]
+    assert user.window.system.editor.toPlainText() == "x' = -x\ny' = -k*y + x\n"
+    assert user.document.diagnosis.two_timescale
+    saved = name_file(tmp_path / "two.toml")
+    user.control(Key.Key_S)
+    assert Study.load(saved).initial == {"x": 1, "y": 0}
+    assert model.read_text() == text

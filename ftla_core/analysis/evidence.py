@@ -17,12 +17,15 @@ from ftla_core.analysis.spectra import Spectra, compute_spectra
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey, survey_splittings
 from ftla_core.arrays import spread_indices
+from ftla_core.flow.checked import FULL_EFFORT, Effort
 from ftla_core.flow.field import Field
 from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 
 MAX_SURVEYED_SPLITS = 8
+# A point that needs far more steps than the pilot's did is a reason to choose a shorter T̄.
+CHOSEN_HORIZON_EFFORT = Effort(step_limit=10_000)
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,9 @@ def gather_evidence(
     horizon = t_bar or max(choose_horizon(flow, domain.points, samples, split, monitor), t_c)
     if horizon <= t_s:
         horizon = 2 * t_s
+    effort = FULL_EFFORT if t_bar or horizon <= max(t_c, 2 * t_s) else CHOSEN_HORIZON_EFFORT
     spectra = compute_spectra(
-        flow, domain.points, sample_times(horizon, samples), monitor, extent=True
+        flow, domain.points, sample_times(horizon, samples), monitor, extent=True, effort=effort
     )
     shorter = SAFE_SHARE_OF_REACH * first_failure(spectra, HOPELESS_SHARE * horizon)
     if t_bar is None and max(t_s, t_c) < shorter < horizon:

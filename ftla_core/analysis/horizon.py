@@ -8,14 +8,18 @@ from ftla_core.analysis.gaps import bounds_of, possible_splits, rate_noise, sugg
 from ftla_core.analysis.spectra import Spectra, compute_spectra
 from ftla_core.analysis.split import Split
 from ftla_core.arrays import Floats, finite_rows, spread_indices
+from ftla_core.flow.checked import Effort
 from ftla_core.flow.field import Field
-from ftla_core.flow.orbits import WORK_LIMIT
+from ftla_core.flow.layout import WIDTH
 from ftla_core.monitor import Monitor
 
 STAGE = "Choosing the averaging time"
 WANTED_TIME_CONSTANTS = 5.0
 PILOT_POINTS = 128
-PILOT_WORK_LIMIT = WORK_LIMIT // 100
+CHEAP_OPERATIONS = 400  # for one slope of the state and its tangents
+# A trial spans some hundreds of fast time constants at most, so an orbit that needs more steps is
+# already on its way to failing.
+PILOT_EFFORT = Effort(step_limit=1500, confirms=False)
 LADDER_RATIO = 1.5
 LONGER_TRIALS = 7
 SHORTER_TRIALS = 6
@@ -39,6 +43,13 @@ def sample_times(t_bar: float, samples: int) -> Floats:
     return times
 
 
+def affordable_points(flow: Field, most: int) -> int:
+    """`most`, or fewer for a model whose steps are costly. Always whole blocks."""
+    program = flow.program
+    operations = len(program.code) + flow.dimension * len(program.entries)
+    return WIDTH * min(max(CHEAP_OPERATIONS * most // (WIDTH * operations + 1), 1), most // WIDTH)
+
+
 def choose_horizon(
     flow: Field, points: Floats, samples: int, split: Split | None, monitor: Monitor
 ) -> float:
@@ -46,14 +57,12 @@ def choose_horizon(
 
     Failing that, the one that gives most. With no gap at all, the longest that the orbits reach.
     """
-    pilot = points[spread_indices(len(points), PILOT_POINTS)]
+    pilot = points[spread_indices(len(points), affordable_points(flow, PILOT_POINTS))]
     first = monitor.run(STAGE, lambda: _first_trial(flow, pilot, split))
 
     def attempt(t_bar: float) -> _Trial:
         times = sample_times(t_bar, samples)
-        found = compute_spectra(
-            flow, pilot, times, monitor, work_limit=PILOT_WORK_LIMIT, stage=STAGE
-        )
+        found = compute_spectra(flow, pilot, times, monitor, effort=PILOT_EFFORT, stage=STAGE)
         reach = first_failure(found, HOPELESS_SHARE * first)
         return _Trial(t_bar, _time_constants(found, split) if reach == np.inf else 0.0, reach)
 

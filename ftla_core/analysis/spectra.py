@@ -13,10 +13,10 @@ from ftla_core.analysis.envelope import Envelope, signed_rates
 from ftla_core.analysis.split import BACKWARD, DIRECTION_SIGNS, FORWARD
 from ftla_core.arrays import Floats, Integers, freeze, transposed
 from ftla_core.errors import InputError
-from ftla_core.flow.checked import CONFIRMING_WORK, RUNGS, follow_at, follow_checked
+from ftla_core.flow.checked import FULL_EFFORT, RUNGS, Effort, follow_at, follow_checked
 from ftla_core.flow.field import Field
 from ftla_core.flow.layout import WIDTH
-from ftla_core.flow.orbits import WORK_LIMIT, Extra, Orbits
+from ftla_core.flow.orbits import Extra, Orbits
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.model.system import System
@@ -101,9 +101,8 @@ class Spectra:
     ) -> tuple[Orbits, Orbits]:
         """The forward and backward orbits of complete points again, with more recorded."""
         starts = self.points[indices] / self.flow.scale
-        work = CONFIRMING_WORK * WORK_LIMIT
         forward, backward = (
-            follow_at(self.flow, starts, sign, self.times, rungs[indices], monitor, extras, work)
+            follow_at(self.flow, starts, sign, self.times, rungs[indices], monitor, extras)
             for sign, rungs in zip(DIRECTION_SIGNS, self.summary.rungs, strict=True)
         )
         return forward, backward
@@ -188,7 +187,7 @@ def compute_spectra(
     vectors: bool = False,
     for_verdict: bool = True,
     extent: bool = False,
-    work_limit: int = WORK_LIMIT,
+    effort: Effort = FULL_EFFORT,
     stage: str = "Spectra",
 ) -> Spectra:
     """The spectra at checked points in the user's units.
@@ -221,7 +220,7 @@ def compute_spectra(
                 None if by_rows is None else by_rows[direction, here].reshape(-1, samples, n * n)
             )
             orbits, rungs = follow_checked(
-                flow, starts, sign, times, monitor, extras, work_limit, right
+                flow, starts, sign, times, monitor, extras, effort, right
             )
             rates = signed_rates(orbits.growth, times, direction)
             _summarize(summary, (direction, here), orbits, rungs, rates, sign * times[-1])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftla_core.analysis.first_domain import ranges_around, short_orbit
+from ftla_core.analysis.horizon import affordable_points
 from ftla_core.analysis.units import are_unlike, suggested_scale
 from ftla_core.errors import InputError
 from ftla_core.files.draft import Draft, listed
@@ -19,8 +20,6 @@ from ftla_core.model.declarations import CLOCK
 from ftla_core.monitor import Monitor
 
 MAX_NOTICES = 20
-# The work for a point grows with the cube of the number of states.
-MANY_STATES, POINTS_FOR_MANY_STATES = 24, 32
 
 
 class Imported(NamedTuple):
@@ -68,7 +67,7 @@ def import_model(path: Path, monitor: Monitor) -> Imported:
             "box around the first half."
         )
     names = system.states[: len(system.states) - system.has_clock]
-    domain = _domain(dict(zip(names, ranges_around(orbit), strict=False)))
+    domain = _domain(dict(zip(names, ranges_around(orbit), strict=False)), flow)
     if system.has_clock:
         domain["box"][CLOCK] = float(start[-1])
     first, _, rest = model.study.notes.partition("\n")
@@ -87,11 +86,11 @@ def _draft_of(path: Path) -> Draft:
     return read_xpp(text)
 
 
-def _domain(ranges: dict[str, tuple[float, float]]) -> dict[str, Any]:
+def _domain(ranges: dict[str, tuple[float, float]], flow: Field) -> dict[str, Any]:
     count = default_count(len(ranges))
     domain: dict[str, Any] = {"box": {name: (*ends, count) for name, ends in ranges.items()}}
-    if count ** len(ranges) > DEFAULT_POINTS:
-        domain["sobol"] = POINTS_FOR_MANY_STATES if len(ranges) > MANY_STATES else DEFAULT_POINTS
+    if count ** len(ranges) > (most := affordable_points(flow, DEFAULT_POINTS)):
+        domain["sobol"] = most
     if are_unlike(scale := suggested_scale(np.array(list(ranges.values())).T)):
         domain["scale"] = dict(zip(ranges, scale.tolist(), strict=True))
     return domain

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from ftla_core.errors import InputError, did_you_mean
+from ftla_core.files.schema import MAX_LISTED_NUMBERS
 from ftla_core.model.syntax import plain
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -17,6 +18,8 @@ _Row = tuple[int, list[str]]  # a line's number and its cells
 
 def read_points(text: str, states: Sequence[str], has_clock: bool = False) -> list[list[float]]:
     """A row a point, in the order of `states`. A header matches columns to states by name."""
+    if text.count("\n") > MAX_LISTED_NUMBERS:
+        raise InputError(f"the table has more lines than the limit of {MAX_LISTED_NUMBERS:,}.")
     rows = _rows(text)
     first = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:

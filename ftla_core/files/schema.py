@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainValidator,
@@ -18,6 +19,8 @@ from ftla_core.model.syntax import plain
 FORMAT = 1
 DEFAULT_SAMPLES = 60
 MAX_SAMPLES = 10_000
+# In one list, so that every study that can be made fits in a file that can be read.
+MAX_LISTED_NUMBERS = 400_000
 MAX_COMPARED_TIMES = 8
 DEFAULT_SUBSPACE_ACCURACY = 1e-6
 # The orbits behind a manifold point are integrated to a tenth of this.
@@ -48,6 +51,17 @@ def _axis(value: Any) -> float | Range:
     return float(low), float(high), int(count)
 
 
+def _not_too_many(rows: Any) -> Any:
+    if isinstance(rows, list | tuple):
+        count = sum(len(row) if isinstance(row, list | tuple) else 1 for row in rows)
+        if count > MAX_LISTED_NUMBERS:
+            raise ValueError(
+                f"{count:,} numbers are more than the limit of {MAX_LISTED_NUMBERS:,} for a list. "
+                "A box can hold more"
+            )
+    return rows
+
+
 def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
     renamed = {plain(name): value for name, value in table.items()}
     if len(renamed) < len(table):
@@ -60,7 +74,9 @@ Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, Field(strict=True, ge=0)]
 Axis = Annotated[float | Range, PlainValidator(_axis)]
-Rows = Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1)]
+Rows = Annotated[
+    tuple[tuple[Number, ...], ...], Field(min_length=1), BeforeValidator(_not_too_many)
+]
 StateName = Annotated[str, AfterValidator(plain)]
 ByName = AfterValidator(_plain_keys)
 

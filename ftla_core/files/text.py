@@ -11,7 +11,7 @@ from typing import BinaryIO
 from ftla_core.errors import InputError
 from ftla_core.files.encodings import Decoded, decode
 
-MAX_FILE_BYTES = 20_000_000
+MAX_FILE_BYTES = 30_000_000
 MODEL_SUFFIXES = {".ode": "XPPAUT", ".xml": "SBML", ".sbml": "SBML"}
 
 

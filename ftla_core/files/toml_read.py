@@ -10,13 +10,13 @@ from ftla_core.files.encodings import WESTERN
 from ftla_core.model.names import names_of
 from ftla_core.model.syntax import NAME_PATTERN, plain
 
-MAX_KEY_PARTS = 8  # tomllib's memory grows with their square
+MAX_KEY_PARTS = 32  # tomllib's memory grows with their square
+# How many of each sign a file may hold, counted before the slow reading.
+_MOST_SIGNS = {"=": (120_000, "keys"), ",": (1_100_000, "values"), "[": (1_100_000, "lists")}
 SETTINGS = ("system", "domain", "diagnosis", "manifold")  # tables whose keys are the format's own
 
-_LONG_KEY = re.compile(
-    rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MAX_KEY_PARTS * 8}}}""",
-    re.MULTILINE,
-)
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}){{{MAX_KEY_PARTS}}}", re.MULTILINE)
 _ODD_SPACES = str.maketrans("\u00a0\u202f\u2009\u3000\u200b\ufeff\u2212", "      -")
 _MENDS = {
     r"[“”„‘’]": "Use straight quotes",
@@ -30,6 +30,9 @@ _MENDS = {
 
 def parse(text: str) -> tuple[dict[str, Any], str]:
     """The tables, and the text that they were in the end read from."""
+    for sign, (most, what) in _MOST_SIGNS.items():
+        if text.count(sign) > most:
+            raise InputError(f"the file is past the limit of {most:,} {what}")
     if found := _LONG_KEY.search(text):
         raise InputError(f"line {text.count(chr(10), 0, found.start()) + 1}: this key is too long")
     try:

@@ -4,14 +4,14 @@ Where the flow magnifies errors, the orbit is followed again, more tightly, unti
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, follow
-from ftla_core.flow.short_times import SHORT_GROWTH, mend_short_times
+from ftla_core.flow.short_times import SHORT_GROWTH, mend_short_times, row_sum_norms
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 
@@ -34,6 +34,22 @@ TRUSTED_SPREAD_BITS = 10
 AGREEMENT = 1e-6
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How much an orbit may cost."""
+
+    step_limit: int | None = None  # in place of the usual work limit
+    confirms: bool = True  # without that, exponents are fit only to choose a setting
+
+    def accuracy(self, rung: int) -> Accuracy:
+        more = CONFIRMING_WORK if rung > SPARSE else 1
+        steps = self.step_limit and more * self.step_limit
+        return replace(RUNGS[rung], work_limit=more * WORK_LIMIT, step_limit=steps)
+
+
+FULL_EFFORT = Effort()
+
+
 def follow_checked(
     field: Field,
     points: Floats,
@@ -41,28 +57,25 @@ def follow_checked(
     times: Floats,
     monitor: Monitor,
     extras: Sequence[Extra] = (),
-    work_limit: int = WORK_LIMIT,
+    effort: Effort = FULL_EFFORT,
     right: Floats | None = None,
 ) -> tuple[Orbits, Integers]:
     """The orbits, and for each the index in RUNGS of the accuracy that gave it."""
-    _, jacobians = field.evaluate(points)
-    norms = np.abs(jacobians).sum(axis=2).max(axis=1)
+    norms = row_sum_norms(field.evaluate(points)[1])
     rungs = np.where(norms * times[-1] / len(times) > SPARSE_GROWTH, SPARSE, DENSE)
-    orbits = follow_at(field, points, direction, times, rungs, monitor, extras, work_limit, right)
+    orbits = follow_at(field, points, direction, times, rungs, monitor, extras, effort, right)
 
     def rerun(which: Integers, rung: int) -> Orbits:
         rungs[which] = rung
-        allowed = work_limit * (CONFIRMING_WORK if rung > SPARSE else 1)
         return follow_at(
-            field, points[which], direction, times, rungs[which], monitor, extras, allowed
+            field, points[which], direction, times, rungs[which], monitor, extras, effort
         )
 
     exhausted = np.flatnonzero((orbits.status == OrbitStatus.WORK_LIMIT) & (rungs == DENSE))
     if len(exhausted):
         orbits.overwrite(exhausted, rerun(exhausted, SPARSE))
-    doubtful = np.flatnonzero(
-        (orbits.spread_bits > TRUSTED_SPREAD_BITS) & (orbits.status != OrbitStatus.WORK_LIMIT)
-    )
+    is_doubtful = (orbits.spread_bits > TRUSTED_SPREAD_BITS) & effort.confirms
+    doubtful = np.flatnonzero(is_doubtful & (orbits.status != OrbitStatus.WORK_LIMIT))
     for rung in range(SPARSE + 1, len(RUNGS)):
         if not len(doubtful):
             break
@@ -90,13 +103,13 @@ def follow_at(
     rungs: Integers,
     monitor: Monitor,
     extras: Sequence[Extra],
-    work_limit: int = WORK_LIMIT,
+    effort: Effort = FULL_EFFORT,
     right: Floats | None = None,
 ) -> Orbits:
     """Follow each point at the accuracy of its own rung."""
     orbits = None
     for rung in np.unique(rungs).tolist() or [DENSE]:
-        which, accuracy = np.flatnonzero(rungs == rung), replace(RUNGS[rung], work_limit=work_limit)
+        which, accuracy = np.flatnonzero(rungs == rung), effort.accuracy(rung)
         if len(which) == len(points):
             return follow(field, points, direction, times, accuracy, monitor, extras, right)
         part = follow(field, points[which], direction, times, accuracy, monitor, extras)

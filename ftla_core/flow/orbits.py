@@ -31,9 +31,10 @@ class Accuracy:
     least_steps: int = 1
     work_limit: int = WORK_LIMIT
     plain_qr: bool = False
+    step_limit: int | None = None  # in place of the work limit
 
     def scheme(self, n: int, samples: int) -> Scheme:
-        most_steps = max(self.work_limit // (n * n + n), LEAST_STEP_LIMIT)
+        most_steps = self.step_limit or max(self.work_limit // (n * n + n), LEAST_STEP_LIMIT)
         most_steps += samples * self.least_steps
         return Scheme(
             _tableau(self.order),

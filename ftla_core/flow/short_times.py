@@ -20,7 +20,7 @@ def mend_short_times(
 ) -> None:
     """Replace the growth, and the vectors if they were recorded, at samples that are that short."""
     values, jacobians = field.evaluate(points)
-    norms = _norms(jacobians)
+    norms = row_sum_norms(jacobians)
     for sample, time in enumerate(times):
         rows = np.flatnonzero(
             (norms * time < SHORT_GROWTH) & np.isfinite(orbits.growth[:, sample, 0])
@@ -31,7 +31,9 @@ def mend_short_times(
             field.evaluate(points[rows] + share * direction * time * values[rows])[1]
             for share in (0.5, 1)
         )
-        change = np.maximum(_norms(middle - jacobians[rows]), _norms(end - jacobians[rows]))
+        change = np.maximum(
+            row_sum_norms(middle - jacobians[rows]), row_sum_norms(end - jacobians[rows])
+        )
         steady = change < STEADY_CHANGE * norms[rows]
         rates, vectors = np.linalg.eigh(direction * (middle + transposed(middle))[steady] / 2)
         orbits.growth[rows[steady], sample] = time * rates
@@ -39,5 +41,5 @@ def mend_short_times(
             orbits.right[rows[steady], sample] = vectors
 
 
-def _norms(matrices: Floats) -> Floats:
+def row_sum_norms(matrices: Floats) -> Floats:
     return np.asarray(np.abs(matrices).sum(axis=2).max(axis=1))

@@ -1,6 +1,6 @@
 """What each statement declares: a state, a named value or a function."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from ftla_core.errors import EquationError
@@ -26,7 +26,7 @@ class Declarations:
     functions: dict[str, Formula] = field(default_factory=dict)
 
 
-def declare(statements: list[Statement], parameters: Collection[str]) -> Declarations:
+def declare(statements: Iterable[Statement], parameters: Collection[str]) -> Declarations:
     found = Declarations()
     for statement in statements:
         line, left = statement.line, statement.left

@@ -63,9 +63,8 @@ class Evaluator:
                 return local[text] if text in local else self._values.get(text, math.nan)
             case Negation(operand=operand):
                 return -self._value(operand, local)
-            case Call(function="if", arguments=(condition, yes, no)):
-                holds = self._value(condition, local)
-                return holds if math.isnan(holds) else self._value(yes if holds else no, local)
+            case Call(function="if", arguments=parts):
+                return self._chosen(parts, local)
             case Call(function=function, arguments=arguments):
                 return self._called(function, [self._value(each, local) for each in arguments])
             case Chain(first=first, rest=rest):
@@ -77,6 +76,12 @@ class Evaluator:
                     else:
                         result = _folded(OPERATORS[symbol], [result, other])
                 return result
+
+    def _chosen(self, parts: tuple[Expression, ...], local: Mapping[str, float]) -> float:
+        for condition, value in zip(parts[::2], parts[1::2], strict=False):
+            if holds := self._value(condition, local):
+                return holds if math.isnan(holds) else self._value(value, local)
+        return self._value(parts[-1], local)
 
     def _called(self, function: str, values: list[float]) -> float:
         if formula := self._formulas.get(f"{function}()"):

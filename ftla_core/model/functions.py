@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ftla_core.model.derivatives import sign
-from ftla_core.model.graph import Node
+from ftla_core.model.graph import GraphError, Node
 from ftla_core.model.operations import Op
 
 
@@ -28,6 +28,16 @@ def _least(first: Node, *rest: Node) -> Node:
     for other in rest:
         first = other.apply(Op.LESS, first).apply(Op.SELECT, other, first)
     return first
+
+
+def _choice(*parts: Node) -> Node:
+    """if(c1, a1, c2, a2, ..., otherwise)."""
+    if len(parts) % 2 == 0:
+        raise GraphError("'if' takes pairs of a condition and a value, and then one last value")
+    result = parts[-1]
+    for k in range(len(parts) - 3, -1, -2):
+        result = parts[k].apply(Op.SELECT, parts[k + 1], result)
+    return result
 
 
 def _equal(a: Node, b: Node) -> Node:
@@ -59,7 +69,7 @@ FUNCTIONS: dict[str, Builtin] = {
     "mod": Builtin(2, lambda a, b: a - b * (a / b).apply(Op.FLOOR)),
     "min": Builtin(2, _least, variadic=True),
     "max": Builtin(2, lambda *values: -_least(*(-value for value in values)), variadic=True),
-    "if": _primitive(Op.SELECT, 3),
+    "if": Builtin(3, _choice, variadic=True),
 }
 
 OPERATORS: dict[str, Callable[[Node, Node], Node]] = {

@@ -49,6 +49,13 @@ def joined(symbol: str, operands: list[Expression], empty: float) -> Expression:
     return chained(operands[0], ((symbol, operand) for operand in operands[1:]))
 
 
+def choice(*parts: Expression) -> Expression:
+    """if(c1, a1, c2, a2, ..., otherwise). A further choice in the last place joins the list."""
+    *pairs, last = parts
+    rest = last.arguments if isinstance(last, Call) and last.function == "if" else (last,)
+    return call("if", *pairs, *rest) if pairs else last
+
+
 def truth_of(expression: Expression) -> Expression:
     """1 where the expression is not zero, and otherwise 0."""
     return expression if _is_truth(expression) else combined(expression, "!=", number(0))

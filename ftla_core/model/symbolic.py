@@ -51,7 +51,10 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sign": lambda a: sympy.Piecewise((1, a > 0), (-1, a < 0), (0, True)),
     "ceil": sympy.ceiling,
     "mod": lambda a, b: a - b * sympy.floor(a / b),
-    "if": lambda test, yes, no: sympy.Piecewise((yes, sympy.Ne(test, 0)), (no, True)),
+    "if": lambda *parts: sympy.Piecewise(
+        *((yes, sympy.Ne(test, 0)) for test, yes in zip(parts[:-1:2], parts[1::2], strict=True)),
+        (parts[-1], True),
+    ),
 }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -13,6 +14,7 @@ from lark import Token
 from ftla_core.errors import EquationError
 
 MAX_TEXT_LENGTH = 1_000_000
+MAX_OPERATORS = 100_000
 MAX_BRACKET_DEPTH = 60
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -116,15 +118,20 @@ def is_name(text: str) -> bool:
     return re.fullmatch(NAME_PATTERN, text) is not None
 
 
-def parse_statements(text: str) -> list[Statement]:
+def check_size(text: str) -> None:
+    """Before the parser, which would take a minute over the longest text."""
     if len(text) > MAX_TEXT_LENGTH:
         raise EquationError(f"the text is over the limit of {MAX_TEXT_LENGTH:,} characters", 1, 1)
-    statements = []
+    if sum(map(text.count, "+-*/^=(,<>&|")) > MAX_OPERATORS:
+        raise EquationError(f"the text is over the limit of {MAX_OPERATORS:,} operators", 1, 1)
+
+
+def parse_statements(text: str) -> Iterator[Statement]:
+    check_size(text)
     for number, line in enumerate(re.split("\r\n|[\r\n\u2028\u2029]", plain(text)), start=1):
         code = re.split("[#%]", line, maxsplit=1)[0].rstrip().removesuffix(";")
         if code.strip():
-            statements.append(Statement(number, *_parse_line(code, number)))
-    return statements
+            yield Statement(number, *_parse_line(code, number))
 
 
 def parse_expression(text: str) -> Expression:

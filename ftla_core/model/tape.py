@@ -60,5 +60,10 @@ def record(outputs: Sequence[Node], state_count: int, parameter_count: int) -> T
         row_starts=np.cumsum([0, *map(len, rows)], dtype=np.int64),
         columns=np.array([column for row in rows for column, _ in row], dtype=np.int64),
         entries=np.array([register[node] for node in entries], dtype=np.int64),
-        has_corners=any(n.op in NOT_SMOOTH and n.operands[0].varies for n in needed_for(outputs)),
+        has_corners=any(map(_is_corner, needed_for(outputs))),
     )
+
+
+def _is_corner(node: Node) -> bool:
+    """A choice is one only if its condition varies."""
+    return node.op in NOT_SMOOTH and (node.operands[0] if node.op is Op.SELECT else node).varies

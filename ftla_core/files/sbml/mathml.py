@@ -12,6 +12,7 @@ from ftla_core.model.printing import (
     all_of,
     any_of,
     call,
+    choice,
     combined,
     joined,
     name,
@@ -174,7 +175,5 @@ def _piecewise(parts: list[Expression], names: Names) -> Expression:
     if len(parts) % 2 == 0:
         names.note("where no piece of the piecewise formula holds, it is taken as 0")
         parts = [*parts, number(0)]
-    result = parts[-1]
-    for value, condition in reversed(list(zip(parts[::2], parts[1::2], strict=False))):
-        result = call("if", condition, value, result)
-    return result
+    pieces = zip(parts[1::2], parts[::2], strict=False)  # MathML has the value first
+    return choice(*itertools.chain(*pieces), parts[-1])

@@ -20,6 +20,7 @@ from ftla_core.model.printing import (
     any_of,
     call,
     chained,
+    choice,
     combined,
     joined,
     name,
@@ -133,7 +134,7 @@ class Translator:
         return combined(self._expression(operand, scope), "==", number(0))
 
     def _choice_of(self, scope: _Scope, *parts: Tree) -> Expression:
-        return call("if", *(self._expression(part, scope) for part in parts))
+        return choice(*(self._expression(part, scope) for part in parts))
 
     def _terms_of(self, scope: _Scope, *parts: Any) -> Expression:
         symbols = [str(symbol).replace("**", "^") for symbol in parts[1::2]]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ftla_core.errors import InputError
-from ftla_core.model.syntax import MAX_TEXT_LENGTH
+from ftla_core.model.syntax import MAX_TEXT_LENGTH, check_size
 
 MAX_STATEMENTS = 20_000
 
@@ -45,8 +45,7 @@ class Line:
 
 def statements(text: str, notices: list[str]) -> list[Line]:
     """The lines that say something, up to `done`. Arrays are not yet expanded."""
-    if len(text) > MAX_TEXT_LENGTH:
-        raise InputError(f"the text is over the limit of {MAX_TEXT_LENGTH:,} characters")
+    check_size(text)
     lines = [line for line in _joined(text, notices) if not _is_comment(line.text)]
     if lines and lines[0].number == 1 and lines[0].text.strip().isdecimal():
         raise lines[0].fault("this is the old style of file, which starts with a count. Rewrite it")
