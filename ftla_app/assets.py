@@ -4,7 +4,15 @@ import tomllib
 from pathlib import Path
 
 # The first one opens at the first start.
-EXAMPLES = ("saddle", "davis-skodje", "spring", "seven-states")
+EXAMPLES: tuple[str, ...] = ("saddle", "davis-skodje", "spring", "seven-states")
+EXAMPLES += (
+    "michaelis-menten",
+    "robertson",
+    "van-der-pol",
+    "fitzhugh-nagumo",
+    "dc-motor",
+    "fast-oscillation",
+)
 
 
 def resource(name: str) -> Path:

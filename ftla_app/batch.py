@@ -8,6 +8,7 @@ import click
 
 from ftla_app import edits
 from ftla_app.export import files
+from ftla_app.export.as_functions import function_paths, save_functions
 from ftla_app.export.as_json import to_json
 from ftla_app.export.as_text import print_analysis
 from ftla_app.terminal import check_target, print_notices, progress_bar
@@ -20,6 +21,7 @@ from ftla_core.files.text import read_text
 from ftla_core.monitor import Monitor
 from ftla_core.results.reading import load
 from ftla_core.results.results import Results, compute
+from ftla_core.results.tabulation import Tabulator
 from ftla_core.results.writing import save_results
 
 
@@ -29,6 +31,7 @@ class Wanted:
     curves: bool = False
     out: Path | None = None
     report: Path | None = None
+    reduced: Path | None = None
     points: Path | None = None
     threads: int | None = None
 
@@ -68,7 +71,12 @@ def _check_targets(source: Path, wanted: Wanted) -> None:
         taken = {}  # results may be brought up to date in place
     if wanted.points:
         taken[wanted.points.resolve()] = "the file of points"
-    for flag, target in (("--out", wanted.out), ("--report", wanted.report)):
+    functions = function_paths(wanted.reduced) if wanted.reduced else []
+    for flag, target in (
+        ("--out", wanted.out),
+        ("--report", wanted.report),
+        *(("--reduced", path) for path in functions),
+    ):
         if target is not None:
             check_target(flag, target, taken)
             taken[target.resolve()] = f"the file for {flag}"
@@ -84,6 +92,10 @@ def _write_files(results: Results, wanted: Wanted, monitor: Monitor) -> list[str
     writers: list[tuple[Path | None, Callable[[Path], None]]] = [
         (wanted.out, write_arrays),
         (wanted.report, lambda path: files.save_report(path, results, monitor)),
+        (
+            wanted.reduced,
+            lambda path: save_functions(path, Tabulator(results.analysis, monitor).model()),
+        ),
     ]
     faults = []
     for path, write in writers:
@@ -92,4 +104,6 @@ def _write_files(results: Results, wanted: Wanted, monitor: Monitor) -> list[str
                 write(path)
         except OSError as error:
             faults.append(f"{path} could not be written: {error.strerror or error}")
+        except InputError as error:
+            faults.append(f"{path} was not written. {error}")
     return faults

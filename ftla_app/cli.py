@@ -90,6 +90,7 @@ def window(file: Path | None) -> None:
 )
 @click.option("--out", type=FILE, metavar="RESULTS.h5", help="Save the results; .mat for MATLAB.")
 @click.option("--report", type=FILE, metavar="FILE.html", help="Write a report with figures.")
+@click.option("--reduced", type=FILE, metavar="NAME", help="Write NAME.csv, NAME.py and NAME.m.")
 @click.option("--points", type=FILE, metavar="FILE.csv", help="A table of points as the domain.")
 @click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Default: every core.")
 def analyze(study: Path, **options: Any) -> None:
@@ -153,7 +154,7 @@ def examples(name: str | None) -> None:
         click.echo(example_path(name).read_text(encoding="utf-8").encode(), nl=False)
         return
     for each in EXAMPLES:
-        click.echo(f"{each:14}{example_title(each)}")
+        click.echo(f"{each:18}{example_title(each)}")
 
 
 def _require_qt() -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ftla_core import Diagnosis, InputError, Study
+from ftla_core.arrays import Floats
 from ftla_core.files.problem import DEFAULT_POINTS, default_count, point_count
 from ftla_core.files.schema import Range
 
@@ -14,6 +15,7 @@ COUNT_OF_NEW_RANGE = 5
 # The bounds α and β stay this far apart, relative to β.
 LEAST_MARKER_GAP = 1e-3
 
+PLAIN_DOMAIN = dict.fromkeys(("box", "sobol", "points", "orbit", "on_manifold"))
 BLANK = Study.from_toml('format = 1\n\n[system]\nequations = ""\n')
 
 
@@ -26,8 +28,7 @@ def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:
     known, points = study.domain.box or {}, study.domain.points
     default = default_range(len(states))
     if points and all(len(row) == len(states) for row in points):
-        spans = zip(states, np.min(points, 0).tolist(), np.max(points, 0).tolist(), strict=True)
-        known = {name: (low, high, default[2]) if low < high else low for name, low, high in spans}
+        known = box_around(np.array(points), states)
     return {name: known.get(name, default) for name in states}
 
 
@@ -40,7 +41,7 @@ def fitted_to(study: Study, states: Sequence[str]) -> Study:
         box["t"] = 0.0
     fitted = without_points.with_changes(
         initial={name: None for name in study.initial if name not in states},
-        domain={"box": box, "scale": scale, "sobol": None},
+        domain={**PLAIN_DOMAIN, "box": box, "scale": scale},
         diagnosis=None,
         manifold=None,
     )
@@ -56,7 +57,7 @@ def with_parameters(study: Study, parameters: Mapping[str, float]) -> Study:
 
 
 def with_points(study: Study, points: Sequence[Sequence[float]]) -> Study:
-    return study.with_changes(domain={"box": None, "sobol": None, "points": points})
+    return study.with_changes(domain={**PLAIN_DOMAIN, "points": points})
 
 
 def with_ranges(
@@ -78,7 +79,22 @@ def with_ranges(
             high,
             max(old[2], 2) if isinstance(old, tuple) else COUNT_OF_NEW_RANGE,
         )
-    return study.with_changes(domain={"box": box})
+    return study.with_changes(domain={"box": box, "orbit": None})
+
+
+def with_orbit(study: Study, states: Sequence[str]) -> Study:
+    """The slow stretch of the orbit from the start, which is written out in full."""
+    box = box_for(study, states)
+    middles = {name: (a[0] + a[1]) / 2 if isinstance(a, tuple) else a for name, a in box.items()}
+    return study.with_changes(
+        initial=middles | study.initial, domain={**PLAIN_DOMAIN, "orbit": True}
+    )
+
+
+def box_around(points: Floats, states: Sequence[str]) -> dict[str, float | Range]:
+    spans = zip(states, points.min(axis=0).tolist(), points.max(axis=0).tolist(), strict=True)
+    count = default_count(len(states))
+    return {name: (low, high, count) if low < high else low for name, low, high in spans}
 
 
 def with_horizon(study: Study, t_bar: float | None) -> Study:
@@ -125,6 +141,8 @@ def same_spectra(first: Study, second: Study) -> bool:
     def inputs(study: Study) -> tuple[object, ...]:
         settings = study.diagnosis
         given = settings.t_bar, settings.samples, settings.split
-        return study.system, study.parameters, study.domain, given
+        start = study.initial if study.domain.orbit else None
+        chart = study.manifold.independent if study.domain.on_manifold else None
+        return study.system, study.parameters, study.domain, given, start, chart
 
     return inputs(first) == inputs(second)

@@ -10,6 +10,7 @@ from ftla_app.jobs import Crew
 from ftla_core import Analysis
 from ftla_core.analysis.probe import Probe, probe
 from ftla_core.arrays import Floats
+from ftla_core.manifold.table import ReducedModel
 from ftla_core.results.launch import Launch, launch
 
 MAX_LAUNCHES = 12
@@ -24,6 +25,7 @@ class Focus(QObject):
         self.probe: Probe | None = None
         self.launches: tuple[Launch, ...] = ()
         self.span: float | None = None  # of the launched orbits, each way
+        self.reduced: tuple[object, ReducedModel] | None = None  # the latest, and its manifold
         self.version = 0  # rises with every change
         self._analysis: Analysis | None = None
         self._starts: list[Floats] = []
@@ -114,4 +116,4 @@ class Focus(QObject):
 def _has_same_points(old: Analysis, new: Analysis, on_manifold: bool) -> bool:
     if on_manifold:
         return old.manifold is new.manifold
-    return old.study.domain == new.study.domain
+    return np.array_equal(old.spectra.points, new.spectra.points)

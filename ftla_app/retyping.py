@@ -25,7 +25,7 @@ class Retyping:
     @classmethod
     def of(cls, study: Study, system: System | None) -> "Retyping":
         """With no system, as in a file whose equations have a fault, the box names the states."""
-        if system is None and study.domain.points:
+        if system is None and (study.domain.points or study.domain.orbit):
             return cls(study, None)
         return cls(study, system.states if system else tuple(study.domain.box or ()))
 

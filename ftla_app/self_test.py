@@ -3,7 +3,7 @@
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from ftla_app.application import open_window, start_qt
 from ftla_app.assets import EXAMPLES, example_path
 from ftla_app.colours import LIGHT
 from ftla_app.export import files
+from ftla_app.export.as_functions import save_functions
 from ftla_app.figures.subject import Selection
 from ftla_app.views.base import View
 from ftla_app.views.space.opengl import opengl_works
@@ -24,6 +25,7 @@ from ftla_app.window import MainWindow
 from ftla_core import InputError, Study
 from ftla_core.monitor import Monitor
 from ftla_core.results.reading import load
+from ftla_core.results.tabulation import Tabulator
 from ftla_core.results.writing import save_results
 
 RUN_LIMIT_S = 300
@@ -34,6 +36,7 @@ LEAST_COLOURED_PIXELS = 150
 TYPED = "u' = -u\nv' = -11*(v - sin(u)) - u*cos(u)"  # its slow manifold is v = sin(u)
 TYPED_TOLERANCE = 1e-6
 SOBOL_POINTS = 32
+WITHOUT_TIMESCALES = ("fast-oscillation",)
 MODELS = {
     "model.ode": "# Модель для проверки\nx'=besselj(0,x-x)\n@ total=3",
     "model.xml": '<sbml xmlns="http://www.sbml.org/sbml/level2" level="2" version="1"><model>'
@@ -115,6 +118,11 @@ def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
     document = window.document
     document.open(Study.load(example_path(name)))
     _settle(window)
+    if name in WITHOUT_TIMESCALES:
+        if document.diagnosis is None or document.diagnosis.two_timescale:
+            raise _Failed("its verdict should be no")
+        _check_views(window, name, folder, (window.spectra, window.map))
+        return
     if not (document.diagnosis and document.diagnosis.two_timescale and document.manifold):
         raise _Failed("it should have two timescales and a manifold")
     if not all(line.svg for line in window.system.preview.sheet.lines):
@@ -125,11 +133,16 @@ def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
         _settle(window)
     document.focus.select(Selection(True, 3 * len(document.manifold.points) // 4))
     document.focus.launch_selected()
+    window.orbits.topic.setCurrentIndex(EXAMPLES.index(name) % window.orbits.topic.count())
+    _check_views(window, name, folder, window.views)
+
+
+def _check_views(window: MainWindow, name: str, folder: Path | None, views: Sequence[View]) -> None:
     blank = []
     for scheme in ("light", "dark"):
         theme.apply(scheme)
-        for index, view in enumerate(window.views):
-            window.tabs.setCurrentIndex(index)
+        for view in views:
+            window.tabs.setCurrentIndex(index := window.tabs.indexOf(view))
             _settle(window)
             shot, title = _screenshot(window), window.tabs.tabText(index).lower()
             if not _is_drawn(window, view, shot):
@@ -208,6 +221,7 @@ def _check_files(window: MainWindow, folder: Path) -> None:
             files.save_picture(folder / f"out.{kind}", picture)
         files.save_table(folder / "out.csv", table)
         files.save_matlab(folder / "out.mat", results)
+        save_functions(folder / "reduced", Tabulator(results.analysis, Monitor()).model())
         files.save_report(folder / "out.html", results, Monitor())
         for kind, signature in SIGNATURES.items():
             if not (folder / f"out.{kind}").read_bytes().startswith(signature):

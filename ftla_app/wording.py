@@ -7,10 +7,18 @@ import numpy as np
 from ftla_app.figures.cells import CellMap
 from ftla_core import Analysis, Diagnosis, Manifold
 from ftla_core.analysis.cones import Cones
+from ftla_core.analysis.split import DIRECTION_NAMES
+from ftla_core.files.draft import listed
+from ftla_core.flow.status import OrbitStatus
+from ftla_core.results.comparison import Comparison
+from ftla_core.results.launch import Launch
 
 MAX_NAMED_STATES = 4
 MAX_TROUBLES = 3
 SYMBOLS = {"t_bar": "T̄", "split": "the split", "alpha": "α", "beta": "β"}
+_ENDINGS = {status: status.meaning for status in OrbitStatus} | {
+    OrbitStatus.ESCAPED: "leaves the region"
+}
 
 
 def headline(diagnosis: Diagnosis) -> str:
@@ -40,6 +48,36 @@ def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
 def choices(diagnosis: Diagnosis) -> str:
     made = [SYMBOLS.get(k, k) for k in diagnosis.chosen if getattr(diagnosis, k) is not None]
     return f"Chosen by the program: {', '.join(made)}." if made else ""
+
+
+def setting(diagnosis: Diagnosis) -> list[str]:
+    """The fast states, the conserved totals, and the metric that the verdict holds in."""
+    names = diagnosis.evidence.spectra.flow.system.states
+    scaled = [
+        f"{name}/{size:g}" for name, size in zip(names, diagnosis.scale, strict=True) if size != 1
+    ]
+    others = "; the others unscaled" * (len(scaled) < len(names))
+    lines = [f"Fast states: {', '.join(diagnosis.fast_states)}"] * bool(diagnosis.fast_states)
+    lines += [f"Conserved: {listed(diagnosis.conserved)}"] * bool(diagnosis.conserved)
+    return [*lines, f"Metric: {listed(scaled) + others if scaled else 'every state unscaled'}"]
+
+
+def orbit_endings(launch: Launch) -> str:
+    return " ".join(
+        f"The {name} orbit {_ENDINGS[half.status]} at t = {half.times[-1]:.3g}."
+        for name, half in zip(DIRECTION_NAMES, launch.halves, strict=True)
+        if half.status
+    )
+
+
+def comparison_summary(found: Comparison) -> str:
+    lead = "The orbits end before the fast transient does."
+    if np.isfinite(error := found.settled_error):
+        lead = (
+            f"From t = {found.settled:.2g} on, the reduced model ({found.model.label}) is within "
+            f"{error:.1e} of the full one, relative to each state's size."
+        )
+    return " ".join([lead, *found.remarks])
 
 
 def splitting_checks(analysis: Analysis, diagnosis: Diagnosis) -> list[str]:

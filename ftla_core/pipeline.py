@@ -13,10 +13,9 @@ from ftla_core.analysis.spectra import Spectra
 from ftla_core.analysis.splitting import SplittingSurvey
 from ftla_core.arrays import Integers, spread_indices
 from ftla_core.errors import InputError
-from ftla_core.files.problem import Problem, markers_of, problem_of
+from ftla_core.files.computed_domain import whole_problem
+from ftla_core.files.problem import Problem, markers_of
 from ftla_core.files.study import Study
-from ftla_core.flow.field import Field
-from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.manifold.compute import compute_manifolds
 from ftla_core.manifold.manifold import Manifold
 from ftla_core.model.system import System
@@ -64,12 +63,10 @@ def analyze(
 
 def diagnose_study(study: Study, monitor: Monitor) -> Analysis:
     """Everything but the manifold."""
-    problem, settings = problem_of(study), study.diagnosis
-    ensure_kernels(monitor)
-    flow = Field(problem.system, problem.domain.scale)
+    problem, settings = whole_problem(study, monitor), study.diagnosis
     earliest = settings.t_s or 0, settings.t_c or 0
     evidence = gather_evidence(
-        flow,
+        problem.flow,
         problem.domain,
         settings.t_bar,
         earliest,
@@ -86,7 +83,8 @@ def judge(study: Study, problem: Problem, evidence: Evidence, monitor: Monitor) 
     indices = representative_points(evidence, REPRESENTATIVE_POINTS)
     curves, convergence = follow_closely(evidence.spectra, diagnosis.split, indices, monitor)
     cones = None
-    if convergence and (found := diagnosis.properties):
+    # The cone test moves points off their tracks' known places.
+    if convergence and (found := diagnosis.properties) and not evidence.domain.tracks:
         cones = cone_test(evidence.spectra, found.split, found.t_s, curves.indices, monitor)
     return Analysis(
         study=study,

@@ -79,11 +79,12 @@ class Known(NamedTuple):
     points: np.ndarray  # the manifold at the study's `at`
 
 
-def known_manifold(seed, spread=1.6, spin=0.0):
+def known_manifold(seed, spread=1.6, spin=0.0, stiffness=1.0):
     """A linear flow u' = A u, w' = B w seen through x = u + g(w), y = w + h(x).
 
     The slow manifold w = 0 is y = h(x). It has 2 to 6 states, and is of any of the three types.
     The fast rates differ by up to `spread`; `spin` makes a pair of them complex, in an uneven way.
+    With `stiffness`, the fastest rate is that many times larger, and the others lie in between.
     """
     rng = np.random.default_rng(seed)
     n = 2 + seed % 5
@@ -106,6 +107,7 @@ def known_manifold(seed, spread=1.6, spin=0.0):
     g = sympy.Matrix([bend(w, 0.2) for _ in x])
     a = rng.uniform(-0.6, 0.6, (slow, slow))
     rates = rng.uniform(6, 20) * rng.uniform(1, spread, n - slow)
+    rates *= rng.permutation(np.geomspace(stiffness, 1, n - slow))
     b = np.diag(np.where(np.arange(n - slow) < stable, -rates, rates))
     b += np.triu(rng.uniform(-3, 3, b.shape), 1)
     if spin and len(b) > 1 and b[0, 0] * b[1, 1] > 0:

@@ -16,7 +16,7 @@ MAX_LISTED_POINTS = 10_000
 _DIAGNOSIS_KEYS = (
     "two_timescale", "reason", "split", "t_bar", "t_s", "t_c", "alpha", "beta", "gap", "sigma",
     "nu", "time_constants", "least_angle", "fast_states", "warnings", "chosen", "t_f",
-    "t_f_reading", "orbit_ranges",
+    "t_f_reading", "orbit_ranges", "conserved", "scale",
 )  # fmt: skip
 _MANIFOLD_KEYS = (
     "label", "kind", "method", "independent", "suggested_independent", "points", "t_forward",

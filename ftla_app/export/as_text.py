@@ -27,8 +27,8 @@ def print_analysis(analysis: Analysis) -> None:
     colour = "green" if diagnosis.two_timescale else "red"
     console.print(f"\n{wording.headline(diagnosis)}", style=f"bold {colour}")
     console.print(diagnosis.reason)
-    if diagnosis.fast_states:
-        console.print(f"Fast states: {', '.join(diagnosis.fast_states)}.")
+    for line in wording.setting(diagnosis):
+        console.print(f"{line}.")
     for warning in diagnosis.warnings:
         console.print(f"Warning: {warning}", style="yellow")
     table = Table(box=None, show_header=False)

@@ -77,8 +77,7 @@ def _verdict(subject: Subject) -> Iterator[str]:
     yield "<h2>Verdict</h2>"
     yield _paragraph(wording.headline(diagnosis), "yes" if diagnosis.two_timescale else "no")
     yield _paragraph(diagnosis.reason)
-    if diagnosis.fast_states:
-        yield _paragraph(f"Fast states: {', '.join(diagnosis.fast_states)}.")
+    yield from _paragraphs(f"{line}." for line in wording.setting(diagnosis))
     yield from _paragraphs([*diagnosis.warnings, *subject.analysis.system.notes], "warning")
     labels, values = zip(*wording.figures(diagnosis), strict=True)
     yield _table(Table("", [Column("Figure", labels), Column("Value", values)]))

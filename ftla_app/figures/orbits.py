@@ -1,50 +1,58 @@
 """The launched orbits against time."""
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
-from ftla_app.colours import LIMITED
-from ftla_app.figures.axis import Axis
-from ftla_app.figures.plot import GROUP_DASHES, Curves, Plot
+from ftla_app.colours import LIMITED, Theme
+from ftla_app.figures.axis import Axis, log10_above
+from ftla_app.figures.plot import GROUP_DASHES, Curves, Dashes, Plot
 from ftla_app.figures.subject import Subject
 from ftla_app.figures.table import Column, Table
-from ftla_core.analysis.split import DIRECTION_NAMES
+from ftla_core.analysis.split import BACKWARD, DIRECTION_NAMES, FORWARD
+from ftla_core.arrays import Floats
+
+# Time is drawn on a log axis when much of an orbit would share one pixel.
+CROWDED_SHARE = 1e-3
+MOST_DECADES = 12
+
+
+def look_of(theme: Theme, state: int) -> tuple[Dashes, str]:
+    hues = (*(theme.groups[k] for k in (1, 2, 0)), theme.highlight, LIMITED, theme.muted)
+    dashes: tuple[Dashes, ...] = ("solid", *GROUP_DASHES[::2], "dotted")
+    return dashes[state // len(hues) % len(dashes)], hues[state % len(hues)]
+
+
+def time_axis(times: Floats) -> tuple[Axis, Floats]:
+    """The axis for times that start at 0, and their places on it."""
+    end = times.max()
+    if end <= 0 or np.quantile(times, 0.4) > CROWDED_SHARE * end:
+        return Axis.around("Time t", times), times
+    logs = log10_above(times, max(end / 10**MOST_DECADES, np.quantile(times, 0.03)))
+    return Axis.of_logs("Time t", logs), logs
 
 
 def orbit_plots(subject: Subject, states: Sequence[int]) -> list[Plot]:
     """Backward on the left and forward on the right. The latest orbit is bold."""
-    theme, plots = subject.theme, []
-    hues = (
-        theme.groups[1],
-        theme.groups[2],
-        theme.groups[0],
-        theme.highlight,
-        LIMITED,
-        theme.muted,
-    )
-    looks = list(itertools.product(("solid", *GROUP_DASHES[::2], "dotted"), hues))
-    for direction in (1, 0):
+    plots = []
+    for direction in (BACKWARD, FORWARD):
+        halves = [launch.halves[direction] for launch in subject.launches]
+        x, places = time_axis(np.concatenate([half.times for half in halves]))
+        ends = np.cumsum([len(half.times) for half in halves])
         layers = []
-        for launch in subject.launches:
-            (times, values, _), latest = launch[direction], launch is subject.launches[-1]
+        for half, times in zip(halves, np.split(places, ends[:-1]), strict=True):
             for state in states:
-                dashes, colour = looks[state % len(looks)]
-                width, opacity, label = (2, 1.0, subject.names[state]) if latest else (1, 0.5, "")
+                dashes, colour = look_of(subject.theme, state)
+                width, opacity, label = (
+                    (2, 1.0, subject.names[state]) if half is halves[-1] else (1, 0.5, "")
+                )
+                values = half.states[None, :, state]
                 layers.append(
                     Curves(
-                        times,
-                        values[None, :, state],
-                        width,
-                        dashes,
-                        colour=colour,
-                        opacity=opacity,
-                        label=label,
+                        times, values, width, dashes, colour=colour, opacity=opacity, label=label
                     )
                 )
         name = subject.names[states[0]] if len(states) == 1 else "State"
-        x = Axis.around("Time t", np.concatenate([layer.x for layer in layers]))
         y = Axis.around(name, np.concatenate([layer.y[0] for layer in layers]))
         plots.append(Plot(x, y, layers, f"{DIRECTION_NAMES[direction].capitalize()} in time"))
     return plots

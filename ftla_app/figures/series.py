@@ -17,6 +17,10 @@ _TIMES: tuple[tuple[str, Symbol], ...] = (
     ("#009e73", "up"),
     ("#d55e00", "cross"),
 )
+_OTHER_METHODS: dict[str, tuple[str, Symbol]] = {
+    "csp": ("#8d6bd8", "diamond"),
+    "qssa": ("#a5673f", "up"),
+}
 
 
 class Series(NamedTuple):
@@ -26,7 +30,7 @@ class Series(NamedTuple):
 
     @property
     def dashes(self) -> Dashes:
-        return "dashed" if self.manifold.method == "ildm" else "solid"
+        return "solid" if self.manifold.method == "ftla" else "dashed"
 
 
 def series_of(subject: Subject) -> list[Series]:
@@ -37,6 +41,8 @@ def series_of(subject: Subject) -> list[Series]:
             continue
         if manifold.method == "ildm":
             listed.append(Series(manifold, theme.highlight, "square"))
+        elif manifold.method in _OTHER_METHODS:
+            listed.append(Series(manifold, *_OTHER_METHODS[manifold.method]))
         elif manifold is main or manifold.label == "FTLA":
             listed.append(Series(manifold, theme.groups[1], "circle"))
         else:

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QApplication, QFormLayout, QHBoxLayout, QVBoxLayou
 from ftla_app import edits, wording
 from ftla_app.document import Document
 from ftla_app.edits import COUNT_OF_NEW_RANGE
+from ftla_app.panels.stretch import StretchRow
 from ftla_app.panels.thumbnail import Thumbnail
 from ftla_app.tables import CellTable
 from ftla_app.widgets import (
@@ -16,24 +17,34 @@ from ftla_app.widgets import (
     Text,
     attempt,
     button,
+    check_box,
     read_number,
     row_of,
     show_number,
 )
 from ftla_core import InputError
 from ftla_core.analysis.split import Split
+from ftla_core.analysis.units import suggested_scale
+from ftla_core.arrays import Floats
 from ftla_core.files.problem import DEFAULT_POINTS, point_count
 from ftla_core.files.schema import Range
 
 BOX_COLUMNS = ("Low", "High", "Count", "Scale")
 LOW, HIGH, COUNT, SCALE = range(4)
-KINDS = (("Grid", "grid"), ("Sobol sample", "sobol"), ("List of points", "list"))
+KINDS = (
+    ("Grid", "grid"),
+    ("Sobol sample", "sobol"),
+    ("List of points", "list"),
+    ("Stretch of an orbit", "orbit"),
+)
+ORBIT_COLUMNS = ("Start", "Scale")
 MAX_LISTED_SPLITS = 200
 BOX_TIP = "Clear High to hold a state at one value. Lengths are measured in state/Scale."
 TABLE_TIPS = {
     "grid": BOX_TIP,
     "sobol": f"{BOX_TIP}\nWith a Sobol sample, the counts set only the manifold's grid.",
     "list": "Type in the empty row to add a point. Clear a cell to remove its point.",
+    "orbit": "Where the orbit starts. Lengths are measured in state/Scale.",
 }
 
 
@@ -46,7 +57,8 @@ class DomainPanel(QWidget):
             "The time is for the spectra and the verdict. The manifold follows."
         )
         self.kind = Choice(
-            "A regular grid; an even sample, which suits many states; or your own points",
+            "A regular grid; an even sample, which suits many states; your own points;\n"
+            "or points along an orbit, whose own past then serves for backward time",
             lambda kind: attempt(partial(self._switch_kind, kind), self.faults),
         )
         self.sobol = NumberField(
@@ -59,6 +71,18 @@ class DomainPanel(QWidget):
             "Take the points from the clipboard, as copied from a spreadsheet.\n"
             "A first row of state names is optional.",
             lambda: self._paste(QApplication.clipboard().text()),
+        )
+        self.stretch = StretchRow(document, self.faults)
+        self.on_manifold = check_box(
+            "On the manifold",
+            "Analyse the manifold's points over these ranges, whose orbits cannot escape.\n"
+            "It needs a split.",
+            lambda: attempt(self._set_on_manifold, self.faults),
+        )
+        self.suggest_scale = button(
+            "Suggest scales",
+            "Measure each state by its range, so that unlike units weigh the same",
+            lambda: attempt(self._suggest_scale, self.faults),
         )
         self.table, self.thumbnail = (
             CellTable("domain", BOX_TIP, self._write, self.faults),
@@ -104,6 +128,8 @@ class DomainPanel(QWidget):
         layout.setSpacing(4)
         layout.addLayout(row_of(self.kind, self.sobol, None, self.paste))
         layout.addWidget(self.table, 1)
+        layout.addWidget(self.stretch)
+        layout.addLayout(row_of(self.on_manifold, None, self.suggest_scale))
         layout.addWidget(self.faults)
         layout.addLayout(beside)
         layout.addLayout(split)
@@ -115,10 +141,25 @@ class DomainPanel(QWidget):
     @property
     def _kind(self) -> str:
         domain = self._document.study.domain
+        if domain.orbit:
+            return "orbit"
         return "list" if domain.points else "sobol" if domain.sobol else "grid"
 
     def _box(self) -> dict[str, float | Range]:
+        if self._kind == "orbit" and (points := self._computed_points()) is not None:
+            return edits.box_around(points, self._states)
         return edits.box_for(self._document.study, self._states) if self._states else {}
+
+    def _computed_points(self) -> Floats | None:
+        """Those of an orbit or of the manifold, once they are known."""
+        results = self._document.results
+        if (
+            results is None
+            or self._document.out_of_date
+            or not results.analysis.problem.domain.tracks
+        ):
+            return None
+        return results.analysis.spectra.points
 
     def _show(self) -> None:
         document, study = self._document, self._document.study
@@ -128,20 +169,30 @@ class DomainPanel(QWidget):
         )
         self.t_bar.display(settings.t_bar, chosen)
         self.samples.display(settings.samples)
-        if self._shown == (wanted := (study.domain, self._states, settings.split)):
+        self.stretch.present()
+        points = self._computed_points()
+        wanted = study.domain, study.initial, self._states, settings.split, id(points)
+        if self._shown == wanted:
             return
         self._shown = wanted
         self.faults.say("")
         self.kind.offer(KINDS, self._kind)
         self.sobol.display(study.domain.sobol)
         self.sobol.setVisible(self._kind == "sobol")
-        for control in (self.kind, self.paste):
+        for control in (self.kind, self.paste, self.on_manifold, self.suggest_scale):
             control.setEnabled(bool(self._states))
         self.split.offer([("Automatic", None), *self._splits()], settings.split)
         self.table.setToolTip(TABLE_TIPS[self._kind])
-        self.thumbnail.present(study.domain, document.system)
+        self.on_manifold.setChecked(study.domain.on_manifold)
+        self.on_manifold.setVisible(self._kind != "orbit")
+        if points is None:
+            self.thumbnail.present(study.domain, None if study.domain.orbit else document.system)
+        else:
+            self.thumbnail.present_points(points, self._states)
         self._show_size()
-        if study.domain.points is None:
+        if study.domain.orbit:
+            self._show_start()
+        elif study.domain.points is None:
             self._show_box()
         else:
             self._show_points(study.domain.points)
@@ -151,6 +202,7 @@ class DomainPanel(QWidget):
         count = point_count(document.study.domain)
         words = f"{count:,} point{'s' * (count != 1)}" if count < 1e12 else "Too many points"
         if document.results and not document.out_of_date:
+            words = f"{len(document.results.analysis.spectra.points):,} point{'s' * (count != 1)}"
             words += f", took {wording.duration(document.results.seconds)}"
         elif forecast:
             hedge = "over" if forecast.is_lower_bound else "about"
@@ -179,6 +231,17 @@ class DomainPanel(QWidget):
         ]
         self.table.present(BOX_COLUMNS, self._states, lambda row, column: rows[row][column])
 
+    def _show_start(self) -> None:
+        study = self._document.study
+        rows = [
+            (
+                show_number(study.initial[name]) if name in study.initial else "",
+                show_number(study.domain.scale.get(name, 1)),
+            )
+            for name in self._states
+        ]
+        self.table.present(ORBIT_COLUMNS, self._states, lambda row, column: rows[row][column])
+
     def _show_points(self, points: tuple[tuple[float, ...], ...]) -> None:
         def read(row: int, column: int) -> str:
             given = row < len(points) and column < len(points[row])
@@ -192,12 +255,33 @@ class DomainPanel(QWidget):
             return
         self.kind.offer(KINDS, self._kind)  # it shows what the study holds, also if this is refused
         box = self._box()
-        if kind == "list":
+        if kind == "orbit":
+            self._document.replace("domain", edits.with_orbit(study, self._states))
+        elif kind == "list":
             middle = [float(np.mean(a[:2])) if isinstance(a, tuple) else a for a in box.values()]
             self._document.replace("domain", edits.with_points(study, [middle]))
         else:
             count = DEFAULT_POINTS if kind == "sobol" else None
-            self._document.edit("domain", domain={"box": box, "points": None, "sobol": count})
+            self._document.edit(
+                "domain", domain={"box": box, "points": None, "sobol": count, "orbit": None}
+            )
+
+    def _set_on_manifold(self) -> None:
+        document, wanted = self._document, self.on_manifold.isChecked()
+        self.on_manifold.setChecked(not wanted)  # it shows what the study holds
+        split = document.study.diagnosis.split
+        if wanted and not (split := split or (document.diagnosis and document.diagnosis.split)):
+            raise InputError("Choose a split first, to say which manifold is meant.")
+        document.edit("domain", domain={"on_manifold": wanted}, diagnosis={"split": split})
+
+    def _suggest_scale(self) -> None:
+        points = self._computed_points()
+        if points is None and self._kind == "orbit":
+            raise InputError("Run first, so that the orbit's ranges are known.")
+        if points is None:
+            points = np.array([np.resize(axis, 2) for axis in self._box().values()]).T
+        scale = dict(zip(self._states, suggested_scale(points).tolist(), strict=True))
+        self._document.edit("scales", domain={"scale": scale})
 
     def _paste(self, text: str) -> None:
         attempt(partial(self._document.take_points, lambda _: text), self.faults)
@@ -212,9 +296,12 @@ class DomainPanel(QWidget):
     def _write(self, row: int, column: int, text: str) -> None:
         domain = self._document.study.domain
         value = read_number(text) if text else None
+        if domain.orbit and column == 0:
+            self._document.edit("start", initial={self._states[row]: value or 0.0})
+            return
         if domain.points is not None:
             change: dict[str, object] = {"points": self._edited_points(row, column, value)}
-        elif column == SCALE:
+        elif column == SCALE or domain.orbit:
             scale = domain.scale | {self._states[row]: value}
             change = {
                 "scale": {name: size for name, size in scale.items() if size not in (None, 1)}

@@ -6,11 +6,11 @@ import numpy as np
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QPushButton, QWidget
 
 from ftla_app.document import Document
-from ftla_app.widgets import Choice, NumberField, Text, TextField, attempt, row_of
+from ftla_app.widgets import Choice, NumberField, Text, TextField, attempt, check_box, row_of
 from ftla_core import InputError
 from ftla_core.analysis.domain import grid_points
 from ftla_core.manifold.chart import MAX_DEFAULT_POINTS
-from ftla_core.manifold.request import METHODS
+from ftla_core.manifold.request import MAX_REFINEMENTS, METHODS
 
 GRID_COUNTS = (5, 11, 21, 41, 101)
 LISTED = "listed"
@@ -20,6 +20,12 @@ KINDS = (
     ("Center-unstable", "center-unstable"),
 )
 SHEETS = ("center-stable", "center-unstable")
+METHOD_TIPS = {
+    "ftla": "Lyapunov vectors",
+    "ildm": "the Jacobian's eigenspaces",
+    "csp": "computational singular perturbation",
+    "qssa": "the quasi-steady-state approximation",
+}
 NUMBERS = {
     "t_forward": "A fixed forward averaging time. Leave it empty to grow it point by point.",
     "t_backward": "A fixed backward averaging time. Leave it empty to grow it point by point.",
@@ -36,7 +42,8 @@ class ManifoldPanel(QWidget):
             "The slow manifold, or it with the fast stable or unstable directions", self._set_kind
         )
         self.method = Choice(
-            "Lyapunov vectors (FTLA), or the Jacobian's eigenspaces (ILDM)", self._set_method
+            "; ".join(f"{name.upper()}: {words}" for name, words in METHOD_TIPS.items()),
+            self._set_method,
         )
         self.independent = TextField(
             "The states that the manifold is a graph over, with commas between.\n"
@@ -54,8 +61,15 @@ class ManifoldPanel(QWidget):
             key: NumberField(tip, partial(self._set, key), self.faults)
             for key, tip in NUMBERS.items()
         }
-        self.other_method, self.sheets = QCheckBox(), QCheckBox("Sheets")
-        self.other_method.setToolTip("Compute the other method's points too")
+        self.others = {
+            name: check_box(name.upper(), f"Compute the points by {words} too", self._set_beside)
+            for name, words in METHOD_TIPS.items()
+        }
+        self.refinements = Choice(
+            "Each refinement of CSP gains one order in the ratio of the timescales",
+            partial(self._set, "refinements"),
+        )
+        self.sheets = QCheckBox("Sheets")
         self.sheets.setToolTip(
             "For a saddle, also compute the center-stable and center-unstable manifolds"
         )
@@ -69,12 +83,12 @@ class ManifoldPanel(QWidget):
         form.addRow("Points", self.points)
         for label, key in zip(("T forward", "T backward", "Tolerance"), NUMBERS, strict=True):
             form.addRow(label, self.numbers[key])
-        form.addRow("Beside it", row_of(self.other_method, self.sheets, None))
+        form.addRow("Beside it", row_of(*self.others.values(), None))
+        form.addRow("", row_of(self.refinements, self.sheets, None))
         form.addRow(self.faults)
 
         self.suggestion.clicked.connect(self._take_suggestion)
-        for box in (self.other_method, self.sheets):
-            box.clicked.connect(self._set_beside)
+        self.sheets.clicked.connect(self._set_beside)
         document.study_changed.connect(self._show)
         document.results_changed.connect(self._show)
         self._show()
@@ -96,14 +110,17 @@ class ManifoldPanel(QWidget):
         for key, field in self.numbers.items():
             field.display(getattr(settings, key))
         beside = (METHODS if settings.exact else ()) if settings.beside is None else settings.beside
-        self.other_method.setText(self._other_method().upper())
-        self.other_method.setChecked(self._other_method() in beside)
+        for name, box in self.others.items():
+            box.setChecked(name in beside)
+            box.setVisible(name != settings.method)
+        counts = range(1, MAX_REFINEMENTS + 1)
+        self.refinements.offer(
+            [(f"{k} refinement{'s' * (k > 1)}", k) for k in counts], settings.refinements
+        )
+        self.refinements.setEnabled("csp" in (settings.method, *beside))
         self.sheets.setChecked(any(sheet in beside for sheet in SHEETS))
         split = document.diagnosis.split if document.diagnosis else None
         self.sheets.setEnabled(settings.kind == "center" and (split is None or all(split)))
-
-    def _other_method(self) -> str:
-        return next(name for name in METHODS if name != self._document.study.manifold.method)
 
     def _set(self, key: str, value: object) -> None:
         self._document.edit("manifold", manifold={key: value})
@@ -115,7 +132,10 @@ class ManifoldPanel(QWidget):
             self._document.edit("manifold", manifold=change)
 
     def _set_method(self, method: str) -> None:
-        beside = METHODS * self.other_method.isChecked() + SHEETS * self.sheets.isChecked()
+        old = self._document.study.manifold.method
+        beside = [name for name, box in self.others.items() if box.isChecked() and name != old]
+        beside = [old if name == method else name for name in beside]  # the two change places
+        beside += SHEETS * self.sheets.isChecked()
         self._document.edit("manifold", manifold={"method": method, "beside": beside})
 
     def _set_beside(self) -> None:

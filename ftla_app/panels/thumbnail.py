@@ -12,7 +12,7 @@ from ftla_app.document import Document
 from ftla_app.figures.axis import Axis
 from ftla_app.figures.cells import varying_first
 from ftla_core import System
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Floats, spread_indices
 from ftla_core.files.problem import domain_of, thinned
 from ftla_core.files.schema import DomainTable
 from ftla_core.monitor import Monitor
@@ -37,6 +37,12 @@ class Thumbnail(QWidget):
         else:
             self._runner.cancel()
             self._take(_NOTHING)
+
+    def present_points(self, points: Floats, states: tuple[str, ...]) -> None:
+        """For a domain whose points come with its results."""
+        self._runner.ask(
+            lambda _: _placed(points[spread_indices(len(points), MAX_DOTS)], states), self._take
+        )
 
     def paintEvent(self, event: QPaintEvent) -> None:
         colours, line = theme.current(), self.fontMetrics().height()
@@ -74,9 +80,12 @@ def _projected(table: DomainTable, system: System, _: Monitor) -> tuple[tuple[st
         ]
         held = {name: axis[0] for name, axis in [r for r in ranges if r[1][0] < r[1][1]][2:]}
         table = table.model_copy(update={"box": table.box | held})
-    points = domain_of(thinned(table, MAX_DOTS), system).points
+    return _placed(domain_of(thinned(table, MAX_DOTS), system).points, system.states)
+
+
+def _placed(points: Floats, states: tuple[str, ...]) -> tuple[tuple[str, ...], Floats]:
     shown = varying_first(points)[:2]
     places = np.full((len(points), 2), 0.5)
     for column, state in enumerate(shown):
         places[:, column] = Axis.around("", points[:, state], margin=0.08).shares(points[:, state])
-    return tuple(system.states[k] for k in shown), places
+    return tuple(states[k] for k in shown), places

@@ -131,7 +131,7 @@ class VerdictPanel(QGroupBox):
         if diagnosis is None:
             return
         lines = [diagnosis.split.describe()] if diagnosis.split else []
-        lines += [f"Fast states: {', '.join(diagnosis.fast_states)}"] * bool(diagnosis.fast_states)
+        lines += wording.setting(diagnosis)
         self.summary.say("\n".join(lines))
         self._show_details(diagnosis)
 

@@ -1,5 +1,6 @@
 """Pictures, tables, arrays and the report, written on worker threads."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -12,13 +13,15 @@ from ftla_app.colours import LIGHT
 from ftla_app.document import Document
 from ftla_app.export import files
 from ftla_app.export.as_csv import csv_parts
+from ftla_app.export.as_functions import function_paths, save_functions
 from ftla_app.figures.table import Table
 from ftla_app.jobs import EXPECTED_FAULTS
-from ftla_app.shell.dialogs import ask, path_to_write
+from ftla_app.shell.dialogs import Button, ask, path_to_write
 from ftla_app.shell.file_actions import FileActions
 from ftla_app.views.base import View
 from ftla_core import InputError
 from ftla_core.monitor import Monitor
+from ftla_core.results.tabulation import Tabulator
 
 PICTURE_KINDS = {".png": "Image, 300 dpi", ".svg": "Vector drawing", ".pdf": "Vector drawing"}
 NOTHING_YET = "There are no results to export yet. Press Run."
@@ -79,6 +82,34 @@ class ExportActions:
             self._say(NOTHING_YET)
         elif path := self._path("report", "", {".html": "Web page"}):
             self._write(path, partial(files.save_report, path, results, Monitor()))
+
+    def save_reduced_model(self) -> None:
+        """The table that the Orbits view last ran, or else one over the manifold's own points."""
+        results, latest = self._document.results, self._document.focus.reduced
+        if results is None or results.analysis.manifold is None:
+            self._say("There is no manifold to export yet.")
+            return
+        analysis = results.analysis
+        shown = latest[1] if latest and latest[0] is analysis.manifold else None
+        suggestion = self._files.suggestion("reduced", ".csv")
+        suggestion = suggestion.with_stem(
+            re.sub(r"^[^A-Za-z]+|\W", "_", suggestion.stem, flags=re.ASCII).lstrip("_")
+        )
+        kinds = {".csv": "Table, with a Python and a MATLAB function"}
+        path = path_to_write(self._views, "Export the reduced model", suggestion, kinds)
+        if path and self._may_replace_functions(path):
+            self._write(
+                path, lambda: save_functions(path, shown or Tabulator(analysis, Monitor()).model())
+            )
+
+    def _may_replace_functions(self, table: Path) -> bool:
+        try:
+            existing = [path.name for path in function_paths(table)[1:] if path.exists()]
+        except InputError as error:
+            ask(self._views, f"{error}.")
+            return False
+        question = f"This also replaces {' and '.join(existing)}. Go on?"
+        return not existing or ask(self._views, question, Button.Yes | Button.No) == Button.Yes
 
     @property
     def _topic(self) -> str:

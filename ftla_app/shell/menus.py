@@ -89,6 +89,7 @@ class Menus:
         ]
         menu.addSeparator()
         _add(menu, "Arrays for &MATLAB…", exports.save_matlab)
+        _add(menu, "Re&duced Model for Python and MATLAB…", exports.save_reduced_model)
         _add(menu, "&Report as HTML…", exports.save_report)
         for view in window.views:
             view.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)

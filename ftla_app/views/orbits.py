@@ -1,6 +1,10 @@
-"""The orbits launched from selected points, against time."""
+"""Launched orbits against time, and along the latest: the reduced model, or the spectrum."""
 
+from functools import partial
+
+from ftla_app import wording
 from ftla_app.document import Document
+from ftla_app.figures import along_orbit
 from ftla_app.figures.orbits import orbit_plots, orbit_table
 from ftla_app.figures.plot import Plot
 from ftla_app.figures.subject import Selection, Subject
@@ -9,28 +13,32 @@ from ftla_app.views.base import View
 from ftla_app.views.canvas import PlotCanvas
 from ftla_app.widgets import Choice, NumberField, Text, button, row_of
 from ftla_core import InputError
-from ftla_core.analysis.split import DIRECTION_NAMES
-from ftla_core.flow.status import OrbitStatus
+from ftla_core.files.problem import start_of
+from ftla_core.results.comparison import Comparison, compare
+from ftla_core.results.profile import Profile, profile
 
 MAX_STATES_TOGETHER = 12
-GUIDE = (
-    "A quick transient and then a slow drift is what two timescales look like. "
-    "The latest orbit is bold."
-)
-_ENDINGS = {status: status.meaning for status in OrbitStatus} | {
-    OrbitStatus.ESCAPED: "leaves the region"
+TOPICS = (("Orbits", None), ("Reduced model", compare), ("Spectrum along it", profile))
+GUIDES = {
+    None: "A quick transient and then a slow drift is what two timescales look like. "
+    "The latest orbit is bold.",
+    compare: "The reduced model runs on a table of the manifold, from where the start's fast "
+    "subspace meets it. File ▸ Export writes that table with functions that read it.",
+    profile: "Backward exponents use the orbit's own past. A mode counts as fast beyond a "
+    "threefold gap.",
 }
 
 
 class OrbitsView(View):
     offers_remedy = False
+    draws_manifold = True
 
     def __init__(self, document: Document) -> None:
         super().__init__(document)
         focus = document.focus
         self.launch = button(
             "Launch an orbit",
-            "From the selected point, or else from a corner of the domain",
+            "From the selected point; or else from the study's start, or a corner of the domain",
             self.launch_orbit,
         )
         self.clear = button("Clear", "Remove the launched orbits", focus.clear_launches)
@@ -40,53 +48,102 @@ class OrbitsView(View):
             self.faults,
         )
         self.span.setMaximumWidth(120)
+        self.topic = Choice("The orbits, or what is worked out along the latest", self.redraw)
+        self.topic.offer(TOPICS, None)
         self.state = Choice("Which states are plotted", self.redraw)
-        self.canvas, self.words = PlotCanvas(focus, count=2), Text()
+        self.canvas, self.words, self.guide = PlotCanvas(focus, count=2), Text(), Text(tone="muted")
         self.frame.insertLayout(0, row_of(self.launch, self.clear, "for the time", self.span, None))
-        self.body.addLayout(row_of("Show", self.state, None))
+        self.body.addLayout(row_of("Show", self.topic, self.state, None))
         self.body.addWidget(self.canvas, 1)
         self.body.addWidget(self.words)
-        self.body.addWidget(Text(GUIDE, "muted"))
+        self.body.addWidget(self.guide)
+        self.found: Comparison | Profile | None = None
+        self._asked: tuple[object, ...] = ()
+        self._fault = ""
+        self._runner = document.crew.hire()
+        self._runner.ended.connect(self._ended)
 
     def why_empty(self) -> str:
-        return (
-            ""
-            if self.document.focus.launches
-            else "Select a point in any view, and press Launch an orbit."
-        )
+        if self.document.focus.launches:
+            return ""
+        return "Press Launch an orbit. To choose its start, select a point in any view."
 
     def draw(self, subject: Subject) -> None:
-        every = [("Every state", range(len(subject.names)))] * (
-            len(subject.names) <= MAX_STATES_TOGETHER
-        )
-        self.state.offer_keeping(
-            every + [(name, range(k, k + 1)) for k, name in enumerate(subject.names)]
-        )
-        self.canvas.present(orbit_plots(subject, self.state.value))
-        endings = [
-            f"The {name} orbit {_ENDINGS[half.status]} at t = {half.times[-1]:.3g}."
-            for name, half in zip(DIRECTION_NAMES, subject.launches[-1], strict=True)
-            if half.status
-        ]
-        self.words.say(" ".join(endings))
+        names, work = subject.names, self.topic.value
+        every = [("Every state", range(len(names)))] * (len(names) <= MAX_STATES_TOGETHER)
+        self.state.offer_keeping(every + [(name, range(k, k + 1)) for k, name in enumerate(names)])
+        self.state.setVisible(work is not profile)
+        self.guide.say(GUIDES[work])
+        self._ask(subject)
+        is_ready = work is None or self.found is not None
+        self.canvas.setVisible(is_ready)
+        if is_ready:
+            self.canvas.present(self._plots(subject))
+        if isinstance(self.found, Comparison):
+            self.words.say(wording.comparison_summary(self.found), "text")
+        elif is_ready:
+            self.words.say("" if work else wording.orbit_endings(subject.launches[-1]), "text")
+        else:
+            self.words.say(self._fault or "Computing…", "bad" if self._fault else "muted")
 
     def follow(self) -> None:
         focus = self.document.focus
         self.launch.setEnabled(self.document.results is not None)
         self.clear.setEnabled(bool(focus.launches))
-        self.span.display(focus.span)
+        self.span.display(focus.span, focus.launches[-1].span if focus.launches else None)
 
     def picture(self, subject: Subject) -> list[Plot]:
-        return self.canvas.zoomed(orbit_plots(subject, self.state.value))
+        if self.topic.value and self.found is None:
+            raise InputError(self._fault or "The picture is still being computed.")
+        return self.canvas.zoomed(self._plots(subject))
 
     def table_of(self, subject: Subject) -> Table:
-        return orbit_table(subject)
+        found = self.found
+        if isinstance(found, Comparison):
+            return along_orbit.comparison_table(subject, found)
+        return along_orbit.profile_table(found) if found else orbit_table(subject)
 
     def launch_orbit(self) -> None:
         focus, results = self.document.focus, self.document.results
         if focus.state is None and results:
-            focus.select(Selection(False, len(results.analysis.spectra.points) - 1))
+            analysis, split = results.analysis, results.analysis.diagnosis.split
+            if analysis.study.initial:
+                focus.launch(start_of(analysis.study, analysis.system))
+                return
+            if split and all(split) and analysis.manifold:  # any other orbit leaves at once
+                focus.select(Selection(True, len(analysis.manifold.points) // 4))
+            if focus.state is None:
+                focus.select(Selection(False, len(analysis.spectra.points) - 1))
         focus.launch_selected()
+
+    def _plots(self, subject: Subject) -> list[Plot]:
+        if isinstance(self.found, Comparison):
+            return along_orbit.comparison_plots(subject, self.found, self.state.value)
+        if self.found:
+            return along_orbit.profile_plots(subject, self.found)
+        return orbit_plots(subject, self.state.value)
+
+    def _ask(self, subject: Subject) -> None:
+        work, analysis, latest = self.topic.value, subject.analysis, subject.launches[-1]
+        wanted = work, latest, analysis.manifold if work is compare else None
+        if len(self._asked) and all(a is b for a, b in zip(wanted, self._asked, strict=True)):
+            return
+        self._asked, self.found, self._fault = wanted, None, ""
+        self._runner.cancel()
+        if work:
+            start = latest.forward.states[0]
+            self._runner.ask(partial(work, analysis, start, latest.span), self._take)
+
+    def _take(self, found: Comparison | Profile) -> None:
+        self.found = found
+        if isinstance(found, Comparison):
+            self.document.focus.reduced = self._asked[2], found.model
+        self.redraw()
+
+    def _ended(self, fault: Exception | None) -> None:
+        if fault:
+            self._fault = str(fault)
+            self.redraw()
 
     def _set_span(self, span: float | None) -> None:
         if span is not None and span <= 0:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ftla_core.analysis.conservation import law_text
 from ftla_core.analysis.evidence import Evidence
 from ftla_core.analysis.findings import Finding, reason_for, warnings_for
 from ftla_core.analysis.properties import Markers, Properties, check_properties
@@ -39,6 +40,8 @@ class Diagnosis:
     t_f: float | None = None
     t_f_reading: str = ""  # the timescales in plain words, against t_f if that is given
     orbit_ranges: tuple[tuple[float, float], ...] = ()  # of each state along the orbits
+    conserved: tuple[str, ...] = ()  # linear totals that never change, such as "a + b + c"
+    scale: tuple[float, ...] = ()  # the metric: lengths are measured in state / scale
 
     evidence: Evidence = field(repr=False)
     properties: Properties | None = field(repr=False)
@@ -83,6 +86,10 @@ def diagnose(evidence: Evidence, markers: Markers) -> Diagnosis:
         t_f=markers.t_f,
         t_f_reading=read_time_span(current, markers.t_f) if current else "",
         orbit_ranges=() if extent is None else tuple(zip(*extent.tolist(), strict=True)),
+        conserved=tuple(
+            law_text(law, evidence.spectra.flow.system.states) for law in evidence.laws
+        ),
+        scale=tuple(evidence.domain.scale.tolist()),
         evidence=evidence,
         properties=found,
         findings=findings,

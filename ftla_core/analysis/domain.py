@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers
+from ftla_core.flow.tracks import Tracks
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,9 @@ class Domain:
     scale: Floats
     shape: tuple[int, ...] | None = None
     axes: Sequence[Floats] | None = None  # of the box, also when only a sample of it is taken
+    tracks: Tracks | None = None  # the known orbit through each point
+    is_orbit: bool = False  # the points follow one another on one track
+    left_out: int = 0  # points of a manifold that could not be found
 
     @classmethod
     def box(cls, axes: Sequence[Floats], scale: Floats) -> Domain:

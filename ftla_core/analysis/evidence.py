@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ftla_core.analysis.conservation import conservation_laws
 from ftla_core.analysis.domain import Domain
 from ftla_core.analysis.gaps import RELATIVE_ACCURACY, possible_splits, rate_noise
 from ftla_core.analysis.horizon import (
@@ -16,7 +17,7 @@ from ftla_core.analysis.horizon import (
 from ftla_core.analysis.spectra import Spectra, compute_spectra
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey, survey_splittings
-from ftla_core.arrays import spread_indices
+from ftla_core.arrays import Floats, spread_indices
 from ftla_core.flow.checked import FULL_EFFORT, Effort
 from ftla_core.flow.field import Field
 from ftla_core.flow.layout import WIDTH
@@ -50,6 +51,7 @@ class Evidence:
     greatest_growth: float  # T̄ times the largest entry of Df, at a few points
     given_split: Split | None
     t_bar_was_chosen: bool
+    laws: Floats  # (laws, n): the weights of the conserved totals
 
 
 def gather_evidence(
@@ -66,7 +68,8 @@ def gather_evidence(
     horizon = t_bar or max(choose_horizon(flow, domain.points, samples, split, monitor), t_c)
     if horizon <= t_s:
         horizon = 2 * t_s
-    effort = FULL_EFFORT if t_bar or horizon <= max(t_c, 2 * t_s) else CHOSEN_HORIZON_EFFORT
+    is_free = t_bar is None and horizon > max(t_c, 2 * t_s) and flow.tracks is None
+    effort = CHOSEN_HORIZON_EFFORT if is_free else FULL_EFFORT
     spectra = compute_spectra(
         flow, domain.points, sample_times(horizon, samples), monitor, extent=True, effort=effort
     )
@@ -88,6 +91,7 @@ def gather_evidence(
         greatest_growth=monitor.run("Spectra", lambda: _greatest_growth(spectra)),
         given_split=split,
         t_bar_was_chosen=t_bar is None,
+        laws=monitor.run("Spectra", lambda: conservation_laws(flow.system, domain.points)),
     )
 
 

@@ -61,9 +61,10 @@ def reason_for(evidence: Evidence, found: Properties | None) -> Finding:
             "not yet settled."
         )
         return _with_new_t_bar(text, 2 * evidence.spectra.times[-1], evidence)
+    conserved = f"; {len(evidence.laws)} of the slow conserved" * bool(len(evidence.laws))
     return Finding(
-        f"The domain has two timescales ({found.split.describe()}): fast rates are at least "
-        f"{nu.bound:.3g} and slow rates at most {sigma.bound:.3g}."
+        f"The domain has two timescales ({found.split.describe()}{conserved}): fast rates are at "
+        f"least {nu.bound:.3g} and slow rates at most {sigma.bound:.3g}."
     )
 
 
@@ -73,8 +74,15 @@ def warnings_for(evidence: Evidence, found: Properties | None) -> Iterator[Findi
             "The exponents do not sum to the mean divergence, as they must: they miss it by "
             f"{evidence.divergence_error:.2g} times their expected error. Do not trust them."
         )
+    if count := evidence.domain.left_out:
+        yield Finding(f"The manifold was not found at {count:,} points, which are left out.")
     if found is None or found.subspace is None or evidence.failures or not found.all_hold:
         return
+    if len(evidence.laws) >= found.split.center:
+        yield Finding(
+            "Every slow direction is a conserved total, so nothing moves slowly: the manifold is "
+            "a set of equilibria."
+        )
     sigma, nu = found.subspace.slow.bound, found.subspace.fast.bound
     if nu < SLIGHT_RATIO * sigma:
         yield Finding(

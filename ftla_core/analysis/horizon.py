@@ -19,12 +19,14 @@ PILOT_POINTS = 128
 CHEAP_OPERATIONS = 400  # for one slope of the state and its tangents
 # A trial spans some hundreds of fast time constants at most, so an orbit that needs more steps is
 # already on its way to failing.
-PILOT_EFFORT = Effort(step_limit=1500, confirms=False)
+PILOT_STEPS = 1500
+STEPS_PER_TIME_CONSTANT = 5
 LADDER_RATIO = 1.5
 LONGER_TRIALS = 7
 SHORTER_TRIALS = 6
 # The first trial spans at most this many of the fastest time constants.
 LONGEST_FIRST_TRIAL = 20.0
+LONGEST_GUIDED_TRIAL = 30_000.0  # as orbits that keep to their tracks cannot escape
 # Rates blow up as an orbit escapes, so T̄ stays this far short of the first failure.
 SAFE_SHARE_OF_REACH = 0.8
 # Failures before this share of the first trial are faults of the points, which no T̄ mends.
@@ -58,11 +60,13 @@ def choose_horizon(
     Failing that, the one that gives most. With no gap at all, the longest that the orbits reach.
     """
     pilot = points[spread_indices(len(points), affordable_points(flow, PILOT_POINTS))]
-    first = monitor.run(STAGE, lambda: _first_trial(flow, pilot, split))
+    first, fastest = monitor.run(STAGE, lambda: _first_trial(flow, pilot, split))
 
     def attempt(t_bar: float) -> _Trial:
         times = sample_times(t_bar, samples)
-        found = compute_spectra(flow, pilot, times, monitor, effort=PILOT_EFFORT, stage=STAGE)
+        more = STEPS_PER_TIME_CONSTANT * fastest * first * bool(flow.tracks)
+        effort = Effort(step_limit=PILOT_STEPS + int(more), confirms=False)
+        found = compute_spectra(flow, pilot, times, monitor, effort=effort, stage=STAGE)
         reach = first_failure(found, HOPELESS_SHARE * first)
         return _Trial(t_bar, _time_constants(found, split) if reach == np.inf else 0.0, reach)
 
@@ -102,19 +106,21 @@ def _time_constants(spectra: Spectra, given: Split | None) -> float:
     return constants
 
 
-def _first_trial(flow: Field, points: Floats, split: Split | None) -> float:
-    """A little over five time constants of the typical gap in the Jacobian's eigenvalues."""
+def _first_trial(flow: Field, points: Floats, split: Split | None) -> tuple[float, float]:
+    """Just over five time constants of the typical gap in Df's eigenvalues; the fastest rate."""
     _, jacobians = flow.evaluate(points / flow.scale)
     jacobians = jacobians[finite_rows(jacobians)]
     jacobians = jacobians[jacobians.any(axis=(1, 2))]
     if not len(jacobians):
-        return 1.0  # nothing here has a rate, so any time will do
+        return 1.0, 0.0  # nothing here has a rate, so any time will do
     eigenvalues = np.linalg.eigvals(jacobians)
     fastest = np.median(np.abs(eigenvalues).max(axis=1))
     norm = np.median(np.hypot.reduce(jacobians.reshape(len(jacobians), -1), axis=1))
     if fastest < 1e-12 * norm:  # nilpotent
-        return float(WANTED_TIME_CONSTANTS / norm)
+        return float(WANTED_TIME_CONSTANTS / norm), 0.0
     gaps = np.diff(np.sort(np.abs(eigenvalues.real), axis=1), axis=1)
     typical = np.median(gaps, axis=0)
     gap = typical[split.center - 1] if split else typical.max(initial=0)
-    return float(1 / max(gap / (1.2 * WANTED_TIME_CONSTANTS), fastest / LONGEST_FIRST_TRIAL))
+    longest = LONGEST_GUIDED_TRIAL if flow.tracks and split else LONGEST_FIRST_TRIAL
+    first = 1 / max(gap / (1.2 * WANTED_TIME_CONSTANTS), fastest / longest)
+    return float(first), float(np.abs(eigenvalues).max())

@@ -8,7 +8,7 @@ import numpy as np
 from ftla_core.analysis.gaps import RELATIVE_ACCURACY, rate_noise
 from ftla_core.analysis.spectra import Spectra
 from ftla_core.analysis.split import Split
-from ftla_core.arrays import Flags, Floats, spread_indices
+from ftla_core.arrays import Flags, Floats, finite_rows, spread_indices
 
 VOTING_POINTS = 300
 MAX_LOCAL_SPLITS = 6
@@ -39,9 +39,22 @@ def has_local_gap(spectra: Spectra, slow: Floats, fast: Floats) -> Flags:
 def local_splits(spectra: Spectra) -> list[Split]:
     """The splits that have the widest gap at some point, commonest first."""
     some = spectra.complete[spread_indices(len(spectra.complete), VOTING_POINTS)]
-    n, noise = spectra.flow.dimension, rate_noise(spectra)
+    return _commonest_splits(spectra.summary.final[:, some], rate_noise(spectra))
+
+
+def eigenvalue_splits(spectra: Spectra) -> list[Split]:
+    """The same by the Jacobian's eigenvalues, which need no orbit to last."""
+    points = spectra.points[spread_indices(len(spectra.points), VOTING_POINTS)]
+    jacobians = spectra.flow.evaluate(points / spectra.flow.scale)[1]
+    rates = np.sort(np.linalg.eigvals(jacobians[finite_rows(jacobians)]).real, axis=1)
+    return _commonest_splits(rates[None], 0.0)
+
+
+def _commonest_splits(signed_rates: Floats, noise: float) -> list[Split]:
+    """From rates (directions, points, n), ascending."""
+    n = signed_rates.shape[2]
     votes: Counter[Split] = Counter()
-    for rates in np.swapaxes(spectra.summary.final[:, some], 0, 1):
+    for rates in np.swapaxes(signed_rates, 0, 1):
         low, high = rates.min(axis=0), rates.max(axis=0)
         largest, least = np.maximum(-low, high), np.maximum(low, -high)
         order = np.argsort(largest)

@@ -9,10 +9,12 @@ import numpy as np
 from ftla_core.analysis.domain import Domain
 from ftla_core.analysis.properties import Markers
 from ftla_core.analysis.split import Split
+from ftla_core.analysis.stretch import STRETCH_POINTS
 from ftla_core.arrays import Floats, spread_indices
 from ftla_core.errors import EquationError, InputError, did_you_mean
 from ftla_core.files.schema import DomainTable
 from ftla_core.files.study import Study
+from ftla_core.flow.field import Field
 from ftla_core.manifold.formula import Formula
 from ftla_core.manifold.request import Request, check_dimension
 from ftla_core.model.system import System
@@ -32,6 +34,10 @@ class Problem:
     split: Split | None
     request: Request
 
+    @property
+    def flow(self) -> Field:
+        return Field(self.system, self.domain.scale, tracks=self.domain.tracks)
+
 
 def markers_of(study: Study) -> Markers:
     settings = study.diagnosis
@@ -50,6 +56,7 @@ def system_of(study: Study) -> System:
 
 
 def problem_of(study: Study) -> Problem:
+    """Nothing is computed. A domain that takes work holds only what that work starts from."""
     system = system_of(study)
     n = len(system.states)
     _check_states("initial", study.initial, system)
@@ -74,6 +81,11 @@ def problem_of(study: Study) -> Problem:
                 f"diagnosis.split: it adds up to {sum(split)}, but there are {n} states"
             )
         check_dimension(request, split)
+    elif study.domain.on_manifold:
+        raise InputError("domain.on_manifold: choose a split, to say which manifold is meant")
+    if study.domain.orbit:
+        domain = Domain(start_of(study, system)[None], _scale_of(study.domain, system))
+        return Problem(system, domain, split, request)
     return Problem(system, domain_of(study.domain, system), split, request)
 
 
@@ -97,6 +109,8 @@ def default_count(states: int) -> int:
 
 
 def point_count(table: DomainTable) -> int:
+    if table.orbit:
+        return table.orbit[2] if isinstance(table.orbit, tuple) else STRETCH_POINTS
     if table.points is not None:
         return len(table.points)
     return table.sobol or math.prod(
@@ -108,6 +122,8 @@ def thinned(table: DomainTable, most: int) -> DomainTable:
     """The same region with about `most` points at most. A grid keeps its corners."""
     if point_count(table) <= most:
         return table
+    if isinstance(table.orbit, tuple):
+        return table.model_copy(update={"orbit": (*table.orbit[:2], most)})
     if table.points:
         kept = spread_indices(len(table.points), most).tolist()
         return table.model_copy(update={"points": tuple(table.points[k] for k in kept)})
@@ -128,9 +144,13 @@ def _check_states(key: str, names: Iterable[str], system: System) -> None:
             raise InputError(f"{key}: '{name}' is not a state.{hint}")
 
 
-def domain_of(table: DomainTable, system: System) -> Domain:
+def _scale_of(table: DomainTable, system: System) -> Floats:
     _check_states("domain.scale", table.scale, system)
-    scale = np.array([table.scale.get(name, 1.0) for name in system.states])
+    return np.array([table.scale.get(name, 1.0) for name in system.states])
+
+
+def domain_of(table: DomainTable, system: System) -> Domain:
+    scale = _scale_of(table, system)
     most = min(MAX_POINTS, MAX_BASIS_NUMBERS // len(scale) ** 2)
     if (count := point_count(table)) > most:
         raise InputError(
@@ -140,7 +160,9 @@ def domain_of(table: DomainTable, system: System) -> Domain:
     if table.points is not None:
         return Domain(_listed_points(table.points, system), scale)
     if table.box is None:
-        raise InputError("domain: give a [domain.box] with a range for each state, or points")
+        raise InputError(
+            "domain: give a [domain.box] with a range for each state, points or an orbit"
+        )
     _check_states("domain.box", table.box, system)
     box = ({system.states[-1]: 0.0} if system.has_clock else {}) | table.box
     if missing := [name for name in system.states if name not in box]:

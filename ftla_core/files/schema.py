@@ -1,7 +1,7 @@
 """The tables of a study file, and what each key may hold."""
 
 import math
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias, cast
 
 from pydantic import (
     AfterValidator,
@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from ftla_core.manifold.request import DEFAULT_TOLERANCE
+from ftla_core.manifold.request import DEFAULT_REFINEMENTS, DEFAULT_TOLERANCE, MAX_REFINEMENTS
 from ftla_core.model.syntax import plain
 
 FORMAT = 1
@@ -21,11 +21,13 @@ DEFAULT_SAMPLES = 60
 MAX_SAMPLES = 10_000
 # In one list, so that every study that can be made fits in a file that can be read.
 MAX_LISTED_NUMBERS = 400_000
+MAX_ORBIT_POINTS = 100_000
 MAX_COMPARED_TIMES = 8
 DEFAULT_SUBSPACE_ACCURACY = 1e-6
 # The orbits behind a manifold point are integrated to a tenth of this.
 LEAST_TOLERANCE = 1e-11
 
+Method: TypeAlias = Literal["ftla", "ildm", "csp", "qssa"]
 Range: TypeAlias = tuple[float, float, int]
 
 
@@ -49,6 +51,20 @@ def _axis(value: Any) -> float | Range:
     if count == 1 and low != high:
         raise ValueError("a range needs a count of at least 2. To hold the state, give one number")
     return float(low), float(high), int(count)
+
+
+def _stretch(value: Any) -> bool | Range:
+    if isinstance(value, bool):
+        return value
+    if not isinstance(value, list | tuple) or len(value) != 3:
+        raise ValueError(f"must be true, or [first time, last time, count], not {value!r}")
+    first, last, count = stretch = cast(Range, _axis(value))
+    if first == last or first < 0 < last or count > MAX_ORBIT_POINTS:
+        raise ValueError(
+            "the two times must differ and lie on one side of 0, and the count may be at most "
+            f"{MAX_ORBIT_POINTS:,}"
+        )
+    return stretch
 
 
 def _not_too_many(rows: Any) -> Any:
@@ -94,11 +110,17 @@ class DomainTable(Table):
     points: Rows | None = None
     box: Annotated[dict[str, Axis], ByName] | None = None
     sobol: Annotated[Count, Field(ge=1)] | None = None
+    orbit: Annotated[bool | Range, PlainValidator(_stretch)] = False
+    on_manifold: Annotated[bool, Field(strict=True)] = False
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if self.points is not None and self.box is not None:
             raise ValueError("give either points or a box, not both")
+        if self.orbit and (self.points or self.box is not None or self.on_manifold):
+            raise ValueError(
+                "an orbit starts from [initial], and takes no box, points or on_manifold"
+            )
         if self.sobol and not any(
             isinstance(a, tuple) and a[0] < a[1] for a in (self.box or {}).values()
         ):
@@ -132,7 +154,8 @@ class DiagnosisTable(Table):
 
 class ManifoldTable(Table):
     kind: Literal["center", "center-stable", "center-unstable"] = "center"
-    method: Literal["ftla", "ildm"] = "ftla"
+    method: Method = "ftla"
+    refinements: Annotated[Count, Field(ge=1, le=MAX_REFINEMENTS)] = DEFAULT_REFINEMENTS
     independent: Annotated[tuple[StateName, ...], Field(min_length=1)] | None = None
     at: Rows | None = None
     t_forward: Positive | None = None
@@ -140,7 +163,7 @@ class ManifoldTable(Table):
     tolerance: Annotated[Number, Field(ge=LEAST_TOLERANCE, lt=1)] = DEFAULT_TOLERANCE
     invariance: tuple[Number, Number] | None = None
     exact: Annotated[dict[str, str], ByName] = {}
-    beside: tuple[Literal["ftla", "ildm", "center-stable", "center-unstable"], ...] | None = None
+    beside: tuple[Literal[Method, "center-stable", "center-unstable"], ...] | None = None
     compare_times: Annotated[tuple[Positive, ...], Field(max_length=MAX_COMPARED_TIMES)] | None = (
         None
     )

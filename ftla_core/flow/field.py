@@ -5,6 +5,7 @@ import numpy as np
 from ftla_core.arrays import Floats
 from ftla_core.flow.layout import Program, scratch
 from ftla_core.flow.special import linked
+from ftla_core.flow.tracks import Tracks
 from ftla_core.model.operations import Op
 from ftla_core.model.system import System
 from ftla_core.model.tape import Tape
@@ -14,10 +15,17 @@ class Field:
     """The vector field of z = x / scale. Every array given to or taken from it is in z."""
 
     def __init__(
-        self, system: System, scale: Floats | None = None, tape: Tape | None = None
+        self,
+        system: System,
+        scale: Floats | None = None,
+        tape: Tape | None = None,
+        tracks: Tracks | None = None,
     ) -> None:
-        """With another `tape` in the system's names, and no scale, it evaluates that instead."""
-        self.system = system
+        """With another `tape` in the system's names, and no scale, it evaluates that instead.
+
+        Orbits from the points of `tracks` keep to them.
+        """
+        self.system, self.tracks = system, tracks
         self.dimension = n = len(system.states)
         self.scale = np.ones(n) if scale is None else np.asarray(scale, dtype=float)
         tape = tape or system.tape

@@ -12,6 +12,7 @@ from ftla_core.arrays import Floats, Integers
 # Four AVX2 registers: enough independent work to hide latency, while a small model stays in L1.
 WIDTH = 16
 CACHE_LINE_BYTES = 64
+GUIDE_KNOTS = 4
 
 
 class Program(NamedTuple):
@@ -35,6 +36,14 @@ class Scheme(NamedTuple):
     least_steps: int  # between two samples
     most_steps: int  # in all
     plain_qr: bool  # record the diagonal of repeated QR in place of the singular values
+
+
+class Guides(NamedTuple):
+    """Known orbits for the points to keep to: see `Tracks`. With no rows, there are none."""
+
+    knots: Floats
+    spans: Integers  # (points, 2); empty for a point that runs free
+    origins: Floats
 
 
 class Records(NamedTuple):

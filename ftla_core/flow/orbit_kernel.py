@@ -5,6 +5,7 @@ import math
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.blocks import gather, scatter, set_identity
 from ftla_core.flow.compiling import kernel, routine
+from ftla_core.flow.guide_kernel import steer
 from ftla_core.flow.lanes import (
     Lanes,
     Mask,
@@ -19,7 +20,7 @@ from ftla_core.flow.lanes import (
     select,
     splat,
 )
-from ftla_core.flow.layout import WIDTH, Program, Records, Scheme
+from ftla_core.flow.layout import WIDTH, Guides, Program, Records, Scheme
 from ftla_core.flow.product_svd import Factors, gram_schmidt, measure, orthogonalize, sort_ascending
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.stepper import (
@@ -54,7 +55,7 @@ _WORK_LIMIT = float(OrbitStatus.WORK_LIMIT)
 
 # One row each in the block's bookkeeping. The first four are the point's outcome.
 _STATUS, _ELAPSED, _STEPS, _SPREAD, _HORIZON, _STEP, _SIZE, _STRETCH, _WINDOW_START = range(9)
-_BOOKKEEPING_ROWS = 9
+_CLOCK, _BOOKKEEPING_ROWS = 9, 10
 
 
 def memory_rows(program: Program, scheme: Scheme) -> int:
@@ -135,6 +136,8 @@ def _cross_interval(
     book: Rows,
     span: Lanes,
     end: Lanes,
+    guides: Guides,
+    first: int,
     stop: Integers,
 ) -> None:
     """Advance every healthy lane by its `span` of time, each with its own steps."""
@@ -152,6 +155,9 @@ def _cross_interval(
         taken = select(accepted, h, 0.0)
         remaining -= taken
         book[_ELAPSED] += taken
+        if len(guides.origins):
+            book[_CLOCK] = copysign(book[_ELAPSED], book[_HORIZON])
+            steer(guides, first, book + _CLOCK, s.z)
         book[_STEPS] += select(active, 1.0, 0.0)
         book[_STEP] = select(active, h * step_factor(error, scheme.order), book[_STEP])
         book[_SIZE] = maximum(state_size(s.z, f.n), book[_SIZE])
@@ -189,6 +195,7 @@ def follow_blocks(
     points: Floats,
     horizons: Floats,
     times: Floats,
+    guides: Guides,
     out: Records,
     memory: Floats,
     stop: Integers,
@@ -216,7 +223,8 @@ def follow_blocks(
                 for j in range(n):
                     f.e_start[j] = f.e[j]
             span = unit * (times[sample] - (times[sample - 1] if sample else 0.0))
-            _cross_interval(program, scheme, s, f, book, span, unit * times[len(times) - 1], stop)
+            end = unit * times[len(times) - 1]
+            _cross_interval(program, scheme, s, f, book, span, end, guides, first, stop)
             healthy = book[_STATUS] == 0.0
             _end_stretch(
                 f, book, healthy, scheme.plain_qr, SAMPLE_COSINE_SHARE * scheme.tolerance, stop

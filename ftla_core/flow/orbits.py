@@ -13,6 +13,7 @@ from ftla_core.arrays import Floats, Integers, transposed
 from ftla_core.flow.field import Field
 from ftla_core.flow.layout import Records, Scheme, scratch
 from ftla_core.flow.status import OrbitStatus
+from ftla_core.flow.tracks import NO_GUIDES
 from ftla_core.monitor import Monitor
 
 Extra: TypeAlias = Literal["right", "left", "turn", "states", "divergence"]
@@ -169,6 +170,7 @@ def follow(
         np.array(points[:, None], float, order="C"),
         np.ones((count, 1, 1)) * np.reshape(horizons, (-1, 1, 1)),
         np.array(times, float),
+        field.tracks.guides_for(points) if field.tracks else NO_GUIDES,
         records,
         scratch(orbit_kernel.memory_rows(field.program, scheme)),
         monitor.stop_flag,

@@ -9,6 +9,7 @@ from ftla_core.arrays import Floats
 from ftla_core.flow.field import Field
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.switches import switching_times
+from ftla_core.flow.tracks import Track
 from ftla_core.monitor import Monitor
 
 TOLERANCE = 1e-8
@@ -39,6 +40,11 @@ class Simulation:
         if not self.pieces:
             return np.tile(self.states[0], (len(times), 1))
         return np.asarray(OdeSolution(self.times, self.pieces)(times).T * self.scale)
+
+    def track(self) -> Track:
+        """Four knots a step, which give back the solver's own cubic."""
+        times = np.unique(self.spread_times(3 * len(self.times) - 2))
+        return Track(times, self.at(times) / self.scale)
 
     def spread_times(self, count: int) -> Floats:
         """Times as dense as the solver's steps, so that fast events get their share."""
@@ -189,14 +195,20 @@ class _Run:
 
 
 def survey(
-    flow: Field, start: Floats, until: float, monitor: Monitor, max_steps: int
+    flow: Field,
+    start: Floats,
+    until: float,
+    monitor: Monitor,
+    max_steps: int,
+    *,
+    interpolates: bool = False,
 ) -> Simulation:
     """A rough orbit, for when nothing is known of the states' sizes."""
     given = np.abs(start[start != 0])
     sizes = np.where(start != 0, np.abs(start), 1e-3 * given.min(initial=1.0))
     return simulate(
         flow, start, until, sizes, monitor,
-        tolerance=SURVEY_TOLERANCE, max_steps=max_steps, escape=1e150, interpolates=False,
+        tolerance=SURVEY_TOLERANCE, max_steps=max_steps, escape=1e150, interpolates=interpolates,
     )  # fmt: skip
 
 

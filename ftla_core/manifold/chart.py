@@ -18,6 +18,7 @@ from ftla_core.arrays import (
     transposed,
     typical_sizes,
 )
+from ftla_core.flow.field import Field
 from ftla_core.manifold.eigenspaces import local_bases
 
 CHOICE_POINTS = 48
@@ -49,12 +50,27 @@ class ChartAdvice:
     minor of the projection onto that span: 1 for a perfect choice and 0 at a fold, in any units.
     """
 
-    def __init__(self, evidence: Evidence, split: Split, tangent: Integers) -> None:
-        bases = _sample_bases(evidence, split)
-        self._sizes = typical_sizes(evidence.domain.points / evidence.domain.scale)
+    def __init__(self, bases: Floats, domain: Domain, tangent: Integers) -> None:
+        self._sizes = typical_sizes(domain.points / domain.scale)
         self._along = bases[:, :, tangent]
         self._dual = transposed(np.linalg.pinv(bases))[:, :, tangent]
         self._projections = self._along @ transposed(self._dual)
+
+    @classmethod
+    def of(cls, evidence: Evidence, split: Split, tangent: Integers) -> "ChartAdvice":
+        """From the splitting; from the Jacobian's eigenspaces if an orbit failed."""
+        spectra, survey = evidence.spectra, evidence.surveys[split]
+        usable = np.setdiff1d(spectra.complete, survey.degenerate, assume_unique=True)
+        if not len(usable) or evidence.failures:
+            return cls.local(spectra.flow, evidence.domain, split, tangent)
+        some = usable[spread_indices(len(usable), CHOICE_POINTS)]
+        return cls(survey.bases[some], evidence.domain, tangent)
+
+    @classmethod
+    def local(cls, flow: Field, domain: Domain, split: Split, tangent: Integers) -> "ChartAdvice":
+        points = domain.points[spread_indices(len(domain.points), CHOICE_POINTS)]
+        bases = local_bases(flow.evaluate(points / flow.scale)[1], split)
+        return cls(bases[finite_rows(bases)], domain, tangent)
 
     def quality(self, states: Sequence[int]) -> float:
         minors = np.linalg.det(self._projections[:, states][:, :, states])
@@ -80,17 +96,6 @@ class ChartAdvice:
         orders += [qr(m.T, mode="r", pivoting=True)[1] for m in (*self._along, *self._dual)]
         proposals = dict.fromkeys(tuple(sorted(order[:size].tolist())) for order in orders)
         return list(max(proposals, key=self.quality))
-
-
-def _sample_bases(evidence: Evidence, split: Split) -> Floats:
-    """The splitting at a few points; the Jacobian's eigenspaces if no orbit lasted."""
-    spectra, survey = evidence.spectra, evidence.surveys[split]
-    usable = np.setdiff1d(spectra.complete, survey.degenerate, assume_unique=True)
-    if len(usable) and not evidence.failures:
-        return survey.bases[usable[spread_indices(len(usable), CHOICE_POINTS)]]
-    points = spectra.points[spread_indices(len(spectra.points), CHOICE_POINTS)]
-    bases = local_bases(spectra.flow.evaluate(points / spectra.flow.scale)[1], split)
-    return bases[finite_rows(bases)]
 
 
 def default_targets(domain: Domain, chart: Chart) -> tuple[Floats, tuple[int, ...] | None, bool]:

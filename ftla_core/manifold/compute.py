@@ -10,6 +10,7 @@ from ftla_core.analysis.domain import grid_points
 from ftla_core.analysis.evidence import Evidence
 from ftla_core.analysis.split import DIRECTION_NAMES, Split
 from ftla_core.arrays import Floats, finite_rows, freeze
+from ftla_core.flow.field import Field
 from ftla_core.manifold.chart import (
     MAX_DEFAULT_POINTS,
     Chart,
@@ -18,7 +19,6 @@ from ftla_core.manifold.chart import (
     grid_shape_of,
     neighbour_pairs,
 )
-from ftla_core.manifold.conditions import Conditions
 from ftla_core.manifold.folds import cuts_between
 from ftla_core.manifold.formula import Formula
 from ftla_core.manifold.invariance import invariance_of
@@ -90,13 +90,14 @@ class _Graph:
     ) -> None:
         check_dimension(request, split)
         self.evidence, self.split, self.request = evidence, split, request
-        flow, counts = evidence.spectra.flow, condition_counts(request.kind, split)
+        flow = Field(evidence.spectra.flow.system, evidence.domain.scale)  # off any known orbits
+        counts = condition_counts(request.kind, split)
         self._names = names = flow.system.states
         tangent = np.arange(counts[1], len(names) - counts[0])
         chosen = [names.index(name) for name in request.independent or ()]
 
         def advise() -> tuple[list[int], bool]:
-            advice = ChartAdvice(evidence, split, tangent)
+            advice = ChartAdvice.of(evidence, split, tangent)
             return advice.best(), bool(chosen) and advice.is_poor(chosen)
 
         self._suggested, self._is_poor = monitor.run(STAGE, advise)
@@ -110,8 +111,9 @@ class _Graph:
             self._targets, self._thinned = np.array(request.at, dtype=float), False
             self._shape = grid_shape_of(self._targets)
         self._seeds = evidence.domain.points / flow.scale
-        conditions = Conditions(flow, split, counts, self.chart, monitor)
-        self.search = Search(conditions, np.abs(self._seeds).max(axis=0), request.tolerance)
+        self.search = Search.over(
+            flow, split, request.kind, self.chart, self._seeds, request.tolerance, monitor
+        )
 
     def manifold(
         self,
@@ -124,8 +126,10 @@ class _Graph:
         used, scale = np.array(conditions.counts) > 0, conditions.flow.scale
         given: Floats = np.array([t_forward or np.nan, t_backward or np.nan])
         wanted = np.where(used, given, np.nan)
-        solver = self.search.ildm if method == "ildm" else partial(self.search.ftla, wanted=wanted)
+        solver = self.search.solver(method, count := self.request.refinements)
+        solver = partial(self.search.ftla, wanted=wanted) if method == "ftla" else solver
         found, label = self._best, method.upper()
+        label += f", {count} refinement{'s' * (count > 1)}" * (method == "csp")
         if method != "ftla" or not np.isnan(wanted).all():
             # Measured against the best points, which stand in for the invariant manifold.
             found = self._locate(solver)

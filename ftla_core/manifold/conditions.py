@@ -11,6 +11,7 @@ from ftla_core.arrays import Flags, Floats, Integers, finite_rows, transposed
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import Accuracy, Orbits, follow
 from ftla_core.manifold.chart import Chart
+from ftla_core.manifold.csp import csp_normals
 from ftla_core.manifold.eigenspaces import LocalRates, invariant_subspaces, local_rates, separation
 from ftla_core.manifold.status import PointStatus
 from ftla_core.monitor import Monitor
@@ -72,6 +73,15 @@ class Conditions:
         normals = [self.eigen_normals(jacobians, rates)]
         fault = np.where(rates.separated, PointStatus.OK, PointStatus.NO_GAP)
         fault[~(finite_rows(values) & finite_rows(jacobians))] = PointStatus.UNDEFINED
+        correction, fault = self._correct(values, jacobians, normals, fault)
+        unused = np.full((len(states), 2), np.nan)
+        return Reading(correction, fault, unused, unused.copy())
+
+    def csp(self, states: Floats, sizes: Floats, refinements: int) -> Reading:
+        """W comes from refining the coordinates. With no refinement, f_y = 0 is solved."""
+        values, jacobians = self.flow.evaluate(states)
+        normals = [csp_normals(self.flow, self.chart, states, sizes, refinements)]
+        fault = np.where(finite_rows(values), PointStatus.OK, PointStatus.UNDEFINED)
         correction, fault = self._correct(values, jacobians, normals, fault)
         unused = np.full((len(states), 2), np.nan)
         return Reading(correction, fault, unused, unused.copy())

@@ -65,6 +65,7 @@ class Grown(NamedTuple):
     times: Floats  # (points, 2)
     error: Floats  # (points, m): of each dependent state
     limit: Integers  # (points, 2): the `PointStatus` that stopped each direction short, or OK
+    time_constants: Floats  # (points,): the convergence rate times T, in the lesser direction
 
 
 class Growth:
@@ -117,7 +118,8 @@ class Growth:
         # A direction that stopped short with far less error than the other is not what limits.
         shares = np.where(self._limit != 0, (errors / self._sizes[:, None]).max(axis=2), 0)
         minor = (shares < MINOR_SHARE * shares.max(axis=1, keepdims=True)) & ~self._is_fixed
-        return Grown(track.states, track.times, errors.sum(axis=1), np.where(minor, 0, self._limit))
+        limit, reached = np.where(minor, 0, self._limit), (track.rate * track.times)[:, self._used]
+        return Grown(track.states, track.times, errors.sum(axis=1), limit, reached.min(axis=1))
 
     def _left(self) -> Floats:
         return np.asarray((self._track.error / self._sizes[:, None]).max(axis=2))

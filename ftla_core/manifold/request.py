@@ -7,7 +7,8 @@ from ftla_core.analysis.split import Split
 from ftla_core.errors import InputError
 
 DEFAULT_TOLERANCE = 1e-8
-METHODS = ("ftla", "ildm")
+METHODS = ("ftla", "ildm", "csp", "qssa")
+DEFAULT_REFINEMENTS, MAX_REFINEMENTS = 2, 3
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Request:
 
     kind: str = "center"
     method: str = "ftla"
+    refinements: int = DEFAULT_REFINEMENTS
     independent: Sequence[str] | None = None
     at: Sequence[Sequence[float]] | None = None
     t_forward: float | None = None

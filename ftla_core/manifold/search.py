@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ftla_core.arrays import Floats, Integers
+from ftla_core.analysis.split import Split
+from ftla_core.arrays import Flags, Floats, Integers
+from ftla_core.flow.field import Field
 from ftla_core.manifold.chart import Chart
 from ftla_core.manifold.conditions import Conditions, Reading
 from ftla_core.manifold.eigenspaces import local_rates
 from ftla_core.manifold.growth import FINAL_ACCURACY, Growth
+from ftla_core.manifold.lengthening import settle
 from ftla_core.manifold.newton import Solution, solve, state_sizes
+from ftla_core.manifold.relaxation import least_rates
+from ftla_core.manifold.request import condition_counts
+from ftla_core.manifold.segment import Unsolved
 from ftla_core.manifold.status import PointStatus
+from ftla_core.monitor import Monitor
 
 FIRST_TIME_CONSTANTS = 2.0
 # If the first times give no solution, these multiples of them are tried.
@@ -22,6 +31,11 @@ FAR_ITERATIONS = 50
 FIRST_ACCURACY = 1e-12
 # A point that may be off by this share of its size is no point at all.
 USELESS_ERROR = 0.1
+# Where the fast rates differ by more than this, orbit segments are tried first; and only they.
+STIFF_SPREAD, HOPELESS_SPREAD = 3.0, 30.0
+# With less averaging than this, a point's changes say nothing of its error.
+LEAST_TELLING_TIME_CONSTANTS = 0.5
+CLEARLY_BETTER = 0.1
 FREE_TIMES = np.full(2, np.nan)
 
 
@@ -54,12 +68,65 @@ class Search:
     typical: Floats  # (n,): the size of each state in the domain
     tolerance: float
 
+    @classmethod
+    def over(
+        cls,
+        flow: Field,
+        split: Split,
+        kind: str,
+        chart: Chart,
+        known: Floats,
+        tolerance: float,
+        monitor: Monitor,
+    ) -> Search:
+        """`known` (points, n) are scaled states that give each state's typical size."""
+        conditions = Conditions(flow, split, condition_counts(kind, split), chart, monitor)
+        return cls(conditions, np.abs(known).max(axis=0), tolerance)
+
     def ftla(self, guesses: Floats, wanted: Floats = FREE_TIMES) -> Found:
-        """Points at the times `wanted` (2,); a NaN one is grown until the tolerance is met."""
-        local = self._ildm(guesses)
-        starts = np.where((local.reading.fault == 0)[:, None], local.states, guesses)
+        """Points at the times `wanted` (2,); a NaN one is grown until the tolerance is met.
+
+        With both free, a point that one way cannot bring to the tolerance is tried the other way.
+        """
+        starts, is_near = self._starts(guesses)
+        if not np.isnan(wanted).all():
+            return self.directly(starts, wanted)
+        found = self._nothing(guesses, np.full(len(guesses), PointStatus.NO_SOLUTION))
+        spread = np.where(is_near, self._spread(starts), 1.0)
+        is_stiff = spread > STIFF_SPREAD
+        for way, suited in (
+            (self.by_segments, is_stiff),
+            (self.directly, spread < HOPELESS_SPREAD),
+            (self.by_segments, is_near & ~is_stiff),
+        ):
+            if len(rows := np.flatnonzero(suited & (found.status != PointStatus.OK))):
+                other = way(starts[rows])
+                better = np.flatnonzero(self._is_better(other, found, rows, way == self.directly))
+                found.put(rows[better], other, better)
+        return found
+
+    def by_segments(self, starts: Floats) -> Found:
+        """Each point as the middle of an orbit segment."""
+        found = self._nothing(starts, np.zeros(len(starts), np.int64))
+        dependent, used = self.conditions.chart.dependent, np.array(self.conditions.counts) > 0
+        for row, sizes in enumerate(state_sizes(starts, self.typical)):
+            try:
+                settled = settle(self.conditions, starts[row], sizes, self.tolerance)
+            except Unsolved as fault:
+                found.status[row] = fault.cause
+                continue
+            if (settled.error > USELESS_ERROR * sizes).any():
+                found.status[row] = PointStatus.NO_SOLUTION
+                continue
+            found.states[row], found.error[row] = settled.state, settled.error[dependent]
+            found.times[row], found.limit[row] = settled.times, settled.limit * used
+            found.status[row] = PointStatus.LIMITED if settled.limit else PointStatus.OK
+        return found
+
+    def directly(self, starts: Floats, wanted: Floats = FREE_TIMES) -> Found:
+        """By the paper's conditions, with orbits integrated from the point itself."""
         first, times = self._first_solution(starts, wanted)
-        found = self._nothing(guesses, first.reading.fault)
+        found = self._nothing(starts, first.reading.fault)
         rows = np.flatnonzero(first.reading.fault == 0)
         first, sizes = _rows_of(first, rows), self._sizes(first.states[rows])
         all_free = np.isnan(wanted).all()
@@ -69,6 +136,7 @@ class Search:
         status = np.where(grown.limit.any(axis=1), PointStatus.LIMITED, PointStatus.OK)
         if all_free:
             useless = ~(grown.error <= USELESS_ERROR * sizes).all(axis=1)
+            useless |= grown.time_constants < LEAST_TELLING_TIME_CONSTANTS
             cause = grown.limit[useless].max(axis=1)
             vague = np.isin(cause, (PointStatus.OK, PointStatus.LIMITED))
             status[useless] = np.where(vague, PointStatus.NO_SOLUTION, cause)
@@ -81,10 +149,59 @@ class Search:
         return found
 
     def ildm(self, guesses: Floats) -> Found:
-        local = self._ildm(guesses)
+        return self._as_found(guesses, self._ildm(guesses))
+
+    def csp(self, guesses: Floats, refinements: int) -> Found:
+        """From the ILDM where that exists, so that the methods are compared on one sheet."""
+        starts, _ = self._starts(guesses)
+        sizes = state_sizes(starts, self.typical)
+
+        def read(states: Floats, rows: Integers) -> Reading:
+            return self.conditions.csp(states, sizes[rows], refinements)
+
+        return self._as_found(guesses, self._solve_locally(read, starts))
+
+    def _starts(self, guesses: Floats) -> tuple[Floats, Flags]:
+        """The ILDM, or for a stiff system that has none where |f| is least; and which have one."""
+        local, flow, split = self._ildm(guesses), self.conditions.flow, self.conditions.split
+        is_near = local.reading.fault == 0
+        starts = np.where(is_near[:, None], local.states, guesses)
+        if len(rows := np.flatnonzero(~is_near)):
+            calm = self._calmest(guesses[rows])
+            fits = local_rates(flow.evaluate(calm)[1], split).separated
+            fits &= self._spread(calm) > HOPELESS_SPREAD
+            starts[rows[fits]], is_near[rows[fits]] = calm[fits], True
+        return starts, is_near
+
+    def _calmest(self, guesses: Floats) -> Floats:
+        sizes = state_sizes(guesses, self.typical)
+        return least_rates(self.conditions.flow, self.conditions.chart, guesses, sizes)
+
+    def _as_found(self, guesses: Floats, local: Solution) -> Found:
         found = self._nothing(guesses, local.reading.fault)
         found.states[found.usable] = local.states[found.usable]
         return found
+
+    def _spread(self, states: Floats) -> Floats:
+        """The fastest rate, which throws an orbit off, over the least fast, at which it gains."""
+        split = self.conditions.split
+        real = local_rates(self.conditions.flow.evaluate(states)[1], split).real_parts
+        fast = np.abs(np.delete(real, split.groups()[1], axis=1))
+        return np.asarray(fast.max(axis=1) / fast.min(axis=1))
+
+    def _is_better(self, other: Found, found: Found, rows: Integers, names_cause: bool) -> Flags:
+        """Between two limited points, the second must be clearly better."""
+        sizes = self._sizes(other.states)
+        new, old = ((error / sizes).max(axis=1) for error in (other.error, found.error[rows]))
+        has_none = np.isnan(found.error[rows, 0])
+        is_usable = np.isin(other.status, (PointStatus.OK, PointStatus.LIMITED))
+        wins = (other.status == PointStatus.OK) | (new < CLEARLY_BETTER * old)
+        return np.asarray(wins | (has_none & (is_usable | names_cause)))
+
+    def solver(self, method: str, refinements: int) -> Callable[[Floats], Found]:
+        if method in ("csp", "qssa"):
+            return partial(self.csp, refinements=refinements * (method == "csp"))
+        return self.ildm if method == "ildm" else self.ftla
 
     def _sizes(self, states: Floats) -> Floats:
         return state_sizes(states, self.typical)[:, self.conditions.chart.dependent]
@@ -98,8 +215,19 @@ class Search:
         return Found(states, np.full((count, 2), np.nan), error, status.copy(), limit)
 
     def _ildm(self, guesses: Floats) -> Solution:
+        def read(states: Floats, _: Integers) -> Reading:
+            return self.conditions.ildm(states)
+
+        local = self._solve_locally(read, guesses)
+        if len(rows := np.flatnonzero(local.reading.fault)):
+            _take_solved(local, rows, self._solve_locally(read, self._calmest(guesses[rows])))
+        return local
+
+    def _solve_locally(
+        self, read: Callable[[Floats, Integers], Reading], guesses: Floats
+    ) -> Solution:
         return solve(
-            lambda states, _: self.conditions.ildm(states),
+            read,
             guesses,
             self.conditions.chart.dependent,
             self._sizes(guesses),
@@ -139,9 +267,14 @@ class Search:
             other = attempt(starts[rows], other_times)
             solved = other.reading.fault == 0
             times[rows[solved]] = other_times[solved]
-            for mine, theirs in zip(_arrays(first), _arrays(other), strict=True):
-                mine[rows[solved]] = theirs[solved]
+            _take_solved(first, rows, other)
         return first, times
+
+
+def _take_solved(solution: Solution, rows: Integers, again: Solution) -> None:
+    solved = again.reading.fault == 0
+    for mine, theirs in zip(_arrays(solution), _arrays(again), strict=True):
+        mine[rows[solved]] = theirs[solved]
 
 
 def _arrays(solution: Solution) -> tuple[Any, ...]:

@@ -17,6 +17,7 @@ MAX_TEXT_LENGTH = 1_000_000
 MAX_OPERATORS = 100_000
 MAX_BRACKET_DEPTH = 60
 
+LINE_BREAK = "\r\n|[\r\n\u2028\u2029]"
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 NAME_PATTERN = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
 # One character for one, so that columns in messages still match what was typed.
@@ -128,7 +129,7 @@ def check_size(text: str) -> None:
 
 def parse_statements(text: str) -> Iterator[Statement]:
     check_size(text)
-    for number, line in enumerate(re.split("\r\n|[\r\n\u2028\u2029]", plain(text)), start=1):
+    for number, line in enumerate(re.split(LINE_BREAK, plain(text)), start=1):
         code = re.split("[#%]", line, maxsplit=1)[0].rstrip().removesuffix(";")
         if code.strip():
             yield Statement(number, *_parse_line(code, number))

@@ -7,9 +7,9 @@ from ftla_core.analysis.domain import Domain
 from ftla_core.analysis.evidence import gather_evidence
 from ftla_core.analysis.horizon import choose_horizon
 from ftla_core.arrays import spread_indices
-from ftla_core.files.problem import Problem, problem_of
+from ftla_core.files.computed_domain import whole_problem
+from ftla_core.files.problem import problem_of
 from ftla_core.files.study import Study
-from ftla_core.flow.field import Field
 from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.monitor import Monitor
@@ -26,17 +26,19 @@ class Forecast(NamedTuple):
 
 
 def forecast(study: Study, monitor: Monitor) -> Forecast:
-    problem = problem_of(study)
+    problem_of(study)  # a fault shows at once, while the kernels may still be compiling
     ensure_kernels(monitor)
     try:
-        return Forecast(_seconds(study, problem, monitor.limited(TRIAL_SECONDS, "Trial")))
+        return Forecast(_seconds(study, monitor.limited(TRIAL_SECONDS, "Trial")))
     except TimeoutError:
         return Forecast(TRIAL_SECONDS, is_lower_bound=True)
 
 
-def _seconds(study: Study, problem: Problem, monitor: Monitor) -> float:
+def _seconds(study: Study, monitor: Monitor) -> float:
+    start = time.perf_counter()
+    problem = whole_problem(study, monitor)
     points, settings, split = problem.domain.points, study.diagnosis, problem.split
-    flow, start = Field(problem.system, problem.domain.scale), time.perf_counter()
+    flow = problem.flow
     t_bar = settings.t_bar or choose_horizon(flow, points, settings.samples, split, monitor)
     choosing, count = time.perf_counter() - start, monitor.threads * WIDTH
     while True:

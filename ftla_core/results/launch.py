@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ftla_core.analysis.first_domain import LEAST_RATE_SHARE
 from ftla_core.arrays import Floats, typical_sizes
 from ftla_core.flow.simulation import simulate
 from ftla_core.flow.status import OrbitStatus
@@ -28,6 +29,11 @@ class Half(NamedTuple):
 class Launch(NamedTuple):
     forward: Half
     backward: Half
+    span: float  # the time that was asked for, each way
+
+    @property
+    def halves(self) -> tuple[Half, Half]:
+        return self.forward, self.backward
 
 
 def launch(analysis: Analysis, start: Floats, span: float | None, monitor: Monitor) -> Launch:
@@ -51,17 +57,25 @@ def launch(analysis: Analysis, start: Floats, span: float | None, monitor: Monit
             times, states = times[:end], states[:end]
         return Half(times, states, orbit.status)
 
-    return Launch(*monitor.map("Orbits", follow, (1.0, -1.0)))
+    forward, backward = monitor.map("Orbits", follow, (1.0, -1.0))
+    return Launch(forward, backward, span)
 
 
 def _slow_span(analysis: Analysis, start: Floats) -> float:
-    """Two slow time constants: those of the least exponents, at the nearest point."""
-    spectra, t_bar = analysis.spectra, analysis.diagnosis.t_bar
+    """An orbit domain's own time, or two slow time constants at the nearest point."""
+    spectra, t_bar, domain = analysis.spectra, analysis.diagnosis.t_bar, analysis.problem.domain
+    if domain.tracks and domain.is_orbit:
+        return float(np.abs(domain.tracks.origins).max())
     if not len(spectra.complete):
         return t_bar
     offsets = (spectra.points[spectra.complete] - start) / typical_sizes(spectra.points)
     nearest = spectra.complete[np.abs(offsets).sum(axis=1).argmin()]
     slow_count = analysis.diagnosis.split.center if analysis.diagnosis.split else 1
-    rate = np.sort(np.abs(spectra.summary.final[0, nearest]))[slow_count - 1]
-    span = SLOW_TIME_CONSTANTS / max(rate, SLOW_TIME_CONSTANTS / (MOST_HORIZONS * t_bar))
+    # Not the exponents: over a stiff system's short T̄, the slow ones are mostly transient.
+    jacobian = spectra.flow.evaluate(spectra.points[[nearest]] / spectra.flow.scale)[1][0]
+    rates = np.sort(np.abs(np.linalg.eigvals(jacobian)))
+    rate = rates[slow_count - 1]
+    span = (
+        SLOW_TIME_CONSTANTS / rate if rate > LEAST_RATE_SHARE * rates[-1] else MOST_HORIZONS * t_bar
+    )
     return float(f"{max(span, t_bar):.2g}")

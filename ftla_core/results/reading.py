@@ -16,6 +16,7 @@ from ftla_core.analysis.continuity import Continuity
 from ftla_core.analysis.convergence import SUBSPACE_NAMES, Convergence
 from ftla_core.analysis.curves import Curves
 from ftla_core.analysis.diagnosis import diagnose
+from ftla_core.analysis.domain import Domain
 from ftla_core.analysis.envelope import Envelope
 from ftla_core.analysis.evidence import Evidence, failures_of
 from ftla_core.analysis.spectra import Spectra, Summary
@@ -28,8 +29,8 @@ from ftla_core.files.problem import Problem, markers_of, problem_of
 from ftla_core.files.study import Study
 from ftla_core.files.text import is_model
 from ftla_core.flow.checked import RUNGS
-from ftla_core.flow.field import Field
 from ftla_core.flow.status import OrbitStatus
+from ftla_core.flow.tracks import Tracks
 from ftla_core.manifold.chart import Chart
 from ftla_core.manifold.manifold import Invariance, Manifold, NormalAngles
 from ftla_core.monitor import Monitor
@@ -121,10 +122,10 @@ def _results(root: _Group, study: Study) -> Results:
     problem = problem_of(study)
     if root.words("states", "n") != problem.system.states:
         raise Damaged("its states are not those of its equations")
+    problem = replace(problem, domain=_domain(root, study, problem.domain))
     count = len(problem.domain.points)
-    root.sizes |= {"points": count, "times": study.diagnosis.samples}
+    root.sizes["times"] = study.diagnosis.samples
     spectra = _spectra(root.group("spectra"), problem)
-    problem = replace(problem, domain=replace(problem.domain, points=spectra.points))
     figures = root.group("evidence")
     surveys = {s.split: s for s in map(_survey, root.numbered("splittings"))}
     if problem.split and problem.split not in surveys:
@@ -139,6 +140,9 @@ def _results(root: _Group, study: Study) -> Results:
         greatest_growth=figures.floats("greatest_growth"),
         given_split=problem.split,
         t_bar_was_chosen=study.diagnosis.t_bar is None,
+        laws=figures.floats("laws", "laws", "n")
+        if "laws" in figures
+        else np.empty((0, root.sizes["n"])),
     )
     curves, states = _curves(root.group("curves")), problem.system.states
     analysis = Analysis(
@@ -164,6 +168,18 @@ def _results(root: _Group, study: Study) -> Results:
     )
 
 
+def _domain(root: _Group, study: Study, given: Domain) -> Domain:
+    if not (study.domain.orbit or study.domain.on_manifold):
+        root.sizes["points"] = len(given.points)
+        return replace(given, points=root.floats("spectra/points", "points", "n"))
+    points = root.floats("spectra/points", "points", "n")
+    knots = root.floats("tracks/knots", "knots", root.sizes["n"] + 1)
+    spans = root.counts("tracks/spans", "points", 2, below=len(knots) + 1)
+    tracks = Tracks(points / given.scale, knots, spans, root.floats("tracks/origins", "points"))
+    left_out = root.counts("left_out") if "left_out" in root else 0
+    return Domain(points, given.scale, None, None, tracks, bool(study.domain.orbit), left_out)
+
+
 def _spectra(group: _Group, problem: Problem) -> Spectra:
     forward, backward = (group.floats(name, "points", "n") for name in ("forward", "backward"))
     summary = Summary(
@@ -177,7 +193,7 @@ def _spectra(group: _Group, problem: Problem) -> Spectra:
     return Spectra(
         points=group.floats("points", "points", "n"),
         times=group.floats("times", "times"),
-        flow=Field(problem.system, problem.domain.scale),
+        flow=problem.flow,
         summary=summary,
         envelope=_envelope(group.group("envelope")),
         extent=group.floats("extent", 2, "n"),

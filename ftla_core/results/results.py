@@ -51,7 +51,9 @@ def compute(study: Study, earlier: Results | None, monitor: Monitor) -> Iterator
     ensure_kernels(monitor)
     start = time.perf_counter()
     if earlier:
-        analysis = judge(study, problem_of(study), earlier.analysis.diagnosis.evidence, monitor)
+        evidence = earlier.analysis.diagnosis.evidence
+        problem = replace(problem_of(study), domain=evidence.domain)
+        analysis = judge(study, problem, evidence, monitor)
     else:
         analysis = diagnose_study(study, monitor)
     drawn = _drawn_points(analysis.diagnosis.evidence)

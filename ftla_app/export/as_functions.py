@@ -1,0 +1,55 @@
+"""The reduced model as a table, with a Python and a MATLAB function that read it."""
+
+import keyword
+import re
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from ftla_app.assets import resource
+from ftla_core import InputError
+from ftla_core.files.text import write_text
+from ftla_core.manifold.table import MARGIN, ReducedModel
+
+TEMPLATES = {".py": "python", ".m": "matlab"}
+SUFFIXES = (".csv", *TEMPLATES)
+_TAKEN = {"np", "numpy", "pathlib", "Path", "COUNTS", "STATES", "TABLE", "AXES", "end", "function"}
+
+
+def function_paths(path: Path) -> list[Path]:
+    """The three files. Their common name is also the functions', so it must be fit for that."""
+    name = path.stem if path.suffix.lower() in SUFFIXES else path.name
+    if (
+        not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII)
+        or keyword.iskeyword(name)
+        or name in _TAKEN
+    ):
+        raise InputError(
+            f"'{name}' cannot be the name of a function. Use letters, digits and _, as in "
+            "reduced_model"
+        )
+    return [path.with_name(name + suffix) for suffix in SUFFIXES]
+
+
+def save_functions(path: Path, model: ReducedModel) -> None:
+    table, *sources = function_paths(path)
+    independent = [model.states[k] for k in model.chart.independent]
+    headings = [*model.states, *(f"rate of {name}" for name in independent), "error"]
+    rows = np.concatenate([model.values, model.errors[..., None]], axis=-1).reshape(
+        -1, len(headings)
+    )
+    lines = (",".join(map(repr, row)).replace("nan", "NaN") for row in rows.tolist())
+    write_text(table, "\n".join([",".join(headings), *lines, ""]))
+    fields = {
+        "name": table.stem,
+        "independent": ", ".join(independent),
+        "states": ", ".join(model.states),
+        "state_count": len(model.states),
+        "counts": ", ".join(str(len(axis)) for axis in model.axes),
+        "columns": ", ".join(map(str, model.chart.independent)),
+        "margin": MARGIN,
+    }
+    for source in sources:
+        template = resource(f"reduced/{TEMPLATES[source.suffix]}.txt").read_text(encoding="utf-8")
+        write_text(source, Template(template).substitute(fields))

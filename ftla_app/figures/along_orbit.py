@@ -1,0 +1,94 @@
+"""What is worked out along a launched orbit: the reduced model beside it, and its spectrum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ftla_app.figures.axis import Axis, log10_above
+from ftla_app.figures.orbits import look_of, time_axis
+from ftla_app.figures.plot import GROUP_DASHES, Curves, Dots, Layer, Plot, Rule
+from ftla_app.figures.subject import Subject
+from ftla_app.figures.table import Column, Table
+from ftla_core.analysis.split import DIRECTION_NAMES, DIRECTION_SIGNS
+from ftla_core.arrays import even_indices, finite_rows, typical_sizes
+from ftla_core.results.comparison import Comparison
+from ftla_core.results.profile import Profile
+
+REDUCED_DOTS = 28
+LEAST_ERROR = 1e-14
+LEAST_RATE_SHARE = 1e-9
+
+
+def comparison_plots(subject: Subject, found: Comparison, states: Sequence[int]) -> list[Plot]:
+    """Lines for the full system and rings for the reduced model; and their difference."""
+    x, times = time_axis(found.times)
+    known = np.flatnonzero(finite_rows(found.reduced) & (times >= x.low))
+    places = np.linspace(x.low, x.high, REDUCED_DOTS)
+    dotted = (
+        np.unique(known[np.minimum(np.searchsorted(times[known], places), len(known) - 1)])
+        if len(known)
+        else known
+    )
+    # Together, each state is measured by its own size, or a small one would lie flat.
+    sizes = typical_sizes(found.reduced[finite_rows(found.reduced)]) if len(states) > 1 else 1.0
+    full, reduced, errors = (
+        found.full / sizes,
+        found.reduced / sizes,
+        log10_above(found.errors, LEAST_ERROR),
+    )
+    orbits: list[Layer] = []
+    misses: list[Layer] = []
+    for k in states:
+        dashes, colour = look_of(subject.theme, k)
+        orbits.append(
+            Curves(times, full[None, :, k], 2, dashes, colour=colour, label=subject.names[k])
+        )
+        orbits.append(Dots(times[dotted], reduced[dotted, k], size=7, hollow=True, colour=colour))
+        misses.append(Curves(times, errors[None, :, k], 1.5, dashes, colour=colour))
+    nowhere, theme = np.empty(0), subject.theme
+    orbits.append(
+        Dots(nowhere, nowhere, size=7, hollow=True, colour=theme.text, label="reduced model")
+    )
+    settled = np.log10(found.settled) if x.is_log else found.settled
+    misses.append(Rule(settled, True, 1, "dashed", colour=theme.muted, label="transient over"))
+    shown = np.vstack(
+        [reduced, np.clip(full, -10 * np.nanmax(np.abs(reduced)), 10 * np.nanmax(np.abs(reduced)))]
+    )
+    name = subject.names[states[0]] if len(states) == 1 else "State over its greatest size"
+    return [
+        Plot(x, Axis.around(name, shown[:, states]), orbits, "Full and reduced"),
+        Plot(
+            x, Axis.of_logs("Difference over the state's size", errors[:, states]), misses, "Error"
+        ),
+    ]
+
+
+def comparison_table(subject: Subject, found: Comparison) -> Table:
+    columns = [Column("Time", found.times)]
+    for kind, values in (("full", found.full), ("reduced", found.reduced)):
+        columns += [Column(f"{n}, {kind}", v) for n, v in zip(subject.names, values.T, strict=True)]
+    return Table("reduced", columns)
+
+
+def profile_plots(subject: Subject, found: Profile) -> list[Plot]:
+    (x, times), theme = time_axis(found.times), subject.theme
+    sizes = np.abs(found.rates)
+    logs = log10_above(sizes, LEAST_RATE_SHARE * np.nan_to_num(sizes).max())
+    layers: list[Layer] = [
+        Curves(times, logs[d].T, 1.5, dashes, colour=theme.groups[group], label=DIRECTION_NAMES[d])
+        for d, dashes, group in ((0, GROUP_DASHES[1], 1), (1, GROUP_DASHES[0], 2))
+    ]
+    most = max(int(np.nan_to_num(found.fast_modes).max()), 1)
+    marks = tuple((float(k), str(k)) for k in even_indices(most + 1, 8))
+    counts = [Dots(times, found.fast_modes, size=5, colour=theme.text)]
+    return [
+        Plot(x, Axis.of_logs("Size of each exponent at T̄", logs), layers, "Spectrum"),
+        Plot(x, Axis("Fast modes", -0.3, most + 0.3, marks=marks), counts, "Number of fast modes"),
+    ]
+
+
+def profile_table(found: Profile) -> Table:
+    columns = [Column("Time", found.times), Column("Fast modes", found.fast_modes)]
+    for name, sign, rates in zip(DIRECTION_NAMES, DIRECTION_SIGNS, found.rates, strict=True):
+        columns += [Column(f"{name} {k}", sign * each) for k, each in enumerate(rates.T, start=1)]
+    return Table("spectrum along the orbit", columns)
