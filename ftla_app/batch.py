@@ -12,7 +12,7 @@ from ftla_app.export.as_functions import function_paths, save_functions
 from ftla_app.export.as_json import to_json
 from ftla_app.export.as_text import print_analysis
 from ftla_app.terminal import check_target, print_notices, progress_bar
-from ftla_core import Study
+from ftla_core import InputError, Study
 from ftla_core.errors import blamed_on
 from ftla_core.files.hdf5 import is_hdf5
 from ftla_core.files.points import read_points

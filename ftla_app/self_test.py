@@ -121,7 +121,9 @@ def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
     if name in WITHOUT_TIMESCALES:
         if document.diagnosis is None or document.diagnosis.two_timescale:
             raise _Failed("its verdict should be no")
-        _check_views(window, name, folder, (window.spectra, window.map))
+        window.orbits.topic.setCurrentIndex(0)
+        window.orbits.launch.click()
+        _check_views(window, name, folder, (window.orbits,))  # the others are grey with no split
         return
     if not (document.diagnosis and document.diagnosis.two_timescale and document.manifold):
         raise _Failed("it should have two timescales and a manifold")

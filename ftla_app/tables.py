@@ -102,9 +102,14 @@ class TableView(QTableView):
             self.verticalHeader().headerDataChanged(Qt.Orientation.Vertical, 0, 0)
             self.verticalHeader().viewport().update()
         else:
+            # Closing an editor hands the focus to the table, which would open another in the midst
+            # of the reset. Qt then loses track of that one, and crashes when it is deleted.
+            triggers = self.editTriggers()
+            self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
             cells.beginResetModel()
             cells.headings, cells.count, cells.read = headings, count, read
             cells.endResetModel()
+            self.setEditTriggers(triggers)
 
 
 class PointTable(TableView):

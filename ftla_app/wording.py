@@ -15,6 +15,7 @@ from ftla_core.results.launch import Launch
 
 MAX_NAMED_STATES = 4
 MAX_TROUBLES = 3
+PARTED_ERROR = 0.1
 SYMBOLS = {"t_bar": "T̄", "split": "the split", "alpha": "α", "beta": "β"}
 _ENDINGS = {status: status.meaning for status in OrbitStatus} | {
     OrbitStatus.ESCAPED: "leaves the region"
@@ -72,7 +73,10 @@ def orbit_endings(launch: Launch) -> str:
 
 def comparison_summary(found: Comparison) -> str:
     lead = "The orbits end before the fast transient does."
-    if np.isfinite(error := found.settled_error):
+    if (error := found.settled_error) > PARTED_ERROR:
+        parted = (found.errors > PARTED_ERROR).any(axis=1) & (found.times >= found.settled)
+        lead = f"By t = {found.times[parted][0]:.3g} the reduced and the full orbit have parted."
+    elif np.isfinite(error):
         lead = (
             f"From t = {found.settled:.2g} on, the reduced model ({found.model.label}) is within "
             f"{error:.1e} of the full one, relative to each state's size."

@@ -71,6 +71,8 @@ def test_the_text_report_keeps_a_name_as_text(tmp_path):
         "Cone test",
         "fitted rate",
         "ILDM",
+        "CSP, 2 refinements",
+        "QSSA",
     ):
         assert words in text
 

@@ -68,7 +68,8 @@ def test_errors_against_the_saddles_formula():
 def test_a_formula_alone_brings_every_method_and_several_times():
     analysis = analyze(bare("davis-skodje", exact={"x2": "x1/(1 + x1)"}, at=[[0.0], [1.0]]))
     labels = [each.label for each in analysis.alternatives]
-    assert labels == ["ILDM", "FTLA, T = 0.667", "FTLA, T = 1.33", "FTLA, T = 2"]
+    assert labels[:3] == ["ILDM", "CSP, 2 refinements", "QSSA"]
+    assert labels[3:] == ["FTLA, T = 0.667", "FTLA, T = 1.33", "FTLA, T = 2"]
     # At the origin Φ(-t) is [[a, 0], [a - b, b]], and the manifold's tangent is (1, 1).
     angles = analysis.manifold.normal_angles
     a, b = np.exp(np.outer([1, 3], angles.times))

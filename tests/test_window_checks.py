@@ -88,7 +88,14 @@ def test_a_typed_formula_plots_each_methods_error(user):
     user.fill(view.formula, "x2 = x1/(1 + x1)")
     user.fill(view.times, "0.2, 2")
     user.wait_for_results()
-    assert labels(view.canvas)[:4] == ["FTLA", "ILDM", "FTLA, T = 0.2", "FTLA, T = 2"]
+    assert labels(view.canvas)[:6] == [
+        "FTLA",
+        "ILDM",
+        "CSP, 2 refinements",
+        "QSSA",
+        "FTLA, T = 0.2",
+        "FTLA, T = 2",
+    ]
     x, y = view.canvas.items[0]["ILDM"].getData()
     assert_allclose(10**y, x**2 / (3 * (1 + x) ** 3), rtol=1e-8)
     user.choose(view.shown, "Angle of the normals against T")

@@ -64,7 +64,7 @@ def test_an_orbit_is_launched_both_ways_from_a_point_of_the_domain(user):
     user.click(user.window.inspector.launch)
     user.wait_for_helpers()
     (launch,) = user.document.focus.launches
-    for sign, (times, states, _) in zip((1, -1), launch, strict=True):
+    for sign, (times, states, _) in zip((1, -1), launch.halves, strict=True):
         x1 = 2 * np.exp(-0.2 * times)
         exact = [x1, -2 * x1**2 + 8 * np.exp(-3 * times), -2 * x1**2 + np.exp(3 * times)]
         assert sign * times[-1] > 0.5

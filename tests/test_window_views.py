@@ -32,6 +32,8 @@ def test_every_view_of_every_example_draws_with_true_tick_labels(user, name):
         user.show_view(view)
         assert view.isVisible()
         is_empty = view is window.orbits or (view is window.invariance and name != "spring")
+        if name == "fast-oscillation":  # with no split
+            is_empty = view not in (window.spectra, window.map)
         assert view.hint.isVisible() == is_empty
         assert not view.notice.isVisible()
     for axis in (plot.getAxis("bottom") for plot in window.spectra.canvas.plots):

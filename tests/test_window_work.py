@@ -40,7 +40,10 @@ def test_from_typed_equations_to_the_manifold(user):
     user.click(window.status.run)
     user.wait_for_results()
     assert window.verdict.headline.text() == "✔ Two timescales"
-    assert window.verdict.summary.text() == "1 fast stable, 1 slow\nFast states: v"
+    assert (
+        window.verdict.summary.text()
+        == "1 fast stable, 1 slow\nFast states: v\nMetric: every state unscaled"
+    )
     user.show_view(window.manifold)
     u, v = window.manifold.canvas.items[0]["FTLA"].getData()
     assert np.unique(u).tolist() == [0.5, 1, 1.5, 2]
@@ -206,7 +209,11 @@ def test_a_failed_run_a_fix_and_a_rerun(user):
             "0.01",
             lambda x: x**3 / 3 - x + 0.01 * x / (1 - x**2),
         ),
-        ("x' = y\ny' = mu*(1 - x^2)*y - x", "20", lambda x: x / (20 * (1 - x**2))),
+        (
+            "x' = y\ny' = mu*(1 - x^2)*y - x",
+            "20",
+            lambda x: x / (20 * (1 - x**2)) + x * (1 + x**2) / (20**3 * (1 - x**2) ** 4),
+        ),
     ],
 )
 def test_van_der_pol_reaches_its_slow_manifold_in_four_actions(user, equations, value, nullcline):

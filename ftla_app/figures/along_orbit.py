@@ -24,11 +24,7 @@ def comparison_plots(subject: Subject, found: Comparison, states: Sequence[int])
     x, times = time_axis(found.times)
     known = np.flatnonzero(finite_rows(found.reduced) & (times >= x.low))
     places = np.linspace(x.low, x.high, REDUCED_DOTS)
-    dotted = (
-        np.unique(known[np.minimum(np.searchsorted(times[known], places), len(known) - 1)])
-        if len(known)
-        else known
-    )
+    dotted = known[np.intersect1d(np.searchsorted(times[known], places), np.arange(len(known)))]
     # Together, each state is measured by its own size, or a small one would lie flat.
     sizes = typical_sizes(found.reduced[finite_rows(found.reduced)]) if len(states) > 1 else 1.0
     full, reduced, errors = (
@@ -50,10 +46,13 @@ def comparison_plots(subject: Subject, found: Comparison, states: Sequence[int])
         Dots(nowhere, nowhere, size=7, hollow=True, colour=theme.text, label="reduced model")
     )
     settled = np.log10(found.settled) if x.is_log else found.settled
-    misses.append(Rule(settled, True, 1, "dashed", colour=theme.muted, label="transient over"))
-    shown = np.vstack(
-        [reduced, np.clip(full, -10 * np.nanmax(np.abs(reduced)), 10 * np.nanmax(np.abs(reduced)))]
+    misses.append(Rule(settled, True, 1, "dashed", colour=theme.muted))
+    misses.append(
+        Curves(nowhere, nowhere[None], 1, "dashed", colour=theme.muted, label="transient over")
     )
+    low, high = np.nanmin(reduced, axis=0), np.nanmax(reduced, axis=0)
+    room = np.maximum(np.abs(low), np.abs(high))  # a full orbit that escapes leaves the picture
+    shown = np.vstack([reduced, np.clip(full, low - room, high + room)])
     name = subject.names[states[0]] if len(states) == 1 else "State over its greatest size"
     return [
         Plot(x, Axis.around(name, shown[:, states]), orbits, "Full and reduced"),

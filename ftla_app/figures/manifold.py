@@ -153,7 +153,9 @@ class _Builder:
     def _add_orbits(self) -> None:
         launches = self.subject.launches
         for direction, (label, colour) in enumerate(orbit_looks(self.subject) if launches else ()):
-            segments = [clipped(self._places(launch[direction].states)) for launch in launches]
+            segments = [
+                clipped(self._places(launch.halves[direction].states)) for launch in launches
+            ]
             self.scene.lines.append(Lines(np.concatenate(segments), rgba(colour), 2))
             self._name(label, colour)
 

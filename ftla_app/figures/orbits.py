@@ -25,10 +25,10 @@ def look_of(theme: Theme, state: int) -> tuple[Dashes, str]:
 
 def time_axis(times: Floats) -> tuple[Axis, Floats]:
     """The axis for times that start at 0, and their places on it."""
-    end = times.max()
+    end = float(times.max())
     if end <= 0 or np.quantile(times, 0.4) > CROWDED_SHARE * end:
         return Axis.around("Time t", times), times
-    logs = log10_above(times, max(end / 10**MOST_DECADES, np.quantile(times, 0.03)))
+    logs = log10_above(times, max(end / 10**MOST_DECADES, float(np.quantile(times, 0.03))))
     return Axis.of_logs("Time t", logs), logs
 
 

@@ -27,7 +27,7 @@ def phase_plane(subject: Subject, look: Look) -> Plot:
     bar, colours = error_colours(manifold) if look.by_error else (None, None)
     layers = [*_surroundings(subject, look, box), *_manifolds(subject, colours)]
     for launch in subject.launches:
-        for half, (label, colour) in zip(launch, orbit_looks(subject), strict=True):
+        for half, (label, colour) in zip(launch.halves, orbit_looks(subject), strict=True):
             layers.append(
                 Curves(half.states[:, 0], half.states[None, :, 1], 2, colour=colour, label=label)
             )

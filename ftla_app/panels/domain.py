@@ -270,7 +270,9 @@ class DomainPanel(QWidget):
         document, wanted = self._document, self.on_manifold.isChecked()
         self.on_manifold.setChecked(not wanted)  # it shows what the study holds
         split = document.study.diagnosis.split
-        if wanted and not (split := split or (document.diagnosis and document.diagnosis.split)):
+        if wanted and split is None and document.diagnosis:
+            split = document.diagnosis.split
+        if wanted and split is None:
             raise InputError("Choose a split first, to say which manifold is meant.")
         document.edit("domain", domain={"on_manifold": wanted}, diagnosis={"split": split})
 

@@ -44,7 +44,8 @@ class StretchRow(QWidget):
         domain = results.analysis.problem.domain if results else None
         if not (domain and domain.is_orbit and domain.tracks) or self._document.out_of_date:
             return None
-        return *domain.tracks.origins[[0, -1]].tolist(), len(domain.points)
+        times = domain.tracks.origins
+        return float(times[0]), float(times[-1]), len(times)
 
     def _set(self, position: int, value: float | None) -> None:
         if value is None:

@@ -11,10 +11,11 @@ from ftla_core.analysis.curves import Curves, follow_closely
 from ftla_core.analysis.spectra import Spectra, compute_spectra
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.subspaces import Splitting
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Floats, typical_sizes
 from ftla_core.monitor import Monitor
 
 STAGE = "The selected point"
+SAME_POINT = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,9 @@ class Probe:
 def probe(domain: Spectra, split: Split | None, state: Floats, monitor: Monitor) -> Probe:
     """A state (n,), at the times of the domain's spectra. It need not be one of their points."""
     flow = domain.flow
+    if flow.tracks:  # a point of the manifold may be one of the domain's, but for its last digits
+        offsets = np.abs((domain.points - state) / typical_sizes(domain.points)).max(axis=1)
+        state = domain.points[offsets.argmin()] if offsets.min() < SAME_POINT else state
     spectra = compute_spectra(
         flow, np.array([state]), domain.times, monitor, keep=True, vectors=True, stage=STAGE
     )

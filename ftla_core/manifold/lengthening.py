@@ -51,6 +51,7 @@ def settle(
     problem = SegmentProblem(conditions, sizes, NEWTON_SHARE_OF_TOLERANCE * tolerance)
     stage, limit = _lengthened(problem, guess, tolerance / 2, least_time)
     segment, coarseness = _refined(problem, stage.segment, max(tolerance / 2, stage.error.max()))
+    problem.check_gap_at(segment.point)
     error = stage.error + coarseness + ROUNDING
     limit = PointStatus.OK if error.max() <= tolerance else limit or PointStatus.LIMITED
     edges, states = problem.halved(segment)

@@ -15,6 +15,7 @@ from ftla_core.manifold.chart import Chart
 GUESS_ITERATIONS = 40
 PATH_ITERATIONS = 8
 SETTLED = 1e-13
+SLIGHT = 1e-4  # of `rate`: what an offset may add to Df
 # The normal equations keep three digits of a step with this damping, relative to |Df|².
 LEAST_DAMPING = 1e-13
 
@@ -37,16 +38,20 @@ def least_rates(flow: Field, chart: Chart, guesses: Floats, sizes: Floats) -> Fl
 
 
 def relaxed_path(
-    evaluate: Callable[[Floats], tuple[Floats, Floats]], states: Floats, slopes: Floats, rate: float
+    evaluate: Callable[[Floats], tuple[Floats, Floats]],
+    states: Floats,
+    slopes: Floats,
+    rate: float,
+    offset: float = np.inf,
 ) -> tuple[Floats, Floats, Floats]:
     """States (nodes, n) at which f meets the path's `slopes` in all modes faster than `rate`.
 
-    Returns them with their f and Df.
+    Returns them with their f and Df. `offset` bounds how far off they are now.
     """
     rates, jacobians = evaluate(states)
     for _ in range(PATH_ITERATIONS):
         squares = np.einsum("pij,pij->p", jacobians, jacobians)
-        if squares.max() < rate**2:
+        if np.sqrt(squares.max()) * min(offset / SLIGHT, 1) < rate:
             break
         damping = (rate**2 + LEAST_DAMPING * squares)[:, None, None] * np.eye(states.shape[1])
         step = np.linalg.solve(
@@ -55,6 +60,5 @@ def relaxed_path(
         )[:, :, 0]
         states = states + step
         rates, jacobians = evaluate(states)
-        if np.sqrt(squares.max()) * np.abs(step).max() ** 2 < 1e-4 * rate:
-            break
+        offset = float(np.abs(step).max()) ** 2
     return states, rates, jacobians

@@ -22,7 +22,7 @@ MAX_ITERATIONS = 14
 MAX_GROWING_STEPS = 3
 # The normals at the ends follow the iteration until its steps are this small, and then stay, so
 # that it converges quadratically. What is left wrong at an end has decayed by the time 0.
-NORMALS_FOLLOW_ABOVE = 1e-2
+NORMALS_FOLLOW_ABOVE = 0.1
 NOISE_LEVEL = 1e-6
 GRADING = 3.0
 STIFF_GROWTH = 300.0  # a mode is stiff if its rate times an interval exceeds this
@@ -67,6 +67,10 @@ class SegmentProblem:
     def rates_at_end(self, segment: Segment, direction: int) -> LocalRates:
         return self._rates(self._evaluate(segment.states[[_ENDS[direction]]] / self.sizes)[1])
 
+    def check_gap_at(self, state: Floats) -> None:
+        """An orbit runs on past a fold, but is no slow manifold there."""
+        self._rates(self._evaluate(state[None] / self.sizes)[1])
+
     def extended(self, segment: Segment, direction: int, length: float, count: int) -> Segment:
         """A guess that is longer by `count` intervals, continued in a straight line."""
         added = length * np.arange(1, count + 1) / count
@@ -95,7 +99,9 @@ class SegmentProblem:
         for _ in range(MAX_ITERATIONS):
             self._conditions.monitor.raise_if_stopped()
             slopes = collocation.slopes_of(self.scheme, edges, states)
-            near, rates, jacobians = relaxed_path(self._evaluate, states, slopes, stiff_rate)
+            near, rates, jacobians = relaxed_path(
+                self._evaluate, states, slopes, stiff_rate, last**2
+            )
             if last > NORMALS_FOLLOW_ABOVE:
                 normals = {d: self._normals(jacobians[[_ENDS[d]]], d) for d in self.directions}
             pinned = np.eye(len(self.sizes))[independent], targets - near[middle, independent]

@@ -4,11 +4,13 @@ import numpy as np
 
 from ftla_core.analysis.domain import grid_points
 from ftla_core.analysis.split import DIRECTION_SIGNS
-from ftla_core.arrays import Floats, finite_rows, typical_sizes
+from ftla_core.arrays import Floats, Integers, finite_rows, typical_sizes
 from ftla_core.errors import InputError
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import Accuracy, follow
+from ftla_core.manifold.chart import nearest, neighbour_pairs
 from ftla_core.manifold.eigenspaces import local_bases
+from ftla_core.manifold.folds import cuts_between
 from ftla_core.manifold.locate import locate
 from ftla_core.manifold.search import Found, Search
 from ftla_core.manifold.status import PointStatus
@@ -61,11 +63,14 @@ class Tabulator:
         axes = tuple(_axis(points[:, k], sizes[k], count) for k in chart.independent)
         targets = grid_points(axes)
         found = self._locate(targets / flow.scale[chart.independent])
+        shape = (count,) * len(axes)
+        found.reject(
+            self._monitor.run(STAGE, lambda: self._on_other_sheets(found, targets, shape)), chart
+        )
         states, rates = found.states * flow.scale, flow.rates(found.states) * flow.scale
         states[:, chart.independent] = targets
         rates[~finite_rows(states)] = np.nan
         errors = np.hypot.reduce(found.error * flow.scale[chart.dependent], axis=1, initial=0)
-        shape = (count,) * len(axes)
         values = np.hstack([states, rates[:, chart.independent]]).reshape(*shape, -1)
         label = self._analysis.problem.request.method.upper()
         return ReducedModel(label, flow.system.states, chart, axes, values, errors.reshape(shape))
@@ -91,6 +96,20 @@ class Tabulator:
                 return np.asarray(state * flow.scale)
             target = target + slow_part[independent]
         raise InputError("The start cannot be brought to the manifold along the fast subspace.")
+
+    def _on_other_sheets(self, found: Found, targets: Floats, shape: tuple[int, ...]) -> Integers:
+        """The rows that a fold or a gap parts from the manifold's own points."""
+        from scipy.ndimage import label
+
+        is_known = finite_rows(found.states)
+        is_known[
+            cuts_between(self._search.conditions, found.states, neighbour_pairs(targets, shape))
+        ] = False
+        if not len(rows := np.flatnonzero(is_known)):
+            return np.arange(len(targets))
+        pieces = label(is_known.reshape(shape))[0].ravel()
+        own = rows[nearest(found.states[rows], self._seeds[:, self.chart.independent], self.chart)]
+        return np.flatnonzero(~np.isin(pieces, pieces[own]))
 
     def _locate(self, targets: Floats) -> Found:
         return locate(self._search, self._solver, self._seeds, targets)

@@ -1,0 +1,93 @@
+"""Stiff models in the window: orbit domains, level sets, scales and the reduced model."""
+
+import runpy
+
+import numpy as np
+import pytest
+from models import example, study_of
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QLineEdit
+
+ROBERTSON = "a' = -0.04a + 1e4*b*c\nb' = 0.04a - 1e4*b*c - 3e7*b^2\nc' = 3e7*b^2"
+
+
+def run(user):
+    user.click(user.window.status.run)
+    user.wait_for_results()
+    user.wait_for_helpers()
+
+
+def test_robertson_goes_from_its_equations_to_a_reduced_model_by_clicks(user, tmp_path, name_file):
+    window, document = user.window, user.document
+    user.type_equations(ROBERTSON)
+    user.wait_until(lambda: document.system and len(document.system.states) == 3)
+    user.choose(window.domain.kind, "Stretch of an orbit")
+    user.fill_cell(window.domain.table, 0, 0, "1")
+    assert document.study.initial == {"a": 1, "b": 0, "c": 0}
+
+    run(user)
+    assert window.verdict.headline.text() == "✔ Two timescales"
+    assert "Fast states: b\nConserved: a + b + c\nMetric: every" in window.verdict.summary.text()
+    assert set(document.manifold.status) == {"ok"}
+
+    user.show_view(orbits := window.orbits)
+    user.click(orbits.launch)
+    user.wait_until(lambda: orbits.topic.isVisible())
+    user.choose(orbits.topic, "Reduced model")
+    user.wait_until(lambda: orbits.found)
+    found = orbits.found
+    assert found.full[0].tolist() == [1, 0, 0] and found.reduced[-1, 0] < 1e-3
+    assert found.settled < 0.01 and found.settled_error < 1e-4
+    at_40 = [np.interp(40, found.times, values) for values in found.reduced.T]
+    assert at_40 == pytest.approx([0.7158270687, 9.18553476e-06, 0.2841637457], rel=1e-3)
+    assert "is within" in orbits.words.text() and orbits.canvas.shown[1].x.is_log
+
+    name_file(tmp_path / "robertson.csv")
+    user.come_back()
+    user.pick_from_menu(window.menus.file, "Export", "Reduced Model")
+    user.wait_for_helpers()
+    _, state = runpy.run_path(str(tmp_path / "robertson.py"))["robertson"](at_40[::2])
+    assert state == pytest.approx(at_40, rel=1e-3)
+
+    user.click(
+        next(row.button for row in window.verdict.findings if "level set" in row.button.text())
+    )
+    user.wait_until(lambda: document.diagnosis.split == (1, 1, 0) and document.manifold)
+    assert document.study.parameters == {"total": 1}
+    user.control(Qt.Key.Key_Z)
+    assert document.study.system.equations == ROBERTSON
+
+
+def test_the_stretch_its_spectrum_and_the_way_back_to_a_grid(user):
+    window, document = user.window, user.document
+    user.open(example("van-der-pol"))
+    user.fill(window.domain.stretch.fields[1], "0.6")
+    run(user)
+    assert document.study.domain.orbit[1:] == (0.6, 21)
+    user.show_view(orbits := window.orbits)
+    user.fill(orbits.span, "3")
+    user.click(orbits.launch)
+    user.wait_until(lambda: orbits.topic.isVisible())
+    user.choose(orbits.topic, "Spectrum along it")
+    user.wait_until(lambda: orbits.found)
+    assert {0, 1} <= set(orbits.found.fast_modes)
+    user.choose(window.domain.kind, "Grid")
+    table = window.domain.table
+    editors = [each for each in table.findChildren(QLineEdit) if each.isVisible()]
+    assert editors in ([], [table.indexWidget(table.currentIndex())])  # none is orphaned
+    assert 1.5 < document.study.domain.box["x"][0] < document.study.domain.box["x"][1] < 2.2
+
+
+def test_scales_are_suggested_and_a_box_is_brought_to_the_manifold(user):
+    window, document = user.window, user.document
+    user.open(
+        study_of("x' = -x\ny' = -9(y - 1e3*x^2) - 2e3*x^2", {"x": [0, 2, 5], "y": [0, 4e3, 3]})
+    )
+    user.click(window.domain.suggest_scale)
+    run(user)
+    assert "Metric: x/2, y/4000" in window.verdict.summary.text()
+    user.click(window.domain.on_manifold)
+    run(user)
+    x, y = document.results.analysis.spectra.points.T
+    assert window.domain.on_manifold.isChecked()
+    assert y == pytest.approx(1e3 * x**2, abs=1e-4)
