@@ -51,6 +51,9 @@ UNUSED_FILES = [
     "matplotlib/mpl-data/images/*",
     "matplotlib/mpl-data/fonts/ttf/DejaVuSerif*",
     "matplotlib/mpl-data/fonts/ttf/DejaVuSansMono*",
+    "matplotlib/mpl-data/fonts/ttf/DejaVuSans-*Oblique*",
+    "matplotlib/mpl-data/fonts/afm/*",
+    "*/_fast_matrix_market/_fmm_core*",
     "OpenGL/DLLS/*",
 ]
 # Every Linux desktop has these. Older copies would break its graphics drivers and font settings.
@@ -66,6 +69,9 @@ STRIPPED_ON_LINUX = [
     "llvmlite/**/*.so",
     "kiwisolver/*.so",
     "libsbml/*.so",
+    "numba/**/*.so",
+    "matplotlib/ft2font*.so",
+    "scipy/optimize/_highspy/*.so",
     "fontTools/**/*.so",
 ]
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from ftla_core.analysis.domain import Domain, grid_points
 from ftla_core.analysis.evidence import Evidence
-from ftla_core.analysis.gaps import possible_splits
 from ftla_core.analysis.split import Split
 from ftla_core.arrays import (
     Flags,
@@ -59,11 +58,15 @@ class ChartAdvice:
 
     @classmethod
     def of(cls, evidence: Evidence, split: Split, tangent: Integers) -> "ChartAdvice":
-        """From the splitting; from the Jacobian's eigenspaces if an orbit failed or it has no gap."""
+        """From the splitting; from the Jacobian's eigenspaces if that has not settled."""
         spectra, survey = evidence.spectra, evidence.surveys[split]
         usable = np.setdiff1d(spectra.complete, survey.degenerate, assume_unique=True)
-        if not len(usable) or evidence.failures or split not in possible_splits(spectra):
-            return cls.local(spectra.flow, evidence.domain, split, tangent)
+        local = cls.local(spectra.flow, evidence.domain, split, tangent)
+        if not len(usable) or evidence.failures:
+            return local
+        gap = (spectra.envelope.fast_bounds(split) - spectra.envelope.slow_bounds(split))[-1]
+        if gap * spectra.times[-1] < 1 and len(local._along):
+            return local
         some = usable[spread_indices(len(usable), CHOICE_POINTS)]
         return cls(survey.bases[some], evidence.domain, tangent)
 

@@ -93,10 +93,11 @@ def newton_step(
     x, f, df = (by_interval(array) for array in (states, rates, jacobians))
     count, n = len(x), states.shape[1]
     weights = np.diff(edges)[:, None, None] * scheme.weights
-    coupling = weights[:, :, None, :, None] * np.swapaxes(df, 1, 2)[:, None]  # (.., j, row, k, col)
+    across = np.swapaxes(df, 1, 2).reshape(count, 1, n, -1)
+    coupling = np.repeat(weights, n, axis=2)[:, :, None] * across  # (.., j, row, k and column)
     size = STAGES * n
-    matrices = np.eye(size) - coupling[:, :, :, 1:].reshape(count, size, size)
-    by_first = (np.eye(n) + coupling[:, :, :, 0]).reshape(count, size, n)
+    matrices = np.eye(size) - coupling[..., n:].reshape(count, size, size)
+    by_first = (np.eye(n) + coupling[..., :n]).reshape(count, size, n)
     misses = (x[:, :1] - x[:, 1:] + weights @ f).reshape(count, size, 1)
     try:
         solved = np.linalg.solve(matrices, np.concatenate([by_first, misses], axis=2))

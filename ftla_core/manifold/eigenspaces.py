@@ -48,10 +48,9 @@ def invariant_subspaces(matrices: Floats, rates: LocalRates, group: slice) -> Fl
     bases = np.full((count, n, size), np.nan)
     if not size:
         return bases
-    padded = np.pad(rates.real_parts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-    cuts = ((padded[:, :-1] + padded[:, 1:]) / 2)[:, [group.start, group.stop]].tolist()
     for k in np.flatnonzero(rates.separated).tolist():
-        low, high = cuts[k]
+        padded = [-np.inf, *rates.real_parts[k].tolist(), np.inf]
+        low, high = ((padded[edge] + padded[edge + 1]) / 2 for edge in (group.start, group.stop))
         _, found, _, _, vectors, _, fault = dgees(
             lambda real, _: low < real < high,  # noqa: B023
             matrices[k],

@@ -13,13 +13,14 @@ from ftla_core.manifold.conditions import Conditions
 from ftla_core.manifold.segment import Segment, SegmentProblem, Unsolved
 from ftla_core.manifold.status import PointStatus
 
-STAGE_TIME_CONSTANTS = 4.0
+STAGE_TIME_CONSTANTS = 5.0
 LEAST_STAGE_INTERVALS, MOST_STAGE_INTERVALS = 2, 12
 SLOW_TIME_CONSTANTS_PER_INTERVAL = 0.4
 LEAST_STAGES, MAX_STAGES = 2, 24
 MAX_FAILURES = 3
 PATIENCE = 3  # stages with no improvement
 MAX_HALVINGS = 4
+SHARE_LEFT_BY_HALVING = 0.25  # of its change; even in stiff modes, the order promises 1/15
 MAX_NUMBERS = 20_000_000  # in the matrices of all intervals
 SLOWEST_CONTRACTION = 0.9
 LEAST_RATE_SHARE = 0.25
@@ -73,7 +74,7 @@ def _lengthened(
         last = stages[-1]
         try:
             longer, expected = _longer(problem, last.segment, share)
-            longer = problem.solved(longer)
+            longer = problem.solved(longer, roughly=True)
         except Unsolved as fault:
             share, failures, cause = share / 3, failures + 1, fault.cause
             continue
@@ -97,23 +98,24 @@ def _longer(problem: SegmentProblem, segment: Segment, share: float) -> tuple[Se
     """A guess for the next stage, and the factor by which that should cut the error."""
     stable, center, unstable = problem.split.groups()
     factor = 0.0
-    for direction in problem.directions:
-        (real,) = problem.rates_at_end(segment, direction).real_parts
+    ends = [problem.rates_at_end(segment, direction) for direction in problem.directions]
+    for direction, rates in zip(problem.directions, ends, strict=True):
+        (real,) = rates.real_parts
         fast = real[unstable].min() if direction == FORWARD else -real[stable].max()
         slow = np.abs(real[center]).max()
         length = share * STAGE_TIME_CONSTANTS / fast
         count = math.ceil(length * slow / SLOW_TIME_CONSTANTS_PER_INTERVAL)
         count = min(max(count, LEAST_STAGE_INTERVALS), MOST_STAGE_INTERVALS)
-        segment = problem.extended(segment, direction, length, count)
+        segment = problem.extended(segment, direction, length, count, rates.radius[0])
         factor = max(factor, math.exp(-max(fast - slow, LEAST_RATE_SHARE * fast) * length))
     return segment, factor
 
 
 def _refined(problem: SegmentProblem, segment: Segment, tolerance: float) -> tuple[Segment, Floats]:
-    """The segment on a mesh that is fine enough, and the last halving's relative change (n,)."""
+    """The segment on a mesh that is fine enough, and the relative error (n,) that it leaves."""
     for _ in range(MAX_HALVINGS):
         finer = problem.solved(problem.halved(segment))
-        change = np.abs(finer.point - segment.point) / problem.sizes
+        change = SHARE_LEFT_BY_HALVING * np.abs(finer.point - segment.point) / problem.sizes
         segment = finer
         if change.max() <= tolerance or 8 * finer.states.size * len(change) > MAX_NUMBERS:
             break

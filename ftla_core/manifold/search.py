@@ -33,6 +33,7 @@ FIRST_ACCURACY = 1e-12
 USELESS_ERROR = 0.1
 # Where the fast rates differ by more than this, orbit segments are tried first; and only they.
 STIFF_SPREAD, HOPELESS_SPREAD = 3.0, 30.0
+EVEN_SPREAD = 1.2
 # With less averaging than this, a point's changes say nothing of its error.
 LEAST_TELLING_TIME_CONSTANTS = 0.5
 CLEARLY_BETTER = 0.1
@@ -92,17 +93,20 @@ class Search:
         if not np.isnan(wanted).all():
             return self.directly(starts, wanted)
         found = self._nothing(guesses, np.full(len(guesses), PointStatus.NO_SOLUTION))
-        spread = np.where(is_near, self._spread(starts), 1.0)
-        is_stiff = spread > STIFF_SPREAD
-        for way, suited in (
-            (self.by_segments, is_stiff),
-            (self.directly, spread < HOPELESS_SPREAD),
-            (self.by_segments, is_near & ~is_stiff),
-        ):
+        within, overall = np.where(is_near, self._spreads(starts), 1.0)
+        is_stiff = (within > STIFF_SPREAD) | (overall > HOPELESS_SPREAD)
+
+        def attempt(way: Callable[[Floats], Found], suited: Flags) -> None:
             if len(rows := np.flatnonzero(suited & (found.status != PointStatus.OK))):
                 other = way(starts[rows])
                 better = np.flatnonzero(self._is_better(other, found, rows, way == self.directly))
                 found.put(rows[better], other, better)
+
+        attempt(self.by_segments, is_stiff)
+        attempt(self.directly, overall <= HOPELESS_SPREAD)
+        # With one fast rate each way, what limits a point is the system, and not rounding.
+        may_gain = (within > EVEN_SPREAD) | (found.status != PointStatus.LIMITED)
+        attempt(self.by_segments, is_near & ~is_stiff & may_gain)
         return found
 
     def by_segments(self, starts: Floats) -> Found:
@@ -169,7 +173,7 @@ class Search:
         if len(rows := np.flatnonzero(~is_near)):
             calm = self._calmest(guesses[rows])
             fits = local_rates(flow.evaluate(calm)[1], split).separated
-            fits &= self._spread(calm) > HOPELESS_SPREAD
+            fits &= self._spreads(calm)[1] > HOPELESS_SPREAD
             starts[rows[fits]], is_near[rows[fits]] = calm[fits], True
         return starts, is_near
 
@@ -182,12 +186,16 @@ class Search:
         found.states[found.usable] = local.states[found.usable]
         return found
 
-    def _spread(self, states: Floats) -> Floats:
-        """The fastest rate, which throws an orbit off, over the least fast, at which it gains."""
+    def _spreads(self, states: Floats) -> Floats:
+        """(2, points): the fastest rate over the least fast, within one kind of mode and overall.
+
+        An orbit is thrown off at the first of those rates, while its point gains at the second.
+        """
         split = self.conditions.split
-        real = local_rates(self.conditions.flow.evaluate(states)[1], split).real_parts
-        fast = np.abs(np.delete(real, split.groups()[1], axis=1))
-        return np.asarray(fast.max(axis=1) / fast.min(axis=1))
+        real = np.abs(local_rates(self.conditions.flow.evaluate(states)[1], split).real_parts)
+        kinds = [real[:, group] for group in split.groups()[::2] if group.stop > group.start]
+        *within, overall = (k.max(axis=1) / k.min(axis=1) for k in (*kinds, np.hstack(kinds)))
+        return np.array([np.max(within, axis=0), overall])
 
     def _is_better(self, other: Found, found: Found, rows: Integers, names_cause: bool) -> Flags:
         """Between two limited points, the second must be clearly better."""

@@ -24,7 +24,9 @@ MAX_GROWING_STEPS = 3
 # that it converges quadratically. What is left wrong at an end has decayed by the time 0.
 NORMALS_FOLLOW_ABOVE = 0.1
 NOISE_LEVEL = 1e-6
-GRADING = 3.0
+ROUGH_STEP = 1e-2
+GRADING = 4.0
+FINEST_GROWTH = 6.0  # the fastest rate times the shortest interval, at most
 STIFF_GROWTH = 300.0  # a mode is stiff if its rate times an interval exceeds this
 _ENDS = {FORWARD: -1, BACKWARD: 0}
 
@@ -52,6 +54,10 @@ class Segment(NamedTuple):
         return np.abs(self.edges[[-1, 0]])
 
 
+def _stiff_rate(edges: Floats) -> float:
+    return float(STIFF_GROWTH / np.diff(edges).max())
+
+
 class SegmentProblem:
     """For one point. A purely repelling manifold is solved in reversed time, where it attracts."""
 
@@ -65,17 +71,23 @@ class SegmentProblem:
         self.sizes, self._conditions, self._accuracy = sizes, conditions, accuracy
 
     def rates_at_end(self, segment: Segment, direction: int) -> LocalRates:
-        return self._rates(self._evaluate(segment.states[[_ENDS[direction]]] / self.sizes)[1])
+        (edges, states), end = (segment.edges, segment.states / self.sizes), [_ENDS[direction]]
+        if len(edges) == 1:
+            return self._rates(self._evaluate(states)[1])
+        slope = collocation.slopes_of(self.scheme, edges, states)[end]
+        return self._rates(relaxed_path(self._evaluate, states[end], slope, _stiff_rate(edges))[2])
 
     def check_gap_at(self, state: Floats) -> None:
         """An orbit runs on past a fold, but is no slow manifold there."""
         self._rates(self._evaluate(state[None] / self.sizes)[1])
 
-    def extended(self, segment: Segment, direction: int, length: float, count: int) -> Segment:
+    def extended(
+        self, segment: Segment, direction: int, length: float, count: int, fastest: float
+    ) -> Segment:
         """A guess that is longer by `count` intervals, continued in a straight line."""
         added = length * np.arange(1, count + 1) / count
         if self.scheme is LOBATTO and not segment.lengths[direction]:
-            added = np.concatenate([self._graded(segment, added[0]), added])
+            added = np.concatenate([_graded(added[0], fastest), added])
         way, end = (1, -1) if direction == FORWARD else (-1, 0)
         edges = np.sort(np.concatenate([segment.edges, segment.edges[end] + way * added]))
         old, new = (collocation.node_times(self.scheme, e) for e in (segment.edges, edges))
@@ -90,11 +102,11 @@ class SegmentProblem:
     def halved(self, segment: Segment) -> Segment:
         return Segment(*collocation.halved(self.scheme, *segment))
 
-    def solved(self, guess: Segment) -> Segment:
-        """By Newton's method. Raises `Unsolved`."""
+    def solved(self, guess: Segment, roughly: bool = False) -> Segment:
+        """By Newton's method. Raises `Unsolved`. What is left `roughly`, the next solve removes."""
         (edges, states), last, growing = (guess.edges, guess.states / self.sizes), np.inf, 0
         independent, middle = self._conditions.chart.independent, STAGES * guess.middle
-        targets, stiff_rate = states[middle, independent], STIFF_GROWTH / np.diff(edges).max()
+        targets, stiff_rate = states[middle, independent], _stiff_rate(edges)
         normals: dict[int, Floats] = {}
         for _ in range(MAX_ITERATIONS):
             self._conditions.monitor.raise_if_stopped()
@@ -118,7 +130,8 @@ class SegmentProblem:
                 break
             states += step / max(size, 1.0)
             left = size * size / last if last < np.inf else size
-            if size < NOISE_LEVEL and (left < self._accuracy or size > last / 2):
+            is_done = size < NOISE_LEVEL and (left < self._accuracy or size > last / 2)
+            if is_done or (roughly and size < ROUGH_STEP):
                 states *= self.sizes
                 states[middle, independent] = guess.point[independent]
                 return Segment(edges, states)
@@ -146,12 +159,12 @@ class SegmentProblem:
             raise Unsolved(PointStatus.NO_GAP)
         return np.asarray(np.linalg.solve(basis.T @ jacobian[0] @ basis, basis.T))
 
-    def _graded(self, segment: Segment, spacing: float) -> Floats:
-        """Edges between 0 and `spacing`, down to the fastest time constant.
 
-        Lobatto's scheme carries a stiff mode's error undamped across a long interval. Each mode
-        meets a few intervals of its own length here, just before the point that matters.
-        """
-        fastest = self._rates(self._evaluate(segment.point[None] / self.sizes)[1]).radius[0]
-        levels = int(np.ceil(np.log(max(spacing * fastest / GRADING, 1)) / np.log(GRADING)))
-        return np.asarray(spacing / GRADING ** np.arange(levels, 0, -1))
+def _graded(spacing: float, fastest: float) -> Floats:
+    """Edges between 0 and `spacing`, down to the fastest time constant.
+
+    Lobatto's scheme carries a stiff mode's error undamped across a long interval. Each mode meets
+    a few intervals of its own length here, just before the point that matters.
+    """
+    levels = int(np.ceil(np.log(max(spacing * fastest / FINEST_GROWTH, 1)) / np.log(GRADING)))
+    return np.asarray(spacing / GRADING ** np.arange(levels, 0, -1))
