@@ -69,7 +69,8 @@ def main() -> int:
         rows = measure(equations, split)
         for stiffness, (seconds, error, estimate) in zip(STIFFNESSES, rows, strict=True):
             print(
-                f"{name}, K = {stiffness:.0e}: {1e3 * seconds:.1f} ms, error {error:.1e}, estimated {estimate:.1e}"
+                f"{name}, K = {stiffness:.0e}: {1e3 * seconds:.1f} ms, "
+                f"error {error:.1e}, estimated {estimate:.1e}"
             )
         growth = rows[1][0] / rows[0][0]
         met.append(target(f"under {1e3 * LIMIT_S:g} ms", max(row[0] for row in rows) < LIMIT_S))
