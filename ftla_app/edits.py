@@ -79,7 +79,7 @@ def with_ranges(
             high,
             max(old[2], 2) if isinstance(old, tuple) else COUNT_OF_NEW_RANGE,
         )
-    return study.with_changes(domain={"box": box, "orbit": None})
+    return study.with_changes(domain={"box": box})
 
 
 def with_orbit(study: Study, states: Sequence[str]) -> Study:

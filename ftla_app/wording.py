@@ -16,7 +16,7 @@ from ftla_core.results.launch import Launch
 MAX_NAMED_STATES = 4
 MAX_TROUBLES = 3
 PARTED_ERROR = 0.1
-SYMBOLS = {"t_bar": "T̄", "split": "the split", "alpha": "α", "beta": "β"}
+SYMBOLS = {"t_bar": "T̄", "split": "the split", "scale": "the scales", "alpha": "α", "beta": "β"}
 _ENDINGS = {status: status.meaning for status in OrbitStatus} | {
     OrbitStatus.ESCAPED: "leaves the region"
 }
@@ -58,6 +58,7 @@ def setting(diagnosis: Diagnosis) -> list[str]:
         f"{name}/{size:g}" for name, size in zip(names, diagnosis.scale, strict=True) if size != 1
     ]
     others = "; the others unscaled" * (len(scaled) < len(names))
+    others += ", chosen by the program" * ("scale" in diagnosis.chosen)
     lines = [f"Fast states: {', '.join(diagnosis.fast_states)}"] * bool(diagnosis.fast_states)
     lines += [f"Conserved: {listed(diagnosis.conserved)}"] * bool(diagnosis.conserved)
     return [*lines, f"Metric: {listed(scaled) + others if scaled else 'every state unscaled'}"]

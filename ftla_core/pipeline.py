@@ -9,8 +9,10 @@ from ftla_core.analysis.convergence import Convergence
 from ftla_core.analysis.curves import Curves, follow_closely
 from ftla_core.analysis.diagnosis import Diagnosis, diagnose
 from ftla_core.analysis.evidence import Evidence, gather_evidence
+from ftla_core.analysis.properties import Markers
 from ftla_core.analysis.spectra import Spectra
 from ftla_core.analysis.splitting import SplittingSurvey
+from ftla_core.analysis.units import HOPELESS_SPANS, suggested_scale
 from ftla_core.arrays import Integers, spread_indices
 from ftla_core.errors import InputError
 from ftla_core.files.computed_domain import whole_problem
@@ -63,9 +65,16 @@ def analyze(
 
 def diagnose_study(study: Study, monitor: Monitor) -> Analysis:
     """Everything but the manifold."""
+    problem, evidence = _gathered(study, monitor)
+    if scaled := _with_chosen_scale(study, evidence, monitor):
+        problem, evidence = scaled
+    return judge(study, problem, evidence, monitor)
+
+
+def _gathered(study: Study, monitor: Monitor) -> tuple[Problem, Evidence]:
     problem, settings = whole_problem(study, monitor), study.diagnosis
     earliest = settings.t_s or 0, settings.t_c or 0
-    evidence = gather_evidence(
+    return problem, gather_evidence(
         problem.flow,
         problem.domain,
         settings.t_bar,
@@ -74,7 +83,27 @@ def diagnose_study(study: Study, monitor: Monitor) -> Analysis:
         problem.split,
         monitor,
     )
-    return judge(study, problem, evidence, monitor)
+
+
+def _with_chosen_scale(
+    study: Study, evidence: Evidence, monitor: Monitor
+) -> tuple[Problem, Evidence] | None:
+    """The analysis with each state measured by its span, if only unlike units stood in its way.
+
+    A given T̄ asks for the exponents themselves, so it keeps the metric as it is.
+    """
+    scale = suggested_scale(evidence.domain.points)
+    if study.domain.scale or study.diagnosis.t_bar or scale.max() < HOPELESS_SPANS * scale.min():
+        return None
+    if diagnose(evidence, Markers()).two_timescale:
+        return None
+    names = evidence.spectra.flow.system.states
+    changes = {"scale": dict(zip(names, scale.tolist(), strict=True))}
+    problem, scaled = _gathered(study.with_changes(domain=changes), monitor)
+    if not diagnose(scaled, Markers()).two_timescale:
+        return None
+    domain = replace(problem.domain, scale_was_chosen=True)
+    return replace(problem, domain=domain), replace(scaled, domain=domain)
 
 
 def judge(study: Study, problem: Problem, evidence: Evidence, monitor: Monitor) -> Analysis:

@@ -86,18 +86,18 @@ def test_the_sheets_of_a_stiff_saddle(kind):
     assert_allclose(manifold.points[0, bound], 0.49, atol=1e-8)
 
 
-@pytest.mark.parametrize(("unit", "other"), [(1e-12, 1e-12), (1e-9, 1.0), (1e7, 1e-3)])
-def test_tiny_and_unlike_states_need_no_settings(unit, other):
+@pytest.mark.parametrize(("unit", "other"), [(1e-12, 1e-12), (1e-9, 1.0), (1.0, 1e-9), (1e9, 1e-5)])
+def test_tiny_and_unlike_states_need_no_settings(unit, other, tmp_path):
     equations = "x = a/q\ny = b/u\na' = -a\nb' = u*(-20y + (19x + 20x^2)/(1 + x)^2)"
     box = {"a": [0.5 * other, 2 * other, 4], "b": [0.0, unit, 3]}
     study = study_of(equations, box, parameters={"u": unit, "q": other})
-    analysis = analyze(study)
-    if not analysis.diagnosis.two_timescale:
-        remedy = next(remedies_for(analysis, Monitor()))
-        assert unit > other and remedy.action == "Scale the states"
-        analysis = analyze(study.with_changes(**remedy.changes))
-    x, y = (analysis.manifold.points / [other, unit]).T
+    *_, results = compute(study, None, Monitor())
+    x, y = (results.analysis.manifold.points / [other, unit]).T
     assert_allclose(y, x / (1 + x), rtol=1e-7)
+    save_results(path := tmp_path / "r.h5", study, results)
+    diagnosis = load(path)[1].analysis.diagnosis
+    assert diagnosis.two_timescale
+    assert ("scale" in diagnosis.chosen) == (diagnosis.scale != (1, 1)) == (unit > other)
 
 
 @pytest.mark.parametrize(

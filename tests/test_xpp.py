@@ -75,6 +75,12 @@ def test_names_ignore_case_and_the_order_of_lines():
     assert rates(text) == {"V": 6 + 101 + 5, "w": 7}
 
 
+def test_names_may_begin_like_keywords():
+    assert rates(
+        "x'=notch+ifast+summit+of+elsewhere\npar notch=1,ifast=2,summit=4,of=8,elsewhere=16"
+    ) == {"x": 31}
+
+
 def test_comments_commands_and_joined_lines():
     text = (
         "# first \\\nx'=a+\\ dropped\n  b\n% old x'=5\n\" {a=9} shown\nset s {a=7}\nbdry x-x'\n"

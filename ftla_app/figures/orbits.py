@@ -12,8 +12,8 @@ from ftla_app.figures.table import Column, Table
 from ftla_core.analysis.split import BACKWARD, DIRECTION_NAMES, FORWARD
 from ftla_core.arrays import Floats
 
-# Time is drawn on a log axis when much of an orbit would share one pixel.
-CROWDED_SHARE = 1e-3
+# Time is drawn on a log axis when a fifth of the samples would share one pixel.
+CROWDED_QUANTILE, CROWDED_SHARE = 0.2, 1e-3
 MOST_DECADES = 12
 
 
@@ -26,7 +26,7 @@ def look_of(theme: Theme, state: int) -> tuple[Dashes, str]:
 def time_axis(times: Floats) -> tuple[Axis, Floats]:
     """The axis for times that start at 0, and their places on it."""
     end = float(times.max())
-    if end <= 0 or np.quantile(times, 0.4) > CROWDED_SHARE * end:
+    if end <= 0 or np.quantile(times, CROWDED_QUANTILE) > CROWDED_SHARE * end:
         return Axis.around("Time t", times), times
     logs = log10_above(times, max(end / 10**MOST_DECADES, float(np.quantile(times, 0.03))))
     return Axis.of_logs("Time t", logs), logs

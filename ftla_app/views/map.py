@@ -144,9 +144,11 @@ class MapView(View):
             k: _rounded(*sorted(ends))
             for k, ends in zip(self.cells.request.states, sides, strict=True)
         }
-        document.replace(
-            "rectangle", edits.with_ranges(document.study, document.system.states, ranges)
-        )
+        study, states = document.study, document.system.states
+        if study.domain.orbit:  # the other states keep the ranges that the orbit has
+            box = edits.box_around(self._asked[0].points, states)
+            study = study.with_changes(domain={"orbit": None, "box": box})
+        document.replace("rectangle", edits.with_ranges(study, states, ranges))
 
 
 def _rounded(low: float, high: float) -> tuple[float, float]:

@@ -72,6 +72,7 @@ def diagnose(evidence: Evidence, markers: Markers) -> Diagnosis:
     )
     extent = evidence.spectra.extent
     left_out = {"t_bar": evidence.t_bar_was_chosen, "split": evidence.given_split is None}
+    left_out["scale"] = evidence.domain.scale_was_chosen
     left_out |= {name: value is None for name, value in vars(markers).items() if name != "t_f"}
     figures: dict[str, Any] = _figures(evidence, found) if found else {}
     return Diagnosis(

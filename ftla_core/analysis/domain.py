@@ -23,6 +23,7 @@ class Domain:
     tracks: Tracks | None = None  # the known orbit through each point
     is_orbit: bool = False  # the points follow one another on one track
     left_out: int = 0  # points of a manifold that could not be found
+    scale_was_chosen: bool = False
 
     @classmethod
     def box(cls, axes: Sequence[Floats], scale: Floats) -> Domain:

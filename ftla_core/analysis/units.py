@@ -6,6 +6,8 @@ from ftla_core.arrays import Floats, typical_sizes
 
 # Below this ratio between the states' spans, scaling changes little and is not suggested.
 UNLIKE_SPANS = 30.0
+# Beyond this one, a no is put down to the units, and scales are tried unasked.
+HOPELESS_SPANS = 1e4
 
 
 def suggested_scale(points: Floats) -> Floats:

@@ -91,7 +91,9 @@ def _domain(ranges: dict[str, tuple[float, float]], flow: Field) -> dict[str, An
     domain: dict[str, Any] = {"box": {name: (*ends, count) for name, ends in ranges.items()}}
     if count ** len(ranges) > (most := affordable_points(flow, DEFAULT_POINTS)):
         domain["sobol"] = most
-    if are_unlike(scale := suggested_scale(np.array(list(ranges.values())).T)):
+    ends = np.array(list(ranges.values())).T
+    # At least a tenth of its size, as a state may happen not to move on this one orbit.
+    if are_unlike(scale := suggested_scale(np.vstack([ends, 0.9 * ends]))):
         domain["scale"] = dict(zip(ranges, scale.tolist(), strict=True))
     return domain
 

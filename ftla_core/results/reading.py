@@ -169,6 +169,8 @@ def _results(root: _Group, study: Study) -> Results:
 
 
 def _domain(root: _Group, study: Study, given: Domain) -> Domain:
+    if (scale := root.optional("chosen_scale", "n")) is not None:
+        given = replace(given, scale=scale, scale_was_chosen=True)
     if not (study.domain.orbit or study.domain.on_manifold):
         root.sizes["points"] = len(given.points)
         return replace(given, points=root.floats("spectra/points", "points", "n"))
@@ -177,7 +179,16 @@ def _domain(root: _Group, study: Study, given: Domain) -> Domain:
     spans = root.counts("tracks/spans", "points", 2, below=len(knots) + 1)
     tracks = Tracks(points / given.scale, knots, spans, root.floats("tracks/origins", "points"))
     left_out = root.counts("left_out") if "left_out" in root else 0
-    return Domain(points, given.scale, None, None, tracks, bool(study.domain.orbit), left_out)
+    return Domain(
+        points,
+        given.scale,
+        None,
+        None,
+        tracks,
+        bool(study.domain.orbit),
+        left_out,
+        scale is not None,
+    )
 
 
 def _spectra(group: _Group, problem: Problem) -> Spectra:

@@ -49,6 +49,7 @@ def tree_of(study: Study, results: Results | None) -> dict[str, Any]:
         "diagnosis": _picked(analysis.diagnosis, _DIAGNOSIS),
         "evidence": _picked(evidence, "noise divergence_error greatest_growth laws"),
         "tracks": _picked(evidence.domain.tracks, "knots spans origins"),
+        "chosen_scale": evidence.domain.scale if evidence.domain.scale_was_chosen else None,
         "left_out": evidence.domain.left_out or None,
         "splittings": {str(k): _survey(s) for k, s in enumerate(evidence.surveys.values())},
         "curves": _picked(analysis.curves, _CURVES),
