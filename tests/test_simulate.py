@@ -80,7 +80,16 @@ def test_a_model_becomes_a_study_with_the_box_around_its_orbit(ode):
 
 
 @pytest.mark.parametrize(
-    "text", ["x'=0", "x'=-x\ny'=-y", "x'=x^2\ny'=1\nx(0)=1", "x'=ln(x)\ny'=t", "x'=1e300*x\nx(0)=1"]
+    "text",
+    [
+        "x'=0",
+        "x'=-x\ny'=-y",
+        "x'=x^2\ny'=1\nx(0)=1",
+        "x'=ln(x)\ny'=t",
+        "x'=1e300*x\nx(0)=1",
+        "x'=1e-323\ny'=0\nz'=1-z",
+        "x'=-x\ny'=0\nx(0)=1e-320",
+    ],
 )
 def test_any_orbit_gives_a_domain_and_a_verdict(ode, text):
     assert strict_json(ftla("analyze", ode(text), "--json").stdout)["diagnosis"]["reason"]

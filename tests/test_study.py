@@ -53,6 +53,38 @@ def test_a_study_survives_a_save(name, equations, parameters):
         assert Study.from_toml(study.to_toml()) == study
 
 
+POSITIVE = st.floats(1e-300, 1e300)
+RANGES = st.tuples(st.floats(0, 1), st.floats(2, 1e300), st.integers(2, 99))
+ROWS = st.lists(st.tuples(NUMBERS, NUMBERS), min_size=1, max_size=3)
+STATES = st.sampled_from(["x1", "x2", "x'", "θ"])
+DOMAINS = st.one_of(
+    st.fixed_dictionaries({"points": ROWS, "on_manifold": st.booleans()}),
+    st.fixed_dictionaries({"orbit": st.just(True) | RANGES}),
+    st.fixed_dictionaries(
+        {
+            "box": st.dictionaries(STATES, NUMBERS | RANGES),
+            "scale": st.dictionaries(STATES, POSITIVE),
+        }
+    ),
+)
+MANIFOLDS = st.fixed_dictionaries(
+    {},
+    optional={
+        "method": st.sampled_from(["ftla", "csp", "qssa"]),
+        "refinements": st.integers(1, 3),
+        "at": ROWS,
+        "t_backward": POSITIVE,
+    },
+)
+
+
+@given(DOMAINS, MANIFOLDS, st.dictionaries(STATES, NUMBERS))
+def test_every_kind_of_domain_and_setting_survives_a_save(domain, manifold, initial):
+    emptied = Study.load(FORMAT_1).with_changes(domain=None, manifold=None, initial=None)
+    study = emptied.with_changes(domain=domain, manifold=manifold, initial=initial)
+    assert Study.from_toml(study.to_toml()) == study
+
+
 def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
     path = tmp_path / "study.toml"
     example("saddle").save(path)

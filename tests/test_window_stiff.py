@@ -78,6 +78,16 @@ def test_the_stretch_its_spectrum_and_the_way_back_to_a_grid(user):
     assert 1.5 < document.study.domain.box["x"][0] < document.study.domain.box["x"][1] < 2.2
 
 
+def test_a_reduced_model_with_no_manifold_is_refused_in_place(user):
+    user.open(example("fast-oscillation"))
+    user.show_view(orbits := user.window.orbits)
+    user.click(orbits.launch)
+    user.wait_until(lambda: orbits.topic.isVisible())
+    user.choose(orbits.topic, "Reduced model")
+    user.wait_until(lambda: "needs the center" in orbits.words.text())
+    assert not orbits.canvas.isVisible()
+
+
 def test_scales_are_suggested_and_a_box_is_brought_to_the_manifold(user):
     window, document = user.window, user.document
     user.open(

@@ -88,6 +88,9 @@ class OrbitsView(View):
 
     def follow(self) -> None:
         focus = self.document.focus
+        if not focus.launches:
+            self._runner.cancel()
+            self._asked, self.found = (), None
         self.launch.setEnabled(self.document.results is not None)
         self.clear.setEnabled(bool(focus.launches))
         self.span.display(focus.span, focus.launches[-1].span if focus.launches else None)

@@ -16,6 +16,8 @@ SLOW_TIME_CONSTANTS = 5.0
 LEAST_RATE_SHARE = 1e-10
 # A state that hardly moves still gets this share of its size on each side.
 LEAST_HALF_WIDTH = 0.02
+# Smaller values than these are no choice of units, but a state that has not yet stirred.
+LEAST_SHARE_OF_STATES, LEAST_SIZE = 1e-30, 1e-150
 
 
 def short_orbit(flow: Field, start: Floats, duration: float | None, monitor: Monitor) -> Simulation:
@@ -43,6 +45,8 @@ def ranges_around(orbit: Simulation) -> list[tuple[float, float]]:
     """Low and high for each state, in round numbers. A state keeps its sign."""
     has_escaped = orbit.status in (OrbitStatus.ESCAPED, OrbitStatus.UNDEFINED)
     states = orbit.states[np.abs(orbit.times) <= abs(orbit.times[-1]) / (1 + has_escaped)]
+    negligible = max(LEAST_SHARE_OF_STATES * np.abs(states).max(), LEAST_SIZE)
+    states = np.where(np.abs(states) < negligible, 0.0, states)
     low, high = states.min(axis=0), states.max(axis=0)
     widths = (high - low)[high > low]
     ranges = []

@@ -20,6 +20,7 @@ ABSOLUTE_SHARE = 1e-2  # of the relative tolerance times a state's size
 LEAST_FORCED_STEPS = 200
 MAX_HOPS_IN_A_ROW = 3
 SURVEY_TOLERANCE = 1e-4
+LEAST_SHARE_OF_SIZES = 1e-30  # the far end of a long chain would otherwise set the step
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -221,4 +222,4 @@ def sizes_along(flow: Field, orbit: Simulation, tolerance: float) -> Floats:
     least = np.nan_to_num(noise / forgetting, posinf=0.0).max(axis=0) / (tolerance * ABSOLUTE_SHARE)
     sizes: Floats = np.maximum(np.abs(orbit.states).max(axis=0), least * flow.scale)
     sizes[sizes == 0] = sizes[sizes > 0].min(initial=1.0)
-    return sizes
+    return sizes.clip(LEAST_SHARE_OF_SIZES * sizes.max())
