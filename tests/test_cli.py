@@ -71,8 +71,6 @@ def test_the_text_report_keeps_a_name_as_text(tmp_path):
         "Cone test",
         "fitted rate",
         "ILDM",
-        "CSP, 2 refinements",
-        "QSSA",
     ):
         assert words in text
 
@@ -130,6 +128,8 @@ def test_json_holds_the_checks_the_comparisons_and_the_curves():
     result = strict_json(ftla("analyze", example_path("davis-skodje"), "--curves").stdout)
     assert [each["label"] for each in result["alternatives"]] == [
         "ILDM",
+        "CSP, 2 refinements",
+        "QSSA",
         "FTLA, T = 0.2",
         "FTLA, T = 2",
     ]
