@@ -43,8 +43,7 @@ def _slow_span(flow: Field, state: Floats) -> float:
 
 def ranges_around(orbit: Simulation) -> list[tuple[float, float]]:
     """Low and high for each state, in round numbers. A state keeps its sign."""
-    has_escaped = orbit.status in (OrbitStatus.ESCAPED, OrbitStatus.UNDEFINED)
-    states = orbit.states[np.abs(orbit.times) <= abs(orbit.times[-1]) / (1 + has_escaped)]
+    states = orbit.states[np.abs(orbit.times) <= abs(orbit.times[-1]) / (1 + orbit.broke_down)]
     negligible = max(LEAST_SHARE_OF_STATES * np.abs(states).max(), LEAST_SIZE)
     states = np.where(np.abs(states) < negligible, 0.0, states)
     low, high = states.min(axis=0), states.max(axis=0)

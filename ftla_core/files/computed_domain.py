@@ -9,7 +9,6 @@ from ftla_core.errors import InputError
 from ftla_core.files.problem import Problem, problem_of
 from ftla_core.files.study import Study
 from ftla_core.flow.field import Field
-from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.manifold.as_domain import manifold_domain
 from ftla_core.monitor import Monitor
@@ -44,5 +43,4 @@ def _chosen_stretch(flow: Field, start: Floats, monitor: Monitor) -> Stretch:
     orbit = short_orbit(flow, start, None, monitor)
     if not orbit.times[-1]:
         raise InputError(f"initial: from this start, the orbit {orbit.status.meaning}")
-    has_failed = orbit.status in (OrbitStatus.ESCAPED, OrbitStatus.UNDEFINED)
-    return Stretch(start, 0.0, float(f"{orbit.times[-1] / (1 + has_failed):.3g}"))
+    return Stretch(start, 0.0, float(f"{orbit.times[-1] / (1 + orbit.broke_down):.3g}"))

@@ -8,8 +8,10 @@ from typing import NamedTuple
 from ftla_core.errors import InputError
 
 WESTERN = "cp1252"
-CODE_PAGES = (WESTERN, "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950")
-CODE_PAGES += ("cp1254", "cp1255", "cp1256", "cp1257", "cp874")  # type: ignore[assignment]
+CODE_PAGES = (
+    *(WESTERN, "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"),
+    *("cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+)
 SAMPLE_BYTES = 20_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -14,7 +14,6 @@ from ftla_core.files.problem import DEFAULT_POINTS, default_count, start_of, sys
 from ftla_core.files.study import Study
 from ftla_core.files.text import MODEL_SUFFIXES, read_text
 from ftla_core.flow.field import Field
-from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.model.declarations import CLOCK
 from ftla_core.monitor import Monitor
@@ -61,7 +60,7 @@ def import_model(path: Path, monitor: Monitor) -> Imported:
     ensure_kernels(monitor)
     orbit = monitor.run("Simulating", lambda: short_orbit(flow, start, model.duration, monitor))
     remark = f"The domain is the box around its orbit up to t = {orbit.times[-1]:.3g}."
-    if orbit.status in (OrbitStatus.ESCAPED, OrbitStatus.UNDEFINED):
+    if orbit.broke_down:
         remark = (
             f"At t = {orbit.times[-1]:.3g} its orbit {orbit.status.meaning}. The domain is the "
             "box around the first half."

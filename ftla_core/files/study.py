@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import PrivateAttr, ValidationError
 
-from ftla_core.errors import InputError
+from ftla_core.errors import InputError, blamed_on
 from ftla_core.files import toml_read
 from ftla_core.files.faults import describe_faults
 from ftla_core.files.schema import (
@@ -65,14 +65,12 @@ class Study(Table):
             from ftla_core.files.models import import_model
 
             return import_model(Path(path), Monitor()).study
-        try:
+        with blamed_on(path):
             text, guessed_page = read_decoded(Path(path))
             study = cls.from_toml(text)
             if guessed_page:
                 toml_read.check_guess(study.system.equations, guessed_page)
             return study
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
 
     @classmethod
     def from_toml(cls, text: str) -> Study:

@@ -34,6 +34,11 @@ class Simulation:
     pieces: list[Any] = field(repr=False)  # an interpolant for each step, of states / scale
     scale: Floats = field(repr=False)
 
+    @property
+    def broke_down(self) -> bool:
+        """Whether the orbit itself ended, and not merely the work on it."""
+        return self.status in (OrbitStatus.ESCAPED, OrbitStatus.UNDEFINED)
+
     def at(self, times: Floats) -> Floats:
         """The states (k, n) at times (k,) within the orbit."""
         from scipy.integrate import OdeSolution

@@ -22,7 +22,7 @@ from ftla_core.analysis.evidence import Evidence, failures_of
 from ftla_core.analysis.spectra import Spectra, Summary
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey
-from ftla_core.errors import InputError
+from ftla_core.errors import blamed_on
 from ftla_core.files.hdf5 import Arrays, Damaged, is_hdf5, read_arrays
 from ftla_core.files.models import import_model
 from ftla_core.files.problem import Problem, markers_of, problem_of
@@ -105,7 +105,7 @@ def load(
         return model.study, None
     if not is_hdf5(path):
         return Study.load(path), None
-    try:
+    with blamed_on(path):
         root = _Group(read_arrays(path, RESULTS_FORMAT))
         study = Study.from_toml(root.words("study"))
         if "states" not in root:
@@ -114,8 +114,6 @@ def load(
         return study, _results(
             root, Study.from_toml(root.words("analysed_study")) if earlier else study
         )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _results(root: _Group, study: Study) -> Results:
