@@ -1,6 +1,7 @@
 """An analysis with no window: from a file, to the terminal and to files."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,16 +14,19 @@ from ftla_app.export.as_json import to_json
 from ftla_app.export.as_text import print_analysis
 from ftla_app.terminal import check_target, print_notices, progress_bar
 from ftla_core import InputError, Study
-from ftla_core.errors import blamed_on
+from ftla_core.errors import ClusterError, blamed_on
 from ftla_core.files.hdf5 import is_hdf5
 from ftla_core.files.points import read_points
 from ftla_core.files.problem import system_of
 from ftla_core.files.text import read_text
-from ftla_core.monitor import Monitor
+from ftla_core.journal import Journal
+from ftla_core.monitor import Cluster, Monitor
 from ftla_core.results.reading import load
 from ftla_core.results.results import Results, compute
 from ftla_core.results.tabulation import Tabulator
 from ftla_core.results.writing import save_results
+
+JOURNAL_SUFFIX = ".unfinished"
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Wanted:
     reduced: Path | None = None
     points: Path | None = None
     threads: int | None = None
+    scheduler: str | None = None
 
 
 def run_batch(path: Path, wanted: Wanted) -> None:
@@ -41,12 +46,16 @@ def run_batch(path: Path, wanted: Wanted) -> None:
     if wanted.points:
         study = _with_points(study, path, wanted.points)
     _check_targets(path, wanted)
-    with progress_bar() as progress:
+    journal = _journal_beside(wanted.out) if wanted.out else None
+    with _cluster_at(wanted.scheduler) as cluster, progress_bar() as progress:
         monitor = Monitor(wanted.threads, progress)
+        monitor.journal, monitor.cluster = journal, cluster
         if results is None or results.analysis.study != study or not results.is_complete:
             with blamed_on(path):
                 *_, results = compute(study, None, monitor)
         faults = _write_files(results, wanted, monitor)
+    if journal and not faults:
+        journal.clear()
     # Printed even if a file failed, so that a long run is not lost.
     if wanted.as_json or wanted.curves:
         click.echo(to_json(results.analysis, wanted.curves))
@@ -54,6 +63,31 @@ def run_batch(path: Path, wanted: Wanted) -> None:
         print_analysis(results.analysis)
     if faults:
         raise click.ClickException("\n".join(faults))
+
+
+def _journal_beside(out: Path) -> Journal:
+    folder = out.with_name(out.name + JOURNAL_SUFFIX)
+    journal = Journal(folder)
+    if kept := len(journal.files()):
+        click.echo(f"Resuming: {kept:,} finished blocks were found in {folder}.", err=True)
+    return journal
+
+
+@contextlib.contextmanager
+def _cluster_at(address: str | None) -> Iterator[Cluster | None]:
+    if address is None:
+        yield None
+        return
+    from ftla_core.cluster import connected
+
+    flag = f"--scheduler {address}"
+    try:
+        with contextlib.ExitStack() as stack:
+            with blamed_on(flag):
+                cluster = stack.enter_context(connected(address))
+            yield cluster
+    except ClusterError as error:
+        raise click.ClickException(f"{flag}: {error}") from None
 
 
 def _with_points(study: Study, source: Path, table: Path) -> Study:
@@ -104,6 +138,6 @@ def _write_files(results: Results, wanted: Wanted, monitor: Monitor) -> list[str
                 write(path)
         except OSError as error:
             faults.append(f"{path} could not be written: {error.strerror or error}")
-        except InputError as error:
+        except (InputError, ClusterError) as error:
             faults.append(f"{path} was not written. {error}")
     return faults

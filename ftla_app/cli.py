@@ -93,6 +93,7 @@ def window(file: Path | None) -> None:
 @click.option("--reduced", type=FILE, metavar="NAME", help="Write NAME.csv, NAME.py and NAME.m.")
 @click.option("--points", type=FILE, metavar="FILE.csv", help="A table of points as the domain.")
 @click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Default: every core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Compute on a trusted Dask cluster.")
 def analyze(study: Path, **options: Any) -> None:
     """Run the whole analysis of a STUDY or a model, or reuse a results file. Needs no display."""
     from ftla_app.batch import Wanted, run_batch

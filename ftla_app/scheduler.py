@@ -12,11 +12,12 @@ from PySide6.QtCore import QObject, Signal
 
 from ftla_app import edits
 from ftla_app.jobs import delayed
+from ftla_app.unfinished import Unfinished
 from ftla_core import InputError, Study
+from ftla_core.analysis.spectra import Glimpse
 from ftla_core.files.problem import point_count
-from ftla_core.monitor import Monitor
 from ftla_core.results.forecast import Forecast, forecast
-from ftla_core.results.results import Results, advised, compute
+from ftla_core.results.results import Results
 
 if TYPE_CHECKING:
     from ftla_app.document import Document
@@ -32,6 +33,7 @@ COSTLY_SECONDS = 30.0
 
 class Scheduler(QObject):
     progressed = Signal(str, float)
+    glimpsed = Signal()
 
     def __init__(self, document: Document) -> None:
         super().__init__(document)
@@ -39,6 +41,7 @@ class Scheduler(QObject):
         self.stopped = False
         self.forecast: Forecast | None = None  # for a study that has not been run as it stands
         self._document, self._running_study, self._start_time = document, document.study, 0.0
+        self._unfinished: Unfinished | None = None
         self._when_parsed = self._is_live = self._is_sliding = self._may_rerun = False
         self._runner, self._forecaster = document.crew.hire(), document.crew.hire()
         self._runner.progressed.connect(self.progressed)
@@ -55,6 +58,14 @@ class Scheduler(QObject):
     def has_threads(self) -> bool:
         return self._runner.has_threads
 
+    @property
+    def glimpse(self) -> Glimpse | None:
+        """The spectra so far, until the study as it stands has results."""
+        run, document = self._unfinished, self._document
+        if run is None or (document.results and not document.out_of_date):
+            return None
+        return run.glimpse if edits.same_spectra(run.study, document.study) else None
+
     def run(self) -> None:
         document = self._document
         self._timer.stop()
@@ -68,9 +79,12 @@ class Scheduler(QObject):
         else:
             reusable = document.has_work_left and not document.out_of_date
             self._running_study, self._start_time = document.study, time.monotonic()
-            self._runner.start(
-                partial(_stages, document.study, document.results if reusable else None)
-            )
+            if not (
+                self._unfinished and edits.same_spectra(self._unfinished.study, document.study)
+            ):
+                self._unfinished = Unfinished(document.study, self.glimpsed.emit)
+            earlier = document.results if reusable else None
+            self._runner.start(partial(self._unfinished.stages, document.study, earlier))
         document.activity_changed.emit()
 
     def stop(self) -> None:
@@ -165,13 +179,7 @@ class Scheduler(QObject):
     def _ended(self, fault: Exception | None) -> None:
         is_current = edits.same_spectra(self._running_study, self._document.study)
         self.fault = fault if is_current else None
+        self._unfinished = None
         self._may_rerun = self.fault is None
         self._timer.start()  # the markers or the manifold's settings may have moved on
         self._document.activity_changed.emit()
-
-
-def _stages(study: Study, earlier: Results | None, monitor: Monitor) -> Iterator[Results]:
-    for results in compute(study, earlier, monitor):
-        yield results
-    if earlier is None:
-        yield from advised(results, monitor)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]  # doubles; NumPy's own annotations are no narrower
 Integers: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
+Arrays: TypeAlias = tuple[NDArray[Any], ...]
 
 
 def transposed(matrices: Floats) -> Floats:

@@ -32,6 +32,10 @@ class Cancelled(Exception):
     """Raise this from a progress callback to stop the computation."""
 
 
+class ClusterError(Exception):
+    """A cluster that does not answer, or that failed during a run."""
+
+
 @contextlib.contextmanager
 def blamed_on(place: object) -> Iterator[None]:
     """Puts a file or a key before the message of any `InputError`."""

@@ -107,7 +107,8 @@ def _spectra(subject: Subject, monitor: Monitor) -> Iterator[str]:
     )
     bounds = rates.spectrum_bounds(subject.diagnosis)
     yield _figure(
-        rates.with_markers(subject, found, rates.rate_plots(subject, found), bounds), "Spectra"
+        rates.with_markers(subject, found, rates.rate_plots(subject.theme, found), bounds),
+        "Spectra",
     )
     if len(subject.names) > 1 and len(spectra.points) > 1:
         across, up = varying_first(spectra.points)[:2]
@@ -125,7 +126,7 @@ def _subspaces(subject: Subject) -> Iterator[str]:
         found = rates.subspace_rates(subject)
         yield "<h2>Timescales</h2>"
         yield _figure(
-            rates.with_markers(subject, found, rates.rate_plots(subject, found), bounds),
+            rates.with_markers(subject, found, rates.rate_plots(subject.theme, found), bounds),
             "Timescales",
         )
     yield "<h2>Splitting</h2>"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ftla_app.colours import GAP, GROUP_NAMES
+from ftla_app.colours import GAP, GROUP_NAMES, Theme
 from ftla_app.figures.axis import Axis
 from ftla_app.figures.plot import (
     GROUP_DASHES,
@@ -24,13 +24,16 @@ from ftla_app.figures.plot import (
 from ftla_app.figures.subject import Subject
 from ftla_core import Diagnosis
 from ftla_core.analysis.envelope import Envelope, Extreme
+from ftla_core.analysis.spectra import Glimpse
 from ftla_core.analysis.split import DIRECTION_NAMES, DIRECTION_SIGNS, Split
-from ftla_core.arrays import Floats, Integers
+from ftla_core.arrays import Floats, Integers, even_indices
 
 # Start-up transients can be many times the settled rates, and would flatten the gap.
 MOST_HEADROOM = 1.6
 # With many states, only the two edges of each group's band are bold.
 MAX_BOLD_EXPONENTS = 12
+SPECTRUM_TITLES = "Forward exponents μ⁺", "Backward exponents μ⁻"
+MOST_GLIMPSED_POINTS = 48
 SYMBOLS = {"alpha": "α", "beta": "β", "sigma": "σ", "nu": "ν"}
 GAP_OPACITY, DIMMING = 0.13, 0.22
 
@@ -63,7 +66,7 @@ class Bounds:
 def spectrum_rates(subject: Subject) -> Rates:
     results, spectra, probe = subject.results, subject.analysis.spectra, subject.probe
     return Rates(
-        ("Forward exponents μ⁺", "Backward exponents μ⁻"),
+        SPECTRUM_TITLES,
         spectra.times,
         results.drawn,
         results.exponents,
@@ -108,7 +111,7 @@ def subspace_bounds(diagnosis: Diagnosis) -> Bounds | None:
     )
 
 
-def rate_plots(subject: Subject, rates: Rates) -> list[Plot]:
+def rate_plots(theme: Theme, rates: Rates) -> list[Plot]:
     """The curves alone, without the markers."""
     plots, end, reach = [], float(rates.times[-1]), 1.06 * _reach(rates)
     groups = rates.split.groups() if rates.split else (slice(0), slice(None), slice(0))
@@ -116,15 +119,26 @@ def rate_plots(subject: Subject, rates: Rates) -> list[Plot]:
         layers = [
             layer
             for group, positions in enumerate(groups)
-            for layer in _group_layers(subject, rates, direction, group, positions)
+            for layer in _group_layers(theme, rates, direction, group, positions)
         ]
         if rates.selected is not None:
             chosen = rates.selected[direction].T
-            layers.append(halo(rates.times, chosen, subject.theme.text))
+            layers.append(halo(rates.times, chosen, theme.text))
         x = Axis(f"{name.capitalize()} time T", -0.03 * end, 1.03 * end)
         y = Axis("Exponent (1/time)" * (not direction), -reach, reach)
         plots.append(Plot(x, y, layers, rates.titles[direction]))
     return plots
+
+
+def glimpse_plots(theme: Theme, glimpse: Glimpse) -> list[Plot]:
+    """The spectra so far. No curve can be picked, as its point has no results yet."""
+    some = even_indices(len(glimpse.exponents), MOST_GLIMPSED_POINTS)
+    exponents = np.stack([glimpse.exponents[k] for k in some], axis=1)
+    rates = Rates(SPECTRUM_TITLES, glimpse.times, some, exponents, glimpse.envelope, None, None)
+    return [
+        replace(plot, layers=[replace(layer, picks=None) for layer in plot.layers])
+        for plot in rate_plots(theme, rates)
+    ]
 
 
 def with_overlays(subject: Subject, plots: list[Plot], eigenvalues: bool, qr: bool) -> list[Plot]:
@@ -221,12 +235,12 @@ def _as_curves(exponents: Floats) -> Floats:
 
 
 def _group_layers(
-    subject: Subject, rates: Rates, direction: int, group: int, positions: slice
+    theme: Theme, rates: Rates, direction: int, group: int, positions: slice
 ) -> Iterator[Layer]:
     exponents, times = rates.exponents[direction, ..., positions], rates.times
     if not exponents.shape[2]:
         return
-    colour = subject.theme.groups[group] if rates.split else subject.theme.muted
+    colour = theme.groups[group] if rates.split else theme.muted
     values, picks = _as_curves(exponents), Picks(np.repeat(rates.points, exponents.shape[2]))
     opacity = max(0.12, min(0.8, 12 / max(len(values), 1)))
     yield Curves(

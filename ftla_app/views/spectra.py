@@ -11,6 +11,7 @@ from ftla_app.figures.rates import (
 )
 from ftla_app.figures.subject import Subject
 from ftla_app.views.base import View
+from ftla_app.views.filling import FillingSpectra
 from ftla_app.views.rate_plots import RatePlots
 from ftla_app.widgets import Text, check_box, row_of
 
@@ -41,6 +42,21 @@ class SpectraView(View):
         self.body.addWidget(self.canvas, 1)
         self.body.addLayout(row_of("Compare with", self.eigenvalues, self.plain_qr, None))
         self.body.addWidget(self.caption)
+        self.filling = FillingSpectra(document)
+        self._pages.addWidget(self.filling)
+        document.runs.glimpsed.connect(self.refresh)
+
+    @property
+    def has_picture(self) -> bool:
+        return super().has_picture and self.document.runs.glimpse is None
+
+    def refresh(self) -> None:
+        if (glimpse := self.document.runs.glimpse) is None:
+            super().refresh()
+        elif self.isVisible():
+            self.filling.present(glimpse)
+            self._pages.setCurrentWidget(self.filling)
+            self.notice.say("")
 
     def depends_on(self) -> object:
         return self.document.diagnosis and self.document.diagnosis.split
@@ -64,7 +80,7 @@ class SpectraView(View):
         )
 
     def _plots(self, subject: Subject) -> list[Plot]:
-        plots = rate_plots(subject, spectrum_rates(subject))
+        plots = rate_plots(subject.theme, spectrum_rates(subject))
         return with_overlays(
             subject, plots, self.eigenvalues.isChecked(), self.plain_qr.isChecked()
         )

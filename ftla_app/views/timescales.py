@@ -42,7 +42,7 @@ class TimescalesView(SplitBase):
 
     def draw(self, subject: Subject) -> None:
         rates = subspace_rates(subject)
-        self.canvas.show_rates(subject, rates, rate_plots(subject, rates))
+        self.canvas.show_rates(subject, rates, rate_plots(subject.theme, rates))
 
     def follow(self) -> None:
         if self.has_picture:
@@ -53,7 +53,7 @@ class TimescalesView(SplitBase):
 
     def picture(self, subject: Subject) -> list[Plot]:
         rates = subspace_rates(subject)
-        plots = self.canvas.zoomed(rate_plots(subject, rates))
+        plots = self.canvas.zoomed(rate_plots(subject.theme, rates))
         return with_markers(subject, rates, plots, subspace_bounds(self._fitting_diagnosis()))
 
     def _fitting_diagnosis(self) -> Diagnosis:

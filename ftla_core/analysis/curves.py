@@ -5,10 +5,11 @@ from types import MappingProxyType
 
 import numpy as np
 
+from ftla_core.analysis.blocks import blocks_of
 from ftla_core.analysis.convergence import Convergence, subspace_distances
-from ftla_core.analysis.spectra import Spectra, tasks_for
+from ftla_core.analysis.spectra import Spectra
 from ftla_core.analysis.split import DIRECTION_SIGNS, Split
-from ftla_core.analysis.splitting import subspace_rates
+from ftla_core.analysis.splitting_block import subspace_rates
 from ftla_core.analysis.subspaces import Splitting
 from ftla_core.arrays import Floats, Integers, freeze
 from ftla_core.flow.orbits import Accuracy, follow
@@ -46,12 +47,13 @@ def follow_closely(
             orbits = spectra.orbits_of(some, monitor, ("right", "turn"))
             forward, backward = (side.right for side in orbits)
             splitting = Splitting.of(forward[:, -1], backward[:, -1], split)
-            rates = subspace_rates(orbits, splitting, times, monitor)
-            found |= {"subspace_forward": rates[0], "subspace_backward": -rates[1]}
+            rates = subspace_rates(orbits, [splitting], times, monitor)
+            found |= {"subspace_forward": rates[0][:, 0], "subspace_backward": -rates[1][:, 0]}
             found |= subspace_distances(forward, backward, split)
         return found
 
-    tasks = tasks_for(indices, len(times) * flow.dimension**2, monitor) or [indices]
+    blocks = blocks_of(len(indices), len(times) * flow.dimension**2, monitor, chunks=1)
+    tasks = [indices[here] for here in blocks] or [indices]
     parts = list(monitor.map("Convergence", work, tasks))
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     freeze(indices, *arrays.values())

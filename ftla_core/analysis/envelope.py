@@ -5,7 +5,6 @@ A *signed rate* is μ⁺ forward and -μ⁻ backward. Both ascend, and both are 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +16,13 @@ from ftla_core.arrays import Floats, Integers
 
 def signed_rates(growth: Floats, times: Floats, direction: int) -> Floats:
     """Signed rates (..., samples, n) from ln σ (..., samples, n) in ascending order."""
-    return growth / times[:, None] if direction == FORWARD else growth[..., ::-1] / -times[:, None]
+    samples, n = growth.shape[-2:]
+    # As long rows, since NumPy is slow over a short last axis.
+    rows, divisors = growth.reshape(-1, samples * n), np.repeat(times, n)
+    if direction != FORWARD:
+        reversal = np.arange(samples * n).reshape(samples, n)[:, ::-1].ravel()
+        rows, divisors = rows.take(reversal, axis=1, mode="clip"), -divisors
+    return (rows / divisors).reshape(growth.shape)
 
 
 class Extreme(NamedTuple):
@@ -49,26 +54,21 @@ class Envelope:
         nowhere = np.zeros(shape, dtype=np.int64)
         return cls(np.full(shape, np.inf), np.full(shape, -np.inf), nowhere, nowhere.copy())
 
-    @classmethod
-    def of(cls, rates: Sequence[Floats], indices: Sequence[Integers]) -> Envelope:
-        """From each direction's finite rates (points, samples, n) and those points' indices."""
-        envelope = cls.empty(*rates[0].shape[1:])
-        for direction, (values, points) in enumerate(zip(rates, indices, strict=True)):
-            if len(points):
-                least, greatest = values.argmin(axis=0), values.argmax(axis=0)
-                envelope.low[direction] = np.take_along_axis(values, least[None], 0)[0]
-                envelope.high[direction] = np.take_along_axis(values, greatest[None], 0)[0]
-                envelope.low_point[direction] = points[least]
-                envelope.high_point[direction] = points[greatest]
-        return envelope
+    def widen(self, direction: int, rates: Floats, points: Integers) -> None:
+        """Take in these points' rates (points, samples, n). A negative index leaves one out."""
+        from ftla_core.flow.extremes_kernel import widen
 
-    def merged(self, other: Envelope) -> Envelope:
+        table = np.ascontiguousarray(rates).reshape(len(rates), -1)
+        widen(table, points, *(side[direction].reshape(-1) for side in vars(self).values()))
+
+    def merged(self, other: Envelope, points: Integers) -> Envelope:
+        """With the envelope of a block, which counts its own `points` from 0."""
         lower, higher = other.low < self.low, other.high > self.high
         return Envelope(
             np.where(lower, other.low, self.low),
             np.where(higher, other.high, self.high),
-            np.where(lower, other.low_point, self.low_point),
-            np.where(higher, other.high_point, self.high_point),
+            np.where(lower, points[other.low_point], self.low_point),
+            np.where(higher, points[other.high_point], self.high_point),
         )
 
     @property

@@ -1,6 +1,7 @@
 """Everything that a verdict needs and that takes integration. Markers are then judged at once."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -70,15 +71,12 @@ def gather_evidence(
         horizon = 2 * t_s
     is_free = t_bar is None and horizon > max(t_c, 2 * t_s) and flow.tracks is None
     effort = CHOSEN_HORIZON_EFFORT if is_free else FULL_EFFORT
-    spectra = compute_spectra(
-        flow, domain.points, sample_times(horizon, samples), monitor, extent=True, effort=effort
-    )
+    spectra_at = partial(compute_spectra, flow, domain.points, extent=True, watched=True)
+    spectra = spectra_at(sample_times(horizon, samples), monitor, effort=effort)
     shorter = SAFE_SHARE_OF_REACH * first_failure(spectra, HOPELESS_SHARE * horizon)
     if t_bar is None and max(t_s, t_c) < shorter < horizon:
         # The pilot did not include the point that fails first.
-        spectra = compute_spectra(
-            flow, domain.points, sample_times(shorter, samples), monitor, extent=True
-        )
+        spectra = spectra_at(sample_times(shorter, samples), monitor)
     splits = list(dict.fromkeys(([split] if split else []) + possible_splits(spectra)))
     surveys = survey_splittings(spectra, domain, splits[:MAX_SURVEYED_SPLITS], monitor)
     return Evidence(

@@ -5,39 +5,37 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ftla_core.analysis.envelope import Envelope, signed_rates
+from ftla_core.analysis.blocks import CHUNKS_PER_BLOCK, blocks_of
+from ftla_core.analysis.envelope import Envelope
+from ftla_core.analysis.spectra_block import SpectraBlock, SpectraWork, Summary
 from ftla_core.analysis.split import BACKWARD, DIRECTION_SIGNS, FORWARD
 from ftla_core.arrays import Floats, Integers, freeze, transposed
 from ftla_core.errors import InputError
-from ftla_core.flow.checked import FULL_EFFORT, RUNGS, Effort, follow_at, follow_checked
+from ftla_core.flow.checked import FULL_EFFORT, Effort, follow_at
 from ftla_core.flow.field import Field
-from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.orbits import Extra, Orbits
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.model.system import System
 from ftla_core.monitor import Monitor, Progress
 
-# A task's vectors fit in this many numbers, so that they stay in the processor's cache.
-TASK_NUMBERS = 250_000
 # Above this many exponents, a domain keeps its envelope and recomputes curves when asked.
 MAX_KEPT_EXPONENTS = 20_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Summary:
-    """One row a point for each direction: arrays (direction, points, ...)."""
+class Glimpse(NamedTuple):
+    """The spectra of a domain so far."""
 
-    status: Integers
-    reach: Floats  # how long the orbit could be followed
-    rungs: Integers  # which accuracy confirmed it
-    final: Floats  # (direction, points, n): signed rates at the last time
-    step_error: Floats  # a bound on what the steps added to any ln σ, before magnification
-    mean_divergence: Floats  # over the whole time; the signed rates must sum to it
+    times: Floats
+    done: int  # points
+    total: int
+    envelope: Envelope
+    exponents: tuple[Floats, ...]  # (direction, times, n) for one point of each block
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,12 +98,8 @@ class Spectra:
         self, indices: Integers, monitor: Monitor, extras: Sequence[Extra]
     ) -> tuple[Orbits, Orbits]:
         """The forward and backward orbits of complete points again, with more recorded."""
-        starts = self.points[indices] / self.flow.scale
-        forward, backward = (
-            follow_at(self.flow, starts, sign, self.times, rungs[indices], monitor, extras)
-            for sign, rungs in zip(DIRECTION_SIGNS, self.summary.rungs, strict=True)
-        )
-        return forward, backward
+        points, rungs = self.points[indices], self.summary.rungs[:, indices]
+        return both_ways(self.flow, points, self.times, rungs, monitor, extras)
 
     @cached_property
     def _exponents(self) -> Floats:
@@ -118,6 +112,22 @@ class Spectra:
         if self.kept_vectors is not None:
             return transposed(self.kept_vectors)
         return compute_spectra(self.flow, self.points, self.times, Monitor(), vectors=True)._vectors
+
+
+def both_ways(
+    flow: Field,
+    points: Floats,
+    times: Floats,
+    rungs: Integers,
+    monitor: Monitor,
+    extras: Sequence[Extra],
+) -> tuple[Orbits, Orbits]:
+    """The orbits of points in the user's units, at the accuracies `rungs` (direction, points)."""
+    forward, backward = (
+        follow_at(flow, points / flow.scale, sign, times, each, monitor, extras)
+        for sign, each in zip(DIRECTION_SIGNS, rungs, strict=True)
+    )
+    return forward, backward
 
 
 def spectra(
@@ -170,13 +180,6 @@ def _finite_array(name: str, value: ArrayLike) -> Floats:
     return array
 
 
-def tasks_for(indices: Integers, numbers_per_point: int, monitor: Monitor) -> list[Integers]:
-    """The indices in runs of whole blocks: small enough for the cache, and several a thread."""
-    shared = -(-len(indices) // (4 * monitor.threads * WIDTH))
-    size = WIDTH * max(1, min(TASK_NUMBERS // (numbers_per_point * WIDTH), shared))
-    return [indices[start : start + size] for start in range(0, len(indices), size)]
-
-
 def compute_spectra(
     flow: Field,
     points: Floats,
@@ -187,73 +190,39 @@ def compute_spectra(
     vectors: bool = False,
     for_verdict: bool = True,
     extent: bool = False,
+    watched: bool = False,
     effort: Effort = FULL_EFFORT,
     stage: str = "Spectra",
 ) -> Spectra:
     """The spectra at checked points in the user's units.
 
     `keep` keeps the curves at any size. The envelope is left empty unless `for_verdict`, and
-    `extent` records how far the orbits go.
+    `extent` records how far the orbits go. If `watched`, the monitor is shown each `Glimpse`.
     """
     (count, n), samples = points.shape, len(times)
-    rows = (2, count)
-    summary = Summary(
-        status=np.empty(rows, np.int64),
-        reach=np.empty(rows),
-        rungs=np.empty(rows, np.int64),
-        final=np.empty((*rows, n)),
-        step_error=np.empty(rows),
-        mean_divergence=np.empty(rows),
-    )
     keep = keep or 2 * count * samples * n <= MAX_KEPT_EXPONENTS
-    exponents = np.empty((*rows, samples, n)) if keep else None
-    by_rows = np.empty((*rows, samples, n, n)) if vectors else None
-    wanted: dict[Extra, bool] = {"divergence": True, "right": vectors, "states": extent}
-    extras = [extra for extra, is_wanted in wanted.items() if is_wanted]
-    corners: list[Floats] = [points.min(axis=0), points.max(axis=0)] if extent else []
-
-    def work(indices: Integers) -> Envelope:
-        here = slice(indices[0], indices[-1] + 1)
-        starts, lasting_rates, lasting = points[here] / flow.scale, [], []
-        for direction, sign in enumerate(DIRECTION_SIGNS):
-            right = (
-                None if by_rows is None else by_rows[direction, here].reshape(-1, samples, n * n)
-            )
-            orbits, rungs = follow_checked(
-                flow, starts, sign, times, monitor, extras, effort, right
-            )
-            rates = signed_rates(orbits.growth, times, direction)
-            _summarize(summary, (direction, here), orbits, rungs, rates, sign * times[-1])
-            if exponents is not None:
-                np.multiply(rates, sign, out=exponents[direction, here])
-            ok = orbits.status == OrbitStatus.OK
-            if right is not None and not ok.all():
-                right[np.isnan(rates[..., 0])] = np.nan
-            if extent and len(visited := orbits.records.states[~np.isnan(rates[..., 0])]):
-                corners.extend([visited.min(axis=0) * flow.scale, visited.max(axis=0) * flow.scale])
-            lasting_rates.append(rates if ok.all() else rates[ok])
-            lasting.append(indices[ok])
-        return Envelope.of(lasting_rates, lasting) if for_verdict else Envelope.empty(samples, n)
-
-    envelope = Envelope.empty(samples, n)
-    for part in monitor.map(stage, work, tasks_for(np.arange(count), samples * n * n, monitor)):
-        envelope = envelope.merged(part)
+    summary = Summary.blank(count, n)
+    box = np.array([points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)])
+    exponents = np.empty((2, count, samples, n)) if keep else None
+    by_rows = np.empty((2, count, samples, n, n)) if vectors else None
+    work = SpectraWork(flow, times, effort, keep, vectors, for_verdict, extent, monitor)
+    blocks = blocks_of(count, samples * n * n, monitor, 1 if vectors else CHUNKS_PER_BLOCK)
+    so_far = Glimpse(times, 0, count, Envelope.empty(samples, n), ())
+    outcomes = monitor.map_blocks(stage, work, [points[here] for here in blocks])
+    for block, here in zip(map(SpectraBlock.of, outcomes), blocks, strict=True):
+        for name, part in vars(block.summary).items():
+            getattr(summary, name)[:, here] = part
+        if exponents is not None:
+            exponents[:, here] = block.exponents
+        if by_rows is not None:
+            by_rows[:, here] = block.vectors.reshape(2, -1, samples, n, n)
+        low, high = block.extent * flow.scale
+        box[:] = np.minimum(box[0], low), np.maximum(box[1], high)
+        envelope = so_far.envelope.merged(block.envelope, np.arange(here.start, here.stop))
+        so_far = so_far._replace(done=here.stop, envelope=envelope)
+        if watched and monitor.watch:
+            so_far = so_far._replace(exponents=(*so_far.exponents, block.exponents[:, 0].copy()))
+            monitor.watch(so_far)
     freeze(points, times, exponents, by_rows, *vars(summary).values())
-    box = np.array([np.min(corners, axis=0), np.max(corners, axis=0)]) if extent else None
-    return Spectra(points, times, flow, summary, envelope, box, exponents, by_rows)
-
-
-def _summarize(
-    summary: Summary,
-    place: tuple[int, slice],
-    orbits: Orbits,
-    rungs: Integers,
-    rates: Floats,
-    signed_time: float,
-) -> None:
-    summary.status[place] = orbits.status
-    summary.reach[place] = orbits.reach
-    summary.rungs[place] = rungs
-    summary.final[place] = rates[:, -1]
-    summary.step_error[place] = orbits.steps * np.array([r.tolerance for r in RUNGS])[rungs]
-    summary.mean_divergence[place] = orbits.records.divergence[:, -1, 0] / signed_time
+    reached = box if extent else None
+    return Spectra(points, times, flow, summary, so_far.envelope, reached, exponents, by_rows)

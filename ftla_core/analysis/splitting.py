@@ -6,18 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from ftla_core.analysis.blocks import blocks_of
 from ftla_core.analysis.continuity import Continuity, check_continuity
 from ftla_core.analysis.domain import Domain
-from ftla_core.analysis.envelope import Envelope, signed_rates
-from ftla_core.analysis.spectra import Spectra, tasks_for
-from ftla_core.analysis.split import BACKWARD, FORWARD, Split
-from ftla_core.analysis.subspaces import Splitting, center_normals, least_angle
-from ftla_core.arrays import Floats, Integers, finite_rows, freeze, spread_indices, transposed
-from ftla_core.flow.orbits import Orbits, subspace_growth
+from ftla_core.analysis.envelope import Envelope
+from ftla_core.analysis.spectra import Spectra
+from ftla_core.analysis.split import Split
+from ftla_core.analysis.splitting_block import SplittingBlock, SplittingWork
+from ftla_core.analysis.subspaces import Splitting
+from ftla_core.arrays import Floats, Integers, freeze, spread_indices
 from ftla_core.monitor import Monitor
 
-# Subspaces closer than this, in radians, are not told apart by vectors of our accuracy.
-LEAST_TRANSVERSE_ANGLE = 1e-8
 SHARE_POINTS = 64
 
 
@@ -57,29 +56,16 @@ def survey_splittings(
     bases = np.full((len(splits), count, n, n), np.nan)
     angles = np.full((len(splits), count, 3), np.nan)
     degenerate = np.zeros((len(splits), count), dtype=bool)
-
-    def work(indices: Integers) -> list[Envelope]:
-        orbits = spectra.orbits_of(indices, monitor, ("right", "turn"))
-        forward, backward = (side.right[:, -1] for side in orbits)
-        parts = []
-        for k, split in enumerate(splits):
-            splitting = Splitting.of(forward, backward, split)
-            bases[k, indices], angles[k, indices] = splitting.columns(), splitting.angles()
-            normals = center_normals(forward, backward, split)
-            between_normals = least_angle(
-                normals[..., : split.stable], normals[..., split.stable :]
-            )
-            least = np.fmin(np.fmin.reduce(angles[k, indices], axis=1), between_normals)
-            rates = subspace_rates(orbits, splitting, spectra.times, monitor)
-            sound = (least > LEAST_TRANSVERSE_ANGLE) & finite_rows(np.swapaxes(rates, 0, 1))
-            degenerate[k, indices] = ~sound
-            parts.append(Envelope.of(list(rates[:, sound]), [indices[sound]] * 2))
-        return parts
-
     envelopes = [Envelope.empty(samples, n) for _ in splits]
-    tasks = tasks_for(spectra.complete, samples * n * n, monitor) if splits else []
-    for parts in monitor.map("Splitting", work, tasks):
-        envelopes = [whole.merged(part) for whole, part in zip(envelopes, parts, strict=True)]
+    blocks = blocks_of(len(spectra.complete) if splits else 0, samples * n * n, monitor)
+    members = [spectra.complete[here] for here in blocks]
+    tasks = [(spectra.points[some], spectra.summary.rungs[:, some]) for some in members]
+    work = SplittingWork(spectra.flow, spectra.times, tuple(splits), monitor)
+    outcomes = monitor.map_blocks("Splitting", work, tasks)
+    for block, some in zip(map(SplittingBlock.of, outcomes), members, strict=True):
+        bases[:, some], angles[:, some], degenerate[:, some] = block[:3]
+        envelopes = [a.merged(b, some) for a, b in zip(envelopes, block.envelopes, strict=True)]
+    del tasks
     np.degrees(angles, out=angles)
     freeze(bases, angles)
     return [
@@ -101,38 +87,3 @@ def _shares(bases: Floats, usable: Integers, split: Split) -> Floats:
         return np.full((sum(split), 3), np.nan)
     some = bases[usable[spread_indices(len(usable), SHARE_POINTS)]]
     return np.asarray(np.median(Splitting.from_columns(some, split).participation(), axis=0))
-
-
-def subspace_rates(
-    orbits: tuple[Orbits, Orbits], splitting: Splitting, times: Floats, monitor: Monitor
-) -> Floats:
-    """Signed rates (direction, points, samples, n) from the singular values of Φ(±t) E.
-
-    They are grouped as Eˢ, Eᶜ, Eᵘ, and ascend within each group.
-    """
-    rates = []
-    for direction, in_order_of_growth in ((FORWARD, splitting[:]), (BACKWARD, splitting[::-1])):
-        side = orbits[direction]
-        coefficients = _triangular_coefficients(side.right[:, -1], in_order_of_growth)
-        sizes = tuple(basis.shape[-1] for basis in in_order_of_growth)
-        growth = subspace_growth(side, coefficients, sizes, monitor)
-        rates.append(signed_rates(growth, times, direction))
-    return np.stack(rates)
-
-
-def _triangular_coefficients(vectors: Floats, bases: Sequence[Floats]) -> Floats:
-    """Upper triangular C (points, n, n) such that the column groups of V C span the bases.
-
-    Each subspace lies in the span of the vectors up to its own last position. The zeros that
-    say so must be exact, which is why they are set and not computed.
-    """
-    coefficients = np.zeros(vectors.shape)
-    end = 0
-    for basis in bases:
-        start, end = end, end + basis.shape[-1]
-        if start < end:
-            inside = transposed(vectors[..., :end]) @ basis
-            # An RQ factorization: QR with rows and columns reversed.
-            upper = np.asarray(np.linalg.qr(transposed(inside[:, ::-1]), mode="r"))
-            coefficients[:, :end, start:end] = transposed(upper)[:, ::-1, ::-1]
-    return coefficients

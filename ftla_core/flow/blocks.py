@@ -1,26 +1,41 @@
 """Moves data between arrays with a row a point and blocks with a lane a point."""
 
 from ftla_core.arrays import Floats
-from ftla_core.flow.compiling import routine
-from ftla_core.flow.lanes import Rows
+from ftla_core.flow.compiling import inlined, routine
+from ftla_core.flow.lanes import Pointer, Rows, pointer_to
 from ftla_core.flow.layout import WIDTH
 
 
-@routine
+@inlined
 def gather(block: Rows, source: Floats, first: int, sample: int) -> None:
     """block[i, lane] = source[first + lane, sample, i]. Spare lanes repeat the last point."""
-    for lane in range(WIDTH):
-        point = min(first + lane, source.shape[0] - 1)
-        for i in range(source.shape[2]):
-            block[i, lane] = source[point, sample, i]
+    count, samples, width = source.shape
+    start = (first * samples + sample) * width
+    _gather(block, pointer_to(source), start, samples * width, width, count - first)
 
 
 @routine
+def _gather(block: Rows, source: Pointer, start: int, stride: int, width: int, count: int) -> None:
+    for lane in range(WIDTH):
+        row = start + min(lane, count - 1) * stride
+        for i in range(width):
+            block[i, lane] = source[row + i]
+
+
+@inlined
 def scatter(target: Floats, block: Rows, first: int, sample: int) -> None:
     """target[first + lane, sample, i] = block[i, lane]. An empty target takes nothing."""
-    for lane in range(min(WIDTH, target.shape[0] - first)):
-        for i in range(target.shape[2]):
-            target[first + lane, sample, i] = block[i, lane]
+    count, samples, width = target.shape
+    if count:
+        start = (first * samples + sample) * width
+        _scatter(pointer_to(target), block, start, samples * width, width, count - first)
+
+
+@routine
+def _scatter(target: Pointer, block: Rows, start: int, stride: int, width: int, count: int) -> None:
+    for lane in range(min(WIDTH, count)):
+        for i in range(width):
+            target[start + lane * stride + i] = block[i, lane]
 
 
 @routine

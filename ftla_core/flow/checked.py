@@ -58,12 +58,11 @@ def follow_checked(
     monitor: Monitor,
     extras: Sequence[Extra] = (),
     effort: Effort = FULL_EFFORT,
-    right: Floats | None = None,
 ) -> tuple[Orbits, Integers]:
     """The orbits, and for each the index in RUNGS of the accuracy that gave it."""
     norms = row_sum_norms(field.evaluate(points)[1])
     rungs = np.where(norms * times[-1] / len(times) > SPARSE_GROWTH, SPARSE, DENSE)
-    orbits = follow_at(field, points, direction, times, rungs, monitor, extras, effort, right)
+    orbits = follow_at(field, points, direction, times, rungs, monitor, extras, effort)
 
     def rerun(which: Integers, rung: int) -> Orbits:
         rungs[which] = rung
@@ -104,16 +103,15 @@ def follow_at(
     monitor: Monitor,
     extras: Sequence[Extra],
     effort: Effort = FULL_EFFORT,
-    right: Floats | None = None,
 ) -> Orbits:
     """Follow each point at the accuracy of its own rung."""
     orbits = None
     for rung in np.unique(rungs).tolist() or [DENSE]:
         which, accuracy = np.flatnonzero(rungs == rung), effort.accuracy(rung)
         if len(which) == len(points):
-            return follow(field, points, direction, times, accuracy, monitor, extras, right)
+            return follow(field, points, direction, times, accuracy, monitor, extras)
         part = follow(field, points[which], direction, times, accuracy, monitor, extras)
-        orbits = orbits or part.blank(len(points), right)
+        orbits = orbits or part.blank(len(points))
         orbits.overwrite(which, part)
     assert orbits is not None
     return orbits

@@ -25,7 +25,7 @@ class Field:
 
         Orbits from the points of `tracks` keep to them.
         """
-        self.system, self.tracks = system, tracks
+        self.system, self.tracks, self._tape = system, tracks, tape
         self.dimension = n = len(system.states)
         self.scale = np.ones(n) if scale is None else np.asarray(scale, dtype=float)
         tape = tape or system.tape
@@ -38,6 +38,10 @@ class Field:
         )  # fmt: skip
         if (self.scale != 1).any():
             self.program = self._rescaled(self.program)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """The program holds addresses in this process, so another one builds its own."""
+        return Field, (self.system, self.scale, self._tape, self.tracks)
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """f (points, n) and Df (points, n, n) at points (points, n)."""

@@ -5,9 +5,11 @@ gives a `Mask`. `Rows` points at consecutive `Lanes` in memory: `r[i]` is row i,
 number, and `r + k` starts k rows further on.
 
 Every lane runs the same instructions and lanes never mix, so a point's result does not depend on
-its neighbours, to the last bit. The functions below exist only inside kernels.
+its neighbours, to the last bit. Nor does it depend on the compiler's settings, as a product and a
+sum are fused only where `fma` says so. The functions below exist only inside kernels.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -22,6 +24,7 @@ from ftla_core.flow.layout import WIDTH
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 Rows: TypeAlias = Any
+Pointer: TypeAlias = Any
 
 _DOUBLE = ir.DoubleType()
 _DOUBLES = ir.VectorType(_DOUBLE, WIDTH)
@@ -151,6 +154,24 @@ def minimum(builder: Any, a: Lanes, b: Lanes) -> Lanes:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
+@_primitive(_OPERAND, _OPERAND, _OPERAND)
+def fma(builder: Any, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """a b + c, in one instruction where the processor has one."""
+    return _llvm(builder, "fmuladd", a, b, c)
+
+
+@_primitive(_LanesType, types.UniTuple)
+def polynomial(builder: Any, x: Lanes, coefficients: Any) -> Lanes:
+    """Σ_k coefficients[k] x^k. The even and the odd terms are summed side by side."""
+    terms = [_splat(builder, c) for c in cgutils.unpack_tuple(builder, coefficients)]
+    square = builder.fmul(x, x)
+    even, odd = (
+        functools.reduce(lambda total, c: fma(builder, total, square, c), half[::-1])
+        for half in (terms[::2], terms[1::2])
+    )
+    return fma(builder, odd, x, even)
+
+
 @_primitive(_LanesType)
 def sqrt(builder: Any, a: Lanes) -> Lanes:
     return _llvm(builder, "sqrt", a)
@@ -203,14 +224,20 @@ def call_binary(builder: Any, address: Any, a: Any, b: Any) -> Any:
     return _call(builder, address, a, b)
 
 
+def _data_of(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return context.make_array(signature.args[0])(context, builder, values[0]).data
+
+
 @intrinsic
 def rows_of(typing_context: Any, array: Any) -> Any:
     """`Rows` over a contiguous array, which the caller keeps alive."""
+    return _ROWS(array), _data_of
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.make_array(array)(context, builder, values[0]).data
 
-    return _ROWS(array), emit
+@intrinsic
+def pointer_to(typing_context: Any, array: Any) -> Any:
+    """A contiguous array's entries in a row, indexed with no test for a negative index."""
+    return types.CPointer(array.dtype)(array), _data_of
 
 
 @intrinsic
@@ -218,8 +245,7 @@ def is_set(typing_context: Any, flag: Any) -> Any:
     """Whether flag[0] is non-zero now. Atomic, so the compiler cannot lift it out of a loop."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(flag)(context, builder, values[0]).data
-        value = builder.load_atomic(data, "monotonic", 8)
+        value = builder.load_atomic(_data_of(context, builder, signature, values), "monotonic", 8)
         return builder.icmp_unsigned("!=", value, value.type(0))
 
     return types.boolean(flag), emit
@@ -239,7 +265,7 @@ def _cell(builder: Any, rows: Any, place: Any) -> Any:
 
 
 def _arithmetic(instruction: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",))
+    return lambda builder, a, b: getattr(builder, instruction)(a, b)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:

@@ -50,13 +50,13 @@ class Records(NamedTuple):
     """What is written at each sample, as (points, samples, values). Empty arrays are skipped."""
 
     growth: Floats  # n: logarithms of the singular values, ascending
-    right: Floats  # n²: V by columns
+    right: Floats  # n²: V by columns; at the last sample alone if there is room for just one
     left: Floats  # n²: Y by columns
     lengths: Floats  # n: of the columns of Y
     binary: Floats  # n: e
     turn: Floats  # n²: see `Factors`
     states: Floats  # n
-    divergence: Floats  # 1: ∫ trace Df dt
+    divergence: Floats  # (points, 1, 1): ∫ trace Df dt
     outcome: Floats  # (points, 1, 4): status, time reached, steps, and the peak of `_spread`
 
 

@@ -4,7 +4,7 @@ import math
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.blocks import gather, scatter, set_identity
-from ftla_core.flow.compiling import kernel, routine
+from ftla_core.flow.compiling import inlined, kernel, routine
 from ftla_core.flow.guide_kernel import steer
 from ftla_core.flow.lanes import (
     Lanes,
@@ -62,7 +62,8 @@ def memory_rows(program: Program, scheme: Scheme) -> int:
     n = len(program.outputs)
     unknowns = n * n + n + 1
     stages = int(scheme.tableau.shape[1])
-    return len(program.constants) + (stages + 2) * unknowns + 2 * n * n + 4 * n + _BOOKKEEPING_ROWS
+    step = len(program.constants) + 2 * unknowns + stages * (2 * n + len(program.entries) + 1) + 2
+    return step + 2 * n * n + 4 * n + _BOOKKEEPING_ROWS
 
 
 @routine
@@ -74,7 +75,7 @@ def _start(program: Program, s: Stages, f: Factors, book: Rows) -> None:
     evaluate_at(program, s.registers, s.z)
     zero_if_finite = splat(0.0)
     for i in range(n):
-        f.e[i] = 0.0
+        f.e[i], s.trial[i] = 0.0, s.z[i]
         zero_if_finite += 0.0 * s.registers[program.outputs[i]] + 0.0 * s.z[i]
     for k in range(len(program.entries)):
         zero_if_finite += 0.0 * s.registers[program.entries[k]]
@@ -84,7 +85,16 @@ def _start(program: Program, s: Stages, f: Factors, book: Rows) -> None:
     book[_ELAPSED] = book[_STEPS] = book[_SPREAD] = book[_STRETCH] = book[_WINDOW_START] = 0.0
 
 
-@routine
+@inlined
+def _moved(s: Stages, n: int) -> Mask:
+    """Where x is not the state at which the last step, or the start, ended."""
+    moved = ~(s.z[0] == s.trial[0])
+    for i in range(1, n):
+        moved = moved | ~(s.z[i] == s.trial[i])
+    return moved
+
+
+@inlined
 def _accept(s: Stages, n: int, accepted: Mask) -> None:
     for i in range(n * n + n + 1):
         value = select(accepted, s.trial[i], s.z[i])
@@ -104,7 +114,7 @@ def _end_stretch(
     book[_SPREAD] = maximum(_spread(f), book[_SPREAD])
 
 
-@routine
+@inlined
 def _spread(f: Factors) -> Lanes:
     """log2 of the ratio of the largest to the smallest of 1 and the singular values, roughly."""
     least, greatest = splat(0.0), splat(0.0)
@@ -127,7 +137,7 @@ def _check_health(book: Rows, active: Mask, error: Lanes, end: Lanes, most_steps
     book[_STATUS] = select(stalled, cause, select(exhausted, exhaustion, book[_STATUS]))
 
 
-@routine
+@inlined
 def _cross_interval(
     program: Program,
     scheme: Scheme,
@@ -149,7 +159,10 @@ def _cross_interval(
         # Equal steps that land on the sample, so that none is a sliver.
         longest = minimum(book[_STEP], span / scheme.least_steps)
         h = select(active, remaining / (floor(0.999 * remaining / longest) + 1.0), 0.0)
-        error = attempt_step(program, scheme, s, copysign(h, book[_HORIZON]), book[_SIZE])
+        # The fifth-order pair ends with f and Df at its solution, which the next step can use.
+        evaluated = scheme.order != 8 and not any_lane(_moved(s, f.n))
+        signed = copysign(h, book[_HORIZON])
+        error, growth = attempt_step(program, scheme, s, signed, book[_SIZE], evaluated)
         accepted = active & (error <= 1.0)
         _accept(s, f.n, accepted)
         taken = select(accepted, h, 0.0)
@@ -161,15 +174,17 @@ def _cross_interval(
         book[_STEPS] += select(active, 1.0, 0.0)
         book[_STEP] = select(active, h * step_factor(error, scheme.order), book[_STEP])
         book[_SIZE] = maximum(state_size(s.z, f.n), book[_SIZE])
-        book[_STRETCH] += select(accepted, h * jacobian_norm(program, s.registers), 0.0)
+        book[_STRETCH] += select(accepted, growth, 0.0)
         unfinished = active & (remaining > 0.0)
+        if not any_lane(unfinished):
+            return
         _check_health(book, unfinished, error, end, scheme.most_steps)
         stretched = unfinished & (book[_STRETCH] > STRETCH_GROWTH)
         if any_lane(stretched):
             _end_stretch(f, book, stretched, scheme.plain_qr, BETWEEN_SAMPLES_COSINE, stop)
 
 
-@routine
+@inlined
 def _record(
     out: Records, s: Stages, f: Factors, healthy: Mask, spare: Rows, first: int, sample: int
 ) -> None:
@@ -179,13 +194,15 @@ def _record(
     for j in range(n):
         growth[j] = select(healthy, growth[j], math.nan)
     scatter(out.growth, growth, first, sample)
-    scatter(out.right, f.v, first, sample)
+    # With room for one sample, V is kept at the last alone.
+    unrecorded = out.growth.shape[1] - out.right.shape[1]
+    if sample >= unrecorded:
+        scatter(out.right, f.v, first, sample - unrecorded)
     scatter(out.left, f.y, first, sample)
     scatter(out.lengths, lengths, first, sample)
     scatter(out.binary, f.e, first, sample)
     scatter(out.turn, f.turn, first, sample)
     scatter(out.states, s.z, first, sample)
-    scatter(out.divergence, s.z + (n * n + n), first, sample)
 
 
 @kernel
@@ -204,8 +221,11 @@ def follow_blocks(
     n = len(program.outputs)
     unknowns = n * n + n + 1
     z = rows_of(memory) + len(program.constants)
-    s = Stages(rows_of(memory), z, z + unknowns, z + 2 * unknowns)
-    v = s.slopes + unknowns * scheme.tableau.shape[1]
+    stages, slopes = scheme.tableau.shape[1], z + 2 * unknowns
+    jacobians = slopes + 2 * n * stages
+    traces = jacobians + len(program.entries) * stages
+    s = Stages(rows_of(memory), z, z + unknowns, slopes, jacobians, traces, traces + stages)
+    v = s.errors + 2
     e = v + 2 * n * n
     f = Factors(n, z + n, e, v, v + n * n, e + n, out.right.size > 0, out.turn.size > 0)
     spare, book = e + 2 * n, e + 4 * n
@@ -232,4 +252,5 @@ def follow_blocks(
             if not scheme.plain_qr:
                 sort_ascending(f, 0, n, healthy)
             _record(out, s, f, healthy, spare, first, sample)
+        scatter(out.divergence, z + (n * n + n), first, 0)
         scatter(out.outcome, book, first, 0)

@@ -16,7 +16,7 @@ from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.tracks import NO_GUIDES
 from ftla_core.monitor import Monitor
 
-Extra: TypeAlias = Literal["right", "left", "turn", "states", "divergence"]
+Extra: TypeAlias = Literal["right", "last right", "left", "turn", "states", "divergence"]
 
 # The work limit of one orbit, in steps times unknowns: some tens of seconds for any model size.
 WORK_LIMIT = 60_000_000
@@ -102,7 +102,7 @@ class Orbits:
 
     @property
     def right(self) -> Floats:
-        """(points, samples, n, n): the Lyapunov vectors, as columns."""
+        """(points, samples, n, n): the Lyapunov vectors, as columns. "last right" has 1 sample."""
         return self._matrices(self.records.right)
 
     @property
@@ -111,12 +111,19 @@ class Orbits:
         return self._matrices(self.records.left) / self.records.lengths[..., None, :]
 
     def _matrices(self, by_columns: Floats) -> Floats:
-        return transposed(by_columns.reshape(*self.growth.shape, self.growth.shape[2]))
+        n = self.growth.shape[2]
+        return transposed(by_columns.reshape(*by_columns.shape[:2], n, n))
 
-    def blank(self, count: int, right: Floats | None = None) -> Orbits:
+    def blank(self, count: int) -> Orbits:
         """Room for the same records of `count` points."""
-        records = Records(*(np.empty((count * bool(len(a)), *a.shape[1:])) for a in self.records))
-        return Orbits(records if right is None else records._replace(right=right))
+        rooms = (np.empty((count * bool(len(a)), *a.shape[1:])) for a in self.records)
+        return Orbits(Records(*rooms))
+
+    def blank_failures(self) -> None:
+        """Set the vectors and the states to NaN wherever the growth is."""
+        for values in (self.records.right, self.records.states):
+            if values.size:
+                values[np.isnan(self.growth[..., 0])] = np.nan
 
     def overwrite(self, which: Integers, other: Orbits) -> None:
         """Replace these points' records by all of `other`'s."""
@@ -137,29 +144,25 @@ def follow(
     accuracy: Accuracy,
     monitor: Monitor,
     extras: Sequence[Extra] = (),
-    right: Floats | None = None,
 ) -> Orbits:
-    """Integrate points (points, n) to the times horizons * times; a negative horizon runs back.
-
-    Given `right` (points, samples, n²), the vectors are recorded straight into it.
-    """
+    """Integrate points (points, n) to the times horizons * times; a negative horizon runs back."""
     from ftla_core.flow import orbit_kernel
 
     count, n = points.shape
 
-    def room(width: int, *needed_by: Extra) -> Floats:
+    def room(width: int, *needed_by: Extra, samples: int = len(times)) -> Floats:
         wanted = not needed_by or any(extra in extras for extra in needed_by)
-        return np.empty((count * wanted, len(times), width))
+        return np.empty((count * wanted, samples, width))
 
     records = Records(
         growth=room(n),
-        right=room(n * n, "right") if right is None else right,
+        right=room(n * n, "right", "last right", samples=len(times) if "right" in extras else 1),
         left=room(n * n, "left"),
         lengths=room(n, "left", "turn"),
         binary=room(n, "turn"),
         turn=room(n * n, "turn"),
         states=room(n, "states"),
-        divergence=room(1, "divergence"),
+        divergence=room(1, "divergence", samples=1),
         outcome=np.empty((count, 1, 4)),
     )
     scheme = accuracy.scheme(n, len(times))
@@ -180,27 +183,28 @@ def follow(
 
 
 def subspace_growth(
-    orbits: Orbits, coefficients: Floats, sizes: tuple[int, ...], monitor: Monitor
+    orbits: Orbits, coefficients: Floats, sizes: Sequence[Sequence[int]], monitor: Monitor
 ) -> Floats:
-    """ln σ of Φ(t) E, (points, samples, n), for subspaces E of these sizes, ascending in each.
+    """ln σ of Φ(t) E, (points, splits, samples, n), ascending in each subspace E of each split.
 
-    The subspaces are consecutive groups of the columns of V(T) C, where `coefficients` is the
-    upper triangular C (points, n, n). The orbits must have recorded "turn".
+    A split's subspaces are consecutive groups, of its `sizes`, of the columns of V(T) C.
+    `coefficients` is the upper triangular C (points, splits, n, n). The orbits must have recorded
+    "turn".
     """
     from ftla_core.flow import subspace_kernel
 
-    records = orbits.records
-    count, _, n = records.growth.shape
-    out = np.empty_like(records.growth)
+    records, splits = orbits.records, len(sizes)
+    count, samples, n = records.growth.shape
+    out = np.empty((count, splits * samples, n))
     subspace_kernel.subspace_growth_blocks(
         records.binary,
         records.lengths,
         records.turn,
-        np.array(transposed(coefficients), order="C").reshape(count, 1, n * n),
-        np.cumsum([0, *sizes], dtype=np.int64),
+        np.array(transposed(coefficients), order="C").reshape(count, 1, splits * n * n),
+        np.cumsum([[0, *each] for each in sizes], axis=1, dtype=np.int64),
         out,
-        scratch(subspace_kernel.memory_rows(n)),
+        scratch(subspace_kernel.memory_rows(n, splits)),
         monitor.stop_flag,
     )
     monitor.raise_if_stopped()
-    return out
+    return out.reshape(count, splits, samples, n)

@@ -12,7 +12,8 @@ import math
 from typing import NamedTuple
 
 from ftla_core.arrays import Integers
-from ftla_core.flow.compiling import routine
+from ftla_core.flow.compiling import inlined, routine
+from ftla_core.flow.elementary import scaled_log
 from ftla_core.flow.lanes import (
     Lanes,
     Mask,
@@ -20,6 +21,7 @@ from ftla_core.flow.lanes import (
     any_lane,
     binary_exponent,
     copysign,
+    fma,
     is_set,
     maximum,
     minimum,
@@ -35,8 +37,6 @@ ORTHOGONAL_COSINE = 4e-16
 MAX_SWEEPS = 60
 # A sweep can shrink a column to its rounding, so its square stays in range for a few.
 SWEEPS_PER_RESCALE = 3
-LN2 = math.log(2.0)
-LOG_TERMS = 11  # enough for double precision between 1/sqrt(2) and sqrt(2)
 
 
 class Factors(NamedTuple):
@@ -56,29 +56,29 @@ class Factors(NamedTuple):
     has_turn: bool
 
 
-@routine
+@inlined
 def squared_length(column: Rows, n: int) -> Lanes:
     total = splat(0.0)
     for i in range(n):
-        total += column[i] * column[i]
+        total = fma(column[i], column[i], total)
     return total
 
 
-@routine
+@inlined
 def times_power_of_two(value: Lanes, whole: Lanes) -> Lanes:
     """value * 2^whole, where zero stays zero however large the power."""
     return select(value == 0.0, 0.0, value * power_of_two(whole))
 
 
-@routine
+@inlined
 def _mix(p: Rows, q: Rows, n: int, c: Lanes, into_p: Lanes, into_q: Lanes) -> None:
     for i in range(n):
         a, b = p[i], q[i]
-        p[i] = c * a + into_p * b
-        q[i] = c * b + into_q * a
+        p[i] = fma(c, a, into_p * b)
+        q[i] = fma(c, b, into_q * a)
 
 
-@routine
+@inlined
 def _rescale(f: Factors, first: int, last: int, active: Mask) -> None:
     for j in range(first, last):
         column = f.y + j * f.n
@@ -92,7 +92,7 @@ def _rescale(f: Factors, first: int, last: int, active: Mask) -> None:
         f.e[j] = f.e[j] + shift
 
 
-@routine
+@inlined
 def _rotate(f: Factors, p: int, q: int, active: Mask, small: float) -> Mask:
     """Make columns p and q of Y diag(2^e) orthogonal. Returns where |τ| exceeded `small`.
 
@@ -103,9 +103,9 @@ def _rotate(f: Factors, p: int, q: int, active: Mask, small: float) -> Mask:
     y_p, y_q = f.y + p * n, f.y + q * n
     pp, qq, g = splat(0.0), splat(0.0), splat(0.0)
     for i in range(n):
-        pp += y_p[i] * y_p[i]
-        qq += y_q[i] * y_q[i]
-        g += y_p[i] * y_q[i]
+        pp = fma(y_p[i], y_p[i], pp)
+        qq = fma(y_q[i], y_q[i], qq)
+        g = fma(y_p[i], y_q[i], g)
     needed = active & (g * g > (n * ORTHOGONAL_COSINE**2) * pp * qq)
     if not any_lane(needed):
         return needed
@@ -113,7 +113,7 @@ def _rotate(f: Factors, p: int, q: int, active: Mask, small: float) -> Mask:
     a, b = power_of_two(minimum(lead, 0.0)), power_of_two(minimum(-lead, 0.0))
     h = 0.5 * (a * a * pp - b * b * qq)
     abg = a * b * g
-    root = sqrt(h * h + abg * abg)
+    root = sqrt(fma(h, h, abg * abg))
     # With d = 1/sqrt(2 root (root + |h|)), the cosine is (root + |h|) d and τ times it is ±g d.
     d = 1.0 / sqrt(2.0 * root * (root + abs(h)))
     c = select(needed, (root + abs(h)) * d, 1.0)
@@ -196,20 +196,8 @@ def sort_ascending(f: Factors, first: int, last: int, active: Mask) -> None:
 
 
 @routine
-def _scaled_log(length: Lanes, e: Lanes) -> Lanes:
-    """ln(length 2^e), by ln m = 2 atanh((m - 1)/(m + 1)). The library's log does not vectorize."""
-    shift = binary_exponent(length * math.sqrt(2.0))
-    m = length * power_of_two(-shift)
-    z = (m - 1.0) / (m + 1.0)
-    series = splat(0.0)
-    for k in range(LOG_TERMS - 1, -1, -1):
-        series = series * (z * z) + 2.0 / (2 * k + 1)
-    return select(length > 0.0, z * series + (e + shift) * LN2, math.nan)
-
-
-@routine
 def measure(f: Factors, lengths: Rows, growth: Rows) -> None:
     """The length of each column of Y, and the logarithm of each singular value."""
     for j in range(f.n):
         lengths[j] = sqrt(squared_length(f.y + j * f.n, f.n))
-        growth[j] = _scaled_log(lengths[j], f.e[j])
+        growth[j] = select(lengths[j] > 0.0, scaled_log(lengths[j], f.e[j]), math.nan)

@@ -2,15 +2,26 @@
 
 The unknowns z are x (n rows), Y (n² rows, by columns) and the integral of the divergence (1 row):
 x' = f(x), Y' = Df(x) Y, d' = trace Df(x).
+
+x does not depend on Y, so it is stepped first. The columns of Y then follow two at a time, which
+keeps their stages in the processor's cache however many states there are.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ftla_core.arrays import Floats
-from ftla_core.flow.compiling import routine
-from ftla_core.flow.lanes import Lanes, Rows, maximum, minimum, select, splat, sqrt
+from ftla_core.flow.compiling import inlined, routine
+from ftla_core.flow.lanes import (
+    Lanes,
+    Pointer,
+    Rows,
+    fma,
+    maximum,
+    minimum,
+    pointer_to,
+    select,
+    splat,
+    sqrt,
+)
 from ftla_core.flow.layout import Program, Scheme
 from ftla_core.flow.product_svd import squared_length
 from ftla_core.flow.tape_kernel import run
@@ -30,29 +41,33 @@ class Stages(NamedTuple):
     registers: Rows
     z: Rows
     trial: Rows
-    slopes: Rows  # unknown i, stage s is row i*stages + s
+    slopes: Rows  # of pairs of unknowns: pair i, stage s is rows 2(i*stages + s) and the next
+    jacobians: Rows  # the entries of Df, stage after stage
+    traces: Rows
+    errors: Rows  # the squares of the fine and the coarse estimate
 
 
-@routine
+@inlined
 def evaluate_at(program: Program, registers: Rows, x: Rows) -> None:
     for i in range(len(program.outputs)):
         registers[i] = x[i]
     run(program.code, registers)
 
 
-@routine
+@inlined
 def jacobian_norm(program: Program, registers: Rows) -> Lanes:
     """The largest absolute row sum of Df where it was last evaluated."""
+    row_starts, entries = pointer_to(program.row_starts), pointer_to(program.entries)
     largest = splat(0.0)
     for i in range(len(program.outputs)):
         total = splat(0.0)
-        for k in range(program.row_starts[i], program.row_starts[i + 1]):
-            total += abs(registers[program.entries[k]])
+        for k in range(row_starts[i], row_starts[i + 1]):
+            total += abs(registers[entries[k]])
         largest = maximum(total, largest)
     return largest
 
 
-@routine
+@inlined
 def state_size(x: Rows, n: int) -> Lanes:
     largest = splat(TINY)
     for i in range(n):
@@ -60,80 +75,134 @@ def state_size(x: Rows, n: int) -> Lanes:
     return largest
 
 
-@routine
-def _slope(program: Program, registers: Rows, z: Rows, out: Rows, stride: int) -> None:
-    n = len(program.outputs)
-    evaluate_at(program, registers, z)
-    trace = splat(0.0)
-    for i in range(n):
-        out[i * stride] = registers[program.outputs[i]]
-        # Unsigned, so that indexing needs no test for a negative index.
-        start, end = np.uint64(program.row_starts[i]), np.uint64(program.row_starts[i + 1])
-        for j in range(1, n + 1):
-            column = z + j * n
-            total = splat(0.0)
-            for k in range(start, end):
-                total += registers[program.entries[k]] * column[program.columns[k]]
-            out[(j * n + i) * stride] = total
-        for k in range(start, end):
-            if program.columns[k] == i:
-                trace += registers[program.entries[k]]
-    out[(n * n + n) * stride] = trace
+@inlined
+def _weighted(weights: Pointer, row: int, slopes: Rows, count: int) -> tuple[Lanes, Lanes]:
+    """Σ_j weights[row + j] slope_j over the first `count` stages, for a pair of unknowns."""
+    first, second = weights[row] * slopes[0], weights[row] * slopes[1]
+    for j in range(1, count):
+        first = fma(weights[row + j], slopes[2 * j], first)
+        second = fma(weights[row + j], slopes[2 * j + 1], second)
+    return first, second
 
 
-@routine
-def _advance(s: Stages, tableau: Floats, row: int, unknowns: int, h: Lanes) -> None:
-    """trial = z + h Σ_j tableau[row, j] slope_j, over the stages before `row`."""
-    for i in range(unknowns):
-        slopes = s.slopes + i * tableau.shape[1]
-        total = splat(0.0)
-        for j in range(row):
-            total += tableau[row, j] * slopes[j]
-        s.trial[i] = s.z[i] + h * total
+@inlined
+def _advancing_stages(scheme: Scheme) -> int:
+    """The last stage of the fifth-order pair is taken at the solution, which is then in place."""
+    return int(scheme.tableau.shape[1]) - (scheme.order != 8)
 
 
-@routine
-def _error(s: Stages, scheme: Scheme, n: int, h: Lanes, size: Lanes) -> Lanes:
-    """The estimated error of the step: of x against `size`, of each column against its length."""
-    tableau = scheme.tableau
-    stages = tableau.shape[1]
-    fine_total, coarse_total = splat(0.0), splat(0.0)
-    for j in range(n + 1):
-        if j == 0:
-            weight = h / maximum(state_size(s.trial, n), size)
-        else:
-            weight = h / sqrt(squared_length(s.trial + j * n, n))
-        for i in range(j * n, (j + 1) * n):
-            # Starting from 0 * trial makes the error NaN when the step overflowed.
-            fine, coarse = 0.0 * s.trial[i], splat(0.0)
-            slopes = s.slopes + i * stages
-            for k in range(stages):
-                fine += tableau[stages + 1, k] * slopes[k]
-            for k in range(stages if scheme.order == 8 else 0):
-                coarse += tableau[stages + 2, k] * slopes[k]
-            fine, coarse = fine * weight, coarse * weight
-            fine_total += fine * fine
-            coarse_total += coarse * coarse
-    blended = fine_total / sqrt(fine_total + COARSE_WEIGHT * coarse_total)
-    return select(fine_total == 0.0, 0.0, blended)
-
-
-@routine
-def attempt_step(program: Program, scheme: Scheme, s: Stages, h: Lanes, size: Lanes) -> Lanes:
-    """Put the result of a step of length h in `s.trial`; return its error over the tolerance."""
-    n = len(program.outputs)
-    stages = scheme.tableau.shape[1]
+@inlined
+def _step_state(program: Program, scheme: Scheme, s: Stages, h: Lanes, evaluated: bool) -> None:
+    """Step x and d, and keep the entries of Df at each stage."""
+    n, stages, weights = len(program.outputs), scheme.tableau.shape[1], pointer_to(scheme.tableau)
+    outputs, row_starts = pointer_to(program.outputs), pointer_to(program.row_starts)
+    entries, columns = pointer_to(program.entries), pointer_to(program.columns)
     for stage in range(stages):
-        _slope(program, s.registers, s.trial if stage else s.z, s.slopes + stage, stages)
-        # The last stage of the fifth-order pair is taken at the solution, which is then in place.
-        if stage < stages - 1 or scheme.order == 8:
-            _advance(s, scheme.tableau, stage + 1, n * n + n + 1, h)
-    growth = abs(h) * jacobian_norm(program, s.registers)
-    allowed = maximum(scheme.tolerance * growth / FULL_TOLERANCE_GROWTH, LEAST_REDUCED_TOLERANCE)
-    return _error(s, scheme, n, h, size) / minimum(allowed, scheme.tolerance)
+        if stage or not evaluated:
+            evaluate_at(program, s.registers, s.trial if stage else s.z)
+        jacobian, trace = s.jacobians + stage * len(program.entries), splat(0.0)
+        for i in range(n):
+            s.slopes[_slope_row(i, stages) + 2 * stage] = s.registers[outputs[i]]
+            for k in range(row_starts[i], row_starts[i + 1]):
+                jacobian[k] = s.registers[entries[k]]
+                if columns[k] == i:
+                    trace += jacobian[k]
+        s.traces[stage] = trace
+        if stage < _advancing_stages(scheme):
+            for i in range(0, n, 2):
+                p, q = _weighted(weights, (stage + 1) * stages, s.slopes + i * stages, stage + 1)
+                # With n odd, the last q lands in Y, which is stepped afterwards.
+                s.trial[i], s.trial[i + 1] = fma(h, p, s.z[i]), fma(h, q, s.z[i + 1])
+    total = splat(0.0)
+    for stage in range(stages):
+        total = fma(weights[stages * stages + stage], s.traces[stage], total)
+    s.trial[n * n + n] = fma(h, total, s.z[n * n + n])
+
+
+@inlined
+def _slope_row(unknown: int, stages: int) -> int:
+    return (unknown & ~1) * stages + (unknown & 1)
+
+
+@inlined
+def _step_columns(program: Program, scheme: Scheme, s: Stages, h: Lanes, p: int, q: int) -> None:
+    """Step the two columns of Y that start at rows p and q of z."""
+    n, stages, weights = len(program.outputs), scheme.tableau.shape[1], pointer_to(scheme.tableau)
+    row_starts, columns = pointer_to(program.row_starts), pointer_to(program.columns)
+    for stage in range(stages):
+        jacobian, source = s.jacobians + stage * len(program.entries), s.trial if stage else s.z
+        y_p, y_q = source + p, source + q
+        for i in range(n):
+            slope_p, slope_q = splat(0.0), splat(0.0)
+            for k in range(row_starts[i], row_starts[i + 1]):
+                slope_p = fma(jacobian[k], y_p[columns[k]], slope_p)
+                slope_q = fma(jacobian[k], y_q[columns[k]], slope_q)
+            slopes = s.slopes + 2 * (i * stages + stage)
+            slopes[0], slopes[1] = slope_p, slope_q
+        if stage < _advancing_stages(scheme):
+            for i in range(n):
+                a, b = _weighted(
+                    weights, (stage + 1) * stages, s.slopes + 2 * i * stages, stage + 1
+                )
+                s.trial[p + i], s.trial[q + i] = fma(h, a, s.z[p + i]), fma(h, b, s.z[q + i])
+
+
+@inlined
+def _squared_errors(
+    scheme: Scheme, slopes: Rows, pairs: int, row: int, weight: Lanes, odd: bool
+) -> tuple[Lanes, Lanes]:
+    """Σ (weight · error estimate)² over the first and over the second of each pair of unknowns.
+
+    The estimate is that of this row of the tableau. If `odd`, the last pair has no second.
+    """
+    stages = scheme.tableau.shape[1]
+    first, second = splat(0.0), splat(0.0)
+    for i in range(pairs):
+        a, b = _weighted(pointer_to(scheme.tableau), row * stages, slopes + 2 * i * stages, stages)
+        a, b = a * weight, b * weight
+        first = fma(a, a, first)
+        if not odd or i < pairs - 1:
+            second = fma(b, b, second)
+    return first, second
 
 
 @routine
+def attempt_step(
+    program: Program, scheme: Scheme, s: Stages, h: Lanes, size: Lanes, evaluated: bool
+) -> tuple[Lanes, Lanes]:
+    """Put the result of a step of length h in `s.trial`; return error / tolerance and |Df h|.
+
+    The error of x is measured against `size`, and that of each column against its length.
+    `evaluated` says that the registers already hold f and Df at the start.
+    """
+    n, stages = len(program.outputs), scheme.tableau.shape[1]
+    estimates = 2 if scheme.order == 8 else 1
+    _step_state(program, scheme, s, h, evaluated)
+    growth = abs(h) * jacobian_norm(program, s.registers)
+    # Adding 0 * trial makes the error NaN when the step overflowed.
+    s.errors[0] = s.errors[1] = 0.0
+    for i in range(n):
+        s.errors[0] += 0.0 * s.trial[i]
+    weight = h / maximum(state_size(s.trial, n), size)
+    for k in range(estimates):
+        a, b = _squared_errors(scheme, s.slopes, (n + 1) // 2, stages + 1 + k, weight, n % 2 == 1)
+        s.errors[k] += a + b
+    for p in range(n, n * n + n, 2 * n):
+        q = min(p + n, n * n)  # with n odd, the last column is paired with itself
+        _step_columns(program, scheme, s, h, p, q)
+        length_p, length_q = squared_length(s.trial + p, n), squared_length(s.trial + q, n)
+        for k in range(estimates):
+            a, b = _squared_errors(scheme, s.slopes, n, stages + 1 + k, h, n < 0)
+            s.errors[k] += fma(0.0, length_p + length_q, a / length_p)
+            if q > p:
+                s.errors[k] += b / length_q
+    fine = s.errors[0]
+    error = select(fine == 0.0, 0.0, fine / sqrt(fma(COARSE_WEIGHT, s.errors[1], fine)))
+    allowed = maximum(growth * (scheme.tolerance / FULL_TOLERANCE_GROWTH), LEAST_REDUCED_TOLERANCE)
+    return error / minimum(allowed, scheme.tolerance), growth
+
+
+@inlined
 def step_factor(error: Lanes, order: int) -> Lanes:
     """About 0.9 error^(-1/order), within [0.2, 5]; 0.2 for NaN. Square roots vectorize."""
     root = sqrt(sqrt(sqrt(error)))

@@ -11,11 +11,10 @@ vector, which is the form that the Jacobi rotations take.
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.blocks import gather, scatter, set_identity
-from ftla_core.flow.compiling import kernel, routine
-from ftla_core.flow.lanes import Rows, is_set, rows_of, splat
+from ftla_core.flow.compiling import inlined, kernel, routine
+from ftla_core.flow.lanes import Rows, fma, is_set, rows_of, splat
 from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.product_svd import (
-    ORTHOGONAL_COSINE,
     Factors,
     measure,
     orthogonalize,
@@ -23,23 +22,33 @@ from ftla_core.flow.product_svd import (
     times_power_of_two,
 )
 
+# The singular values alone are wanted, and they are right to better than this.
+COSINE = 1e-12
 
-def memory_rows(n: int) -> int:
-    return 5 * n * n + 5 * n
+
+def memory_rows(n: int, splits: int) -> int:
+    return (4 + splits) * n * n + 6 * n
+
+
+@inlined
+def _multiply(out: Rows, matrix: Rows, vector: Rows, n: int, columns: int) -> None:
+    """out = the first columns of the matrix, times the vector."""
+    for i in range(n):
+        total = matrix[i] * vector[0]
+        for k in range(1, columns):
+            total = fma(matrix[k * n + i], vector[k], total)
+        out[i] = total
 
 
 @routine
-def _images(f: Factors, z: Rows, c: Rows, e: Rows, lengths: Rows) -> None:
-    """Set f to diag(lengths) Z diag(2^e) C."""
+def _images(f: Factors, stretched: Rows, c: Rows, e: Rows, spare: Rows) -> None:
+    """Set f to `stretched` diag(2^e) C."""
     n = f.n
     for j in range(n):
         f.e[j] = e[j]
-        for i in range(n):
-            f.y[j * n + i] = 0.0
         for k in range(j + 1):
-            weight = times_power_of_two(c[j * n + k], e[k] - e[j])
-            for i in range(n):
-                f.y[j * n + i] += weight * lengths[i] * z[k * n + i]
+            spare[k] = times_power_of_two(c[j * n + k], e[k] - e[j])
+        _multiply(f.y + j * n, stretched, spare, n, j + 1)
 
 
 @routine
@@ -49,11 +58,7 @@ def _sweep_back(z: Rows, turn: Rows, e: Rows, e_before: Rows, spare: Rows, n: in
         for k in range(n):
             shift = (e[j] - e_before[j]) - (e[k] - e_before[k])
             spare[k] = times_power_of_two(z[j * n + k], shift)
-        for i in range(n):
-            total = splat(0.0)
-            for k in range(n):
-                total += turn[k * n + i] * spare[k]
-            z[j * n + i] = total
+        _multiply(z + j * n, turn, spare, n, n)
 
 
 @kernel
@@ -67,34 +72,38 @@ def subspace_growth_blocks(
     memory: Floats,
     stop: Integers,
 ) -> None:
-    """Fill out (points, samples, n) with ln σ of Φ(t) E for each subspace E, ascending in each.
+    """Fill out (points, splits · samples, n) with ln σ of Φ(t) E, ascending in each subspace E.
 
-    Subspace g has the orthonormal basis V(T) C[:, edges[g]:edges[g + 1]]. `coefficients` holds
-    the upper triangular C by columns, as (points, 1, n²).
+    Subspace g of split s has the orthonormal basis V(T) C[:, edges[s, g]:edges[s, g + 1]].
+    `coefficients` holds each split's upper triangular C by columns, as (points, 1, splits · n²).
     """
-    n = binary.shape[2]
+    count, samples, n = binary.shape
     z = rows_of(memory)
-    c, turn, y, spare, e = z + n * n, z + 2 * n * n, z + 3 * n * n, z + 4 * n * n, z + 5 * n * n
-    e_before, length, growth = e + n, e + 2 * n, e + 3 * n
-    f = Factors(n, y, e + 4 * n, spare, spare, spare, n < 0, n < 0)
+    turn, y, stretched, e = z + n * n, z + 2 * n * n, z + 3 * n * n, z + 4 * n * n
+    e_before, length, growth, spare, c = e + n, e + 2 * n, e + 3 * n, e + 4 * n, e + 6 * n
+    f = Factors(n, y, e + 5 * n, spare, spare, spare, n < 0, n < 0)
     everywhere = splat(0.0) == 0.0
-    for first in range(0, binary.shape[0], WIDTH):
+    for first in range(0, count, WIDTH):
         gather(c, coefficients, first, 0)
+        gather(e, binary, first, samples - 1)
         set_identity(z, n)
-        for sample in range(binary.shape[1] - 1, -1, -1):
+        for sample in range(samples - 1, -1, -1):
             if is_set(stop):
                 return
-            gather(e, binary, first, sample)
             gather(length, lengths, first, sample)
-            _images(f, z, c, e, length)
-            for group in range(len(edges) - 1):
-                orthogonalize(
-                    f, edges[group], edges[group + 1], everywhere, ORTHOGONAL_COSINE, stop
-                )
-                sort_ascending(f, edges[group], edges[group + 1], everywhere)
-            measure(f, length, growth)
-            scatter(out, growth, first, sample)
+            for k in range(n):
+                for i in range(n):
+                    stretched[k * n + i] = length[i] * z[k * n + i]
+            for split in range(edges.shape[0]):
+                _images(f, stretched, c + split * n * n, e, spare)
+                for group in range(edges.shape[1] - 1):
+                    start, end = edges[split, group], edges[split, group + 1]
+                    orthogonalize(f, start, end, everywhere, COSINE, stop)
+                    sort_ascending(f, start, end, everywhere)
+                measure(f, length, growth)
+                scatter(out, growth, first, split * samples + sample)
             if sample:
                 gather(turn, turns, first, sample)
                 gather(e_before, binary, first, sample - 1)
                 _sweep_back(z, turn, e, e_before, spare, n)
+                e, e_before = e_before, e

@@ -4,10 +4,34 @@ import math
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.blocks import gather, scatter
-from ftla_core.flow.compiling import kernel, routine
-from ftla_core.flow.lanes import Rows, call_binary, call_unary, floor, rows_of, select, sqrt
+from ftla_core.flow.compiling import inlined, kernel, routine
+from ftla_core.flow.elementary import (
+    GREATEST_ANGLE,
+    GREATEST_EXPONENT,
+    GREATEST_LOG_ARGUMENT,
+    LEAST_LOG_ARGUMENT,
+    exp,
+    scaled_log,
+    sine,
+    tanh,
+)
+from ftla_core.flow.lanes import (
+    Pointer,
+    Rows,
+    any_lane,
+    call_binary,
+    call_unary,
+    floor,
+    pointer_to,
+    rows_of,
+    select,
+    splat,
+    sqrt,
+)
 from ftla_core.flow.layout import WIDTH, Program
 from ftla_core.model.operations import Op
+
+INSTRUCTION_WORDS = 5
 
 
 @routine
@@ -55,10 +79,37 @@ def _library_function(op: int, a: float, b: float, address: int) -> float:  # no
 
 
 @routine
-def run(code: Integers, r: Rows) -> None:  # noqa: C901
+def _function(op: int, out: Rows, a: Rows, b: Rows, address: int) -> None:
+    """The common functions are vector instructions. Lanes outside their range go to the library."""
+    x = a[0]
+    if op == Op.SIN or op == Op.COS:
+        value, done = sine(x, 1.0 if op == Op.COS else 0.0), abs(x) < GREATEST_ANGLE
+    elif op == Op.EXP:
+        value, done = exp(x), abs(x) < GREATEST_EXPONENT
+    elif op == Op.LOG:
+        value = scaled_log(x, splat(0.0))
+        done = (x > LEAST_LOG_ARGUMENT) & (x < GREATEST_LOG_ARGUMENT)
+    elif op == Op.TANH:
+        value, done = tanh(x), abs(x) >= 0.0
+    else:
+        value, done = x, abs(x) < 0.0
+    out[0] = select(done, value, math.nan)
+    if any_lane(~done):
+        for lane in range(WIDTH):
+            if math.isnan(out[0, lane]):
+                out[0, lane] = _library_function(op, a[0, lane], b[0, lane], address)
+
+
+@inlined
+def run(instructions: Integers, r: Rows) -> None:
     """Carry out the instructions on the registers r. NaN survives comparisons and choices."""
-    for i in range(code.shape[0]):
-        op, out, a, b = code[i, 0], code[i, 1], code[i, 2], code[i, 3]
+    _run(pointer_to(instructions), instructions.size, r)
+
+
+@routine
+def _run(code: Pointer, length: int, r: Rows) -> None:  # noqa: C901
+    for i in range(0, length, INSTRUCTION_WORDS):
+        op, out, a, b = code[i], code[i + 1], code[i + 2], code[i + 3]
         if op == Op.MULTIPLY:
             r[out] = r[a] * r[b]
         elif op == Op.ADD:
@@ -80,10 +131,9 @@ def run(code: Integers, r: Rows) -> None:  # noqa: C901
         elif op == Op.LESS_EQUAL:
             r[out] = select(r[a] <= r[b], 1.0, select(r[a] > r[b], 0.0, math.nan))
         elif op == Op.SELECT:
-            r[out] = select(r[a] == 0.0, r[code[i, 4]], select(abs(r[a]) > 0.0, r[b], math.nan))
+            r[out] = select(r[a] == 0.0, r[code[i + 4]], select(abs(r[a]) > 0.0, r[b], math.nan))
         else:
-            for lane in range(WIDTH):
-                r[out, lane] = _library_function(op, r[a, lane], r[b, lane], code[i, 4])
+            _function(op, r + out, r + a, r + b, code[i + 4])
 
 
 @routine

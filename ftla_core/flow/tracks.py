@@ -41,6 +41,10 @@ class Tracks:
         knots = np.vstack([np.column_stack(track) for track in tracks])
         return cls(points, knots, np.broadcast_to(spans, (len(points), 2)).copy(), origins)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Without the cached properties."""
+        return Tracks, (self.points, self.knots, self.spans, self.origins)
+
     def guides_for(self, points: Floats) -> Guides:
         """A point that is not exactly one of these gets no guide."""
         rows = np.array([self._rows.get(point.tobytes(), -1) for point in points], dtype=np.int64)

@@ -37,10 +37,14 @@ def is_compiling() -> bool:
 
 def _warm(ready: Future[None]) -> None:
     try:
+        from ftla_core.flow.extremes_kernel import widen
+
         field, one, monitor = Field(System.parse("x' = -x")), np.ones((1, 1)), Monitor(1)
         field.evaluate(one)
         orbits = follow(field, one, 1.0, one[0], Accuracy(5, 1e-6), monitor, ("turn",))
-        subspace_growth(orbits, one[None], (1,), monitor)
+        subspace_growth(orbits, one[None, None], [(1,)], monitor)
+        labels = np.zeros(1, np.int64)
+        widen(one, labels, one[0], one[0], labels, labels)
     except BaseException as error:
         ready.set_exception(error)
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from ftla_core.arrays import Flags, Floats, Integers, spread_indices
 from ftla_core.flow.layout import WIDTH
 from ftla_core.manifold.chart import nearest
+from ftla_core.manifold.conditions import Conditions
 from ftla_core.manifold.eigenspaces import local_rates
 from ftla_core.manifold.folds import fold_causes, on_another_sheet
 from ftla_core.manifold.search import Found, Search
@@ -68,17 +69,17 @@ def from_guesses(search: Search, method: Method, guesses: Floats, targets: Float
     conditions, monitor = search.conditions, search.conditions.monitor
     guesses = guesses.copy()
     guesses[:, conditions.chart.independent] = targets
-
-    def attempt(some: Floats) -> Found:
-        found = method(some)
-        usable = found.usable
-        limited = found.status[usable] == PointStatus.LIMITED
-        strayed = on_another_sheet(conditions, some[usable], found.states[usable], limited)
-        found.reject(usable[strayed], conditions.chart)
-        return found
-
-    blocks = min(-(-len(guesses) // monitor.threads), TASK_NUMBERS // conditions.flow.dimension**2)
+    blocks = min(-(-len(guesses) // monitor.width), TASK_NUMBERS // conditions.flow.dimension**2)
     size = min(MAX_POINTS_PER_TASK, WIDTH * max(-(-blocks // WIDTH), 1))
     tasks = [guesses[start : start + size] for start in range(0, max(len(guesses), 1), size)]
-    parts = zip(*monitor.map(STAGE, attempt, tasks), strict=True)
-    return Found._make(np.concatenate(arrays) for arrays in parts)
+    found = monitor.map_blocks(STAGE, partial(_attempt, conditions, method), tasks)
+    return Found._make(np.concatenate(arrays) for arrays in zip(*found, strict=True))
+
+
+def _attempt(conditions: Conditions, method: Method, guesses: Floats) -> Found:
+    found = method(guesses)
+    usable = found.usable
+    limited = found.status[usable] == PointStatus.LIMITED
+    strayed = on_another_sheet(conditions, guesses[usable], found.states[usable], limited)
+    found.reject(usable[strayed], conditions.chart)
+    return found

@@ -37,6 +37,9 @@ class System:
         states, has_clock, tape = _derive(equations, tuple(values))
         return cls(equations, states, MappingProxyType(values), has_clock, tape)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return System.parse, (self.equations, dict(self.parameters))
+
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about how the equations were read."""

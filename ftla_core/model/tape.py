@@ -44,10 +44,15 @@ def record(outputs: Sequence[Node], state_count: int, parameter_count: int) -> T
             register[node] = len(constants)
             constants.append(node.value)
 
+    # Instructions of one depth do not wait for each other, so the processor overlaps them.
+    depth: dict[Node, int] = {}
+    for node in nodes:
+        depth[node] = 1 + max((depth[operand] for operand in node.operands), default=0)
+
     def instructions(varying: bool) -> Integers:
         listed = [
             [node.op, register[node], *(register[a] for a in node.operands), 0, 0][:5]
-            for node in nodes
+            for node in sorted(nodes, key=lambda node: (depth[node], node.op))
             if node.op not in LEAVES and node.varies == varying
         ]
         return np.array(listed, dtype=np.int64).reshape(-1, 5)

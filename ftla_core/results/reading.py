@@ -19,7 +19,8 @@ from ftla_core.analysis.diagnosis import diagnose
 from ftla_core.analysis.domain import Domain
 from ftla_core.analysis.envelope import Envelope
 from ftla_core.analysis.evidence import Evidence, failures_of
-from ftla_core.analysis.spectra import Spectra, Summary
+from ftla_core.analysis.spectra import Spectra
+from ftla_core.analysis.spectra_block import Summary
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey
 from ftla_core.errors import blamed_on

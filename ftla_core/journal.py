@@ -1,0 +1,95 @@
+"""The finished blocks of a run, kept so that a run that was stopped or killed can resume.
+
+A block is filed under a digest of all that decides it: the function, its arguments and FTLA's
+source. So a journal is never out of date, and a damaged or missing block is only computed again.
+"""
+
+import contextlib
+import functools
+import hashlib
+import io
+import pickle
+import shutil
+import tempfile
+import threading
+import time
+import weakref
+from pathlib import Path
+
+import numpy as np
+
+from ftla_core.arrays import Arrays
+
+# A shorter run is not worth a file.
+IN_MEMORY_SECONDS = 1.0
+SPARE_BYTES = 100_000_000
+SUFFIX = ".block"
+
+
+@functools.cache
+def source_digest() -> str:
+    """Tells one version of the core from another, whatever their version numbers."""
+    digest, root = hashlib.sha256(), Path(__file__).parent
+    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+        digest.update((root / name).read_text(encoding="utf-8").encode())
+    return digest.hexdigest()
+
+
+def digest_of(*values: object) -> str:
+    pickler = pickle.Pickler(stream := io.BytesIO(), protocol=4)
+    pickler.fast = True  # equal values then give equal bytes, whichever objects they share
+    pickler.dump((source_digest(), values))
+    return hashlib.sha256(stream.getbuffer()).hexdigest()
+
+
+class Journal:
+    """A folder of NumPy archives. With no `folder`, a temporary one that ends with the journal."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder, self._lock = folder, threading.Lock()
+        self._unwritten: dict[str, Arrays] = {}
+        self._written = 0
+        self._writes_from = time.monotonic() + IN_MEMORY_SECONDS
+
+    def files(self) -> list[Path]:
+        return list(self._folder.glob(f"*{SUFFIX}")) if self._folder else []
+
+    def get(self, key: str) -> Arrays | None:
+        with self._lock:
+            if key in self._unwritten or self._folder is None:
+                return self._unwritten.get(key)
+        try:
+            # An archive has checksums, which also catch one that a kill cut short.
+            with (self._folder / f"{key}{SUFFIX}").open("rb") as stream:
+                archive = np.load(stream, allow_pickle=False)
+                count = int(archive["count"])
+                return tuple(archive[f"arr_{k}"] for k in range(count))
+        except Exception:  # a damaged archive can raise anything
+            return None
+
+    def put(self, key: str, block: Arrays) -> None:
+        with self._lock:
+            self._unwritten[key] = block
+            while self._unwritten and time.monotonic() >= self._writes_from:
+                with contextlib.suppress(OSError):  # a full disk must not end the run
+                    self._write(*self._unwritten.popitem())
+
+    def clear(self) -> None:
+        """Remove the blocks, and the folder unless something else is in it."""
+        with self._lock, contextlib.suppress(OSError):
+            self._unwritten.clear()
+            for path in self.files():
+                path.unlink()
+            if self._folder:
+                self._folder.rmdir()
+
+    def _write(self, key: str, block: Arrays) -> None:
+        if self._folder is None:
+            self._folder = Path(tempfile.mkdtemp(prefix="ftla-"))
+            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self._folder.mkdir(mode=0o700, exist_ok=True)
+        # The results, which are about as large, must still find room.
+        if shutil.disk_usage(self._folder).free > self._written + SPARE_BYTES:
+            with (self._folder / f"{key}{SUFFIX}").open("wb") as stream:
+                np.savez(stream, *block, count=len(block))
+                self._written += stream.tell()
