@@ -10,6 +10,7 @@ from ftla_core.files.study import Study
 from ftla_core.manifold.manifold import Manifold
 from ftla_core.model.system import System
 from ftla_core.pipeline import Analysis, analyze
+from ftla_core.sweep import Sweep
 
 __all__ = [
     "Analysis",
@@ -19,6 +20,7 @@ __all__ = [
     "Manifold",
     "Spectra",
     "Study",
+    "Sweep",
     "System",
     "analyze",
     "spectra",

@@ -1,5 +1,6 @@
 """Threads, progress and cancellation for one computation."""
 
+import copy
 import os
 import time
 from collections import deque
@@ -59,6 +60,13 @@ class Monitor:
                 raise TimeoutError
 
         return Monitor(self.threads, report, self._give_way)
+
+    def part(self, stage: str, fraction: float) -> "Monitor":
+        """A monitor for one step of many. It reports as that step, and may fail on its own."""
+        part = copy.copy(self)
+        part.stop_flag = np.zeros_like(self.stop_flag)
+        part._progress = lambda *_: self.report(stage, fraction)
+        return part
 
     def raise_if_stopped(self) -> None:
         """For worker threads: end the task if the computation was stopped."""

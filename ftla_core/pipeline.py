@@ -1,5 +1,6 @@
 """The whole analysis of a study, and its stages."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from ftla_core.manifold.compute import compute_manifolds
 from ftla_core.manifold.manifold import Manifold
 from ftla_core.model.system import System
 from ftla_core.monitor import Monitor, Progress
+from ftla_core.sweep import Sweep, fill
 
 REPRESENTATIVE_POINTS = 48
 
@@ -42,6 +44,7 @@ class Analysis:
     # None, and empty, unless the verdict is yes or a split is given:
     manifold: Manifold | None = field(default=None, repr=False)
     alternatives: tuple[Manifold, ...] = field(default=(), repr=False)
+    sweep: Sweep | None = field(default=None, repr=False)  # None unless the study has one
 
     @property
     def splitting(self) -> SplittingSurvey | None:
@@ -52,7 +55,7 @@ class Analysis:
 def analyze(
     study: Study, *, threads: int | None = None, progress: Progress | None = None
 ) -> Analysis:
-    """Spectra, verdict and manifold. Raises `InputError` if the study cannot be used.
+    """Spectra, verdict, manifold and sweep. Raises `InputError` if the study cannot be used.
 
     `threads` defaults to every core. `progress(stage, fraction)` is called on the calling thread
     about every 50 ms, and may raise `Cancelled`.
@@ -60,15 +63,17 @@ def analyze(
     if not isinstance(study, Study):
         raise InputError(f"analyze takes a Study, such as Study.load(path), not {study!r}")
     monitor = Monitor(threads, progress)
-    return with_manifold(diagnose_study(study, monitor), monitor)
+    return with_sweep(with_manifold(diagnose_study(study, monitor), monitor), monitor)
 
 
 def diagnose_study(study: Study, monitor: Monitor) -> Analysis:
-    """Everything but the manifold."""
+    """Everything but the manifold and the sweep."""
+    return judge(study, *_final_evidence(study, monitor), monitor)
+
+
+def _final_evidence(study: Study, monitor: Monitor) -> tuple[Problem, Evidence]:
     problem, evidence = _gathered(study, monitor)
-    if scaled := _with_chosen_scale(study, evidence, monitor):
-        problem, evidence = scaled
-    return judge(study, problem, evidence, monitor)
+    return _with_chosen_scale(study, evidence, monitor) or (problem, evidence)
 
 
 def _gathered(study: Study, monitor: Monitor) -> tuple[Problem, Evidence]:
@@ -139,6 +144,23 @@ def with_manifold(analysis: Analysis, monitor: Monitor) -> Analysis:
         diagnosis.evidence, diagnosis.split, problem.request, monitor
     )
     return replace(analysis, manifold=manifold, alternatives=tuple(others))
+
+
+def with_sweep(analysis: Analysis, monitor: Monitor) -> Analysis:
+    """Cells that the analysis already has are kept."""
+    if analysis.study.sweep:
+        for sweep in continued(analysis.sweep or Sweep.planned(analysis.study), monitor):
+            analysis = replace(analysis, sweep=sweep)
+    return analysis
+
+
+def continued(sweep: Sweep, monitor: Monitor) -> Iterator[Sweep]:
+    """The sweep again after each further cell."""
+    return fill(sweep, _verdict_alone, monitor)
+
+
+def _verdict_alone(study: Study, monitor: Monitor) -> Diagnosis:
+    return diagnose(_final_evidence(study, monitor)[1], markers_of(study))
 
 
 def representative_points(evidence: Evidence, count: int) -> Integers:

@@ -31,7 +31,7 @@ Method: TypeAlias = Literal["ftla", "ildm", "csp", "qssa"]
 Range: TypeAlias = tuple[float, float, int]
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     try:
         return not isinstance(value, bool) and math.isfinite(value)  # type: ignore[arg-type]
     except (TypeError, OverflowError):
@@ -39,9 +39,9 @@ def _is_number(value: object) -> bool:
 
 
 def _axis(value: Any) -> float | Range:
-    if _is_number(value):
+    if is_number(value):
         return float(value)
-    if not isinstance(value, list | tuple) or len(value) != 3 or not all(map(_is_number, value)):
+    if not isinstance(value, list | tuple) or len(value) != 3 or not all(map(is_number, value)):
         raise ValueError(f"must be one number or [low, high, count], not {value!r}")
     low, high, count = value
     if count != int(count) or count < 1:

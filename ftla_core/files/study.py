@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import PrivateAttr, ValidationError
+from pydantic import PrivateAttr, ValidationError, ValidationInfo, field_validator
 
 from ftla_core.errors import InputError, blamed_on
 from ftla_core.files import toml_read
@@ -24,6 +24,7 @@ from ftla_core.files.schema import (
     SystemTable,
     Table,
 )
+from ftla_core.files.sweep_table import SweepTable, check_sweep
 from ftla_core.files.text import is_model, read_decoded, write_text
 from ftla_core.files.toml_edit import updated_toml
 from ftla_core.monitor import Monitor
@@ -46,6 +47,7 @@ class Study(Table):
     domain: DomainTable = DomainTable()
     diagnosis: DiagnosisTable = DiagnosisTable()
     manifold: ManifoldTable = ManifoldTable()
+    sweep: SweepTable = {}  # noqa: RUF012
 
     _source: str = PrivateAttr(default="")  # the text it was read from, for its comments
 
@@ -54,6 +56,12 @@ class Study(Table):
             super().__init__(**tables)
         except ValidationError as error:
             raise InputError(describe_faults(error, type(self))) from None
+
+    @field_validator("sweep")
+    @classmethod
+    def _sweep_fits(cls, table: SweepTable, info: ValidationInfo) -> SweepTable:
+        check_sweep(table, info.data.get("parameters", table))  # absent if it has its own fault
+        return table
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Study:
@@ -119,7 +127,10 @@ class Study(Table):
         return None
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Study) and self.__dict__ == other.__dict__
+        if not isinstance(other, Study):
+            return False
+        # The order of the swept parameters is that of the sweep's axes.
+        return self.__dict__ == other.__dict__ and list(self.sweep) == list(other.sweep)
 
     __hash__ = None  # type: ignore[assignment]
 

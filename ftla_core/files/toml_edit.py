@@ -7,6 +7,7 @@ from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 import tomlkit
+from tomlkit.items import Table
 
 from ftla_core.files.toml_read import SETTINGS
 
@@ -39,6 +40,8 @@ def _with_stand_ins(value: Any, long_lists: dict[str, str]) -> Any:
 def _as_toml(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [_as_toml(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _as_toml(item) for key, item in value.items()}
     return value
 
 
@@ -55,9 +58,35 @@ def _update(
         if isinstance(value, Mapping):
             if key not in written:
                 table[spelt] = tomlkit.table()
-            _update(table[spelt], wanted.get(key, {}), value, key in SETTINGS)
+            if key == "sweep":
+                _update_in_order(table, spelt, value)
+            else:
+                _update(table[spelt], wanted.get(key, {}), value, key in SETTINGS)
         elif key not in written or table[spelt] != value:
             table[spelt] = _item(value)
+
+
+def _update_in_order(owner: MutableMapping[str, Any], key: str, wanted: Mapping[str, Any]) -> None:
+    """For a table whose order counts. Tables within it go inline, as others would move last."""
+    table, values = owner[key], _as_toml(wanted)
+    if list(table.items()) == list(values.items()):
+        return
+    if not isinstance(table, Table) or any(isinstance(each, Table) for each in table.values()):
+        del owner[key]
+        owner[key] = table = tomlkit.table()
+    in_place = [old for old, new in zip(table, values, strict=False) if old == new]
+    kept = in_place if in_place == list(values)[: len(in_place)] else []
+    for name in [name for name in table if name not in kept]:
+        del table[name]
+    for name, value in values.items():
+        if table.get(name) != value:
+            table[name] = _inline(value) if isinstance(value, Mapping) else value
+
+
+def _inline(values: Mapping[str, Any]) -> Any:
+    table = tomlkit.inline_table()
+    table.update(values)
+    return table
 
 
 def _item(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ftla_core.errors import InputError
@@ -75,6 +75,9 @@ def _folded(data: dict[str, Any]) -> dict[str, Any]:
                 owner[key] = dict(zip(_as_states(table, equations), table.values(), strict=True))
         if isinstance(names := manifold.get("independent"), list):
             manifold["independent"] = _as_states(names, equations)
+    if sweep := _table(data, "sweep"):
+        names = _in_case_of(_table(data, "parameters"), list(sweep), sweep)
+        data["sweep"] = dict(zip(names, sweep.values(), strict=True))
     return data
 
 
@@ -88,9 +91,12 @@ def _as_states(given: Iterable[Any], equations: str) -> list[Any]:
     strange = [n for n in names if isinstance(n, str) and plain(n).rstrip("'") not in words]
     folded = {word.casefold() for word in words} | {word[1:].casefold() for word in words}
     strange = [n for n in strange if n.casefold() in folded and f"d{n}" not in words]
-    states = names_of(equations).states if strange else ()
-    for name in strange:
-        alike = [state for state in states if state.casefold() == name.casefold()]
+    return _in_case_of(names_of(equations).states if strange else (), names, strange)
+
+
+def _in_case_of(known: Collection[str], names: list[Any], doubtful: Iterable[str]) -> list[Any]:
+    for name in doubtful:
+        alike = [each for each in known if each.casefold() == name.casefold()]
         if len(alike) == 1 and alike[0] not in names:
             names[names.index(name)] = alike[0]
     return names

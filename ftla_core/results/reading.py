@@ -38,6 +38,7 @@ from ftla_core.pipeline import Analysis
 from ftla_core.results.remedies import Remedy
 from ftla_core.results.results import Results
 from ftla_core.results.writing import RESULTS_FORMAT
+from ftla_core.sweep import FIGURES, Cell, Sweep
 
 
 class _Group:
@@ -154,6 +155,7 @@ def _results(root: _Group, study: Study) -> Results:
         cones=_cones(root.group("cones")) if "cones" in root else None,
         manifold=_manifold(root.group("manifold"), states) if "manifold" in root else None,
         alternatives=tuple(_manifold(group, states) for group in root.numbered("alternatives")),
+        sweep=_sweep(root.group("sweep"), study) if "sweep" in root else None,
     )
     pictures = root.group("pictures")
     return Results(
@@ -316,6 +318,31 @@ def _invariance(group: _Group, dependent: int) -> Invariance | None:
         paths=group.floats("paths", 2, "rows", "samples", "n"),
         estimates=group.floats("estimates", 2, "rows", "n"),
     )
+
+
+def _sweep(group: _Group, study: Study) -> Sweep:
+    planned, reasons = Sweep.planned(study), group.words("reason", "cells")
+    if group.words("parameters", "swept") != planned.parameters or len(reasons) > planned.size:
+        raise Damaged("its sweep is not that of its study")
+    values = tuple(group.floats(f"values/{k}", count) for k, count in enumerate(planned.shape))
+    points = group.floats("points", "cells", "swept").tolist()
+    holds, judged = (
+        group.counts(name, "cells", below=2) for name in ("two_timescale", "has_verdict")
+    )
+    splits = group.counts("split", "cells", 3).tolist()
+    figures = {name: group.floats(name, "cells").tolist() for name in FIGURES}
+    cells = (
+        Cell(
+            values=tuple(points[k]),
+            reason=reason,
+            two_timescale=bool(holds[k]),
+            has_verdict=bool(judged[k]),
+            split=Split(*splits[k]) if any(splits[k]) else None,
+            **{name: None if np.isnan(each[k]) else each[k] for name, each in figures.items()},
+        )
+        for k, reason in enumerate(reasons)
+    )
+    return replace(planned, values=values, cells=tuple(cells))
 
 
 def _remedies(text: str) -> tuple[Remedy, ...]:

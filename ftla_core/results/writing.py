@@ -15,6 +15,7 @@ from ftla_core.files.study import Study
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.manifold.manifold import Manifold
 from ftla_core.results.results import Results
+from ftla_core.sweep import FIGURES, Sweep
 
 RESULTS_FORMAT = 1
 
@@ -57,6 +58,7 @@ def tree_of(study: Study, results: Results | None) -> dict[str, Any]:
         "cones": _picked(analysis.cones, "angle start t_s checked skipped"),
         "manifold": analysis.manifold and _manifold(analysis.manifold),
         "alternatives": {str(k): _manifold(m) for k, m in enumerate(analysis.alternatives)},
+        "sweep": _sweep(analysis.sweep) if analysis.sweep and analysis.sweep.cells else None,
         "pictures": _picked(results, "drawn exponents orbits seconds"),
         "remedies": json.dumps([asdict(remedy) for remedy in results.remedies]),
     }
@@ -91,6 +93,21 @@ def _manifold(manifold: Manifold) -> dict[str, Any]:
         **_picked(manifold, _MANIFOLD),
         "normal_angles": _picked(manifold.normal_angles, "times degrees"),
         "invariance": _picked(manifold.invariance, "times backward forward paths estimates"),
+    }
+
+
+def _sweep(sweep: Sweep) -> dict[str, Any]:
+    def column(name: str, kind: type) -> Any:
+        return np.array([getattr(cell, name) for cell in sweep.cells], kind)
+
+    return {
+        "parameters": sweep.parameters,
+        "values": {str(k): values for k, values in enumerate(sweep.values)},
+        "points": column("values", float),
+        **{name: column(name, np.int64) for name in ("two_timescale", "has_verdict")},
+        **{name: column(name, float) for name in FIGURES},
+        "split": np.array([cell.split or (0, 0, 0) for cell in sweep.cells], np.int64),
+        "reason": tuple(cell.reason for cell in sweep.cells),
     }
 
 
