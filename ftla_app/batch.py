@@ -1,7 +1,7 @@
 """An analysis with no window: from a file, to the terminal and to files."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
@@ -19,6 +19,7 @@ from ftla_core.files.points import read_points
 from ftla_core.files.problem import system_of
 from ftla_core.files.text import read_text
 from ftla_core.monitor import Monitor
+from ftla_core.pipeline import with_sweep
 from ftla_core.results.reading import load
 from ftla_core.results.results import Results, compute
 from ftla_core.results.tabulation import Tabulator
@@ -46,6 +47,7 @@ def run_batch(path: Path, wanted: Wanted) -> None:
         if results is None or results.analysis.study != study or not results.is_complete:
             with blamed_on(path):
                 *_, results = compute(study, None, monitor)
+        results = replace(results, analysis=with_sweep(results.analysis, monitor))
         faults = _write_files(results, wanted, monitor)
     # Printed even if a file failed, so that a long run is not lost.
     if wanted.as_json or wanted.curves:

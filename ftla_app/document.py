@@ -18,7 +18,8 @@ from ftla_app.history import CONSEQUENCE, Change
 from ftla_app.jobs import Crew, delayed
 from ftla_app.retyping import Retyping
 from ftla_app.scheduler import COSTLY_SECONDS, Scheduler
-from ftla_core import Diagnosis, InputError, Manifold, Study, System
+from ftla_app.sweeping import Sweeping
+from ftla_core import Diagnosis, InputError, Manifold, Study, Sweep, System
 from ftla_core.analysis.diagnosis import diagnose
 from ftla_core.files.hdf5 import SUFFIXES
 from ftla_core.files.points import read_points
@@ -53,8 +54,10 @@ class Document(QObject):
         self.diagnosis: Diagnosis | None = None  # follows the markers
         self.crew = Crew(self)
         self.focus, self.runs = Focus(self.crew), Scheduler(self)
+        self.sweeping = Sweeping(self)
 
         self._saved_results: Results | None = None
+        self._saved_sweep: Sweep | None = None
         self._retyping: Retyping | None = None
         self._is_editing = False
         self._burst, self._last_key_time = object(), 0.0
@@ -114,10 +117,12 @@ class Document(QObject):
 
     @property
     def has_unsaved_results(self) -> bool:
-        results = self.results
-        if results is None or results is self._saved_results:
-            return False
-        return self.holds_results or results.seconds + results.manifold_seconds > COSTLY_SECONDS
+        results, sweep, seconds = self.results, self.sweeping.current, []
+        if results and results is not self._saved_results:
+            seconds.append(results.seconds + results.manifold_seconds)
+        if sweep and sweep.cells and sweep is not self._saved_sweep:
+            seconds.append(self.sweeping.seconds)
+        return bool(seconds) and (self.holds_results or sum(seconds) > COSTLY_SECONDS)
 
     @property
     def modified(self) -> bool:
@@ -126,26 +131,26 @@ class Document(QObject):
     def subject(self, theme: Theme) -> Subject:
         assert self.results is not None and self.diagnosis is not None
         focus = self.focus
-        return Subject(
-            self.results, self.diagnosis, theme, focus.selection, focus.probe, focus.launches
-        )
+        shown = focus.selection, focus.probe, focus.launches, self.sweeping.sweep
+        return Subject(self.results, self.diagnosis, theme, *shown)
 
     def snapshot(self) -> Results | None:
-        """The results with the markers as they stand now, as far as the two fit together."""
+        """The results with the markers and the sweep as they stand now, as far as they fit."""
         if self.results is None or self.diagnosis is None or self.split_out_of_date:
-            return self.results
+            return self.results and self.sweeping.attached_to(self.results)
         analysis, study = self.results.analysis, self.study
         if study.manifold != analysis.study.manifold:
             study = study.model_copy(update={"manifold": analysis.study.manifold})
-        return replace(
-            self.results, analysis=replace(analysis, study=study, diagnosis=self.diagnosis)
-        )
+        analysis = replace(analysis, study=study, diagnosis=self.diagnosis)
+        return self.sweeping.attached_to(replace(self.results, analysis=analysis))
 
     def open(self, study: Study, path: Path | None = None, results: Results | None = None) -> None:
         """Start afresh with this study. Unless it comes with results, it is run."""
         self.runs.reset(may_rerun=results is None)
         self.history.clear()
         self.study, self.path, self._saved_results = study, path, results
+        self._saved_sweep = results.analysis.sweep if results else None
+        self.sweeping.reset(self._saved_sweep)
         self.system = self.system_fault = self._retyping = None
         self.names = Names()
         self.focus.follow(None)
@@ -156,14 +161,16 @@ class Document(QObject):
         if results is None and study.system.equations.strip():
             self.runs.run()
 
-    def mark_saved(self, path: Path, study: Study, results: Results | None) -> None:
-        self.path, self._saved_results = path, results
+    def mark_saved(
+        self, path: Path, study: Study, results: Results | None, sweep: Sweep | None
+    ) -> None:
+        self.path, self._saved_results, self._saved_sweep = path, results, sweep
         if study is self.study:
             self.history.setClean()
         self.activity_changed.emit()
 
     def mark_unsaved(self) -> None:
-        self._saved_results = None
+        self._saved_results = self._saved_sweep = None
         self.history.resetClean()
 
     def replace(self, text: str, study: Study, gesture: object = None) -> None:
@@ -234,6 +241,11 @@ class Document(QObject):
         self.verdict_changed.emit()
         self.activity_changed.emit()
 
+    def stop(self) -> None:
+        if self.running or not self.sweeping.running:
+            self.runs.stop()
+        self.sweeping.stop()
+
     def shut_down(self) -> None:
         self._parse_timer.stop()
         self.runs.stop()
@@ -251,6 +263,7 @@ class Document(QObject):
             if not self.parsing and not self.system_fault:
                 self._retyping = None
         self._judge()
+        self.sweeping.follow_edit()
         self.runs.follow_edit(old)
         self.study_changed.emit()
         self.verdict_changed.emit()

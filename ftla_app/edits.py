@@ -1,6 +1,7 @@
 """Edits of a study that take more than setting one key. No widgets."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ from ftla_core import Diagnosis, InputError, Study
 from ftla_core.arrays import Floats
 from ftla_core.files.problem import DEFAULT_POINTS, default_count, point_count
 from ftla_core.files.schema import Range
+from ftla_core.files.sweep_table import Steps
 
 MARKERS = ("alpha", "beta", "t_s", "t_c")
 COUNT_OF_NEW_RANGE = 5
 # The bounds α and β stay this far apart, relative to β.
 LEAST_MARKER_GAP = 1e-3
+ROUNDING = 0.03  # of a drawn range, at most
 
 PLAIN_DOMAIN = dict.fromkeys(("box", "sobol", "points", "orbit", "on_manifold"))
 BLANK = Study.from_toml('format = 1\n\n[system]\nequations = ""\n')
@@ -52,8 +55,20 @@ def fitted_to(study: Study, states: Sequence[str]) -> Study:
 
 
 def with_parameters(study: Study, parameters: Mapping[str, float]) -> Study:
-    """These parameters and no others, in this order."""
-    return study.with_changes(parameters=None).with_changes(parameters=parameters)
+    """These parameters and no others, in this order. One that goes is no longer swept."""
+    bare = study.with_changes(parameters=None, sweep=None)
+    return bare.with_changes(parameters=parameters, sweep=sweep_over(study, parameters))
+
+
+def sweep_over(study: Study, parameters: Collection[str]) -> dict[str, Steps]:
+    return {name: steps for name, steps in study.sweep.items() if name in parameters}
+
+
+def rounded(end: float, width: float) -> float:
+    """The end of a drawn range of this width, with no more digits than a hand can mean."""
+    if not 0 < width < math.inf:
+        raise InputError("That range is too wide or too narrow to use.")
+    return round(end, -math.floor(math.log10(width * ROUNDING)))
 
 
 def with_points(study: Study, points: Sequence[Sequence[float]]) -> Study:
@@ -146,3 +161,16 @@ def same_spectra(first: Study, second: Study) -> bool:
         return study.system, study.parameters, study.domain, given, start, chart
 
     return inputs(first) == inputs(second)
+
+
+def same_cells(first: Study, second: Study) -> bool:
+    """Whether the two have one sweep. A swept parameter's own value plays no part in it."""
+
+    def any_cell(study: Study) -> Study:
+        blanked = {k: None if k in study.sweep else v for k, v in study.parameters.items()}
+        return study.model_copy(update={"parameters": blanked})
+
+    def inputs(study: Study) -> tuple[object, ...]:
+        return list(study.sweep.items()), [getattr(study.diagnosis, name) for name in MARKERS]
+
+    return inputs(first) == inputs(second) and same_spectra(any_cell(first), any_cell(second))

@@ -47,7 +47,7 @@ class Retyping:
         return study if kept == study.parameters else edits.with_parameters(study, kept)
 
     def with_fitting_settings(self, study: Study, states: Sequence[str]) -> Study:
-        fitted = self.before
+        fitted = self.before.model_copy(update={"sweep": {}})  # it may be over a new parameter
         if self._is_new_model(study, states):
             fitted = edits.fitted_to(fitted, states)
             if self._was_cleared or not set(states) & set(self.states or ()):
@@ -57,6 +57,7 @@ class Retyping:
         elif self.states and tuple(states) != self.states and self.before.domain.points:
             fitted = edits.with_points(fitted, self._points_for(states))
         settings = {key: value for key, value in fitted if key not in ("system", "parameters")}
+        settings["sweep"] = edits.sweep_over(self.before, study.parameters)
         return study.model_copy(update=settings)
 
     def _points_for(self, states: Sequence[str]) -> list[list[float]]:

@@ -36,6 +36,12 @@ LEAST_COLOURED_PIXELS = 150
 TYPED = "u' = -u\nv' = -11*(v - sin(u)) - u*cos(u)"  # its slow manifold is v = sin(u)
 TYPED_TOLERANCE = 1e-6
 SOBOL_POINTS = 32
+SWEPT = Study(
+    system={"equations": "x' = -slow*x\ny' = -fast*y"},
+    parameters={"slow": 1.0, "fast": 10.0},
+    domain={"points": [[1.0, 1.0]]},
+    sweep={"fast": [4.0, 400.0, 7, "log"], "slow": [0.5, 1.5, 3]},
+)
 WITHOUT_TIMESCALES = ("fast-oscillation",)
 MODELS = {
     "model.ode": "# Модель для проверки\nx'=besselj(0,x-x)\n@ total=3",
@@ -74,6 +80,7 @@ def run_self_test(screenshots: Path | None, say: Callable[[str], object]) -> lis
         window.document.crew.defect.connect(lambda error: faults.append(f"an unexpected {error!r}"))
         say(f"3D scenes are drawn with {'OpenGL' if opengl_works() else 'QPainter'}.")
         checks = {name: partial(_check_example, window, name, screenshots) for name in EXAMPLES}
+        checks["sweeps"] = partial(_check_sweeps, window, screenshots)
         checks["typed equations"] = partial(_check_typing, window)
         checks["imported models"] = partial(_check_imports, window, Path(home))
         checks["files and exports"] = partial(_check_files, window, Path(home))
@@ -136,7 +143,23 @@ def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
     document.focus.select(Selection(True, 3 * len(document.manifold.points) // 4))
     document.focus.launch_selected()
     window.orbits.topic.setCurrentIndex(EXAMPLES.index(name) % window.orbits.topic.count())
-    _check_views(window, name, folder, window.views)
+    _check_views(window, name, folder, [view for view in window.views if view is not window.sweep])
+
+
+def _check_sweeps(window: MainWindow, folder: Path | None) -> None:
+    document = window.document
+    document.open(SWEPT)
+    _settle(window)
+    for name, table in (("two-parameters", {}), ("one-parameter", {"slow": None})):
+        document.edit("sweep", sweep=table)
+        window.sweep.run_sweep()
+        _check_views(window, name, folder, (window.sweep,))
+        sweep = document.sweeping.current
+        if sweep is None or not sweep.is_complete:
+            raise _Failed(f"the sweep did not finish: {document.sweeping.fault}")
+        fast, slow = np.array([(*cell.values, 1.0)[:2] for cell in sweep.cells]).T
+        if not np.allclose(sweep.gap.ravel(), fast - slow, rtol=TYPED_TOLERANCE):
+            raise _Failed("the gaps are not the differences of the rates")
 
 
 def _check_views(window: MainWindow, name: str, folder: Path | None, views: Sequence[View]) -> None:

@@ -34,6 +34,7 @@ from ftla_app.views.map import MapView
 from ftla_app.views.orbits import OrbitsView
 from ftla_app.views.spectra import SpectraView
 from ftla_app.views.splitting import SplittingView
+from ftla_app.views.sweep import SweepView
 from ftla_app.views.timescales import TimescalesView
 from ftla_app.widgets import Text, as_tip, button, scrolling, stacked
 
@@ -47,6 +48,7 @@ VIEWS = {
     "orbits": "How does the state move from a chosen point?",
     "error": "How accurate is the manifold?",
     "invariance": "Do orbits stay on the manifold?",
+    "sweep": "For which values of the parameters are there two timescales?",
 }
 PREFERRED_SIZE = 1366, 768
 COLUMN_WIDTHS = 326, 764, 276
@@ -78,6 +80,7 @@ class MainWindow(QMainWindow):
             OrbitsView(document),
         )
         self.error, self.invariance = ErrorView(document), InvarianceView(document)
+        self.sweep = SweepView(document)
         self.views: list[View] = [getattr(self, name) for name in VIEWS]
         self.inputs, self.tabs, self.status = QTabWidget(), QTabWidget(), StatusBar(document)
         self.notes, self.fault = Text(tone="muted"), Text(tone="bad", bold=True)

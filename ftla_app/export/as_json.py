@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ftla_core import Analysis, Manifold, Spectra
+from ftla_core import Analysis, Manifold, Spectra, Sweep
 from ftla_core.arrays import Floats
 from ftla_core.monitor import Monitor
 
@@ -38,6 +38,7 @@ def to_json(analysis: Analysis, curves: bool = False) -> str:
         "convergence": _convergence(analysis),
         "manifold": analysis.manifold and _manifold(analysis.manifold),
         "alternatives": [_manifold(other) for other in analysis.alternatives],
+        "sweep": analysis.sweep and _sweep(analysis.sweep),
         "curves": _curves(analysis) if curves else None,
     }
     return json.dumps(document, allow_nan=False)
@@ -99,6 +100,14 @@ def _curves(analysis: Analysis) -> dict[str, Any]:
         "backward": _numbers(backward),
         **_attributes(curves, (name for name in vars(curves) if name != "indices")),
         "distances": {name: _numbers(values) for name, values in distances.items()},
+    }
+
+
+def _sweep(sweep: Sweep) -> dict[str, Any]:
+    return {
+        "parameters": sweep.parameters,
+        "values": [_numbers(values) for values in sweep.values],
+        "cells": [dataclasses.asdict(cell) for cell in sweep.cells],
     }
 
 

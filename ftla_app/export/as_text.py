@@ -1,5 +1,6 @@
 """An analysis for a person at a terminal."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -7,11 +8,15 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ftla_app import wording
-from ftla_core import Analysis, Manifold
+from ftla_app import sweep_wording, wording
+from ftla_app.figures.sweep import sweep_table
+from ftla_core import Analysis, Manifold, Sweep
 from ftla_core.arrays import Floats, even_indices
 
 MAX_MANIFOLD_ROWS = 11
+MAX_SWEPT_VALUES = 41  # of each parameter
+SWEEP_COLUMNS = 6  # of a grid at a time, to fit 80 characters
+MAX_SWEEP_FAULTS = 3
 
 
 def print_analysis(analysis: Analysis) -> None:
@@ -44,6 +49,8 @@ def print_analysis(analysis: Analysis) -> None:
     if analysis.manifold:
         _print_manifold(console, analysis.manifold, analysis.system.states)
         _print_comparison(console, (analysis.manifold, *analysis.alternatives))
+    if analysis.sweep:
+        _print_sweep(console, analysis.sweep)
 
 
 def _print_table(console: Console, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -114,3 +121,38 @@ def _print_manifold(console: Console, manifold: Manifold, states: tuple[str, ...
     _print_table(console, (*states, "error", "status"), rows)
     if count > len(rows):
         console.print(f"{len(rows)} of {count:,} points shown; --json lists them all.")
+
+
+def _print_sweep(console: Console, sweep: Sweep) -> None:
+    console.print(f"\nSweep over {' and '.join(sweep.parameters)}", style="bold")
+    for line in filter(None, (sweep_wording.summary(sweep), sweep_wording.fixed_bounds(sweep))):
+        console.print(line)
+    shown = [even_indices(count, MAX_SWEPT_VALUES).tolist() for count in sweep.shape]
+    if len(shown) == 1:
+        columns = sweep_table(sweep).columns[:-1]  # the reasons are too long for a row
+        rows = [[column.shown(k) for column in columns] for k in shown[0]]
+        _print_table(console, [column.heading for column in columns], rows)
+    else:
+        _print_sweep_grid(console, sweep, *shown)
+    if (count := math.prod(map(len, shown))) < sweep.size:
+        console.print(f"{count:,} of {sweep.size:,} cells shown; --json lists them all.")
+    for cell in [cell for cell in sweep.cells if not cell.has_verdict][:MAX_SWEEP_FAULTS]:
+        console.print(f"At {sweep_wording.place(sweep, cell)}: {cell.reason}")
+
+
+def _print_sweep_grid(console: Console, sweep: Sweep, rows: list[int], columns: list[int]) -> None:
+    def entry(row: int, column: int) -> str:
+        cell = sweep.cells[row * sweep.shape[1] + column]
+        word = sweep_wording.verdict(cell)
+        return f"{word} {cell.gap:.3g}" if cell.has_verdict and cell.gap is not None else word
+
+    (first, second), (down, across) = sweep.parameters, sweep.values
+    console.print(f"The verdict and the gap, with {first} down and {second} across:")
+    for start in range(0, len(columns), SWEEP_COLUMNS):
+        some = columns[start : start + SWEEP_COLUMNS]
+        console.print()
+        _print_table(
+            console,
+            [f"{first} \\ {second}", *(f"{across[k]:.6g}" for k in some)],
+            ([f"{down[row]:.6g}", *(entry(row, k) for k in some)] for row in rows),
+        )

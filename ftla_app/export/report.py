@@ -6,7 +6,7 @@ from html import escape
 
 import numpy as np
 
-from ftla_app import __version__, wording
+from ftla_app import __version__, sweep_wording, wording
 from ftla_app.export.drawing import render
 from ftla_app.figures import rates
 from ftla_app.figures.cells import MapRequest, Quantity, cell_map, varying_first
@@ -21,6 +21,7 @@ from ftla_app.figures.plot import Plot
 from ftla_app.figures.scene import Stage
 from ftla_app.figures.splitting import splitting_plots
 from ftla_app.figures.subject import Subject
+from ftla_app.figures.sweep import sweep_plot, sweep_table
 from ftla_app.figures.table import Column, Table, manifold_table
 from ftla_app.typeset import typeset
 from ftla_core.arrays import even_indices
@@ -54,6 +55,7 @@ def report_html(results: Results, monitor: Monitor) -> str:
         _spectra(subject, monitor),
         _subspaces(subject),
         _manifold(subject),
+        _sweep(subject),
         _settings(subject),
     )
     for done, section in enumerate(sections):
@@ -157,6 +159,15 @@ def _manifold(subject: Subject) -> Iterator[str]:
         yield _figure([invariance_plot(subject, invariance_axes(manifold))], "Invariance")
         yield _paragraph("The miss in percent, forward (+) and backward (−):")
         yield _table(invariance_table(subject))
+
+
+def _sweep(subject: Subject) -> Iterator[str]:
+    if (sweep := subject.analysis.sweep) is None:
+        return
+    yield "<h2>Sweep</h2>" + _paragraph(sweep_wording.summary(sweep))
+    yield _paragraph(sweep_wording.fixed_bounds(sweep), "warning")
+    yield _figure([sweep_plot(subject, sweep)], "Sweep")
+    yield _table(Table("", sweep_table(sweep).columns[:-1]))  # the reasons are too long for a row
 
 
 def _settings(subject: Subject) -> Iterator[str]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ftla_app.colours import LIGHT, Theme
-from ftla_core import Analysis, Diagnosis, Manifold
+from ftla_core import Analysis, Diagnosis, Manifold, Sweep
 from ftla_core.analysis.probe import Probe
 from ftla_core.arrays import Floats
 from ftla_core.results.launch import Launch
@@ -31,6 +31,7 @@ class Subject:
     selection: Selection | None = None
     probe: Probe | None = None  # of the selected point, once it has been worked out
     launches: tuple[Launch, ...] = ()
+    sweep: Sweep | None = None  # in the window, which runs it apart from the analysis
 
     @property
     def analysis(self) -> Analysis:

@@ -151,7 +151,8 @@ class ExportActions:
         take: Callable[[Any], object],
         failed: str = "Nothing was copied",
     ) -> None:
-        if self._document.manifold_out_of_date:
+        view = self._views.currentWidget()
+        if self._document.manifold_out_of_date or (isinstance(view, View) and view.is_stale()):
             done += " It is of the last run, and the study has changed since."
 
         def report(fault: Exception | None) -> None:

@@ -141,6 +141,7 @@ class FileActions:
     def _write(self, path: Path) -> bool:
         document = self._document
         study, results, snapshot = document.study, document.results, document.snapshot()
+        sweep = document.sweeping.sweep
         with_results = is_hdf5(path) if path == document.path else path.suffix.lower() in SUFFIXES
         try:
             self._wait_for(
@@ -155,6 +156,6 @@ class FileActions:
                 "An earlier file of that name is unchanged.",
             )
             return False
-        document.mark_saved(path, study, results if with_results else None)
+        document.mark_saved(path, study, *((results, sweep) if with_results else (None, None)))
         self.note_recent(path)
         return True

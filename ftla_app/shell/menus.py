@@ -41,6 +41,7 @@ class Menus:
         self._fill_edit()
         self._fill_view()
         _add(self.analysis, "&Run", window.status.run.click, "F5", "Ctrl+R")
+        _add(self.analysis, "Run the S&weep", self._run_sweep, "Shift+F5")
         _add(self.analysis, "&Stop", window.status.stop.click, "Esc")
         _add(self.analysis, "&Launch an Orbit", window.orbits.launch_orbit, "Ctrl+L")
         for name in EXAMPLES:
@@ -50,6 +51,10 @@ class Menus:
         if sys.platform == "linux":
             _add(self.help, "Add to the Applications &Menu", self._install_entry)
         _add(self.help, "&About FTLA", partial(show_about, window))
+
+    def _run_sweep(self) -> None:
+        self._window.tabs.setCurrentWidget(self._window.sweep)
+        self._window.sweep.run_sweep()
 
     def _install_entry(self) -> None:
         try:
@@ -122,7 +127,8 @@ class Menus:
     def _fill_view(self) -> None:
         window, tabs = self._window, self._window.tabs
         for k in range(tabs.count()):
-            _add(self.view, tabs.tabText(k), partial(tabs.setCurrentIndex, k), f"Ctrl+{k + 1}")
+            keys = f"Ctrl+{(k + 1) % 10}"  # the tenth key of the row is 0
+            _add(self.view, tabs.tabText(k), partial(tabs.setCurrentIndex, k), keys)
         self.view.addSeparator()
         self.view.addMenu(self.colours)
         group, chosen = QActionGroup(self.colours), window.preferences.text("colours") or "system"

@@ -5,21 +5,31 @@ import os
 import shutil
 import time
 import uuid
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from PySide6.QtCore import QLockFile, QObject
 
 from ftla_app.document import Document
 from ftla_app.jobs import delayed
-from ftla_core import Study
+from ftla_core import Study, Sweep
 from ftla_core.files.text import replacing
 from ftla_core.results.reading import load
 from ftla_core.results.results import Results
 from ftla_core.results.writing import save_results
 
 DELAY_MS = 1000
+SWEEP_DELAY_MS = 30_000  # between copies while a sweep runs, as each holds all the results
 STUDY, RESULTS, ORIGIN = "study.toml", "results.h5", "origin"
+
+
+class _Work(NamedTuple):
+    study: Study
+    path: Path | None
+    results: Results | None
+    sweep: Sweep | None
 
 
 class Copy:
@@ -76,11 +86,13 @@ class Recovery(QObject):
         super().__init__(document)
         self._document, self._root = document, folder / "unsaved"
         self.copy = Copy(self._root / uuid.uuid4().hex)
-        self._written: tuple[Study, Path | None, Results | None] | None = None
+        self._written: _Work | None = None
         self._runner = document.crew.hire()
         self._runner.ended.connect(self._write_ended)
         self._timer = delayed(self, DELAY_MS, self._keep_up)
+        self._sweep_timer = delayed(self, SWEEP_DELAY_MS, self._keep_up)
         document.activity_changed.connect(self._note_change)
+        document.sweeping.grew.connect(self._note_growth)
         document.history.cleanChanged.connect(self._note_change)
 
     def abandoned(self) -> Copy | None:
@@ -99,18 +111,20 @@ class Recovery(QObject):
             return True
         try:
             if is_own := self._claim():
-                self.copy.write(*self._wanted(), is_new=True)
+                self._writer(self._wanted(), is_new=True)()
         except OSError:
             return False
         return is_own
 
-    def _wanted(self) -> tuple[Study, Path | None, Results | None]:
+    def _wanted(self) -> _Work:
         document = self._document
-        return (
-            document.study,
-            document.path,
-            document.results if document.has_unsaved_results else None,
-        )
+        if not document.has_unsaved_results:
+            return _Work(document.study, document.path, None, None)
+        return _Work(document.study, document.path, document.results, document.sweeping.current)
+
+    def _writer(self, work: _Work, is_new: bool) -> Callable[[], None]:
+        results = work.results and self._document.snapshot()
+        return partial(self.copy.write, work.study, work.path, results, is_new)
 
     def _claim(self) -> bool:
         with contextlib.suppress(OSError):
@@ -121,6 +135,10 @@ class Recovery(QObject):
         if not self._timer.isActive():
             self._timer.start()
 
+    def _note_growth(self) -> None:
+        if not self._sweep_timer.isActive():
+            self._sweep_timer.start()
+
     def _keep_up(self) -> None:
         wanted, written = self._wanted(), self._written
         if self._runner.busy:
@@ -130,8 +148,8 @@ class Recovery(QObject):
                 self.copy.discard()
             self._written = None
         elif wanted != written and self._claim():
-            self._written, is_new = wanted, written is None or written[2] is not wanted[2]
-            write = partial(self.copy.write, *wanted, is_new)
+            self._written, is_new = wanted, written is None or written[2:] != wanted[2:]
+            write = self._writer(wanted, is_new)
             self._runner.ask(lambda _: write(), lambda _: None)
 
     def _write_ended(self, fault: Exception | None) -> None:

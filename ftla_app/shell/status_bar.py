@@ -20,7 +20,7 @@ class StatusBar(QStatusBar):
         self._document = document
         self._stage, self._stage_start = "", 0.0
         self.run = button("▶  Run", "Analyse the system over the domain (F5)", self._run)
-        self.stop = button("■  Stop", "Stop the computation (Esc)", document.runs.stop)
+        self.stop = button("■  Stop", "Stop the computation (Esc)", document.stop)
         self.bar, self.text = QProgressBar(), Text()
         self.bar.setFixedWidth(160)
         self.bar.setTextVisible(False)
@@ -31,12 +31,17 @@ class StatusBar(QStatusBar):
             self.addWidget(widget)
         self.addWidget(self.text, 1)
         document.runs.progressed.connect(self._show_progress)
+        document.sweeping.progressed.connect(self._show_sweep_progress)
         document.activity_changed.connect(self._show_activity)
         self._show_activity()
 
     def _run(self) -> None:
         finish_typing()
         self._document.runs.run()
+
+    def _show_sweep_progress(self, stage: str, fraction: float) -> None:
+        if not self._document.running:  # the verdict comes first
+            self._show_progress(stage, fraction)
 
     def _show_progress(self, stage: str, fraction: float) -> None:
         if stage != self._stage:
@@ -53,9 +58,10 @@ class StatusBar(QStatusBar):
 
     def _show_activity(self) -> None:
         document = self._document
-        self.bar.setVisible(document.running)
-        self.stop.setEnabled(document.running)
-        if document.running:
+        is_busy = document.running or document.sweeping.running
+        self.bar.setVisible(is_busy)
+        self.stop.setEnabled(is_busy)
+        if is_busy:
             if not self._stage:
                 self._show_progress("Starting", 0.0)
             return

@@ -97,6 +97,14 @@ class View(QWidget):
     def is_stale(self) -> bool:
         return self.document.out_of_date
 
+    def stale_advice(self) -> str:
+        return "Updating…" if self.document.running else "Press Run to update it."
+
+    def is_waiting(self) -> bool:
+        """Whether the work under way may fill this view, if it is empty."""
+        document = self.document
+        return document.running and (not document.results or document.has_work_left)
+
     def redraw(self, *_: object) -> None:
         self._drawn = None
         self.refresh()
@@ -144,9 +152,7 @@ class View(QWidget):
         hint = self.why_empty() if document.results else "Press Run to analyse the system."
         if not document.study.system.equations.strip():
             hint = "Type a model under System, or choose one from the Examples menu."
-        is_coming = (
-            bool(hint) and document.running and (not document.results or document.has_work_left)
-        )
+        is_coming = bool(hint) and self.is_waiting()
         # The last picture stays, out of use, until the next one comes.
         is_held = is_coming and document.results is not None and self._pages.currentIndex() == 1
         remedy = (
@@ -161,9 +167,10 @@ class View(QWidget):
         self.next_step.setText(as_label(remedy.action) if remedy else "")
         self._pages.setCurrentIndex(not hint or is_held)
         self._content.setEnabled(not is_held)
-        advice = "Updating…" if document.running else "Press Run to update it."
         is_stale = is_held or (not hint and self.is_stale())
-        self.notice.say(f"Out of date: the study has changed. {advice}" if is_stale else "")
+        self.notice.say(
+            f"Out of date: the study has changed. {self.stale_advice()}" if is_stale else ""
+        )
         if is_stale:
             self._place_notice()
 

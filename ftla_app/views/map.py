@@ -1,13 +1,10 @@
 """The map: where in the domain there is a gap. A rectangle drawn on it becomes the domain."""
 
-import math
 from functools import partial
-from typing import Any
 
-import pyqtgraph as pg
-from PySide6.QtCore import QRectF, Qt, Signal
+from PySide6.QtCore import QRectF
 
-from ftla_app import edits, theme, wording
+from ftla_app import edits, wording
 from ftla_app.document import Document
 from ftla_app.figures.cells import CellMap, MapRequest, cell_map, varying_first
 from ftla_app.figures.map import map_plot, quantities
@@ -15,6 +12,7 @@ from ftla_app.figures.plot import Plot
 from ftla_app.figures.subject import Subject
 from ftla_app.views.base import View
 from ftla_app.views.canvas import PlotCanvas
+from ftla_app.views.rectangle import RectangleBox, sides_of
 from ftla_app.widgets import Choice, Text, attempt, row_of
 from ftla_core import InputError, Spectra
 from ftla_core.analysis.split import Split
@@ -23,29 +21,6 @@ GUIDE = (
     "Drag a rectangle to make it the domain; scroll out first for a larger one. The verdict then "
     "says whether one gap serves all of it."
 )
-LEAST_RECTANGLE_PIXELS = 8
-ROUNDING = 0.03  # of the rectangle's size, at most
-
-
-class _RectangleBox(pg.ViewBox):
-    drawn = Signal(object)  # a QRectF in the plot's units
-
-    def __init__(self) -> None:
-        super().__init__(enableMenu=False)
-
-    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
-        if event.button() != Qt.MouseButton.LeftButton or axis is not None:
-            super().mouseDragEvent(event, axis)
-            return
-        event.accept()
-        self.rbScaleBox.setPen(pg.mkPen(theme.current().highlight, width=2))
-        self.rbScaleBox.setBrush(theme.faded(theme.current().highlight, 0.2))
-        self.updateScaleBox(event.buttonDownPos(), event.pos())
-        if event.isFinish():
-            self.rbScaleBox.hide()
-            pixels = QRectF(event.buttonDownPos(), event.pos()).normalized()
-            if min(pixels.width(), pixels.height()) >= LEAST_RECTANGLE_PIXELS:
-                self.drawn.emit(self.childGroup.mapRectFromParent(pixels))
 
 
 class MapView(View):
@@ -64,7 +39,7 @@ class MapView(View):
         self.split.setSizeAdjustPolicy(
             Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
-        box = _RectangleBox()
+        box = RectangleBox()
         self.canvas, self.summary = PlotCanvas(document.focus, box=box), Text()
         self.canvas.graphics.setToolTip(
             "Click a cell to select its point. Drag a rectangle to make it the domain."
@@ -139,18 +114,12 @@ class MapView(View):
             return
         if document.system.states != self._asked[0].flow.system.states:
             raise InputError("The map is of an earlier model. Press Run first.")
-        sides = (rectangle.left(), rectangle.right()), (rectangle.top(), rectangle.bottom())
         ranges = {
-            k: _rounded(*sorted(ends))
-            for k, ends in zip(self.cells.request.states, sides, strict=True)
+            k: (edits.rounded(low, high - low), edits.rounded(high, high - low))
+            for k, (low, high) in zip(self.cells.request.states, sides_of(rectangle), strict=True)
         }
         study, states = document.study, document.system.states
         if study.domain.orbit:  # the other states keep the ranges that the orbit has
             box = edits.box_around(self._asked[0].points, states)
             study = study.with_changes(domain={"orbit": None, "box": box})
         document.replace("rectangle", edits.with_ranges(study, states, ranges))
-
-
-def _rounded(low: float, high: float) -> tuple[float, float]:
-    digits = -math.floor(math.log10((high - low) * ROUNDING))
-    return round(low, digits), round(high, digits)
