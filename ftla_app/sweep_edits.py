@@ -1,10 +1,11 @@
 """Edits of a study's sweep. No widgets."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ftla_app.edits import rounded
 from ftla_core import InputError, Study
-from ftla_core.files.sweep_table import LOG, Steps, is_logarithmic, values_of
+from ftla_core.files.sweep_table import LOG, LOG_DIGITS, Steps, is_logarithmic, values_of
 
 EVEN, LOGARITHMIC, LISTED = "even", "logarithmic", "listed"
 DEFAULT_COUNT = 9
@@ -44,6 +45,18 @@ def respaced(steps: Steps, spacing: str) -> Steps:
     return (*ends, LOG) if spacing == LOGARITHMIC else ends
 
 
+def with_part(steps: Steps, position: int, value: float) -> list[Any]:
+    """A range with a new low, high or count. An end that passes the other takes it along."""
+    parts: list[Any] = list(steps)
+    old, parts[position] = parts[position], value
+    stays_usable = not is_logarithmic(steps) or value * old > 0
+    if parts[0] >= parts[1] and stays_usable:
+        other = parts[1 - position]
+        moved = other * value / old if is_logarithmic(steps) else other + value - old
+        parts[1 - position] = _tidy(moved)
+    return parts
+
+
 def with_ends(study: Study, ends: Sequence[tuple[float, float]]) -> Study:
     """New ends for each swept parameter. A list keeps its values that lie within."""
     table: dict[str, Steps] = {}
@@ -63,5 +76,9 @@ def with_ends(study: Study, ends: Sequence[tuple[float, float]]) -> Study:
 def _around(value: float) -> Steps:
     if not value:
         return -1.0, 1.0, DEFAULT_COUNT
-    low, high = sorted(float(f"{value * f:.12g}") for f in (1 / DEFAULT_FACTOR, DEFAULT_FACTOR))
+    low, high = sorted(map(_tidy, (value / DEFAULT_FACTOR, value * DEFAULT_FACTOR)))
     return low, high, DEFAULT_COUNT, LOG
+
+
+def _tidy(value: float) -> float:
+    return float(f"{value:.{LOG_DIGITS}g}")

@@ -36,6 +36,7 @@ CURVED = study_of(
     {"λ": [0.5, 1.5, 3], "y": [0, 1, 2], "z": 0.0},
     parameters={"k": 10},
     manifold={"invariance": [-0.2, 0.2]},
+    sweep={"k": [5, 10, 2]},
 )
 
 
@@ -53,6 +54,7 @@ def test_every_view_exports_its_picture_and_its_table(user, tmp_path, name_file)
     user.open(CURVED)
     user.document.focus.select(Selection(True, 1))
     user.control(Key.Key_L)
+    user.keys(Key.Key_F5, Qt.KeyboardModifier.ShiftModifier)
     for number, view in enumerate(user.window.views):
         user.show_view(view)
         user.wait_for_helpers()

@@ -31,7 +31,8 @@ def test_every_view_of_every_example_draws_with_true_tick_labels(user, name):
         view = window.tabs.widget(index)
         user.show_view(view)
         assert view.isVisible()
-        is_empty = view is window.orbits or (view is window.invariance and name != "spring")
+        is_empty = view in (window.orbits, window.sweep)
+        is_empty |= view is window.invariance and name != "spring"
         if name == "fast-oscillation":  # with no split
             is_empty = view not in (window.spectra, window.map)
         assert view.hint.isVisible() == is_empty

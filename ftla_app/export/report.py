@@ -166,7 +166,7 @@ def _sweep(subject: Subject) -> Iterator[str]:
         return
     yield "<h2>Sweep</h2>" + _paragraph(sweep_wording.summary(sweep))
     yield _paragraph(sweep_wording.fixed_bounds(sweep), "warning")
-    yield _figure([sweep_plot(subject, sweep)], "Sweep")
+    yield _figure([sweep_plot(sweep, subject.analysis.study, subject.theme)], "Sweep")
     yield _table(Table("", sweep_table(sweep).columns[:-1]))  # the reasons are too long for a row
 
 

@@ -10,13 +10,12 @@ from ftla_app.colours import DARK, LIGHT, Theme, rgba
 from ftla_app.figures.axis import Axis, log10_above
 from ftla_app.figures.map import BLANK_OPACITY, marked_centres
 from ftla_app.figures.plot import Cells, Curves, Dots, Layer, Note, Plot, Rule, Symbol, ring
-from ftla_app.figures.subject import Subject
 from ftla_app.figures.sweep_axes import SweepAxis, is_wide, sweep_axes
 from ftla_app.figures.table import Column, Table
-from ftla_core import Sweep
+from ftla_core import Study, Sweep
 from ftla_core.arrays import Flags, Floats
 
-GAP = "Gap Δμ"
+GAP, BORDER = "Gap Δμ", "verdict changes"
 SPLIT_SYMBOLS: tuple[Symbol, ...] = ("circle", "square", "diamond", "up", "down")
 # From this share of the colour bar on, a dark mark stands out more than a light one.
 LIGHT_CELLS_FROM = 0.45
@@ -32,12 +31,12 @@ class _Verdict(NamedTuple):
     hollow: bool = False
 
 
-def sweep_plot(subject: Subject, sweep: Sweep, selected: int | None = None) -> Plot:
-    """`selected` is the index of a cell. The subject's own parameters are marked."""
-    axes, given = sweep_axes(sweep), subject.analysis.study.parameters
-    own = [each.place_of(given.get(each.axis.name, np.nan)) for each in axes]
+def sweep_plot(sweep: Sweep, study: Study, theme: Theme, selected: int | None = None) -> Plot:
+    """`selected` is the index of a cell. The study's own parameters are marked."""
+    axes = sweep_axes(sweep)
+    own = [each.place_of(study.parameters.get(each.axis.name, np.nan)) for each in axes]
     draw = _curve if len(axes) == 1 else _map
-    return draw(sweep, axes, own, selected, subject.theme)
+    return draw(sweep, axes, own, selected, theme)
 
 
 def sweep_table(sweep: Sweep) -> Table:
@@ -99,6 +98,9 @@ def _curve(
     layers: list[Layer] = [Curves(places, gaps[None], 1.5, colour=theme.muted, key="gap")]
     floor = y.low - FLOOR_DROP * (y.high - y.low) if y.is_log else 0.0
     if np.isnan(gaps[: len(sweep.cells)]).any():
+        if y.is_log:  # no tick may give that row a value
+            ticks, texts = y.ticks()
+            y = replace(y, marks=tuple(zip(ticks.tolist(), texts, strict=True)))
         y = replace(y, low=floor - 0.08 * (y.high - floor))
         layers.append(Rule(floor, dashes="dotted", colour=theme.muted, key="floor"))
         layers.append(Note(x.high, y.low, "no gap ", (1, 1), colour=theme.muted))
@@ -134,10 +136,10 @@ def _map(
             across, up = marked_centres(x, y, cells.T & ground)
             layers += [replace(sample, x=across, y=up, colour=ink)] * bool(len(across))
     if len(border := _border(sweep, x, y)):
-        layers.append(Curves(border[..., 0], border[..., 1], 2.5, colour=theme.bad, key="border"))
+        layers.append(Curves(border[..., 0], border[..., 1], 2.5, colour=theme.bad, label=BORDER))
     if np.isfinite(own).all():
-        mark = Dots(np.array(own[:1]), np.array(own[1:]), "diamond", 19, True)
-        layers.append(replace(mark, size=23, colour=theme.background))
+        mark = Dots(np.array(own[:1]), np.array(own[1:]), "diamond", 16, True)
+        layers.append(replace(mark, size=20, colour=theme.background))
         layers.append(replace(mark, colour=theme.text, label="the study"))
     if selected is not None:
         layers.append(_frame(sweep, x, y, selected, theme.highlight))

@@ -13,6 +13,7 @@ from ftla_app.figures.sweep import sweep_plot, sweep_table
 from ftla_app.figures.sweep_axes import cell_at, sweep_axes
 from ftla_app.figures.table import Table
 from ftla_app.focus import Focus
+from ftla_app.scheduler import COSTLY_SECONDS
 from ftla_app.views.base import View
 from ftla_app.views.canvas import PlotCanvas
 from ftla_app.views.rectangle import RectangleBox, sides_of
@@ -31,6 +32,12 @@ NO_SWEEP = (
     "Choose a parameter above, to see the gap and the verdict against it. "
     "With a second one you get a map."
 )
+MARKS = {
+    sweep_wording.YES: ("✔", "good"),
+    sweep_wording.BARELY: ("✔ Barely.", "good"),
+    sweep_wording.NO: ("✘", "bad"),
+    sweep_wording.UNKNOWN: ("No verdict.", "warning"),
+}
 REASON_LINES = 2
 
 
@@ -115,7 +122,7 @@ class SweepView(View):
         return f"Click {RUN}."
 
     def depends_on(self) -> object:
-        return self._sweep, self.selected
+        return self._sweep, self.selected, self.document.study.parameters
 
     def draw(self, subject: Subject) -> None:
         self.canvas.present([self._plot(subject)])
@@ -184,7 +191,7 @@ class SweepView(View):
 
     def _plot(self, subject: Subject) -> Plot:
         assert subject.sweep is not None
-        return sweep_plot(subject, subject.sweep, self.selected)
+        return sweep_plot(subject.sweep, self.document.study, subject.theme, self.selected)
 
     def _cell_at(self, place: tuple[float, float] | None) -> int | None:
         return cell_at(self._sweep, place) if self._sweep and place else None
@@ -208,7 +215,7 @@ class SweepView(View):
             self.reason.setToolTip("")
             return
         cell = sweep.cells[index]
-        mark, tone = ("✔", "good") if cell.two_timescale else ("✘", "bad")
+        mark, tone = MARKS[sweep_wording.verdict(cell)]
         self.figures.say(f"{mark} {sweep_wording.figures(sweep, cell)}", tone)
         self.reason.say(cell.reason, "text")
         self.reason.setToolTip(as_tip(cell.reason))
@@ -227,4 +234,5 @@ class SweepView(View):
             for axis, (low, high) in zip(sweep_axes(sweep), sides_of(rectangle), strict=False)
         ]
         document.replace("rectangle", sweep_edits.with_ends(document.study, ends))
-        document.sweeping.run()
+        if document.sweeping.seconds < COSTLY_SECONDS:  # a slip of the hand must not drop work
+            document.sweeping.run()

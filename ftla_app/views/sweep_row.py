@@ -58,6 +58,8 @@ class SweepRow(QWidget):
         self.values = TextField(
             "The values, with spaces between them: 0.1 0.5 2", self._set_values, faults
         )
+        for field in self._fields:
+            field.setMinimumWidth(field.minimumWidth() // 2)  # they never read "auto"
         labels = [QLabel(word) for word in RANGE_FIELDS]
         self._range: list[QWidget] = [
             widget for pair in zip(labels, self._fields, strict=True) for widget in pair
@@ -114,9 +116,8 @@ class SweepRow(QWidget):
             self.present()  # the fields never show a range that the sweep would not use
 
     def _set_part(self, position: int, value: float | None) -> None:
-        parts: list[object] = list(self._steps)
-        parts[position] = parts[position] if value is None else value
-        self._set(parts)
+        steps = self._steps
+        self._set(steps if value is None else sweep_edits.with_part(steps, position, value))
 
     def _set_values(self, text: str) -> None:
         # A comma with no space after it may be a decimal one, which `read_number` explains.
