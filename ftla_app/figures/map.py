@@ -10,7 +10,7 @@ from ftla_app.figures.cells import NO_GAP, STATUS_WORDS, UNSETTLED, CellMap, Qua
 from ftla_app.figures.plot import Cells, Dots, Layer, Picks, Plot, Symbol, ring
 from ftla_app.figures.subject import Subject
 from ftla_core.analysis.split import DIRECTION_NAMES
-from ftla_core.arrays import Flags, Floats
+from ftla_core.arrays import Flags
 
 MAX_MARKS = 32  # along a side
 BLANK_OPACITY = 0.25
@@ -76,17 +76,11 @@ def map_plot(subject: Subject, cells: CellMap) -> Plot:
 
 
 def _marks(cells: CellMap, marked: Flags, symbol: Symbol, colour: str, label: str) -> list[Dots]:
-    x, y = marked_centres(cells.x, cells.y, marked)
-    size = 3 if symbol == "circle" else 8
-    return [Dots(x, y, symbol, size, colour=colour, opacity=0.8, label=label)] * bool(len(x))
-
-
-def marked_centres(x: Axis, y: Axis, marked: Flags) -> tuple[Floats, Floats]:
-    """Of each marked cell, or of every few of them on a fine map."""
+    """A symbol in each marked cell, or in every few of them on a fine map."""
     (up, across), (rows, columns) = np.nonzero(marked), marked.shape
     block = up // -(-rows // MAX_MARKS) * columns + across // -(-columns // MAX_MARKS)
     kept = np.unique(block, return_index=True)[1]
-    return (
-        x.low + (across[kept] + 0.5) / columns * (x.high - x.low),
-        y.low + (up[kept] + 0.5) / rows * (y.high - y.low),
-    )
+    x = cells.x.low + (across[kept] + 0.5) / columns * (cells.x.high - cells.x.low)
+    y = cells.y.low + (up[kept] + 0.5) / rows * (cells.y.high - cells.y.low)
+    size = 3 if symbol == "circle" else 8
+    return [Dots(x, y, symbol, size, colour=colour, opacity=0.8, label=label)] * bool(len(kept))

@@ -8,7 +8,7 @@ import numpy as np
 from ftla_app import sweep_wording
 from ftla_app.colours import DARK, LIGHT, Theme, rgba
 from ftla_app.figures.axis import Axis, log10_above
-from ftla_app.figures.map import BLANK_OPACITY, marked_centres
+from ftla_app.figures.map import BLANK_OPACITY, MAX_MARKS
 from ftla_app.figures.plot import Cells, Curves, Dots, Layer, Note, Plot, Rule, Symbol, ring
 from ftla_app.figures.sweep_axes import SweepAxis, is_wide, sweep_axes
 from ftla_app.figures.table import Column, Table
@@ -128,12 +128,15 @@ def _map(
     layers: list[Layer] = [Cells(colours, (x.low, x.high), (y.low, y.high), key="cells")]
     is_light = scale.shares(gaps) >= LIGHT_CELLS_FROM
     inks = (theme.text, is_blank), (LIGHT.text, is_light), (DARK.text, ~is_blank & ~is_light)
+    has_room = np.zeros_like(is_blank)  # a fine map has a mark in every few cells
+    strides = (-(-count // MAX_MARKS) for count in has_room.shape)
+    has_room[tuple(slice(stride // 2, None, stride) for stride in strides)] = True
     for label, cells, symbol, _, hollow in _verdicts(sweep, theme):
         size = 9 if symbol in ("cross", "plus") else 7
         sample = Dots(np.empty(0), np.empty(0), symbol, size, hollow, colour=theme.text)
         layers.append(replace(sample, label=label))
         for ink, ground in inks:
-            across, up = marked_centres(x, y, cells.T & ground)
+            across, up = _in_plot(np.argwhere(cells & (ground & has_room).T) + 0.5, sweep, x, y).T
             layers += [replace(sample, x=across, y=up, colour=ink)] * bool(len(across))
     if len(border := _border(sweep, x, y)):
         layers.append(Curves(border[..., 0], border[..., 1], 2.5, colour=theme.bad, label=BORDER))
@@ -146,10 +149,10 @@ def _map(
     return Plot(x, y, layers, colour_bar=None if is_blank.all() else scale)
 
 
-def _in_plot(corners: Floats, sweep: Sweep, x: Axis, y: Axis) -> Floats:
-    """Corners (..., 2) that count whole cells, in the units of the axes."""
+def _in_plot(places: Floats, sweep: Sweep, x: Axis, y: Axis) -> Floats:
+    """Places (..., 2) that count whole cells, in the units of the axes."""
     low, high = np.array([x.low, y.low]), np.array([x.high, y.high])
-    return np.asarray(low + corners / sweep.shape * (high - low))
+    return np.asarray(low + places / sweep.shape * (high - low))
 
 
 def _border(sweep: Sweep, x: Axis, y: Axis) -> Floats:
