@@ -65,8 +65,8 @@ class SweepRow(QWidget):
             widget for pair in zip(labels, self._fields, strict=True) for widget in pair
         ]
         layout = row_of(self.lead, self.parameter, self.spacing, *self._range, self.values, None)
-        for field in (*self._fields, self.values):
-            layout.setStretchFactor(field, 1)
+        for editor in (*self._fields, self.values):
+            layout.setStretchFactor(editor, 1)
         layout.setContentsMargins(0, 0, 0, 0)
         self.setLayout(layout)
 
