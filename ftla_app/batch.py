@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
@@ -21,6 +21,7 @@ from ftla_core.files.problem import system_of
 from ftla_core.files.text import read_text
 from ftla_core.journal import Journal
 from ftla_core.monitor import Cluster, Monitor
+from ftla_core.pipeline import with_sweep
 from ftla_core.results.reading import load
 from ftla_core.results.results import Results, compute
 from ftla_core.results.tabulation import Tabulator
@@ -53,6 +54,7 @@ def run_batch(path: Path, wanted: Wanted) -> None:
         if results is None or results.analysis.study != study or not results.is_complete:
             with blamed_on(path):
                 *_, results = compute(study, None, monitor)
+        results = replace(results, analysis=with_sweep(results.analysis, monitor))
         faults = _write_files(results, wanted, monitor)
     if journal and not faults:
         journal.clear()

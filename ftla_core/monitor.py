@@ -136,6 +136,26 @@ class Monitor:
             for future in self._in_order(stage, start, tasks, self.width):
                 yield cluster.result(future) if cluster else future.result()
 
+    def map_runs(
+        self, stage: str, work: Callable[[Task, "Monitor"], Arrays], tasks: Sequence[Task]
+    ) -> Iterator[Arrays]:
+        """`map_blocks` for whole computations, each with a monitor of its own.
+
+        A cluster gets them whole if they would keep it busy. Otherwise they run in turn.
+        """
+        outer = Monitor(1, self._progress, self._give_way)
+        outer.journal = self.journal
+        outer.cluster = self.cluster if len(tasks) >= self.width else None
+        model = Monitor(self.threads, lambda *_: outer.raise_if_stopped(), self._give_way)
+        model.cluster = self.cluster
+        return outer.map_blocks(stage, partial(model._run_apart, work), tasks)
+
+    def _run_apart(self, work: Callable[[Task, "Monitor"], Arrays], task: Task) -> Arrays:
+        """With a new stop flag, so that a fault that `work` catches does not stop the next."""
+        apart = Monitor(self.threads, self._progress, self._give_way)
+        apart.cluster = self.cluster
+        return work(task, apart)
+
     def run(self, stage: str, work: Callable[[], Outcome]) -> Outcome:
         """One task, off the calling thread so that it can be stopped."""
         (outcome,) = self.map(stage, lambda _: work(), [None])

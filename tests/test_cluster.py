@@ -23,6 +23,12 @@ SPRING = example("spring").with_changes(domain={"points": None, "box": BOX})
 BESSEL = study_of(
     "x' = -0.3*besselj(0, x)\ny' = -40*(y - sin(x))", {"x": 0.0, "y": 0.0}, initial={"x": 1, "y": 0}
 ).with_changes(domain={"box": None, "orbit": (0.5, 2.0, 40), "scale": {"y": 2}})
+SWEPT = study_of(
+    "x' = -x\ny' = -k*y",
+    {"x": [0, 1, 50], "y": [0, 1, 4]},
+    parameters={"k": 9},
+    sweep={"k": [1, 9, 4]},
+)
 
 
 @contextlib.contextmanager
@@ -96,6 +102,7 @@ def test_a_cluster_gives_what_threads_give_whatever_happens_to_it(tmp_path, monk
             both._client.wait_for_workers(2, timeout=60)
         assert same_as_threads(SPRING) < 0.15  # the share of the orbits that stayed here
         same_as_threads(BESSEL)
+        assert same_as_threads(SWEPT) < 0.5
         with monkeypatch.context() as patch:
             patch.setattr(cluster, "source_digest", lambda: "another")
             assert "another version of FTLA" in failure(address)

@@ -1,5 +1,6 @@
 """Runs that are stopped or killed, and carried on."""
 
+import os
 import subprocess
 import sys
 import time
@@ -11,11 +12,11 @@ from numpy.testing import assert_array_equal
 from same_results import assert_same_results
 from test_cli import ftla
 
-from ftla_core import Cancelled, journal
+from ftla_core import Cancelled, Sweep, journal
 from ftla_core.flow import orbit_kernel
 from ftla_core.journal import Journal
 from ftla_core.monitor import Monitor
-from ftla_core.pipeline import diagnose_study, with_manifold
+from ftla_core.pipeline import continued, diagnose_study, with_manifold
 
 STUDY = study_of(
     "x' = -x\ny' = -k*(y - x^2)",
@@ -30,6 +31,13 @@ LONG = example("spring", diagnosis={"samples": 400}).with_changes(
         "box": {"x1": [0, 3, 9], "x2": [-4, -2, 9], "lambda1": [8, 12, 9], "lambda2": [1, 4, 9]},
     },
 )
+ONE_SWEEP = """
+import pathlib, sys
+from ftla_core import Study, Sweep, journal, monitor, pipeline
+journal.IN_MEMORY_SECONDS, watcher = 0, monitor.Monitor()
+watcher.journal = journal.Journal(pathlib.Path(sys.argv[2]))
+list(pipeline.continued(Sweep.planned(Study.load(sys.argv[1])), watcher))
+"""
 
 
 @pytest.fixture
@@ -120,6 +128,21 @@ def test_clearing_leaves_other_files_alone(folder):
     (folder / "notes.txt").write_text("mine")
     Journal(folder).clear()
     assert [path.name for path in folder.iterdir()] == ["notes.txt"]
+
+
+def test_a_sweep_resumes_by_whole_cells_in_another_process(tmp_path, folder, followed):
+    study = STUDY.with_changes(sweep={"k": [1, 12, 3]})
+    study.save(tmp_path / "s.toml")
+    command = [sys.executable, "-c", ONE_SWEEP, tmp_path / "s.toml", folder]
+    subprocess.run(command, check=True, env=os.environ | {"PYTHONHASHSEED": "1"})
+    *_, last = sorted(Journal(folder).files())
+    last.unlink()
+    monitor = Monitor()
+    monitor.journal = Journal(folder)
+    *_, resumed = continued(Sweep.planned(study), monitor)
+    work = sum(followed)
+    *_, whole = continued(Sweep.planned(study), Monitor())
+    assert resumed.cells == whole.cells and 0 < work < sum(followed) / 3
 
 
 def test_a_killed_command_resumes_with_the_same_result(tmp_path, followed):
