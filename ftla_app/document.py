@@ -59,7 +59,7 @@ class Document(QObject):
         self._saved_results: Results | None = None
         self._saved_sweep: Sweep | None = None
         self._retyping: Retyping | None = None
-        self._is_editing = False
+        self._is_editing = self._is_fitting = False
         self._burst, self._last_key_time = object(), 0.0
         self._parser = self.crew.hire()
         self._parser.produced.connect(self._take_parsed)
@@ -187,6 +187,7 @@ class Document(QObject):
         self.replace(text, self.study.with_changes(**changes), gesture)
 
     def apply(self, remedy: Remedy) -> None:
+        self._retyping = None  # a remedy that rewrites the equations brings its own settings
         self.edit(remedy.action, **remedy.changes)
         if self.out_of_date:
             self.runs.run()
@@ -258,7 +259,7 @@ class Document(QObject):
         if (old.system, list(old.parameters)) != (study.system, list(study.parameters)):
             self._parser.cancel()
             self._parse_timer.start()
-        elif self._retyping and not self._parser.busy and old.parameters == study.parameters:
+        elif self._retyping and not self._is_fitting and old.parameters == study.parameters:
             self._retyping.note_settings(study)
             if not self.parsing and not self.system_fault:
                 self._retyping = None
@@ -283,15 +284,19 @@ class Document(QObject):
         if isinstance(parsed, Names):
             self.names = parsed
             if retyping and parsed.states:
-                self.replace(
-                    "typing", retyping.with_fitting_parameters(self.study, parsed), CONSEQUENCE
-                )
+                self._fit(retyping.with_fitting_parameters(self.study, parsed))
             return
         self.system, self.system_fault = parsed, None
         if retyping:
-            self.replace(
-                "typing", retyping.with_fitting_settings(self.study, parsed.states), CONSEQUENCE
-            )
+            self._fit(retyping.with_fitting_settings(self.study, parsed.states))
+
+    def _fit(self, study: Study) -> None:
+        """A consequence of the typing, unlike an edit that the user makes while it is read."""
+        self._is_fitting = True
+        try:
+            self.replace("typing", study, CONSEQUENCE)
+        finally:
+            self._is_fitting = False
 
     def _parse_ended(self, fault: Exception | None) -> None:
         self.system_fault = fault

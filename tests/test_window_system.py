@@ -1,5 +1,7 @@
 """The editor, the typeset preview, the parameters and their sliders, and undo."""
 
+import threading
+
 import pytest
 from driving import LEFT, cell
 from models import example, study_of
@@ -8,6 +10,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from ftla_app import colours, document, scheduler
+from ftla_core.results.remedies import Remedy
 
 Key = Qt.Key
 WITH_K = study_of(
@@ -245,3 +248,32 @@ def test_a_slider_starts_no_long_work_and_replaces_no_costly_manifold(user, monk
     user.wait_until(lambda: user.document.runs.forecast)
     user.wait_for_helpers()
     assert user.document.out_of_date and user.document.manifold is manifold
+
+
+def test_a_setting_changed_while_the_equations_are_read_is_kept(user, monkeypatch):
+    user.wait_for_results()
+    may_end, real = threading.Event(), document._parsed
+
+    def slow(study, monitor):
+        may_end.wait()
+        yield from real(study, monitor)
+
+    monkeypatch.setattr(document, "_parsed", slow)
+    user.document.type_equations("x' = -x\ny' = -8y")
+    user.document.parse_now()
+    user.document.edit("range", domain={"box": {"x": [2, 3, 4], "y": 0.0}})
+    may_end.set()
+    user.wait_for_helpers()
+    assert user.document.study.domain.box["x"] == (2, 3, 4)
+
+
+def test_a_remedy_that_rewrites_typed_equations_keeps_its_own_settings(user):
+    user.document.type_equations("a' = b - 9a\nb' = 9a - b\nc' = -c")
+    user.wait_for_helpers()
+    changes = {
+        "system": {"equations": "a' = -9a\nc' = -c"},
+        "domain": {"box": {"a": 5.0, "c": 6.0}},
+    }
+    user.document.apply(Remedy("", "Analyse on this level set", changes))
+    user.wait_for_results()
+    assert user.document.study.domain.box == {"a": 5, "c": 6}
