@@ -1,34 +1,38 @@
 """What the benchmarks share: the spring, timing and reporting."""
 
+import itertools
 import platform
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ftla_app.assets import example_path
 from ftla_core import Study
-from ftla_core.arrays import Floats
 from ftla_core.monitor import available_cores
 
 Result = TypeVar("Result")
 
+ROUNDS = 7
 SPRING = Study.load(example_path("spring"))
 # The region that the paper analyses: x1, x2, lambda1, lambda2.
 SPRING_LOW, SPRING_HIGH = (-1.0, -5.0, 7.0, 0.8), (6.0, -1.9, 15.0, 5.0)
-
-
-def spring_grid(count: int) -> Floats:
-    axes = np.linspace(SPRING_LOW, SPRING_HIGH, count).T
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 4)
 
 
 def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     start = time.perf_counter()
     result = work()
     return time.perf_counter() - start, result
+
+
+def in_turns(*works: Callable[[], Any]) -> list[tuple[float, Any]]:
+    """The least time of each, as noise only adds, and its result. They take turns."""
+    seconds, results = np.empty((ROUNDS, len(works))), [None] * len(works)
+    for turn, (k, work) in itertools.product(range(ROUNDS), enumerate(works)):
+        seconds[turn, k], results[k] = timed(work)
+    return list(zip(seconds.min(axis=0).tolist(), results, strict=True))
 
 
 def machine() -> str:

@@ -1,142 +1,86 @@
-"""Times the spring's spectra beside heyoka + NumPy and SciPy + NumPy, on one thread.
+"""Times the spectra beside heyoka + NumPy and SciPy + NumPy on one thread, and on two threads.
 
-Each gives the exponents of 4096 points at 50 times, forward and backward, and with --vectors the
-Lyapunov vectors too.
-Compiling is left out for all. Exits 1 if they disagree or a target for the exponents is missed.
+Each program gives the exponents at 50 times, forward and backward. Compiling is left out for all.
 """
 
 import sys
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
-import heyoka
 import numpy as np
-from common import SPRING, machine, spring_grid, target, timed
-from scipy.integrate import solve_ivp
+from common import in_turns, target
+from rivals import exponents_from, heyoka_transitions, scipy_spring_transitions
+from systems import CASES, SPRING_CASE, Case
 from threadpoolctl import threadpool_limits
 
 from ftla_core import System, spectra
 from ftla_core.arrays import Floats
+from ftla_core.monitor import available_cores
 
-TIMES = np.arange(1, 51) / 100
-POINTS = spring_grid(8)
-WITH_VECTORS = "--vectors" in sys.argv
-ROUNDS = 8
-TOLERANCE = 1e-10
 AGREEMENT = 1e-6
-HEYOKA_BATCH = 8
-SCIPY = "SciPy + NumPy"
-TARGETS = {"heyoka + NumPy": 3, SCIPY: 100}
-
-M, K1, K2 = (SPRING.parameters[name] for name in ("m", "k1", "k2"))
-C = 4 * (K1 * M) ** 0.5
-Answer = tuple[Floats, Floats]  # forward and backward exponents (points, times, states)
+OVER_HEYOKA, SPRING_OVER_HEYOKA, SPRING_OVER_SCIPY, TWO_THREADS = 4, 5, 150, 1.7
+SCIPY_POINTS = 256
+THREADED_POINTS = 32_768
 
 
-def rates(x1: Any, x2: Any, l1: Any, l2: Any) -> list[Any]:
-    square = x1 * x1  # heyoka's power is undefined at 0
-    force = C * x2 + K1 * x1 + K2 * x1 * square + l2 / M
-    return [x2, -force / M, l2 / M * (K1 + 3 * K2 * square), -l1 + C * l2 / M]
+def ours(system: System, points: Floats, times: Floats, threads: int = 1) -> tuple[Floats, Floats]:
+    found = spectra(system, points, times, threads=threads)
+    return found.forward, found.backward
 
 
-def both_ways(transitions: Callable[[Floats], Floats]) -> Answer:
-    def exponents(times: Floats) -> Floats:
-        matrices = transitions(times)
-        values = np.linalg.svd(matrices).S if WITH_VECTORS else np.linalg.svdvals(matrices)
-        return np.asarray(np.log(values) / TIMES[:, None])
-
-    return exponents(TIMES)[..., ::-1], exponents(-TIMES)
-
-
-def prepare_ftla() -> Callable[[], Answer]:
-    system = System.parse(SPRING.system.equations, SPRING.parameters)
-
-    def run() -> Answer:
-        found = spectra(system, POINTS, TIMES, threads=1, vectors=WITH_VECTORS)
-        return found.forward, found.backward
-
-    return run
-
-
-def prepare_heyoka() -> Callable[[], Answer]:
-    heyoka.set_nthreads(1)
-    states = heyoka.make_vars("x1", "x2", "l1", "l2")
-    equations = heyoka.var_ode_sys(
-        list(zip(states, rates(*states), strict=True)), heyoka.var_args.vars
+def beside_heyoka(case: Case) -> list[bool]:
+    points, times, transitions = case.points, case.times, heyoka_transitions(case)
+    (own, found), (rival, expected), (integration, _) = in_turns(
+        partial(ours, case.system, points, times),
+        partial(exponents_from, transitions, points, times),
+        lambda: [transitions(points, sign * times) for sign in (1, -1)],
     )
-    integrator = heyoka.taylor_adaptive_batch(equations, np.zeros((4, HEYOKA_BATCH)), tol=TOLERANCE)
-
-    def transitions(times: Floats) -> Floats:
-        grid = np.repeat(np.append(0, times)[:, None], HEYOKA_BATCH, axis=1)
-        found = np.empty((len(POINTS), len(times), 16))
-        for first in range(0, len(POINTS), HEYOKA_BATCH):
-            batch = slice(first, first + HEYOKA_BATCH)
-            integrator.set_time(0.0)
-            integrator.state[:4] = POINTS[batch].T
-            integrator.state[4:] = np.eye(4).reshape(16, 1)
-            found[batch] = integrator.propagate_grid(grid)[-1][1:, 4:].transpose(2, 0, 1)
-        return found.reshape(len(POINTS), len(times), 4, 4)
-
-    return lambda: both_ways(transitions)
+    each, apart = 1e6 / (2 * len(points)), np.abs(expected - found).max()
+    print(
+        f"{case.title}: {own * each:.1f} µs a point and direction; heyoka + NumPy "
+        f"{rival * each:.0f} µs, of which {integration * each:.1f} µs integrate"
+    )
+    least = SPRING_OVER_HEYOKA if case is SPRING_CASE else OVER_HEYOKA
+    return [
+        target(f"{rival / own:.1f}× heyoka + NumPy, at least {least}×", rival / own >= least),
+        target(f"they differ by {apart:.1e}, at most {AGREEMENT:g}", apart <= AGREEMENT),
+    ]
 
 
-def scipy_transitions(points: Floats, times: Floats) -> Floats:
-    def variational(_: float, z: Floats) -> Floats:
-        x1, x2, l1, l2 = z[:4].tolist()
-        stiffness = (K1 + 3 * K2 * x1**2) / M
-        jacobian = [
-            [0, 1, 0, 0],
-            [-stiffness, -C / M, 0, -1 / M**2],
-            [6 * K2 * x1 * l2 / M, 0, 0, stiffness],
-            [0, 0, -1, C / M],
-        ]
-        return np.concatenate(
-            [rates(x1, x2, l1, l2), (np.array(jacobian) @ z[4:].reshape(4, 4)).ravel()]
-        )
+def beside_scipy(case: Case) -> list[bool]:
+    """SciPy takes one point at a time, so some of the points tell its pace."""
+    points, times = case.points, case.times
+    (own, found), (rival, expected) = in_turns(
+        partial(ours, case.system, points, times),
+        partial(exponents_from, scipy_spring_transitions, points[:SCIPY_POINTS], times),
+    )
+    ratio = rival / SCIPY_POINTS / (own / len(points))
+    apart = np.abs(expected - np.array(found)[:, :SCIPY_POINTS]).max()
+    print(f"{case.title}: SciPy + NumPy {1e6 * rival / (2 * SCIPY_POINTS):.0f} µs")
+    return [
+        target(f"{ratio:.0f}× SciPy, at least {SPRING_OVER_SCIPY}×", ratio >= SPRING_OVER_SCIPY),
+        target(f"they differ by {apart:.1e}, at most {AGREEMENT:g}", apart <= AGREEMENT),
+    ]
 
-    def one(point: Floats) -> Floats:
-        start, span = np.append(point, np.eye(4)), (0, times[-1])
-        solution = solve_ivp(
-            variational, span, start, "DOP853", times, rtol=TOLERANCE, atol=TOLERANCE
-        )
-        return np.asarray(solution.y[4:].T.reshape(-1, 4, 4))
 
-    return np.array([one(point) for point in points])
+def on_two_threads(case: Case) -> list[bool]:
+    if available_cores() < 2:
+        return [target("two threads: this machine has one core", False)]
+    run = partial(ours, case.system, np.resize(case.points, (THREADED_POINTS, 4)), case.times)
+    (one, alone), (two, shared) = in_turns(partial(run, 1), partial(run, 2))
+    print(
+        f"{case.title}: {THREADED_POINTS:,} points take {one:.2f} s, and {two:.2f} s on two threads"
+    )
+    return [
+        target(f"{one / two:.2f}× one thread, at least {TWO_THREADS}×", one / two >= TWO_THREADS),
+        target("the same to the last bit", np.array_equal(alone, shared)),
+    ]
 
 
 def main() -> int:
-    runs = {"FTLA": prepare_ftla(), "heyoka + NumPy": prepare_heyoka()}
-    runs["FTLA"]()
-    seconds = dict.fromkeys([*runs, SCIPY], 0.0)
-    answers: dict[str, Answer] = {}
-    shares = []
+    ours(SPRING_CASE.system, SPRING_CASE.points[:1], SPRING_CASE.times)  # loads the kernels
     with threadpool_limits(1):
-        # All take turns, so that the machine's busy moments hit them alike. SciPy is slow enough
-        # to do one share of the points in each round.
-        for points in np.array_split(POINTS, ROUNDS):
-            for name, run in runs.items():
-                taken, answers[name] = timed(run)
-                seconds[name] += taken / ROUNDS
-            taken, share = timed(partial(both_ways, partial(scipy_transitions, points)))
-            seconds[SCIPY] += taken
-            shares.append(share)
-    answers[SCIPY] = np.vstack([f for f, _ in shares]), np.vstack([b for _, b in shares])
-
-    print(f"{len(POINTS)} points x {len(TIMES)} times, both directions, one thread; {machine()}")
-    print(f"{'':16}{'seconds':>9}{'us a point and direction':>26}{'ratio':>8}{'differs by':>12}")
-    ratios = {name: taken / seconds["FTLA"] for name, taken in seconds.items()}
-    apart = {
-        name: np.abs(np.subtract(found, answers["FTLA"])).max() for name, found in answers.items()
-    }
-    for name, taken in seconds.items():
-        each = 1e6 * taken / (2 * len(POINTS))
-        print(f"{name:16}{taken:9.3f}{each:26.1f}{ratios[name]:8.1f}{apart[name]:12.1e}")
-    met = [target(f"all agree to {AGREEMENT:g}", all(d <= AGREEMENT for d in apart.values()))]
-    if not WITH_VECTORS:
-        met += [
-            target(f"{least}x {name}", ratios[name] >= least) for name, least in TARGETS.items()
-        ]
+        met = [each for case in CASES for each in beside_heyoka(case)]
+        met += beside_scipy(SPRING_CASE) + on_two_threads(SPRING_CASE)
     return 0 if all(met) else 1
 
 

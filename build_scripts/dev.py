@@ -5,7 +5,7 @@ run [ARGUMENTS]    open the window, or pass the arguments to the ftla command
 test [ARGUMENTS]   run the tests, with no display; the arguments go to pytest
 build              build the standalone program and its archive, in dist
 lint               run ruff, mypy and the import contracts
-benchmark [NAME]   run benchmarks/NAME.py, by default spectra
+benchmark [NAME]   run benchmarks/NAME.py, by default speed
 validate           write docs/validation.md, which sets the paper's numbers beside FTLA's
 """
 
@@ -102,7 +102,7 @@ def perform(task: str, arguments: list[str]) -> int:
     if task == "validate":
         return call(PYTHON, ROOT / "benchmarks" / "validation.py", *arguments)
     if task == "benchmark":
-        name, *rest = arguments or ["spectra"]
+        name, *rest = arguments or ["speed"]
         return call(PYTHON, ROOT / "benchmarks" / f"{name}.py", *rest)
     checks = (
         ["ruff", "check", "."],

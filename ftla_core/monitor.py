@@ -74,6 +74,11 @@ class Monitor:
         """How many blocks run at once."""
         return self.cluster.threads if self.cluster else self.threads
 
+    @property
+    def keeps_blocks_here(self) -> bool:
+        """Whether no block leaves this process, for a journal or a cluster."""
+        return self.journal is None and self.cluster is None
+
     def report(self, stage: str, fraction: float) -> None:
         if self._progress is not None:
             self._progress(stage, fraction)

@@ -4,9 +4,9 @@ from ftla_core.flow.layout import WIDTH
 from ftla_core.monitor import Monitor
 
 # A chunk's vectors fit in this many numbers, so that they stay in the processor's cache.
-CHUNK_NUMBERS = 250_000
+CHUNK_NUMBERS = 500_000
 # Enough work to repay a trip to another machine, or a file in the journal.
-CHUNKS_PER_BLOCK = 8
+CHUNKS_PER_BLOCK = 4
 BLOCKS_PER_THREAD = 4
 
 

@@ -35,12 +35,13 @@ def check_continuity(
 ) -> Continuity:
     known = finite_rows(bases)
     tasks = [
-        np.stack([first, second])[:, start : start + PAIRS_PER_TASK]
-        for first, second in domain.neighbours()
-        for start in range(0, len(first), PAIRS_PER_TASK)
+        (state, range(len(bases))[start : start + PAIRS_PER_TASK])
+        for state, count in enumerate(domain.shape or ())
+        for start in range(0, len(bases) * (count > 1), PAIRS_PER_TASK)
     ]
 
-    def measure(pairs: Integers) -> tuple[Integers, Floats]:
+    def measure(task: tuple[int, range]) -> tuple[Integers, Floats]:
+        pairs = domain.neighbours(*task)
         pairs = pairs[:, known[pairs].all(axis=0)]
         return pairs, _turn(bases[pairs[0]], bases[pairs[1]], split)
 

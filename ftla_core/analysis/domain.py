@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,14 +46,13 @@ class Domain:
         """The distinct values of one state, ascending."""
         return np.unique(self.axes[state] if self.axes else self.points[:, state])
 
-    def neighbours(self) -> Iterator[tuple[Integers, Integers]]:
-        """For each direction of a box, the indices of all adjacent pairs. A list has none."""
-        index = np.arange(len(self.points))
-        for state, count in enumerate(self.shape or ()):
-            if count > 1:
-                stride = math.prod((self.shape or ())[state + 1 :])
-                first = index[index // stride % count < count - 1]
-                yield first, first + stride
+    def neighbours(self, state: int, among: range) -> Integers:
+        """(2, pairs): these points of a box, each with the next along a state, if it has one."""
+        assert self.shape is not None
+        index, count = np.arange(among.start, among.stop), self.shape[state]
+        stride = math.prod(self.shape[state + 1 :])
+        first = index[index // stride % count < count - 1]
+        return np.stack([first, first + stride])
 
 
 def grid_points(axes: Sequence[Floats]) -> Floats:

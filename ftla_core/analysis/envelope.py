@@ -14,15 +14,18 @@ from ftla_core.analysis.split import FORWARD, Split
 from ftla_core.arrays import Floats, Integers
 
 
-def signed_rates(growth: Floats, times: Floats, direction: int) -> Floats:
-    """Signed rates (..., samples, n) from ln σ (..., samples, n) in ascending order."""
+def signed_rates(
+    growth: Floats, times: Floats, direction: int, out: Floats | None = None
+) -> Floats:
+    """Signed rates (..., samples, n) from ln σ in ascending order. `out` must be contiguous."""
     samples, n = growth.shape[-2:]
     # As long rows, since NumPy is slow over a short last axis.
     rows, divisors = growth.reshape(-1, samples * n), np.repeat(times, n)
+    rates = np.empty(rows.shape) if out is None else out.reshape(rows.shape)
     if direction != FORWARD:
         reversal = np.arange(samples * n).reshape(samples, n)[:, ::-1].ravel()
-        rows, divisors = rows.take(reversal, axis=1, mode="clip"), -divisors
-    return (rows / divisors).reshape(growth.shape)
+        rows, divisors = rows.take(reversal, axis=1, out=rates, mode="clip"), -divisors
+    return np.divide(rows, divisors, out=rates).reshape(growth.shape)
 
 
 class Extreme(NamedTuple):

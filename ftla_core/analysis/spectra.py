@@ -204,18 +204,24 @@ def compute_spectra(
     summary = Summary.blank(count, n)
     box = np.array([points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)])
     exponents = np.empty((2, count, samples, n)) if keep else None
-    by_rows = np.empty((2, count, samples, n, n)) if vectors else None
+    by_rows = np.empty((2, count, samples, n * n)) if vectors else None
     work = SpectraWork(flow, times, effort, keep, vectors, for_verdict, extent, monitor)
     blocks = blocks_of(count, samples * n * n, monitor, 1 if vectors else CHUNKS_PER_BLOCK)
     so_far = Glimpse(times, 0, count, Envelope.empty(samples, n), ())
-    outcomes = monitor.map_blocks(stage, work, [points[here] for here in blocks])
+
+    def room(whole: Floats | None, here: slice) -> Floats | None:
+        """Threads write in place, which NumPy then knows not to copy."""
+        return whole[:, here] if whole is not None and monitor.keeps_blocks_here else None
+
+    tasks = [(points[here], room(exponents, here), room(by_rows, here)) for here in blocks]
+    outcomes = monitor.map_blocks(stage, work, tasks)
     for block, here in zip(map(SpectraBlock.of, outcomes), blocks, strict=True):
         for name, part in vars(block.summary).items():
             getattr(summary, name)[:, here] = part
         if exponents is not None:
             exponents[:, here] = block.exponents
         if by_rows is not None:
-            by_rows[:, here] = block.vectors.reshape(2, -1, samples, n, n)
+            by_rows[:, here] = block.vectors
         low, high = block.extent * flow.scale
         box[:] = np.minimum(box[0], low), np.maximum(box[1], high)
         envelope = so_far.envelope.merged(block.envelope, np.arange(here.start, here.stop))
@@ -223,6 +229,7 @@ def compute_spectra(
         if watched and monitor.watch:
             so_far = so_far._replace(exponents=(*so_far.exponents, block.exponents[:, 0].copy()))
             monitor.watch(so_far)
+    by_rows = None if by_rows is None else by_rows.reshape(2, count, samples, n, n)
     freeze(points, times, exponents, by_rows, *vars(summary).values())
     reached = box if extent else None
     return Spectra(points, times, flow, summary, so_far.envelope, reached, exponents, by_rows)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ftla_core.analysis.blocks import chunks_of
 from ftla_core.analysis.envelope import Envelope, signed_rates
-from ftla_core.analysis.split import DIRECTION_SIGNS
+from ftla_core.analysis.split import BACKWARD, DIRECTION_SIGNS
 from ftla_core.arrays import Arrays, Floats, Integers
 from ftla_core.flow.checked import RUNGS, Effort, follow_checked
 from ftla_core.flow.field import Field
@@ -69,12 +69,19 @@ class SpectraWork:
     finds_extent: bool
     monitor: Monitor
 
-    def __call__(self, points: Floats) -> Arrays:
-        """The `SpectraBlock` of points (points, n) in the user's units."""
+    def __call__(self, task: tuple[Floats, Floats | None, Floats | None]) -> Arrays:
+        """The `SpectraBlock` of points (points, n) in the user's units.
+
+        After the points, the task may name where the exponents and the vectors are to be written.
+        """
+        points, exponents, vectors = task
         (count, n), times, samples = points.shape, self.times, len(self.times)
+        kept = count if self.keeps_exponents else 1
         block = SpectraBlock(
-            np.empty((2, count if self.keeps_exponents else 1, samples, n)),
-            np.empty((2, count * self.keeps_vectors, samples, n * n)),
+            np.empty((2, kept, samples, n)) if exponents is None else exponents,
+            np.empty((2, count * self.keeps_vectors, samples, n * n))
+            if vectors is None
+            else vectors,
             np.empty((2, n)),
             Envelope.empty(samples, n),
             Summary.blank(count, n),
@@ -86,16 +93,17 @@ class SpectraWork:
             "states": self.finds_extent,
         }
         extras = [extra for extra, is_wanted in wanted.items() if is_wanted]
-        for here in chunks_of(count, samples * n * n):
+        for here in chunks_of(count, samples * n * (n if self.keeps_vectors else 1)):
             starts, indices = points[here] / self.flow.scale, np.arange(here.start, here.stop)
             for direction, sign in enumerate(DIRECTION_SIGNS):
                 orbits, rungs = follow_checked(
                     self.flow, starts, sign, times, self.monitor, extras, self.effort
                 )
-                rates = signed_rates(orbits.growth, times, direction)
+                room = block.exponents[direction, here] if self.keeps_exponents else None
+                rates = signed_rates(orbits.growth, times, direction, room)
                 _summarize(block.summary, (direction, here), orbits, rungs, rates, sign * times[-1])
-                kept = block.exponents[direction, here]
-                np.multiply(rates[: len(kept)], sign, out=kept)
+                if not (self.keeps_exponents or here.start):
+                    block.exponents[direction] = rates[:1]
                 lasted = orbits.status == OrbitStatus.OK
                 if not lasted.all():
                     orbits.blank_failures()
@@ -105,6 +113,7 @@ class SpectraWork:
                     visited.widen(direction, orbits.records.states, indices)
                 if self.finds_envelope:
                     block.envelope.widen(direction, rates, np.where(lasted, indices, -1))
+        np.negative(block.exponents[BACKWARD], out=block.exponents[BACKWARD])
         block.extent[:] = visited.low.min(axis=(0, 1)), visited.high.max(axis=(0, 1))
         return block.arrays()
 

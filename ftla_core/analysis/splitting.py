@@ -59,13 +59,13 @@ def survey_splittings(
     envelopes = [Envelope.empty(samples, n) for _ in splits]
     blocks = blocks_of(len(spectra.complete) if splits else 0, samples * n * n, monitor)
     members = [spectra.complete[here] for here in blocks]
-    tasks = [(spectra.points[some], spectra.summary.rungs[:, some]) for some in members]
+    rows = blocks if len(spectra.complete) == count else members  # slices copy nothing
+    tasks = [(spectra.points[some], spectra.summary.rungs[:, some]) for some in rows]
     work = SplittingWork(spectra.flow, spectra.times, tuple(splits), monitor)
     outcomes = monitor.map_blocks("Splitting", work, tasks)
     for block, some in zip(map(SplittingBlock.of, outcomes), members, strict=True):
         bases[:, some], angles[:, some], degenerate[:, some] = block[:3]
         envelopes = [a.merged(b, some) for a, b in zip(envelopes, block.envelopes, strict=True)]
-    del tasks
     np.degrees(angles, out=angles)
     freeze(bases, angles)
     return [

@@ -132,7 +132,8 @@ def neighbour_pairs(targets: Floats, shape: tuple[int, ...] | None) -> Integers:
     if len(varying) == 1:
         order = np.argsort(targets[:, varying[0]], kind="stable")
         return np.column_stack([order[:-1], order[1:]])
-    pairs = [np.column_stack(pair) for pair in Domain(targets, np.ones(0), shape).neighbours()]
+    grid, rows = Domain(targets, np.ones(0), shape), range(len(targets))
+    pairs = [grid.neighbours(state, rows).T for state in range(len(shape or ()))]
     return np.vstack([np.empty((0, 2), np.int64), *pairs])
 
 

@@ -1,0 +1,54 @@
+"""Counts the vector and the scalar floating-point arithmetic in the hot routines' assembly."""
+
+import os
+import re
+import sys
+import tempfile
+from typing import Any
+
+from common import target
+
+from ftla_core.flow.warmup import ensure_kernels
+from ftla_core.monitor import Monitor
+
+# What is left in scalars are constants that are worked out once a call.
+LEAST_VECTOR_SHARE = 0.95
+_X86 = r"v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
+_ARM = r"f(?:add|sub|mul|div|sqrt|ml[as]|n?m(?:add|sub))"
+VECTOR = re.compile(rf"^\s+(?:{_X86}pd\s|{_ARM}\b.*\.2d)", re.MULTILINE)
+SCALAR = re.compile(rf"^\s+(?:{_X86}sd\s|{_ARM}\s+d\d)", re.MULTILINE)
+
+
+def own_assembly(routine: Any) -> str:
+    """Without that of the routines which it calls."""
+    signature, compiled = next(iter(routine.overloads.items()))
+    listing = routine.inspect_asm(signature).split(f"{compiled.fndesc.mangled_name}:")[1]
+    return re.split(r"^\.?Lfunc_end|\.cfi_endproc|\.seh_endproc", listing, flags=re.MULTILINE)[0]
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ["NUMBA_CACHE_DIR"] = empty  # a kernel from the cache has no listing
+        ensure_kernels(Monitor())
+    from ftla_core.flow import product_svd, stepper, subspace_kernel, tape_kernel
+
+    routines = {
+        "SVD sweeps": product_svd.orthogonalize,
+        "logarithms of the singular values": product_svd.measure,
+        "exp, log, sin, cos and tanh": tape_kernel._function,
+        "arithmetic of the equations": tape_kernel._run,
+        "Runge-Kutta step": stepper.attempt_step,
+        "rates inside subspaces": subspace_kernel.subspace_growth_blocks,
+    }
+    print("Floating-point arithmetic in the assembly:")
+    met = []
+    for name, routine in routines.items():
+        listing = own_assembly(routine)
+        vector, scalar = len(VECTOR.findall(listing)), len(SCALAR.findall(listing))
+        is_met = vector > LEAST_VECTOR_SHARE * (vector + scalar)
+        met.append(target(f"{name}: {vector} vector and {scalar} scalar instructions", is_met))
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,100 @@
+"""Times the rest of the job: the whole diagnosis against the spectra, and edits of a model."""
+
+import itertools
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from common import in_turns, target
+from systems import CASES, Case
+from threadpoolctl import threadpool_limits
+
+from ftla_core import Study, spectra
+from ftla_core.files.problem import problem_of
+from ftla_core.flow.warmup import ensure_kernels
+from ftla_core.model.tape import Tape
+from ftla_core.monitor import Monitor
+from ftla_core.pipeline import diagnose_study
+
+POINTS = 4096
+DIAGNOSIS_LIMIT = 4
+EDIT_LIMITS_S = {10: 0.3, 100: 5.0}
+
+
+def diagnosis(case: Case) -> bool:
+    """Everything but the manifold: the splittings, the convergence and the cone test too."""
+    study, stages, last = case.study(POINTS), Counter[str](), ("", 0.0)
+    points = problem_of(study).domain.points
+
+    def note(stage: str, _: float) -> None:
+        nonlocal last
+        stages[last[0]] += round(1e6 * (time.perf_counter() - last[1]))
+        last = stage, time.perf_counter()
+
+    def diagnose() -> int:
+        analysis = diagnose_study(study, Monitor(1, note))
+        note("", 0)
+        return len(analysis.diagnosis.evidence.surveys)
+
+    alone = partial(spectra, case.system, points, case.times, threads=1)
+    (base, _), (whole, splits) = in_turns(alone, diagnose)
+    del stages[""]
+    shares = (
+        f"{name.lower()} {n / stages.total() * whole / base:.2f}" for name, n in stages.items()
+    )
+    print(f"{case.title}, {splits} possible split{'s' * (splits > 1)}: {', '.join(shares)}")
+    words = f"the diagnosis takes {whole / base:.1f}× the spectra, at most {DIAGNOSIS_LIMIT}×"
+    return target(words, whole / base <= DIAGNOSIS_LIMIT)
+
+
+def chain(states: int, friction: int = 0, k: float = 2.0) -> Study:
+    """Each state is coupled to both neighbours, through a sine, an exponential and a ratio."""
+    names = [f"x{i}" for i in range(states)]
+    lines = [
+        f"{x}' = k*sin({names[i - 1]} - {x}) - {friction + i}*{x}*exp(-{x}^2)"
+        f" + {names[i + 1 - states]}/(1 + {x}^2)"
+        for i, x in enumerate(names)
+    ]
+    return Study(
+        system={"equations": "\n".join(lines)},
+        parameters={"k": k},
+        domain={"points": [[0.1] * states]},
+    )
+
+
+def ready(new_study: Callable[[], Study]) -> Tape:
+    """From the text to f and Df at the domain's points. Nothing is compiled after that."""
+    problem = problem_of(new_study())
+    assert np.isfinite(problem.flow.evaluate(problem.domain.points)[1]).all()
+    return problem.system.tape
+
+
+def edit(states: int) -> list[bool]:
+    fresh, before = itertools.count(1), ready(partial(chain, states))
+    (edited, _), (changed, tape) = in_turns(
+        partial(ready, lambda: chain(states, friction=next(fresh))),
+        partial(ready, lambda: chain(states, k=next(fresh))),
+    )
+    limit = EDIT_LIMITS_S[states]
+    print(f"A chain of {states} states:")
+    return [
+        target(f"an edit is ready in {1e3 * edited:.0f} ms, at most {limit:g} s", edited <= limit),
+        target(
+            f"a new parameter value takes {1e3 * changed:.1f} ms: no derivation", tape is before
+        ),
+    ]
+
+
+def main() -> int:
+    ensure_kernels(Monitor())
+    with threadpool_limits(1):
+        met = [diagnosis(case) for case in CASES]
+    met += [each for states in EDIT_LIMITS_S for each in edit(states)]
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
