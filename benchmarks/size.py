@@ -1,4 +1,4 @@
-"""Runs `ftla analyze --out` on the spring's box at two sizes, for the time and the peak memory."""
+"""The time and the peak memory of the spring's box, up to a million points. Not for Windows."""
 
 import math
 import os
@@ -10,24 +10,47 @@ from pathlib import Path
 
 from common import SPRING, SPRING_HIGH, SPRING_LOW, target
 
+from ftla_core import Study
+
 NAMES = ("x1", "x2", "lambda1", "lambda2")
 SMALLEST, SMALL, LARGE = (2, 2, 2, 2), (20, 20, 25, 10), (40, 40, 25, 25)
 MEMORY_LIMIT_MIB = 1024
 
 
-def run(counts: tuple[int, ...]) -> tuple[float, float]:
+def run(counts: tuple[int, ...], in_window: bool = False) -> tuple[float, float]:
     """Seconds, and the most memory that was resident, in MiB."""
     box = dict(zip(NAMES, zip(SPRING_LOW, SPRING_HIGH, counts, strict=True), strict=True))
     with tempfile.TemporaryDirectory() as folder:
         study, out = Path(folder, "spring.toml"), Path(folder, "spring.h5")
         SPRING.with_changes(domain={"points": None, "box": box}).save(study)
         command = [sys.executable, "-m", "ftla_app", "analyze", str(study), "--out", str(out)]
+        if in_window:
+            command = [sys.executable, __file__, str(study)]
         start = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        with subprocess.Popen(command, stdout=None if in_window else subprocess.DEVNULL) as process:
             _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0 and out.exists()
+        assert status == 0 and (in_window or out.exists())
     unit = 2**20 if sys.platform == "darwin" else 2**10
     return time.perf_counter() - start, usage.ru_maxrss / unit
+
+
+def watch_in_window(study: Path) -> int:
+    """Until the manifold is there and the spectra are drawn, on Qt's offscreen display."""
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    from PySide6.QtTest import QTest
+
+    from ftla_app.application import open_window, start_qt
+
+    _application, window = start_qt(), open_window(study.parent, Study.load(study))
+    document, captions = window.document, set[str]()
+    document.runs.glimpsed.connect(lambda: captions.add(window.spectra.filling.caption.text()))
+    while not (document.manifold and window.spectra.has_picture):
+        assert document.runs.fault is None
+        time.sleep(0.01)
+        QTest.qWait(1)
+    document.shut_down()
+    print(f"In the window, the spectra were drawn {len(captions)} times as they filled in")
+    return 0 if len(captions) > 1 else 1
 
 
 def main() -> int:
@@ -41,12 +64,15 @@ def main() -> int:
     print(
         f"Less the time for the fewest points, the ratio is {(large - fixed) / (small - fixed):.1f}"
     )
+    sys.stdout.flush()
+    seconds, in_window = run(LARGE, in_window=True)
+    print(f"{math.prod(LARGE):,} points in the window: {seconds:.1f} s and {in_window:.0f} MiB")
     met = [
         target(f"{more:g}× the points take {large / small:.1f}× as long", large / small <= more),
-        target(f"under {MEMORY_LIMIT_MIB} MiB", memory < MEMORY_LIMIT_MIB),
+        target(f"under {MEMORY_LIMIT_MIB} MiB", max(memory, in_window) < MEMORY_LIMIT_MIB),
     ]
     return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(watch_in_window(Path(sys.argv[1])) if sys.argv[1:] else main())

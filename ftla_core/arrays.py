@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.floating[Any]]  # doubles; NumPy's own annotations are no narrower
 Integers: TypeAlias = NDArray[np.int64]
+Codes: TypeAlias = NDArray[np.signedinteger[Any]]  # small numbers, which may be kept in bytes
 Flags: TypeAlias = NDArray[np.bool_]
 Arrays: TypeAlias = tuple[NDArray[Any], ...]
 

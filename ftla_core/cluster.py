@@ -29,7 +29,7 @@ def connected(address: str) -> Iterator["DaskCluster"]:
         importlib.import_module("distributed")
     except ImportError:
         raise ClusterError(
-            'Dask is not installed. In the folder of FTLA\'s source, run pip install ".[cluster]"'
+            'this needs Dask. Install FTLA from its source with pip install ".[cluster]"'
         ) from None
     _check_address(address)
     # Dask would log each fault with its traceback, beside the message that the user gets.

@@ -10,6 +10,7 @@ import hashlib
 import io
 import pickle
 import shutil
+import sys
 import tempfile
 import threading
 import time
@@ -32,6 +33,8 @@ def source_digest() -> str:
     digest, root = hashlib.sha256(), Path(__file__).parent
     for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
         digest.update((root / name).read_text(encoding="utf-8").encode())
+    if getattr(sys, "frozen", False):  # the standalone program holds most modules in its own file
+        digest.update(Path(sys.executable).read_bytes())
     return digest.hexdigest()
 
 

@@ -12,7 +12,7 @@ from ftla_core.analysis.findings import FEW_TIME_CONSTANTS
 from ftla_core.analysis.local import has_local_gap, local_bounds, local_splits
 from ftla_core.analysis.split import DIRECTION_SIGNS, Split
 from ftla_core.analysis.splitting import survey_splittings
-from ftla_core.arrays import Floats, Integers
+from ftla_core.arrays import Codes, Floats, Integers
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 
@@ -89,9 +89,9 @@ def varying_first(points: Floats) -> list[int]:
     return np.argsort((points == points[0]).all(axis=0), kind="stable").tolist()  # type: ignore[no-any-return]
 
 
-def _local_status(evidence: Evidence, split: Split | None) -> tuple[Floats, Integers]:
+def _local_status(evidence: Evidence, split: Split | None) -> tuple[Floats, Codes]:
     spectra, count = evidence.spectra, len(evidence.domain.points)
-    gaps, status = np.full(count, np.nan), np.full(count, NO_GAP)
+    gaps, status = np.full(count, np.nan), np.full(count, NO_GAP, np.int8)
     if split:
         slow, fast = local_bounds(spectra, split)
         gaps, apart = fast - slow, has_local_gap(spectra, slow, fast)

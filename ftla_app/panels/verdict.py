@@ -115,6 +115,8 @@ class VerdictPanel(QGroupBox):
         if diagnosis is None:
             self.headline.say("Running…" if document.running else "No verdict yet", "muted")
             advice = "Type the equations and set the ranges. If the work is long, press Run."
+            if document.runs.glimpse:
+                advice = "The run was stopped. Run carries on from where it was."
             self.summary.say("" if document.running else advice)
         elif document.out_of_date:
             self.headline.say(f"Out of date: {wording.headline(diagnosis).lower()}", "muted")

@@ -1,6 +1,7 @@
 """Run and Stop, the progress of a run, and how it ended."""
 
 import time
+from collections import deque
 
 from PySide6.QtWidgets import QProgressBar, QSizePolicy, QStatusBar
 
@@ -11,7 +12,7 @@ from ftla_core.flow import warmup
 
 BAR_STEPS = 1000
 # Before this, too little has happened to say how long is left.
-ESTIMATE_AFTER_S = 1.0
+ESTIMATE_AFTER_S = 2.0
 
 
 class StatusBar(QStatusBar):
@@ -19,6 +20,7 @@ class StatusBar(QStatusBar):
         super().__init__()
         self._document = document
         self._stage, self._stage_start = "", 0.0
+        self._recent = deque[tuple[float, float]]()
         self.run = button("▶  Run", "Analyse the system over the domain (F5)", self._run)
         self.stop = button("■  Stop", "Stop the computation (Esc)", document.stop)
         self.bar, self.text = QProgressBar(), Text()
@@ -45,14 +47,20 @@ class StatusBar(QStatusBar):
 
     def _show_progress(self, stage: str, fraction: float) -> None:
         if stage != self._stage:
-            self._stage, self._stage_start = stage, time.monotonic()
+            self._stage, self._stage_start, self._recent = stage, time.monotonic(), deque()
         elapsed = time.monotonic() - self._stage_start
+        # The pace of the later half, as a resumed run starts with a leap.
+        self._recent.append((elapsed, fraction))
+        while self._recent[0][0] < elapsed / 2:
+            self._recent.popleft()
+        then, done_then = self._recent[0]
         self.bar.setRange(0, BAR_STEPS if fraction else 0)
         self.bar.setValue(round(fraction * BAR_STEPS))
         words = f"{stage}, {fraction:.0%}" if fraction else f"{stage}…"
-        if elapsed > ESTIMATE_AFTER_S and fraction:
-            words += f", {wording.duration(elapsed * (1 - fraction) / fraction)} left"
-        elif elapsed > 2 * ESTIMATE_AFTER_S and stage == warmup.STAGE:
+        if elapsed > ESTIMATE_AFTER_S and fraction > done_then:
+            left = (elapsed - then) * (1 - fraction) / (fraction - done_then)
+            words += f", {wording.duration(left)} left"
+        elif elapsed > ESTIMATE_AFTER_S and stage == warmup.STAGE:
             words += " They are compiled once, at the first start."
         self.text.say(words)
 

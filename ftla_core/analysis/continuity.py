@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ftla_core.analysis.blocks import chunks_of
 from ftla_core.analysis.domain import Domain
 from ftla_core.analysis.spectra import Spectra
 from ftla_core.analysis.split import DIRECTION_SIGNS, Split
@@ -20,7 +21,7 @@ ACCURACY = Accuracy(8, 1e-12)
 SMOOTH_TURN = 0.25  # the sine of about 15 degrees
 BISECTED_PAIRS = 32
 BISECTIONS = 40
-PAIRS_PER_TASK = 20_000
+COPIES_OF_A_BASIS = 6  # that comparing a pair makes
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +35,11 @@ def check_continuity(
     spectra: Spectra, domain: Domain, bases: Floats, split: Split, monitor: Monitor
 ) -> Continuity:
     known = finite_rows(bases)
+    chunks = chunks_of(len(bases), COPIES_OF_A_BASIS * sum(split) ** 2)
     tasks = [
-        (state, range(len(bases))[start : start + PAIRS_PER_TASK])
+        (state, range(len(bases))[here])
         for state, count in enumerate(domain.shape or ())
-        for start in range(0, len(bases) * (count > 1), PAIRS_PER_TASK)
+        for here in chunks * (count > 1)
     ]
 
     def measure(task: tuple[int, range]) -> tuple[Integers, Floats]:

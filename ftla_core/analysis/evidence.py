@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ftla_core.analysis.blocks import chunks_of
 from ftla_core.analysis.conservation import conservation_laws
 from ftla_core.analysis.domain import Domain
 from ftla_core.analysis.gaps import RELATIVE_ACCURACY, possible_splits, rate_noise
@@ -112,7 +113,11 @@ def _greatest_growth(spectra: Spectra) -> float:
 
 
 def _divergence_error(spectra: Spectra) -> float:
-    summary = spectra.summary
-    rates, divergence = (a[summary.status == 0] for a in (summary.final, summary.mean_divergence))
-    allowed = RELATIVE_ACCURACY * np.abs(rates).sum(axis=1) + rates.shape[1] * rate_noise(spectra)
-    return float((np.abs(rates.sum(axis=1) - divergence) / allowed).max(initial=0))
+    summary, n = spectra.summary, spectra.flow.dimension
+    floor, worst = n * rate_noise(spectra), 0.0
+    for here in chunks_of(len(spectra.points), n):
+        lasted = summary.status[:, here] == 0
+        rates, divergence = summary.final[:, here][lasted], summary.mean_divergence[:, here][lasted]
+        allowed = RELATIVE_ACCURACY * np.abs(rates).sum(axis=1) + floor
+        worst = (np.abs(rates.sum(axis=1) - divergence) / allowed).max(initial=worst)
+    return float(worst)

@@ -45,8 +45,8 @@ def window(times: Floats, start: float, end: float) -> slice:
 
 def rate_noise(spectra: Spectra) -> float:
     """The size of rate that step errors and rounding could produce on their own."""
-    lasting = spectra.summary.step_error[spectra.summary.status == 0]
-    return float(lasting.max(initial=0) / spectra.times[-1] + ROUNDING_IN_GROWTH / spectra.times[0])
+    worst = spectra.summary.step_error.max(initial=0, where=spectra.summary.status == 0)
+    return float(worst / spectra.times[-1] + ROUNDING_IN_GROWTH / spectra.times[0])
 
 
 def bounds_of(envelope: Envelope, split: Split, samples: slice, noise: float) -> Bounds:

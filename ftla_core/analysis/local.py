@@ -28,8 +28,9 @@ class Region(NamedTuple):
 def local_bounds(spectra: Spectra, split: Split) -> tuple[Floats, Floats]:
     """α and β (points,) of each point alone, at T̄ and both ways. NaN where an orbit failed."""
     stable, center, unstable = (spectra.summary.final[..., group] for group in split.groups())
-    fast = np.concatenate([-stable, unstable], axis=2)
-    return np.abs(center).max(axis=(0, 2)), fast.min(axis=(0, 2))
+    slow = np.maximum(-center.min(axis=(0, 2)), center.max(axis=(0, 2))) + 0.0  # never -0.0
+    decay = -stable.max(axis=(0, 2), initial=-np.inf)
+    return slow, np.minimum(decay, unstable.min(axis=(0, 2), initial=np.inf))
 
 
 def has_local_gap(spectra: Spectra, slow: Floats, fast: Floats) -> Flags:

@@ -14,7 +14,7 @@ from ftla_core.analysis.blocks import CHUNKS_PER_BLOCK, blocks_of
 from ftla_core.analysis.envelope import Envelope
 from ftla_core.analysis.spectra_block import SpectraBlock, SpectraWork, Summary
 from ftla_core.analysis.split import BACKWARD, DIRECTION_SIGNS, FORWARD
-from ftla_core.arrays import Floats, Integers, freeze, transposed
+from ftla_core.arrays import Codes, Floats, Integers, freeze, transposed
 from ftla_core.errors import InputError
 from ftla_core.flow.checked import FULL_EFFORT, Effort, follow_at
 from ftla_core.flow.field import Field
@@ -118,7 +118,7 @@ def both_ways(
     flow: Field,
     points: Floats,
     times: Floats,
-    rungs: Integers,
+    rungs: Codes,
     monitor: Monitor,
     extras: Sequence[Extra],
 ) -> tuple[Orbits, Orbits]:

@@ -10,7 +10,7 @@ import numpy as np
 from ftla_core.analysis.blocks import chunks_of
 from ftla_core.analysis.envelope import Envelope, signed_rates
 from ftla_core.analysis.split import BACKWARD, DIRECTION_SIGNS
-from ftla_core.arrays import Arrays, Floats, Integers
+from ftla_core.arrays import Arrays, Codes, Floats, Integers
 from ftla_core.flow.checked import RUNGS, Effort, follow_checked
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import Extra, Orbits
@@ -22,9 +22,9 @@ from ftla_core.monitor import Monitor
 class Summary:
     """One row a point for each direction: arrays (direction, points, ...)."""
 
-    status: Integers
+    status: Codes
     reach: Floats  # how long the orbit could be followed
-    rungs: Integers  # which accuracy confirmed it
+    rungs: Codes  # which accuracy confirmed it
     final: Floats  # (direction, points, n): signed rates at the last time
     step_error: Floats  # a bound on what the steps added to any ln σ, before magnification
     mean_divergence: Floats  # over the whole time; the signed rates must sum to it
@@ -33,9 +33,9 @@ class Summary:
     def blank(cls, count: int, n: int) -> Summary:
         rows = (2, count)
         return cls(
-            status=np.empty(rows, np.int64),
+            status=np.empty(rows, np.int8),
             reach=np.empty(rows),
-            rungs=np.empty(rows, np.int64),
+            rungs=np.empty(rows, np.int8),
             final=np.empty((*rows, n)),
             step_error=np.empty(rows),
             mean_divergence=np.empty(rows),

@@ -13,7 +13,7 @@ from ftla_core.analysis.envelope import Envelope, signed_rates
 from ftla_core.analysis.spectra import both_ways
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.subspaces import Splitting, center_normals, least_angle
-from ftla_core.arrays import Arrays, Flags, Floats, Integers, finite_rows, transposed
+from ftla_core.arrays import Arrays, Codes, Flags, Floats, finite_rows, transposed
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import Orbits, subspace_growth
 from ftla_core.monitor import Monitor
@@ -45,7 +45,7 @@ class SplittingWork:
     splits: tuple[Split, ...]
     monitor: Monitor
 
-    def __call__(self, task: tuple[Floats, Integers]) -> Arrays:
+    def __call__(self, task: tuple[Floats, Codes]) -> Arrays:
         """The `SplittingBlock` of complete points (points, n), given their rungs (2, points)."""
         (points, rungs), times = task, self.times
         rows, n = (len(self.splits), len(points)), self.flow.dimension

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ftla_core.arrays import Floats, Integers
+from ftla_core.arrays import Codes, Floats, Integers
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, follow
 from ftla_core.flow.short_times import SHORT_GROWTH, mend_short_times, row_sum_norms
@@ -99,7 +99,7 @@ def follow_at(
     points: Floats,
     direction: float,
     times: Floats,
-    rungs: Integers,
+    rungs: Codes,
     monitor: Monitor,
     extras: Sequence[Extra],
     effort: Effort = FULL_EFFORT,
