@@ -36,7 +36,7 @@ def run(counts: tuple[int, ...], in_window: bool = False) -> tuple[float, float]
 
 def watch_in_window(study: Path) -> int:
     """Until the manifold is there and the spectra are drawn, on Qt's offscreen display."""
-    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    os.environ |= {"QT_QPA_PLATFORM": "offscreen", "QT_LOGGING_RULES": "*.warning=false"}
     from PySide6.QtTest import QTest
 
     from ftla_app.application import open_window, start_qt

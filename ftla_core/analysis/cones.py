@@ -53,6 +53,7 @@ class ConeMaps(NamedTuple):
     squeeze: Floats
     inverse: Floats
     shear: Floats
+    norms: Floats  # (maps, 3): of the tilt, the squeeze and the shear
 
     @classmethod
     def of(
@@ -75,7 +76,9 @@ class ConeMaps(NamedTuple):
         tilt, inverse = image[:, size:] @ onto, back * top_inverse[:, None, :] @ onto
         shear = back @ source[:, edge:, size:] + inverse @ rest[:, :size]
         norm = _norms(inverse)[:, None, None]
-        return cls(tilt, (rest[:, size:] - tilt @ rest[:, :size]) * norm, inverse / norm, shear)
+        squeeze = (rest[:, size:] - tilt @ rest[:, :size]) * norm
+        norms = np.column_stack([_norms(each) for each in (tilt, squeeze, shear)])
+        return cls(tilt, squeeze, inverse / norm, shear, norms)
 
     def preserve(self, k: float) -> bool:
         """Whether every map takes the cone of slope k into itself.
@@ -84,7 +87,7 @@ class ConeMaps(NamedTuple):
         |tilt v'/k + squeeze ω| ≤ |v'|. By the S-lemma it holds exactly when, for some λ ≥ 0, the
         second quadratic form less λ times the first has no negative eigenvalue.
         """
-        tilt, squeeze, shear = _norms(self.tilt), _norms(self.squeeze), _norms(self.shear)
+        tilt, squeeze, shear = self.norms.T
         unsure: Flags = ~((k * shear < 1) & (tilt / k + squeeze / (1 - k * shear) <= 1))
         if not unsure.any():
             return True
@@ -123,7 +126,7 @@ def least_slope(families: list[ConeMaps], monitor: Monitor) -> float | None:
         return all(family.preserve(k) for family in families)
 
     # No cone narrower than the tilt of S itself can hold the image of S.
-    low = high = max(LEAST_SLOPE, *(float(_norms(family.tilt).max()) for family in families))
+    low = high = max(LEAST_SLOPE, *(float(family.norms[:, 0].max()) for family in families))
     while not works(high):
         low, high = high, high * LADDER_RATIO
         if low > GREATEST_SLOPE:

@@ -5,7 +5,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from ftla_core.analysis.blocks import blocks_of
+from ftla_core.analysis.blocks import chunks_of
 from ftla_core.analysis.convergence import Convergence, subspace_distances
 from ftla_core.analysis.spectra import Spectra
 from ftla_core.analysis.split import DIRECTION_SIGNS, Split
@@ -52,8 +52,8 @@ def follow_closely(
             found |= subspace_distances(forward, backward, split)
         return found
 
-    blocks = blocks_of(len(indices), len(times) * flow.dimension**2, monitor, chunks=1)
-    tasks = [indices[here] for here in blocks] or [indices]
+    chunks = chunks_of(len(indices), len(times) * flow.dimension**2)
+    tasks = [indices[here] for here in chunks] or [indices]
     parts = list(monitor.map("Convergence", work, tasks))
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     freeze(indices, *arrays.values())
