@@ -291,14 +291,18 @@ def _define_memory_access() -> None:
     get, put = operator.getitem, operator.setitem
     _define(operator.add, row, _ROWS, _row)
     _define(get, row, _LANES, lambda b, r, i: b.load(_whole_row(b, r, i), align=8))
-    _define(get, cell, types.float64, lambda b, r, i: b.load(_cell(b, r, i)))
+
+    # Atomic, or LLVM turns a loop over cells into its slow gather and scatter instructions.
+    def load_cell(builder: Any, rows: Any, place: Any) -> Any:
+        return builder.load_atomic(_cell(builder, rows, place), "unordered", 8)
 
     def store_row(builder: Any, rows: Any, index: Any, value: Any) -> None:
         builder.store(value, _whole_row(builder, rows, index), align=8)
 
     def store_cell(builder: Any, rows: Any, place: Any, value: Any) -> None:
-        builder.store(value, _cell(builder, rows, place))
+        builder.store_atomic(value, _cell(builder, rows, place), "unordered", 8)
 
+    _define(get, cell, types.float64, load_cell)
     _define(put, (*row, _OPERAND), types.none, store_row)
     _define(put, (*cell, types.Float), types.none, store_cell)
 
