@@ -33,10 +33,9 @@ def connected(address: str) -> Iterator["DaskCluster"]:
         ) from None
     _check_address(address)
     # Dask would log each fault with its traceback, beside the message that the user gets.
-    log = logging.getLogger("distributed")
     with contextlib.ExitStack() as stack:
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable(logging.ERROR)
         try:
             client = _connecting(address).result(CONNECT_SECONDS)
         except Exception as error:  # whatever else listens there can answer anything

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import socket
 import subprocess
 import sys
@@ -116,7 +117,9 @@ def test_a_cluster_gives_what_threads_give_whatever_happens_to_it(tmp_path, monk
             assert "has had no workers" in failure(address)
         stack.enter_context(worker(tmp_path, address))
         kill_in_block(monkeypatch, 1, scheduling)
-        assert "connection to the scheduler was lost" in failure(address)
+        logged = []
+        monkeypatch.setattr(logging.getLogger("distributed.client"), "handle", logged.append)
+        assert "connection to the scheduler was lost" in failure(address) and not logged
 
 
 @pytest.mark.parametrize("listens", [False, True], ids=["closed", "silent"])
