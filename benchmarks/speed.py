@@ -1,4 +1,4 @@
-"""Prints every ratio of the performance page's first half. Exits 1 if a target is missed.
+"""Prints the ratios of docs/performance.md. Exits 1 if a target is missed.
 
 Each part is a process of its own, so that none inherits the memory or the caches of another.
 """

@@ -190,7 +190,8 @@ def test_the_window_fills_in_and_keeps_what_a_stop_leaves(user, monkeypatch, fol
     user.click(window.status.stop)
     user.wait_for_idle()
     done = document.runs.glimpse.done
-    assert filling.isVisible() and not window.spectra.has_picture
+    user.wait_until(filling.isVisible)
+    assert not window.spectra.has_picture
     assert f"{done} of 480 points" in filling.caption.text() and "Run" in filling.caption.text()
     edges = filling.canvas.shown[0].layers[1].y
     assert_array_equal(edges[2:].T, expected.spectra.forward[:done].max(axis=0))

@@ -24,14 +24,17 @@ class FillingSpectra(QWidget):
         layout.addWidget(self.canvas, 1)
         layout.addWidget(self.caption)
 
-    def present(self, glimpse: Glimpse) -> None:
+    def present(self, glimpse: Glimpse) -> bool:
+        """Whether anything had to be drawn."""
         colours = theme.current()
-        if glimpse is not self._drawn[0] or colours != self._drawn[1]:
+        if is_new := glimpse is not self._drawn[0] or colours != self._drawn[1]:
             self._drawn = glimpse, colours
             self.canvas.present(glimpse_plots(colours, glimpse))
+        if is_new or not self.isVisible():
             self._document.crew.give_way()
         so_far = f"{glimpse.done:,} of {glimpse.total:,} points"
         if glimpse.done < glimpse.total:
             so_far += "; the rest may close a gap"
         sequel = "The verdict follows." if self._document.running else "Run carries on from here."
         self.caption.say(f"Unfinished: {so_far}. {sequel}")
+        return is_new

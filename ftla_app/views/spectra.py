@@ -54,9 +54,11 @@ class SpectraView(View):
         if (glimpse := self.document.runs.glimpse) is None:
             super().refresh()
         elif self.isVisible():
-            self.filling.present(glimpse)
-            self._pages.setCurrentWidget(self.filling)
-            self.notice.say("")
+            if self.filling.present(glimpse) and not self.filling.isVisible():
+                self._later.start()  # to show it, which is as much work again
+            else:
+                self._pages.setCurrentWidget(self.filling)
+                self.notice.say("")
 
     def depends_on(self) -> object:
         return self.document.diagnosis and self.document.diagnosis.split

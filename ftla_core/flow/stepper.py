@@ -170,7 +170,7 @@ def _squared_errors(
 def attempt_step(
     program: Program, scheme: Scheme, s: Stages, h: Lanes, size: Lanes, evaluated: bool
 ) -> tuple[Lanes, Lanes]:
-    """Put the result of a step of length h in `s.trial`; return error / tolerance and |Df h|.
+    """Put the result of a step of length h in `s.trial`; return error / tolerance and |Df| |h|.
 
     The error of x is measured against `size`, and that of each column against its length.
     `evaluated` says that the registers already hold f and Df at the start.
