@@ -71,7 +71,9 @@ def _picked(source: object, names: str) -> dict[str, Any]:
 def _spectra(spectra: Spectra) -> dict[str, Any]:
     return {
         **_picked(spectra, "points times extent"),
-        **_picked(spectra.summary, "status reach rungs step_error mean_divergence"),
+        **_picked(spectra.summary, "reach step_error mean_divergence"),
+        "status": spectra.summary.status.astype(np.int64),
+        "rungs": spectra.summary.rungs.astype(np.int64),
         "status_names": [status.word for status in OrbitStatus],
         "forward": spectra.summary.final[0],
         "backward": -spectra.summary.final[1],
