@@ -255,7 +255,7 @@ def test_a_setting_changed_while_the_equations_are_read_is_kept(user, monkeypatc
     may_end, real = threading.Event(), document._parsed
 
     def slow(study, monitor):
-        may_end.wait()
+        may_end.wait(60)
         yield from real(study, monitor)
 
     monkeypatch.setattr(document, "_parsed", slow)
