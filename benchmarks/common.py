@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 
 from ftla_app.assets import example_path
 from ftla_core import Study
@@ -40,6 +41,7 @@ def machine() -> str:
     if listing.exists():
         lines = [line for line in listing.read_text().splitlines() if line.startswith("model name")]
         name = lines[0].split(":")[1].strip() if lines else name
+    name += f" ({get_host_cpu_name()})"  # a virtual machine's name may hide the generation
     return f"{name}, {available_cores()} cores, Python {platform.python_version()}"
 
 
