@@ -23,7 +23,7 @@ from ftla_core.journal import Journal
 from ftla_core.monitor import Cluster, Monitor
 from ftla_core.pipeline import with_sweep
 from ftla_core.results.reading import load
-from ftla_core.results.results import Results, compute
+from ftla_core.results.results import Results, advised, compute
 from ftla_core.results.tabulation import Tabulator
 from ftla_core.results.writing import save_results
 
@@ -55,14 +55,18 @@ def run_batch(path: Path, wanted: Wanted) -> None:
             with blamed_on(path):
                 *_, results = compute(study, None, monitor)
         results = replace(results, analysis=with_sweep(results.analysis, monitor))
+        is_text = not (wanted.as_json or wanted.curves)
+        if is_text and results.analysis.diagnosis.strength in ("none", "weak"):
+            monitor.journal = None
+            *_, results = results, *advised(results, monitor)
         faults = _write_files(results, wanted, monitor)
     if journal and not faults:
         journal.clear()
     # Printed even if a file failed, so that a long run is not lost.
-    if wanted.as_json or wanted.curves:
-        click.echo(to_json(results.analysis, wanted.curves))
+    if is_text:
+        print_analysis(results.analysis, results.remedies)
     else:
-        print_analysis(results.analysis)
+        click.echo(to_json(results.analysis, wanted.curves))
     if faults:
         raise click.ClickException("\n".join(faults))
 

@@ -17,6 +17,7 @@ from ftla_app.assets import EXAMPLES, example_path, example_title
 BAD_INPUT = 2
 INTERRUPTED = 130
 FILE = click.Path(path_type=Path, readable=False)
+UNTIL_HELP = "How long to simulate. Default: the file's own time, or until it settles."
 
 
 class _BadInput(click.ClickException):
@@ -104,7 +105,21 @@ def analyze(study: Path, **options: Any) -> None:
 
 @commands.command()
 @click.argument("file", type=FILE)
-@click.option("--until", type=float, required=True, metavar="T", help="How long to simulate.")
+@click.option("--until", type=float, metavar="T", help=UNTIL_HELP)
+@click.option("--at", metavar="T1,T2,…", help="Give the rates and the gaps at these times.")
+@click.option("--json", "as_json", is_flag=True, help="Print one object of strict JSON.")
+@click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Default: every core.")
+def timeline(file: Path, **options: Any) -> None:
+    """Say what is fast, and when, along the orbit from the start of a study or a model."""
+    from ftla_app.timeline import run_timeline
+
+    with _input_errors():
+        run_timeline(file, **options)
+
+
+@commands.command()
+@click.argument("file", type=FILE)
+@click.option("--until", type=float, metavar="T", help=UNTIL_HELP)
 @click.option("--rtol", type=float, default=1e-8, metavar="R", help="Tolerance. Default: 1e-8.")
 @click.option("--json", "as_json", is_flag=True, help="Print one object of strict JSON.")
 @click.option("--out", type=FILE, metavar="ORBIT.csv", help="Save the state at every step.")

@@ -19,8 +19,10 @@ from ftla_app.jobs import Crew, delayed
 from ftla_app.retyping import Retyping
 from ftla_app.scheduler import COSTLY_SECONDS, Scheduler
 from ftla_app.sweeping import Sweeping
-from ftla_core import Diagnosis, InputError, Manifold, Study, Sweep, System
+from ftla_app.unfinished import Simulated
+from ftla_core import Diagnosis, InputError, Manifold, Study, Sweep, System, Timeline
 from ftla_core.analysis.diagnosis import diagnose
+from ftla_core.files.computed_domain import has_start, same_timeline
 from ftla_core.files.hdf5 import SUFFIXES
 from ftla_core.files.points import read_points
 from ftla_core.files.problem import markers_of
@@ -36,6 +38,7 @@ TYPING_PAUSE_S = 1.5
 
 
 class Document(QObject):
+    opened = Signal()
     study_changed = Signal()
     system_changed = Signal()
     results_changed = Signal()
@@ -52,6 +55,7 @@ class Document(QObject):
         self.system_fault: Exception | None = None
         self.results: Results | None = None
         self.diagnosis: Diagnosis | None = None  # follows the markers
+        self.simulated: Simulated | None = None
         self.crew = Crew(self)
         self.focus, self.runs = Focus(self.crew), Scheduler(self)
         self.sweeping = Sweeping(self)
@@ -81,6 +85,16 @@ class Document(QObject):
         return shown is not None and not edits.same_spectra(shown.analysis.study, self.study)
 
     @property
+    def timeline(self) -> Timeline | None:
+        return self.simulated.timeline if self.simulated and has_start(self.study) else None
+
+    @property
+    def timeline_out_of_date(self) -> bool:
+        """Also if the study has a start, and no timeline yet."""
+        known = self.simulated
+        return has_start(self.study) and not (known and same_timeline(known.study, self.study))
+
+    @property
     def split_out_of_date(self) -> bool:
         """Whether the markers now point to another split than the one that was worked out."""
         if self.results is None or self.diagnosis is None:
@@ -100,7 +114,9 @@ class Document(QObject):
         """Whether a run would change anything on show."""
         cones = self.results.analysis.cones if self.results else None
         moved = bool(cones and self.diagnosis and cones.t_s != self.diagnosis.t_s)
-        return self.manifold_out_of_date or moved
+        return (
+            self.manifold_out_of_date or moved or bool(self.results and self.timeline_out_of_date)
+        )
 
     @property
     def manifold(self) -> Manifold | None:
@@ -141,7 +157,8 @@ class Document(QObject):
         analysis, study = self.results.analysis, self.study
         if study.manifold != analysis.study.manifold:
             study = study.model_copy(update={"manifold": analysis.study.manifold})
-        analysis = replace(analysis, study=study, diagnosis=self.diagnosis)
+        timeline = analysis.timeline if same_timeline(analysis.study, study) else None
+        analysis = replace(analysis, study=study, diagnosis=self.diagnosis, timeline=timeline)
         return self.sweeping.attached_to(replace(self.results, analysis=analysis))
 
     def open(self, study: Study, path: Path | None = None, results: Results | None = None) -> None:
@@ -151,12 +168,15 @@ class Document(QObject):
         self.study, self.path, self._saved_results = study, path, results
         self._saved_sweep = results.analysis.sweep if results else None
         self.sweeping.reset(self._saved_sweep)
-        self.system = self.system_fault = self._retyping = None
+        self.system = self.system_fault = self._retyping = self.simulated = None
+        if results and results.analysis.timeline:
+            self.simulated = Simulated(results.analysis.study, results.analysis.timeline)
         self.names = Names()
         self.focus.follow(None)
         self.take_results(results)
         self.study_changed.emit()
         self.system_changed.emit()
+        self.opened.emit()
         self._parse()
         if results is None and study.system.equations.strip():
             self.runs.run()
@@ -233,6 +253,10 @@ class Document(QObject):
     def parse_now(self) -> None:
         if self._parse_timer.isActive():
             self._parse()
+
+    def take_timeline(self, simulated: Simulated) -> None:
+        self.simulated = simulated
+        self.activity_changed.emit()
 
     def take_results(self, fresh: Results | None) -> None:
         self.results, self.diagnosis = fresh, fresh.analysis.diagnosis if fresh else None

@@ -11,6 +11,7 @@ from ftla_core.arrays import Floats
 from ftla_core.files.problem import DEFAULT_POINTS, default_count, point_count
 from ftla_core.files.schema import Range
 from ftla_core.files.sweep_table import Steps
+from ftla_core.results.remedies import NO_REGION
 
 MARKERS = ("alpha", "beta", "t_s", "t_c")
 COUNT_OF_NEW_RANGE = 5
@@ -18,7 +19,6 @@ COUNT_OF_NEW_RANGE = 5
 LEAST_MARKER_GAP = 1e-3
 ROUNDING = 0.03  # of a drawn range, at most
 
-PLAIN_DOMAIN = dict.fromkeys(("box", "sobol", "points", "orbit", "on_manifold"))
 BLANK = Study.from_toml('format = 1\n\n[system]\nequations = ""\n')
 
 
@@ -39,12 +39,21 @@ def fitted_to(study: Study, states: Sequence[str]) -> Study:
     """The study for a new set of states. What belonged to the old model returns to automatic."""
     without_points = study.with_changes(domain={"points": None})
     scale = {name: value for name, value in study.domain.scale.items() if name in states}
+    if study.domain.is_on_orbit and set(states) & set(study.initial):
+        return study.with_changes(
+            initial=dict.fromkeys(study.initial) | {k: study.initial.get(k, 0.0) for k in states},
+            timeline={"phase": None},
+            domain={"scale": scale},
+            diagnosis=None,
+            manifold=None,
+        )
     box = box_for(without_points, states)
     if "t" in states and "t" not in (study.domain.box or {}):
         box["t"] = 0.0
     fitted = without_points.with_changes(
         initial={name: None for name in study.initial if name not in states},
-        domain={**PLAIN_DOMAIN, "box": box, "scale": scale},
+        timeline=None,
+        domain={**NO_REGION, "box": box, "scale": scale},
         diagnosis=None,
         manifold=None,
     )
@@ -72,7 +81,7 @@ def rounded(end: float, width: float) -> float:
 
 
 def with_points(study: Study, points: Sequence[Sequence[float]]) -> Study:
-    return study.with_changes(domain={**PLAIN_DOMAIN, "points": points})
+    return study.with_changes(domain={**NO_REGION, "points": points})
 
 
 def with_ranges(
@@ -98,12 +107,10 @@ def with_ranges(
 
 
 def with_orbit(study: Study, states: Sequence[str]) -> Study:
-    """The slow stretch of the orbit from the start, which is written out in full."""
+    """The default phase of the orbit from the start, which is written out in full."""
     box = box_for(study, states)
     middles = {name: (a[0] + a[1]) / 2 if isinstance(a, tuple) else a for name, a in box.items()}
-    return study.with_changes(
-        initial=middles | study.initial, domain={**PLAIN_DOMAIN, "orbit": True}
-    )
+    return study.with_changes(initial=middles | study.initial, domain={**NO_REGION, "orbit": True})
 
 
 def box_around(points: Floats, states: Sequence[str]) -> dict[str, float | Range]:
@@ -156,9 +163,10 @@ def same_spectra(first: Study, second: Study) -> bool:
     def inputs(study: Study) -> tuple[object, ...]:
         settings = study.diagnosis
         given = settings.t_bar, settings.samples, settings.split
-        start = study.initial if study.domain.orbit else None
+        start = study.initial if study.domain.is_on_orbit else None
+        phase = study.timeline if study.domain.is_phase else None
         chart = study.manifold.independent if study.domain.on_manifold else None
-        return study.system, study.parameters, study.domain, given, start, chart
+        return study.system, study.parameters, study.domain, given, start, phase, chart
 
     return inputs(first) == inputs(second)
 

@@ -25,7 +25,7 @@ class Retyping:
     @classmethod
     def of(cls, study: Study, system: System | None) -> "Retyping":
         """With no system, as in a file whose equations have a fault, the box names the states."""
-        if system is None and (study.domain.points or study.domain.orbit):
+        if system is None and (study.domain.points or (study.domain.is_on_orbit and study.initial)):
             return cls(study, None)
         return cls(study, system.states if system else tuple(study.domain.box or ()))
 
@@ -49,6 +49,7 @@ class Retyping:
     def with_fitting_settings(self, study: Study, states: Sequence[str]) -> Study:
         fitted = self.before.model_copy(update={"sweep": {}})  # it may be over a new parameter
         if self._is_new_model(study, states):
+            fitted = fitted.with_changes(initial=None) if self._was_cleared else fitted
             fitted = edits.fitted_to(fitted, states)
             if self._was_cleared or not set(states) & set(self.states or ()):
                 fitted = fitted.with_changes(name=None, notes=None)  # they tell of another model

@@ -12,9 +12,10 @@ from PySide6.QtCore import QObject, Signal
 
 from ftla_app import edits
 from ftla_app.jobs import delayed
-from ftla_app.unfinished import Unfinished
+from ftla_app.unfinished import Simulated, Unfinished
 from ftla_core import InputError, Study
 from ftla_core.analysis.spectra import Glimpse
+from ftla_core.files.computed_domain import same_timeline
 from ftla_core.files.problem import point_count
 from ftla_core.results.forecast import Forecast, forecast
 from ftla_core.results.results import Results
@@ -84,7 +85,8 @@ class Scheduler(QObject):
             ):
                 self._unfinished = Unfinished(document.study, self.glimpsed.emit)
             earlier = document.results if reusable else None
-            self._runner.start(partial(self._unfinished.stages, document.study, earlier))
+            timeline = None if document.timeline_out_of_date else document.timeline
+            self._runner.start(partial(self._unfinished.stages, document.study, earlier, timeline))
         document.activity_changed.emit()
 
     def stop(self) -> None:
@@ -115,7 +117,8 @@ class Scheduler(QObject):
         if not edits.same_spectra(old, study):
             self._forecaster.cancel()
             self.forecast, self._is_live = None, self._is_sliding
-        if not edits.same_spectra(old, study) or old.manifold != study.manifold:
+        is_alike = old.manifold == study.manifold and same_timeline(old, study)
+        if not (is_alike and edits.same_spectra(old, study)):
             self.fault, self.stopped = None, False
         self._may_rerun = not (self.stopped or self.fault)
         if self._is_live:
@@ -149,12 +152,16 @@ class Scheduler(QObject):
         if results and not document.out_of_date:
             if document.has_work_left:
                 self.run()
-        elif self._expected_seconds() < QUICK_SECONDS and not self._is_costly():
+        elif self._is_quick() and not self._is_costly():
             self.run()
         elif self.forecast is None and not self._forecaster.busy:
             self._forecaster.ask(
                 partial(forecast, document.study), partial(setattr, self, "forecast")
             )
+
+    def _is_quick(self) -> bool:
+        """A phase has few points, and a trial of it would be the whole run."""
+        return self._document.study.domain.is_phase or self._expected_seconds() < QUICK_SECONDS
 
     def _is_costly(self) -> bool:
         """Whether a run would replace a manifold that took long, however quick its verdict."""
@@ -172,9 +179,12 @@ class Scheduler(QObject):
         self._run_if_quick()
         self._document.activity_changed.emit()
 
-    def _take_results(self, results: Results) -> None:
-        self._document.take_results(results)
-        self._catch_up()
+    def _take_results(self, results: Simulated | Results) -> None:
+        if isinstance(results, Simulated):
+            self._document.take_timeline(results)
+        else:
+            self._document.take_results(results)
+            self._catch_up()
 
     def _ended(self, fault: Exception | None) -> None:
         is_current = edits.same_spectra(self._running_study, self._document.study)

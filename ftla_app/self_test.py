@@ -22,7 +22,7 @@ from ftla_app.figures.subject import Selection
 from ftla_app.views.base import View
 from ftla_app.views.space.opengl import opengl_works
 from ftla_app.window import MainWindow
-from ftla_core import InputError, Study
+from ftla_core import InputError, Study, simulate
 from ftla_core.monitor import Monitor
 from ftla_core.results.reading import load
 from ftla_core.results.tabulation import Tabulator
@@ -48,8 +48,9 @@ MODELS = {
     "model.xml": '<sbml xmlns="http://www.sbml.org/sbml/level2" level="2" version="1"><model>'
     '<listOfParameters><parameter id="x" value="3" constant="false"/></listOfParameters>'
     '<listOfRules><rateRule variable="x"><math xmlns="http://www.w3.org/1998/Math/MathML">'
-    "<cn>-3</cn></math></rateRule></listOfRules></model></sbml>",
+    "<cn>-1</cn></math></rateRule></listOfRules></model></sbml>",
 }
+IMPORTED_TIME = 3.0
 SIGNATURES = {
     "png": b"\x89PNG",
     "svg": b"<?xml",
@@ -143,7 +144,8 @@ def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
     document.focus.select(Selection(True, 3 * len(document.manifold.points) // 4))
     document.focus.launch_selected()
     window.orbits.topic.setCurrentIndex(EXAMPLES.index(name) % window.orbits.topic.count())
-    _check_views(window, name, folder, [view for view in window.views if view is not window.sweep])
+    empty = [window.sweep] if document.study.initial else [window.sweep, window.overview]
+    _check_views(window, name, folder, [view for view in window.views if view not in empty])
 
 
 def _check_sweeps(window: MainWindow, folder: Path | None) -> None:
@@ -230,8 +232,9 @@ def _check_imports(window: MainWindow, folder: Path) -> None:
     for name, text in MODELS.items():
         (folder / name).write_bytes(text.encode("cp1251"))
         study = window.document.crew.wait_for(partial(Study.load, folder / name))
-        if (box := study.domain.box) != {"x": (0.0, 3.0, 11)}:
-            raise _Failed(f"the orbit of {name} should span 0 to 3, not {box}")
+        orbit = window.document.crew.wait_for(partial(simulate, study, until=IMPORTED_TIME))
+        if not np.allclose(ends := sorted(orbit.states[[0, -1], 0]), (0, 3), atol=TYPED_TOLERANCE):
+            raise _Failed(f"the orbit of {name} should span 0 to 3, not {ends}")
 
 
 def _check_files(window: MainWindow, folder: Path) -> None:

@@ -8,14 +8,20 @@ from pathlib import Path
 
 import click
 
-from ftla_core import InputError
+from ftla_core import InputError, Study
 from ftla_core.files.text import is_model
+from ftla_core.model.declarations import CLOCK
 from ftla_core.monitor import Progress
 
 
 def print_notices(notices: Sequence[str]) -> None:
     for notice in notices:
         click.echo("Warning: " + "".join(filter(str.isprintable, notice)), err=True)
+
+
+def warn_of_missing_start(study: Study, states: Sequence[str]) -> None:
+    if unset := [name for name in states if name not in (*study.initial, CLOCK)]:
+        print_notices([f"[initial] has no {', '.join(unset)}, so the domain gives the start."])
 
 
 def check_target(flag: str, target: Path, taken: Mapping[Path, str]) -> None:

@@ -3,15 +3,37 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
-from ftla_core import Study
+from ftla_core import InputError, Study, Timeline
 from ftla_core.analysis.spectra import Glimpse
+from ftla_core.files.computed_domain import has_start, timeline_of
+from ftla_core.files.problem import problem_of
+from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.journal import Journal
 from ftla_core.monitor import Monitor
 from ftla_core.results.results import Results, advised, compute
 
 # A run shorter than this shows nothing but its results.
 GLIMPSE_INTERVAL_S = 0.4
+
+
+class Simulated(NamedTuple):
+    """The timeline, which is on show before the verdict is; or why there is none."""
+
+    study: Study
+    timeline: Timeline | None
+    fault: str = ""
+
+
+def _simulated(study: Study, monitor: Monitor) -> Simulated:
+    problem_of(study)
+    try:
+        return Simulated(study, timeline_of(study, monitor.apart()))
+    except InputError as error:
+        if study.domain.is_phase:
+            raise
+        return Simulated(study, None, str(error))
 
 
 class Unfinished:
@@ -23,11 +45,18 @@ class Unfinished:
         self._announce, self._journal = announce, Journal()
         self._seconds = self._announced = 0.0  # spent before the last stop; when last announced
 
-    def stages(self, study: Study, earlier: Results | None, monitor: Monitor) -> Iterator[Results]:
+    def stages(
+        self, study: Study, earlier: Results | None, timeline: Timeline | None, monitor: Monitor
+    ) -> Iterator[Simulated | Results]:
+        if timeline is None and has_start(study):
+            ensure_kernels(monitor)
+            start = time.monotonic()
+            yield (simulated := _simulated(study, monitor))
+            timeline, self._seconds = simulated.timeline, self._seconds + time.monotonic() - start
         monitor.journal, monitor.watch = self._journal, self._watch
         start = self._announced = time.monotonic()
         before = 0.0 if earlier else self._seconds
-        stages = compute(study, earlier, monitor)
+        stages = compute(study, earlier, monitor, timeline)
         try:
             results = next(stages)
         except BaseException:

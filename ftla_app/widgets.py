@@ -15,14 +15,18 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLineEdit,
+    QProxyStyle,
     QPushButton,
     QScrollArea,
     QSplitter,
+    QStyle,
     QWidget,
 )
 
 from ftla_app import theme
 from ftla_core import InputError
+
+TAB_PADDING = 14
 
 
 def read_number(text: str) -> float:
@@ -177,6 +181,21 @@ class Choice(QComboBox):
         """Keep the user's pick while the options stay the same; otherwise take the first."""
         if list(options) != self._options:
             self.offer(options, None)
+
+
+class SnugTabs(QProxyStyle):
+    """Narrower tabs, so that all the views fit a small screen."""
+
+    def __init__(self, bar: QWidget) -> None:
+        super().__init__("Fusion")
+        self.setParent(bar)
+        bar.setStyle(self)
+
+    def pixelMetric(
+        self, metric: QStyle.PixelMetric, option: Any = None, widget: Any = None
+    ) -> int:
+        is_padding = metric == QStyle.PixelMetric.PM_TabBarTabHSpace
+        return TAB_PADDING if is_padding else super().pixelMetric(metric, option, widget)
 
 
 def button(text: str, tip: str, act: Callable[[], object]) -> QPushButton:

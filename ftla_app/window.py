@@ -32,13 +32,15 @@ from ftla_app.views.invariance import InvarianceView
 from ftla_app.views.manifold import ManifoldView
 from ftla_app.views.map import MapView
 from ftla_app.views.orbits import OrbitsView
+from ftla_app.views.overview import OverviewView
 from ftla_app.views.spectra import SpectraView
 from ftla_app.views.splitting import SplittingView
 from ftla_app.views.sweep import SweepView
 from ftla_app.views.timescales import TimescalesView
-from ftla_app.widgets import Text, as_tip, button, scrolling, stacked
+from ftla_app.widgets import SnugTabs, Text, as_tip, button, scrolling, stacked
 
 VIEWS = {
+    "overview": "What is fast, and when?",
     "spectra": "Is there a gap between slow and fast rates?",
     "timescales": "How fast do the fast and the slow directions change?",
     "splitting": "Which states are fast, and how distinct are the directions?",
@@ -80,7 +82,7 @@ class MainWindow(QMainWindow):
             OrbitsView(document),
         )
         self.error, self.invariance = ErrorView(document), InvarianceView(document)
-        self.sweep = SweepView(document)
+        self.overview, self.sweep = OverviewView(document), SweepView(document)
         self.views: list[View] = [getattr(self, name) for name in VIEWS]
         self.inputs, self.tabs, self.status = QTabWidget(), QTabWidget(), StatusBar(document)
         self.notes, self.fault = Text(tone="muted"), Text(tone="bad", bold=True)
@@ -92,6 +94,7 @@ class MainWindow(QMainWindow):
         self.setAcceptDrops(True)
         self.setWindowIcon(QIcon(str(resource("icon.svg"))))
 
+        document.opened.connect(self._show_first_view)
         document.study_changed.connect(self._show_study)
         document.activity_changed.connect(self._show_activity)
         document.history.cleanChanged.connect(self._show_activity)
@@ -140,6 +143,7 @@ class MainWindow(QMainWindow):
             ),
         ):
             self.inputs.setTabToolTip(self.inputs.addTab(widget, title), tip)
+        SnugTabs(self.tabs.tabBar())
         for view, (name, tip) in zip(self.views, VIEWS.items(), strict=True):
             self.tabs.setTabToolTip(self.tabs.addTab(view, name.capitalize()), tip)
         columns = QSplitter(childrenCollapsible=False)
@@ -165,6 +169,14 @@ class MainWindow(QMainWindow):
         self.guide_button = button("Guide", "How to read this view (F1)", self.show_guide)
         self.status.addPermanentWidget(self.export_button)
         self.status.addPermanentWidget(self.guide_button)
+
+    def _show_first_view(self) -> None:
+        """The Overview, unless it would be empty. Any further view stays."""
+        document = self.document
+        is_coming = document.results is None and bool(document.study.initial)
+        if self.tabs.currentWidget() in (self.overview, self.spectra):
+            first = self.overview if is_coming or document.timeline else self.spectra
+            self.tabs.setCurrentWidget(first)
 
     def _show_study(self) -> None:
         notes = " ".join(self.document.study.notes.split())

@@ -1,32 +1,90 @@
 """Figures and results in the words that the terminal and the window share."""
 
+import json
 from collections import Counter
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from ftla_app.figures.cells import CellMap
-from ftla_core import Analysis, Diagnosis, Manifold
+from ftla_core import Analysis, Diagnosis, Manifold, Spectra, Study
 from ftla_core.analysis.cones import Cones
+from ftla_core.analysis.findings import Finding
+from ftla_core.analysis.properties import FEW_TIME_CONSTANTS
 from ftla_core.analysis.split import DIRECTION_NAMES
 from ftla_core.files.draft import listed
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.results.comparison import Comparison
 from ftla_core.results.launch import Launch
+from ftla_core.results.remedies import Remedy
+from ftla_core.timescales.words import describe_phase
+
+Tone: TypeAlias = Literal["good", "warning", "bad"]
 
 MAX_NAMED_STATES = 4
 MAX_TROUBLES = 3
+MAX_TOTALS_TEXT = 100
 PARTED_ERROR = 0.1
 SYMBOLS = {"t_bar": "T̄", "split": "the split", "scale": "the scales", "alpha": "α", "beta": "β"}
+_TONES: dict[str, Tone] = {"weak": "warning", "none": "bad"}
 _ENDINGS = {status: status.meaning for status in OrbitStatus} | {
     OrbitStatus.ESCAPED: "leaves the region"
 }
 
 
 def headline(diagnosis: Diagnosis) -> str:
-    if diagnosis.two_timescale:
-        barely = (diagnosis.time_constants or 0) < 1
-        return "Two timescales, barely resolved" if barely else "Two timescales"
+    if diagnosis.strength == "clear":
+        return "Two timescales"
+    if diagnosis.strength == "moderate":
+        return "Two timescales, moderately apart"
+    if diagnosis.strength == "weak":
+        is_resolved = (diagnosis.time_constants or 0) >= FEW_TIME_CONSTANTS
+        return f"Two timescales, barely {'apart' if is_resolved else 'resolved'}"
     return "No verdict at this T̄" if diagnosis.evidence.failures else "Not two timescales"
+
+
+def tone(diagnosis: Diagnosis) -> Tone:
+    return _TONES.get(diagnosis.strength, "good")
+
+
+def answer(analysis: Analysis, diagnosis: Diagnosis) -> list[str]:
+    """What is fast and when, if the timeline chose the domain; and what was examined."""
+    lines, timeline, phase = [], analysis.timeline, analysis.phase
+    if timeline and analysis.study.domain.is_phase:
+        if phase and diagnosis.two_timescale:
+            lines.append(describe_phase(phase, timeline.until))
+        elif timeline.default_phase is None and phase is None:
+            lines.append(timeline.answer)
+        lines.append(" ".join([timeline.extent, *timeline.notes]))
+    return [*lines, scope(diagnosis)]
+
+
+def scope(diagnosis: Diagnosis) -> str:
+    return f"Examined {diagnosis.scope}."
+
+
+def step_of(finding: Finding) -> Remedy:
+    return Remedy(finding.text, finding.action, {"diagnosis": finding.settings})
+
+
+def edits_for(step: Remedy, study: Study) -> str:
+    """What the step's button does, as changes to the study file."""
+    old, new = (
+        s.model_dump(exclude_defaults=True) for s in (study, study.with_changes(**step.changes))
+    )
+    removed, given = [], []
+    for table in step.changes:
+        before, after = old.get(table, {}), new.get(table, {})
+        removed += [f"{table}.{key}" for key in before if key not in after]
+        changed = [f"{k} = {_as_toml(v)}" for k, v in after.items() if before.get(k) != v]
+        given += [f"under [{table}] write {', '.join(changed)}"] * bool(changed)
+    return "; ".join([f"remove {', '.join(removed)}"] * bool(removed) + given)
+
+
+def _as_toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_as_toml(each)}" for key, each in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
@@ -58,10 +116,26 @@ def setting(diagnosis: Diagnosis) -> list[str]:
         f"{name}/{size:g}" for name, size in zip(names, diagnosis.scale, strict=True) if size != 1
     ]
     others = "; the others unscaled" * (len(scaled) < len(names))
-    others += ", chosen by the program" * ("scale" in diagnosis.chosen)
+    metric = listed(scaled) + others if scaled else "every state unscaled"
+    metric = "balanced, so that no unit matters" if "scale" in diagnosis.chosen else metric
     lines = [f"Fast states: {', '.join(diagnosis.fast_states)}"] * bool(diagnosis.fast_states)
-    lines += [f"Conserved: {listed(diagnosis.conserved)}"] * bool(diagnosis.conserved)
-    return [*lines, f"Metric: {listed(scaled) + others if scaled else 'every state unscaled'}"]
+    if (
+        len(totals := listed(diagnosis.conserved)) > MAX_TOTALS_TEXT
+        and len(diagnosis.conserved) > 1
+    ):
+        totals = f"{len(diagnosis.conserved)} totals, such as {min(diagnosis.conserved, key=len)}"
+    lines += [f"Conserved: {totals}"] * bool(totals)
+    return [*lines, f"Metric: {metric}"]
+
+
+def estimates(spectra: Spectra) -> str:
+    count = int(spectra.estimated.sum())
+    which = (
+        "fastest exponent is an estimate"
+        if count == 1
+        else f"{count} fastest exponents are estimates"
+    )
+    return f"The {which}, far beyond the gap." * bool(count)
 
 
 def orbit_endings(launch: Launch) -> str:

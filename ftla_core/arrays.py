@@ -1,5 +1,6 @@
 """Array types, and the few array helpers that several layers share."""
 
+from decimal import ROUND_CEILING, Context
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -49,3 +50,14 @@ def freeze(*arrays: NDArray[np.generic] | None) -> None:
     for array in arrays:
         if array is not None:
             array.flags.writeable = False
+
+
+def runs_of(flags: Flags) -> list[Integers]:
+    """The indices of each unbroken run of true values."""
+    true = np.flatnonzero(flags)
+    return np.split(true, np.flatnonzero(np.diff(true) > 1) + 1) if len(true) else []
+
+
+def rounded_up(value: float, digits: int) -> float:
+    """To significant digits. A value that only rounding lifts above such a number stays there."""
+    return float(Context(digits, ROUND_CEILING).create_decimal(f"{value:.12g}"))

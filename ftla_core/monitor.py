@@ -156,10 +156,13 @@ class Monitor:
         return outer.map_blocks(stage, partial(model._run_apart, work), tasks)
 
     def _run_apart(self, work: Callable[[Task, "Monitor"], Arrays], task: Task) -> Arrays:
-        """With a new stop flag, so that a fault that `work` catches does not stop the next."""
+        return work(task, self.apart())
+
+    def apart(self) -> "Monitor":
+        """With a new stop flag, so that an error that is caught does not stop later work."""
         apart = Monitor(self.threads, self._progress, self._give_way)
         apart.cluster = self.cluster
-        return work(task, apart)
+        return apart
 
     def run(self, stage: str, work: Callable[[], Outcome]) -> Outcome:
         """One task, off the calling thread so that it can be stopped."""

@@ -1,6 +1,6 @@
 """The whole analysis of a study, and its stages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,21 +9,24 @@ from ftla_core.analysis.cones import Cones, cone_test
 from ftla_core.analysis.convergence import Convergence
 from ftla_core.analysis.curves import Curves, follow_closely
 from ftla_core.analysis.diagnosis import Diagnosis, diagnose
-from ftla_core.analysis.evidence import Evidence, gather_evidence
-from ftla_core.analysis.properties import Markers
-from ftla_core.analysis.spectra import Spectra
+from ftla_core.analysis.evidence import Evidence
+from ftla_core.analysis.spectra import Spectra, finite_array
 from ftla_core.analysis.splitting import SplittingSurvey
-from ftla_core.analysis.units import HOPELESS_SPANS, suggested_scale
 from ftla_core.arrays import Integers, spread_indices
 from ftla_core.errors import InputError
-from ftla_core.files.computed_domain import whole_problem
-from ftla_core.files.problem import Problem, markers_of
+from ftla_core.files.computed_domain import evidence_of, timeline_of
+from ftla_core.files.one_orbit import one_orbit
+from ftla_core.files.problem import Problem, markers_of, problem_of
+from ftla_core.files.schema import is_number
 from ftla_core.files.study import Study
+from ftla_core.flow.simulation import Simulation
 from ftla_core.manifold.compute import compute_manifolds
 from ftla_core.manifold.manifold import Manifold
 from ftla_core.model.system import System
 from ftla_core.monitor import Monitor, Progress
 from ftla_core.sweep import Sweep, fill
+from ftla_core.timescales.phases import Phase
+from ftla_core.timescales.timeline import Timeline
 
 REPRESENTATIVE_POINTS = 48
 
@@ -45,6 +48,12 @@ class Analysis:
     manifold: Manifold | None = field(default=None, repr=False)
     alternatives: tuple[Manifold, ...] = field(default=(), repr=False)
     sweep: Sweep | None = field(default=None, repr=False)  # None unless the study has one
+    timeline: Timeline | None = field(default=None, repr=False)  # None without start values
+
+    @property
+    def phase(self) -> Phase | None:
+        """The one that the diagnosis examines, if the domain is a phase."""
+        return self.problem.phase
 
     @property
     def splitting(self) -> SplittingSurvey | None:
@@ -60,66 +69,79 @@ def analyze(
     `threads` defaults to every core. `progress(stage, fraction)` is called on the calling thread
     about every 50 ms, and may raise `Cancelled`.
     """
-    if not isinstance(study, Study):
-        raise InputError(f"analyze takes a Study, such as Study.load(path), not {study!r}")
+    _check_is_study("analyze", study)
     monitor = Monitor(threads, progress)
-    return with_sweep(with_manifold(diagnose_study(study, monitor), monitor), monitor)
+    analysis = diagnose_study(study, wanted_timeline(study, monitor), monitor)
+    return with_sweep(with_manifold(analysis, monitor), monitor)
 
 
-def diagnose_study(study: Study, monitor: Monitor) -> Analysis:
-    """Everything but the manifold and the sweep."""
-    return judge(study, *_final_evidence(study, monitor), monitor)
+def timeline(
+    study: Study,
+    *,
+    until: float | None = None,
+    at: Sequence[float] = (),
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Timeline:
+    """What is fast, how fast, and when, along the orbit from the study's start.
 
-
-def _final_evidence(study: Study, monitor: Monitor) -> tuple[Problem, Evidence]:
-    problem, evidence = _gathered(study, monitor)
-    return _with_chosen_scale(study, evidence, monitor) or (problem, evidence)
-
-
-def _gathered(study: Study, monitor: Monitor) -> tuple[Problem, Evidence]:
-    problem, settings = whole_problem(study, monitor), study.diagnosis
-    earliest = settings.t_s or 0, settings.t_c or 0
-    return problem, gather_evidence(
-        problem.flow,
-        problem.domain,
-        settings.t_bar,
-        earliest,
-        settings.samples,
-        problem.split,
-        monitor,
-    )
-
-
-def _with_chosen_scale(
-    study: Study, evidence: Evidence, monitor: Monitor
-) -> tuple[Problem, Evidence] | None:
-    """The analysis with each state measured by its span, if only unlike units stood in its way.
-
-    A given T̄ asks for the exponents themselves, so it keeps the metric as it is.
+    `until` defaults to the study's span, or one that is chosen. The times `at` are among the
+    result's moments. `threads` and `progress` are as for `analyze`.
     """
-    scale = suggested_scale(evidence.domain.points)
-    if study.domain.scale or study.diagnosis.t_bar or scale.max() < HOPELESS_SPANS * scale.min():
-        return None
-    if diagnose(evidence, Markers()).two_timescale:
-        return None
-    names = evidence.spectra.flow.system.states
-    changes = {"scale": dict(zip(names, scale.tolist(), strict=True))}
-    problem, scaled = _gathered(study.with_changes(domain=changes), monitor)
-    if not diagnose(scaled, Markers()).two_timescale:
-        return None
-    domain = replace(problem.domain, scale_was_chosen=True)
-    return replace(problem, domain=domain), replace(scaled, domain=domain)
+    _check_is_study("timeline", study)
+    if until is not None and not (is_number(until) and until > 0):
+        raise InputError(f"until must be a positive time, not {until!r}")
+    times = np.atleast_1d(finite_array("at", at))
+    if times.ndim > 1:
+        raise InputError("at must be a list of times")
+    study = study.with_changes(timeline={"until": float(until)}) if until else study
+    return timeline_of(study, Monitor(threads, progress), tuple(times.tolist()))
 
 
-def judge(study: Study, problem: Problem, evidence: Evidence, monitor: Monitor) -> Analysis:
+def simulate(
+    study: Study,
+    *,
+    until: float | None = None,
+    rtol: float = 1e-8,
+    progress: Progress | None = None,
+) -> Simulation:
+    """The orbit from the study's start. `until` may be negative, and defaults as for `timeline`."""
+    _check_is_study("simulate", study)
+    return one_orbit(study, until, rtol, Monitor(1, progress))
+
+
+def _check_is_study(function: str, study: object) -> None:
+    if not isinstance(study, Study):
+        raise InputError(f"{function} takes a Study, such as Study.load(path), not {study!r}")
+
+
+def wanted_timeline(study: Study, monitor: Monitor) -> Timeline | None:
+    """None without start values. Beside another domain, a start that has no orbit stops nothing."""
+    problem_of(study)
+    if study.domain.is_phase:
+        return timeline_of(study, monitor)
+    try:
+        return timeline_of(study, monitor.apart()) if study.initial else None
+    except InputError:
+        return None
+
+
+def diagnose_study(study: Study, found: Timeline | None, monitor: Monitor) -> Analysis:
+    """Everything but the manifold and the sweep."""
+    return judge(study, found, *evidence_of(study, found, monitor), monitor)
+
+
+def judge(
+    study: Study, found: Timeline | None, problem: Problem, evidence: Evidence, monitor: Monitor
+) -> Analysis:
     """The verdict on evidence that is already gathered, and the closer checks of its split."""
     diagnosis = diagnose(evidence, markers_of(study))
     indices = representative_points(evidence, REPRESENTATIVE_POINTS)
     curves, convergence = follow_closely(evidence.spectra, diagnosis.split, indices, monitor)
     cones = None
     # The cone test moves points off their tracks' known places.
-    if convergence and (found := diagnosis.properties) and not evidence.domain.tracks:
-        cones = cone_test(evidence.spectra, found.split, found.t_s, curves.indices, monitor)
+    if convergence and (held := diagnosis.properties) and not evidence.domain.tracks:
+        cones = cone_test(evidence.spectra, held.split, held.t_s, curves.indices, monitor)
     return Analysis(
         study=study,
         system=problem.system,
@@ -129,6 +151,7 @@ def judge(study: Study, problem: Problem, evidence: Evidence, monitor: Monitor) 
         problem=problem,
         convergence=convergence,
         cones=cones,
+        timeline=found,
     )
 
 
@@ -160,7 +183,7 @@ def continued(sweep: Sweep, monitor: Monitor) -> Iterator[Sweep]:
 
 
 def _verdict_alone(study: Study, monitor: Monitor) -> Diagnosis:
-    return diagnose(_final_evidence(study, monitor)[1], markers_of(study))
+    return diagnose(evidence_of(study, None, monitor)[1], markers_of(study))
 
 
 def representative_points(evidence: Evidence, count: int) -> Integers:

@@ -36,7 +36,7 @@ ENZYME = "v = 9*E*S - C\nE' = -v + 2C\nS' = -v\nC' = v - 2C\nP' = 2C"
 )
 def test_linear_laws_are_found_and_near_misses_are_not(equations, laws):
     system = System.parse(equations)
-    found = conservation_laws(system, np.ones((1, len(system.states))))
+    found = conservation_laws(system)
     assert sorted(law_text(law, system.states) for law in found) == laws
 
 

@@ -5,6 +5,7 @@ import math
 import libsbml
 import numpy as np
 import pytest
+from ftla_core.files.one_orbit import one_orbit
 
 from ftla_core import InputError
 from ftla_core.files.models import read_model
@@ -12,7 +13,6 @@ from ftla_core.files.problem import system_of
 from ftla_core.files.sbml.reading import read_sbml
 from ftla_core.flow.field import Field
 from ftla_core.monitor import Monitor
-from ftla_core.results.one_orbit import one_orbit
 
 LEVELS = {3: "level3/version2/core", 2: "level2/version4"}
 

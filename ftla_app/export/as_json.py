@@ -7,21 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from ftla_core import Analysis, Manifold, Spectra, Sweep
+from ftla_core import Analysis, Manifold, Spectra, Sweep, Timeline
 from ftla_core.arrays import Floats
 from ftla_core.monitor import Monitor
+from ftla_core.timescales.moments import Moment
 
 JSON_FORMAT = 1
 MAX_LISTED_POINTS = 10_000
 _DIAGNOSIS_KEYS = (
     "two_timescale", "reason", "split", "t_bar", "t_s", "t_c", "alpha", "beta", "gap", "sigma",
     "nu", "time_constants", "least_angle", "fast_states", "warnings", "chosen", "t_f",
-    "t_f_reading", "orbit_ranges", "conserved", "scale",
+    "t_f_reading", "orbit_ranges", "conserved", "scale", "strength", "scope",
 )  # fmt: skip
 _MANIFOLD_KEYS = (
     "label", "kind", "method", "independent", "suggested_independent", "points", "t_forward",
     "t_backward", "error", "exact_error", "status", "reasons", "notes",
 )  # fmt: skip
+_TIMELINE_KEYS = "states", "until", "span_reason", "conserved", "totals", "notes"
+_GAP_KEYS = "stable", "unstable", "fast_rate", "slow_rate", "ratio", "pointer"
+_PHASE_KEYS = "start", "end", *_GAP_KEYS, "least_fast_rate", "least_ratio", "states", "combination"
 
 
 def to_json(analysis: Analysis, curves: bool = False) -> str:
@@ -30,6 +34,8 @@ def to_json(analysis: Analysis, curves: bool = False) -> str:
         "format": JSON_FORMAT,
         "states": analysis.system.states,
         "notes": analysis.system.notes,
+        "timeline": analysis.timeline and _timeline(analysis.timeline),
+        "phase": analysis.phase and _attributes(analysis.phase, _PHASE_KEYS),
         "spectra": _spectra(analysis.spectra),
         "diagnosis": _attributes(analysis.diagnosis, _DIAGNOSIS_KEYS)
         | {"splits": [ranked._asdict() for ranked in analysis.diagnosis.splits]},
@@ -44,6 +50,24 @@ def to_json(analysis: Analysis, curves: bool = False) -> str:
     return json.dumps(document, allow_nan=False)
 
 
+def timeline_json(timeline: Timeline, moments: Iterable[Moment]) -> str:
+    listed = [
+        _attributes(moment, ("time", "rates"))
+        | {"gaps": [_attributes(gap, _GAP_KEYS) for gap in moment.gaps]}
+        for moment in moments
+    ]
+    document = {"format": JSON_FORMAT, **_timeline(timeline), "moments": listed}
+    return json.dumps(document, allow_nan=False)
+
+
+def _timeline(timeline: Timeline) -> dict[str, Any]:
+    phases, default = timeline.phases, timeline.default_phase
+    return _attributes(timeline, _TIMELINE_KEYS) | {
+        "phases": [_attributes(phase, _PHASE_KEYS) for phase in phases],
+        "default_phase": phases.index(default) if default else None,
+    }
+
+
 def _numbers(values: Floats) -> Any:
     return np.where(np.isfinite(values), values + 0.0, np.array(None)).tolist()
 
@@ -54,7 +78,8 @@ def _rows_or_null(values: Floats) -> list[Any]:
 
 def _spectra(spectra: Spectra) -> dict[str, Any]:
     count = len(spectra.points)
-    totals = {"count": count, "failed": count - len(spectra.complete)}
+    totals: dict[str, Any] = {"count": count, "failed": count - len(spectra.complete)}
+    totals["estimated"] = spectra.estimated.tolist()
     if count > MAX_LISTED_POINTS:
         return totals
     forward, minus_backward = spectra.summary.final

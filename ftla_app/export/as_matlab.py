@@ -10,7 +10,7 @@ from ftla_core.results.results import Results
 from ftla_core.results.writing import tree_of
 
 _ONLY_FOR_THE_WINDOW = ("pictures", "remedies", "evidence")
-_INDICES = ("indices", "joins", "degenerate", "low_point", "high_point")
+_INDICES = ("indices", "joins", "degenerate", "low_point", "high_point", "moment", "phase")
 
 
 def write_matlab(stream: BinaryIO, results: Results) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from rich.console import Console
@@ -10,41 +11,89 @@ from rich.text import Text
 
 from ftla_app import sweep_wording, wording
 from ftla_app.figures.sweep import sweep_table
-from ftla_core import Analysis, Manifold, Sweep
+from ftla_core import Analysis, Manifold, Study, Sweep, Timeline
 from ftla_core.arrays import Floats, even_indices
+from ftla_core.results.remedies import Remedy
+from ftla_core.timescales.moments import Moment
+from ftla_core.timescales.words import count_modes, leading, number
 
 MAX_MANIFOLD_ROWS = 11
 MAX_SWEPT_VALUES = 41  # of each parameter
 SWEEP_COLUMNS = 6  # of a grid at a time, to fit 80 characters
 MAX_SWEEP_FAULTS = 3
+MAX_PHASE_ROWS = 12
+MAX_MANIFOLD_COLUMNS = 5
+_COLOURS = {"good": "green", "warning": "yellow", "bad": "red"}
 
 
-def print_analysis(analysis: Analysis) -> None:
+def _console_for(study: Study) -> Console:
     # Markup is off: names and notes are the user's text.
     console = Console(markup=False, highlight=False, emoji=False)
+    if study.name:
+        console.print(_printable(study.name), style="bold")
+    return console
+
+
+def print_timeline(study: Study, timeline: Timeline, moments: Sequence[Moment]) -> None:
+    console = _console_for(study)
+    console.print(timeline.answer, style="bold")
+    console.print(" ".join([timeline.extent, *timeline.notes]))
+    if timeline.totals:
+        console.print(f"Conserved, and left out: {'; '.join(timeline.totals)}.")
+    _print_phases(console, timeline)
+    for moment in moments:
+        rates = ", ".join(_figure(rate) for rate in moment.rates)
+        console.print(f"\nAt t = {moment.time:g}", style="bold")
+        console.print(f"Rates: {rates or 'none'}.")
+        for gap in moment.gaps:
+            shares = ", ".join(f"{x} {share:.2f}" for x, share in leading(gap, timeline.states))
+            console.print(f"{count_modes(gap)}, by a ratio of {number(gap.ratio)}: {shares}.")
+
+
+def _print_phases(console: Console, timeline: Timeline) -> None:
+    headings, *rows = timeline.table()
+    if rows:
+        console.print("\nPhases of the orbit, the most telling first", style="bold")
+        _print_table(console, headings, rows[:MAX_PHASE_ROWS])
+    if len(rows) > MAX_PHASE_ROWS:
+        console.print(f"{MAX_PHASE_ROWS} of {len(rows):,} shown; --json lists them all.")
+
+
+def _print_verdict(console: Console, analysis: Analysis, remedies: Sequence[Remedy]) -> None:
     diagnosis = analysis.diagnosis
-    if analysis.study.name:
-        console.print(_printable(analysis.study.name), style="bold")
-    states = ", ".join(analysis.system.states)
-    console.print(f"States: {states}. Points: {len(analysis.spectra.points):,}.")
-    for note in analysis.system.notes:
-        console.print(f"Note: {note}")
-    colour = "green" if diagnosis.two_timescale else "red"
+    colour = _COLOURS[wording.tone(diagnosis)]
     console.print(f"\n{wording.headline(diagnosis)}", style=f"bold {colour}")
-    console.print(diagnosis.reason)
+    for line in (*wording.answer(analysis, diagnosis), diagnosis.reason):
+        console.print(line)
     for line in wording.setting(diagnosis):
         console.print(f"{line}.")
     for warning in diagnosis.warnings:
         console.print(f"Warning: {warning}", style="yellow")
+    steps = [replace(wording.step_of(each), text="") for each in diagnosis.findings if each.action]
+    for step in (*steps, *remedies):
+        console.print(f"Next: {step.action}. {step.text}".strip(), style="bold")
+        console.print(
+            f"  In the study file, {wording.edits_for(step, analysis.study)}", soft_wrap=True
+        )
+
+
+def print_analysis(analysis: Analysis, remedies: Sequence[Remedy] = ()) -> None:
+    console, diagnosis = _console_for(analysis.study), analysis.diagnosis
+    states = ", ".join(analysis.system.states)
+    console.print(f"States: {states}. Points: {len(analysis.spectra.points):,}.")
+    for note in analysis.system.notes:
+        console.print(f"Note: {note}")
+    _print_verdict(console, analysis, remedies)
     table = Table(box=None, show_header=False)
     for row in wording.figures(diagnosis):
         table.add_row(*row)
     console.print("", table, wording.choices(diagnosis))
     console.print()
-    for line in filter(
-        None, (diagnosis.t_f_reading, *wording.splitting_checks(analysis, diagnosis))
-    ):
+    checks = wording.splitting_checks(analysis, diagnosis)
+    for line in filter(None, (wording.estimates(analysis.spectra), diagnosis.t_f_reading, *checks)):
         console.print(line)
+    if analysis.timeline and diagnosis.two_timescale:
+        _print_phases(console, analysis.timeline)
     _print_convergence(console, analysis)
     if analysis.manifold:
         _print_manifold(console, analysis.manifold, analysis.system.states)
@@ -110,6 +159,9 @@ def _print_manifold(console: Console, manifold: Manifold, states: tuple[str, ...
     for line in (*manifold.notes, *wording.manifold_troubles(manifold)):
         console.print(line)
     count = len(manifold.points)
+    if len(states) > MAX_MANIFOLD_COLUMNS:
+        console.print(f"Its {count:,} points have too many states to show; --json lists them all.")
+        return
     rows = [
         [
             *(_figure(value, ".7g") for value in manifold.points[k].tolist()),

@@ -29,12 +29,14 @@ from ftla_app.figures.plot import (
     Layer,
     Note,
     Plot,
+    Ribbon,
     Rule,
     legend_of,
 )
 from ftla_app.figures.scene import Lines, Stage
 
 INCHES = 7.0, 4.2  # the width of a journal's page
+STACKED_INCHES = 5.4
 DOTS_PER_INCH = 300
 POINTS_PER_PIXEL = 0.65
 FONT_POINTS = 9
@@ -73,9 +75,12 @@ def render(picture: Sequence[Plot] | Stage, kind: str) -> bytes:
 def _plot_figure(plots: Sequence[Plot]) -> Figure:
     figure = Figure(INCHES, layout="constrained")
     ratios = [plot.stretch for plot in plots]
-    for axes, plot in zip(
-        figure.subplots(1, len(plots), squeeze=False, width_ratios=ratios)[0], plots, strict=True
-    ):
+    if plots[-1].is_below:
+        figure.set_figheight(STACKED_INCHES)
+        grid = figure.subplots(len(plots), 1, squeeze=False, sharex=True)
+    else:
+        grid = figure.subplots(1, len(plots), squeeze=False, width_ratios=ratios)
+    for axes, plot in zip(grid.flat, plots, strict=True):
         for depth, layer in enumerate(plot.layers):
             _draw(axes, layer, 2 + depth / len(plot.layers))
         axes.set(title=plot.title, xlabel=plot.x.name, ylabel=plot.y.name)
@@ -121,6 +126,8 @@ def _draw(axes: Axes, layer: Layer, depth: float) -> None:
                 linewidth=0,
                 zorder=depth if layer.upright else 1,
             )
+        case Ribbon():
+            axes.fill_between(layer.x, layer.low, layer.high, color=colour, linewidth=0)
         case Note(anchor=(across, down)):
             axes.annotate(
                 layer.text,
@@ -129,7 +136,7 @@ def _draw(axes: Axes, layer: Layer, depth: float) -> None:
                 textcoords="offset points",
                 color=colour,
                 horizontalalignment=("left", "center", "right")[round(2 * across)],
-                verticalalignment="bottom" if down else "top",
+                verticalalignment=("top", "center", "bottom")[round(2 * down)],
                 bbox={
                     "facecolor": "white",
                     "alpha": 0.7 * layer.backed,

@@ -16,6 +16,7 @@ from ftla_app.figures.invariance import invariance_axes, invariance_plot, invari
 from ftla_app.figures.manifold import Look, scene_of, slice_values
 from ftla_app.figures.map import map_plot
 from ftla_app.figures.mesh import default_axes, varying_states
+from ftla_app.figures.overview import Overview, phase_table, suits_log_time
 from ftla_app.figures.phase_plane import phase_plane
 from ftla_app.figures.plot import Plot
 from ftla_app.figures.scene import Stage
@@ -41,8 +42,10 @@ pre { background: #f4f5f7; padding: .8em; white-space: pre-wrap; overflow-wrap: 
 div { overflow-x: auto } table { border-collapse: collapse }
 td, th { padding: .15em .7em; text-align: right; border-bottom: 1px solid #e4e6ea }
 .notes { white-space: pre-line } .muted { color: #68707a } .warning { color: #8a6100 }
-.yes, .no { font-size: 1.3em; font-weight: bold; color: #00875f } .no { color: #c84b00 }
+.yes, .weak, .no { font-size: 1.3em; font-weight: bold; color: #00875f }
+.weak { color: #8a6100 } .no { color: #c84b00 }
 """
+_HEADLINES = {"good": "yes", "warning": "weak", "bad": "no"}
 
 
 def report_html(results: Results, monitor: Monitor) -> str:
@@ -51,6 +54,7 @@ def report_html(results: Results, monitor: Monitor) -> str:
     body = []
     sections = (
         _verdict(subject),
+        _timeline(subject),
         _model(subject),
         _spectra(subject, monitor),
         _subspaces(subject),
@@ -77,13 +81,28 @@ def report_html(results: Results, monitor: Monitor) -> str:
 def _verdict(subject: Subject) -> Iterator[str]:
     diagnosis = subject.diagnosis
     yield "<h2>Verdict</h2>"
-    yield _paragraph(wording.headline(diagnosis), "yes" if diagnosis.two_timescale else "no")
-    yield _paragraph(diagnosis.reason)
+    yield _paragraph(wording.headline(diagnosis), _HEADLINES[wording.tone(diagnosis)])
+    yield from _paragraphs([*wording.answer(subject.analysis, diagnosis), diagnosis.reason])
     yield from _paragraphs(f"{line}." for line in wording.setting(diagnosis))
     yield from _paragraphs([*diagnosis.warnings, *subject.analysis.system.notes], "warning")
     labels, values = zip(*wording.figures(diagnosis), strict=True)
     yield _table(Table("", [Column("Figure", labels), Column("Value", values)]))
     yield from _paragraphs([wording.choices(diagnosis), diagnosis.t_f_reading])
+
+
+def _timeline(subject: Subject) -> Iterator[str]:
+    if (timeline := subject.analysis.timeline) is None:
+        return
+    yield "<h2>Timeline</h2>"
+    if not subject.analysis.study.domain.is_phase:
+        yield _paragraph(f"Along the one orbit from the start values: {timeline.summary()}")
+    overview = Overview(timeline, suits_log_time(timeline))
+    phase = subject.analysis.phase or timeline.default_phase
+    yield _figure(overview.plots(subject.theme, phase), "Timeline")
+    if timeline.phases:
+        yield _table(phase_table(timeline))
+    if timeline.totals:
+        yield _paragraph(f"Conserved, and left out: {'; '.join(timeline.totals)}.")
 
 
 def _model(subject: Subject) -> Iterator[str]:
@@ -105,7 +124,9 @@ def _spectra(subject: Subject, monitor: Monitor) -> Iterator[str]:
     spectra, found = subject.analysis.spectra, rates.spectrum_rates(subject)
     yield "<h2>Spectra</h2>"
     yield _paragraph(
-        f"Thin curves are single points; bold ones enclose all {len(spectra.points):,}."
+        f"Thin curves are single points; bold ones enclose all {len(spectra.points):,}. "
+        + "Faster curves lie outside the picture. " * rates.leaves_out_fastest(found)
+        + wording.estimates(spectra)
     )
     bounds = rates.spectrum_bounds(subject.diagnosis)
     yield _figure(

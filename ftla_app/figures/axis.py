@@ -62,7 +62,8 @@ class Axis:
             return np.array([place for place, _ in self.marks]), [text for _, text in self.marks]
         rough = (self.high - self.low) / wanted
         decade = 10.0 ** math.floor(math.log10(rough))
-        step = decade * min((1, 2, 5, 10), key=lambda m: abs(math.log(m * decade / rough)))
+        steps = (1, 2, 3, 5, 10) if self.is_log and decade == 1 else (1, 2, 5, 10)
+        step = decade * min(steps, key=lambda m: abs(math.log(m * decade / rough)))
         if self.is_log and self.high - self.low < FEW_DECADES:
             decades = np.arange(math.floor(self.low), self.high)
             values = (decades[:, None] + np.log10([1, 2, 5])).ravel()

@@ -8,8 +8,8 @@ import numpy as np
 from ftla_app.figures.axis import Axis
 from ftla_core.analysis.domain import Domain
 from ftla_core.analysis.evidence import Evidence
-from ftla_core.analysis.findings import FEW_TIME_CONSTANTS
 from ftla_core.analysis.local import has_local_gap, local_bounds, local_splits
+from ftla_core.analysis.properties import FEW_TIME_CONSTANTS
 from ftla_core.analysis.split import DIRECTION_SIGNS, Split
 from ftla_core.analysis.splitting import survey_splittings
 from ftla_core.arrays import Codes, Floats, Integers

@@ -88,6 +88,15 @@ class Band(Layer):
 
 
 @dataclass(frozen=True, eq=False)
+class Ribbon(Layer):
+    """The area between two curves."""
+
+    x: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Note(Layer):
     x: float
     y: float
@@ -113,6 +122,7 @@ class Plot:
     title: str = ""
     colour_bar: Axis | None = None
     stretch: int = 1  # its share of the width
+    is_below: bool = False  # it stands under the plot before it, on the same x axis
 
 
 def legend_of(plots: Sequence[Plot]) -> list[Layer]:

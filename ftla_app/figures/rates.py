@@ -30,6 +30,8 @@ from ftla_core.arrays import Floats, Integers, even_indices
 
 # Start-up transients can be many times the settled rates, and would flatten the gap.
 MOST_HEADROOM = 1.6
+# If rates reach beyond this many times the least fast one, the plot shows that many.
+MOST_GAPS, SHOWN_GAPS = 15.0, 4.0
 # With many states, only the two edges of each group's band are bold.
 MAX_BOLD_EXPONENTS = 12
 SPECTRUM_TITLES = "Forward exponents μ⁺", "Backward exponents μ⁻"
@@ -262,12 +264,31 @@ def _group_layers(
         late = edges[:, int(0.65 * len(times)) : int(0.9 * len(times)) + 1]
         below = (late.mean() < 0) != (group == 1)
         height = late.min() if below else late.max()
+        if group != 1 and leaves_out_fastest(rates):
+            height = late.max() if below else late.min()
         yield Note(
             0.89 * times[-1], height, GROUP_NAMES[group], (1, not below), True, colour=colour
         )
 
 
+def leaves_out_fastest(rates: Rates) -> bool:
+    """Whether the plots end below the fastest curves, which would flatten the gap."""
+    return _gap_reach(rates) < _whole_reach(rates)
+
+
 def _reach(rates: Rates) -> float:
+    near_gap = _gap_reach(rates) / MOST_GAPS * SHOWN_GAPS
+    return near_gap if leaves_out_fastest(rates) else _whole_reach(rates)
+
+
+def _gap_reach(rates: Rates) -> float:
+    if rates.split is None or rates.envelope.is_empty:
+        return np.inf
+    fast, slow = rates.envelope.fast_bounds(rates.split), rates.envelope.slow_bounds(rates.split)
+    return float(MOST_GAPS * max(fast[-1], slow[-1])) or np.inf
+
+
+def _whole_reach(rates: Rates) -> float:
     sizes = np.abs([rates.envelope.low, rates.envelope.high])
     if not np.isfinite(sizes).any():  # every orbit failed: go by how the curves began
         sizes = np.abs(rates.exponents[:, :, :1])

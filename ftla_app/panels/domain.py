@@ -23,11 +23,13 @@ from ftla_app.widgets import (
     show_number,
 )
 from ftla_core import InputError
+from ftla_core.analysis.metric import suggested_scale
 from ftla_core.analysis.split import Split
-from ftla_core.analysis.units import suggested_scale
 from ftla_core.arrays import Floats
-from ftla_core.files.problem import DEFAULT_POINTS, point_count
+from ftla_core.files.problem import DEFAULT_POINTS, domain_of, point_count, thinned
 from ftla_core.files.schema import Range
+from ftla_core.flow.warmup import ensure_kernels
+from ftla_core.monitor import Monitor
 
 BOX_COLUMNS = ("Low", "High", "Count", "Scale")
 LOW, HIGH, COUNT, SCALE = range(4)
@@ -38,6 +40,7 @@ KINDS = (
     ("Stretch of an orbit", "orbit"),
 )
 ORBIT_COLUMNS = ("Start", "Scale")
+AUTOMATIC = "auto"
 MAX_LISTED_SPLITS = 200
 BOX_TIP = "Clear High to hold a state at one value. Lengths are measured in state/Scale."
 TABLE_TIPS = {
@@ -81,7 +84,7 @@ class DomainPanel(QWidget):
         )
         self.suggest_scale = button(
             "Suggest scales",
-            "Measure each state by its range, so that unlike units weigh the same",
+            "Measure the states in the balanced metric, which no choice of units affects",
             lambda: attempt(self._suggest_scale, self.faults),
         )
         self.table, self.thumbnail = (
@@ -108,6 +111,8 @@ class DomainPanel(QWidget):
         self._lay_out()
 
         self._shown: object = None
+        self._scaler = document.crew.hire()
+        self._scaler.ended.connect(lambda fault: self.faults.say(str(fault or ""), "bad"))
         self.table.pasted.connect(self._paste)
         for signal in (document.study_changed, document.system_changed, document.results_changed):
             signal.connect(self._show)
@@ -141,7 +146,7 @@ class DomainPanel(QWidget):
     @property
     def _kind(self) -> str:
         domain = self._document.study.domain
-        if domain.orbit:
+        if domain.is_on_orbit and self._states:
             return "orbit"
         return "list" if domain.points else "sobol" if domain.sobol else "grid"
 
@@ -171,7 +176,14 @@ class DomainPanel(QWidget):
         self.samples.display(settings.samples)
         self.stretch.present()
         points = self._computed_points()
-        wanted = study.domain, study.initial, self._states, settings.split, id(points)
+        wanted = (
+            study.domain,
+            study.initial,
+            self._states,
+            settings.split,
+            settings.t_bar is None,
+            id(points),
+        )
         if self._shown == wanted:
             return
         self._shown = wanted
@@ -186,11 +198,13 @@ class DomainPanel(QWidget):
         self.on_manifold.setChecked(study.domain.on_manifold)
         self.on_manifold.setVisible(self._kind != "orbit")
         if points is None:
-            self.thumbnail.present(study.domain, None if study.domain.orbit else document.system)
+            self.thumbnail.present(
+                study.domain, None if study.domain.is_on_orbit else document.system
+            )
         else:
             self.thumbnail.present_points(points, self._states)
         self._show_size()
-        if study.domain.orbit:
+        if self._kind == "orbit":
             self._show_start()
         elif study.domain.points is None:
             self._show_box()
@@ -216,8 +230,13 @@ class DomainPanel(QWidget):
         listed += [Split(*given)] if given and given not in listed else []
         return [(split.describe(), split) for split in listed]
 
+    def _scale_text(self, state: str) -> str:
+        study = self._document.study
+        is_open = study.domain.is_phase or study.diagnosis.t_bar is None
+        scale = study.domain.scale
+        return AUTOMATIC if is_open and not scale else show_number(scale.get(state, 1))
+
     def _show_box(self) -> None:
-        scale = self._document.study.domain.scale
         rows = [
             [
                 *(
@@ -225,7 +244,7 @@ class DomainPanel(QWidget):
                     if isinstance(axis, tuple)
                     else (show_number(axis), "", "1")
                 ),
-                show_number(scale.get(name, 1)),
+                self._scale_text(name),
             ]
             for name, axis in self._box().items()
         ]
@@ -236,7 +255,7 @@ class DomainPanel(QWidget):
         rows = [
             (
                 show_number(study.initial[name]) if name in study.initial else "",
-                show_number(study.domain.scale.get(name, 1)),
+                self._scale_text(name),
             )
             for name in self._states
         ]
@@ -280,10 +299,20 @@ class DomainPanel(QWidget):
         points = self._computed_points()
         if points is None and self._kind == "orbit":
             raise InputError("Run first, so that the orbit's ranges are known.")
-        if points is None:
-            points = np.array([np.resize(axis, 2) for axis in self._box().values()]).T
-        scale = dict(zip(self._states, suggested_scale(points).tolist(), strict=True))
-        self._document.edit("scales", domain={"scale": scale})
+        document, study, system = self._document, self._document.study, self._document.system
+        assert system is not None
+
+        def balance(monitor: Monitor) -> dict[str, float]:
+            ensure_kernels(monitor)
+            table = thinned(study.domain, DEFAULT_POINTS)
+            some = domain_of(table, system).points if points is None else points
+            return dict(zip(system.states, suggested_scale(system, some).tolist(), strict=True))
+
+        def take(scale: dict[str, float]) -> None:
+            if document.study is study:
+                document.edit("scales", domain={"scale": scale})
+
+        self._scaler.ask(balance, take)
 
     def _paste(self, text: str) -> None:
         attempt(partial(self._document.take_points, lambda _: text), self.faults)
@@ -297,17 +326,15 @@ class DomainPanel(QWidget):
 
     def _write(self, row: int, column: int, text: str) -> None:
         domain = self._document.study.domain
-        value = read_number(text) if text else None
-        if domain.orbit and column == 0:
+        value = None if text in ("", AUTOMATIC) else read_number(text)
+        if domain.is_on_orbit and column == 0:
             self._document.edit("start", initial={self._states[row]: value or 0.0})
             return
         if domain.points is not None:
             change: dict[str, object] = {"points": self._edited_points(row, column, value)}
-        elif column == SCALE or domain.orbit:
+        elif column == SCALE or domain.is_on_orbit:
             scale = domain.scale | {self._states[row]: value}
-            change = {
-                "scale": {name: size for name, size in scale.items() if size not in (None, 1)}
-            }
+            change = {"scale": {name: size for name, size in scale.items() if size is not None}}
         else:
             box, name = self._box(), self._states[row]
             change = {"box": box | {name: _edited_axis(box[name], column, value)}}

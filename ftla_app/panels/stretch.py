@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 from ftla_app.document import Document
 from ftla_app.widgets import NumberField, Text, row_of
 from ftla_core import InputError
-from ftla_core.analysis.stretch import STRETCH_POINTS
+from ftla_core.analysis.arcs import ARC_POINTS
 
 TIPS = (
     "The time at which the stretch begins.",
@@ -21,9 +21,7 @@ class StretchRow(QWidget):
         super().__init__()
         self._document = document
         self.fields = [
-            NumberField(
-                f"{tip}\nClear it to have the slow stretch found.", partial(self._set, k), faults
-            )
+            NumberField(f"{tip}\nClear it to have a phase chosen.", partial(self._set, k), faults)
             for k, tip in enumerate(TIPS)
         ]
         first, last, count = self.fields
@@ -35,7 +33,7 @@ class StretchRow(QWidget):
 
     def present(self) -> None:
         orbit, chosen = self._document.study.domain.orbit, self._chosen()
-        self.setVisible(bool(orbit))
+        self.setVisible(self._document.study.domain.is_on_orbit and bool(self._document.system))
         for k, field in enumerate(self.fields):
             field.display(orbit[k] if isinstance(orbit, tuple) else None, chosen and chosen[k])
 
@@ -55,7 +53,7 @@ class StretchRow(QWidget):
         known = orbit if isinstance(orbit, tuple) else self._chosen()
         if known is None and position != 1:
             raise InputError("Give the time at which the stretch ends first, or press Run.")
-        stretch = list(known or (0.0, value, STRETCH_POINTS))
+        stretch = list(known or (0.0, value, ARC_POINTS))
         stretch[position] = value
         if position == 1 and (value <= stretch[0] or stretch[0] < 0 < value):
             stretch[:2] = sorted((0.0, value))  # the beginning gives way

@@ -17,6 +17,7 @@ MARKER_FIELDS = {
     "t_s": ("Start t_s", "Times before this are left out, as a start-up transient."),
     "t_c": ("Cut-off t_c", "Rates inside the subspaces are judged up to this time."),
 }
+MARKS = {"good": "✔", "warning": "⚠", "bad": "✘"}
 PROPERTIES = {
     "gap": "The slow and fast exponents stay apart at every point, forward and backward.",
     "splitting": "The fast and slow directions are distinct, and vary continuously.",
@@ -114,15 +115,17 @@ class VerdictPanel(QGroupBox):
             widget.setEnabled(not document.out_of_date)
         if diagnosis is None:
             self.headline.say("Running…" if document.running else "No verdict yet", "muted")
-            advice = "Type the equations and set the ranges. If the work is long, press Run."
+            advice = (
+                "Type the equations, and give ranges or a start. If the work is long, press Run."
+            )
             if document.runs.glimpse:
                 advice = "The run was stopped. Run carries on from where it was."
             self.summary.say("" if document.running else advice)
         elif document.out_of_date:
             self.headline.say(f"Out of date: {wording.headline(diagnosis).lower()}", "muted")
         else:
-            mark, tone = ("✔", "good") if diagnosis.two_timescale else ("✘", "bad")
-            self.headline.say(f"{mark} {wording.headline(diagnosis)}", tone)
+            tone = wording.tone(diagnosis)
+            self.headline.say(f"{MARKS[tone]} {wording.headline(diagnosis)}", tone)
 
     def _show(self) -> None:
         diagnosis = self._document.diagnosis
@@ -132,8 +135,8 @@ class VerdictPanel(QGroupBox):
         self._show_activity()
         if diagnosis is None:
             return
-        lines = [diagnosis.split.describe()] if diagnosis.split else []
-        lines += wording.setting(diagnosis)
+        lines = [diagnosis.split.describe()] if diagnosis.split and diagnosis.two_timescale else []
+        lines += [*wording.setting(diagnosis), wording.scope(diagnosis)]
         self.summary.say("\n".join(lines))
         self._show_details(diagnosis)
 
@@ -156,7 +159,7 @@ class VerdictPanel(QGroupBox):
 
     def _show_findings(self, findings: tuple[Finding, ...]) -> None:
         """The reason, then the remedies that were tried, then the warnings."""
-        own = [Remedy(f.text, f.action, {"diagnosis": f.settings}) for f in findings]
+        own = [wording.step_of(finding) for finding in findings]
         rows = [(each, False) for each in (*own[:1], *self._document.remedies)]
         rows += [(each, True) for each in own[1:]]
         while len(self.findings) < len(rows):

@@ -127,8 +127,8 @@ class Menus:
     def _fill_view(self) -> None:
         window, tabs = self._window, self._window.tabs
         for k in range(tabs.count()):
-            keys = f"Ctrl+{(k + 1) % 10}"  # the tenth key of the row is 0
-            _add(self.view, tabs.tabText(k), partial(tabs.setCurrentIndex, k), keys)
+            keys = [f"Ctrl+{(k + 1) % 10}"] * (k < 10)  # the tenth key of the row is 0
+            _add(self.view, tabs.tabText(k), partial(tabs.setCurrentIndex, k), *keys)
         self.view.addSeparator()
         self.view.addMenu(self.colours)
         group, chosen = QActionGroup(self.colours), window.preferences.text("colours") or "system"

@@ -33,7 +33,7 @@ class View(QWidget):
             lambda: attempt(lambda: document.apply(document.remedies[0]), self.faults),
         )
         self._content, empty = QWidget(), QWidget()
-        layout = QVBoxLayout(empty)
+        self.empty = layout = QVBoxLayout(empty)
         layout.setContentsMargins(40, 0, 40, 0)
         layout.addStretch()
         layout.addWidget(self.hint)
@@ -94,6 +94,9 @@ class View(QWidget):
         """Given results: what keeps this view from showing anything, or "" if nothing does."""
         return ""
 
+    def what_is_missing(self) -> str:
+        return self.why_empty() if self.document.results else "Press Run to analyse the system."
+
     def is_stale(self) -> bool:
         return self.document.out_of_date
 
@@ -111,7 +114,7 @@ class View(QWidget):
 
     def refresh(self) -> None:
         if self.isVisible() and not self.is_pending:
-            self._draw_if_changed()
+            self.draw_if_changed()
             self.follow()
             self._show_state()
 
@@ -128,12 +131,12 @@ class View(QWidget):
 
     def _take_next_step(self) -> None:
         is_first = self._pages.currentIndex() == 0
-        if self.isVisible() and is_first and self._draw_if_changed():
+        if self.isVisible() and is_first and self.draw_if_changed():
             self._later.start()  # to show it, which is as much work again
         else:
             self.refresh()
 
-    def _draw_if_changed(self) -> bool:
+    def draw_if_changed(self) -> bool:
         document, colours = self.document, theme.current()
         if document.results is None or not self.has_picture:
             return False
@@ -149,7 +152,7 @@ class View(QWidget):
 
     def _show_state(self) -> None:
         document = self.document
-        hint = self.why_empty() if document.results else "Press Run to analyse the system."
+        hint = self.what_is_missing()
         if not document.study.system.equations.strip():
             hint = "Type a model under System, or choose one from the Examples menu."
         is_coming = bool(hint) and self.is_waiting()

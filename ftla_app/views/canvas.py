@@ -1,4 +1,4 @@
-"""Shows plots side by side with pyqtgraph, and turns clicks into selections."""
+"""Shows plots side by side, or stacked, with pyqtgraph, and turns clicks into selections."""
 
 import html
 from collections.abc import Sequence
@@ -26,6 +26,7 @@ TIP = (
 )
 MOST_TICKS, TICK_ROOM = 10, 10
 NOTE_DEPTH = 30
+WIDEST_TICK = "−0.0000"
 PIXELS_PER_TICK = {"bottom": 85, "left": 60}
 
 
@@ -34,7 +35,7 @@ class _AxisItem(pg.AxisItem):
 
     def __init__(self, orientation: str) -> None:
         super().__init__(orientation)
-        self.axis = Axis("", 0, 1)
+        self.axis, self.least_text = Axis("", 0, 1), "−00"
         self.autoSIPrefix = False  # its setter would leave the ticks multiplied by 1000
         self.setStyle(hideOverlappingLabels=False)
         self._texts: dict[float, str] = {}
@@ -48,7 +49,7 @@ class _AxisItem(pg.AxisItem):
             self.setHeight(room + metrics.height())
         elif 0 < high - low < np.inf:
             texts = replace(self.axis, low=low, high=high).ticks(MOST_TICKS)[1]
-            self.setWidth(room + max(map(metrics.horizontalAdvance, ["−00", *texts])))
+            self.setWidth(room + max(map(metrics.horizontalAdvance, [self.least_text, *texts])))
 
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
         if not 0 < high - low < np.inf:
@@ -67,11 +68,13 @@ class PlotCanvas(QWidget):
 
     shift_clicked = Signal(object)  # (x, y)
 
-    def __init__(self, focus: Focus, count: int = 1, box: pg.ViewBox | None = None) -> None:
+    def __init__(
+        self, focus: Focus, count: int = 1, box: pg.ViewBox | None = None, is_stacked: bool = False
+    ) -> None:
         super().__init__()
         self._focus, self.shown = focus, list[Plot]()
         self.legend, self.graphics = Legend(), pg.GraphicsLayoutWidget()
-        self._count, self._box = count, box
+        self._count, self._box, self._is_stacked = count, box, is_stacked
         self.items: list[dict[str, Any]] = [{} for _ in range(count)]
         self._drawn: list[tuple[pg.PlotItem, Any]] = []
         self._styled: object = None
@@ -89,7 +92,10 @@ class PlotCanvas(QWidget):
     @cached_property
     def plots(self) -> list[pg.PlotItem]:
         """Made on first use, as those of all the views would delay the window's opening."""
-        return [self.make_plot() for _ in range(self._count)]
+        plots = [self.make_plot() for _ in range(self._count)]
+        for plot in plots[1:] if self._is_stacked else ():
+            plot.setXLink(plots[0])
+        return plots
 
     def make_plot(self) -> pg.PlotItem:
         axes = {side: _AxisItem(side) for side in PIXELS_PER_TICK}
@@ -100,6 +106,9 @@ class PlotCanvas(QWidget):
         for axis in axes.values():
             axis.setGrid(30)
             axis.setZValue(-20)
+        if self._is_stacked:
+            axes["left"].least_text = WIDEST_TICK  # so that the time axes line up
+            self.graphics.nextRow()
         return plot
 
     def present(self, plots: Sequence[Plot]) -> None:
@@ -153,7 +162,8 @@ class PlotCanvas(QWidget):
         self._styled = wanted
         self.graphics.setBackground(colours.background)
         for column, (plot, shown) in enumerate(zip(self.plots, self.shown, strict=True)):
-            self.graphics.ci.layout.setColumnStretchFactor(column, shown.stretch)
+            if not self._is_stacked:
+                self.graphics.ci.layout.setColumnStretchFactor(column, shown.stretch)
             plot.setTitle(html.escape(shown.title) or None, color=colours.text)
             for side, axis in (("bottom", shown.x), ("left", shown.y)):
                 item = plot.getAxis(side)

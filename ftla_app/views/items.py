@@ -7,10 +7,10 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QGuiApplication, QPen
-from PySide6.QtWidgets import QGraphicsItem
+from PySide6.QtWidgets import QGraphicsItem, QGraphicsPathItem
 
 from ftla_app import theme
-from ftla_app.figures.plot import Bars, Cells, Curves, Dashes, Dots, Layer, Note, Rule
+from ftla_app.figures.plot import Bars, Cells, Curves, Dashes, Dots, Layer, Note, Ribbon, Rule
 
 _SYMBOLS = {
     "circle": "o",
@@ -84,6 +84,11 @@ def item_of(layer: Layer) -> Any:
         case Rule():
             pen = pen_of(layer.colour, layer.opacity, layer.width, layer.dashes)
             item = pg.InfiniteLine(layer.value, angle=90 * layer.upright, pen=pen)
+        case Ribbon():
+            outline = np.append(layer.x, layer.x[::-1]), np.append(layer.low, layer.high[::-1])
+            item = QGraphicsPathItem(pg.arrayToQPath(*outline))
+            item.setPen(pg.mkPen(None))
+            item.setBrush(theme.faded(layer.colour, layer.opacity))
         case Note():
             fill = theme.faded(theme.current().background, 0.85 * layer.backed)
             item = pg.TextItem(layer.text, layer.colour, anchor=layer.anchor, fill=fill)

@@ -119,7 +119,7 @@ class MapView(View):
             for k, (low, high) in zip(self.cells.request.states, sides_of(rectangle), strict=True)
         }
         study, states = document.study, document.system.states
-        if study.domain.orbit:  # the other states keep the ranges that the orbit has
+        if study.domain.is_on_orbit:  # the other states keep the ranges that the orbit has
             box = edits.box_around(self._asked[0].points, states)
             study = study.with_changes(domain={"orbit": None, "box": box})
         document.replace("rectangle", edits.with_ranges(study, states, ranges))

@@ -66,11 +66,7 @@ class MarkerSheet(QWidget):
 
     def place_of(self, index: int, pixel: QPointF) -> QPointF:
         """In the plot's units."""
-        place: QPointF = (
-            self._graphics.getItem(0, index)
-            .getViewBox()
-            .mapSceneToView(self._graphics.mapToScene(pixel.toPoint()))
-        )
+        place: QPointF = self._box(index).mapSceneToView(self._graphics.mapToScene(pixel.toPoint()))
         return place
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -86,13 +82,16 @@ class MarkerSheet(QWidget):
                     )
                     self._paint(painter, layer, area, mapping)
 
+    def _box(self, index: int) -> pg.ViewBox:
+        return (self._graphics.getItem(0, index) or self._graphics.getItem(index, 0)).getViewBox()
+
     def _area(self, index: int) -> QRectF:
-        box = self._graphics.getItem(0, index).getViewBox()
+        box = self._box(index)
         area: QRectF = self._graphics.viewportTransform().mapRect(box.mapRectToScene(box.rect()))
         return area
 
     def _mapping(self, index: int) -> QTransform:
-        box = self._graphics.getItem(0, index).getViewBox()
+        box = self._box(index)
         mapping: QTransform = (
             box.childTransform() * box.sceneTransform() * self._graphics.viewportTransform()
         )

@@ -1,8 +1,10 @@
 """The forward and backward spectra, with the markers α, β, t_s and t_c."""
 
+from ftla_app import wording
 from ftla_app.document import Document
 from ftla_app.figures.plot import Plot
 from ftla_app.figures.rates import (
+    leaves_out_fastest,
     rate_plots,
     spectrum_bounds,
     spectrum_rates,
@@ -64,12 +66,13 @@ class SpectraView(View):
         return self.document.diagnosis and self.document.diagnosis.split
 
     def draw(self, subject: Subject) -> None:
-        self.canvas.show_rates(subject, spectrum_rates(subject), self._plots(subject))
+        self.canvas.show_rates(subject, rates := spectrum_rates(subject), self._plots(subject))
         shown, count = len(subject.results.drawn), len(subject.analysis.spectra.points)
         thinned = f" Thin curves: {shown:,} of {count:,} points; bold ones enclose them all."
-        self.caption.say(
-            (GUIDE if subject.diagnosis.properties else NO_GAP) + thinned * (shown < count)
-        )
+        guide = (GUIDE if subject.diagnosis.properties else NO_GAP) + thinned * (shown < count)
+        beyond = "Faster curves lie outside: scroll out." * leaves_out_fastest(rates)
+        estimates = wording.estimates(subject.analysis.spectra)
+        self.caption.say(" ".join(filter(None, (guide, beyond, estimates))))
 
     def follow(self) -> None:
         if self.document.diagnosis:

@@ -12,7 +12,9 @@ from ftla_core.analysis.split import DIRECTION_SIGNS, Split
 from ftla_core.analysis.splitting_block import subspace_rates
 from ftla_core.analysis.subspaces import Splitting
 from ftla_core.arrays import Floats, Integers, freeze
+from ftla_core.flow.checked import EXPONENTIAL
 from ftla_core.flow.orbits import Accuracy, follow
+from ftla_core.flow.stiff_orbits import follow_stiffly
 from ftla_core.monitor import Monitor
 
 PLAIN_QR = Accuracy(8, 1e-9, plain_qr=True)
@@ -40,14 +42,21 @@ def follow_closely(
     def work(some: Integers) -> dict[str, Floats]:
         starts = spectra.points[some] / flow.scale
         found = {"eigenvalues": np.sort(np.linalg.eigvals(flow.evaluate(starts)[1]).real, axis=1)}
-        for name, sign in zip(("qr_forward", "qr_backward"), DIRECTION_SIGNS, strict=True):
-            growth = follow(flow, starts, sign, times, PLAIN_QR, monitor).growth
+        rungs = spectra.summary.rungs[:, some]
+        names = "qr_forward", "qr_backward"
+        for name, sign, stiff in zip(names, DIRECTION_SIGNS, rungs == EXPONENTIAL, strict=True):
+            growth = np.empty((len(some), len(times), flow.dimension))
+            growth[~stiff] = follow(flow, starts[~stiff], sign, times, PLAIN_QR, monitor).growth
+            if stiff.any():
+                growth[stiff] = follow_stiffly(
+                    flow, starts[stiff], sign, times, monitor, plain_qr=True
+                ).growth
             found[name] = np.sort(growth, axis=2)[..., :: int(sign)] / times[:, None]
         if split and len(some):
             orbits = spectra.orbits_of(some, monitor, ("right", "turn"))
             forward, backward = (side.right for side in orbits)
             splitting = Splitting.of(forward[:, -1], backward[:, -1], split)
-            rates = subspace_rates(orbits, [splitting], times, monitor)
+            rates = subspace_rates(orbits, [splitting], times, rungs, monitor)
             found |= {"subspace_forward": rates[0][:, 0], "subspace_backward": -rates[1][:, 0]}
             found |= subspace_distances(forward, backward, split)
         return found

@@ -7,13 +7,16 @@ import numpy as np
 
 from ftla_core.analysis.conservation import law_text
 from ftla_core.analysis.evidence import Evidence
-from ftla_core.analysis.findings import Finding, reason_for, warnings_for
-from ftla_core.analysis.properties import Markers, Properties, check_properties
+from ftla_core.analysis.findings import Finding, reason_for, scope_of, warnings_for
+from ftla_core.analysis.properties import (
+    FAST_SHARE,
+    Markers,
+    Properties,
+    Strength,
+    ranked_properties,
+)
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.time_span import RankedSplit, better_split, read_time_span
-
-# A state is called fast when more than this share of it lies in the fast subspaces.
-FAST_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,7 +24,9 @@ class Diagnosis:
     """The verdict and its figures. A figure is None when no split has a gap to measure it on."""
 
     two_timescale: bool
+    strength: str  # "clear", "moderate", "weak" or "none"
     reason: str
+    scope: str  # the times or the region that the verdict speaks of
     t_bar: float
     warnings: tuple[str, ...]
     chosen: tuple[str, ...]  # the settings that were left to the program
@@ -48,20 +53,17 @@ class Diagnosis:
     findings: tuple[Finding, ...] = field(repr=False)  # the reason, then the warnings
 
 
-def diagnose(evidence: Evidence, markers: Markers) -> Diagnosis:
+def diagnose(evidence: Evidence, markers: Markers, preferred: Split | None = None) -> Diagnosis:
     """Judge the markers, from the envelopes alone.
 
-    The split is the study's, or else the one with the widest gap among those that hold.
+    The split is the study's, or else the one with the widest gap among those that hold well.
     """
-    split = evidence.given_split
-    checked = {}
-    if not evidence.spectra.envelope.is_empty:
-        checked = {s: check_properties(evidence, s, markers) for s in evidence.surveys}
-    ranked = sorted(checked.values(), key=lambda p: (p.all_hold, p.spectral.gap), reverse=True)
-    found = checked.get(split) if split else next(iter(ranked), None)
+    split, checked = evidence.given_split, ranked_properties(evidence, markers)
+    found = min(checked, key=lambda each: each.split != (split or preferred), default=None)
+    strength = found.strength if found and not evidence.failures else Strength.NONE
     holding = tuple(
         RankedSplit(p.split, p.spectral.gap, p.subspace.slow.bound, p.subspace.fast.bound)
-        for p in sorted(checked.values(), key=lambda p: -p.spectral.gap)
+        for p in sorted(checked, key=lambda p: -p.spectral.gap)
         if p.all_hold and p.subspace and not evidence.failures
     )
     current = next((each for each in holding if found and each.split == found.split), None)
@@ -76,13 +78,15 @@ def diagnose(evidence: Evidence, markers: Markers) -> Diagnosis:
     left_out |= {name: value is None for name, value in vars(markers).items() if name != "t_f"}
     figures: dict[str, Any] = _figures(evidence, found) if found else {}
     return Diagnosis(
-        two_timescale=found is not None and found.all_hold and evidence.failures is None,
+        two_timescale=strength > Strength.NONE,
+        strength=strength.word,
+        scope=scope_of(evidence),
         reason=findings[0].text,
         t_bar=float(evidence.spectra.times[-1]),
         warnings=tuple(finding.text for finding in findings[1:]),
         chosen=tuple(name for name, was in left_out.items() if was),
         split=found.split if found else split,
-        fast_states=_fast_states(evidence, found),
+        fast_states=_fast_states(evidence, found) if found and strength else (),
         splits=holding,
         t_f=markers.t_f,
         t_f_reading=read_time_span(current, markers.t_f) if current else "",
@@ -105,7 +109,7 @@ def _figures(evidence: Evidence, found: Properties) -> dict[str, float]:
         "alpha": found.alpha,
         "beta": found.beta,
         "gap": found.gap,
-        "time_constants": found.gap * (float(evidence.spectra.times[-1]) - found.t_s),
+        "time_constants": found.time_constants,
     }
     if found.subspace:
         figures["sigma"], figures["nu"] = found.subspace.slow.bound, found.subspace.fast.bound
@@ -114,8 +118,8 @@ def _figures(evidence: Evidence, found: Properties) -> dict[str, float]:
     return figures
 
 
-def _fast_states(evidence: Evidence, found: Properties | None) -> tuple[str, ...]:
-    if found is None or not found.spectral.separated:
-        return ()
+def _fast_states(evidence: Evidence, found: Properties) -> tuple[str, ...]:
+    if evidence.domain.fast_states is not None:
+        return evidence.domain.fast_states
     fast = 1 - evidence.surveys[found.split].shares[:, 1] > FAST_SHARE + 1e-6
     return tuple(np.array(evidence.spectra.flow.system.states)[fast].tolist())

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers
+from ftla_core.flow.field import Field
 from ftla_core.flow.tracks import Tracks
+from ftla_core.model.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,8 @@ class Domain:
     is_orbit: bool = False  # the points follow one another on one track
     left_out: int = 0  # points of a manifold that could not be found
     scale_was_chosen: bool = False
+    escapes: bool = False  # orbits from it failed at a longer T̄ that was tried
+    fast_states: tuple[str, ...] | None = None  # of the phase that the points belong to
 
     @classmethod
     def box(cls, axes: Sequence[Floats], scale: Floats) -> Domain:
@@ -41,6 +45,21 @@ class Domain:
         # Half a cell further, so that the sample is centred and misses the corner.
         points[:, varying] += (unit + 0.5 ** (bits + 1)) * (high - low)[varying]
         return cls(points, scale, None, axes)
+
+    def field(self, system: System) -> Field:
+        return Field(system, self.scale, tracks=self.tracks)
+
+    def some(self, indices: Integers) -> Domain:
+        return replace(self, points=self.points[indices], shape=None, axes=None)
+
+    def in_metric(self, scale: Floats) -> Domain:
+        """The same points and tracks with a scale (n,) that the program chose."""
+        tracks = self.tracks and replace(
+            self.tracks,
+            points=self.points / scale,
+            knots=self.tracks.knots * np.append(1, self.scale / scale),
+        )
+        return replace(self, scale=scale, tracks=tracks, scale_was_chosen=True)
 
     def axis(self, state: int) -> Floats:
         """The distinct values of one state, ascending."""

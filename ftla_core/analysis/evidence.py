@@ -1,34 +1,44 @@
 """Everything that a verdict needs and that takes integration. Markers are then judged at once."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from ftla_core.analysis.blocks import chunks_of
 from ftla_core.analysis.conservation import conservation_laws
 from ftla_core.analysis.domain import Domain
-from ftla_core.analysis.gaps import RELATIVE_ACCURACY, possible_splits, rate_noise
-from ftla_core.analysis.horizon import (
-    HOPELESS_SHARE,
-    SAFE_SHARE_OF_REACH,
-    choose_horizon,
-    first_failure,
-    sample_times,
-)
-from ftla_core.analysis.spectra import Spectra, compute_spectra
+from ftla_core.analysis.gaps import RELATIVE_ACCURACY, rate_noise
+from ftla_core.analysis.spectra import Spectra
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey, survey_splittings
 from ftla_core.arrays import Floats, spread_indices
-from ftla_core.flow.checked import FULL_EFFORT, Effort
-from ftla_core.flow.field import Field
 from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 
 MAX_SURVEYED_SPLITS = 8
-# A point that needs far more steps than the pilot's did is a reason to choose a shorter T̄.
-CHOSEN_HORIZON_EFFORT = Effort(step_limit=10_000)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the study says of the integration. None leaves a setting to the program."""
+
+    samples: int
+    t_bar: float | None = None
+    t_s: float | None = None
+    t_c: float | None = None
+    split: Split | None = None
+    has_scale: bool = False
+
+    def allowed(self, t_bar: float) -> float:
+        """The nearest T̄ that leaves room for the user's markers."""
+        t_bar = max(t_bar, self.t_c or 0)
+        return self.t_bar or (t_bar if t_bar > (self.t_s or 0) else 2 * (self.t_s or 0))
+
+    def times(self, t_bar: float) -> Floats:
+        times = np.arange(1, self.samples + 1) * t_bar / self.samples
+        times[-1] = t_bar
+        return times
 
 
 @dataclass(frozen=True)
@@ -57,28 +67,10 @@ class Evidence:
 
 
 def gather_evidence(
-    flow: Field,
-    domain: Domain,
-    t_bar: float | None,
-    earliest: tuple[float, float],
-    samples: int,
-    split: Split | None,
-    monitor: Monitor,
+    spectra: Spectra, domain: Domain, splits: list[Split], settings: Settings, monitor: Monitor
 ) -> Evidence:
-    """With no `t_bar`, one is chosen, past the `earliest` (t_s, t_c) that the user set."""
-    t_s, t_c = earliest
-    horizon = t_bar or max(choose_horizon(flow, domain.points, samples, split, monitor), t_c)
-    if horizon <= t_s:
-        horizon = 2 * t_s
-    is_free = t_bar is None and horizon > max(t_c, 2 * t_s) and flow.tracks is None
-    effort = CHOSEN_HORIZON_EFFORT if is_free else FULL_EFFORT
-    spectra_at = partial(compute_spectra, flow, domain.points, extent=True, watched=True)
-    spectra = spectra_at(sample_times(horizon, samples), monitor, effort=effort)
-    shorter = SAFE_SHARE_OF_REACH * first_failure(spectra, HOPELESS_SHARE * horizon)
-    if t_bar is None and max(t_s, t_c) < shorter < horizon:
-        # The pilot did not include the point that fails first.
-        spectra = spectra_at(sample_times(shorter, samples), monitor)
-    splits = list(dict.fromkeys(([split] if split else []) + possible_splits(spectra)))
+    """On the user's split, and on the first few of `splits`."""
+    splits = list(dict.fromkeys(([settings.split] if settings.split else []) + splits))
     surveys = survey_splittings(spectra, domain, splits[:MAX_SURVEYED_SPLITS], monitor)
     return Evidence(
         domain=domain,
@@ -88,9 +80,9 @@ def gather_evidence(
         surveys={survey.split: survey for survey in surveys},
         divergence_error=_divergence_error(spectra),
         greatest_growth=monitor.run("Spectra", lambda: _greatest_growth(spectra)),
-        given_split=split,
-        t_bar_was_chosen=t_bar is None,
-        laws=monitor.run("Spectra", lambda: conservation_laws(flow.system, domain.points)),
+        given_split=settings.split,
+        t_bar_was_chosen=settings.t_bar is None,
+        laws=monitor.run("Spectra", lambda: conservation_laws(spectra.flow.system)),
     )
 
 

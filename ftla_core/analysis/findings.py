@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from ftla_core.analysis.evidence import Evidence
-from ftla_core.analysis.horizon import SAFE_SHARE_OF_REACH
-from ftla_core.analysis.properties import Properties
+from ftla_core.analysis.gaps import SAFE_SHARE_OF_REACH
+from ftla_core.analysis.properties import FEW_TIME_CONSTANTS, MODERATE_RATIO, Properties, Strength
 from ftla_core.analysis.split import DIRECTION_NAMES, DIRECTION_SIGNS
 from ftla_core.arrays import Floats
 
-FEW_TIME_CONSTANTS = 3.0
 NARROW_ANGLE_DEGREES = 1.0
-SLIGHT_RATIO = 2.0
 MAX_NAMED_STATES = 6
 INSTANT_GROWTH = 1e-9
 # Times left as they were could fall outside a new T̄.
@@ -39,6 +37,24 @@ def name_state(evidence: Evidence, state: Floats) -> str:
 
 def name_point(evidence: Evidence, index: int) -> str:
     return name_state(evidence, evidence.domain.points[index])
+
+
+def scope_of(evidence: Evidence) -> str:
+    """Completes "This holds ..."."""
+    domain, names = evidence.domain, evidence.spectra.flow.system.states
+    points = domain.points
+    if len(points) == 1:
+        return f"at the one point {name_point(evidence, 0)}"
+    if domain.is_orbit and domain.tracks:
+        first, last = domain.tracks.origins[[0, -1]]
+        return f"along the orbit from t = {first:.4g} to {last:.4g}, at {len(points):,} points"
+    ends = zip(names, points.min(axis=0), points.max(axis=0), strict=True)
+    spans = [f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ends if low < high]
+    where = ", ".join(spans[:MAX_NAMED_STATES]) + ", …" * (len(spans) > MAX_NAMED_STATES)
+    return (
+        f"at {len(points):,} points{' of the manifold' * bool(domain.tracks)}"
+        + f" with {where}" * bool(spans)
+    )
 
 
 def reason_for(evidence: Evidence, found: Properties | None) -> Finding:
@@ -76,6 +92,9 @@ def warnings_for(evidence: Evidence, found: Properties | None) -> Iterator[Findi
         )
     if count := evidence.domain.left_out:
         yield Finding(f"The manifold was not found at {count:,} points, which are left out.")
+    if found and evidence.spectra.estimated[found.split.groups()[1]].any():
+        text = "T̄ is so long that the fastest slow modes cannot be told from the fast ones."
+        yield Finding(text, *_FREE_T_BAR)
     if found is None or found.subspace is None or evidence.failures or not found.all_hold:
         return
     if len(evidence.laws) >= found.split.center:
@@ -84,22 +103,12 @@ def warnings_for(evidence: Evidence, found: Properties | None) -> Iterator[Findi
             "a set of equilibria."
         )
     sigma, nu = found.subspace.slow.bound, found.subspace.fast.bound
-    if nu < SLIGHT_RATIO * sigma:
+    if nu < MODERATE_RATIO * sigma and found.strength < Strength.MODERATE:
         yield Finding(
             f"The separation is slight: fast rates are only {nu / sigma:.3g} times slow ones."
         )
-    span = evidence.spectra.times[-1] - found.t_s
-    if found.gap * span < FEW_TIME_CONSTANTS:
-        text = (
-            f"T̄ spans only {found.gap * span:.2g} convergence time constants, under the 3 that the "
-            "subspaces need to settle."
-        )
-        if evidence.t_bar_was_chosen:
-            yield Finding(text + " No other T̄ that was tried gave more: try a smaller domain.")
-        else:
-            enough = found.t_s + 1.1 * FEW_TIME_CONSTANTS / found.spectral.gap
-            longer = enough > evidence.spectra.times[-1]
-            yield _with_new_t_bar(text, enough, evidence) if longer else Finding(text)
+    if found.time_constants < FEW_TIME_CONSTANTS:
+        yield _unresolved(evidence, found)
     survey = evidence.surveys[found.split]
     angle = survey.least_angle
     if angle < NARROW_ANGLE_DEGREES:
@@ -110,6 +119,24 @@ def warnings_for(evidence: Evidence, found: Properties | None) -> Iterator[Findi
     if survey.continuity.hole is not None:
         place = name_state(evidence, survey.continuity.hole)
         yield Finding(f"Between the grid points, the orbit from {place} fails: refine the grid.")
+
+
+def _unresolved(evidence: Evidence, found: Properties) -> Finding:
+    text = (
+        f"T̄ spans only {found.time_constants:.2g} convergence time constants, under the 3 that "
+        "the subspaces need to settle."
+    )
+    if evidence.t_bar_was_chosen:
+        return Finding(text + _why_no_longer(evidence))
+    enough = found.t_s + 1.1 * FEW_TIME_CONSTANTS / found.spectral.gap
+    is_longer = enough > evidence.spectra.times[-1]
+    return _with_new_t_bar(text, enough, evidence) if is_longer else Finding(text)
+
+
+def _why_no_longer(evidence: Evidence) -> str:
+    if evidence.domain.tracks or not evidence.domain.escapes:
+        return " No other T̄ that was tried gave more."
+    return " Over a longer one, orbits from the domain escape, as they start off the manifold."
 
 
 def _two_digits(value: float) -> float:

@@ -17,6 +17,8 @@ LATEST_START = 0.6
 TIME_SLACK = 1e-9
 RELATIVE_ACCURACY = 1e-6
 ROUNDING_IN_GROWTH = 1e-14
+# Rates blow up as an orbit escapes, so T̄ stays this far short of the first failure.
+SAFE_SHARE_OF_REACH = 0.8
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,21 @@ def possible_splits(spectra: Spectra) -> list[Split]:
         if stable + unstable:
             split = Split(stable, n - stable - unstable, unstable)
             bounds = bounds_of(envelope, split, last, noise)
-            if bounds.separated:
+            # Estimated exponents come with no vectors of their own to split by.
+            if bounds.separated and not spectra.estimated[split.groups()[1]].any():
                 found[split] = bounds.gap
     return sorted(found, key=lambda split: -found[split])
+
+
+def time_constants_of(spectra: Spectra, split: Split) -> float:
+    """Δμ (T̄ - t_s), from the suggested start."""
+    times = spectra.times
+    start = suggested_start(spectra.envelope, times, split)
+    bounds = bounds_of(spectra.envelope, split, window(times, start, times[-1]), 0.0)
+    return float(bounds.gap * (times[-1] - start))
+
+
+def first_failure(spectra: Spectra, after: float = 0.0) -> float:
+    """The earliest time later than `after` at which an orbit failed; infinite if there is none."""
+    reach = spectra.summary.reach[spectra.summary.status != 0]
+    return float(reach[reach > after].min(initial=np.inf))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ftla_core.analysis.convergence import Convergence
 from ftla_core.analysis.curves import Curves, follow_closely
-from ftla_core.analysis.spectra import Spectra, compute_spectra
+from ftla_core.analysis.spectra import Spectra
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.subspaces import Splitting
 from ftla_core.arrays import Floats, typical_sizes
@@ -38,9 +38,7 @@ def probe(domain: Spectra, split: Split | None, state: Floats, monitor: Monitor)
     if flow.tracks:  # a point of the manifold may be one of the domain's, but for its last digits
         offsets = np.abs((domain.points - state) / typical_sizes(domain.points)).max(axis=1)
         state = domain.points[offsets.argmin()] if offsets.min() < SAME_POINT else state
-    spectra = compute_spectra(
-        flow, np.array([state]), domain.times, monitor, keep=True, vectors=True, stage=STAGE
-    )
+    spectra = domain.at(np.array([state]), monitor, vectors=True, stage=STAGE)
     jacobian = flow.evaluate(spectra.points / flow.scale)[1][0]
     eigenvalues = np.linalg.eigvals(jacobian) if np.isfinite(jacobian).all() else np.empty(0)
     curves, convergence = follow_closely(spectra, split, spectra.complete, monitor)

@@ -1,12 +1,13 @@
 """Checks the three properties of a two-timescale set for one split. Nothing is integrated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum
 
 import numpy as np
 
 from ftla_core.analysis.envelope import Extreme
 from ftla_core.analysis.evidence import Evidence
-from ftla_core.analysis.gaps import Bounds, bounds_of, suggested_start, window
+from ftla_core.analysis.gaps import RELATIVE_ACCURACY, Bounds, bounds_of, suggested_start, window
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey
 from ftla_core.arrays import Floats
@@ -17,6 +18,28 @@ MARKER_SLACK = 1e-9
 FINAL_TIME_CONSTANTS = 3.0
 # It has begun when a subspace's own rate has moved by this share of the gap.
 FINAL_DRIFT = 0.1
+# The least ν/σ of each strength. Both need this many convergence time constants.
+CLEAR_RATIO, MODERATE_RATIO, FEW_TIME_CONSTANTS = 10.0, 3.0, 3.0
+# A state is called fast when this share of it lies in the fast subspaces.
+FAST_SHARE = 0.5
+# Where the suggested t_s gives less than it might, these shares of T̄ are tried.
+LATER_STARTS = (0.15, 0.3, 0.45, 0.6)
+
+
+class Strength(IntEnum):
+    """How much a verdict is worth."""
+
+    NONE, WEAK, MODERATE, CLEAR = range(4)
+
+    @property
+    def word(self) -> str:
+        return self.name.lower()
+
+
+def strength_of_ratio(ratio: float) -> Strength:
+    if ratio >= CLEAR_RATIO:
+        return Strength.CLEAR
+    return Strength.MODERATE if ratio >= MODERATE_RATIO else Strength.WEAK
 
 
 @dataclass(frozen=True)
@@ -35,6 +58,7 @@ class Properties:
     """The state of each property for one split and one set of markers."""
 
     split: Split
+    t_bar: float
     t_s: float
     t_c: float
     alpha: float
@@ -60,8 +84,55 @@ class Properties:
     def all_hold(self) -> bool:
         return self.gap_holds and self.splitting_holds and self.timescales_hold
 
+    @property
+    def time_constants(self) -> float:
+        return max(self.gap, 0.0) * (self.t_bar - self.t_s)
+
+    @property
+    def strength(self) -> Strength:
+        if not self.all_hold or self.subspace is None:
+            return Strength.NONE
+        if self.time_constants < FEW_TIME_CONSTANTS:
+            return Strength.WEAK
+        sigma, nu = self.subspace.slow.bound, self.subspace.fast.bound
+        # A ratio that is 3 or 10 exactly must not be graded by its rounding.
+        return strength_of_ratio((1 + RELATIVE_ACCURACY) * nu / sigma if sigma > 0 else np.inf)
+
+
+def ranked_properties(evidence: Evidence, markers: Markers) -> list[Properties]:
+    """Of each split that was surveyed: the user's first, then by strength, then by gap."""
+    if evidence.spectra.envelope.is_empty:
+        return []
+    checked = [check_properties(evidence, split, markers) for split in evidence.surveys]
+
+    def rank(found: Properties) -> tuple[bool, int, float]:
+        # Among splits that are both well founded, the widest gap is the paper's choice.
+        founded = min(found.strength, Strength.MODERATE)
+        return found.split == evidence.given_split, founded, found.spectral.gap
+
+    return sorted(checked, key=rank, reverse=True)
+
 
 def check_properties(evidence: Evidence, split: Split, markers: Markers) -> Properties:
+    """A t_s that is left open moves later if that makes the verdict stronger."""
+    if markers.t_s is not None:
+        return _checked(evidence, split, markers)
+    bare, times = Markers(t_c=markers.t_c), evidence.spectra.times
+    best = suggested = _checked(evidence, split, bare)
+    enough = Strength.CLEAR if evidence.t_bar_was_chosen else Strength.MODERATE
+    for share in LATER_STARTS:
+        t_s = float(times[window(times, share * times[-1], times[-1]).start])
+        if best.strength < enough and suggested.t_s < t_s < (markers.t_c or times[-1]):
+            later = _checked(evidence, split, replace(bare, t_s=t_s))
+            # A gap that opens late and is not resolved even then is no uniform one.
+            if later.strength > best.strength and later.time_constants >= FEW_TIME_CONSTANTS:
+                best = later
+    if markers.alpha is None and markers.beta is None:
+        return best
+    return _checked(evidence, split, replace(markers, t_s=best.t_s))
+
+
+def _checked(evidence: Evidence, split: Split, markers: Markers) -> Properties:
     times, envelope = evidence.spectra.times, evidence.spectra.envelope
     survey = evidence.surveys[split]
     t_s = markers.t_s
@@ -82,7 +153,8 @@ def check_properties(evidence: Evidence, split: Split, markers: Markers) -> Prop
     if not survey.envelope.is_empty:
         subspace = bounds_of(survey.envelope, split, window(times, t_s, t_c), evidence.noise)
     splits = subspace is not None and not len(survey.degenerate) and survey.continuity.jump is None
-    return Properties(split, t_s, t_c, alpha, beta, spectral, subspace, cuts, splits)
+    t_bar = float(times[-1])
+    return Properties(split, t_bar, t_s, t_c, alpha, beta, spectral, subspace, cuts, splits)
 
 
 def suggested_cutoff(survey: SplittingSurvey, times: Floats, t_s: float, gap: float) -> float:

@@ -14,12 +14,13 @@ from ftla_core.analysis.blocks import CHUNKS_PER_BLOCK, blocks_of
 from ftla_core.analysis.envelope import Envelope
 from ftla_core.analysis.spectra_block import SpectraBlock, SpectraWork, Summary
 from ftla_core.analysis.split import BACKWARD, DIRECTION_SIGNS, FORWARD
-from ftla_core.arrays import Codes, Floats, Integers, freeze, transposed
+from ftla_core.arrays import Codes, Flags, Floats, Integers, freeze, transposed
 from ftla_core.errors import InputError
-from ftla_core.flow.checked import FULL_EFFORT, Effort, follow_at
+from ftla_core.flow.checked import EXPONENTIAL, FULL_EFFORT, Effort, follow_at
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import Extra, Orbits
 from ftla_core.flow.status import OrbitStatus
+from ftla_core.flow.stiff_orbits import ESTIMATED_DECAY
 from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.model.system import System
 from ftla_core.monitor import Monitor, Progress
@@ -87,12 +88,31 @@ class Spectra:
         """The indices of the points whose orbits lasted in both directions."""
         return np.flatnonzero(~self.summary.status.any(axis=0))
 
+    @cached_property
+    def estimated(self) -> Flags:
+        """(states,): which of the ascending exponents are too fast for more than an estimate."""
+        rates = np.abs(self.summary.final[self.summary.rungs == EXPONENTIAL])
+        return np.asarray((rates * self.times[-1] / len(self.times) > ESTIMATED_DECAY).any(axis=0))
+
+    @property
+    def effort(self) -> Effort:
+        """With which further points are to be followed."""
+        return Effort(is_hasty=bool((self.summary.rungs == EXPONENTIAL).any()))
+
     def exponents_of(self, indices: Integers, monitor: Monitor) -> Floats:
         """(direction, indices, times, states), recomputed if the domain was too large to keep."""
         if self.kept_exponents is not None:
             return self.kept_exponents[:, indices]
-        again = compute_spectra(self.flow, self.points[indices], self.times, monitor, keep=True)
-        return again._exponents
+        return self.at(self.points[indices], monitor)._exponents
+
+    def at(
+        self, points: Floats, monitor: Monitor, vectors: bool = False, stage: str = "Spectra"
+    ) -> Spectra:
+        """The same spectra at other points, with their curves kept."""
+        return compute_spectra(
+            self.flow, points, self.times, monitor,
+            keep=True, vectors=vectors, effort=self.effort, stage=stage,
+        )  # fmt: skip
 
     def orbits_of(
         self, indices: Integers, monitor: Monitor, extras: Sequence[Extra]
@@ -111,7 +131,7 @@ class Spectra:
     def _vectors(self) -> Floats:
         if self.kept_vectors is not None:
             return transposed(self.kept_vectors)
-        return compute_spectra(self.flow, self.points, self.times, Monitor(), vectors=True)._vectors
+        return self.at(self.points, Monitor(), vectors=True)._vectors
 
 
 def both_ways(
@@ -147,16 +167,16 @@ def spectra(
     `progress(stage, fraction)` is called often, and may raise `Cancelled`.
     """
     n = len(system.states)
-    starts = np.atleast_2d(_finite_array("points", points))
+    starts = np.atleast_2d(finite_array("points", points))
     if system.has_clock and starts.shape[1:] == (n - 1,):
         starts = np.column_stack([starts, np.zeros(len(starts))])
     if starts.shape[1:] != (n,):
         names = ", ".join(system.states)
         raise InputError(f"points must have a column for each of {names}, not shape {starts.shape}")
-    samples = np.atleast_1d(_finite_array("times", times))
+    samples = np.atleast_1d(finite_array("times", times))
     if samples.ndim > 1 or not len(samples) or (np.diff(samples, prepend=0) <= 0).any():
         raise InputError("times must be a list of positive, increasing numbers")
-    lengths = np.ones(n) if scale is None else _finite_array("scale", scale)
+    lengths = np.ones(n) if scale is None else finite_array("scale", scale)
     if lengths.shape != (n,) or (lengths <= 0).any():
         raise InputError(f"scale must be {n} positive numbers, one for each state")
     monitor = Monitor(threads, progress)
@@ -167,7 +187,7 @@ def spectra(
     )
 
 
-def _finite_array(name: str, value: ArrayLike) -> Floats:
+def finite_array(name: str, value: ArrayLike) -> Floats:
     try:
         if np.iscomplexobj(value):
             raise TypeError("they are complex")

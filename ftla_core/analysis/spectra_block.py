@@ -11,7 +11,7 @@ from ftla_core.analysis.blocks import chunks_of
 from ftla_core.analysis.envelope import Envelope, signed_rates
 from ftla_core.analysis.split import BACKWARD, DIRECTION_SIGNS
 from ftla_core.arrays import Arrays, Codes, Floats, Integers
-from ftla_core.flow.checked import RUNGS, Effort, follow_checked
+from ftla_core.flow.checked import TOLERANCES, Effort, follow_checked
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import Extra, Orbits
 from ftla_core.flow.status import OrbitStatus
@@ -130,5 +130,5 @@ def _summarize(
     summary.reach[place] = orbits.reach
     summary.rungs[place] = rungs
     summary.final[place] = rates[:, -1]
-    summary.step_error[place] = orbits.steps * np.array([r.tolerance for r in RUNGS])[rungs]
+    summary.step_error[place] = orbits.steps * TOLERANCES[rungs]
     summary.mean_divergence[place] = orbits.records.divergence[:, 0, 0] / signed_time

@@ -2,6 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from ftla_core.arrays import Floats
+
 FORWARD, BACKWARD = 0, 1
 DIRECTION_SIGNS = (1.0, -1.0)
 DIRECTION_NAMES = ("forward", "backward")
@@ -28,3 +32,9 @@ class Split(NamedTuple):
         return ", ".join(
             f"{count} {kind}" for count, kind in zip(self, kinds, strict=True) if count
         )
+
+
+def separation(ascending: Floats, split: Split) -> Floats:
+    """The least fast rate less the largest slow one, for signed rates (points, n)."""
+    stable, center, unstable = (ascending[:, group] for group in split.groups())
+    return np.asarray(np.hstack([-stable, unstable]).min(axis=1) - np.abs(center).max(axis=1))

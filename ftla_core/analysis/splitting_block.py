@@ -14,6 +14,7 @@ from ftla_core.analysis.spectra import both_ways
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.subspaces import Splitting, center_normals, least_angle
 from ftla_core.arrays import Arrays, Codes, Flags, Floats, finite_rows, transposed
+from ftla_core.flow.checked import EXPONENTIAL
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import Orbits, subspace_growth
 from ftla_core.monitor import Monitor
@@ -61,7 +62,7 @@ class SplittingWork:
             )
             forward, backward = (side.right[:, -1] for side in orbits)
             splittings = [Splitting.of(forward, backward, split) for split in self.splits]
-            rates = subspace_rates(orbits, splittings, times, self.monitor)
+            rates = subspace_rates(orbits, splittings, times, rungs[:, here], self.monitor)
             for k, (split, splitting) in enumerate(zip(self.splits, splittings, strict=True)):
                 block.bases[k, here], block.angles[k, here] = (
                     splitting.columns(),
@@ -81,7 +82,11 @@ class SplittingWork:
 
 
 def subspace_rates(
-    orbits: tuple[Orbits, Orbits], splittings: Sequence[Splitting], times: Floats, monitor: Monitor
+    orbits: tuple[Orbits, Orbits],
+    splittings: Sequence[Splitting],
+    times: Floats,
+    rungs: Codes,
+    monitor: Monitor,
 ) -> list[Floats]:
     """Each direction's signed rates (points, splittings, samples, n), from the σ of Φ(±t) E.
 
@@ -93,6 +98,8 @@ def subspace_rates(
         coefficients = [_triangular_coefficients(side.right[:, -1], each) for each in by_growth]
         sizes = [[basis.shape[-1] for basis in each] for each in by_growth]
         growth = subspace_growth(side, np.stack(coefficients, axis=1), sizes, monitor)
+        if (is_stiff := rungs[direction] == EXPONENTIAL).any():
+            growth[is_stiff] += side.excess[is_stiff, None]
         rates.append(signed_rates(growth, times, direction))
     return rates
 

@@ -1,46 +1,78 @@
-"""Domains that take work to find: a stretch of an orbit, and the manifold itself."""
+"""What a study leaves to be worked out: its timeline, its domain, and its open settings."""
 
 from dataclasses import replace
 
-from ftla_core.analysis.first_domain import short_orbit
-from ftla_core.analysis.stretch import STRETCH_POINTS, Stretch, orbit_domain, slow_stretches
-from ftla_core.arrays import Floats
-from ftla_core.errors import InputError
-from ftla_core.files.problem import Problem, problem_of
+from ftla_core.analysis.arcs import given_arc
+from ftla_core.analysis.choices import chosen_evidence
+from ftla_core.analysis.evidence import Evidence
+from ftla_core.files.problem import Problem, problem_of, settings_of, start_of, system_of
 from ftla_core.files.study import Study
-from ftla_core.flow.field import Field
 from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.manifold.as_domain import manifold_domain
 from ftla_core.monitor import Monitor
+from ftla_core.timescales.examine import examine
+from ftla_core.timescales.phases import Phase
+from ftla_core.timescales.timeline import SIMULATING, Timeline, compute_timeline
 
-STAGE = "Simulating the orbit"
+
+def timeline_of(study: Study, monitor: Monitor, at: tuple[float, ...] = ()) -> Timeline:
+    system = system_of(study)
+    start = start_of(study, system)
+    ensure_kernels(monitor)
+    return compute_timeline(system, start, study.timeline.until, monitor, at)
+
+
+def has_start(study: Study) -> bool:
+    return bool(study.initial) or study.domain.is_phase
+
+
+def same_timeline(first: Study, second: Study) -> bool:
+    def inputs(study: Study) -> tuple[object, ...]:
+        # The domain gives the start of any state that [initial] leaves out.
+        box = {k: axis for k, axis in (study.domain.box or {}).items() if k not in study.initial}
+        point = (study.domain.points or [()])[0]
+        start = study.initial, box, point if len(point) > len(study.initial) else ()
+        return study.system, study.parameters, study.timeline.until, start
+
+    return inputs(first) == inputs(second)
+
+
+def evidence_of(
+    study: Study, timeline: Timeline | None, monitor: Monitor
+) -> tuple[Problem, Evidence]:
+    """A domain that is a phase needs the timeline, which is computed if it is not given."""
+    settings, phase = settings_of(study), None
+    problem = whole_problem(study, monitor)
+    if study.domain.is_phase:
+        timeline = timeline or timeline_of(study, monitor)
+        scale = problem.domain.scale if settings.has_scale else None
+        picked = picked_phase(study, timeline)
+        phase, evidence = examine(problem.system, timeline, picked, scale, settings, monitor)
+    else:
+        evidence = chosen_evidence(problem.system, problem.domain, settings, monitor)
+    return replace(problem, domain=evidence.domain, phase=phase), evidence
+
+
+def picked_phase(study: Study, timeline: Timeline) -> Phase | None:
+    """The one that the study points at, if it still exists and fits any split that is given."""
+    if (wanted := study.timeline.phase) is None:
+        return None
+    counts, split = (wanted.stable, wanted.unstable), study.diagnosis.split
+    if split and (split[0], split[2]) != counts:
+        return None
+    fitting = [phase for phase in timeline.phases if phase.counts == counts]
+    return min(fitting, key=lambda p: max(p.start - wanted.time, wanted.time - p.end), default=None)
 
 
 def whole_problem(study: Study, monitor: Monitor) -> Problem:
-    """The study's problem with its domain worked out, and the kernels ready."""
-    problem, table = problem_of(study), study.domain
+    """The study's problem with an arc or the manifold worked out, and the kernels ready."""
+    problem, table, t_bar = problem_of(study), study.domain, study.diagnosis.t_bar
     ensure_kernels(monitor)
     flow, domain = problem.flow, problem.domain
     if table.on_manifold:
         assert problem.split is not None
-        t_bar = study.diagnosis.t_bar
         domain = manifold_domain(flow, domain, problem.split, problem.request, t_bar, monitor)
-    elif isinstance(times := table.orbit, tuple):
-        stretch = Stretch(domain.points[0], *times[:2])
-        domain = monitor.run(STAGE, lambda: orbit_domain(flow, stretch, times[2], monitor))
-    elif table.orbit:
-        stretch = monitor.run(
-            STAGE, lambda: _chosen_stretch(flow, problem.domain.points[0], monitor)
-        )
-        domain = monitor.run(STAGE, lambda: orbit_domain(flow, stretch, STRETCH_POINTS, monitor))
+    elif isinstance(arc := table.orbit, tuple):
+        start = domain.points[0]
+        domain = monitor.run(SIMULATING, lambda: given_arc(flow, start, arc, t_bar, monitor))
     return replace(problem, domain=domain)
-
-
-def _chosen_stretch(flow: Field, start: Floats, monitor: Monitor) -> Stretch:
-    """The slow one, if the orbit has any. Otherwise the first part of the orbit."""
-    if stretch := next(slow_stretches(flow, start[None], monitor), None):
-        return stretch
-    orbit = short_orbit(flow, start, None, monitor)
-    if not orbit.times[-1]:
-        raise InputError(f"initial: from this start, the orbit {orbit.status.meaning}")
-    return Stretch(start, 0.0, float(f"{orbit.times[-1] / (1 + orbit.broke_down):.3g}"))

@@ -50,7 +50,7 @@ def on_level_set(
         line = declared[states[state]].line - 1
         formula = law_text(np.array([float(f"{w:.14g}") for w in row]), [*totals, *states], ".14g")
         lines[line] = f"# {lines[line]}\n{states[state]} = {formula}"
-    if frozen := _shaping_parameters(system, laws, points):
+    if frozen := _shaping_parameters(system, laws):
         lines.insert(0, f"# The totals are conserved only for the present {listed(frozen)}.")
     start, removed = start_of(study, system), [states[k] for k in gone]
     values = [float(f"{total:.15g}") for total in laws @ start]
@@ -62,14 +62,12 @@ def on_level_set(
     }
 
 
-def _shaping_parameters(system: System, laws: Floats, points: Floats) -> list[str]:
+def _shaping_parameters(system: System, laws: Floats) -> list[str]:
     """Those on which the weights depend, such as volumes."""
 
     def holds_with(names: list[str]) -> bool:
         moved = {n: system.parameters[n] * (1.1 + 0.01 * k) or 0.1 for k, n in enumerate(names)}
-        other = conservation_laws(
-            System.parse(system.equations, {**system.parameters, **moved}), points
-        )
+        other = conservation_laws(System.parse(system.equations, {**system.parameters, **moved}))
         return bool(np.linalg.matrix_rank(np.vstack([other, laws]), rtol=1e-9) == len(other))
 
     names = list(system.parameters)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ftla_core.analysis.arcs import ARC_POINTS
 from ftla_core.analysis.domain import Domain
+from ftla_core.analysis.evidence import Settings
 from ftla_core.analysis.properties import Markers
 from ftla_core.analysis.split import Split
-from ftla_core.analysis.stretch import STRETCH_POINTS
 from ftla_core.arrays import Floats, spread_indices
 from ftla_core.errors import EquationError, InputError, did_you_mean
 from ftla_core.files.schema import DomainTable
@@ -18,6 +19,7 @@ from ftla_core.flow.field import Field
 from ftla_core.manifold.formula import Formula
 from ftla_core.manifold.request import Request, check_dimension
 from ftla_core.model.system import System
+from ftla_core.timescales.phases import Phase
 
 # Each point keeps an n × n basis, which is what bounds the memory.
 MAX_POINTS = 5_000_000
@@ -33,15 +35,24 @@ class Problem:
     domain: Domain
     split: Split | None
     request: Request
+    phase: Phase | None = None  # that the domain is a part of
 
     @property
     def flow(self) -> Field:
-        return Field(self.system, self.domain.scale, tracks=self.domain.tracks)
+        return self.domain.field(self.system)
 
 
 def markers_of(study: Study) -> Markers:
     settings = study.diagnosis
     return Markers(settings.t_s, settings.t_c, settings.alpha, settings.beta, settings.t_f)
+
+
+def settings_of(study: Study) -> Settings:
+    given = study.diagnosis
+    split = Split(*given.split) if given.split else None
+    return Settings(
+        given.samples, given.t_bar, given.t_s, given.t_c, split, bool(study.domain.scale)
+    )
 
 
 def system_of(study: Study) -> System:
@@ -74,8 +85,7 @@ def problem_of(study: Study) -> Problem:
     if study.manifold.exact:
         Formula(system, study.manifold.exact)  # so that a typing error shows before any integration
     request = Request(**dict(study.manifold))
-    split = Split(*study.diagnosis.split) if study.diagnosis.split else None
-    if split:
+    if split := settings_of(study).split:
         if sum(split) != n:
             raise InputError(
                 f"diagnosis.split: it adds up to {sum(split)}, but there are {n} states"
@@ -83,7 +93,12 @@ def problem_of(study: Study) -> Problem:
         check_dimension(request, split)
     elif study.domain.on_manifold:
         raise InputError("domain.on_manifold: choose a split, to say which manifold is meant")
-    if study.domain.orbit:
+    if study.domain.is_phase and not (study.initial or study.domain.orbit):
+        raise InputError(
+            "domain: give start values in [initial], or a [domain.box] with a range for each "
+            "state, or points"
+        )
+    if study.domain.is_on_orbit:
         domain = Domain(start_of(study, system)[None], _scale_of(study.domain, system))
         return Problem(system, domain, split, request)
     return Problem(system, domain_of(study.domain, system), split, request)
@@ -109,8 +124,8 @@ def default_count(states: int) -> int:
 
 
 def point_count(table: DomainTable) -> int:
-    if table.orbit:
-        return table.orbit[2] if isinstance(table.orbit, tuple) else STRETCH_POINTS
+    if table.is_on_orbit:
+        return table.orbit[2] if isinstance(table.orbit, tuple) else ARC_POINTS
     if table.points is not None:
         return len(table.points)
     return table.sobol or math.prod(
@@ -161,7 +176,7 @@ def domain_of(table: DomainTable, system: System) -> Domain:
         return Domain(_listed_points(table.points, system), scale)
     if table.box is None:
         raise InputError(
-            "domain: give a [domain.box] with a range for each state, points or an orbit"
+            "domain.on_manifold: give a [domain.box] with a range for each state, or points"
         )
     _check_states("domain.box", table.box, system)
     box = ({system.states[-1]: 0.0} if system.has_clock else {}) | table.box

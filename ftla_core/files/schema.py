@@ -127,6 +127,29 @@ class DomainTable(Table):
             raise ValueError("a Sobol sample needs a box in which at least one state has a range")
         return self
 
+    @property
+    def is_phase(self) -> bool:
+        """Whether the timeline chooses it."""
+        is_empty = self.points is None and self.box is None and not self.on_manifold
+        return is_empty and not isinstance(self.orbit, tuple)
+
+    @property
+    def is_on_orbit(self) -> bool:
+        return self.is_phase or bool(self.orbit)
+
+
+class PhaseTable(Table):
+    """The phase with these fast modes that is nearest the time."""
+
+    time: NotNegative
+    stable: Count = 0
+    unstable: Count = 0
+
+
+class TimelineTable(Table):
+    until: Positive | None = None
+    phase: PhaseTable | None = None
+
 
 class DiagnosisTable(Table):
     t_bar: Positive | None = None

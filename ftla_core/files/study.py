@@ -23,11 +23,11 @@ from ftla_core.files.schema import (
     Number,
     SystemTable,
     Table,
+    TimelineTable,
 )
 from ftla_core.files.sweep_table import SweepTable, check_sweep
 from ftla_core.files.text import is_model, read_decoded, write_text
 from ftla_core.files.toml_edit import updated_toml
-from ftla_core.monitor import Monitor
 
 
 class Study(Table):
@@ -44,6 +44,7 @@ class Study(Table):
     system: SystemTable
     parameters: Annotated[dict[str, Number], ByName] = {}  # noqa: RUF012
     initial: Annotated[dict[str, Number], ByName] = {}  # noqa: RUF012
+    timeline: TimelineTable = TimelineTable()
     domain: DomainTable = DomainTable()
     diagnosis: DiagnosisTable = DiagnosisTable()
     manifold: ManifoldTable = ManifoldTable()
@@ -70,9 +71,9 @@ class Study(Table):
         Raises `InputError`, naming the file and the key or line.
         """
         if is_model(Path(path)):
-            from ftla_core.files.models import import_model
+            from ftla_core.files.models import read_model
 
-            return import_model(Path(path), Monitor()).study
+            return read_model(Path(path)).study
         with blamed_on(path):
             text, guessed_page = read_decoded(Path(path))
             study = cls.from_toml(text)

@@ -13,6 +13,7 @@ from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, follow
 from ftla_core.flow.short_times import SHORT_GROWTH, mend_short_times, row_sum_norms
 from ftla_core.flow.status import OrbitStatus
+from ftla_core.flow.stiff_orbits import STEP_TOLERANCE, follow_stiffly, is_stiff
 from ftla_core.monitor import Monitor
 
 RUNGS = (
@@ -24,6 +25,11 @@ RUNGS = (
 )
 # The two first runs: a cheap step suits dense samples, and a high order suits sparse ones.
 DENSE, SPARSE = 0, 1
+# Along a stored orbit, exponential steps take over from this many fastest time constants in T̄. That
+# is the greater of the first figure and the second over n³, and far more unless the run is hasty.
+EXPONENTIAL = len(RUNGS)
+STIFF_TIME_CONSTANTS, STIFF_OPERATIONS, PATIENCE = 100.0, 8000.0, 100.0
+TOLERANCES = np.array([*(rung.tolerance for rung in RUNGS), STEP_TOLERANCE])
 # Samples are sparse when |Df| times their spacing exceeds this.
 SPARSE_GROWTH = 2.0
 # Tighter runs take more steps, and should not fail where the first one lasted.
@@ -40,6 +46,12 @@ class Effort:
 
     step_limit: int | None = None  # in place of the usual work limit
     confirms: bool = True  # without that, exponents are fit only to choose a setting
+    is_hasty: bool = False  # the user asked for no exponents in particular
+
+    def stiff_beyond(self, n: int) -> float:
+        return max(STIFF_TIME_CONSTANTS, STIFF_OPERATIONS / n**3) * (
+            1 if self.is_hasty else PATIENCE
+        )
 
     def accuracy(self, rung: int) -> Accuracy:
         more = CONFIRMING_WORK if rung > SPARSE else 1
@@ -59,9 +71,10 @@ def follow_checked(
     extras: Sequence[Extra] = (),
     effort: Effort = FULL_EFFORT,
 ) -> tuple[Orbits, Integers]:
-    """The orbits, and for each the index in RUNGS of the accuracy that gave it."""
+    """The orbits, and for each the index in RUNGS of its accuracy, or EXPONENTIAL."""
     norms = row_sum_norms(field.evaluate(points)[1])
     rungs = np.where(norms * times[-1] / len(times) > SPARSE_GROWTH, SPARSE, DENSE)
+    rungs[is_stiff(field, points, times, effort.stiff_beyond(field.dimension))] = EXPONENTIAL
     orbits = follow_at(field, points, direction, times, rungs, monitor, extras, effort)
 
     def rerun(which: Integers, rung: int) -> Orbits:
@@ -107,10 +120,14 @@ def follow_at(
     """Follow each point at the accuracy of its own rung."""
     orbits = None
     for rung in np.unique(rungs).tolist() or [DENSE]:
-        which, accuracy = np.flatnonzero(rungs == rung), effort.accuracy(rung)
-        if len(which) == len(points):
-            return follow(field, points, direction, times, accuracy, monitor, extras)
-        part = follow(field, points[which], direction, times, accuracy, monitor, extras)
+        which = np.flatnonzero(rungs == rung)
+        some = points if len(which) == len(points) else points[which]
+        if rung == EXPONENTIAL:
+            part = follow_stiffly(field, some, direction, times, monitor, extras)
+        else:
+            part = follow(field, some, direction, times, effort.accuracy(rung), monitor, extras)
+        if some is points:
+            return part
         orbits = orbits or part.blank(len(points))
         orbits.overwrite(which, part)
     assert orbits is not None

@@ -1,5 +1,7 @@
 """A system made ready for the kernels, in the coordinates in which lengths are measured."""
 
+from functools import partial
+
 import numpy as np
 
 from ftla_core.arrays import Floats
@@ -31,7 +33,7 @@ class Field:
         tape = tape or system.tape
         constants = tape.constants.copy()
         constants[n : n + len(system.parameters)] = list(system.parameters.values())
-        self._rows = np.repeat(np.arange(len(tape.outputs)), np.diff(tape.row_starts))
+        self.entry_rows = np.repeat(np.arange(len(tape.outputs)), np.diff(tape.row_starts))
         self.program = Program(
             linked(tape.setup), linked(tape.code), constants, tape.outputs, tape.row_starts,
             tape.columns, tape.entries,
@@ -47,7 +49,7 @@ class Field:
         """f (points, n) and Df (points, n, n) at points (points, n)."""
         values, entries = self._run(points)
         jacobians = np.zeros((len(points), values.shape[1], self.dimension))
-        jacobians[:, self._rows, self.program.columns] = entries
+        jacobians[:, self.entry_rows, self.program.columns] = entries
         return values, jacobians
 
     def rates(self, points: Floats) -> Floats:
@@ -70,7 +72,9 @@ class Field:
         """Wrap the code in multiplications: x = scale z before it, f/scale and its Df after."""
         n, scale = self.dimension, self.scale
         sources = np.concatenate([np.arange(n), program.outputs, program.entries])
-        factors = np.concatenate([scale, 1 / scale, scale[program.columns] / scale[self._rows]])
+        factors = np.concatenate(
+            [scale, 1 / scale, scale[program.columns] / scale[self.entry_rows]]
+        )
         factor_registers = len(program.constants) + np.arange(len(factors))
         results = factor_registers + len(factors)
         results[:n] = np.arange(n)
@@ -82,3 +86,29 @@ class Field:
             outputs=results[n : 2 * n].copy(),
             entries=results[2 * n :].copy(),
         )
+
+
+class PointField:
+    """f and Df at one state after another, with nothing allocated or looked up in between."""
+
+    def __init__(self, field: Field) -> None:
+        from ftla_core.flow.tape_kernel import evaluate_blocks
+
+        program, n = field.program, field.dimension
+        point, values = np.zeros((1, 1, n)), np.empty((1, 1, n))
+        entries = np.empty((1, 1, len(program.entries)))
+        memory = scratch(len(program.constants) + n + len(program.entries))
+        self._run = partial(evaluate_blocks, program, point, values, entries, memory)
+        self._places = field.entry_rows, program.columns
+        self.state, self._values, self._entries = point[0, 0], values[0, 0], entries[0, 0]
+
+    def rate(self) -> Floats:
+        """(n,) at `state`. The next call overwrites it."""
+        self._run()
+        return np.asarray(self._values)
+
+    def jacobian(self) -> Floats:
+        self._run()
+        jacobian = np.zeros((len(self.state), len(self.state)))
+        jacobian[self._places] = self._entries
+        return jacobian

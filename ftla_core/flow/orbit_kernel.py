@@ -21,7 +21,14 @@ from ftla_core.flow.lanes import (
     splat,
 )
 from ftla_core.flow.layout import WIDTH, Guides, Program, Records, Scheme
-from ftla_core.flow.product_svd import Factors, gram_schmidt, measure, orthogonalize, sort_ascending
+from ftla_core.flow.product_svd import (
+    Factors,
+    begin_turn,
+    gram_schmidt,
+    orthogonalize,
+    record,
+    sort_ascending,
+)
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.stepper import (
     Stages,
@@ -184,27 +191,6 @@ def _cross_interval(
             _end_stretch(f, book, stretched, scheme.plain_qr, BETWEEN_SAMPLES_COSINE, stop)
 
 
-@inlined
-def _record(
-    out: Records, s: Stages, f: Factors, healthy: Mask, spare: Rows, first: int, sample: int
-) -> None:
-    n = f.n
-    lengths, growth = spare, spare + n
-    measure(f, lengths, growth)
-    for j in range(n):
-        growth[j] = select(healthy, growth[j], math.nan)
-    scatter(out.growth, growth, first, sample)
-    # With room for one sample, V is kept at the last alone.
-    unrecorded = out.growth.shape[1] - out.right.shape[1]
-    if sample >= unrecorded:
-        scatter(out.right, f.v, first, sample - unrecorded)
-    scatter(out.left, f.y, first, sample)
-    scatter(out.lengths, lengths, first, sample)
-    scatter(out.binary, f.e, first, sample)
-    scatter(out.turn, f.turn, first, sample)
-    scatter(out.states, s.z, first, sample)
-
-
 @kernel
 def follow_blocks(
     program: Program,
@@ -238,10 +224,7 @@ def follow_blocks(
         for sample in range(len(times)):
             if is_set(stop):
                 return
-            if f.has_turn:
-                set_identity(f.turn, n)
-                for j in range(n):
-                    f.e_start[j] = f.e[j]
+            begin_turn(f)
             span = unit * (times[sample] - (times[sample - 1] if sample else 0.0))
             end = unit * times[len(times) - 1]
             _cross_interval(program, scheme, s, f, book, span, end, guides, first, stop)
@@ -251,6 +234,7 @@ def follow_blocks(
             )
             if not scheme.plain_qr:
                 sort_ascending(f, 0, n, healthy)
-            _record(out, s, f, healthy, spare, first, sample)
+            record(out, f, healthy, spare, first, sample)
+            scatter(out.states, s.z, first, sample)
         scatter(out.divergence, z + (n * n + n), first, 0)
         scatter(out.outcome, book, first, 0)

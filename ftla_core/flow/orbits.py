@@ -110,6 +110,13 @@ class Orbits:
         """(points, samples, n, n): the unit images of the Lyapunov vectors, as columns."""
         return self._matrices(self.records.left) / self.records.lengths[..., None, :]
 
+    @property
+    def excess(self) -> Floats:
+        """(points, samples, n): the growth that the stiff path added. It needs "turn"."""
+        return np.asarray(
+            self.growth - np.log(self.records.lengths) - np.log(2) * self.records.binary
+        )
+
     def _matrices(self, by_columns: Floats) -> Floats:
         n = self.growth.shape[2]
         return transposed(by_columns.reshape(*by_columns.shape[:2], n, n))
@@ -136,6 +143,24 @@ class Orbits:
         self.records.outcome[point, 0, :2] = status, reach
 
 
+def room_for(count: int, samples: int, n: int, extras: Sequence[Extra]) -> Records:
+    def room(width: int, *needed_by: Extra, samples: int = samples) -> Floats:
+        wanted = not needed_by or any(extra in extras for extra in needed_by)
+        return np.empty((count * wanted, samples, width))
+
+    return Records(
+        growth=room(n),
+        right=room(n * n, "right", "last right", samples=samples if "right" in extras else 1),
+        left=room(n * n, "left"),
+        lengths=room(n, "left", "turn"),
+        binary=room(n, "turn"),
+        turn=room(n * n, "turn"),
+        states=room(n, "states"),
+        divergence=room(1, "divergence", samples=1),
+        outcome=np.empty((count, 1, 4)),
+    )
+
+
 def follow(
     field: Field,
     points: Floats,
@@ -149,22 +174,7 @@ def follow(
     from ftla_core.flow import orbit_kernel
 
     count, n = points.shape
-
-    def room(width: int, *needed_by: Extra, samples: int = len(times)) -> Floats:
-        wanted = not needed_by or any(extra in extras for extra in needed_by)
-        return np.empty((count * wanted, samples, width))
-
-    records = Records(
-        growth=room(n),
-        right=room(n * n, "right", "last right", samples=len(times) if "right" in extras else 1),
-        left=room(n * n, "left"),
-        lengths=room(n, "left", "turn"),
-        binary=room(n, "turn"),
-        turn=room(n * n, "turn"),
-        states=room(n, "states"),
-        divergence=room(1, "divergence", samples=1),
-        outcome=np.empty((count, 1, 4)),
-    )
+    records = room_for(count, len(times), n, extras)
     scheme = accuracy.scheme(n, len(times))
     # Fresh copies give the kernel one signature: contiguous and writable.
     orbit_kernel.follow_blocks(

@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 from ftla_core.arrays import Integers
+from ftla_core.flow.blocks import scatter, set_identity
 from ftla_core.flow.compiling import inlined, routine
 from ftla_core.flow.elementary import scaled_log
 from ftla_core.flow.lanes import (
@@ -30,6 +31,7 @@ from ftla_core.flow.lanes import (
     splat,
     sqrt,
 )
+from ftla_core.flow.layout import Records
 
 # Columns count as orthogonal when their cosine is under this times sqrt(n): the rounding in it.
 ORTHOGONAL_COSINE = 4e-16
@@ -68,6 +70,16 @@ def squared_length(column: Rows, n: int) -> Lanes:
 def times_power_of_two(value: Lanes, whole: Lanes) -> Lanes:
     """value * 2^whole, where zero stays zero however large the power."""
     return select(value == 0.0, 0.0, value * power_of_two(whole))
+
+
+@inlined
+def multiply(out: Rows, matrix: Rows, vector: Rows, n: int, columns: int) -> None:
+    """out = the first columns of the matrix, times the vector."""
+    for i in range(n):
+        total = matrix[i] * vector[0]
+        for k in range(1, columns):
+            total = fma(matrix[k * n + i], vector[k], total)
+        out[i] = total
 
 
 @inlined
@@ -201,3 +213,30 @@ def measure(f: Factors, lengths: Rows, growth: Rows) -> None:
     for j in range(f.n):
         lengths[j] = sqrt(squared_length(f.y + j * f.n, f.n))
         growth[j] = select(lengths[j] > 0.0, scaled_log(lengths[j], f.e[j]), math.nan)
+
+
+@inlined
+def begin_turn(f: Factors) -> None:
+    if f.has_turn:
+        set_identity(f.turn, f.n)
+        for j in range(f.n):
+            f.e_start[j] = f.e[j]
+
+
+@inlined
+def record(out: Records, f: Factors, healthy: Mask, spare: Rows, first: int, sample: int) -> None:
+    """`spare` has 2n rows."""
+    n = f.n
+    lengths, growth = spare, spare + n
+    measure(f, lengths, growth)
+    for j in range(n):
+        growth[j] = select(healthy, growth[j], math.nan)
+    scatter(out.growth, growth, first, sample)
+    # With room for one sample, V is kept at the last alone.
+    unrecorded = out.growth.shape[1] - out.right.shape[1]
+    if sample >= unrecorded:
+        scatter(out.right, f.v, first, sample - unrecorded)
+    scatter(out.left, f.y, first, sample)
+    scatter(out.lengths, lengths, first, sample)
+    scatter(out.binary, f.e, first, sample)
+    scatter(out.turn, f.turn, first, sample)

@@ -9,6 +9,7 @@ class OrbitStatus(IntEnum):
     UNDEFINED = 2
     WORK_LIMIT = 3
     SENSITIVE = 4
+    NOT_STORED = 5
 
     @property
     def word(self) -> str:
@@ -26,4 +27,5 @@ _MEANINGS = {
     OrbitStatus.UNDEFINED: "reaches states where the equations or their Jacobian are undefined",
     OrbitStatus.WORK_LIMIT: "needs more steps than the work limit allows",
     OrbitStatus.SENSITIVE: "is too sensitive to rounding to give reliable exponents",
+    OrbitStatus.NOT_STORED: "leaves the part that is stored, and is too stiff to follow further",
 }

@@ -11,12 +11,13 @@ vector, which is the form that the Jacobi rotations take.
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.flow.blocks import gather, scatter, set_identity
-from ftla_core.flow.compiling import inlined, kernel, routine
-from ftla_core.flow.lanes import Rows, fma, is_set, rows_of, splat
+from ftla_core.flow.compiling import kernel, routine
+from ftla_core.flow.lanes import Rows, is_set, rows_of, splat
 from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.product_svd import (
     Factors,
     measure,
+    multiply,
     orthogonalize,
     sort_ascending,
     times_power_of_two,
@@ -30,16 +31,6 @@ def memory_rows(n: int, splits: int) -> int:
     return (4 + splits) * n * n + 6 * n
 
 
-@inlined
-def _multiply(out: Rows, matrix: Rows, vector: Rows, n: int, columns: int) -> None:
-    """out = the first columns of the matrix, times the vector."""
-    for i in range(n):
-        total = matrix[i] * vector[0]
-        for k in range(1, columns):
-            total = fma(matrix[k * n + i], vector[k], total)
-        out[i] = total
-
-
 @routine
 def _images(f: Factors, stretched: Rows, c: Rows, e: Rows, spare: Rows) -> None:
     """Set f to `stretched` diag(2^e) C."""
@@ -48,7 +39,7 @@ def _images(f: Factors, stretched: Rows, c: Rows, e: Rows, spare: Rows) -> None:
         f.e[j] = e[j]
         for k in range(j + 1):
             spare[k] = times_power_of_two(c[j * n + k], e[k] - e[j])
-        _multiply(f.y + j * n, stretched, spare, n, j + 1)
+        multiply(f.y + j * n, stretched, spare, n, j + 1)
 
 
 @routine
@@ -58,7 +49,7 @@ def _sweep_back(z: Rows, turn: Rows, e: Rows, e_before: Rows, spare: Rows, n: in
         for k in range(n):
             shift = (e[j] - e_before[j]) - (e[k] - e_before[k])
             spare[k] = times_power_of_two(z[j * n + k], shift)
-        _multiply(z + j * n, turn, spare, n, n)
+        multiply(z + j * n, turn, spare, n, n)
 
 
 @kernel

@@ -7,15 +7,13 @@ import numpy as np
 
 from ftla_core.arrays import Floats
 from ftla_core.flow.field import Field
-from ftla_core.model.operations import PIECEWISE_CONSTANT, Op
+from ftla_core.model.operations import PIECEWISE_CONSTANT, operand_count
 from ftla_core.model.system import System
 
 SCAN_SAMPLES = 20_001
 MAX_SWITCHES = 100_000
 MAX_PASSES = 200
 _CHUNK = 1024
-_BINARY = {Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.LESS, Op.LESS_EQUAL, Op.POWER}
-_BINARY |= {Op.ATAN2, Op.BESSELJ, Op.BESSELY, Op.BESSELI}
 
 
 def switching_times(system: System, low: float, high: float, check: Callable[[], None]) -> Floats:
@@ -24,24 +22,8 @@ def switching_times(system: System, low: float, high: float, check: Callable[[],
     Each comparison and floor of the clock alone is watched by itself. So a pulse made of two
     steps is found however short it is.
     """
-    if not (registers := _clock_conditions(system)):
+    if (values_at := clock_conditions(system)) is None:
         return np.empty((0, 2))
-    none = np.zeros(0, np.int64)
-    tape = replace(
-        system.tape,
-        outputs=np.array(registers),
-        row_starts=np.zeros(len(registers) + 1, np.int64),
-        columns=none,
-        entries=none,
-    )
-    conditions = Field(system, tape=tape)
-
-    def values_at(times: Floats) -> Floats:
-        states = np.zeros((len(times), len(system.states)))
-        states[:, -1] = times
-        parts = np.split(states, np.arange(_CHUNK, len(times), _CHUNK))
-        return np.nan_to_num(np.vstack([conditions.rates(part) for part in parts]))
-
     times = np.linspace(low, high, SCAN_SAMPLES)
     values = values_at(times)
     finest = np.spacing(max(abs(low), abs(high)))
@@ -61,13 +43,35 @@ def switching_times(system: System, low: float, high: float, check: Callable[[],
     return np.stack([times[changes], times[changes + 1]], axis=1)
 
 
-def _clock_conditions(system: System) -> list[int]:
+def clock_conditions(system: System) -> Callable[[Floats], Floats] | None:
+    """From times (k,) to the values (k, conditions) of all that switches with time alone."""
+    if not (registers := _condition_registers(system)):
+        return None
+    none = np.zeros(0, np.int64)
+    tape = replace(
+        system.tape,
+        outputs=np.array(registers),
+        row_starts=np.zeros(len(registers) + 1, np.int64),
+        columns=none,
+        entries=none,
+    )
+    conditions = Field(system, tape=tape)
+
+    def values_at(times: Floats) -> Floats:
+        states = np.zeros((len(times), len(system.states)))
+        states[:, -1] = times
+        parts = np.split(states, np.arange(_CHUNK, len(times), _CHUNK))
+        return np.nan_to_num(np.vstack([conditions.rates(part) for part in parts]))
+
+    return values_at
+
+
+def _condition_registers(system: System) -> list[int]:
     if not (system.has_clock and system.tape.has_corners):
         return []
     moved, found = set(range(len(system.states) - 1)), []  # registers that other states reach
     for op, result, *operands in system.tape.code.tolist():
-        count = 3 if op == Op.SELECT else 2 if op in _BINARY else 1
-        if moved.intersection(operands[:count]):
+        if moved.intersection(operands[: operand_count(op)]):
             moved.add(result)
         elif op in PIECEWISE_CONSTANT:
             found.append(result)

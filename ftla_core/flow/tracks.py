@@ -9,12 +9,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ftla_core.arrays import Floats, Integers
+from ftla_core.arrays import Flags, Floats, Integers
 from ftla_core.flow.layout import GUIDE_KNOTS, Guides
+
+# A cubic through knots this close is as accurate as the solver's own polynomial.
+KNOTS_PER_STEP = 4
 
 
 class Track(NamedTuple):
@@ -22,6 +25,16 @@ class Track(NamedTuple):
 
     times: Floats  # (knots,), ascending
     states: Floats  # (knots, n)
+
+    def at(self, times: Floats) -> Floats:
+        """(k, n), by the cubic through the nearest knots."""
+        first = (np.searchsorted(self.times, times) - 2).clip(0, len(self.times) - GUIDE_KNOTS)
+        knots = first[:, None] + np.arange(GUIDE_KNOTS)
+        near, own = self.times[knots], np.eye(GUIDE_KNOTS, dtype=bool)
+        spacings = np.where(own, 1.0, near[:, :, None] - near[:, None])
+        weights = np.where(own, 1.0, (times[:, None] - near)[:, None] / spacings).prod(axis=2)
+        offsets = self.states[knots] - self.states[first, None]
+        return np.asarray(self.states[first] + np.einsum("kj,kjn->kn", weights, offsets))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +63,21 @@ class Tracks:
         rows = np.array([self._rows.get(point.tobytes(), -1) for point in points], dtype=np.int64)
         is_guided = (rows >= 0) & (np.diff(self.spans[rows])[:, 0] >= GUIDE_KNOTS)
         return Guides(self._knots, self.spans[rows] * is_guided[:, None], self.origins[rows])
+
+    def holds(self, points: Floats) -> Flags:
+        return np.asarray(np.diff(self.guides_for(points).spans)[:, 0] > 0)
+
+    def through(self, point: Floats) -> Track:
+        """The track of one of the points, with the time 0 there."""
+        row = self._rows[point.tobytes()]
+        knots = self.knots[slice(*self.spans[row])]
+        times, distinct = np.unique(knots[:, 0] - self.origins[row], return_index=True)
+        return Track(times, knots[distinct, 1:])
+
+    @cached_property
+    def kept_steps(self) -> dict[bytes, Any]:
+        """The stiff path's step matrices, as the same orbits are followed several times."""
+        return {}
 
     @cached_property
     def _rows(self) -> dict[bytes, int]:

@@ -6,6 +6,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from ftla_core.flow.field import Field
+from ftla_core.flow.layout import scratch
 from ftla_core.flow.orbits import Accuracy, follow, subspace_growth
 from ftla_core.model.system import System
 from ftla_core.monitor import Monitor
@@ -37,12 +38,15 @@ def is_compiling() -> bool:
 
 def _warm(ready: Future[None]) -> None:
     try:
+        from ftla_core.flow import product_kernel
         from ftla_core.flow.extremes_kernel import widen
 
         field, one, monitor = Field(System.parse("x' = -x")), np.ones((1, 1)), Monitor(1)
         field.evaluate(one)
         orbits = follow(field, one, 1.0, one[0], Accuracy(5, 1e-6), monitor, ("turn",))
         subspace_growth(orbits, one[None, None], [(1,)], monitor)
+        steps, memory = one[None], scratch(product_kernel.memory_rows(1))
+        product_kernel.multiply_blocks(steps, False, orbits.records, memory, monitor.stop_flag)
         labels = np.zeros(1, np.int64)
         widen(one, labels, one[0], one[0], labels, labels)
     except BaseException as error:

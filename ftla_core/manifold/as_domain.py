@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from ftla_core.analysis.choices import WANTED_TIME_CONSTANTS
 from ftla_core.analysis.domain import Domain
-from ftla_core.analysis.horizon import WANTED_TIME_CONSTANTS
-from ftla_core.analysis.split import Split
+from ftla_core.analysis.split import Split, separation
 from ftla_core.arrays import Floats, spread_indices
 from ftla_core.errors import InputError
 from ftla_core.flow.field import Field
 from ftla_core.flow.tracks import Tracks
 from ftla_core.manifold.chart import Chart, ChartAdvice, default_targets
-from ftla_core.manifold.eigenspaces import local_rates, separation
+from ftla_core.manifold.eigenspaces import local_rates
 from ftla_core.manifold.lengthening import Settled, settle
 from ftla_core.manifold.locate import locate
 from ftla_core.manifold.newton import state_sizes

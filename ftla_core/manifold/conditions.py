@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.analysis.envelope import signed_rates
-from ftla_core.analysis.split import BACKWARD, DIRECTION_SIGNS, FORWARD, Split
+from ftla_core.analysis.split import BACKWARD, DIRECTION_SIGNS, FORWARD, Split, separation
 from ftla_core.arrays import Flags, Floats, Integers, finite_rows, transposed
 from ftla_core.flow.field import Field
 from ftla_core.flow.orbits import Accuracy, Orbits, follow
 from ftla_core.manifold.chart import Chart
 from ftla_core.manifold.csp import csp_normals
-from ftla_core.manifold.eigenspaces import LocalRates, invariant_subspaces, local_rates, separation
+from ftla_core.manifold.eigenspaces import LocalRates, invariant_subspaces, local_rates
 from ftla_core.manifold.status import PointStatus
 from ftla_core.monitor import Monitor
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.analysis.split import Split
+from ftla_core.analysis.split import Split, separation
 from ftla_core.arrays import Flags, Floats, finite_rows
 
 # Real parts closer than this, relative to the largest eigenvalue, belong to one group.
@@ -28,12 +28,6 @@ def local_rates(jacobians: Floats, split: Split) -> LocalRates:
     eigenvalues[defined] = np.linalg.eigvals(jacobians[defined])
     real, radius = np.sort(eigenvalues.real, axis=1), np.abs(eigenvalues).max(axis=1)
     return LocalRates(real, radius, separation(real, split) > RELATIVE_SEPARATION * radius)
-
-
-def separation(ascending: Floats, split: Split) -> Floats:
-    """The least fast rate less the largest slow one, for signed rates (points, n)."""
-    stable, center, unstable = (ascending[:, group] for group in split.groups())
-    return np.asarray(np.hstack([-stable, unstable]).min(axis=1) - np.abs(center).max(axis=1))
 
 
 def invariant_subspaces(matrices: Floats, rates: LocalRates, group: slice) -> Floats:

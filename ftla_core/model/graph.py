@@ -26,7 +26,7 @@ def _special(name: str, *values: float) -> float:
     return float(result)
 
 
-_FOLD: dict[Op, Callable[..., float]] = {
+FOLD: dict[Op, Callable[..., float]] = {
     Op.ADD: operator.add,
     Op.SUBTRACT: operator.sub,
     Op.MULTIPLY: operator.mul,
@@ -148,7 +148,7 @@ class Graph:
 
 def _fold(op: Op, operands: tuple[Node, ...]) -> float:
     try:
-        return float(_FOLD[op](*(node.value for node in operands)))
+        return float(FOLD[op](*(node.value for node in operands)))
     except OverflowError:
         return math.inf
     except ZeroDivisionError:

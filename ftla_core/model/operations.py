@@ -54,3 +54,9 @@ LEAVES = frozenset({Op.CONSTANT, Op.PARAMETER, Op.STATE})
 SPECIAL = {Op.DIGAMMA: "psi", Op.BESSELJ: "jv", Op.BESSELY: "yv", Op.BESSELI: "iv"}
 PIECEWISE_CONSTANT = frozenset({Op.FLOOR, Op.LESS, Op.LESS_EQUAL})
 NOT_SMOOTH = frozenset({Op.ABS, Op.FLOOR, Op.LESS, Op.LESS_EQUAL, Op.SELECT})
+_BINARY = {Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.LESS, Op.LESS_EQUAL, Op.POWER}
+_BINARY |= {Op.ATAN2, Op.BESSELJ, Op.BESSELY, Op.BESSELI}
+
+
+def operand_count(op: int) -> int:
+    return 3 if op == Op.SELECT else 2 if op in _BINARY else 1

@@ -1,14 +1,15 @@
 """The reduced model beside the full system, from one start."""
 
 import contextlib
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.analysis.stretch import accurate_orbit
 from ftla_core.arrays import Floats, finite_rows, typical_sizes
 from ftla_core.errors import InputError
-from ftla_core.flow.simulation import Simulation
+from ftla_core.flow.lsoda import Piece
+from ftla_core.flow.simulation import Interpolant, Simulation, accurate_orbit
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.manifold.table import ReducedModel
 from ftla_core.monitor import Monitor
@@ -82,8 +83,8 @@ def compare(analysis: Analysis, start: Floats, span: float, monitor: Monitor) ->
         *["Time runs backward, as the manifold repels."] * (until < 0),
         *["The manifold is of saddle type, so the full orbit must in time leave it."] * all(split),
         *[f"The reduced orbit leaves the manifold's table at t = {reduced.times[-1]:.3g}."]
-        * bool(reduced.status),
-        *[f"At t = {full.times[-1]:.3g} the full orbit {full.status.meaning}."] * bool(full.status),
+        * bool(reduced.times[-1] != until),
+        *[f"At t = {full.times[-1]:.3g} the full orbit {full.ending.meaning}."] * bool(full.ending),
     ]
     return Comparison(model, np.abs(times), whole, partial, float(settled), tuple(remarks))
 
@@ -95,7 +96,7 @@ def _reduced_orbit(
     from scipy.integrate import Radau
 
     times, states = [0.0], [first[model.chart.independent]]
-    pieces: list[Any] = []
+    pieces: list[Piece] = []
     sizes = np.array([np.abs(axis).max() for axis in model.axes])
     with contextlib.suppress(ValueError):  # SciPy refuses a Jacobian that is not finite
         solver = Radau(
@@ -112,6 +113,15 @@ def _reduced_orbit(
                 break
             times.append(solver.t)
             states.append(solver.y)
-            pieces.append(solver.dense_output())
+            pieces.append(_cubic(solver.dense_output(), *times[-2:]))
     status = OrbitStatus.OK if times[-1] == until else OrbitStatus.UNDEFINED
-    return Simulation(np.array(times), np.array(states), status, pieces, np.ones(len(sizes)))
+    names = tuple(model.states[k] for k in model.chart.independent)
+    interpolant = Interpolant.of(pieces, np.ones(len(sizes))) if pieces else None
+    return Simulation(names, np.array(times), np.array(states), status, interpolant)
+
+
+def _cubic(step: Callable[[Floats], Floats], first: float, last: float) -> Piece:
+    """Radau's own polynomial over one step."""
+    shares = np.linspace(-1, 0, 4)
+    states = step(last + shares * (last - first)).T
+    return Piece(last - first, np.linalg.solve(np.vander(shares, increasing=True), states))

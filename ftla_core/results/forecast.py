@@ -1,14 +1,13 @@
 """How long a study's spectra and verdict will take, from a trial on a few of its points."""
 
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
-from ftla_core.analysis.domain import Domain
-from ftla_core.analysis.evidence import gather_evidence
-from ftla_core.analysis.horizon import choose_horizon
+from ftla_core.analysis.choices import choose, chosen_evidence
 from ftla_core.arrays import spread_indices
-from ftla_core.files.computed_domain import whole_problem
-from ftla_core.files.problem import problem_of
+from ftla_core.files.computed_domain import evidence_of, whole_problem
+from ftla_core.files.problem import problem_of, settings_of
 from ftla_core.files.study import Study
 from ftla_core.flow.layout import WIDTH
 from ftla_core.flow.warmup import ensure_kernels
@@ -36,15 +35,17 @@ def forecast(study: Study, monitor: Monitor) -> Forecast:
 
 def _seconds(study: Study, monitor: Monitor) -> float:
     start = time.perf_counter()
-    problem = whole_problem(study, monitor)
-    points, settings, split = problem.domain.points, study.diagnosis, problem.split
-    flow = problem.flow
-    t_bar = settings.t_bar or choose_horizon(flow, points, settings.samples, split, monitor)
+    if study.domain.is_phase:
+        evidence_of(study, None, monitor)
+        return time.perf_counter() - start
+    problem, settings = whole_problem(study, monitor), settings_of(study)
+    domain, t_bar = choose(problem.system, problem.domain, settings, monitor)
+    points, settings = domain.points, replace(settings, t_bar=t_bar)
     choosing, count = time.perf_counter() - start, monitor.threads * WIDTH
     while True:
-        some = Domain(points[spread_indices(len(points), count)], flow.scale)
+        some = domain.some(spread_indices(len(points), count))
         start = time.perf_counter()
-        gather_evidence(flow, some, t_bar, (0, 0), settings.samples, split, monitor)
+        chosen_evidence(problem.system, some, settings, monitor)
         taken = time.perf_counter() - start
         if taken > TELLING_SECONDS or count >= len(points):
             return choosing + taken * len(points) / len(some.points)

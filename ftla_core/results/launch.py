@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.analysis.first_domain import LEAST_RATE_SHARE
 from ftla_core.arrays import Floats, typical_sizes
 from ftla_core.flow.simulation import simulate
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.monitor import Monitor
 from ftla_core.pipeline import Analysis
+from ftla_core.timescales.span import LEAST_RATE_SHARE
 
 # In multiples of a state's size in the domain and on the manifold: an orbit that goes FAR_AWAY is
 # kept only up to where it last was NEAR. One that comes back, like an oscillation, is kept whole.
@@ -51,19 +51,21 @@ def launch(analysis: Analysis, start: Floats, span: float | None, monitor: Monit
         steps = len(orbit.times)
         times = orbit.spread_times((steps - 1) * (1 + LEAST_SAMPLES // steps) + 1)
         states = orbit.at(times)
-        if orbit.status is OrbitStatus.ESCAPED:
+        if orbit.ending is OrbitStatus.ESCAPED:
             near = (np.abs(states) <= NEAR * np.maximum(sizes, np.abs(start))).all(axis=1)
             end = np.flatnonzero(near)[-1] + 2
             times, states = times[:end], states[:end]
-        return Half(times, states, orbit.status)
+        return Half(times, states, orbit.ending)
 
     forward, backward = monitor.map("Orbits", follow, (1.0, -1.0))
     return Launch(forward, backward, span)
 
 
 def _slow_span(analysis: Analysis, start: Floats) -> float:
-    """An orbit domain's own time, or two slow time constants at the nearest point."""
+    """The time of the domain's orbit, or two slow time constants at the nearest point."""
     spectra, t_bar, domain = analysis.spectra, analysis.diagnosis.t_bar, analysis.problem.domain
+    if analysis.timeline and analysis.study.domain.is_phase:
+        return analysis.timeline.until
     if domain.tracks and domain.is_orbit:
         return float(np.abs(domain.tracks.origins).max())
     if not len(spectra.complete):

@@ -4,26 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ftla_core.analysis.arcs import domain_along
 from ftla_core.analysis.spectra import compute_spectra
-from ftla_core.analysis.stretch import accurate_orbit, domain_along
 from ftla_core.arrays import Floats
 from ftla_core.errors import InputError
 from ftla_core.flow.checked import Effort
-from ftla_core.flow.field import Field
+from ftla_core.flow.simulation import accurate_orbit
 from ftla_core.monitor import Monitor
 from ftla_core.pipeline import Analysis
+from ftla_core.timescales.timeline import compute_timeline
 
 STAGE = "Spectrum along the orbit"
 POINTS = 160
-EFFORT = Effort(step_limit=200_000)
-FAST_RATIO = 3.0
-LEAST_TIME_CONSTANTS = 1.0
+EFFORT = Effort(step_limit=200_000, is_hasty=True)
 
 
 class Profile(NamedTuple):
     times: Floats  # (points,)
     rates: Floats  # (direction, points, n): μ⁺ and -μ⁻ at T̄, ascending; NaN where an orbit fails
-    fast_modes: Floats  # (points,); NaN where both fail
+    fast_modes: Floats  # (points,): those beyond the timeline's slowest gap
 
 
 def profile(analysis: Analysis, start: Floats, span: float, monitor: Monitor) -> Profile:
@@ -31,19 +30,15 @@ def profile(analysis: Analysis, start: Floats, span: float, monitor: Monitor) ->
     flow, t_bar = analysis.spectra.flow, analysis.spectra.times[-1:]
     orbit = monitor.run(STAGE, lambda: accurate_orbit(flow, start, span, monitor))
     if not orbit.times[-1]:
-        raise InputError(f"From this start, the orbit {orbit.status.meaning}.")
-    domain = domain_along(orbit, 0.0, float(orbit.times[-1]), POINTS)
+        raise InputError(f"From this start, the orbit {orbit.ending.meaning}.")
+    end = float(orbit.times[-1])
+    domain = domain_along(orbit, 0.0, end, POINTS, flow.scale)
     assert domain.tracks is not None
-    guided = Field(flow.system, flow.scale, tracks=domain.tracks)
+    times, guided = domain.tracks.origins, domain.field(flow.system)
     spectra = compute_spectra(guided, domain.points, t_bar, monitor, effort=EFFORT, stage=STAGE)
-    rates = spectra.summary.final
-    return Profile(domain.tracks.origins, rates, fast_mode_counts(rates, float(t_bar[0])))
-
-
-def fast_mode_counts(rates: Floats, t_bar: float) -> Floats:
-    """The modes beyond the slowest clear gap, which must show in each direction that lasted."""
-    sizes = np.sort(np.abs(rates), axis=2)
-    slow, fast = np.fmax(*sizes)[:, :-1], np.fmin(*sizes)[:, 1:]
-    is_gap = (fast >= FAST_RATIO * slow) & ((fast - slow) * t_bar >= LEAST_TIME_CONSTANTS)
-    counts = np.logical_or.accumulate(is_gap, axis=1).sum(axis=1)
-    return np.where(np.isnan(sizes[..., 0]).all(axis=0), np.nan, counts)
+    timeline = compute_timeline(flow.system, start, span, monitor, times.tolist())
+    counts = [
+        max((gap.stable + gap.unstable for gap in timeline.moment_at(time).gaps), default=0)
+        for time in times
+    ]
+    return Profile(times, spectra.summary.final, np.array(counts, float))

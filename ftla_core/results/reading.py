@@ -1,13 +1,10 @@
 """Opens a file of any kind. Results are not integrated again, and every array is checked."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 
@@ -24,74 +21,23 @@ from ftla_core.analysis.spectra_block import Summary
 from ftla_core.analysis.split import Split
 from ftla_core.analysis.splitting import SplittingSurvey
 from ftla_core.errors import blamed_on
-from ftla_core.files.hdf5 import Arrays, Damaged, is_hdf5, read_arrays
-from ftla_core.files.models import import_model
+from ftla_core.files.hdf5 import Damaged, is_hdf5, read_arrays
+from ftla_core.files.models import read_model
 from ftla_core.files.problem import Problem, markers_of, problem_of
 from ftla_core.files.study import Study
 from ftla_core.files.text import is_model
-from ftla_core.flow.checked import RUNGS
+from ftla_core.flow.checked import TOLERANCES
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.flow.tracks import Tracks
 from ftla_core.manifold.chart import Chart
 from ftla_core.manifold.manifold import Invariance, Manifold, NormalAngles
-from ftla_core.monitor import Monitor
 from ftla_core.pipeline import Analysis
+from ftla_core.results.group import Group
 from ftla_core.results.remedies import Remedy
 from ftla_core.results.results import Results
+from ftla_core.results.timeline_arrays import read_timeline
 from ftla_core.results.writing import RESULTS_FORMAT
 from ftla_core.sweep import FIGURES, Cell, Sweep
-
-
-class _Group:
-    """Gives arrays of a stated kind and shape. A size that is a word is fixed at its first use."""
-
-    def __init__(
-        self, arrays: Arrays, prefix: str = "", sizes: dict[str, int] | None = None
-    ) -> None:
-        self._arrays, self._prefix = arrays, prefix
-        self.sizes = {} if sizes is None else sizes
-
-    def __contains__(self, name: str) -> bool:
-        path = self._prefix + name
-        return path in self._arrays or any(key.startswith(path + "/") for key in self._arrays)
-
-    def group(self, name: str) -> _Group:
-        return _Group(self._arrays, f"{self._prefix}{name}/", dict(self.sizes))
-
-    def numbered(self, name: str) -> list[_Group]:
-        groups: list[_Group] = []
-        while f"{name}/{len(groups)}" in self:
-            groups.append(self.group(f"{name}/{len(groups)}"))
-        return groups
-
-    def floats(self, name: str, *shape: int | str) -> Any:
-        array = self._array(name, "f", shape).astype(float, copy=False)
-        array.flags.writeable = False
-        return array if shape else array.item()
-
-    def optional(self, name: str, *shape: int | str) -> Any:
-        return self.floats(name, *shape) if name in self else None
-
-    def counts(self, name: str, *shape: int | str, below: float = np.inf) -> Any:
-        array = self._array(name, "i", shape).astype(np.int64, copy=False)
-        if ((array < 0) | (array >= below)).any():
-            raise Damaged(f"{self._prefix}{name} has a value that is out of range")
-        return array if shape else array.item()
-
-    def words(self, name: str, *shape: int | str) -> Any:
-        words = self._array(name, "U", shape).tolist()
-        return tuple(words) if shape else words
-
-    def _array(self, name: str, kind: str, shape: tuple[int | str, ...]) -> Any:
-        if (array := self._arrays.get(self._prefix + name)) is None:
-            raise Damaged(f"{self._prefix}{name} is missing")
-        fits = array.ndim == len(shape) and all(
-            size == (self.sizes.setdefault(wanted, size) if isinstance(wanted, str) else wanted)
-            for size, wanted in zip(array.shape, shape, strict=True)
-        )
-        if not fits or array.dtype.kind != kind:
-            raise Damaged(f"{self._prefix}{name} does not fit the rest")
-        return array
 
 
 def load(
@@ -102,13 +48,13 @@ def load(
     `notify` is given what the user should know about how another program's file was read.
     """
     if is_model(path):
-        model = import_model(path, Monitor())
+        model = read_model(path)
         notify(model.notices)
         return model.study, None
     if not is_hdf5(path):
         return Study.load(path), None
     with blamed_on(path):
-        root = _Group(read_arrays(path, RESULTS_FORMAT))
+        root = Group(read_arrays(path, RESULTS_FORMAT))
         study = Study.from_toml(root.words("study"))
         if "states" not in root:
             return study, None
@@ -118,11 +64,17 @@ def load(
         )
 
 
-def _results(root: _Group, study: Study) -> Results:
+def _results(root: Group, study: Study) -> Results:
     problem = problem_of(study)
     if root.words("states", "n") != problem.system.states:
         raise Damaged("its states are not those of its equations")
+    states = problem.system.states
+    timeline = read_timeline(root.group("timeline"), states) if "timeline" in root else None
     problem = replace(problem, domain=_domain(root, study, problem.domain))
+    if timeline and "phase" in root:
+        phase = timeline.phases[root.counts("phase", below=len(timeline.phases))]
+        domain = replace(problem.domain, fast_states=phase.single_states)
+        problem = replace(problem, domain=domain, phase=phase)
     count = len(problem.domain.points)
     root.sizes["times"] = study.diagnosis.samples
     spectra = _spectra(root.group("spectra"), problem)
@@ -144,12 +96,14 @@ def _results(root: _Group, study: Study) -> Results:
         if "laws" in figures
         else np.empty((0, root.sizes["n"])),
     )
-    curves, states = _curves(root.group("curves")), problem.system.states
+    curves = _curves(root.group("curves"))
+    # The curves and the manifold belong to the saved split, however splits are ranked by now.
+    saved = root.counts("diagnosis/split", 3).tolist() if "diagnosis/split" in root else None
     analysis = Analysis(
         study=study,
         system=problem.system,
         spectra=spectra,
-        diagnosis=diagnose(evidence, markers_of(study)),
+        diagnosis=diagnose(evidence, markers_of(study), saved and Split(*saved)),
         curves=curves,
         problem=problem,
         convergence=_convergence(root.group("convergence"), curves, spectra),
@@ -157,6 +111,7 @@ def _results(root: _Group, study: Study) -> Results:
         manifold=_manifold(root.group("manifold"), states) if "manifold" in root else None,
         alternatives=tuple(_manifold(group, states) for group in root.numbered("alternatives")),
         sweep=_sweep(root.group("sweep"), study) if "sweep" in root else None,
+        timeline=timeline,
     )
     pictures = root.group("pictures")
     return Results(
@@ -169,12 +124,13 @@ def _results(root: _Group, study: Study) -> Results:
     )
 
 
-def _domain(root: _Group, study: Study, given: Domain) -> Domain:
+def _domain(root: Group, study: Study, given: Domain) -> Domain:
     if (scale := root.optional("chosen_scale", "n")) is not None:
         given = replace(given, scale=scale, scale_was_chosen=True)
-    if not (study.domain.orbit or study.domain.on_manifold):
+    if not (study.domain.is_on_orbit or study.domain.on_manifold):
         root.sizes["points"] = len(given.points)
-        return replace(given, points=root.floats("spectra/points", "points", "n"))
+        points = root.floats("spectra/points", "points", "n")
+        return replace(given, points=points, escapes="escapes" in root)
     points = root.floats("spectra/points", "points", "n")
     knots = root.floats("tracks/knots", "knots", root.sizes["n"] + 1)
     spans = root.counts("tracks/spans", "points", 2, below=len(knots) + 1)
@@ -186,18 +142,18 @@ def _domain(root: _Group, study: Study, given: Domain) -> Domain:
         None,
         None,
         tracks,
-        bool(study.domain.orbit),
+        study.domain.is_on_orbit,
         left_out,
         scale is not None,
     )
 
 
-def _spectra(group: _Group, problem: Problem) -> Spectra:
+def _spectra(group: Group, problem: Problem) -> Spectra:
     forward, backward = (group.floats(name, "points", "n") for name in ("forward", "backward"))
     summary = Summary(
         status=group.counts("status", 2, "points", below=len(OrbitStatus)),
         reach=group.floats("reach", 2, "points"),
-        rungs=group.counts("rungs", 2, "points", below=len(RUNGS)),
+        rungs=group.counts("rungs", 2, "points", below=len(TOLERANCES)),
         final=np.stack([forward, -backward]),
         step_error=group.floats("step_error", 2, "points"),
         mean_divergence=group.floats("mean_divergence", 2, "points"),
@@ -214,7 +170,7 @@ def _spectra(group: _Group, problem: Problem) -> Spectra:
     )
 
 
-def _envelope(group: _Group) -> Envelope:
+def _envelope(group: Group) -> Envelope:
     shape, count = (2, "times", "n"), group.sizes["points"]
     return Envelope(
         low=group.floats("low", *shape),
@@ -224,7 +180,7 @@ def _envelope(group: _Group) -> Envelope:
     )
 
 
-def _survey(group: _Group) -> SplittingSurvey:
+def _survey(group: Group) -> SplittingSurvey:
     split, turns = Split(*group.counts("split", 3).tolist()), group.group("continuity")
     if sum(split) != group.sizes["n"] or split.center in (0, sum(split)):
         raise Damaged("a split does not fit the states")
@@ -243,7 +199,7 @@ def _survey(group: _Group) -> SplittingSurvey:
     )
 
 
-def _curves(group: _Group) -> Curves:
+def _curves(group: Group) -> Curves:
     shape = "followed", "times", "n"
     return Curves(
         indices=group.counts("indices", "followed", below=group.sizes["points"]),
@@ -255,7 +211,7 @@ def _curves(group: _Group) -> Curves:
     )
 
 
-def _convergence(group: _Group, curves: Curves, spectra: Spectra) -> Convergence | None:
+def _convergence(group: Group, curves: Curves, spectra: Spectra) -> Convergence | None:
     shape = len(curves.indices), len(spectra.times) - 1
     distances = {name: group.floats(name, *shape) for name in SUBSPACE_NAMES if name in group}
     if not distances:
@@ -263,7 +219,7 @@ def _convergence(group: _Group, curves: Curves, spectra: Spectra) -> Convergence
     return Convergence(curves.indices, spectra.times[:-1], MappingProxyType(distances))
 
 
-def _cones(group: _Group) -> Cones:
+def _cones(group: Group) -> Cones:
     return Cones(
         angle=group.optional("angle"),
         start=group.floats("start"),
@@ -273,7 +229,7 @@ def _cones(group: _Group) -> Cones:
     )
 
 
-def _manifold(group: _Group, states: tuple[str, ...]) -> Manifold:
+def _manifold(group: Group, states: tuple[str, ...]) -> Manifold:
     independent, points = (
         group.words("independent", "independent"),
         group.floats("points", "rows", "n"),
@@ -309,7 +265,7 @@ def _manifold(group: _Group, states: tuple[str, ...]) -> Manifold:
     )
 
 
-def _invariance(group: _Group, dependent: int) -> Invariance | None:
+def _invariance(group: Group, dependent: int) -> Invariance | None:
     if "times" not in group:
         return None
     return Invariance(
@@ -321,7 +277,7 @@ def _invariance(group: _Group, dependent: int) -> Invariance | None:
     )
 
 
-def _sweep(group: _Group, study: Study) -> Sweep:
+def _sweep(group: Group, study: Study) -> Sweep:
     planned, reasons = Sweep.planned(study), group.words("reason", "cells")
     if group.words("parameters", "swept") != planned.parameters or len(reasons) > planned.size:
         raise Damaged("its sweep is not that of its study")

@@ -1,4 +1,4 @@
-"""Changes to a study that turn a "no" into two timescales. Each is tried before it is offered."""
+"""Changes to a study that improve a "no" or a weak verdict. Each is tried before it is offered."""
 
 import contextlib
 from collections.abc import Iterator, Mapping
@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ftla_core.analysis.diagnosis import Diagnosis, diagnose
-from ftla_core.analysis.evidence import gather_evidence
-from ftla_core.analysis.findings import FEW_TIME_CONSTANTS, NARROW_ANGLE_DEGREES
+from ftla_core.analysis.findings import NARROW_ANGLE_DEGREES, name_state
 from ftla_core.analysis.local import (
     Region,
     best_region,
@@ -19,30 +18,36 @@ from ftla_core.analysis.local import (
     local_bounds,
     local_splits,
 )
-from ftla_core.analysis.properties import Markers
-from ftla_core.analysis.stretch import STRETCH_POINTS, slow_stretches
-from ftla_core.analysis.units import are_unlike, suggested_scale
+from ftla_core.analysis.metric import suggested_scale
+from ftla_core.analysis.properties import Markers, Strength
 from ftla_core.arrays import Floats, spread_indices
 from ftla_core.errors import InputError
-from ftla_core.files.computed_domain import whole_problem
+from ftla_core.files.computed_domain import evidence_of, timeline_of
 from ftla_core.files.draft import listed
 from ftla_core.files.level_set import on_level_set
-from ftla_core.files.problem import start_of, thinned
+from ftla_core.files.problem import thinned
 from ftla_core.files.study import Study
 from ftla_core.monitor import Monitor
 from ftla_core.pipeline import Analysis
+from ftla_core.timescales.phases import Phase, by_merit, lasting_phases
+from ftla_core.timescales.timeline import Timeline
+from ftla_core.timescales.words import describe_phase
 
 STAGE = "Looking for what to try next"
 SEARCH_SECONDS = 10.0
 TRIAL_POINTS, MANIFOLD_TRIAL_POINTS = 400, 81
 STARTS = 3
-TRIED_SPLITS = 2
+TRIED_SPLITS = TRIED_PHASES = 2
 MAX_NAMED_STATES = 3
+MAX_TOTALS_TEXT = 80
+# Scales that differ from the present ones by less than this change little.
+UNLIKE_SCALES = 3.0
 # A new domain starts from automatic settings, as the old ones were chosen for another region.
 AFRESH: Mapping[str, Any] = {
     "diagnosis": dict.fromkeys(("t_bar", "split", "t_s", "t_c", "alpha", "beta")),
     "manifold": {"independent": None, "at": None},
 }
+NO_REGION: Mapping[str, None] = dict.fromkeys(("box", "sobol", "points", "orbit", "on_manifold"))
 
 
 @dataclass(frozen=True)
@@ -57,41 +62,50 @@ def remedies_for(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
     own = diagnose(analysis.diagnosis.evidence, Markers())
     monitor = monitor.limited(SEARCH_SECONDS, STAGE)
     is_plain = own.evidence.domain.tracks is None
-    # Orbits that escape cut an automatic T̄ short, and a yes then means little.
-    is_cut_short = own.evidence.t_bar_was_chosen and (own.time_constants or 0) < FEW_TIME_CONSTANTS
+    is_poor = _strength(own) <= Strength.WEAK
     with contextlib.suppress(TimeoutError):
-        if not own.two_timescale or (own.least_angle or 0) < NARROW_ANGLE_DEGREES:
+        if is_poor or (own.least_angle or 0) < NARROW_ANGLE_DEGREES:
             yield from _scales(analysis, own, monitor)
-        if is_plain and (not own.two_timescale or is_cut_short):
-            yield from _slow_stretch(analysis, own, monitor)
-            yield from _on_manifold(analysis, own, monitor)
+        if is_poor:
+            yield from _phase(analysis, own, monitor)
+            yield from _on_manifold(analysis, own, monitor) if is_plain else ()
         if not own.two_timescale and len(analysis.system.states) > 1:
             yield from _smaller_domain(analysis, monitor) if is_plain else ()
             yield from _given_split(analysis, own)
         yield from _level_set(analysis, monitor)
 
 
-def _trial(analysis: Analysis, changes: Mapping[str, Any], monitor: Monitor) -> Diagnosis | None:
+def at_phase(timeline: Timeline, phase: Phase) -> dict[str, Any]:
+    """The changes that make it the domain. The start is given in full: a region may have set it."""
+    place = {"time": float(f"{(phase.start + phase.end) / 2:.6g}")}
+    counts = {"stable": phase.stable, "unstable": phase.unstable}
+    return {
+        **AFRESH,
+        "initial": dict(zip(timeline.states, timeline.orbit[0].tolist(), strict=True)),
+        "timeline": {"phase": place | counts},
+        "domain": NO_REGION,
+    }
+
+
+def _strength(diagnosis: Diagnosis | None) -> Strength:
+    return Strength[diagnosis.strength.upper()] if diagnosis else Strength.NONE
+
+
+def _trial(
+    analysis: Analysis,
+    changes: Mapping[str, Any],
+    monitor: Monitor,
+    timeline: Timeline | None = None,
+) -> Diagnosis | None:
     """The verdict after the changes, on fewer points, if it is yes."""
     study = analysis.study.with_changes(**changes)
     most = MANIFOLD_TRIAL_POINTS if study.domain.on_manifold else TRIAL_POINTS
+    study = study.with_changes(domain=dict(thinned(study.domain, most)))
     try:
-        problem = whole_problem(
-            study.with_changes(domain=dict(thinned(study.domain, most))), monitor
-        )
+        found = diagnose(evidence_of(study, timeline, monitor.apart())[1], Markers())
     except InputError:
         return None
-    samples = study.diagnosis.samples
-    evidence = gather_evidence(
-        problem.flow, problem.domain, None, (0, 0), samples, problem.split, monitor
-    )
-    found = diagnose(evidence, Markers())
     return found if found.two_timescale else None
-
-
-def _improves(found: Diagnosis | None, own: Diagnosis) -> bool:
-    enough = 2 * (own.time_constants or 0) * own.two_timescale
-    return found is not None and (found.time_constants or 0) > enough
 
 
 def _level_set(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
@@ -102,55 +116,68 @@ def _level_set(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
     if changes := monitor.run(STAGE, work):
         changes["domain"]["on_manifold"] = None
         totals = zip(analysis.diagnosis.conserved, changes["parameters"].values(), strict=True)
+        fixed = listed(f"{law} = {total:.4g}" for law, total in totals)
+        fixed = "each held at its value" if len(fixed) > MAX_TOTALS_TEXT else fixed
         yield Remedy(
             "A conserved total counts as a slow direction, though nothing moves along it. With "
-            f"{listed(f'{law} = {total:.4g}' for law, total in totals)}, only true modes remain.",
+            f"{fixed}, only true modes remain.",
             "Analyse on this level set",
             {**AFRESH, "manifold": {**AFRESH["manifold"], "exact": None}, **changes},
         )
 
 
 def _scales(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
-    sizes = suggested_scale(analysis.spectra.points)
-    if not are_unlike(sizes / analysis.spectra.flow.scale):
+    """Where the user's scales or T̄ kept the program from trying the balanced metric itself."""
+    if "scale" in own.chosen:
+        return
+    sizes = monitor.run(STAGE, partial(suggested_scale, analysis.system, analysis.spectra.points))
+    factors = sizes / analysis.spectra.flow.scale
+    if factors.max() < UNLIKE_SCALES * factors.min():
         return
     scale = dict(zip(analysis.system.states, sizes.tolist(), strict=True))
     changes = {"diagnosis": AFRESH["diagnosis"], "domain": {"scale": scale}}
     if analysis.study.domain.on_manifold:
         changes["diagnosis"] = {**changes["diagnosis"], "split": analysis.study.diagnosis.split}
-    found = _trial(analysis, changes, monitor)
-    before = (own.least_angle or 0) * own.two_timescale
-    if found and (found.least_angle or 0) > before:
+    found = _trial(analysis, changes, monitor, analysis.timeline)
+    before = _strength(own), (own.least_angle or 0) * own.two_timescale * UNLIKE_SCALES
+    if found and (_strength(found), found.least_angle or 0) > before:
         yield Remedy(
-            "With each state measured by its own size, the domain has two timescales, and the "
-            f"subspaces stand at least {found.least_angle:.2g}° apart.",
+            f"In the balanced metric, which no unit affects, there are two timescales "
+            f"({found.strength}), and the subspaces stand at least {found.least_angle:.2g}° apart.",
             "Scale the states",
             changes,
         )
 
 
-def _slow_stretch(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
-    study, states, points = analysis.study, analysis.system.states, analysis.spectra.points
-    starts = points[spread_indices(len(points), STARTS)]
-    if study.initial:
-        starts = np.vstack([start_of(study, analysis.system), starts])
-    stretches = slow_stretches(analysis.spectra.flow, starts, monitor)
-    while stretch := monitor.run(STAGE, partial(next, stretches, None)):
-        orbit = [stretch.first, stretch.last, STRETCH_POINTS]
-        changes = {
-            **AFRESH,
-            "initial": dict(zip(states, stretch.start.tolist(), strict=True)),
-            "domain": {"box": None, "sobol": None, "points": None, "orbit": orbit},
-        }
-        if (found := _trial(analysis, changes, monitor)) and _improves(found, own):
-            reached = found.evidence.domain.points
-            spans = _spans(analysis, reached.min(axis=0), reached.max(axis=0))
-            yield Remedy(
-                f"An orbit from here settles on a slow stretch with two timescales: {spans}.",
-                "Go to the slow stretch",
-                changes,
-            )
-            return
+def _phase(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
+    for timeline in _timelines(analysis, monitor):
+        phases = by_merit(timeline.phases, timeline.until)
+        # The program has already tried the lasting phases of its own domain.
+        if analysis.study.domain.is_phase and analysis.study.timeline.phase is None:
+            phases = phases[len(lasting_phases(timeline.phases, timeline.until)) :]
+        for phase in phases[:TRIED_PHASES]:
+            changes = at_phase(timeline, phase)
+            if _strength(_trial(analysis, changes, monitor, timeline)) > _strength(own):
+                origin = name_state(own.evidence, timeline.orbit[0])
+                origin = "the start" if timeline is analysis.timeline else origin
+                yield Remedy(
+                    f"The orbit from {origin} has a phase with two timescales. "
+                    + describe_phase(phase, timeline.until),
+                    "Go to this phase",
+                    changes,
+                )
+                return
+
+
+def _timelines(analysis: Analysis, monitor: Monitor) -> Iterator[Timeline]:
+    """Of the study's own start, and then of a few points of its region."""
+    study, points = analysis.study, analysis.spectra.points
+    if analysis.timeline:
+        yield analysis.timeline
+    for point in () if study.domain.is_on_orbit else points[spread_indices(len(points), STARTS)]:
+        start = dict(zip(analysis.system.states, point.tolist(), strict=True))
+        with contextlib.suppress(InputError):
+            yield timeline_of(study.with_changes(initial=start), monitor.apart())
 
 
 def _on_manifold(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
@@ -163,7 +190,7 @@ def _on_manifold(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterat
         diagnosis = {**AFRESH["diagnosis"], "split": list(split)}
         changes = {"diagnosis": diagnosis, "domain": {"on_manifold": True}}
         changes |= {} if split == own.split else {"manifold": AFRESH["manifold"]}
-        if _improves(_trial(analysis, changes, monitor), own):
+        if _strength(_trial(analysis, changes, monitor)) > _strength(own):
             yield Remedy(
                 f"On the manifold itself no orbit escapes, and it has two timescales "
                 f"({split.describe()}).",

@@ -18,10 +18,12 @@ from ftla_core.pipeline import (
     diagnose_study,
     judge,
     representative_points,
+    wanted_timeline,
     wants_manifold,
     with_manifold,
 )
 from ftla_core.results.remedies import Remedy, remedies_for
+from ftla_core.timescales.timeline import Timeline
 
 # More curves than this slow a repaint and add nothing to the envelopes.
 MAX_DRAWN_CURVES = 320
@@ -46,16 +48,20 @@ class Results:
         return self.analysis.manifold is not None or not wants_manifold(self.analysis.diagnosis)
 
 
-def compute(study: Study, earlier: Results | None, monitor: Monitor) -> Iterator[Results]:
-    """The verdict, then the manifold. The spectra of `earlier` results are used again."""
+def compute(
+    study: Study, earlier: Results | None, monitor: Monitor, timeline: Timeline | None = None
+) -> Iterator[Results]:
+    """The verdict, then the manifold. A known timeline and `earlier` spectra are used again."""
     ensure_kernels(monitor)
     start = time.perf_counter()
+    timeline = timeline or wanted_timeline(study, monitor)
     if earlier:
         evidence = earlier.analysis.diagnosis.evidence
-        problem = replace(problem_of(study), domain=evidence.domain)
-        analysis = judge(study, problem, evidence, monitor)
+        phase = earlier.analysis.phase if timeline is earlier.analysis.timeline else None
+        problem = replace(problem_of(study), domain=evidence.domain, phase=phase)
+        analysis = judge(study, timeline, problem, evidence, monitor)
     else:
-        analysis = diagnose_study(study, monitor)
+        analysis = diagnose_study(study, timeline, monitor)
     drawn = _drawn_points(analysis.diagnosis.evidence)
     results = Results(
         analysis=analysis,

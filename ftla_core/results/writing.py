@@ -15,6 +15,7 @@ from ftla_core.files.study import Study
 from ftla_core.flow.status import OrbitStatus
 from ftla_core.manifold.manifold import Manifold
 from ftla_core.results.results import Results
+from ftla_core.results.timeline_arrays import timeline_tree
 from ftla_core.sweep import FIGURES, Sweep
 
 RESULTS_FORMAT = 1
@@ -22,8 +23,8 @@ RESULTS_FORMAT = 1
 # The names are spelt out, so that renaming an attribute cannot change the file in silence.
 _ENVELOPE = "low high low_point high_point"
 _DIAGNOSIS = (
-    "two_timescale reason warnings split fast_states t_bar t_s t_c alpha beta gap sigma nu "
-    "time_constants least_angle"
+    "two_timescale strength reason scope warnings split fast_states t_bar t_s t_c alpha beta gap "
+    "sigma nu time_constants least_angle"
 )
 _MANIFOLD = (
     "label kind method independent suggested_independent points t_forward t_backward error "
@@ -42,16 +43,20 @@ def tree_of(study: Study, results: Results | None) -> dict[str, Any]:
     if results is None:
         return {"study": study.to_toml()}
     analysis, evidence = results.analysis, results.analysis.diagnosis.evidence
+    timeline = analysis.timeline
     return {
         "study": study.to_toml(),
         "analysed_study": None if analysis.study == study else analysis.study.to_toml(),
         "states": analysis.system.states,
+        "timeline": timeline and timeline_tree(timeline),
+        "phase": timeline.phases.index(analysis.phase) if timeline and analysis.phase else None,
         "spectra": _spectra(analysis.spectra),
         "diagnosis": _picked(analysis.diagnosis, _DIAGNOSIS),
         "evidence": _picked(evidence, "noise divergence_error greatest_growth laws"),
         "tracks": _picked(evidence.domain.tracks, "knots spans origins"),
         "chosen_scale": evidence.domain.scale if evidence.domain.scale_was_chosen else None,
         "left_out": evidence.domain.left_out or None,
+        "escapes": evidence.domain.escapes or None,
         "splittings": {str(k): _survey(s) for k, s in enumerate(evidence.surveys.values())},
         "curves": _picked(analysis.curves, _CURVES),
         "convergence": analysis.convergence and dict(analysis.convergence.distances),

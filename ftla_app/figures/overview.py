@@ -1,0 +1,198 @@
+"""The timeline: the simulation above the ladder of time constants, on one time axis."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_app.colours import GAP, Theme
+from ftla_app.figures.axis import Axis
+from ftla_app.figures.orbits import look_of
+from ftla_app.figures.plot import GROUP_DASHES, Curves, Dashes, Layer, Note, Plot, Ribbon, Rule
+from ftla_app.figures.table import Column, Table
+from ftla_core import Timeline
+from ftla_core.arrays import Flags, Floats
+from ftla_core.model.declarations import CLOCK
+from ftla_core.timescales.phases import Phase, by_merit
+from ftla_core.timescales.words import count_modes, name_states
+
+MOST_NAMED_CURVES = 8
+# Time is on a log axis if half of all motion is over within this share of the span.
+CROWDED_SHARE = 0.02
+# A log axis begins where the states have done this share of their motion.
+FIRST_MOTION, LEAST_DECADES, MOST_DECADES = 0.01, 2, 14
+# The ladder ends at this many spans. Slower modes do nothing in the time simulated.
+CEILING = 30.0
+MOST_BANDS = 120
+# About this many characters fit across a plot, and this many lines of text up it.
+CHARACTERS, LINES = 70, 13
+
+
+class BandShape(NamedTuple):
+    places: Floats  # (moments,) along the time axis
+    low: Floats  # log10 of the longest fast time constant
+    high: Floats  # and of the shortest slow one
+
+    def holds(self, x: float, y: float) -> bool:
+        low, high = (np.interp(x, self.places, edge) for edge in (self.low, self.high))
+        return bool(self.places[0] <= x <= self.places[-1] and low <= y <= high)
+
+
+def _motion(timeline: Timeline) -> Floats:
+    """(samples,): the share of the states' whole travel that is done, each in its own range."""
+    ranges = np.ptp(timeline.orbit, axis=0)
+    moves = np.abs(np.diff(timeline.orbit, axis=0)) / np.where(ranges > 0, ranges, 1.0)
+    travel = np.append(0, np.cumsum(moves.sum(axis=1)))
+    return np.asarray(travel / travel[-1] if travel[-1] else timeline.times / timeline.until)
+
+
+def suits_log_time(timeline: Timeline) -> bool:
+    halfway = np.interp(0.5, _motion(timeline), timeline.times)
+    return bool(halfway < CROWDED_SHARE * timeline.until)
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    timeline: Timeline
+    is_log: bool
+
+    @cached_property
+    def time_axis(self) -> Axis:
+        until = self.timeline.until
+        if not self.is_log:
+            return Axis("Time t", 0.0, until)
+        first = np.interp(FIRST_MOTION, _motion(self.timeline), self.timeline.times)
+        first = np.clip(first, until / 10**MOST_DECADES, until / 10**LEAST_DECADES)
+        return Axis("Time t", float(np.log10(first)), float(np.log10(until)), is_log=True)
+
+    def places(self, times: Floats | float) -> Floats:
+        if not self.is_log:
+            return np.asarray(times, float)
+        return np.asarray(np.log10(np.maximum(times, 10 ** (self.time_axis.low - 1))))
+
+    def time_at(self, place: float) -> float:
+        place = min(max(place, self.time_axis.low), self.time_axis.high)
+        return float(10**place if self.is_log else place)
+
+    @cached_property
+    def bands(self) -> dict[Phase, BandShape]:
+        """The most telling first."""
+        timeline, shapes = self.timeline, {}
+        for phase in by_merit(timeline.phases, timeline.until)[:MOST_BANDS]:
+            rows = [(t, gap.fast_rate, gap.ratio) for t, gap in phase.gaps_in(timeline.moments)]
+            times, rates, ratios = np.reshape(rows, (-1, 3)).T
+            if len(times):
+                shapes[phase] = BandShape(
+                    self.places(times), *np.log10([1 / rates, ratios / rates])
+                )
+        return shapes
+
+    def phase_at(self, x: float, y: float) -> Phase | None:
+        """The one whose band holds this place of the ladder."""
+        return next((phase for phase, band in self.bands.items() if band.holds(x, y)), None)
+
+    def plots(self, theme: Theme, chosen: Phase | None, state: int | None = None) -> list[Plot]:
+        """With no `state`, all of them, each over its peak."""
+        return [self._simulation(theme, chosen, state), self._ladder(theme, chosen)]
+
+    def _simulation(self, theme: Theme, chosen: Phase | None, state: int | None) -> Plot:
+        timeline, names = self.timeline, self.timeline.states
+        times, values, title = self.places(timeline.times), timeline.orbit.T, "State / its peak"
+        shown = [k for k, name in enumerate(names) if name != CLOCK] if state is None else [state]
+        if len(shown) == 1:
+            title = names[shown[0]]
+        else:
+            peaks = np.abs(values).max(axis=1, keepdims=True)
+            values = values / np.where(peaks > 0, peaks, 1.0)
+        y, layers = Axis.around(title, values[shown]), list[Layer]()
+        if chosen:
+            ends, heights = self.places(np.array([chosen.start, chosen.end])), np.ones(2)
+            layers.append(Ribbon(ends, y.low * heights, y.high * heights, colour=GAP, opacity=0.13))
+        if len(shown) <= MOST_NAMED_CURVES:
+            for k in shown:
+                dashes, colour = look_of(theme, k)
+                label = names[k] * (len(shown) > 1)
+                layers.append(Curves(times, values[[k]], 2, dashes, colour=colour, label=label))
+        else:
+            fast = [k for k in shown if chosen and names[k] in chosen.states]
+            others = [k for k in shown if k not in fast]
+            for group, rows, label in ((1, others, "other states"), (0, fast, "fast states")):
+                # A row of times for each curve, so that the early ones are not thinned away.
+                curves = np.broadcast_to(times, values[rows].shape), values[rows]
+                dashes, colour, label = GROUP_DASHES[group], theme.groups[group], label * bool(fast)
+                layers += [Curves(*curves, 1, dashes, colour=colour, label=label)] * bool(rows)
+        return Plot(replace(self.time_axis, name=""), y, layers)
+
+    def _ladder(self, theme: Theme, chosen: Phase | None) -> Plot:
+        timeline, span = self.timeline, float(np.log10(self.timeline.until))
+        times = self.places(np.array([moment.time for moment in timeline.moments]))
+        rates = np.array([moment.rates for moment in timeline.moments]).T
+        ceiling = span + np.log10(CEILING)
+        logs = -np.log10(np.maximum(np.abs(rates), 10 ** -(ceiling + 1)))
+        y = Axis.of_logs("Time constant", np.append(np.minimum(logs, ceiling), span))
+        y = replace(y, high=max(y.high, span + (y.high - y.low) / LINES * 1.5))
+        layers: list[Layer] = [
+            Ribbon(*band, colour=GAP, opacity=0.55 if phase is chosen else 0.2)
+            for phase, band in self.bands.items()
+        ]
+        layers.append(Rule(span, False, 1, "dotted", colour=theme.muted))
+        layers.append(Note(self.time_axis.high, span, "time simulated", (1, 1), colour=theme.muted))
+        kinds: list[tuple[Flags, Dashes, str]]
+        kinds = [(rates <= 0, "solid", "decaying mode"), (rates > 0, "dashed", "growing mode")]
+        for is_kind, dashes, label in kinds:
+            if (is_kind & (logs < y.high)).any():
+                curves = np.broadcast_to(times, logs.shape), np.where(is_kind, logs, np.nan)
+                layers.append(Curves(*curves, 1, dashes, colour=theme.text, label=label))
+        layers += self._labels(theme, y)
+        return Plot(self.time_axis, y, layers, is_below=True)
+
+    def _labels(self, theme: Theme, y: Axis) -> Iterator[Note]:
+        """On each band that has room, and clear of the labels of more telling ones."""
+        x, taken = self.time_axis, list[tuple[float, float, float]]()
+        for phase, band in self.bands.items():
+            first, last = np.clip(band.places[[0, -1]], x.low, x.high)
+            room, middle = CHARACTERS * (last - first) / (x.high - x.low), (first + last) / 2
+            height = np.interp(middle, band.places, band.low + band.high) / 2
+            texts = [f"{count_modes(phase)}: {name_states(phase, most)}" for most in (6, 4, 2, 1)]
+            if not (text := next((t for t in (*texts, count_modes(phase)) if len(t) <= room), "")):
+                continue
+            across, up = CHARACTERS * middle / (x.high - x.low), LINES * height / (y.high - y.low)
+            if all(abs(up - b) > 1 or abs(across - a) > (len(text) + w) / 2 for a, b, w in taken):
+                taken.append((across, up, len(text)))
+                yield Note(middle, float(height), text, (0.5, 0.5), True, colour=theme.text)
+
+
+def phase_table(timeline: Timeline) -> Table:
+    phases = by_merit(timeline.phases, timeline.until)
+
+    def numbers(heading: str, values: list[float]) -> Column:
+        return Column(heading, np.array(values, float), ".4g")
+
+    return Table(
+        "phases",
+        [
+            numbers("From", [phase.start for phase in phases]),
+            numbers("To", [phase.end for phase in phases]),
+            Column("Modes", [count_modes(phase) for phase in phases]),
+            numbers("Time constant", [1 / phase.fast_rate for phase in phases]),
+            numbers("Ratio", [phase.ratio for phase in phases]),
+            Column("Fast states", [name_states(phase, len(phase.states)) for phase in phases]),
+        ],
+    )
+
+
+def timeline_table(timeline: Timeline) -> Table:
+    """A row for each moment, with its state and its rates."""
+    times = np.array([moment.time for moment in timeline.moments])
+    states = zip(timeline.states, timeline.orbit.T, strict=True)
+    rates = np.array([moment.rates for moment in timeline.moments]).T
+    return Table(
+        "timeline",
+        [
+            Column("Time", times),
+            *(Column(name, np.interp(times, timeline.times, values)) for name, values in states),
+            *(Column(f"rate {k}", each) for k, each in enumerate(rates, start=1)),
+        ],
+    )

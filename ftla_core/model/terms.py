@@ -1,0 +1,111 @@
+"""The field as S r(x): a constant matrix S, and terms r that are products of powers of factors.
+
+Sums are multiplied out, and terms that differ by a constant factor are one. A factor is a state,
+or anything that cannot be multiplied out, such as a function's value or a denominator. The weights
+have 60 digits, so that a slow term survives beside a fast one.
+"""
+
+import decimal
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import TypeAlias, TypeVar
+
+from ftla_core.model.graph import FOLD
+from ftla_core.model.operations import Op, operand_count
+from ftla_core.model.system import System
+
+Term: TypeAlias = frozenset[tuple[int, int]]  # (the register of a factor, its power)
+Sum: TypeAlias = dict[Term, Decimal]
+Key = TypeVar("Key")
+
+PRECISE = decimal.Context(prec=60, traps=[])
+# Typed constants are rounded to doubles, so weights that agree this well cancel.
+CANCELLATION = Decimal("1e-14")
+MAX_PRODUCT_TERMS = 64
+_ONE: Term = frozenset()
+
+
+def term_matrix(system: System) -> list[Sum]:
+    """S by rows: for each state, the weight of each term in its rate."""
+    tape, n = system.tape, len(system.states)
+    numbers = [0.0] * n + [*system.parameters.values()]
+    numbers += tape.constants[len(numbers) :].tolist()
+    sums = {register: _constant(value) for register, value in enumerate(numbers)}
+    sums |= {state: _factor(state) for state in range(n)}
+    instructions = [*tape.setup.tolist(), *tape.code.tolist()]
+    needed = set(tape.outputs.tolist())
+    for op, result, *operands in reversed(instructions):
+        if result in needed:
+            needed.update(operands[: operand_count(op)])
+    with decimal.localcontext(PRECISE):
+        for op, result, *operands in instructions:
+            if result in needed:
+                found = _expanded(Op(op), operands[: operand_count(op)], sums)
+                sums[result] = _factor(result) if found is None else found
+    return [sums[register] for register in tape.outputs.tolist()]
+
+
+def added(first: dict[Key, Decimal], more: Iterable[tuple[Key, Decimal]]) -> dict[Key, Decimal]:
+    """A sparse sum, without the entries that cancel."""
+    total = dict(first)
+    for key, weight in more:
+        total[key] = total.get(key, 0) + weight
+        if abs(total[key]) <= CANCELLATION * abs(weight):
+            del total[key]
+    return total
+
+
+def _constant(value: float) -> Sum:
+    return {_ONE: Decimal(value)} if value else {}
+
+
+def _factor(register: int, power: int = 1) -> Sum:
+    return {frozenset({(register, power)}): Decimal(1)}
+
+
+def _is_constant(value: Sum) -> bool:
+    return value.keys() <= {_ONE}
+
+
+def _expanded(op: Op, registers: list[int], sums: dict[int, Sum]) -> Sum | None:
+    """None where the result is a factor of its own."""
+    first, *others = operands = [sums[register] for register in registers]
+    if op is Op.ADD:
+        return added(first, others[0].items())
+    if op in (Op.SUBTRACT, Op.NEGATE):
+        negated = ((term, -weight) for term, weight in operands[-1].items())
+        return added(first if others else {}, negated)
+    if op is Op.DIVIDE:
+        return _product(first, _reciprocal(others[0], registers[1])) if others[0] else None
+    if op is Op.MULTIPLY:
+        return _product(first, others[0])
+    if op is Op.SELECT and _is_constant(first):
+        return others[0] if first else others[1]
+    if not all(map(_is_constant, operands)):
+        return None
+    try:
+        return _constant(float(FOLD[op](*(float(each.get(_ONE, 0)) for each in operands))))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _reciprocal(value: Sum, register: int) -> Sum:
+    if len(value) > 1:
+        return _factor(register, -1)
+    ((term, weight),) = value.items()
+    return {frozenset((factor, -power) for factor, power in term): 1 / weight}
+
+
+def _product(first: Sum, second: Sum) -> Sum | None:
+    if min(len(first), len(second)) > 1 and len(first) * len(second) > MAX_PRODUCT_TERMS:
+        return None
+    return added({}, ((_times(a, b), u * v) for a, u in first.items() for b, v in second.items()))
+
+
+def _times(first: Term, second: Term) -> Term:
+    if not (first and second):
+        return first or second
+    powers = dict(first)
+    for factor, power in second:
+        powers[factor] = powers.get(factor, 0) + power
+    return frozenset(pair for pair in powers.items() if pair[1])

@@ -1,0 +1,1 @@
+"""What is fast, and when: finite-time rates along one simulation, their gaps, and the phases."""

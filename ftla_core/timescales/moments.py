@@ -1,0 +1,151 @@
+"""The ladder of rates at a time, its gaps, and which states the fast modes point at.
+
+Each cluster of rates has its own window, fastest first. What a window sees of the slower modes
+proposes the next one. Eigenvalues propose only the first, and decide nothing.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ftla_core.arrays import Flags, Floats, Integers, finite_rows, freeze
+from ftla_core.timescales.tangent import Tangent
+from ftla_core.timescales.windows import RESOLVED_TIME_CONSTANTS, Windows, measure
+
+WINDOW_TIME_CONSTANTS = 20.0
+# A mode needs no longer window than one of this many of its time constants.
+ENOUGH_TIME_CONSTANTS = 6.0
+LEAST_RATIO = 3.0
+# A window that finds a rate this far, by ratio, from the one that proposed it has reached into
+# another regime, and says nothing of its own time.
+STEADY_RATIO = 3.0
+SHORTENING, MAX_ROUNDS = 8.0, 24
+# Of the time itself: a shorter window's ends would be lost in rounding.
+SHORTEST_WINDOW = 2.0**-46
+
+
+@dataclass(frozen=True, eq=False)
+class Gap:
+    stable: int  # fast modes
+    unstable: int
+    fast_rate: float  # the least size of a fast rate
+    slow_rate: float  # the greatest size of a slow one
+    ratio: float  # fast_rate / max(slow_rate, 1/span)
+    pointer: Floats = field(repr=False)  # (n,): each state's share in the fast modes
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    time: float
+    rates: Floats = field(repr=False)  # (n - totals,), ascending; NaN where they are undefined
+    gaps: tuple[Gap, ...]
+
+
+def moments_at(tangent: Tangent, times: Floats) -> list[Moment]:
+    """At times (k,) of the orbit."""
+    ladders = _Ladders(tangent, times / tangent.span)
+    for _ in range(MAX_ROUNDS):
+        if not ladders.climb():
+            break
+    return [ladders.moment(row, time) for row, time in enumerate(times.tolist())]
+
+
+def _power_of_two(lengths: Floats) -> Floats:
+    return np.asarray(2.0 ** np.round(np.log2(lengths)).clip(max=0))
+
+
+class _Ladders:
+    """Times and rates are in units of the span."""
+
+    def __init__(self, tangent: Tangent, times: Floats) -> None:
+        self._tangent, self._times = tangent, times
+        jacobians, shape = tangent.jacobians(times), (len(times), tangent.modes)
+        self._rates, self._is_open = np.full(shape, np.nan), np.ones(shape, bool)
+        self._active = np.flatnonzero(finite_rows(jacobians) & (tangent.modes > 0))
+        self._proposed, self._accepted = np.ones(len(times)), np.zeros(len(times))
+        eigenvalues = np.linalg.eigvals(jacobians[self._active])
+        self._proposed[self._active] = np.abs(eigenvalues).max(axis=1, initial=1.0)
+        self._lengths = _power_of_two(WINDOW_TIME_CONSTANTS / self._proposed)
+        self._pointers: list[dict[tuple[int, int], Floats]] = [{} for _ in times]
+
+    def climb(self) -> bool:
+        """Measure each time's next window. False if none was left."""
+        if not len(rows := self._active):
+            return False
+        times, is_open = self._times[rows], self._is_open[rows]
+        lengths = np.maximum(self._lengths[rows], _power_of_two(SHORTEST_WINDOW * times + 1e-300))
+        found = measure(self._tangent, times, lengths)
+        leading = np.where(is_open, np.abs(found.rates), 0).max(axis=1)
+        is_first, proposed = self._accepted[rows] == 0, self._proposed[rows]
+        holds = leading <= STEADY_RATIO * np.maximum(proposed, RESOLVED_TIME_CONSTANTS)
+        holds &= is_first | (STEADY_RATIO * np.maximum(leading, 1) >= proposed)
+        self._take(rows[holds], lengths[holds], Windows(*(part[holds] for part in found)))
+        again = rows[~holds & is_first]
+        self._lengths[again] /= SHORTENING
+        goes_on = self._is_open[rows].any(axis=1) & np.where(holds, lengths < 1, is_first)
+        self._active = rows[goes_on]
+        return True
+
+    def _take(self, rows: Integers, lengths: Floats, found: Windows) -> None:
+        was_open, sizes = self._is_open[rows], np.abs(found.rates)
+        self._rates[rows] = np.where(was_open, found.rates, self._rates[rows])
+        is_open = was_open & (sizes * lengths[:, None] < ENOUGH_TIME_CONSTANTS)
+        self._is_open[rows], self._accepted[rows] = is_open, lengths
+        self._proposed[rows] = proposed = np.where(is_open, sizes, 1.0).max(axis=1, initial=1.0)
+        self._lengths[rows] = _power_of_two(WINDOW_TIME_CONSTANTS / proposed)
+        resolved = was_open & (sizes * lengths[:, None] >= RESOLVED_TIME_CONSTANTS)
+        whole = self._tangent.whole_jacobians(self._times[rows])
+        for k, row in enumerate(rows.tolist()):
+            frames = found.from_past[k], found.from_future[k]
+            for counts in _gaps_seen(self._rates[row], resolved[k]):
+                self._pointers[row][counts] = _pointer(
+                    whole[k], self._tangent.basis, *frames, *counts
+                )
+
+    def moment(self, row: int, time: float) -> Moment:
+        rates, span, gaps = np.sort(self._rates[row]), self._tangent.span, []
+        for (stable, unstable), pointer in self._pointers[row].items():
+            fast, slow = _bounds(rates, stable, unstable)
+            if (ratio := fast / max(slow, 1.0)) >= LEAST_RATIO and np.isfinite(pointer).all():
+                gaps.append(Gap(stable, unstable, fast / span, slow / span, ratio, pointer))
+        freeze(rates := rates / span, *(gap.pointer for gap in gaps))
+        return Moment(time, rates, tuple(sorted(gaps, key=lambda gap: -gap.fast_rate)))
+
+
+def _bounds(ascending: Floats, stable: int, unstable: int) -> tuple[float, float]:
+    """The least fast rate, negative if one has the wrong sign, and the greatest slow one."""
+    edge = len(ascending) - unstable
+    fast = np.concatenate([-ascending[:stable], ascending[edge:]])
+    return float(fast.min()), float(np.abs(ascending[stable:edge]).max())
+
+
+def _gaps_seen(rates: Floats, resolved: Flags) -> list[tuple[int, int]]:
+    """The counts of fast modes above each step whose least fast mode this window has resolved.
+
+    A step of less than the least ratio counts, as the slow side's own window may yet widen it.
+    """
+    order = np.argsort(-np.abs(rates), kind="stable")
+    sizes, stable = np.abs(rates[order]), np.cumsum(rates[order] < 0)
+    steps = np.flatnonzero(resolved[order[:-1]] & (sizes[:-1] >= LEAST_RATIO**0.5 * sizes[1:]))
+    return [(int(stable[k]), int(k + 1 - stable[k])) for k in steps]
+
+
+def _pointer(
+    jacobian: Floats, basis: Floats, past: Floats, future: Floats, stable: int, unstable: int
+) -> Floats:
+    """(n,): the diagonal of the projector onto the fast subspaces along the slow one.
+
+    The future tells which vectors decay fast, and the past which grow fast. The other frame gives
+    the rows that annul the rest. Those become rows of the whole space on multiplying by Df.
+    """
+    pointer, edge = np.zeros(len(basis)), len(past) - unstable
+    for right, left in ((future[:, :stable], past[:, :stable]), (past[:, edge:], future[:, edge:])):
+        vectors, rows = basis @ right, (basis @ left).T
+        try:
+            if len(past) < len(basis):
+                extended = np.linalg.solve(rows @ jacobian @ rows.T, rows @ jacobian)
+                rows = rows + extended - extended @ basis @ basis.T
+            pointer += np.einsum("ik,ki->i", vectors, np.linalg.solve(rows @ vectors, rows))
+        except np.linalg.LinAlgError:
+            return np.full(len(basis), np.nan)
+    return pointer

@@ -1,0 +1,136 @@
+"""Phases: the intervals over which one gap lasts."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ftla_core.analysis.properties import CLEAR_RATIO, FAST_SHARE
+from ftla_core.arrays import Floats, freeze, runs_of
+from ftla_core.timescales.moments import Gap, Moment
+from ftla_core.timescales.windows import RESOLVED_TIME_CONSTANTS
+
+# The default phase covers at least this share of the span, or recurs to cover that one.
+LASTING_SHARE, RECURRING_SHARE = 0.1, 0.5
+# A combination is named by the states that carry this share of it.
+NAMED_SHARE = 0.75
+# Pointers this close are a tie, which rounding must not break.
+TIE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Phase:
+    """Its rates, ratio and pointer are medians over its time."""
+
+    start: float
+    end: float
+    stable: int  # fast modes
+    unstable: int
+    fast_rate: float
+    slow_rate: float
+    ratio: float
+    least_fast_rate: float
+    least_ratio: float
+    states: tuple[str, ...]  # the fast ones
+    shifts: bool  # some of them are not fast for a good part of the time
+    combination: bool  # no single state is fast, and `states` make up the fast modes together
+    pointer: Floats = field(repr=False)
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return self.stable, self.unstable
+
+    @property
+    def single_states(self) -> tuple[str, ...]:
+        """Those that are fast by themselves."""
+        return () if self.combination else self.states
+
+    def gaps_in(self, moments: Sequence[Moment]) -> list[tuple[float, Gap]]:
+        """(time, gap) at each of the moments that it holds."""
+        return [
+            (moment.time, gap)
+            for moment in moments
+            if self.start <= moment.time <= self.end and (gap := gap_of(moment, self.counts))
+        ]
+
+
+def gap_of(moment: Moment, counts: tuple[int, int]) -> Gap | None:
+    return next((gap for gap in moment.gaps if (gap.stable, gap.unstable) == counts), None)
+
+
+def phases_of(moments: Sequence[Moment], names: Sequence[str]) -> tuple[Phase, ...]:
+    """In order of their starts. A gap that closes before its fast modes can act is no phase."""
+    phases = []
+    for counts in {(gap.stable, gap.unstable) for moment in moments for gap in moment.gaps}:
+        gaps = [gap_of(moment, counts) for moment in moments]
+        for run in runs_of(np.array([gap is not None for gap in gaps])):
+            times = np.array([moments[k].time for k in run])
+            phase = _phase(times, [gap for k in run if (gap := gaps[k])], names)
+            if (phase.end - phase.start) * phase.fast_rate >= RESOLVED_TIME_CONSTANTS * (1 - TIE):
+                phases.append(phase)
+    return tuple(sorted(phases, key=lambda phase: (phase.start, phase.counts)))
+
+
+def by_merit(phases: Sequence[Phase], span: float) -> list[Phase]:
+    """Lasting ones first, clear ones before the rest, then by share of the span × log(ratio)."""
+    lasting = _lasting(phases, span)
+
+    def merit(phase: Phase) -> tuple[bool, bool, float]:
+        # Rounded, so that of the like phases of an oscillation the first is taken.
+        worth = round(math.log((phase.end - phase.start) * math.log(phase.ratio) / span), 2)
+        return phase in lasting, phase.ratio >= CLEAR_RATIO, worth
+
+    return sorted(phases, key=merit, reverse=True)
+
+
+def lasting_phases(phases: Sequence[Phase], span: float) -> list[Phase]:
+    """The candidates for the default, best first."""
+    return by_merit(phases, span)[: len(_lasting(phases, span))]
+
+
+def _lasting(phases: Sequence[Phase], span: float) -> set[Phase]:
+    covered: dict[tuple[int, int], float] = defaultdict(float)
+    for phase in phases:
+        covered[phase.counts] += (phase.end - phase.start) / span
+    return {
+        phase
+        for phase in phases
+        if phase.end - phase.start >= LASTING_SHARE * span
+        or covered[phase.counts] >= RECURRING_SHARE
+    }
+
+
+def _phase(times: Floats, gaps: list[Gap], names: Sequence[str]) -> Phase:
+    weights = np.diff(np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]]))
+
+    def median(name: str) -> Floats:
+        values = np.array([getattr(gap, name) for gap in gaps]).reshape(len(gaps), -1)
+        order = np.argsort(values, axis=0)
+        middle = (np.cumsum(weights[order], axis=0) >= weights.sum() / 2).argmax(axis=0)
+        return np.asarray(np.take_along_axis(values, order, axis=0)[middle, range(len(middle))])
+
+    freeze(pointer := median("pointer"))
+    is_fast = pointer >= FAST_SHARE - TIE
+    if combination := not is_fast.any():
+        descending = np.sort(pointer)[::-1]
+        enough = np.cumsum(descending) >= NAMED_SHARE * pointer.sum()
+        is_fast = pointer >= descending[enough.argmax()] - TIE
+    shares = np.array([gap.pointer for gap in gaps])[:, is_fast]
+    slow_times = weights @ (shares < pointer[is_fast] / 2 - TIE)
+    return Phase(
+        float(times[0]),
+        float(times[-1]),
+        gaps[0].stable,
+        gaps[0].unstable,
+        fast_rate=median("fast_rate").item(),
+        slow_rate=median("slow_rate").item(),
+        ratio=median("ratio").item(),
+        least_fast_rate=min(gap.fast_rate for gap in gaps),
+        least_ratio=min(gap.ratio for gap in gaps),
+        shifts=bool((slow_times > LASTING_SHARE * weights.sum()).any()),
+        states=tuple(name for name, fast in zip(names, is_fast, strict=True) if fast),
+        combination=combination,
+        pointer=pointer,
+    )

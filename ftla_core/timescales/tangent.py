@@ -1,0 +1,53 @@
+"""The tangent dynamics along a simulation: in the balanced metric, without the conserved totals."""
+
+import numpy as np
+
+from ftla_core.analysis.metric import balanced_scale
+from ftla_core.arrays import Floats
+from ftla_core.flow.field import Field
+from ftla_core.flow.simulation import Simulation
+from ftla_core.flow.step_matrices import StepMatrices
+from ftla_core.model.system import System
+from ftla_core.monitor import Monitor
+
+METRIC_SAMPLES = 64
+STEP_TOLERANCE = 0.01
+MOST_STEPS = 150_000
+
+
+class Tangent:
+    """Times are in units of the orbit's span, and so are rates."""
+
+    def __init__(self, system: System, orbit: Simulation, laws: Floats, monitor: Monitor) -> None:
+        self.orbit, self.span = orbit, float(orbit.times[-1])
+        even = np.linspace(0, self.span, METRIC_SAMPLES)
+        points = orbit.at(np.concatenate([even, orbit.spread_times(METRIC_SAMPLES)]))
+        self._flow = Field(system, balanced_scale(system, points, 1 / self.span))
+        self.basis = _level_set_basis(laws * self._flow.scale)
+        self.modes = self.basis.shape[1]
+        knots = orbit.times / self.span
+        self.steps = StepMatrices(self.jacobians, knots, STEP_TOLERANCE, MOST_STEPS, monitor)
+
+    def whole_jacobians(self, times: Floats) -> Floats:
+        """(k, n, n)."""
+        states = self.orbit.at(times * self.span) / self._flow.scale
+        return self._flow.evaluate(states)[1] * self.span
+
+    def jacobians(self, times: Floats) -> Floats:
+        """(k, modes, modes): within the totals' level set, which the flow never leaves."""
+        whole = self.whole_jacobians(times)
+        return whole if self.modes == len(self.basis) else self.basis.T @ whole @ self.basis
+
+
+def _level_set_basis(laws: Floats) -> Floats:
+    """Orthonormal columns (n, n - laws). A state that is in no total keeps its own."""
+    from scipy.linalg import qr
+
+    bound = np.flatnonzero(laws.any(axis=0))
+    basis = np.eye(laws.shape[1])
+    if len(laws):
+        # Largest rows first and pivoted columns, which is accurate however the rows are graded.
+        normals = (laws / np.abs(laws).max(axis=1, keepdims=True)).T
+        bound = bound[np.argsort(-np.abs(normals[bound]).max(axis=1), kind="stable")]
+        basis[np.ix_(bound, bound)] = qr(normals[bound], pivoting=True)[0]
+    return np.delete(basis, bound[: len(laws)], axis=1)

@@ -1,0 +1,89 @@
+"""Phases in plain words."""
+
+from collections.abc import Sequence
+
+from ftla_core.timescales.moments import Gap
+from ftla_core.timescales.phases import Phase
+
+MAX_NAMED_STATES = 16
+LEAST_POINTER = 0.05
+NOTABLE_CHANGE = 1.5
+
+
+def number(value: float) -> str:
+    """To three digits, with an exponent only where it is shorter."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if 1e3 <= abs(rounded) < 1e6 else f"{rounded:.3g}"
+
+
+def leading(gap: Gap | Phase, states: Sequence[str]) -> list[tuple[str, float]]:
+    """The states that have a part in the fast modes, with their pointers, greatest first."""
+    shares = sorted(zip(states, gap.pointer.tolist(), strict=True), key=lambda each: -each[1])
+    return [(name, share) for name, share in shares if abs(share) >= LEAST_POINTER]
+
+
+def count_modes(phase: Gap | Phase) -> str:
+    """Such as "2 fast" or "2 fast, 1 of them growing"."""
+    if not phase.unstable:
+        return f"{phase.stable} fast"
+    growing = f"{phase.unstable} of them growing" if phase.stable else "growing"
+    return f"{phase.stable + phase.unstable} fast, {growing}"
+
+
+def name_states(phase: Phase, most: int = MAX_NAMED_STATES) -> str:
+    names, more = phase.states[:most], len(phase.states) - most
+    text = ", ".join(names) + f" and {more} more" * (more > 0)
+    return f"a combination of {text}" if phase.combination else text
+
+
+def describe_phase(phase: Phase, until: float) -> str:
+    return f"{typical_figures(phase, until)} {caveat(phase)}".strip()
+
+
+def typical_figures(phase: Phase, until: float) -> str:
+    modes, named = phase.stable + phase.unstable, len(phase.states)
+    is_one = phase.combination or named == 1
+    verb = "settle" if not phase.unstable else "move" if phase.stable else "diverge"
+    if phase.start == 0 and phase.end == until:
+        when = "Throughout"
+    else:
+        end = "the end" if phase.end == until else number(phase.end)
+        when = f"From t = {number(phase.start)} to {end}"
+    count = f" ({modes} fast mode{'s' * (modes > 1)})" * (modes != (1 if is_one else named))
+    times = f"{number(float(f'{phase.ratio:.2g}'))} times"
+    if phase.slow_rate * until < 1:
+        rest = f"The rest takes longer than the time simulated, which is {times} as long"
+    else:
+        rest = f"The rest takes {number(phase.ratio / phase.fast_rate)} or more, {times} as long"
+    return (
+        f"{when}, {name_states(phase)}{count} {verb}{'s' * is_one} with a time constant of "
+        f"{number(1 / phase.fast_rate)}{' or less' * (modes > 1)}. {rest}."
+    )
+
+
+def caveat(phase: Phase) -> str:
+    """Where the phase strays far from its medians."""
+    worst = []
+    if phase.fast_rate > NOTABLE_CHANGE * phase.least_fast_rate:
+        worst.append(f"the time constant rises to {number(1 / phase.least_fast_rate)}")
+    if phase.ratio > NOTABLE_CHANGE * phase.least_ratio:
+        worst.append(f"the ratio falls to {number(phase.least_ratio)}")
+    worst += ["other states are the fast ones"] * phase.shifts
+    listed = " and ".join(filter(None, (", ".join(worst[:-1]), *worst[-1:])))
+    return f"That is typical; at times {listed}." * bool(worst)
+
+
+def phase_table(phases: Sequence[Phase]) -> list[tuple[str, ...]]:
+    """The headings, then a row for each."""
+    rows = [
+        (
+            number(phase.start),
+            number(phase.end),
+            count_modes(phase),
+            number(1 / phase.fast_rate),
+            number(phase.ratio),
+            name_states(phase),
+        )
+        for phase in phases
+    ]
+    return [("from", "to", "modes", "time constant", "ratio", "fast states"), *rows]
