@@ -35,7 +35,7 @@ def diagnosis(case: Case) -> bool:
         last = stage, time.perf_counter()
 
     def diagnose() -> int:
-        analysis = diagnose_study(study, None, Monitor(1, note))
+        analysis = diagnose_study(study, Monitor(1, note))
         note("", 0)
         return len(analysis.diagnosis.evidence.surveys)
 

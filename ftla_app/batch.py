@@ -23,6 +23,7 @@ from ftla_core.journal import Journal
 from ftla_core.monitor import Cluster, Monitor
 from ftla_core.pipeline import with_sweep
 from ftla_core.results.reading import load
+from ftla_core.results.remedies import needs_remedy
 from ftla_core.results.results import Results, advised, compute
 from ftla_core.results.tabulation import Tabulator
 from ftla_core.results.writing import save_results
@@ -56,7 +57,7 @@ def run_batch(path: Path, wanted: Wanted) -> None:
                 *_, results = compute(study, None, monitor)
         results = replace(results, analysis=with_sweep(results.analysis, monitor))
         is_text = not (wanted.as_json or wanted.curves)
-        if is_text and results.analysis.diagnosis.strength in ("none", "weak"):
+        if is_text and needs_remedy(results.analysis.diagnosis):
             monitor.journal = None
             *_, results = results, *advised(results, monitor)
         faults = _write_files(results, wanted, monitor)

@@ -10,7 +10,7 @@ YES, BARELY, NO, UNKNOWN = "yes", "barely", "no", "no verdict"
 
 def verdict(cell: Cell) -> str:
     if cell.two_timescale:
-        return BARELY if (cell.time_constants or 0) < 1 else YES
+        return BARELY if cell.strength == "weak" else YES
     return NO if cell.has_verdict else UNKNOWN
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from ftla_core import InputError, Study, Timeline
+from ftla_core import Study, Timeline
 from ftla_core.analysis.spectra import Glimpse
 from ftla_core.files.computed_domain import has_start, timeline_of
 from ftla_core.files.problem import problem_of
@@ -13,6 +13,7 @@ from ftla_core.flow.warmup import ensure_kernels
 from ftla_core.journal import Journal
 from ftla_core.monitor import Monitor
 from ftla_core.results.results import Results, advised, compute
+from ftla_core.timescales.timeline import NoOrbit
 
 # A run shorter than this shows nothing but its results.
 GLIMPSE_INTERVAL_S = 0.4
@@ -30,9 +31,7 @@ def _simulated(study: Study, monitor: Monitor) -> Simulated:
     problem_of(study)
     try:
         return Simulated(study, timeline_of(study, monitor.apart()))
-    except InputError as error:
-        if study.domain.is_phase:
-            raise
+    except NoOrbit as error:
         return Simulated(study, None, str(error))
 
 

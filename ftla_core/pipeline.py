@@ -14,7 +14,7 @@ from ftla_core.analysis.spectra import Spectra, finite_array
 from ftla_core.analysis.splitting import SplittingSurvey
 from ftla_core.arrays import Integers, spread_indices
 from ftla_core.errors import InputError
-from ftla_core.files.computed_domain import evidence_of, timeline_of
+from ftla_core.files.computed_domain import evidence_of, timeline_of, wanted_timeline
 from ftla_core.files.one_orbit import one_orbit
 from ftla_core.files.problem import Problem, markers_of, problem_of
 from ftla_core.files.schema import is_number
@@ -71,7 +71,7 @@ def analyze(
     """
     _check_is_study("analyze", study)
     monitor = Monitor(threads, progress)
-    analysis = diagnose_study(study, wanted_timeline(study, monitor), monitor)
+    analysis = diagnose_study(study, monitor, wanted_timeline(study, monitor))
     return with_sweep(with_manifold(analysis, monitor), monitor)
 
 
@@ -115,19 +115,8 @@ def _check_is_study(function: str, study: object) -> None:
         raise InputError(f"{function} takes a Study, such as Study.load(path), not {study!r}")
 
 
-def wanted_timeline(study: Study, monitor: Monitor) -> Timeline | None:
-    """None without start values. Beside another domain, a start that has no orbit stops nothing."""
-    problem_of(study)
-    if study.domain.is_phase:
-        return timeline_of(study, monitor)
-    try:
-        return timeline_of(study, monitor.apart()) if study.initial else None
-    except InputError:
-        return None
-
-
-def diagnose_study(study: Study, found: Timeline | None, monitor: Monitor) -> Analysis:
-    """Everything but the manifold and the sweep."""
+def diagnose_study(study: Study, monitor: Monitor, found: Timeline | None = None) -> Analysis:
+    """Everything but the manifold and the sweep. It keeps the timeline that it is given."""
     return judge(study, found, *evidence_of(study, found, monitor), monitor)
 
 

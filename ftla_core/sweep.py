@@ -30,6 +30,7 @@ class Cell:
     values: tuple[float, ...]  # of the swept parameters
     reason: str
     two_timescale: bool = False
+    strength: str = "none"  # empty for a yes from a file that holds no grades
     has_verdict: bool = False  # not if an orbit failed, or the run was refused
     split: Split | None = None
     gap: float | None = None
@@ -136,6 +137,7 @@ def _cell_of(values: tuple[float, ...], diagnosis: Diagnosis) -> Cell:
         values=values,
         reason=diagnosis.reason,
         two_timescale=bool(diagnosis.two_timescale),
+        strength=diagnosis.strength,
         has_verdict=diagnosis.evidence.failures is None,
         split=diagnosis.split,
         **{name: getattr(diagnosis, name) for name in FIGURES},

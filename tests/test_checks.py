@@ -8,7 +8,7 @@ from models import SEVEN, example, linear, rotation, study_of
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from ftla_core.analysis import evidence
+from ftla_core.analysis import choices
 from ftla_core.analysis.cones import ConeMaps, least_slope
 from ftla_core.monitor import Monitor
 from ftla_core.pipeline import diagnose_study
@@ -102,14 +102,14 @@ def test_how_far_the_orbits_go():
 
 
 def test_exponents_that_miss_the_divergence_are_flagged(monkeypatch):
-    study, real = example("davis-skodje"), evidence.compute_spectra
+    study, real = example("davis-skodje"), choices.compute_spectra
     assert diagnosed(study).diagnosis.warnings == ()
 
     def spoilt(*arguments, **options):
         found = real(*arguments, **options)
         return replace(found, summary=replace(found.summary, final=found.summary.final + 1e-4))
 
-    monkeypatch.setattr(evidence, "compute_spectra", spoilt)
+    monkeypatch.setattr(choices, "compute_spectra", spoilt)
     assert "mean divergence" in diagnosed(study).diagnosis.warnings[0]
 
 

@@ -108,9 +108,13 @@ def test_rotation_and_time_unit_leave_the_automatic_verdict_unchanged(seed):
     rng = np.random.default_rng(seed)
     turn, pace = rotation(rng, 3), 10 ** rng.uniform(-9, 9)
     saddle, points = example("saddle"), rng.uniform(-3, 3, (6, 3))
-    plain = diagnosed(study_of(saddle.system.equations, points, parameters=saddle.parameters))
-    equations = transformed(saddle, turn, pace)
-    other = diagnosed(study_of(equations, points @ turn.T, parameters=saddle.parameters))
+
+    def unscaled(equations, points, first):  # the balanced metric would not turn with the axes
+        study = study_of(equations, points, parameters=saddle.parameters)
+        return diagnosed(study.with_changes(domain={"scale": {first: 1}}))
+
+    plain = unscaled(saddle.system.equations, points, "x1")
+    other = unscaled(transformed(saddle, turn, pace), points @ turn.T, "z0")
     assert plain.two_timescale
     assert (other.two_timescale, other.split) == (True, plain.split)
     assert_allclose(np.array(figures(other)) / pace, figures(plain), rtol=1e-6)

@@ -15,7 +15,7 @@ from ftla_core.monitor import Monitor
 from ftla_core.results.remedies import remedies_for
 
 CASES = {
-    "Go to the slow stretch": study_of(
+    "Go to this phase": study_of(
         "x'' = 10*(1 - x^2)*x' - x", {"x": [-3, 3, 7], "x'": [-3, 3, 7]}
     ),
     "Shrink the domain": study_of("x' = 0\ny' = -x*y", [[x, 0] for x in range(-3, 9)]),
@@ -46,7 +46,7 @@ def follow(equations, start, until, scale=None):
 
 def test_a_stiff_orbit_takes_few_steps_in_any_units():
     orbit = follow("x' = -x\ny' = -1e9*(y - x)", [1e-12, 5e-12], 3.0, np.array([1e-3, 7.0]))
-    assert orbit.status is OrbitStatus.OK and len(orbit.times) < 500
+    assert orbit.ending is OrbitStatus.OK and len(orbit.times) < 500
     assert_allclose(orbit.at(np.array([1.0, 3.0])).T, [1e-12 * np.exp([-1, -3])] * 2, rtol=1e-6)
 
 
@@ -59,7 +59,7 @@ def test_a_stiff_orbit_takes_few_steps_in_any_units():
 )
 def test_an_orbit_that_ends_early_says_why_and_when(equations, until, status, end):
     orbit = follow(equations, [1], until)
-    assert (orbit.status, orbit.times[-1]) == (status, pytest.approx(end, abs=1e-4))
+    assert (orbit.ending, orbit.times[-1]) == (status, pytest.approx(end, abs=1e-4))
 
 
 def test_a_path_is_cut_at_the_cube():

@@ -66,13 +66,13 @@ def test_failures_are_named(ode, text, options, status, words):
     assert words in run.stderr
 
 
-def test_a_model_becomes_a_study_with_the_box_around_its_orbit(ode):
+def test_a_model_becomes_a_study_with_its_start_and_span(ode):
     run = ftla("convert", path := ode(SLOW_AND_FAST))
     study = Study.from_toml(run.stdout)
     assert study == Study.load(path)
     assert study.system.equations == "x' = -x\ny' = -k*(y - x^2)\n"
     assert (study.parameters, study.initial) == ({"k": 20}, {"x": 1, "y": 1})
-    assert study.domain.box == {"x": (0.14, 1, 11), "y": (0.02, 1, 11)}
+    assert study.domain.is_phase and study.timeline.until == 2
     assert "k is 20, not 20/1" in run.stderr and "k is 20, not 20/1" in study.notes
     result = strict_json(ftla("analyze", path, "--json").stdout)
     x, y = result["manifold"]["points"][-1]

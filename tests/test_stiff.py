@@ -161,7 +161,7 @@ def test_a_box_whose_orbits_escape_is_offered_an_orbit_and_the_manifold():
     box = {"a": [0.2, 0.9, 3], "b": [0.0, 4e-5, 3], "c": [0.1, 0.8, 3]}
     study = example("robertson", domain={"orbit": None, "box": box})
     remedies = {each.action: each for each in remedies_for(analyze(study), Monitor())}
-    for action in ("Go to the slow stretch", "Analyse on the manifold"):
+    for action in ("Go to this phase", "Analyse on the manifold"):
         diagnosis = analyze(study.with_changes(**remedies[action].changes)).diagnosis
         assert (diagnosis.two_timescale, diagnosis.split) == (True, (1, 2, 0))
         assert diagnosis.time_constants > 3
@@ -169,8 +169,9 @@ def test_a_box_whose_orbits_escape_is_offered_an_orbit_and_the_manifold():
 
 def test_the_fast_mode_of_van_der_pol_comes_and_goes_along_its_cycle():
     found = profile(analyze(example("van-der-pol")), np.array([2.0, 2 / 3]), 1.8, Monitor())
-    at = np.interp([0.4, 0.93, 1.4], found.times, found.fast_modes)
-    assert at.tolist() == [1, 0, 1]
+    assert np.interp([0.4, 1.4], found.times, found.fast_modes).tolist() == [1, 1]
+    without = found.times[found.fast_modes == 0]  # the fold is at t = 1.5 - ln 2, and then it jumps
+    assert len(without) and without.min() > 0.7 and without.max() < 1.0
 
 
 @pytest.mark.parametrize(

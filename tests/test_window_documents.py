@@ -65,10 +65,10 @@ def test_results_reopen_with_nothing_recomputed(user, tmp_path, name_file, monke
     monkeypatch.setattr(orbit_kernel, "follow_blocks", None)
     name_file(tmp_path / "run.h5")
     user.control(Key.Key_O)
-    for view in user.window.views:
+    for view in (window := user.window).views:
         user.show_view(view)
         user.wait_for_helpers()
-        assert view.has_picture == (view not in (user.window.orbits, user.window.sweep))
+        assert view.has_picture == (view not in (window.overview, window.orbits, window.sweep))
     QTest.qWait(500)  # long enough for a rerun to have begun
     assert not (user.document.running or user.document.has_work_left or user.document.modified)
     assert user.window.verdict.fields["beta"].text() == "5"

@@ -35,6 +35,7 @@ CURVED = study_of(
     "λ' = -λ\ny' = -k*(y - λ^2) - 2λ^2\nz' = -12z",
     {"λ": [0.5, 1.5, 3], "y": [0, 1, 2], "z": 0.0},
     parameters={"k": 10},
+    initial={"λ": 1.0, "y": 0.0, "z": 1.0},
     manifold={"invariance": [-0.2, 0.2]},
     sweep={"k": [5, 10, 2]},
 )
@@ -68,7 +69,7 @@ def test_every_view_exports_its_picture_and_its_table(user, tmp_path, name_file)
         export(user, "Table")
         head, *rows = rows_of(table)
         assert rows and {len(row) for row in rows} == {len(head)}
-    head, *rows = rows_of(tmp_path / "5.csv")
+    head, *rows = rows_of(tmp_path / "6.csv")
     assert head[:4] == ["λ", "y", "z", "Error"]
     assert (
         np.array(rows)[:, :2].astype(float).tolist()
@@ -107,8 +108,8 @@ def test_an_input_table_is_copied_by_its_own_menu(user):
     user.wait_for_helpers()
     assert QApplication.clipboard().text().splitlines() == [
         "State\tLow\tHigh\tCount\tScale",
-        "x\t0\t1\t3\t1",
-        "y\t0\t\t1\t1",
+        "x\t0\t1\t3\tauto",
+        "y\t0\t\t1\tauto",
     ]
 
 

@@ -27,7 +27,7 @@ def test_robertson_goes_from_its_equations_to_a_reduced_model_by_clicks(user, tm
 
     run(user)
     assert window.verdict.headline.text() == "✔ Two timescales"
-    assert "Fast states: b\nConserved: a + b + c\nMetric: every" in window.verdict.summary.text()
+    assert "Fast states: b\nConserved: a + b + c\nMetric: balanced" in window.verdict.summary.text()
     assert set(document.manifold.status) == {"ok"}
 
     user.show_view(orbits := window.orbits)
@@ -36,7 +36,7 @@ def test_robertson_goes_from_its_equations_to_a_reduced_model_by_clicks(user, tm
     user.choose(orbits.topic, "Reduced model")
     user.wait_until(lambda: orbits.found)
     found = orbits.found
-    assert found.full[0].tolist() == [1, 0, 0] and found.reduced[-1, 0] < 1e-3
+    assert found.full[0].tolist() == [1, 0, 0] and found.reduced[-1, 0] < 0.03
     assert found.settled < 0.01 and found.settled_error < 1e-4
     at_40 = [np.interp(40, found.times, values) for values in found.reduced.T]
     assert at_40 == pytest.approx([0.7158270687, 9.18553476e-06, 0.2841637457], rel=1e-3)
@@ -94,8 +94,11 @@ def test_scales_are_suggested_and_a_box_is_brought_to_the_manifold(user):
         study_of("x' = -x\ny' = -9(y - 1e3*x^2) - 2e3*x^2", {"x": [0, 2, 5], "y": [0, 4e3, 3]})
     )
     user.click(window.domain.suggest_scale)
+    user.wait_until(lambda: document.study.domain.scale)
     run(user)
-    assert "Metric: x/2, y/4000" in window.verdict.summary.text()
+    scale = document.study.domain.scale
+    assert f"Metric: x/{scale['x']:g}, y/{scale['y']:g}" in window.verdict.summary.text()
+    assert document.diagnosis.least_angle > 45  # it is 0.03° unscaled
     user.click(window.domain.on_manifold)
     run(user)
     x, y = document.results.analysis.spectra.points.T

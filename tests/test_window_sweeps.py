@@ -19,7 +19,7 @@ DIAGONAL = study_of("x' = -a*x\ny' = -b*y", [[1, 1]], parameters={"a": 1, "b": 1
 
 def open_sweep(user, **table):
     user.open(DIAGONAL.with_changes(sweep=table))
-    user.control(Key.Key_0)
+    user.show_view(user.window.sweep)
     user.wait_for_helpers()
     return user.window.sweep
 

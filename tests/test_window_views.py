@@ -18,7 +18,7 @@ def test_the_first_start_is_already_running_an_example(qtbot, tmp_path):
     window = open_window(tmp_path)
     assert window.document.running
     assert "x1' = a*x1" in window.system.editor.toPlainText()
-    User(qtbot, window).wait_until(lambda: window.verdict.headline.text() == "✔ Two timescales")
+    User(qtbot, window).wait_until(lambda: "✔ Two timescales" in window.verdict.headline.text())
     assert window.close()
 
 
@@ -35,6 +35,8 @@ def test_every_view_of_every_example_draws_with_true_tick_labels(user, name):
         is_empty |= view is window.invariance and name != "spring"
         if name == "fast-oscillation":  # with no split
             is_empty = view not in (window.spectra, window.map)
+        if view is window.overview:
+            is_empty = not user.document.study.initial
         assert view.hint.isVisible() == is_empty
         assert not view.notice.isVisible()
     for axis in (plot.getAxis("bottom") for plot in window.spectra.canvas.plots):
@@ -82,7 +84,7 @@ def test_dragging_beta_into_a_curve_fails_the_verdict_at_once(user):
     assert user.document.study == example("davis-skodje")
     user.keys(Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier)
     user.click(verdict.tighten)
-    assert verdict.headline.text() == "✔ Two timescales"
+    assert verdict.headline.text() == "✔ Two timescales, moderately apart"
     assert verdict.figures["Gap Δμ"].text() == "2.006"
 
 

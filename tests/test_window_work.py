@@ -40,10 +40,9 @@ def test_from_typed_equations_to_the_manifold(user):
     user.click(window.status.run)
     user.wait_for_results()
     assert window.verdict.headline.text() == "✔ Two timescales"
-    assert (
-        window.verdict.summary.text()
-        == "1 fast stable, 1 slow\nFast states: v\nMetric: every state unscaled"
-    )
+    lines = window.verdict.summary.text().splitlines()
+    assert lines[:2] == ["1 fast stable, 1 slow", "Fast states: v"]
+    assert lines[-1] == "Examined at 44 points with u from 0.5 to 2, v from -1 to 1."
     user.show_view(window.manifold)
     u, v = window.manifold.canvas.items[0]["FTLA"].getData()
     assert np.unique(u).tolist() == [0.5, 1, 1.5, 2]
@@ -114,7 +113,7 @@ def test_failed_orbits_offer_a_time_that_works(user):
     assert verdict.findings[0].button.text() == "Shorten T̄ to 0.4"
     user.click(verdict.findings[0].button)
     user.wait_for_results()
-    assert verdict.headline.text() == "✔ Two timescales"
+    assert verdict.headline.text() == "✔ Two timescales, moderately apart"
 
 
 @pytest.mark.parametrize("equations", ["x' = log(-1 - x^2)\ny' = y", "x' = 0\ny' = 0", "x' = -x"])

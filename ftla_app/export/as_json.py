@@ -78,14 +78,14 @@ def _rows_or_null(values: Floats) -> list[Any]:
 
 def _spectra(spectra: Spectra) -> dict[str, Any]:
     count = len(spectra.points)
-    totals: dict[str, Any] = {"count": count, "failed": count - len(spectra.complete)}
-    totals["estimated"] = spectra.estimated.tolist()
+    totals = {"count": count, "failed": count - len(spectra.complete)}
     if count > MAX_LISTED_POINTS:
         return totals
     forward, minus_backward = spectra.summary.final
     return totals | {
         "points": _numbers(spectra.points),
         "status": spectra.status,
+        "estimated": spectra.estimated.tolist(),
         "forward": _rows_or_null(forward),
         "backward": _rows_or_null(-minus_backward),
     }

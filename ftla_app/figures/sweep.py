@@ -72,7 +72,7 @@ def _verdicts(sweep: Sweep, theme: Theme) -> list[_Verdict]:
         which = f": {split.describe()}" * (len(splits) > 1)
         for word, label, hollow in (
             (sweep_wording.YES, "two timescales", False),
-            (sweep_wording.BARELY, "barely resolved", True),
+            (sweep_wording.BARELY, "barely", True),
         ):
             cells = has_split & (words == word)
             kinds.append(_Verdict(label + which, cells, symbol, theme.good, hollow))

@@ -146,9 +146,11 @@ class _Ladder:
             self._attempt(SAFE_SHARE_OF_REACH * trials[-1].reach)
         for _ in range(SHORTER_TRIALS):
             shortest = min(trials)
-            if self._is_satisfied() or shortest.merit.strength:  # shorter still resolves less
+            is_past_best = shortest.merit.strength and shortest.merit < max(t.merit for t in trials)
+            if self._is_satisfied() or is_past_best:
                 break
-            self._attempt(min(shortest.t_bar / SHORTER_RATIO, SAFE_SHARE_OF_REACH * shortest.reach))
+            ratio = LONGER_RATIO if shortest.merit.strength else SHORTER_RATIO
+            self._attempt(min(shortest.t_bar / ratio, SAFE_SHARE_OF_REACH * shortest.reach))
         lasting = [trial for trial in trials if trial.reach == np.inf] or [min(trials)]
         best = max(lasting, key=lambda trial: trial.merit)
         return best if best.merit.strength else max(lasting)

@@ -179,7 +179,8 @@ def _no_split(evidence: Evidence) -> Finding:
     )
     text = f"At T̄ = {t_bar:.3g} the rates {spread}, with no gap between slow and fast ones"
     if len(evidence.domain.points) > 1:
-        text += " that holds at every point; a smaller domain may have one"
+        text += " that holds at every point"
+        text += "; a smaller domain may have one" * (not evidence.domain.is_orbit)
     if evidence.t_bar_was_chosen:
         return Finding(text + ".")
     return Finding(text + ".", *_FREE_T_BAR)

@@ -22,6 +22,7 @@ SETTLED = 1e-9
 LONGEST_STEP = 1.0  # in ln d
 # A weaker tie than this, beside a state's couplings, would be lost in their rounding.
 LEAST_TIE = 1e-10
+LEAST_SCALE = 1e-280  # dividing by less could overflow
 FLOW_SHARES = (0.08, 0.5)  # of T̄: as the fast modes act, and once they are gone
 FLOW_TIE = 0.01  # a shear this small no longer matters
 
@@ -31,6 +32,7 @@ def balanced_scale(
 ) -> Floats:
     """(n,) for points (points, n). `slow_rate` defaults to a thousandth of the fastest rate."""
     sizes = np.abs(points).max(axis=0)
+    sizes[sizes < LEAST_SCALE] = 0.0
     jacobians = Field(system).evaluate(points[spread_indices(len(points), SAMPLED_POINTS)])[1]
     jacobians = jacobians[finite_rows(jacobians)]
     couplings = np.abs(jacobians).mean(axis=0) if len(jacobians) else np.zeros((len(sizes),) * 2)
@@ -45,7 +47,7 @@ def balanced_scale(
         flows = sum(np.abs(exponentials_less_identity(s * t_bar * jacobians)) for s in FLOW_SHARES)
         squares = (np.max(flows, axis=0) / FLOW_TIE) ** 2 * (1 - np.eye(len(scale)))
         scale *= np.exp(_log_factors(squares) / 2)
-    return scale if (np.isfinite(scale) & (scale > 0)).all() else np.ones(len(sizes))
+    return scale if (np.isfinite(scale) & (scale > LEAST_SCALE)).all() else np.ones(len(sizes))
 
 
 def suggested_scale(system: System, points: Floats) -> Floats:

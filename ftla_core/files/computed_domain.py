@@ -12,7 +12,7 @@ from ftla_core.manifold.as_domain import manifold_domain
 from ftla_core.monitor import Monitor
 from ftla_core.timescales.examine import examine
 from ftla_core.timescales.phases import Phase
-from ftla_core.timescales.timeline import SIMULATING, Timeline, compute_timeline
+from ftla_core.timescales.timeline import SIMULATING, NoOrbit, Timeline, compute_timeline
 
 
 def timeline_of(study: Study, monitor: Monitor, at: tuple[float, ...] = ()) -> Timeline:
@@ -20,6 +20,15 @@ def timeline_of(study: Study, monitor: Monitor, at: tuple[float, ...] = ()) -> T
     start = start_of(study, system)
     ensure_kernels(monitor)
     return compute_timeline(system, start, study.timeline.until, monitor, at)
+
+
+def wanted_timeline(study: Study, monitor: Monitor) -> Timeline | None:
+    """None without start values, or if they have no orbit."""
+    problem_of(study)
+    try:
+        return timeline_of(study, monitor.apart()) if has_start(study) else None
+    except NoOrbit:
+        return None
 
 
 def has_start(study: Study) -> bool:
@@ -40,11 +49,10 @@ def same_timeline(first: Study, second: Study) -> bool:
 def evidence_of(
     study: Study, timeline: Timeline | None, monitor: Monitor
 ) -> tuple[Problem, Evidence]:
-    """A domain that is a phase needs the timeline, which is computed if it is not given."""
+    """A phase needs the timeline, which is computed if need be. With none, the start is judged."""
     settings, phase = settings_of(study), None
     problem = whole_problem(study, monitor)
-    if study.domain.is_phase:
-        timeline = timeline or timeline_of(study, monitor)
+    if study.domain.is_phase and (timeline := timeline or wanted_timeline(study, monitor)):
         scale = problem.domain.scale if settings.has_scale else None
         picked = picked_phase(study, timeline)
         phase, evidence = examine(problem.system, timeline, picked, scale, settings, monitor)

@@ -152,7 +152,7 @@ def nearest(
     most = SEED_NUMBERS // candidates.shape[1] ** 2
     some = spread_indices(len(candidates), max(most, CHOICE_POINTS))
     low, high = candidates.min(axis=0), candidates.max(axis=0)
-    weights = 1 / np.where(high > low, high - low, np.inf)
+    weights = 1 / np.where(high - low > 1e-300, high - low, np.inf)
     weights[chart.dependent] *= TIE_BREAK_WEIGHT
     wanted = np.tile(low + OFF_CENTRE * (high - low), (len(targets), 1))
     wanted[:, chart.independent] = targets

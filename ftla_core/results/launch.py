@@ -15,7 +15,7 @@ from ftla_core.timescales.span import LEAST_RATE_SHARE
 # kept only up to where it last was NEAR. One that comes back, like an oscillation, is kept whole.
 NEAR, FAR_AWAY = 4.0, 1e4
 ERROR_MARGIN = 10.0
-LEAST_SAMPLES = 400
+LEAST_SAMPLES, LEAST_MOVE = 400, 2e-3
 SLOW_TIME_CONSTANTS = 2.0
 MOST_HORIZONS = 200.0
 
@@ -51,6 +51,10 @@ def launch(analysis: Analysis, start: Floats, span: float | None, monitor: Monit
         steps = len(orbit.times)
         times = orbit.spread_times((steps - 1) * (1 + LEAST_SAMPLES // steps) + 1)
         states = orbit.at(times)
+        # The solver's first, tiny steps would pass for a fast transient.
+        has_moved = (np.abs(states - start) > LEAST_MOVE * np.ptp(states, axis=0)).any(axis=1)
+        kept = np.append(0, np.arange(max(has_moved.argmax(), 1), len(times)))
+        times, states = times[kept], states[kept]
         if orbit.ending is OrbitStatus.ESCAPED:
             near = (np.abs(states) <= NEAR * np.maximum(sizes, np.abs(start))).all(axis=1)
             end = np.flatnonzero(near)[-1] + 2

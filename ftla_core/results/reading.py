@@ -16,6 +16,7 @@ from ftla_core.analysis.diagnosis import diagnose
 from ftla_core.analysis.domain import Domain
 from ftla_core.analysis.envelope import Envelope
 from ftla_core.analysis.evidence import Evidence, failures_of
+from ftla_core.analysis.properties import FEW_TIME_CONSTANTS
 from ftla_core.analysis.spectra import Spectra
 from ftla_core.analysis.spectra_block import Summary
 from ftla_core.analysis.split import Split
@@ -127,7 +128,8 @@ def _results(root: Group, study: Study) -> Results:
 def _domain(root: Group, study: Study, given: Domain) -> Domain:
     if (scale := root.optional("chosen_scale", "n")) is not None:
         given = replace(given, scale=scale, scale_was_chosen=True)
-    if not (study.domain.is_on_orbit or study.domain.on_manifold):
+    is_start_alone = study.domain.is_phase and "tracks" not in root
+    if is_start_alone or not (study.domain.is_on_orbit or study.domain.on_manifold):
         root.sizes["points"] = len(given.points)
         points = root.floats("spectra/points", "points", "n")
         return replace(given, points=points, escapes="escapes" in root)
@@ -288,11 +290,15 @@ def _sweep(group: Group, study: Study) -> Sweep:
     )
     splits = group.counts("split", "cells", 3).tolist()
     figures = {name: group.floats(name, "cells").tolist() for name in FIGURES}
+    is_unresolved = np.array(figures["time_constants"]) < FEW_TIME_CONSTANTS
+    strengths = np.where(holds, np.where(is_unresolved, "weak", ""), "none").tolist()
+    strengths = group.words("strength", "cells") if "strength" in group else strengths
     cells = (
         Cell(
             values=tuple(points[k]),
             reason=reason,
             two_timescale=bool(holds[k]),
+            strength=strengths[k],
             has_verdict=bool(judged[k]),
             split=Split(*splits[k]) if any(splits[k]) else None,
             **{name: None if np.isnan(each[k]) else each[k] for name, each in figures.items()},

@@ -57,12 +57,17 @@ class Remedy:
     changes: Mapping[str, Any]  # for `Study.with_changes`
 
 
+def needs_remedy(diagnosis: Diagnosis) -> bool:
+    """A weak verdict at the user's own T̄ comes with its own advice."""
+    return not diagnosis.two_timescale or (diagnosis.strength == "weak" and "t_bar" in diagnosis.chosen)
+
+
 def remedies_for(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
     """What can be found in a few seconds. Markers that the user misplaced need no remedy."""
     own = diagnose(analysis.diagnosis.evidence, Markers())
     monitor = monitor.limited(SEARCH_SECONDS, STAGE)
     is_plain = own.evidence.domain.tracks is None
-    is_poor = _strength(own) <= Strength.WEAK
+    is_poor = needs_remedy(own)
     with contextlib.suppress(TimeoutError):
         if is_poor or (own.least_angle or 0) < NARROW_ANGLE_DEGREES:
             yield from _scales(analysis, own, monitor)
@@ -71,7 +76,7 @@ def remedies_for(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
             yield from _on_manifold(analysis, own, monitor) if is_plain else ()
         if not own.two_timescale and len(analysis.system.states) > 1:
             yield from _smaller_domain(analysis, monitor) if is_plain else ()
-            yield from _given_split(analysis, own)
+            yield from () if analysis.study.domain.is_phase else _given_split(analysis, own)
         yield from _level_set(analysis, monitor)
 
 

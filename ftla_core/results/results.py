@@ -8,6 +8,7 @@ import numpy as np
 
 from ftla_core.analysis.evidence import Evidence
 from ftla_core.arrays import Floats, Integers, spread_indices
+from ftla_core.files.computed_domain import wanted_timeline
 from ftla_core.files.problem import problem_of
 from ftla_core.files.study import Study
 from ftla_core.flow.orbits import Accuracy, follow
@@ -18,7 +19,6 @@ from ftla_core.pipeline import (
     diagnose_study,
     judge,
     representative_points,
-    wanted_timeline,
     wants_manifold,
     with_manifold,
 )
@@ -61,7 +61,7 @@ def compute(
         problem = replace(problem_of(study), domain=evidence.domain, phase=phase)
         analysis = judge(study, timeline, problem, evidence, monitor)
     else:
-        analysis = diagnose_study(study, timeline, monitor)
+        analysis = diagnose_study(study, monitor, timeline)
     drawn = _drawn_points(analysis.diagnosis.evidence)
     results = Results(
         analysis=analysis,

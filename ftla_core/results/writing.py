@@ -114,6 +114,7 @@ def _sweep(sweep: Sweep) -> dict[str, Any]:
         **{name: column(name, np.int64) for name in ("two_timescale", "has_verdict")},
         **{name: column(name, float) for name in FIGURES},
         "split": np.array([cell.split or (0, 0, 0) for cell in sweep.cells], np.int64),
+        "strength": tuple(cell.strength for cell in sweep.cells),
         "reason": tuple(cell.reason for cell in sweep.cells),
     }
 

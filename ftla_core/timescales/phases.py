@@ -92,13 +92,16 @@ def lasting_phases(phases: Sequence[Phase], span: float) -> list[Phase]:
 
 def _lasting(phases: Sequence[Phase], span: float) -> set[Phase]:
     covered: dict[tuple[int, int], float] = defaultdict(float)
-    for phase in phases:
-        covered[phase.counts] += (phase.end - phase.start) / span
+    longest: dict[tuple[int, int], float] = defaultdict(float)
+    shares = {phase: (phase.end - phase.start) / span for phase in phases}
+    for phase, share in shares.items():
+        covered[phase.counts] += share
+        longest[phase.counts] = max(longest[phase.counts], share)
     return {
         phase
-        for phase in phases
-        if phase.end - phase.start >= LASTING_SHARE * span
-        or covered[phase.counts] >= RECURRING_SHARE
+        for phase, share in shares.items()
+        if share >= LASTING_SHARE
+        or (covered[phase.counts] >= RECURRING_SHARE and 2 * share > longest[phase.counts])
     }
 
 

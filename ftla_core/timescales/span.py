@@ -35,6 +35,7 @@ MOST_SWINGS = 60
 # A state that has grown this much, ever faster, is taken to grow without bound.
 RUNAWAY_GROWTH, SHOWN_GROWTH = 1e40, 1e3
 RESTING_TIME_CONSTANTS = 5.0
+DRIFT_TIMES = 10.0  # a drift is followed for this many times as long as it takes to set in
 # Eigenvalues this far below the greatest are taken for zero.
 LEAST_RATE_SHARE = 1e-13
 LATER_TIMES = np.geomspace(1, 1e15, 3000)
@@ -142,11 +143,15 @@ def _swings_on(orbit: Simulation) -> bool:
     return fewest > MOST_SWINGS or (fewest > PERIODS and _repeats(orbit))
 
 
-def _repeats(orbit: Simulation) -> bool:
-    """Whether the swinging states keep their ranges, and come back to where they were."""
+def _repeats(orbit: Simulation, roughly: bool = False) -> bool:
+    """Whether the swinging states keep their ranges, and come back to where they were.
+
+    `roughly` allows for what is left of a transient that was larger than the swings.
+    """
     swings, (earlier, later) = min(_upswings(orbit), key=len), _late_ranges(orbit, orbit.states)
     room = REPEAT_SHARE * np.ptp(later, axis=0) + SLIGHT_SHARE * np.abs(later).max(axis=0)
-    is_steady = (np.abs(later - earlier) <= room).all(axis=0)
+    left = REPEAT_SHARE * np.ptp(orbit.states, axis=0) * roughly
+    is_steady = (np.abs(later - earlier) <= np.maximum(room, left)).all(axis=0)
     is_drifting = (np.diff(orbit.states[len(orbit.times) // 2 :], axis=0) > 0).all(axis=0)
     returns = orbit.at(swings[swings > orbit.times[-1] / 4])[:, is_steady]
     near = (np.abs(returns[:-1] - returns[-1]) <= room[is_steady]).all(axis=1)
@@ -164,7 +169,7 @@ def _span_of(flow: Field, orbit: Simulation) -> Span:
         period = float(np.mean(np.diff(slowest)[-PERIODS:]))
         # The first swing may come only after a long approach.
         until = min(PERIODS * period + max(slowest[0] - period, 0), times[-1])
-        if _repeats(orbit):
+        if _repeats(orbit, roughly=True):
             return Span(until, "about four periods of its oscillation")
         return Span(
             until,
@@ -177,9 +182,9 @@ def _span_of(flow: Field, orbit: Simulation) -> Span:
         rates = flow.rates(orbit.states / flow.scale)[:, : len(resting)]
         steady = np.where(resting, states, rates)[:, resting | _resting(orbit, rates)]
         name = orbit.names[int(resting.argmin())]
-        until = _settling_time(times, steady) or _resting_time(flow, orbit.states[0])
+        until = DRIFT_TIMES * _settling_time(times, steady) or _resting_time(flow, orbit.states[0])
         return Span(
-            until, f"by when any steady drift has set in. It never settles: {name} moves on"
+            until, f"long after any steady drift has set in. It never settles: {name} moves on"
         )
     if until := _settling_time(times, states):
         return Span(until, f"by when every state has settled to within {100 * SETTLED_SHARE:g} %")

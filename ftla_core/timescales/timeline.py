@@ -33,6 +33,10 @@ TASK_NUMBERS, MOST_TASK_MOMENTS = 20_000, 256  # moments × n²
 KEPT_SAMPLES = 2000
 
 
+class NoOrbit(InputError):
+    """The solver cannot take one step from the start."""
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Timeline(Summarized):
     """What is fast, how fast, and when."""
@@ -148,7 +152,7 @@ def _simulated(
         span = Span(max(at), "the last of the times asked for")
     orbit = accurate_orbit(flow, start, span.until, monitor)
     if not orbit.times[-1]:
-        raise InputError(f"initial: from this start, the orbit {orbit.ending.meaning}")
+        raise NoOrbit(f"initial: from this start, the orbit {orbit.ending.meaning}")
     return span, orbit
 
 

@@ -52,9 +52,9 @@ def typical_figures(phase: Phase, until: float) -> str:
     count = f" ({modes} fast mode{'s' * (modes > 1)})" * (modes != (1 if is_one else named))
     times = f"{number(float(f'{phase.ratio:.2g}'))} times"
     if phase.slow_rate * until < 1:
-        rest = f"The rest takes longer than the time simulated, which is {times} as long"
+        rest = f"The other time constants exceed the time simulated, which is {times} as long"
     else:
-        rest = f"The rest takes {number(phase.ratio / phase.fast_rate)} or more, {times} as long"
+        rest = f"The next time constant is {number(phase.ratio / phase.fast_rate)}, {times} as long"
     return (
         f"{when}, {name_states(phase)}{count} {verb}{'s' * is_one} with a time constant of "
         f"{number(1 / phase.fast_rate)}{' or less' * (modes > 1)}. {rest}."
