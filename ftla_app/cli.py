@@ -16,6 +16,8 @@ from ftla_app.assets import EXAMPLES, example_path, example_title
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+# At the default of 700, the collector takes a fifth of the time that the imports do.
+COLLECTION_OBJECTS = 100_000
 FILE = click.Path(path_type=Path, readable=False)
 UNTIL_HELP = "How long to simulate. Default: the file's own time, or until it settles."
 
@@ -48,6 +50,10 @@ def commands(context: click.Context) -> None:
     """Finite-time Lyapunov analysis. With no command, opens the window on FILE or an example."""
     if context.invoked_subcommand is None:
         context.invoke(window, file=None)
+    elif context.invoked_subcommand in ("analyze", "timeline", "simulate"):
+        usual = gc.get_threshold()
+        gc.set_threshold(COLLECTION_OBJECTS)
+        context.call_on_close(lambda: gc.set_threshold(*usual))
 
 
 @click.command()
@@ -193,6 +199,7 @@ def _input_errors() -> Iterator[None]:
 def main() -> NoReturn:
     # The kernels are vectorized by hand: more optimization only doubles the first start's wait.
     os.environ.setdefault("NUMBA_OPT", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
     if sys.stdout is None or sys.stderr is None:  # a windowed program on Windows
         sys.stdout = sys.stderr = Path(os.devnull).open("w", encoding="utf-8")  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
@@ -210,4 +217,5 @@ def main() -> NoReturn:
         # The compiler cannot be interrupted, and an orderly shutdown under it can crash.
         sys.stdout.flush()
         os._exit(status)
+    gc.freeze()  # or the last collection would walk all that the libraries have loaded
     sys.exit(status)

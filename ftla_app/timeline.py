@@ -6,7 +6,6 @@ from pathlib import Path
 import click
 
 from ftla_app.export.as_json import timeline_json
-from ftla_app.export.as_text import print_timeline
 from ftla_app.terminal import print_notices, progress_bar, warn_of_missing_start
 from ftla_core import InputError, timeline
 from ftla_core.errors import blamed_on
@@ -27,6 +26,8 @@ def run_timeline(
     if as_json:
         click.echo(timeline_json(found, moments or found.moments))
     else:
+        from ftla_app.export.as_text import print_timeline  # its libraries take a while to load
+
         print_timeline(study, found, moments)
 
 

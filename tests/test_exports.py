@@ -66,7 +66,12 @@ def test_out_and_report_need_no_qt_and_the_users_text_stays_text(path, tmp_path)
     page = Page((tmp_path / "r.html").read_text("utf-8"))
     assert page.texts.count(HOSTILE) == 3
     assert STUDY.to_toml().strip() in page.texts
-    assert {f"Made by FTLA {__version__}.", "Two timescales, moderately apart", "Gap Δμ", "8"} < set(page.texts)
+    assert {
+        f"Made by FTLA {__version__}.",
+        "Two timescales, moderately apart",
+        "Gap Δμ",
+        "8",
+    } < set(page.texts)
     assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in page.tags}
     images = [attributes for tag, attributes in page.tags if tag == "img"]
     assert all(image["src"].startswith("data:image/svg+xml;base64,") for image in images)

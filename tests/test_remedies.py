@@ -15,9 +15,7 @@ from ftla_core.monitor import Monitor
 from ftla_core.results.remedies import remedies_for
 
 CASES = {
-    "Go to this phase": study_of(
-        "x'' = 10*(1 - x^2)*x' - x", {"x": [-3, 3, 7], "x'": [-3, 3, 7]}
-    ),
+    "Go to this phase": study_of("x'' = 10*(1 - x^2)*x' - x", {"x": [-3, 3, 7], "x'": [-3, 3, 7]}),
     "Shrink the domain": study_of("x' = 0\ny' = -x*y", [[x, 0] for x in range(-3, 9)]),
     "Scale the states": study_of("x' = -x + 1e5*y\ny' = -20y", {"x": [0, 4e3, 3], "y": [0, 1, 3]}),
 }

@@ -17,7 +17,7 @@ from ftla_core.flow.step_matrices import exponentials_less_identity
 from ftla_core.model.system import System
 
 SAMPLED_POINTS = 128
-MAX_ITERATIONS = 200
+MAX_ITERATIONS = 750  # enough steps to cross the range of a double
 SETTLED = 1e-9
 LONGEST_STEP = 1.0  # in ln d
 # A weaker tie than this, beside a state's couplings, would be lost in their rounding.

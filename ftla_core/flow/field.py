@@ -100,12 +100,13 @@ class PointField:
         memory = scratch(len(program.constants) + n + len(program.entries))
         self._run = partial(evaluate_blocks, program, point, values, entries, memory)
         self._places = field.entry_rows, program.columns
-        self.state, self._values, self._entries = point[0, 0], values[0, 0], entries[0, 0]
+        self._values: Floats = values[0, 0]
+        self.state, self._entries = point[0, 0], entries[0, 0]
 
     def rate(self) -> Floats:
         """(n,) at `state`. The next call overwrites it."""
         self._run()
-        return np.asarray(self._values)
+        return self._values
 
     def jacobian(self) -> Floats:
         self._run()

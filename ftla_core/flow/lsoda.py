@@ -45,7 +45,7 @@ class Solver:
     ) -> None:
         self._flow, self._until, self._tolerance, self._typical = flow, until, tolerance, typical
         self._absolute = np.maximum(tolerance * ABSOLUTE_SHARE * typical, LEAST_ABSOLUTE)
-        self._point = PointField(flow)
+        self._point, self._zeros = PointField(flow), np.zeros(len(start))
         self.time, self.state, self.steps = 0.0, start, 0
         self._lsoda: Any = None
         self._origin, self._fruitless_starts = 0.0, 0
@@ -74,7 +74,7 @@ class Solver:
             failed = lsoda.step() is not None
         except UserWarning:  # where warnings are errors
             failed = True
-        if not failed and lsoda.t != lsoda.t_old and math.isfinite(lsoda.y.sum()):
+        if not failed and lsoda.t != lsoda.t_old and math.isfinite(lsoda.y.dot(self._zeros)):
             self.time = self._end if lsoda.status == "finished" else self._origin + lsoda.t
             self.state = lsoda.y
             return OrbitStatus.OK
@@ -147,7 +147,7 @@ class Solver:
 
     def _rate(self, _: float, state: Floats) -> Floats:
         self._go_to(state)
-        if math.isfinite((rate := self._point.rate()).sum()):
+        if math.isfinite((rate := self._point.rate()).dot(self._zeros)):  # quicker than a sum
             return rate
         return np.where(np.isfinite(rate := self._true_rate(state)), rate, ABSURD_RATE)
 

@@ -19,7 +19,7 @@ TOLERANCE = 1e-9
 MAX_STEPS = 20_000
 ACCURATE_STEPS = 100_000
 ESCAPE_SIZE, OVERFLOW_SIZE = 1e6, 1e150
-SURVEY_TOLERANCE = 1e-5
+SURVEY_TOLERANCE = 1e-4
 LEAST_SHARE_OF_SIZES = 1e-30  # the far end of a long chain would otherwise set the step
 # Steps × states. A longer orbit keeps no polynomials, and is read by straight lines.
 MAX_INTERPOLATED = 2_000_000
@@ -130,7 +130,7 @@ def simulate(
                 states.append(solver.state)
                 if interpolates := interpolates and len(times) * len(start) < MAX_INTERPOLATED:
                     pieces.append(solver.last_piece())
-            if (np.abs(solver.state) > limit).any():
+            if np.count_nonzero(np.abs(solver.state) > limit):
                 status = OrbitStatus.ESCAPED
     interpolant = Interpolant.of(pieces, flow.scale) if pieces and interpolates else None
     visited = np.array(states) * flow.scale

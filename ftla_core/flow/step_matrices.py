@@ -65,7 +65,9 @@ class StepMatrices:
         self._jacobians_at, self._knots = jacobians_at, knots
         self._tolerance, self._steps_left, self._monitor = tolerance, most_steps, monitor
         self._n = n = jacobians_at(knots[:1]).shape[1]
-        self._batch = max(min(BATCH_NUMBERS // max(n, 1) ** 2, BATCH_OPERATIONS // max(n, 1) ** 3), 1)
+        self._batch = max(
+            min(BATCH_NUMBERS // max(n, 1) ** 2, BATCH_OPERATIONS // max(n, 1) ** 3), 1
+        )
         self._kept: dict[tuple[float, float], Floats] = {}
         self._shortest_kept = 2 * n * n / KEPT_NUMBERS
 

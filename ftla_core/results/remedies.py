@@ -59,7 +59,9 @@ class Remedy:
 
 def needs_remedy(diagnosis: Diagnosis) -> bool:
     """A weak verdict at the user's own T̄ comes with its own advice."""
-    return not diagnosis.two_timescale or (diagnosis.strength == "weak" and "t_bar" in diagnosis.chosen)
+    return not diagnosis.two_timescale or (
+        diagnosis.strength == "weak" and "t_bar" in diagnosis.chosen
+    )
 
 
 def remedies_for(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:

@@ -21,7 +21,7 @@ from ftla_core.flow.simulation import accurate_orbit
 from ftla_core.model.system import System
 from ftla_core.monitor import Monitor
 from ftla_core.timescales.phases import Phase, by_merit, lasting_phases
-from ftla_core.timescales.timeline import SIMULATING, Timeline
+from ftla_core.timescales.timeline import ORBIT_TOLERANCE, SIMULATING, Timeline
 
 STAGE = "Spectra"
 MOST_PHASES, MOST_TRIALS = 3, 6
@@ -29,8 +29,9 @@ MOST_PHASES, MOST_TRIALS = 3, 6
 USUAL_LOSS = 1.5
 # One gap must hold over the whole arc, and the slow subspace's rates exceed the slow exponents.
 # Each trial is T̄ in time constants of the least fast rate, and a ratio that the arc keeps to, or
-# else a share of the phase's ratio if that is less.
-TRIALS = ((12.0, 30.0, 0.6), (24.0, 100.0, 0.9), (7.0, 1000.0, 1.0))
+# else a share of the phase's ratio if that is less. Last comes the share of the arc that is left out
+# at each end, where the regime may be about to change.
+TRIALS = ((12.0, 30.0, 0.6, 0.0), (24.0, 100.0, 0.9, 0.02), (7.0, 1000.0, 1.0, 0.05))
 GRID_TIMES = 400
 # An arc is at least this share of its phase, and T̄ at most that.
 LEAST_ARC_SHARE, LONGEST_HORIZON_SHARE = 0.25, 0.35
@@ -98,13 +99,13 @@ def _arcs(timeline: Timeline, phase: Phase, settings: Settings) -> Iterator[_Arc
         for rates in ([g.fast_rate for g in gaps], [g.fast_rate / g.ratio for g in gaps])
     )
     length = phase.end - phase.start
-    for time_constants, ratio, share in TRIALS:
+    for time_constants, ratio, share, margin in TRIALS:
         some = _even_part(times, fast, slow, min(ratio, share * phase.ratio))
         t_bar = min(time_constants / fast[some].min(), LONGEST_HORIZON_SHARE * length)
         t_bar = settings.allowed(float(f"{t_bar:.2g}"))
         room = min(1.01 * t_bar, (1 - LEAST_ARC_SHARE) / 2 * length)
-        first = max(times[some][0], phase.start + room)
-        last = min(times[some][-1], phase.end - room)
+        first = max(times[some][0] + margin * np.ptp(times[some]), phase.start + room)
+        last = min(times[some][-1] - margin * np.ptp(times[some]), phase.end - room)
         yield _Arc(first, last, t_bar) if first < last else _middle(phase, room, t_bar)
 
 
@@ -139,7 +140,9 @@ class _Examiner:
         self._span = timeline.until
         self._orbit = timeline.simulation or monitor.run(
             SIMULATING,
-            lambda: accurate_orbit(Field(system), timeline.orbit[0], timeline.until, monitor),
+            lambda: accurate_orbit(
+                Field(system), timeline.orbit[0], timeline.until, monitor, tolerance=ORBIT_TOLERANCE
+            ),
         )
 
     def evidence(self, arc: _Arc, phase: Phase | None) -> Evidence:

@@ -65,7 +65,8 @@ def phases_of(moments: Sequence[Moment], names: Sequence[str]) -> tuple[Phase, .
     phases = []
     for counts in {(gap.stable, gap.unstable) for moment in moments for gap in moment.gaps}:
         gaps = [gap_of(moment, counts) for moment in moments]
-        for run in runs_of(np.array([gap is not None for gap in gaps])):
+        runs = runs_of(np.array([gap is not None for gap in gaps]))
+        for run in (each for each in runs if len(each) > 1):
             times = np.array([moments[k].time for k in run])
             phase = _phase(times, [gap for k in run if (gap := gaps[k])], names)
             if (phase.end - phase.start) * phase.fast_rate >= RESOLVED_TIME_CONSTANTS * (1 - TIE):

@@ -30,6 +30,8 @@ NOISE_SHARE = 1e-10
 SLIGHT_SHARE = 1e-4
 PERIODS = 4
 REPEAT_SHARE = 0.01
+# A state drifts if its earlier and later ranges share less than this.
+DRIFT_OVERLAP = 0.25
 # An oscillation that has not died after this many swings counts as lasting.
 MOST_SWINGS = 60
 # A state that has grown this much, ever faster, is taken to grow without bound.
@@ -53,7 +55,7 @@ def choose_span(flow: Field, start: Floats, monitor: Monitor) -> Span:
     while not orbit.ending and not _is_quiet(flow, orbit) and not _swings_on(orbit):
         if (end := orbit.times[-1]) > LONGEST * _time_constants(flow, orbit.states[-1])[0]:
             break
-        if end > LONGEST**2 * time_constant or _runs_away(orbit):
+        if end > LONGEST**2 * time_constant or _runs_away(flow, orbit):
             break
         sizes, room = sizes_along(flow, orbit, TOLERANCE), MAX_STEPS - len(orbit.times)
         more = _stage(flow, orbit.states[-1], (STAGE_RATIO - 1) * end, sizes, room, monitor)
@@ -118,10 +120,14 @@ def _awaits_stimulus(flow: Field, state: Floats, elapsed: float) -> bool:
     return bool((changes * elapsed > SLIGHT_SHARE * np.abs(state)).any())
 
 
-def _runs_away(orbit: Simulation) -> bool:
+def _runs_away(flow: Field, orbit: Simulation) -> bool:
+    """Far down a chain, a state rises from zero as steeply, but with no unstable mode."""
     earlier, later = (np.abs(each).max(axis=0) for each in _late_ranges(orbit, orbit.states))
     has_grown = later > RUNAWAY_GROWTH * np.abs(orbit.states[0])
-    return bool((has_grown & (later > RUNAWAY_GROWTH**0.5 * earlier) & (earlier > 0)).any())
+    if not (has_grown & (later > RUNAWAY_GROWTH**0.5 * earlier) & (earlier > 0)).any():
+        return False
+    jacobian = np.nan_to_num(flow.evaluate(orbit.states[-1:] / flow.scale)[1][0])
+    return bool(np.linalg.eigvals(jacobian).real.max() * orbit.times[-1] > math.log(SHOWN_GROWTH))
 
 
 def _upswings(orbit: Simulation) -> list[Floats]:
@@ -152,7 +158,8 @@ def _repeats(orbit: Simulation, roughly: bool = False) -> bool:
     room = REPEAT_SHARE * np.ptp(later, axis=0) + SLIGHT_SHARE * np.abs(later).max(axis=0)
     left = REPEAT_SHARE * np.ptp(orbit.states, axis=0) * roughly
     is_steady = (np.abs(later - earlier) <= np.maximum(room, left)).all(axis=0)
-    is_drifting = (np.diff(orbit.states[len(orbit.times) // 2 :], axis=0) > 0).all(axis=0)
+    overlap = np.minimum(earlier[1], later[1]) - np.maximum(earlier[0], later[0])
+    is_drifting = (overlap < DRIFT_OVERLAP * np.ptp(earlier, axis=0)) & ~is_steady
     returns = orbit.at(swings[swings > orbit.times[-1] / 4])[:, is_steady]
     near = (np.abs(returns[:-1] - returns[-1]) <= room[is_steady]).all(axis=1)
     # Chaos comes near now and then, and a cycle every few swings.
@@ -161,20 +168,20 @@ def _repeats(orbit: Simulation, roughly: bool = False) -> bool:
 
 def _span_of(flow: Field, orbit: Simulation) -> Span:
     times, states = orbit.times, orbit.states[:, : flow.dimension - flow.system.has_clock]
-    if orbit.broke_down or _runs_away(orbit):
+    if orbit.broke_down or _runs_away(flow, orbit):
         return _before_the_end(orbit, states)
     resting = _resting(orbit, states)
     if not resting.all() and (swings := _upswings(orbit)):
         slowest = min(swings, key=len)
         period = float(np.mean(np.diff(slowest)[-PERIODS:]))
         # The first swing may come only after a long approach.
-        until = min(PERIODS * period + max(slowest[0] - period, 0), times[-1])
+        until = min(PERIODS * period + max(min(each[0] for each in swings) - period, 0), times[-1])
         if _repeats(orbit, roughly=True):
             return Span(until, "about four periods of its oscillation")
         return Span(
             until,
             "about four swings. It neither settles nor repeats itself within "
-            f"{len(slowest)} of them, as with chaos, beats or very light damping",
+            f"{max(round(times[-1] / period), len(slowest))} of them, as with chaos, beats or very light damping",
         )
     if orbit.ending:
         return Span(times[-1], "where the solver's steps ran out. It has not settled")

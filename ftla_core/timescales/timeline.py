@@ -21,15 +21,16 @@ from ftla_core.timescales.tangent import Tangent
 from ftla_core.timescales.words import describe_phase, phase_table
 
 SIMULATING, MEASURING = "Simulating", "Rates along the orbit"
+ORBIT_TOLERANCE = 1e-7
 EVEN_MOMENTS, STEPPED_MOMENTS = 33, 24
 # A further moment comes each time that some eigenvalue has changed by this many e-folds.
 RATE_CHANGE = 1.0
 MAX_PROPOSING_TIMES, PROPOSING_OPERATIONS = 6000, 4_000_000  # times × n³
-MAX_CHANGE_MOMENTS, MOMENT_OPERATIONS = 600, 400_000  # moments × n³
+MAX_CHANGE_MOMENTS, MOMENT_OPERATIONS = 600, 250_000  # moments × n³
 LEAST_CHANGE_MOMENTS = 24
 # A phase's ends are bisected until they are known to this share of its length.
-END_SHARE, END_BISECTIONS = 0.02, 3
-TASK_NUMBERS, MOST_TASK_MOMENTS = 20_000, 256  # moments × n²
+END_SHARE, END_BISECTIONS, BISECTED_PHASES = 0.02, 3, 10
+TASK_NUMBERS, MOST_TASK_MOMENTS = 8_000, 256  # moments × n²
 KEPT_SAMPLES = 2000
 
 
@@ -150,7 +151,7 @@ def _simulated(
     span = Span(until, "") if until else choose_span(flow, start, monitor)
     if not until and max(at, default=0) > span.until:
         span = Span(max(at), "the last of the times asked for")
-    orbit = accurate_orbit(flow, start, span.until, monitor)
+    orbit = accurate_orbit(flow, start, span.until, monitor, tolerance=ORBIT_TOLERANCE)
     if not orbit.times[-1]:
         raise NoOrbit(f"initial: from this start, the orbit {orbit.ending.meaning}")
     return span, orbit
@@ -189,9 +190,9 @@ def _measured(tangent: Tangent, times: Floats, monitor: Monitor) -> list[Moment]
 
 
 def _unsure_ends(moments: Sequence[Moment], phases: Sequence[Phase], span: float) -> Floats:
-    """The times halfway from each sizeable phase's ends to the moments outside it."""
+    """The times halfway from the most telling phases' ends to the moments outside them."""
     times, middles = np.array([moment.time for moment in moments]), []
-    for phase in phases:
+    for phase in by_merit(phases, span)[:BISECTED_PHASES]:
         first, last = np.searchsorted(times, [phase.start, phase.end])
         before, after = times[max(first - 1, 0)], times[min(last + 1, len(times) - 1)]
         for inside, outside in ((phase.start, before), (phase.end, after)):
