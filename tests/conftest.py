@@ -1,5 +1,6 @@
 import os
 import threading
+import traceback
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("NUMBA_OPT", "1")  # as the command does: the same bits, compiled sooner
@@ -42,7 +43,7 @@ def user(qtbot, monkeypatch, tmp_path):
     assert not window.document.crew.has_threads
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("ftla_")]
     window.deleteLater()
-    assert defects == []
+    assert ["".join(traceback.format_exception(each)) for each in defects] == []
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ from ftla_core import Study, System
 SEVEN = np.diag([-5.4, -5.2, -0.3, -0.1, 0.2, 4.0, 4.6])
 SEVEN[0, 1], SEVEN[1, 4], SEVEN[2, 6], SEVEN[5, 6] = 1, 30, 10, 8
 VAN_DER_POL = "x' = (y - x^3/3 + x)/0.05\ny' = -x"
+MOTOR = "i' = (24 - 1.2i - 0.05w)/0.0015\nw' = (0.05i - 1e-4w)/0.002"
 LORENZ = "x' = 10(y - x)\ny' = x*(28 - z) - y\nz' = x*y - 8/3*z"
 
 
@@ -36,6 +37,33 @@ def study_of(equations, domain, **tables):
     kind = "box" if isinstance(domain, dict) else "points"
     values = domain if kind == "box" else np.asarray(domain, float).tolist()
     return Study(system={"equations": equations}, domain={kind: values}, **tables)
+
+
+def started(equations, initial, **tables):
+    """Equations and start values, with no settings."""
+    return Study(system={"equations": equations}, initial=initial, **tables)
+
+
+def ladder(fastest):
+    """Rates of 1, 300 and `fastest`, in a nonlinear chain."""
+    equations = f"x' = -x + y*z\ny' = 300(x^2/(1 + x^2) - y)\nz' = {fastest!r}*(1 - y - z)"
+    return started(equations, {"x": 2.0, "y": 0.0, "z": 0.0})
+
+
+def enzyme_ring(count):
+    """Each of these enzymes turns its substrate into the next one's: three states apiece."""
+    lines, initial = [], {}
+    for k in range(count):
+        before = (k - 1) % count
+        lines += [
+            f"bind{k} = 1e4*e{k}*s{k} - 500*c{k}",
+            f"turn{k} = {50 + 9 * k}*c{k}",
+            f"e{k}' = turn{k} - bind{k}",
+            f"c{k}' = bind{k} - turn{k}",
+            f"s{k}' = turn{before} - bind{k}",
+        ]
+        initial |= {f"e{k}": 1e-3, f"c{k}": 0.0, f"s{k}": 0.01 if k else 1.0}
+    return started("\n".join(lines), initial)
 
 
 def combination(row, names):

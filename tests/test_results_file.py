@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from models import example, study_of
+from models import enzyme_ring, example, started, study_of
 from numpy.testing import assert_allclose
 
 from ftla_app.export.as_json import to_json
@@ -28,6 +28,9 @@ STUDIES = {
     ),
     "no gap": study_of("x' = 0\ny' = -x*y", {"x": [-4, 10, 15], "y": 0.0}, notes="λ\n✓"),
     "every point fails": study_of("x' = log(x)\ny' = y", [[-1, 0]], diagnosis={"split": [1, 1, 0]}),
+    "a phase with totals": enzyme_ring(2),
+    "no phase": started("x' = y\ny' = -x", {"x": 1.0, "y": 0.0}),
+    "a start with no orbit": started("x' = log(x)\ny' = y", {"x": -1.0, "y": 0.0}),
     "one state": study_of("x' = -x", [[0]]),
     "sobol and clock": study_of("x' = -9x + sin(t)", {"x": [0, 1, 3], "t": [0, 1, 3]}).with_changes(
         domain={"sobol": 8}
@@ -105,10 +108,16 @@ def test_format_1_opens_whole():
     assert analysis.manifold.invariance.forward.shape == (3, 1)
     assert analysis.manifold.normal_angles.degrees.shape == (2, 3, 8)
     assert results.orbits.shape[2] == 2
-    with h5py.File(FORMAT_1) as file:
+
+
+@pytest.mark.parametrize("file_name", ["results-1.h5", "results-1-orbit.h5"])
+def test_all_that_a_released_file_holds_is_read(file_name):
+    study, results = load(path := FORMAT_1.with_name(file_name))
+    assert results.is_complete and results.analysis.timeline is None
+    with h5py.File(path) as file:
         names = []
         file.visititems(lambda name, item: names.append(name) if hasattr(item, "shape") else None)
-        for name in names:  # all that the file holds has been read
+        for name in names:
             value = tree_of(study, results)
             for part in name.split("/"):
                 value = value[part]
@@ -153,6 +162,23 @@ def test_parts_that_do_not_fit_are_named(copy, name, values, words):
     rewrite(copy, name, values)
     with pytest.raises(InputError, match=words):
         load(copy)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "words"),
+    [
+        ("timeline/phases/stable", np.array([2]), "does not fit its rates"),
+        ("timeline/phases/end", np.array([-1.0]), "no length"),
+        ("timeline/until", np.array(0.0), "timeline is empty"),
+        ("phase", np.array(1), "out of range"),
+    ],
+)
+def test_a_timeline_that_does_not_fit_is_named(tmp_path, name, values, words):
+    study = started("x' = -x\ny' = -90y", {"x": 1.0, "y": 1.0})
+    save_results(path := tmp_path / "r.h5", study, results_of(study))
+    rewrite(path, name, values)
+    with pytest.raises(InputError, match=words):
+        load(path)
 
 
 def test_newer_and_foreign_files_are_told_apart(copy):

@@ -72,9 +72,14 @@ class Overview:
             return np.asarray(times, float)
         return np.asarray(np.log10(np.maximum(times, 10 ** (self.time_axis.low - 1))))
 
-    def time_at(self, place: float) -> float:
-        place = min(max(place, self.time_axis.low), self.time_axis.high)
-        return float(10**place if self.is_log else place)
+    @cached_property
+    def moment_places(self) -> Floats:
+        """(moments,). Those before a log axis begins stand at its beginning."""
+        times = np.array([moment.time for moment in self.timeline.moments])
+        return np.maximum(self.places(times), self.time_axis.low)
+
+    def nearest_moment(self, place: float) -> int:
+        return int(np.abs(self.moment_places - place).argmin())
 
     @cached_property
     def bands(self) -> dict[Phase, BandShape]:

@@ -161,6 +161,7 @@ class DomainPanel(QWidget):
         if (
             results is None
             or self._document.out_of_date
+            or results.analysis.system.states != self._states  # as before the equations are read
             or not results.analysis.problem.domain.tracks
         ):
             return None

@@ -23,7 +23,7 @@ from ftla_core.timescales.phases import Phase, gap_of
 from ftla_core.timescales.words import caveat, typical_figures
 
 SCALES = ("Linear time", False), ("Log time", True)
-CURSOR_STEPS = 50  # of the arrow keys, across the plot
+CURSOR_STEPS = 50  # at most, by the arrow keys across the plot
 TIP = (
     "Move the mouse, or press the arrow keys, to read the gaps at a time.\n"
     "Click a band, or press Enter, to examine that phase. Scroll to zoom, double-click to reset."
@@ -207,8 +207,10 @@ class OverviewView(View):
             return False
         axis, place = self.overview.time_axis, self._place
         if key in (Qt.Key.Key_Left, Qt.Key.Key_Right):
-            step = (axis.high - axis.low) / CURSOR_STEPS
-            self._move_cursor(place + (step if key == Qt.Key.Key_Right else -step), None)
+            way, places = 1 if key == Qt.Key.Key_Right else -1, self.overview.moment_places
+            least = (axis.high - axis.low) / CURSOR_STEPS
+            ahead = places[::way][way * (places[::way] - place) >= least]
+            self._move_cursor(ahead[0] if len(ahead) else places[::way][-1], None)
         elif key in (Qt.Key.Key_Up, Qt.Key.Key_Down):
             here = [
                 p for p, b in self.overview.bands.items() if b.places[0] <= place <= b.places[-1]
@@ -226,13 +228,14 @@ class OverviewView(View):
     def _move_cursor(self, place: float, pointed: Phase | None) -> None:
         assert self.overview is not None
         overview, timeline = self.overview, self.overview.timeline
-        self._place = min(max(place, overview.time_axis.low), overview.time_axis.high)
+        nearest = overview.nearest_moment(place)
+        self._place = float(overview.moment_places[nearest])
         self.pointed_phase, phase = pointed, pointed or self.chosen_phase
-        moment = timeline.moment_at(overview.time_at(self._place))
+        moment = timeline.moments[nearest]
         gap = gap_of(moment, phase.counts) if phase else None
         widest = max(moment.gaps, key=lambda each: each.ratio, default=None)
         self.pointer.present(moment, gap or widest, timeline.states)
-        line = Rule(float(overview.places(moment.time)), True, colour=theme.current().highlight)
+        line = Rule(self._place, True, colour=theme.current().highlight)
         self.sheet.present([[line], [line]])
 
     def _set_until(self, until: float | None) -> None:

@@ -17,6 +17,7 @@ MAX_SQUARINGS = 200
 # No step passes over more of the orbit's knots than this, so that no brief event is missed.
 MOST_KNOTS = 16
 MAX_HALVINGS = 40
+MILD = 2.0  # a step is not stiff if |Df| times its length is below this
 # Where in a step the Jacobian is also looked at, as a periodic one can be alike at even times.
 ODD_SHARES = (0.2360680, 0.6931472)
 BATCH_NUMBERS = 60_000
@@ -130,6 +131,9 @@ class StepMatrices:
         sizes = np.abs(halves).max(axis=(1, 2), initial=0.0)
         errors = np.abs(halves - whole).max(axis=(1, 2), initial=0.0) / sizes.clip(1.0)
         at_nodes = jacobians[places].reshape(3, *halves.shape)
+        # Richardson's step gains two orders. It would spoil the tiny factors of stiff modes.
+        is_mild = np.abs(at_nodes[1]).sum(axis=2).max(axis=1, initial=0.0) * (ends - starts) < MILD
+        halves[is_mild] += (halves - whole)[is_mild] / 3
         errors = np.maximum(errors, self._unseen_change(starts, ends, at_nodes))
         # Growth that lasts through the step is real. At one end alone, it is a brief event.
         grows = np.all([~(np.abs(e).max(axis=(1, 2)) < 10) for e in (first, middle, last)], axis=0)
