@@ -76,7 +76,8 @@ x' = -(c^2 + 100s^2)*x + (99s*c - {turning})*y
 y' = (99s*c + {turning})*x - (s^2 + 100c^2)*y
 q' = 200"""
     moment = timeline(started(equations, {"x": 1, "y": 1, "q": 0}), until=8, at=[4]).moment_at(4)
-    assert_allclose(moment.rates[:2], rates, rtol=0.03)
+    assert moment.rates[:2].sum() == pytest.approx(-101, rel=1e-3)
+    assert_allclose(moment.rates[:2], rates, rtol=0.05)  # a turning pair trades some growth
     assert (1 in [gap.stable for gap in moment.gaps]) == (turning == "200")
 
 

@@ -1,0 +1,123 @@
+"""Times the answer to equations and a start: as whole commands, as the stiffness grows, and Stop.
+
+With a folder as its argument, it also times the commands on every study and SBML file there.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from common import in_turns, machine, target
+
+from ftla_core import Cancelled, Study, analyze, timeline
+from ftla_core.flow.warmup import ensure_kernels
+from ftla_core.monitor import Monitor
+
+LIMITS_S = {"timeline": 5.0, "analyze": 20.0}
+MEMORY_LIMIT_MIB, GROWTH_LIMIT, STOP_LIMIT_S = 1024, 2.0, 0.5
+COMMAND_ROUNDS, STOPS = 2, 12
+FASTEST_RATES = (1e3, 1e6, 1e9)
+LADDER = "x' = -x + y*z\ny' = 30*(x^2/(1 + x^2) - y)\nz' = k*(1 - y - z)"
+OREGONATOR = (
+    "a' = 77.27*(b + a*(1 - 8.375e-6*a - b))\nb' = (c - (1 + a)*b)/77.27\nc' = 0.161*(a - c)"
+)
+
+
+def enzyme_ring(count: int) -> Study:
+    """Three states for each enzyme, and one conserved total more than there are enzymes."""
+    lines, initial = [], {}
+    for k in range(count):
+        lines += [f"bind{k} = 1e4*e{k}*s{k} - 500*c{k}", f"turn{k} = {50 + 9 * k}*c{k}"]
+        lines += [f"e{k}' = -c{k}'", f"c{k}' = bind{k} - turn{k}"]
+        lines += [f"s{k}' = turn{(k - 1) % count} - bind{k}"]
+        initial |= {f"e{k}": 1e-3, f"c{k}": 0.0, f"s{k}": 0.01 if k else 1.0}
+    return Study(system={"equations": "\n".join(lines)}, initial=initial)
+
+
+OWN = {
+    "oregonator": Study(system={"equations": OREGONATOR}, initial={"a": 1, "b": 2, "c": 3}),
+    "thirty-states": enzyme_ring(10),
+}
+
+
+def command(verb: str, path: Path) -> tuple[float, float]:
+    """Its seconds and its peak memory in MiB."""
+    start = time.perf_counter()
+    words = [sys.executable, "-m", "ftla_app", verb, str(path), "--json"]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, f"{verb} failed on {path}"
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def commands(paths: list[Path]) -> list[bool]:
+    met = []
+    for verb, limit in LIMITS_S.items():
+        rows = [min(command(verb, path) for _ in range(COMMAND_ROUNDS)) for path in paths]
+        seconds, memory = np.transpose(rows)
+        slowest = ", ".join(f"{paths[k].stem} {seconds[k]:.1f}" for k in np.argsort(-seconds)[:3])
+        print(f"{verb}, {len(paths)} models: median {np.median(seconds):.1f} s; slowest {slowest}")
+        met.append(target(f"each within {limit:g} s", seconds.max() <= limit))
+        met.append(target(f"{memory.max():.0f} MiB at most", memory.max() < MEMORY_LIMIT_MIB))
+    return met
+
+
+def stiffness() -> list[bool]:
+    """The diagnosis is of the gap beneath the rate that grows."""
+    ladder = Study(system={"equations": LADDER}, initial={"x": 2, "y": 0, "z": 0})
+    ladder = ladder.with_changes(diagnosis={"split": [2, 1, 0]})
+    studies, met = [ladder.with_changes(parameters={"k": k}) for k in FASTEST_RATES], []
+    for function in (timeline, analyze):
+        seconds = [taken for taken, _ in in_turns(*(partial(function, each) for each in studies))]
+        listed = ", ".join(
+            f"{s:.2f} s at {k:.0e}" for s, k in zip(seconds, FASTEST_RATES, strict=True)
+        )
+        print(f"{function.__name__}(): {listed}")
+        growth = max(seconds) / min(seconds)
+        met.append(target(f"{growth:.2f}× apart, within {GROWTH_LIMIT:g}×", growth < GROWTH_LIMIT))
+    return met
+
+
+def stop_delay(study: Study, after: float) -> float:
+    """From the moment at which Stop is asked for until the call has returned."""
+    asked = time.perf_counter() + after
+
+    def progress(*_: object) -> None:
+        if time.perf_counter() > asked:
+            raise Cancelled
+
+    with contextlib.suppress(Cancelled):
+        analyze(study, progress=progress)
+    return time.perf_counter() - asked
+
+
+def stopping() -> bool:
+    delays = []
+    for study in OWN.values():
+        whole = stop_delay(study, 1e3) + 1e3
+        delays += [stop_delay(study, after) for after in np.linspace(0, whole, STOPS, False)]
+    return target(f"Stop took {max(delays):.2f} s at most", max(delays) < STOP_LIMIT_S)
+
+
+def main() -> int:
+    ensure_kernels(Monitor())
+    print(machine())
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{name}.toml") for name in OWN]
+        for study, path in zip(OWN.values(), paths, strict=True):
+            study.save(path)
+        for given in sys.argv[1:]:
+            paths += sorted(p for p in Path(given).iterdir() if p.suffix in (".toml", ".xml"))
+        command("timeline", paths[0])  # the command has kernels of its own to compile
+        met = commands(paths)
+    return 0 if all([*met, *stiffness(), stopping()]) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
