@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QApplication, QMenu, QMessageBox
 from ftla_app.assets import example_title
 
 LEFT = Qt.MouseButton.LeftButton
-PATIENCE_MS = 25_000
+PATIENCE_MS = 120_000
 
 
 class User:

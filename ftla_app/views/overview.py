@@ -146,7 +146,9 @@ class OverviewView(View):
             return
         self.answer.say(typical_figures(phase, timeline.until) if phase else timeline.answer)
         lines = [caveat(phase) if phase else "", timeline.extent, *timeline.notes]
-        self.extent.say(" ".join(lines).strip())
+        if self._is_refuted(phase):
+            lines.insert(0, "The verdict does not confirm this phase.")
+        self.extent.say(" ".join(filter(None, lines)))
         if not timeline.phases:
             self.caption.say("Each line below is a mode. Two timescales would part them widely.")
         elif document.study.domain.is_phase:
@@ -201,6 +203,13 @@ class OverviewView(View):
             self.sheet.resize(event.size())
         is_press = event.type() == QEvent.Type.KeyPress
         return is_press and isinstance(event, QKeyEvent) and self._take_key(event.key())
+
+    def _is_refuted(self, phase: Phase | None) -> bool:
+        results = None if self.document.out_of_date else self.document.results
+        analysis = results.analysis if results else None
+        return bool(
+            phase and analysis and analysis.phase is phase and not analysis.diagnosis.two_timescale
+        )
 
     def _take_key(self, key: int) -> bool:
         if self.overview is None:

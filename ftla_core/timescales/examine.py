@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.analysis.arcs import ARC_POINTS, domain_along
-from ftla_core.analysis.choices import GUIDED_EFFORT, credible_splits, merit_of
+from ftla_core.analysis.choices import credible_splits, merit_of
 from ftla_core.analysis.conservation import conservation_laws
 from ftla_core.analysis.evidence import Evidence, Settings, gather_evidence
 from ftla_core.analysis.metric import balanced_scale
@@ -16,6 +16,7 @@ from ftla_core.analysis.properties import Strength, strength_of_ratio
 from ftla_core.analysis.spectra import compute_spectra
 from ftla_core.analysis.split import Split
 from ftla_core.arrays import Floats
+from ftla_core.flow.checked import Effort
 from ftla_core.flow.field import Field
 from ftla_core.flow.simulation import accurate_orbit
 from ftla_core.model.system import System
@@ -24,6 +25,8 @@ from ftla_core.timescales.phases import Phase, by_merit, lasting_phases
 from ftla_core.timescales.timeline import ORBIT_TOLERANCE, SIMULATING, Timeline
 
 STAGE = "Spectra"
+# Errors do not feed back into a stored orbit, so tighter runs would only show its knots.
+EFFORT = Effort(confirms=False, is_hasty=True)
 MOST_PHASES, MOST_TRIALS = 3, 6
 # A further phase is tried only if it would be better with this much less than its ratio.
 USUAL_LOSS = 1.5
@@ -35,8 +38,9 @@ TRIALS = ((12.0, 30.0, 0.6, 0.0), (24.0, 100.0, 0.9, 0.02), (7.0, 1000.0, 1.0, 0
 GRID_TIMES = 400
 # An arc is at least this share of its phase, and T̄ at most that.
 LEAST_ARC_SHARE, LONGEST_HORIZON_SHARE = 0.25, 0.35
-# Without a phase, T̄ and the transient that is left out are this share of the span.
-SHARE_WITHOUT_PHASE = 0.1
+# Without a phase, this share of the span is left out at each end. T̄ is as long, or else this many
+# of the typical fastest time constants: a longer one would average over whole cycles.
+SHARE_WITHOUT_PHASE, TIME_CONSTANTS_WITHOUT_PHASE = 0.1, 6.0
 
 
 class Examined(NamedTuple):
@@ -74,9 +78,15 @@ def examine(
             best = max(best, merit_of(tried[-1].evidence).strength)
     if tried:
         return max(tried, key=lambda each: merit_of(each.evidence).strength)
-    t_bar = settings.allowed(SHARE_WITHOUT_PHASE * timeline.until)
-    whole = _Arc(min(t_bar, timeline.until / 2), timeline.until * (1 - SHARE_WITHOUT_PHASE), t_bar)
-    return Examined(None, examiner.evidence(whole, None))
+    return Examined(None, examiner.evidence(_whole(timeline, settings), None))
+
+
+def _whole(timeline: Timeline, settings: Settings) -> _Arc:
+    margin = SHARE_WITHOUT_PHASE * timeline.until
+    moments = map(timeline.moment_at, np.linspace(0, timeline.until, ARC_POINTS))
+    fastest = np.median([np.abs(np.nan_to_num(m.rates)).max(initial=0) for m in moments])
+    t_bar = settings.allowed(1 / max(float(fastest) / TIME_CONSTANTS_WITHOUT_PHASE, 1 / margin))
+    return _Arc(min(max(t_bar, margin), timeline.until / 2), timeline.until - margin, t_bar)
 
 
 def _candidates(timeline: Timeline, split: Split | None) -> list[Phase]:
@@ -157,9 +167,7 @@ class _Examiner:
             balance = partial(balanced_scale, system, domain.points, slow_rate, arc.t_bar)
             domain = domain.in_metric(monitor.run(STAGE, balance))
         flow, times = domain.field(system), settings.times(arc.t_bar)
-        spectra = compute_spectra(
-            flow, domain.points, times, monitor, extent=True, effort=GUIDED_EFFORT
-        )
+        spectra = compute_spectra(flow, domain.points, times, monitor, extent=True, effort=EFFORT)
         if phase:
             splits = [Split(phase.stable, n - phase.stable - phase.unstable, phase.unstable)]
             domain = replace(domain, fast_states=phase.single_states)
