@@ -31,7 +31,7 @@ OREGONATOR = (
 
 def enzyme_ring(count: int) -> Study:
     """Three states for each enzyme, and one conserved total more than there are enzymes."""
-    lines, initial = [], {}
+    lines, initial = list[str](), dict[str, float]()
     for k in range(count):
         lines += [f"bind{k} = 1e4*e{k}*s{k} - 500*c{k}", f"turn{k} = {50 + 9 * k}*c{k}"]
         lines += [f"e{k}' = -c{k}'", f"c{k}' = bind{k} - turn{k}"]

@@ -16,7 +16,7 @@ from ftla_core.arrays import Integers, spread_indices
 from ftla_core.errors import InputError
 from ftla_core.files.computed_domain import evidence_of, timeline_of, wanted_timeline
 from ftla_core.files.one_orbit import one_orbit
-from ftla_core.files.problem import Problem, markers_of, problem_of
+from ftla_core.files.problem import Problem, markers_of
 from ftla_core.files.schema import is_number
 from ftla_core.files.study import Study
 from ftla_core.flow.simulation import Simulation

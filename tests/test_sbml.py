@@ -5,10 +5,10 @@ import math
 import libsbml
 import numpy as np
 import pytest
-from ftla_core.files.one_orbit import one_orbit
 
 from ftla_core import InputError
 from ftla_core.files.models import read_model
+from ftla_core.files.one_orbit import one_orbit
 from ftla_core.files.problem import system_of
 from ftla_core.files.sbml.reading import read_sbml
 from ftla_core.flow.field import Field

@@ -32,7 +32,7 @@ MOST_PHASES, MOST_TRIALS = 3, 6
 USUAL_LOSS = 1.5
 # One gap must hold over the whole arc, and the slow subspace's rates exceed the slow exponents.
 # Each trial is T̄ in time constants of the least fast rate, and a ratio that the arc keeps to, or
-# else a share of the phase's ratio if that is less. Last comes the share of the arc that is left out
+# else a share of the phase's ratio if that is less. Last is the share of the arc that is left out
 # at each end, where the regime may be about to change.
 TRIALS = ((12.0, 30.0, 0.6, 0.0), (24.0, 100.0, 0.9, 0.02), (7.0, 1000.0, 1.0, 0.05))
 GRID_TIMES = 400

@@ -178,10 +178,11 @@ def _span_of(flow: Field, orbit: Simulation) -> Span:
         until = min(PERIODS * period + max(min(each[0] for each in swings) - period, 0), times[-1])
         if _repeats(orbit, roughly=True):
             return Span(until, "about four periods of its oscillation")
+        seen = max(round(times[-1] / period), len(slowest))
         return Span(
             until,
             "about four swings. It neither settles nor repeats itself within "
-            f"{max(round(times[-1] / period), len(slowest))} of them, as with chaos, beats or very light damping",
+            f"{seen} of them, as with chaos, beats or very light damping",
         )
     if orbit.ending:
         return Span(times[-1], "where the solver's steps ran out. It has not settled")
