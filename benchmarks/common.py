@@ -12,7 +12,7 @@ from llvmlite.binding import get_host_cpu_name
 
 from ftla_app.assets import example_path
 from ftla_core import Study
-from ftla_core.monitor import available_cores
+from ftla_core.execution.context import available_cores
 
 Result = TypeVar("Result")
 

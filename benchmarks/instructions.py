@@ -8,8 +8,8 @@ from typing import Any
 
 from common import target
 
-from ftla_core.flow.warmup import ensure_kernels
-from ftla_core.monitor import Monitor
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.warmup import ensure_kernels
 
 # What is left in scalars are constants that are worked out once a call.
 LEAST_VECTOR_SHARE = 0.95
@@ -30,7 +30,9 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as empty:
         os.environ["NUMBA_CACHE_DIR"] = empty  # a kernel from the cache has no listing
         ensure_kernels(Monitor())
-    from ftla_core.flow import product_svd, stepper, subspace_kernel, tape_kernel
+    from ftla_core.integrate.kernels import product_svd, stepper
+    from ftla_core.integrate.kernels import subspace as subspace_kernel
+    from ftla_core.integrate.kernels import tape as tape_kernel
 
     routines = {
         "SVD sweeps": product_svd.orthogonalize,

@@ -13,11 +13,11 @@ from systems import CASES, Case
 from threadpoolctl import threadpool_limits
 
 from ftla_core import Study, spectra
-from ftla_core.files.problem import problem_of
-from ftla_core.flow.warmup import ensure_kernels
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.warmup import ensure_kernels
 from ftla_core.model.tape import Tape
-from ftla_core.monitor import Monitor
-from ftla_core.pipeline import diagnose_study
+from ftla_core.study.problem import problem_of
+from ftla_core.workflow.analysis import diagnose_study
 
 POINTS = 4096
 DIAGNOSIS_LIMIT = 4

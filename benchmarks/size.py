@@ -39,7 +39,7 @@ def watch_in_window(study: Path) -> int:
     os.environ |= {"QT_QPA_PLATFORM": "offscreen", "QT_LOGGING_RULES": "*.warning=false"}
     from PySide6.QtTest import QTest
 
-    from ftla_app.application import open_window, start_qt
+    from ftla_app.gui.application import open_window, start_qt
 
     _application, window = start_qt(), open_window(study.parent, Study.load(study))
     document, captions = window.document, set[str]()

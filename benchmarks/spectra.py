@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from ftla_core import System, spectra
 from ftla_core.arrays import Floats
-from ftla_core.monitor import available_cores
+from ftla_core.execution.context import available_cores
 
 AGREEMENT = 1e-6
 OVER_HEYOKA, SPRING_OVER_HEYOKA, SPRING_OVER_SCIPY, TWO_THREADS = 4, 5, 150, 1.7

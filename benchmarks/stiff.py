@@ -7,13 +7,13 @@ import numpy as np
 from common import machine, target, timed
 
 from ftla_core import System
-from ftla_core.analysis.split import Split
-from ftla_core.flow.field import Field
-from ftla_core.flow.warmup import ensure_kernels
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate.warmup import ensure_kernels
+from ftla_core.lyapunov.split import Split
 from ftla_core.manifold.chart import Chart
-from ftla_core.manifold.request import DEFAULT_TOLERANCE
 from ftla_core.manifold.search import Search
-from ftla_core.monitor import Monitor
+from ftla_core.manifold.settings import DEFAULT_TOLERANCE
 
 LIMIT_S, GROWTH_LIMIT = 0.05, 3.0
 STIFFNESSES = (1e4, 1e8)

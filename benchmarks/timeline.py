@@ -16,8 +16,8 @@ import numpy as np
 from common import in_turns, machine, target
 
 from ftla_core import Cancelled, Study, analyze, timeline
-from ftla_core.flow.warmup import ensure_kernels
-from ftla_core.monitor import Monitor
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.warmup import ensure_kernels
 
 LIMITS_S = {"timeline": 5.0, "analyze": 20.0}
 MEMORY_LIMIT_MIB, GROWTH_LIMIT, STOP_LIMIT_S = 1024, 2.0, 0.5

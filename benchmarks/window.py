@@ -16,10 +16,11 @@ from PySide6.QtCore import QEventLoop, QPointF, Qt, QTimer
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from ftla_app import display, edits
-from ftla_app.application import open_window, start_qt
-from ftla_app.views.space.opengl import opengl_works
-from ftla_app.window import VIEWS, MainWindow
+from ftla_app.cli import display
+from ftla_app.editing import edits
+from ftla_app.gui.application import open_window, start_qt
+from ftla_app.gui.views.space.opengl import opengl_works
+from ftla_app.gui.window import VIEWS, MainWindow
 from ftla_core import Study
 
 STOP_LIMIT_S, DRAG_LIMIT_S, STALL_LIMIT_S = 0.5, 0.016, 0.1

@@ -13,7 +13,7 @@ from typing import Any
 from contents import STRIPPED_ON_LINUX
 
 from ftla_app import __version__
-from ftla_app.desktop_entry import entry_text
+from ftla_app.gui.shell.desktop_entry import entry_text
 
 ROOT = Path(__file__).resolve().parent.parent
 WORK, DIST = ROOT / "build", ROOT / "dist"

@@ -1,5 +1,5 @@
 """The standalone program's entry point."""
 
-from ftla_app.cli import main
+from ftla_app.cli.entry import main
 
 main()

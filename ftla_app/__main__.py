@@ -1,5 +1,5 @@
 """`python -m ftla_app` is the `ftla` command."""
 
-from ftla_app.cli import main
+from ftla_app.cli.entry import main
 
 main()

@@ -8,8 +8,8 @@ os.environ.setdefault("NUMBA_OPT", "1")  # as the command does: the same bits, c
 import hypothesis
 import pytest
 
-from ftla_core.flow.warmup import ensure_kernels
-from ftla_core.monitor import Monitor
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.warmup import ensure_kernels
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -27,7 +27,7 @@ def user(qtbot, monkeypatch, tmp_path):
     from driving import User
     from models import study_of
 
-    from ftla_app.application import open_window
+    from ftla_app.gui.application import open_window
 
     window = open_window(
         tmp_path / "home", study_of("x' = -x\ny' = -9y", {"x": [0, 1, 3], "y": 0.0})

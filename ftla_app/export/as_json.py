@@ -9,7 +9,7 @@ import numpy as np
 
 from ftla_core import Analysis, Manifold, Spectra, Sweep, Timeline
 from ftla_core.arrays import Floats
-from ftla_core.monitor import Monitor
+from ftla_core.execution.context import Monitor
 from ftla_core.timescales.moments import Moment
 
 JSON_FORMAT = 1

@@ -9,13 +9,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ftla_app import sweep_wording, wording
 from ftla_app.figures.sweep import sweep_table
+from ftla_app.text import sweep_wording, wording
 from ftla_core import Analysis, Manifold, Study, Sweep, Timeline
 from ftla_core.arrays import Floats, even_indices
-from ftla_core.results.remedies import Remedy
 from ftla_core.timescales.moments import Moment
 from ftla_core.timescales.words import count_modes, leading, number
+from ftla_core.workflow.suggestions import Remedy
 
 MAX_MANIFOLD_ROWS = 11
 MAX_SWEPT_VALUES = 41  # of each parameter

@@ -17,10 +17,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ftla_app.colours import ramp, rgba
-from ftla_app.figures.axis import Axis
-from ftla_app.figures.lettering import lettering
-from ftla_app.figures.plot import (
+from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts.colours import ramp, rgba
+from ftla_app.figures.parts.lettering import lettering
+from ftla_app.figures.parts.plot import (
     Band,
     Bars,
     Cells,
@@ -33,7 +33,7 @@ from ftla_app.figures.plot import (
     Rule,
     legend_of,
 )
-from ftla_app.figures.scene import Lines, Stage
+from ftla_app.figures.parts.scene import Lines, Stage
 
 INCHES = 7.0, 4.2  # the width of a journal's page
 STACKED_INCHES = 5.4

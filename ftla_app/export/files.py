@@ -6,12 +6,12 @@ from pathlib import Path
 
 from ftla_app.export.as_csv import csv_parts
 from ftla_app.export.as_matlab import write_matlab
-from ftla_app.figures.plot import Plot
-from ftla_app.figures.scene import Stage
-from ftla_app.figures.table import Table
-from ftla_core.files.text import replacing, write_text
-from ftla_core.monitor import Monitor
-from ftla_core.results.results import Results
+from ftla_app.figures.parts.plot import Plot
+from ftla_app.figures.parts.scene import Stage
+from ftla_app.figures.parts.table import Table
+from ftla_core.execution.context import Monitor
+from ftla_core.formats.text import replacing, write_text
+from ftla_core.workflow.results import Results
 
 Picture = Sequence[Plot] | Stage
 PICTURE_KINDS = ("png", "svg", "pdf")

@@ -6,28 +6,29 @@ from html import escape
 
 import numpy as np
 
-from ftla_app import __version__, sweep_wording, wording
+from ftla_app import __version__
 from ftla_app.export.drawing import render
 from ftla_app.figures import rates
 from ftla_app.figures.cells import MapRequest, Quantity, cell_map, varying_first
 from ftla_app.figures.convergence import convergence_plot, convergence_table
+from ftla_app.figures.equations import typeset
 from ftla_app.figures.error import error_plot
 from ftla_app.figures.invariance import invariance_axes, invariance_plot, invariance_table
-from ftla_app.figures.manifold import Look, scene_of, slice_values
 from ftla_app.figures.map import map_plot
-from ftla_app.figures.mesh import default_axes, varying_states
 from ftla_app.figures.overview import Overview, phase_table, suits_log_time
-from ftla_app.figures.phase_plane import phase_plane
-from ftla_app.figures.plot import Plot
-from ftla_app.figures.scene import Stage
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Plot
+from ftla_app.figures.parts.scene import Stage
+from ftla_app.figures.parts.table import Column, Table, manifold_table
+from ftla_app.figures.space.manifold import Look, scene_of, slice_values
+from ftla_app.figures.space.mesh import default_axes, varying_states
+from ftla_app.figures.space.phase_plane import phase_plane
 from ftla_app.figures.splitting import splitting_plots
-from ftla_app.figures.subject import Subject
 from ftla_app.figures.sweep import sweep_plot, sweep_table
-from ftla_app.figures.table import Column, Table, manifold_table
-from ftla_app.typeset import typeset
+from ftla_app.text import sweep_wording, wording
 from ftla_core.arrays import even_indices
-from ftla_core.monitor import Monitor
-from ftla_core.results.results import Results
+from ftla_core.execution.context import Monitor
+from ftla_core.workflow.results import Results
 
 STAGE = "Writing the report"
 MAX_ROWS = 40

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ftla_app.figures.axis import Axis, log10_above
 from ftla_app.figures.orbits import look_of, time_axis
-from ftla_app.figures.plot import GROUP_DASHES, Curves, Dots, Layer, Plot, Rule
-from ftla_app.figures.subject import Subject
-from ftla_app.figures.table import Column, Table
-from ftla_core.analysis.split import DIRECTION_NAMES, DIRECTION_SIGNS
+from ftla_app.figures.parts.axis import Axis, log10_above
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import GROUP_DASHES, Curves, Dots, Layer, Plot, Rule
+from ftla_app.figures.parts.table import Column, Table
 from ftla_core.arrays import even_indices, finite_rows, typical_sizes
-from ftla_core.results.comparison import Comparison
-from ftla_core.results.profile import Profile
+from ftla_core.lyapunov.split import DIRECTION_NAMES, DIRECTION_SIGNS
+from ftla_core.reduction.comparison import Comparison
+from ftla_core.workflow.orbit_profile import Profile
 
 REDUCED_DOTS = 28
 LEAST_ERROR = 1e-14

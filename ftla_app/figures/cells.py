@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_app.figures.axis import Axis
-from ftla_core.analysis.domain import Domain
-from ftla_core.analysis.evidence import Evidence
-from ftla_core.analysis.local import has_local_gap, local_bounds, local_splits
-from ftla_core.analysis.properties import FEW_TIME_CONSTANTS
-from ftla_core.analysis.split import DIRECTION_SIGNS, Split
-from ftla_core.analysis.splitting import survey_splittings
+from ftla_app.figures.parts.axis import Axis
 from ftla_core.arrays import Codes, Floats, Integers
-from ftla_core.flow.status import OrbitStatus
-from ftla_core.monitor import Monitor
+from ftla_core.diagnosis.evidence import Evidence
+from ftla_core.diagnosis.local import has_local_gap, local_bounds, local_splits
+from ftla_core.diagnosis.properties import FEW_TIME_CONSTANTS
+from ftla_core.domain.points import Domain
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.lyapunov.split import DIRECTION_SIGNS, Split
+from ftla_core.lyapunov.splitting import survey_splittings
 
 MAX_CELLS = 160
 SCATTERED_CELLS = 16, 64  # the least and the most, along a side

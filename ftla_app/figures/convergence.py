@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ftla_app.figures.axis import Axis, log10_above
-from ftla_app.figures.plot import Curves, Dashes, Picks, Plot, halo
-from ftla_app.figures.subject import Subject
-from ftla_app.figures.table import Column, Table
-from ftla_core.analysis.convergence import NOISE_FLOOR, Convergence
+from ftla_app.figures.parts.axis import Axis, log10_above
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Curves, Dashes, Picks, Plot, halo
+from ftla_app.figures.parts.table import Column, Table
 from ftla_core.arrays import Floats
+from ftla_core.lyapunov.convergence import NOISE_FLOOR, Convergence
 
 # Subspace -> its name, the group whose colour it takes, and its line style.
 SUBSPACES: dict[str, tuple[str, int, Dashes]] = {

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ftla_app.figures.axis import Axis, log10_above
-from ftla_app.figures.mesh import varying_states
-from ftla_app.figures.plot import GROUP_DASHES, Curves, Dots, Layer, Picks, Plot, Rule
-from ftla_app.figures.series import series_of
-from ftla_app.figures.subject import Subject
-from ftla_app.figures.table import Column, Table
-from ftla_core.analysis.split import DIRECTION_NAMES
+from ftla_app.figures.parts.axis import Axis, log10_above
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import GROUP_DASHES, Curves, Dots, Layer, Picks, Plot, Rule
+from ftla_app.figures.parts.table import Column, Table
+from ftla_app.figures.space.mesh import varying_states
+from ftla_app.figures.space.series import series_of
 from ftla_core.arrays import spread_indices
+from ftla_core.lyapunov.split import DIRECTION_NAMES
 
 LEAST_DEGREES = 1e-13
 MAX_DOTS = 1500

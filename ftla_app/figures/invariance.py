@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ftla_app.figures.axis import Axis
-from ftla_app.figures.plot import Curves, Dots, Picks, Plot
-from ftla_app.figures.series import Series, series_of
-from ftla_app.figures.subject import Subject
-from ftla_app.figures.table import Column, Table
+from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Curves, Dots, Picks, Plot
+from ftla_app.figures.parts.table import Column, Table
+from ftla_app.figures.space.series import Series, series_of
 from ftla_core import Manifold
 from ftla_core.arrays import even_indices
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ftla_app.colours import LIMITED, rgba
-from ftla_app.figures.axis import Axis
 from ftla_app.figures.cells import NO_GAP, STATUS_WORDS, UNSETTLED, CellMap, Quantity
-from ftla_app.figures.plot import Cells, Dots, Layer, Picks, Plot, Symbol, ring
-from ftla_app.figures.subject import Subject
-from ftla_core.analysis.split import DIRECTION_NAMES
+from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts.colours import LIMITED, rgba
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Cells, Dots, Layer, Picks, Plot, Symbol, ring
 from ftla_core.arrays import Flags
+from ftla_core.lyapunov.split import DIRECTION_NAMES
 
 MAX_MARKS = 32  # along a side
 BLANK_OPACITY = 0.25

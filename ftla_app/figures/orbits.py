@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ftla_app.colours import LIMITED, Theme
-from ftla_app.figures.axis import Axis, log10_above
-from ftla_app.figures.plot import GROUP_DASHES, Curves, Dashes, Plot
-from ftla_app.figures.subject import Subject
-from ftla_app.figures.table import Column, Table
-from ftla_core.analysis.split import BACKWARD, DIRECTION_NAMES, FORWARD
+from ftla_app.figures.parts.axis import Axis, log10_above
+from ftla_app.figures.parts.colours import LIMITED, Theme
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import GROUP_DASHES, Curves, Dashes, Plot
+from ftla_app.figures.parts.table import Column, Table
 from ftla_core.arrays import Floats
+from ftla_core.lyapunov.split import BACKWARD, DIRECTION_NAMES, FORWARD
 
 # Time is drawn on a log axis when a fifth of the samples would share one pixel.
 CROWDED_QUANTILE, CROWDED_SHARE = 0.2, 1e-3

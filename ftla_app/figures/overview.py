@@ -7,11 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_app.colours import GAP, Theme
-from ftla_app.figures.axis import Axis
 from ftla_app.figures.orbits import look_of
-from ftla_app.figures.plot import GROUP_DASHES, Curves, Dashes, Layer, Note, Plot, Ribbon, Rule
-from ftla_app.figures.table import Column, Table
+from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts.colours import GAP, Theme
+from ftla_app.figures.parts.plot import (
+    GROUP_DASHES,
+    Curves,
+    Dashes,
+    Layer,
+    Note,
+    Plot,
+    Ribbon,
+    Rule,
+)
+from ftla_app.figures.parts.table import Column, Table
 from ftla_core import Timeline
 from ftla_core.arrays import Flags, Floats
 from ftla_core.model.declarations import CLOCK

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ftla_app.colours import GAP, GROUP_NAMES, Theme
-from ftla_app.figures.axis import Axis
-from ftla_app.figures.plot import (
+from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts.colours import GAP, GROUP_NAMES, Theme
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import (
     GROUP_DASHES,
     Band,
     Curves,
@@ -21,12 +22,11 @@ from ftla_app.figures.plot import (
     Rule,
     halo,
 )
-from ftla_app.figures.subject import Subject
 from ftla_core import Diagnosis
-from ftla_core.analysis.envelope import Envelope, Extreme
-from ftla_core.analysis.spectra import Glimpse
-from ftla_core.analysis.split import DIRECTION_NAMES, DIRECTION_SIGNS, Split
 from ftla_core.arrays import Floats, Integers, even_indices
+from ftla_core.lyapunov.envelope import Envelope, Extreme
+from ftla_core.lyapunov.spectra import Glimpse
+from ftla_core.lyapunov.split import DIRECTION_NAMES, DIRECTION_SIGNS, Split
 
 # Start-up transients can be many times the settled rates, and would flatten the gap.
 MOST_HEADROOM = 1.6

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ftla_app.colours import GROUP_NAMES
-from ftla_app.figures.axis import Axis
-from ftla_app.figures.plot import Bars, Dots, Layer, Picks, Plot, Symbol, ring
-from ftla_app.figures.subject import Subject
-from ftla_core.analysis.splitting import SplittingSurvey
+from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts.colours import GROUP_NAMES
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Bars, Dots, Layer, Picks, Plot, Symbol, ring
 from ftla_core.arrays import spread_indices
+from ftla_core.lyapunov.splitting import SplittingSurvey
 
 MAX_DOTS = 1500
 MAX_NAMED_STATES = 25

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_app.figures.axis import Axis
+from ftla_app.figures.parts.axis import Axis
 from ftla_core import Sweep
 from ftla_core.arrays import Floats
-from ftla_core.files.sweep_table import Steps, is_logarithmic
+from ftla_core.study.sweep_table import Steps, is_logarithmic
 
 # Values that span more than this factor are easier to read on a log scale.
 WIDE_RATIO = 50

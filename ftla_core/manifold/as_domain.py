@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from ftla_core.analysis.choices import WANTED_TIME_CONSTANTS
-from ftla_core.analysis.domain import Domain
-from ftla_core.analysis.split import Split, separation
 from ftla_core.arrays import Floats, spread_indices
+from ftla_core.diagnosis.choices import WANTED_TIME_CONSTANTS
+from ftla_core.domain.points import Domain
 from ftla_core.errors import InputError
-from ftla_core.flow.field import Field
-from ftla_core.flow.tracks import Tracks
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.reference import Tracks
+from ftla_core.integrate.vector_field import Field
+from ftla_core.lyapunov.split import Split, separation
+from ftla_core.manifold.bvp.lengthening import Settled, settle
+from ftla_core.manifold.bvp.segment import Unsolved
 from ftla_core.manifold.chart import Chart, ChartAdvice, default_targets
 from ftla_core.manifold.eigenspaces import local_rates
-from ftla_core.manifold.lengthening import Settled, settle
-from ftla_core.manifold.locate import locate
-from ftla_core.manifold.newton import state_sizes
-from ftla_core.manifold.request import DEFAULT_TOLERANCE, Request
+from ftla_core.manifold.methods.newton import state_sizes
 from ftla_core.manifold.search import USELESS_ERROR, Search
-from ftla_core.manifold.segment import Unsolved
-from ftla_core.monitor import Monitor
+from ftla_core.manifold.seeding import locate
+from ftla_core.manifold.settings import DEFAULT_TOLERANCE, Request
 
 STAGE = "Bringing the domain to the manifold"
 MAX_POINTS = 400

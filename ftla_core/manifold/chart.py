@@ -6,9 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ftla_core.analysis.domain import Domain, grid_points
-from ftla_core.analysis.evidence import Evidence
-from ftla_core.analysis.split import Split
 from ftla_core.arrays import (
     Flags,
     Floats,
@@ -18,7 +15,10 @@ from ftla_core.arrays import (
     transposed,
     typical_sizes,
 )
-from ftla_core.flow.field import Field
+from ftla_core.diagnosis.evidence import Evidence
+from ftla_core.domain.points import Domain, grid_points
+from ftla_core.integrate.vector_field import Field
+from ftla_core.lyapunov.split import Split
 from ftla_core.manifold.eigenspaces import local_bases
 
 CHOICE_POINTS = 48

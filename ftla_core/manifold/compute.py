@@ -6,11 +6,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ftla_core.analysis.domain import grid_points
-from ftla_core.analysis.evidence import Evidence
-from ftla_core.analysis.split import DIRECTION_NAMES, Split
 from ftla_core.arrays import Floats, finite_rows, freeze
-from ftla_core.flow.field import Field
+from ftla_core.diagnosis.evidence import Evidence
+from ftla_core.domain.points import grid_points
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.vector_field import Field
+from ftla_core.lyapunov.split import DIRECTION_NAMES, Split
 from ftla_core.manifold.chart import (
     MAX_DEFAULT_POINTS,
     Chart,
@@ -22,12 +23,11 @@ from ftla_core.manifold.chart import (
 from ftla_core.manifold.folds import cuts_between
 from ftla_core.manifold.formula import Formula
 from ftla_core.manifold.invariance import invariance_of
-from ftla_core.manifold.locate import STAGE, Method, locate
-from ftla_core.manifold.manifold import Manifold
-from ftla_core.manifold.request import METHODS, Request, check_dimension, condition_counts
+from ftla_core.manifold.result import Manifold
 from ftla_core.manifold.search import Found, Search
+from ftla_core.manifold.seeding import STAGE, Method, locate
+from ftla_core.manifold.settings import METHODS, Request, check_dimension, condition_counts
 from ftla_core.manifold.status import PointStatus
-from ftla_core.monitor import Monitor
 
 COMPARED_SHARES_OF_T_BAR = (1 / 3, 2 / 3, 1.0)
 SHEET_POINTS = 200

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.analysis.split import Split, separation
 from ftla_core.arrays import Flags, Floats, finite_rows
+from ftla_core.lyapunov.split import Split, separation
 
 # Real parts closer than this, relative to the largest eigenvalue, belong to one group.
 RELATIVE_SEPARATION = 1e-12

@@ -10,8 +10,8 @@ import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers, finite_rows, transposed
 from ftla_core.manifold.chart import nearest
-from ftla_core.manifold.conditions import Conditions, solve_each
 from ftla_core.manifold.eigenspaces import local_rates
+from ftla_core.manifold.methods.conditions import Conditions, solve_each
 from ftla_core.manifold.status import PointStatus
 
 PATH_SAMPLES = 24

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ftla_core.analysis.split import DIRECTION_SIGNS
 from ftla_core.arrays import Floats, finite_rows, transposed
 from ftla_core.errors import InputError
-from ftla_core.flow.field import Field
-from ftla_core.flow.orbits import follow
+from ftla_core.integrate.tangent.orbits import follow
+from ftla_core.integrate.vector_field import Field
+from ftla_core.lyapunov.split import DIRECTION_SIGNS
 from ftla_core.manifold.chart import Chart
-from ftla_core.manifold.conditions import ACCURACY, Conditions
-from ftla_core.manifold.manifold import NormalAngles
+from ftla_core.manifold.methods.conditions import ACCURACY, Conditions
+from ftla_core.manifold.result import NormalAngles
 from ftla_core.model.system import System, formula_tape
 
 MAX_ANGLE_NUMBERS = 5_000_000

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ftla_core.arrays import Floats, finite_rows, freeze
-from ftla_core.flow.orbits import Accuracy, follow
-from ftla_core.manifold.growth import FINAL_ACCURACY
-from ftla_core.manifold.locate import Method, from_guesses
-from ftla_core.manifold.manifold import Invariance
-from ftla_core.manifold.newton import state_sizes
+from ftla_core.integrate.tangent.orbits import Accuracy, follow
+from ftla_core.manifold.methods.growth import FINAL_ACCURACY
+from ftla_core.manifold.methods.newton import state_sizes
+from ftla_core.manifold.result import Invariance
 from ftla_core.manifold.search import Search
+from ftla_core.manifold.seeding import Method, from_guesses
 
 # The flow magnifies a point's error; the integration must add none of its own.
 ACCURACY = Accuracy(8, 1e-13)

@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ftla_core.analysis.split import Split
 from ftla_core.arrays import Flags, Floats, Integers
-from ftla_core.flow.field import Field
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.vector_field import Field
+from ftla_core.lyapunov.split import Split
+from ftla_core.manifold.bvp.lengthening import settle
+from ftla_core.manifold.bvp.relaxation import least_rates
+from ftla_core.manifold.bvp.segment import Unsolved
 from ftla_core.manifold.chart import Chart
-from ftla_core.manifold.conditions import Conditions, Reading
 from ftla_core.manifold.eigenspaces import local_rates
-from ftla_core.manifold.growth import FINAL_ACCURACY, Growth
-from ftla_core.manifold.lengthening import settle
-from ftla_core.manifold.newton import Solution, solve, state_sizes
-from ftla_core.manifold.relaxation import least_rates
-from ftla_core.manifold.request import condition_counts
-from ftla_core.manifold.segment import Unsolved
+from ftla_core.manifold.methods.conditions import Conditions, Reading
+from ftla_core.manifold.methods.growth import FINAL_ACCURACY, Growth
+from ftla_core.manifold.methods.newton import Solution, solve, state_sizes
+from ftla_core.manifold.settings import condition_counts
 from ftla_core.manifold.status import PointStatus
-from ftla_core.monitor import Monitor
 
 FIRST_TIME_CONSTANTS = 2.0
 # If the first times give no solution, these multiples of them are tried.

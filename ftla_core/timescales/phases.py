@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ftla_core.analysis.properties import CLEAR_RATIO, FAST_SHARE
 from ftla_core.arrays import Floats, freeze, runs_of
+from ftla_core.diagnosis.properties import CLEAR_RATIO, FAST_SHARE
 from ftla_core.timescales.moments import Gap, Moment
 from ftla_core.timescales.windows import RESOLVED_TIME_CONSTANTS
 

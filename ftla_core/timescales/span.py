@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, rounded_up
-from ftla_core.flow.field import Field
-from ftla_core.flow.simulation import (
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.simulation import (
     OVERFLOW_SIZE,
     Simulation,
     guessed_sizes,
     simulate,
     sizes_along,
 )
-from ftla_core.flow.status import OrbitStatus
-from ftla_core.flow.switches import clock_conditions
-from ftla_core.monitor import Monitor
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.switches import clock_conditions
+from ftla_core.integrate.vector_field import Field
 
 TOLERANCE = 1e-6
 MAX_STEPS = 16_000

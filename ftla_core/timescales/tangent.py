@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ftla_core.analysis.metric import balanced_scale
 from ftla_core.arrays import Floats
-from ftla_core.flow.field import Field
-from ftla_core.flow.simulation import Simulation
-from ftla_core.flow.step_matrices import StepMatrices
+from ftla_core.domain.metric import balanced_scale
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.simulation import Simulation
+from ftla_core.integrate.tangent.step_matrices import StepMatrices
+from ftla_core.integrate.vector_field import Field
 from ftla_core.model.system import System
-from ftla_core.monitor import Monitor
 
 METRIC_SAMPLES = 64
 STEP_TOLERANCE = 0.01

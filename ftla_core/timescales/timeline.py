@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ftla_core.analysis.conservation import conservation_laws, kept_along, law_text
 from ftla_core.arrays import Floats, finite_rows, freeze
+from ftla_core.domain.conservation import conservation_laws, kept_along, law_text
 from ftla_core.errors import InputError
-from ftla_core.flow.field import Field
-from ftla_core.flow.simulation import Simulation, accurate_orbit
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.simulation import Simulation, accurate_orbit
+from ftla_core.integrate.vector_field import Field
 from ftla_core.model.system import System
-from ftla_core.monitor import Monitor
 from ftla_core.summaries import Summarized
 from ftla_core.timescales.moments import Moment, moments_at
 from ftla_core.timescales.phases import Phase, by_merit, lasting_phases, phases_of

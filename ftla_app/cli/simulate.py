@@ -1,0 +1,55 @@
+"""`ftla simulate`: one orbit, to the terminal and to a file."""
+
+import json
+import math
+from pathlib import Path
+
+import click
+import numpy as np
+
+from ftla_app.cli.terminal import check_target, print_notices, progress_bar, warn_of_missing_start
+from ftla_app.export import files
+from ftla_app.figures.parts.table import Column, Table
+from ftla_core import InputError, Simulation, simulate
+from ftla_core.errors import blamed_on
+from ftla_core.storage.reading import load
+from ftla_core.study.schema import FORMAT
+from ftla_core.workflow.simulation import GREATEST_TOLERANCE, LEAST_TOLERANCE
+
+
+def run_simulation(
+    path: Path, until: float | None, rtol: float, as_json: bool, out: Path | None
+) -> None:
+    if until is not None and not math.isfinite(until):
+        raise InputError(f"--until must be a finite time, not {until:g}")
+    if not LEAST_TOLERANCE <= rtol <= GREATEST_TOLERANCE:
+        raise InputError(f"--rtol must lie between {LEAST_TOLERANCE:g} and {GREATEST_TOLERANCE:g}")
+    study = load(path, print_notices)[0]
+    if out:
+        check_target("--out", out, {path.resolve(): "the file that is simulated"})
+    with blamed_on(path), progress_bar() as progress:
+        orbit = simulate(study, until=until, rtol=rtol, progress=progress)
+    warn_of_missing_start(study, orbit.names)
+    if out:
+        _save(out, orbit)
+    until = float(orbit.times[-1])
+    if orbit.ending:
+        raise click.ClickException(f"{path}: at t = {until:.10g} the orbit {orbit.ending.meaning}.")
+    initial, final = orbit.states[[0, -1]].tolist()
+    if as_json:
+        ends = {"states": orbit.names, "initial": initial, "final": final}
+        click.echo(json.dumps({"format": FORMAT, **ends, "until": until}, allow_nan=False))
+        return
+    width = max(map(len, ("state", *orbit.names)))
+    click.echo(f"{'state':{width}}  {'initial':>17}  {f'after {until:g}':>17}")
+    for name, first, last in zip(orbit.names, initial, final, strict=True):
+        click.echo(f"{name:{width}}  {first:17.10g}  {last:17.10g}")
+
+
+def _save(path: Path, orbit: Simulation) -> None:
+    columns = dict(zip(orbit.names, np.transpose(orbit.states), strict=True))
+    columns = {"t": orbit.times} | columns  # a clock takes the place of the time
+    try:
+        files.save_table(path, Table("orbit", [Column(*each) for each in columns.items()]))
+    except OSError as error:
+        raise click.ClickException(f"{path} could not be written: {error.strerror}") from None

@@ -1,0 +1,55 @@
+"""What the commands that need no window share: notices, progress, and checks of their targets."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import click
+
+from ftla_core import InputError, Study
+from ftla_core.execution.context import Progress
+from ftla_core.formats.text import is_model
+from ftla_core.model.declarations import CLOCK
+
+
+def print_notices(notices: Sequence[str]) -> None:
+    for notice in notices:
+        click.echo("Warning: " + "".join(filter(str.isprintable, notice)), err=True)
+
+
+def warn_of_missing_start(study: Study, states: Sequence[str]) -> None:
+    if unset := [name for name in states if name not in (*study.initial, CLOCK)]:
+        print_notices([f"[initial] has no {', '.join(unset)}, so the domain gives the start."])
+
+
+def check_target(flag: str, target: Path, taken: Mapping[Path, str]) -> None:
+    """`taken` says what each file that must not be written over is."""
+    place = target.resolve()
+    if place in taken:
+        cause = f"this is also {taken[place]}. Choose another name"
+    elif place.exists() and not place.is_file():
+        cause = "this is a folder or a device. Name a file"
+    elif not place.parent.is_dir():
+        cause = f"there is no folder {place.parent}"
+    elif not os.access(place.parent, os.W_OK):
+        cause = "the folder cannot be written to"
+    elif place.suffix.lower() == ".toml" or is_model(place):
+        cause = f"{place.suffix} is for studies and models. Choose another name"
+    else:
+        return
+    raise InputError(f"{flag} {target}: {cause}")
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Progress | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting", total=1.0)
+        yield lambda stage, done: bar.update(task, description=stage, completed=done)

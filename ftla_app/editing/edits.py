@@ -1,0 +1,184 @@
+"""Edits of a study that take more than setting one key. No widgets."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ftla_core import Diagnosis, InputError, Study
+from ftla_core.arrays import Floats
+from ftla_core.study.problem import DEFAULT_POINTS, default_count, point_count
+from ftla_core.study.schema import Range
+from ftla_core.study.sweep_table import Steps
+from ftla_core.workflow.suggestions import NO_REGION
+
+MARKERS = ("alpha", "beta", "t_s", "t_c")
+COUNT_OF_NEW_RANGE = 5
+# The bounds α and β stay this far apart, relative to β.
+LEAST_MARKER_GAP = 1e-3
+ROUNDING = 0.03  # of a drawn range, at most
+
+BLANK = Study.from_toml('format = 1\n\n[system]\nequations = ""\n')
+
+
+def default_range(states: int) -> Range:
+    return -1.0, 1.0, default_count(states)
+
+
+def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:
+    """The study's ranges for these states: its own, those that enclose its points, or defaults."""
+    known, points = study.domain.box or {}, study.domain.points
+    default = default_range(len(states))
+    if points and all(len(row) == len(states) for row in points):
+        known = box_around(np.array(points), states)
+    return {name: known.get(name, default) for name in states}
+
+
+def fitted_to(study: Study, states: Sequence[str]) -> Study:
+    """The study for a new set of states. What belonged to the old model returns to automatic."""
+    without_points = study.with_changes(domain={"points": None})
+    scale = {name: value for name, value in study.domain.scale.items() if name in states}
+    if study.domain.is_on_orbit and set(states) & set(study.initial):
+        return study.with_changes(
+            initial=dict.fromkeys(study.initial) | {k: study.initial.get(k, 0.0) for k in states},
+            timeline={"phase": None},
+            domain={"scale": scale},
+            diagnosis=None,
+            manifold=None,
+        )
+    box = box_for(without_points, states)
+    if "t" in states and "t" not in (study.domain.box or {}):
+        box["t"] = 0.0
+    fitted = without_points.with_changes(
+        initial={name: None for name in study.initial if name not in states},
+        timeline=None,
+        domain={**NO_REGION, "box": box, "scale": scale},
+        diagnosis=None,
+        manifold=None,
+    )
+    # A grid over many states would be vast.
+    is_vast = point_count(fitted.domain) > max(point_count(study.domain) * 11, DEFAULT_POINTS)
+    count = study.domain.sobol or (DEFAULT_POINTS if is_vast else None)
+    return fitted.with_changes(domain={"sobol": count if point_count(fitted.domain) > 1 else None})
+
+
+def with_parameters(study: Study, parameters: Mapping[str, float]) -> Study:
+    """These parameters and no others, in this order. One that goes is no longer swept."""
+    bare = study.with_changes(parameters=None, sweep=None)
+    return bare.with_changes(parameters=parameters, sweep=sweep_over(study, parameters))
+
+
+def sweep_over(study: Study, parameters: Collection[str]) -> dict[str, Steps]:
+    return {name: steps for name, steps in study.sweep.items() if name in parameters}
+
+
+def rounded(end: float, width: float) -> float:
+    """The end of a drawn range of this width, with no more digits than a hand can mean."""
+    if not 0 < width < math.inf:
+        raise InputError("That range is too wide or too narrow to use.")
+    return round(end, -math.floor(math.log10(width * ROUNDING)))
+
+
+def with_points(study: Study, points: Sequence[Sequence[float]]) -> Study:
+    return study.with_changes(domain={**NO_REGION, "points": points})
+
+
+def with_ranges(
+    study: Study, states: Sequence[str], ranges: Mapping[int, tuple[float, float]]
+) -> Study:
+    """New ranges for the states at these positions. A list keeps its points that lie within."""
+    if points := study.domain.points:
+        kept = [
+            row for row in points if all(a <= (*row, 0.0)[k] <= b for k, (a, b) in ranges.items())
+        ]
+        if not kept:
+            raise InputError("None of the listed points lies in that rectangle.")
+        return with_points(study, kept)
+    box = box_for(study, states)
+    for position, (low, high) in ranges.items():
+        old = box[states[position]]
+        box[states[position]] = (
+            low,
+            high,
+            max(old[2], 2) if isinstance(old, tuple) else COUNT_OF_NEW_RANGE,
+        )
+    return study.with_changes(domain={"box": box})
+
+
+def with_orbit(study: Study, states: Sequence[str]) -> Study:
+    """The default phase of the orbit from the start, which is written out in full."""
+    box = box_for(study, states)
+    middles = {name: (a[0] + a[1]) / 2 if isinstance(a, tuple) else a for name, a in box.items()}
+    return study.with_changes(initial=middles | study.initial, domain={**NO_REGION, "orbit": True})
+
+
+def box_around(points: Floats, states: Sequence[str]) -> dict[str, float | Range]:
+    spans = zip(states, points.min(axis=0).tolist(), points.max(axis=0).tolist(), strict=True)
+    count = default_count(len(states))
+    return {name: (low, high, count) if low < high else low for name, low, high in spans}
+
+
+def with_horizon(study: Study, t_bar: float | None) -> Study:
+    """A new T̄. Time markers that it leaves behind, or that stood at the old T̄, become automatic."""
+    old = study.diagnosis
+    changes: dict[str, Any] = {"t_bar": t_bar}
+    if old.t_c is not None and (t_bar is None or old.t_c > t_bar or old.t_c == old.t_bar):
+        changes["t_c"] = None
+    if old.t_s and (t_bar is None or old.t_s >= t_bar):
+        changes["t_s"] = None
+    return study.with_changes(diagnosis=changes)
+
+
+def marker_limits(study: Study, diagnosis: Diagnosis, name: str) -> tuple[float, float]:
+    """Where a marker may stand without crossing its partner."""
+    found, settings = diagnosis.properties, study.diagnosis
+    assert found is not None
+    step = diagnosis.t_bar / len(diagnosis.evidence.spectra.times)
+    if name == "t_s":
+        # A cut-off that the program chose gives way by itself.
+        return 0.0, max((settings.t_c or diagnosis.t_bar) - step, 0.0)
+    if name == "t_c":
+        return min(found.t_s + step, diagnosis.t_bar), diagnosis.t_bar
+    # Bounds that the program chose may already overlap; those hold nothing back.
+    apart = found.gap > 0
+    if name == "alpha":
+        return 0.0, found.beta * (1 - LEAST_MARKER_GAP) if apart or settings.beta else np.inf
+    floor = found.alpha if apart or settings.alpha else 0.0
+    return max(floor / (1 - LEAST_MARKER_GAP), LEAST_MARKER_GAP * abs(found.beta), 1e-300), np.inf
+
+
+def marker_step(diagnosis: Diagnosis, name: str) -> float:
+    """What an arrow key moves a marker by: one sample, or about a hundredth of the fast rate."""
+    if name in ("t_s", "t_c"):
+        return diagnosis.t_bar / len(diagnosis.evidence.spectra.times)
+    found = diagnosis.properties
+    size = max(abs(found.spectral.fast.bound), found.spectral.slow.bound) if found else 0
+    return float(10 ** np.round(np.log10(size or 1 / diagnosis.t_bar) - 2))
+
+
+def same_spectra(first: Study, second: Study) -> bool:
+    """Whether the two differ only in what needs no new integration of the domain."""
+
+    def inputs(study: Study) -> tuple[object, ...]:
+        settings = study.diagnosis
+        given = settings.t_bar, settings.samples, settings.split
+        start = study.initial if study.domain.is_on_orbit else None
+        phase = study.timeline if study.domain.is_phase else None
+        chart = study.manifold.independent if study.domain.on_manifold else None
+        return study.system, study.parameters, study.domain, given, start, phase, chart
+
+    return inputs(first) == inputs(second)
+
+
+def same_cells(first: Study, second: Study) -> bool:
+    """Whether the two have one sweep. A swept parameter's own value plays no part in it."""
+
+    def any_cell(study: Study) -> Study:
+        blanked = {k: None if k in study.sweep else v for k, v in study.parameters.items()}
+        return study.model_copy(update={"parameters": blanked})
+
+    def inputs(study: Study) -> tuple[object, ...]:
+        return list(study.sweep.items()), [getattr(study.diagnosis, name) for name in MARKERS]
+
+    return inputs(first) == inputs(second) and same_spectra(any_cell(first), any_cell(second))

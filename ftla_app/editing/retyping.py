@@ -1,0 +1,76 @@
+"""Fits the rest of a study to equations that are being typed.
+
+Every fit starts from the study as it was before the typing, so a state that vanishes for a moment
+loses none of its settings.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ftla_app.editing import edits
+from ftla_core import Study, System
+from ftla_core.model.names import Names
+
+# The editor was cleared, or typed over, if it ever held no more than this.
+CLEARED_CHARACTERS = 1
+
+
+@dataclass
+class Retyping:
+    before: Study
+    states: tuple[str, ...] | None  # None if they are not known
+    _was_cleared: bool = False
+    _dropped: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, study: Study, system: System | None) -> "Retyping":
+        """With no system, as in a file whose equations have a fault, the box names the states."""
+        if system is None and (study.domain.points or (study.domain.is_on_orbit and study.initial)):
+            return cls(study, None)
+        return cls(study, system.states if system else tuple(study.domain.box or ()))
+
+    def note_text(self, equations: str) -> None:
+        self._was_cleared |= len(equations.strip()) <= CLEARED_CHARACTERS
+
+    def note_settings(self, study: Study) -> None:
+        """The user has changed something else meanwhile, which must be kept."""
+        model = {"system": self.before.system, "parameters": self.before.parameters}
+        self.before = study.model_copy(update=model)
+
+    def with_fitting_parameters(self, study: Study, names: Names) -> Study:
+        """A new model sheds the old one's parameters, unless it uses them."""
+        old, every = self.before.parameters, self._dropped | study.parameters
+        needed = set(names.used) - {*names.states, *names.values}
+        is_new = self._is_new_model(study, names.states)
+        self._dropped = {k: v for k, v in every.items() if is_new and k in old and k not in needed}
+        kept = {k: every[k] for k in (*old, *every) if k in every and k not in self._dropped}
+        return study if kept == study.parameters else edits.with_parameters(study, kept)
+
+    def with_fitting_settings(self, study: Study, states: Sequence[str]) -> Study:
+        fitted = self.before.model_copy(update={"sweep": {}})  # it may be over a new parameter
+        if self._is_new_model(study, states):
+            fitted = fitted.with_changes(initial=None) if self._was_cleared else fitted
+            fitted = edits.fitted_to(fitted, states)
+            if self._was_cleared or not set(states) & set(self.states or ()):
+                fitted = fitted.with_changes(name=None, notes=None)  # they tell of another model
+            elif len(states) == len(self.states or ()) and self.before.domain.points:
+                fitted = edits.with_points(fitted, self._points_for(states))
+        elif self.states and tuple(states) != self.states and self.before.domain.points:
+            fitted = edits.with_points(fitted, self._points_for(states))
+        settings = {key: value for key, value in fitted if key not in ("system", "parameters")}
+        settings["sweep"] = edits.sweep_over(self.before, study.parameters)
+        return study.model_copy(update=settings)
+
+    def _points_for(self, states: Sequence[str]) -> list[list[float]]:
+        """Each column follows its state. A new name takes that of a state that has gone."""
+        old = list(self.states or ())
+        gone = iter([k for k, name in enumerate(old) if name not in states])
+        columns = [old.index(name) if name in old else next(gone, len(old)) for name in states]
+        padding = [0.0] * (len(old) + 1)
+        rows = ([*row, *padding] for row in self.before.domain.points or ())
+        return [[row[k] for k in columns] for row in rows]
+
+    def _is_new_model(self, study: Study, states: Sequence[str]) -> bool:
+        differs = study.system.equations.split() != self.before.system.equations.split()
+        has_others = self.states is not None and set(states) - {"t"} != set(self.states) - {"t"}
+        return has_others or (self._was_cleared and differs)

@@ -1,0 +1,84 @@
+"""Edits of a study's sweep. No widgets."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ftla_app.editing.edits import rounded
+from ftla_core import InputError, Study
+from ftla_core.study.sweep_table import LOG, LOG_DIGITS, Steps, is_logarithmic, values_of
+
+EVEN, LOGARITHMIC, LISTED = "even", "logarithmic", "listed"
+DEFAULT_COUNT = 9
+# A first range reaches this factor each way from the parameter's value, as its slider does.
+DEFAULT_FACTOR = 10
+
+
+def with_table(study: Study, table: Mapping[str, Steps]) -> Study:
+    """This sweep and no other, in this order."""
+    return study.with_changes(sweep=None).with_changes(sweep=table)
+
+
+def with_swept(study: Study, position: int, name: str | None) -> Study:
+    """Put a parameter on an axis, or take it off. One that is on the other axis swaps places."""
+    names: list[str | None] = [*study.sweep, None, None][:2]
+    if name in names and name is not None:
+        names[names.index(name)] = names[position]
+    names[position] = name
+    table = {n: study.sweep.get(n) or _around(study.parameters[n]) for n in names if n}
+    return with_table(study, table)
+
+
+def spacing_of(steps: Steps) -> str:
+    if isinstance(steps, dict):
+        return LISTED
+    return LOGARITHMIC if is_logarithmic(steps) else EVEN
+
+
+def respaced(steps: Steps, spacing: str) -> Steps:
+    """The same ends and count."""
+    values = values_of(steps)
+    if spacing == LISTED:
+        return {"values": tuple(values)}
+    if len(values) == 1:
+        return respaced(_around(values[0]), spacing)
+    ends = values[0], values[-1], len(values)
+    return (*ends, LOG) if spacing == LOGARITHMIC else ends
+
+
+def with_part(steps: Steps, position: int, value: float) -> list[Any]:
+    """A range with a new low, high or count. An end that passes the other takes it along."""
+    parts: list[Any] = list(steps)
+    old, parts[position] = parts[position], value
+    stays_usable = not is_logarithmic(steps) or value * old > 0
+    if parts[0] >= parts[1] and stays_usable:
+        other = parts[1 - position]
+        moved = other * value / old if is_logarithmic(steps) else other + value - old
+        parts[1 - position] = _tidy(moved)
+    return parts
+
+
+def with_ends(study: Study, ends: Sequence[tuple[float, float]]) -> Study:
+    """New ends for each swept parameter. A list keeps its values that lie within."""
+    table: dict[str, Steps] = {}
+    for (name, steps), (low, high) in zip(study.sweep.items(), ends, strict=False):
+        if isinstance(steps, dict):
+            if not (kept := tuple(value for value in steps["values"] if low <= value <= high)):
+                raise InputError(f"None of the listed values of {name} lies in that rectangle.")
+            table[name] = {"values": kept}
+        elif is_logarithmic(steps):
+            low, high = (rounded(end, min(high - low, abs(end))) for end in (low, high))
+            table[name] = low, high, steps[2], LOG
+        else:
+            table[name] = rounded(low, high - low), rounded(high, high - low), steps[2]
+    return with_table(study, table)
+
+
+def _around(value: float) -> Steps:
+    if not value:
+        return -1.0, 1.0, DEFAULT_COUNT
+    low, high = sorted(map(_tidy, (value / DEFAULT_FACTOR, value * DEFAULT_FACTOR)))
+    return low, high, DEFAULT_COUNT, LOG
+
+
+def _tidy(value: float) -> float:
+    return float(f"{value:.{LOG_DIGITS}g}")

@@ -1,0 +1,65 @@
+"""The equations and the Jacobian as SVG pictures. Slow, so never call it on the GUI thread."""
+
+import functools
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ftla_app.figures.parts.colours import LIGHT
+from ftla_core import System
+from ftla_core.model.notation.latex import statement_latex
+from ftla_core.model.syntax import parse_statements
+
+MAX_LINES = 40
+MAX_LATEX_CHARACTERS = 1500
+FONT_SIZE = 16
+INK = LIGHT.text
+_lock = threading.Lock()  # ziamath keeps its font's state in the module
+
+
+class Line(NamedTuple):
+    text: str
+    svg: bytes = b""  # empty for a remark
+
+
+def typeset(system: System) -> Iterator[Line]:
+    statements, typed = list(parse_statements(system.equations)), system.equations.splitlines()
+    for statement in statements[:MAX_LINES]:
+        text = typed[min(statement.line, len(typed)) - 1].strip()
+        try:
+            latex = statement_latex(statement)
+        except RecursionError:
+            latex = ""
+        fits = 0 < len(latex) <= MAX_LATEX_CHARACTERS
+        yield (
+            Line(text, _svg(latex))
+            if fits
+            else Line(f"Line {statement.line} is too long to typeset.")
+        )
+    if len(statements) > MAX_LINES:
+        yield Line(f"{len(statements) - MAX_LINES:,} more lines are not shown.")
+    jacobian = _jacobian(system.equations, tuple(system.parameters))
+    yield (
+        Line("The Jacobian", _svg(jacobian))
+        if jacobian
+        else Line("The Jacobian is too large to show.")
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _jacobian(equations: str, parameters: tuple[str, ...]) -> str | None:
+    from ftla_core.model.notation.symbolic import jacobian_latex
+
+    return jacobian_latex(System.parse(equations, dict.fromkeys(parameters, 1.0)))
+
+
+@functools.lru_cache(maxsize=4 * MAX_LINES)
+def _svg(latex: str) -> bytes:
+    import ziamath
+
+    with _lock:
+        ziamath.config.svg2 = False  # Qt cannot read SVG 2
+        try:
+            return str(ziamath.Latex(latex, size=FONT_SIZE, color=INK).svg()).encode()
+        except RecursionError:
+            return b""

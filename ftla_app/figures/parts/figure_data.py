@@ -1,0 +1,55 @@
+"""What a picture is drawn from."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ftla_app.figures.parts.colours import LIGHT, Theme
+from ftla_core import Analysis, Diagnosis, Manifold, Sweep
+from ftla_core.arrays import Floats
+from ftla_core.lyapunov.point_analysis import Probe
+from ftla_core.workflow.results import Results
+from ftla_core.workflow.trajectories import Launch
+
+
+class Selection(NamedTuple):
+    on_manifold: bool
+    row: int
+
+    def state_in(self, analysis: Analysis) -> Floats:
+        """(n,). The dependent states of a manifold point that failed are NaN."""
+        source = analysis.manifold if self.on_manifold else analysis.spectra
+        assert source is not None
+        state: Floats = source.points[self.row]
+        return state
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    results: Results
+    diagnosis: Diagnosis  # for the markers as they stand now
+    theme: Theme = LIGHT
+    selection: Selection | None = None
+    probe: Probe | None = None  # of the selected point, once it has been worked out
+    launches: tuple[Launch, ...] = ()
+    sweep: Sweep | None = None  # in the window, which runs it apart from the analysis
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.results.analysis
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.analysis.system.states
+
+    @property
+    def manifold(self) -> Manifold:
+        assert self.analysis.manifold is not None
+        return self.analysis.manifold
+
+    @property
+    def manifold_row(self) -> int | None:
+        return self.selection.row if self.selection and self.selection.on_manifold else None
+
+    @property
+    def selected_state(self) -> Floats | None:
+        return self.selection.state_in(self.analysis) if self.selection else None

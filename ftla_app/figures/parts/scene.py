@@ -1,0 +1,146 @@
+"""What is drawn in 3D, in a cube from -1 to 1, and the camera that looks at it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts.colours import Rgba, Theme, rgba
+from ftla_app.figures.parts.plot import Layer, Picks
+from ftla_core.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    segments: Floats  # (segments, 2, 3)
+    colour: Rgba
+    width: float
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    triangles: Floats  # (triangles, 3, 3)
+    colours: Rgba | Floats  # one, or (triangles, 4)
+    gloss: float = 0.6  # less where the colours carry values
+    on_top: bool = False  # of the others, as it may lie in one
+
+    def shades(self, towards_eye: Floats) -> Floats:
+        """(triangles, 4): RGBA, lit from the eye, so that turning the scene shows the shape."""
+        a, b, c = np.swapaxes(self.triangles, 0, 1)
+        normals = np.cross(b - a, c - a)
+        facing = np.abs(normals @ towards_eye) / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+        shades = np.ones((len(facing), 1)) * self.colours
+        dark = shades[:, :3] * (1 - 0.4 * self.gloss)
+        shades[:, :3] = dark + (1 - dark) * self.gloss * facing[:, None] ** 2
+        return np.asarray(shades)
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    places: Floats  # (dots, 3)
+    colours: Rgba | Floats  # one, or (dots, 4)
+    size: float
+    picks: Picks | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Surfaces are drawn first and clouds last, so that no surface hides the points on it."""
+
+    theme: Theme
+    axes: tuple[Axis, ...] = ()
+    colour_bar: Axis | None = None
+    surfaces: list[Surface] = field(default_factory=list)
+    lines: list[Lines] = field(default_factory=list)
+    clouds: list[Cloud] = field(default_factory=list)
+    legend: list[Layer] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Camera:
+    """A parallel projection. Angles are in degrees, and the pan is in half sides of the cube."""
+
+    azimuth: float = -55.0
+    elevation: float = 24.0
+    zoom: float = 1.0
+    pan_x: float = 0.0
+    pan_y: float = 0.0
+
+    def frame(self) -> Floats:
+        """Rows: the directions to the right, up, and towards the eye."""
+        around, up = math.radians(self.azimuth), math.radians(self.elevation)
+        eye = np.array(
+            [math.cos(around) * math.cos(up), math.sin(around) * math.cos(up), math.sin(up)]
+        )
+        right = np.array([-math.sin(around), math.cos(around), 0.0])
+        return np.array([right, np.cross(eye, right), eye])
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A scene, seen through a camera on a canvas of some size in pixels."""
+
+    scene: Scene
+    camera: Camera = Camera()
+    width: float = 620.0
+    height: float = 500.0
+
+    @property
+    def pixels(self) -> float:
+        """For half a side of the cube."""
+        return self.camera.zoom * min(self.width / 4.2, self.height / 3.65)
+
+    def to_screen(self) -> Floats:
+        """(3, 4): the affine map from the cube to pixels across, pixels down, and nearness."""
+        camera, pixels = self.camera, self.pixels
+        offset = [
+            self.width / 2 + pixels * camera.pan_x,
+            0.47 * self.height + pixels * camera.pan_y,
+            0,
+        ]
+        return np.column_stack([camera.frame() * [[pixels], [-pixels], [1.0]], offset])
+
+    def project(self, places: Floats) -> Floats:
+        """(..., 2): pixels across and down."""
+        mapping = self.to_screen()[:2]
+        return np.asarray(places @ mapping[:, :3].T + mapping[:, 3])
+
+    def sorted_triangles(self) -> tuple[Floats, Floats]:
+        """All surfaces' triangles and their RGBA, from far to near, as transparency needs."""
+        surfaces, eye = self.scene.surfaces, self.camera.frame()[2]
+        triangles = np.concatenate([np.empty((0, 3, 3)), *(s.triangles for s in surfaces)])
+        shades = np.concatenate([np.empty((0, 4)), *(s.shades(eye) for s in surfaces)])
+        on_top = np.repeat([s.on_top for s in surfaces], [len(s.triangles) for s in surfaces])
+        order = np.lexsort([triangles.sum(axis=1) @ eye, on_top])
+        return triangles[order], shades[order]
+
+    def backdrop(self) -> list[Lines]:
+        """The grid lines and the edges of the cube's three far faces."""
+        axes, eye = self.scene.axes, self.camera.frame()[2]
+        edges: list[Floats] = []
+        grid: list[Floats] = []
+        for marked, axis in enumerate(axes):
+            for across in set(range(3)) - {marked}:
+                for place in (-1.0, 1.0, *axis.to_cube(axis.ticks()[0])):
+                    segment = np.tile([[-1.0], [1.0]], 3)
+                    segment[:, across], segment[:, marked] = -np.copysign(1, eye[across]), place
+                    (edges if abs(place) == 1 else grid).append(segment)
+        return [
+            Lines(np.reshape(segments, (-1, 2, 3)), rgba(self.scene.theme.muted, opacity), 1)
+            for segments, opacity in ((grid, 0.25), (edges, 0.8))
+        ]
+
+
+def clipped(path: Floats) -> Floats:
+    """The parts of a path (samples, 3) that lie in the cube, as (segments, 2, 3)."""
+    starts, steps = path[:-1], np.diff(path, axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        crossings = (np.array([-1.0, 1.0])[:, None, None] - starts) / steps
+    enter = np.fmax.reduce(crossings.min(axis=0), axis=1, initial=0)
+    leave = np.fmin.reduce(crossings.max(axis=0), axis=1, initial=1)
+    kept = enter < leave
+    shares = np.stack([enter, leave], axis=1)[kept, :, None]
+    return np.asarray(starts[kept, None] + shares * steps[kept, None])

@@ -1,0 +1,60 @@
+"""Tables of results, for the window, CSV and the report."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core import Analysis, Manifold
+from ftla_core.arrays import Floats
+from ftla_core.lyapunov.split import DIRECTION_NAMES, DIRECTION_SIGNS
+
+NEGLIGIBLE_SHARE = 1e-6
+
+
+class Column(NamedTuple):
+    heading: str
+    values: Floats | Sequence[str]
+    style: str = ".6g"  # for showing numbers; a file gets every digit
+
+    def shown(self, row: int) -> str:
+        value = self.values[row]
+        if isinstance(value, str):
+            return value
+        return format(value + 0.0, self.style) if math.isfinite(value) else "–"
+
+
+class Table(NamedTuple):
+    name: str
+    columns: Sequence[Column]
+    tips: Sequence[str] = ()  # for each row
+
+    @property
+    def length(self) -> int:
+        return len(self.columns[0].values) if self.columns else 0
+
+
+def domain_table(analysis: Analysis) -> Table:
+    """A row for each point of the domain, with its exponents at T̄."""
+    spectra = analysis.spectra
+    columns = [Column(*pair) for pair in zip(analysis.system.states, spectra.points.T, strict=True)]
+    for name, sign, rates in zip(
+        DIRECTION_NAMES, DIRECTION_SIGNS, spectra.summary.final, strict=True
+    ):
+        columns += [Column(f"{name} {k}", sign * each) for k, each in enumerate(rates.T, start=1)]
+    if analysis.splitting:
+        columns.append(Column("Least angle (degrees)", analysis.splitting.least_angles))
+    return Table("spectra", [*columns, Column("Status", spectra.status)])
+
+
+def manifold_table(manifold: Manifold, names: tuple[str, ...]) -> Table:
+    # A dependent value that is smaller than a tiny error is zero, and its digits are noise.
+    error, points = manifold.error[:, None], manifold.points
+    noise = (np.abs(points) < error) & (error < NEGLIGIBLE_SHARE * np.nanmax(np.abs(points)))
+    noise[:, manifold.chart.independent] = False
+    columns = [Column(*pair) for pair in zip(names, np.where(noise, 0.0, points).T, strict=True)]
+    columns.append(Column("Error", manifold.error, ".1e"))
+    for heading, times in (("T forward", manifold.t_forward), ("T backward", manifold.t_backward)):
+        columns += [Column(heading, times, ".3g")] * bool((times > 0).any())
+    return Table("manifold", [*columns, Column("Status", manifold.status)], manifold.reasons)

@@ -1,0 +1,194 @@
+"""The manifold over three states, with what stands beside it and what passes through it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts.colours import DARK, GROUP_NAMES, rgba
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Curves, Dots, Picks, Symbol
+from ftla_app.figures.parts.scene import Cloud, Lines, Scene, Surface, clipped
+from ftla_app.figures.space.mesh import Mesh, mesh_of, sliced_states
+from ftla_app.figures.space.series import error_colours, series_of, status_groups
+from ftla_core import Manifold
+from ftla_core.arrays import Floats, Integers, finite_rows, spread_indices
+
+# Beyond this many points the dots would hide the surface.
+SMALL_DOTS_FROM = 400
+MAX_DOMAIN_DOTS = 1500
+SHEET_OPACITY = 0.3
+SUBSPACE_RADIUS = 0.45
+# A subspace with less than this of its length in the shown states is out of view.
+LEAST_VISIBLE_SHARE = 1e-6
+_NOWHERE = np.empty(0)
+
+
+@dataclass(frozen=True)
+class Look:
+    """The user's choices for the picture."""
+
+    shown: list[int]
+    slices: Mapping[int, int] = field(default_factory=dict)  # state -> which of its values
+    by_error: bool = False
+    with_domain: bool = False
+
+
+def slice_values(manifold: Manifold, look: Look) -> dict[int, float]:
+    """The value of each further independent state. Unless chosen, the middle one."""
+    values = {k: np.unique(manifold.points[:, k]) for k in sliced_states(manifold, look.shown)}
+    return {
+        k: float(v[min(look.slices.get(k, len(v) // 2), len(v) - 1)]) for k, v in values.items()
+    }
+
+
+def domain_rows(subject: Subject) -> Integers:
+    return spread_indices(len(subject.analysis.spectra.points), MAX_DOMAIN_DOTS)
+
+
+def orbit_looks(subject: Subject) -> tuple[tuple[str, str], ...]:
+    """The label and colour of the forward and the backward half of a launched orbit."""
+    return ("orbit, forward", subject.theme.text), ("orbit, backward", subject.theme.warning)
+
+
+def scene_of(subject: Subject, look: Look) -> Scene:
+    return _Builder(subject, look).scene
+
+
+class _Builder:
+    def __init__(self, subject: Subject, look: Look) -> None:
+        self.subject, self.look, main = subject, look, subject.manifold
+        self.held = slice_values(main, look)
+        sheets = [other for other in subject.analysis.alternatives if other.kind != main.kind]
+        bar, colours = error_colours(main) if look.by_error else (None, None)
+        self.scene = Scene(subject.theme, self._axes(sheets), bar)
+        for sheet in sheets:
+            self._add_sheet(sheet)
+        if look.with_domain:
+            rows, muted = domain_rows(subject), subject.theme.muted
+            places = self._places(subject.analysis.spectra.points[rows])
+            self.scene.clouds.append(Cloud(places, rgba(muted, 0.8), 4, Picks(rows)))
+            self._name("domain", muted, "circle")
+        self._add_manifolds(colours, with_shadow=not sheets)
+        self._add_orbits()
+        self._add_selection()
+
+    def _axes(self, sheets: list[Manifold]) -> tuple[Axis, ...]:
+        subject, main = self.subject, self.subject.manifold
+        errors = main.error[np.isfinite(main.error)]
+        noise = 3 * float(np.median(errors)) if len(errors) else 0.0
+        enclosed = [each.points[finite_rows(each.points)] for each in (main, *sheets)]
+        enclosed += [launch.forward.states[:1] for launch in subject.launches]
+        if self.look.with_domain:
+            enclosed.append(subject.analysis.spectra.points[domain_rows(subject)])
+        if (state := subject.selected_state) is not None:
+            enclosed.append(state[None])
+        points = np.vstack(enclosed)
+        return tuple(
+            Axis.around(subject.names[k], points[:, k], noise * (k in main.chart.dependent))
+            for k in self.look.shown
+        )
+
+    def _places(self, states: Floats) -> Floats:
+        pairs = zip(self.scene.axes, self.look.shown, strict=True)
+        return np.column_stack([axis.to_cube(states[:, k]) for axis, k in pairs])
+
+    def _name(self, label: str, colour: str, symbol: Symbol | None = None) -> None:
+        """An entry of the legend: a symbol, or else a line."""
+        self.scene.legend.append(
+            Dots(_NOWHERE, _NOWHERE, symbol, 10, colour=colour, label=label)
+            if symbol
+            else Curves(_NOWHERE, _NOWHERE[None], 2, colour=colour, label=label)
+        )
+
+    def _add_shape(
+        self, places: Floats, mesh: Mesh, colour: str, opacity: float, colours: Floats | None = None
+    ) -> None:
+        is_surface = len(mesh.triangles) > 0
+        if is_surface and colours is not None:
+            self.scene.surfaces.append(
+                Surface(places[mesh.triangles], colours[mesh.triangles].mean(axis=1), 0.15)
+            )
+        elif is_surface:
+            # On a dark ground an opaque surface is dimmed, so that the points stand out on it.
+            is_dimmed = opacity == 1 and self.subject.theme is DARK
+            fill = np.multiply(rgba(colour, opacity), (0.5, 0.5, 0.5, 1) if is_dimmed else 1)
+            self.scene.surfaces.append(
+                Surface(places[mesh.triangles], fill, 0.2 if is_dimmed else 0.6)
+            )
+        ink, width = (rgba(colour, 0.8 * opacity), 1) if is_surface else (rgba(colour), 3)
+        self.scene.lines.append(Lines(places[mesh.segments], ink, width))
+
+    def _add_sheet(self, sheet: Manifold) -> None:
+        colour = self.subject.theme.groups[0 if sheet.kind == "center-stable" else 2]
+        places, mesh = self._places(sheet.points), mesh_of(sheet)
+        self._add_shape(places, mesh, colour, SHEET_OPACITY)
+        if not len(mesh.segments):  # it has more than two dimensions
+            self.scene.clouds.append(Cloud(places[mesh.rows], rgba(colour), 3))
+        self._name(sheet.label, colour, "square")
+
+    def _add_manifolds(self, colours: Floats | None, with_shadow: bool) -> None:
+        scene, muted = self.scene, self.subject.theme.muted
+        own, *others = series_of(self.subject)
+        places, mesh = self._places(own.manifold.points), mesh_of(own.manifold, self.held)
+        size = 8 if len(mesh.rows) < SMALL_DOTS_FROM else 3
+        if with_shadow and not len(mesh.triangles):
+            # A curve's shadow on the floor tells the eye how it lies in depth.
+            scene.lines.append(
+                Lines(places[mesh.segments] * [1, 1, 0] - [0, 0, 1], rgba(muted, 0.45), 2)
+            )
+        self._add_shape(places, mesh, own.colour if colours is None else muted, 1.0, colours)
+        for label, rows, colour in status_groups(own, mesh.rows):
+            ink = rgba(colour) if colours is None else colours[rows]
+            scene.clouds.append(Cloud(places[rows], ink, size, Picks(rows, on_manifold=True)))
+            if colours is None:
+                self._name(label, colour, "circle")
+        for other, colour, _ in others:
+            if other.method != own.manifold.method:
+                places = self._places(other.points[mesh_of(other, self.held).rows])
+                scene.clouds.append(Cloud(places, rgba(colour), size / 2))
+                self._name(other.label, colour, "circle")
+
+    def _add_orbits(self) -> None:
+        launches = self.subject.launches
+        for direction, (label, colour) in enumerate(orbit_looks(self.subject) if launches else ()):
+            segments = [
+                clipped(self._places(launch.halves[direction].states)) for launch in launches
+            ]
+            self.scene.lines.append(Lines(np.concatenate(segments), rgba(colour), 2))
+            self._name(label, colour)
+
+    def _add_selection(self) -> None:
+        subject, state = self.subject, self.subject.selected_state
+        if state is None or not np.isfinite(state).all():
+            return
+        place = self._places(state[None])
+        self.scene.clouds.append(Cloud(place, rgba(subject.theme.text), 13))
+        for group, basis in enumerate((subject.probe and subject.probe.splitting) or ()):
+            if basis.shape[1]:
+                self._add_subspace(group, self._directions(basis, group), place[0])
+
+    def _directions(self, basis: Floats, group: int) -> Floats:
+        """Orthonormal rows that span the subspace as it looks in the cube."""
+        if group == 1 and self.held:  # only the slow directions that stay in the slice
+            basis = basis @ np.linalg.svd(basis[list(self.held)]).Vh[len(self.held) :].T
+        seen, sizes, _ = np.linalg.svd(basis[self.look.shown], full_matrices=False)
+        scale = self.subject.analysis.spectra.flow.scale[self.look.shown]
+        stretch = scale / [axis.high - axis.low for axis in self.scene.axes]
+        return np.asarray(np.linalg.qr(stretch[:, None] * seen[:, sizes > LEAST_VISIBLE_SHARE]).Q.T)
+
+    def _add_subspace(self, group: int, directions: Floats, place: Floats) -> None:
+        colour, arms = self.subject.theme.groups[group], SUBSPACE_RADIUS * directions
+        remark = (", out of view", "", "", ", fills the view")[len(arms)]
+        self._name(f"{GROUP_NAMES[group]} subspace{remark}", colour)
+        if len(arms) != 2:
+            self.scene.lines.append(
+                Lines(np.stack([place - arms, place + arms], axis=1), rgba(colour), 4)
+            )
+            return
+        turn = np.linspace(0, 2 * np.pi, 33)
+        rim = place + np.column_stack([np.cos(turn), np.sin(turn)]) @ arms
+        fan = np.stack([np.broadcast_to(place, rim[1:].shape), rim[:-1], rim[1:]], axis=1)
+        self.scene.surfaces.append(Surface(fan, rgba(colour, 0.35), 0.0, on_top=True))
+        self.scene.lines.append(Lines(fan[:, 1:], rgba(colour), 3))

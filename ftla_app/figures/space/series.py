@@ -1,0 +1,70 @@
+"""How each of an analysis's manifolds looks, the same in every picture."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_app.figures.parts.axis import Axis, log10_above
+from ftla_app.figures.parts.colours import LIMITED
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Dashes, Symbol
+from ftla_core import Manifold
+from ftla_core.arrays import Floats, Integers
+
+_TIMES: tuple[tuple[str, Symbol], ...] = (
+    ("#e69f00", "down"),
+    ("#8c8c8c", "diamond"),
+    ("#009e73", "up"),
+    ("#d55e00", "cross"),
+)
+_OTHER_METHODS: dict[str, tuple[str, Symbol]] = {
+    "csp": ("#8d6bd8", "diamond"),
+    "qssa": ("#a5673f", "up"),
+}
+
+
+class Series(NamedTuple):
+    manifold: Manifold
+    colour: str
+    symbol: Symbol
+
+    @property
+    def dashes(self) -> Dashes:
+        return "solid" if self.manifold.method == "ftla" else "dashed"
+
+
+def series_of(subject: Subject) -> list[Series]:
+    """The manifold, then its alternatives at the same points."""
+    main, theme, listed, times = subject.manifold, subject.theme, [], 0
+    for manifold in (main, *subject.analysis.alternatives):
+        if manifold.kind != main.kind:
+            continue
+        if manifold.method == "ildm":
+            listed.append(Series(manifold, theme.highlight, "square"))
+        elif manifold.method in _OTHER_METHODS:
+            listed.append(Series(manifold, *_OTHER_METHODS[manifold.method]))
+        elif manifold is main or manifold.label == "FTLA":
+            listed.append(Series(manifold, theme.groups[1], "circle"))
+        else:
+            listed.append(Series(manifold, *_TIMES[times % len(_TIMES)]))
+            times += 1
+    return listed
+
+
+def status_groups(series: Series, rows: Integers) -> list[tuple[str, Integers, str]]:
+    """(label, rows, colour) for those of the rows that are ok, and for those that are limited."""
+    manifold = series.manifold
+    status = np.array(manifold.status)[rows]
+    kinds = (
+        ("ok", manifold.label, series.colour),
+        ("limited", f"{manifold.label}, limited", LIMITED),
+    )
+    groups = [(label, rows[status == word], colour) for word, label, colour in kinds]
+    return [group for group in groups if len(group[1])]
+
+
+def error_colours(manifold: Manifold) -> tuple[Axis, Floats]:
+    """The colour bar, and RGBA (points, 4) by estimated error."""
+    logs = log10_above(manifold.error, 0)
+    bar = Axis.of_logs("Estimated error", logs)
+    return bar, bar.colours(np.where(manifold.error == 0, bar.low, logs))

@@ -1,0 +1,80 @@
+"""Starts Qt and opens the window."""
+
+import signal
+import sys
+import traceback
+from pathlib import Path
+from types import TracebackType
+
+import platformdirs
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QApplication
+
+from ftla_app import __version__
+from ftla_app.assets import EXAMPLES, example_path
+from ftla_app.gui.shell.dialogs import ask
+from ftla_app.gui.views.space.opengl import warm_up_when_idle
+from ftla_app.gui.window import MainWindow
+from ftla_core import Study
+from ftla_core.workflow.results import Results
+
+INTERRUPTED = 130
+# Python code in a worker gives the interpreter back to the window this often, in seconds.
+SWITCH_INTERVAL = 0.0005
+SIGNAL_POLL_MS = 200
+
+
+def open_window(
+    home: Path, study: Study | None = None, results: Results | None = None, path: Path | None = None
+) -> MainWindow:
+    """A shown window with the study, or else the first example. Without results, it is running."""
+    window = MainWindow(home)
+    window.show()
+    warm_up_when_idle(window.document)
+    window.files.show(study or Study.load(example_path(EXAMPLES[0])), results, path)
+    return window
+
+
+def start_qt() -> QApplication:
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_ShareOpenGLContexts)
+    application = QApplication(sys.argv[:1])
+    application.setApplicationName("FTLA")
+    application.setApplicationVersion(__version__)
+    application.setDesktopFileName("ftla")
+    application.setStyle("Fusion")
+    sys.setswitchinterval(SWITCH_INTERVAL)
+    return application
+
+
+def report_defects_in(window: MainWindow) -> None:
+    """From now on, an exception that nothing catches is shown, and the program carries on."""
+
+    def hook(_: type[BaseException], error: BaseException, __: TracebackType | None) -> None:
+        traceback.print_exception(error)
+        # Later, as this may be in the middle of painting, or on another thread.
+        QTimer.singleShot(0, window, lambda: window.defects.report(error))
+
+    sys.excepthook = hook
+
+
+def run(study: Study | None, results: Results | None, path: Path | None, message: str) -> int:
+    """Any `message` is shown as the window opens."""
+    application = start_qt()
+    window = open_window(
+        platformdirs.user_state_path("ftla", appauthor=False), study, results, path
+    )
+    report_defects_in(window)
+    if message:
+        QTimer.singleShot(0, window, lambda: ask(window, message))
+
+    # Python handles signals only when it gets to run, which the timer ensures.
+    signal.signal(signal.SIGINT, lambda *_: application.exit(INTERRUPTED))
+    signal.signal(signal.SIGTERM, lambda *_: application.exit(128 + signal.SIGTERM))
+    timer = QTimer(interval=SIGNAL_POLL_MS)
+    timer.timeout.connect(lambda: None)
+    timer.start()
+    status = application.exec()
+    if not window.document.crew.dismissed:  # nobody was asked about unsaved work
+        window.recovery.write_now()
+        window.document.shut_down()
+    return status

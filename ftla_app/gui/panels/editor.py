@@ -1,0 +1,211 @@
+"""The equation editor: highlighting, completion, and errors underlined where they are."""
+
+import re
+from collections.abc import Collection
+
+from PySide6.QtCore import QEvent, QMimeData, QStringListModel, Qt, Signal
+from PySide6.QtGui import (
+    QColor,
+    QFont,
+    QFontDatabase,
+    QKeyEvent,
+    QSyntaxHighlighter,
+    QTextCharFormat,
+    QTextCursor,
+    QTextDocument,
+)
+from PySide6.QtWidgets import QCompleter, QPlainTextEdit, QTextEdit
+
+from ftla_app.gui.widgets import theme
+from ftla_app.gui.widgets.controls import is_history_shortcut
+from ftla_core.errors import EquationError
+from ftla_core.model.functions import FUNCTIONS
+from ftla_core.model.names import Names
+from ftla_core.model.syntax import NAME_PATTERN, plain
+
+PLACEHOLDER = "Type one equation a line, such as\nx' = (y - x^3/3 + x)/eps\ny' = -x"
+TIP = (
+    "One statement a line: x' = …, x'' = …, name = … or f(a, b) = …\n"
+    "# starts a comment. Tab takes a suggested name, and Ctrl+Space lists them."
+)
+LEAST_PREFIX = 2
+MAX_HIGHLIGHTED_CHARACTERS = 20_000
+_TOKEN = re.compile(
+    rf"(?P<comment>[#%].*)|(?P<number>(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?)|(?P<name>{NAME_PATTERN})(?P<call>(?=\s*\())?"
+)
+Key = Qt.Key
+
+
+def _qt_length(text: str) -> int:
+    """Qt counts in UTF-16."""
+    return len(text.encode("utf-16-le", "replace")) // 2
+
+
+class _Highlighter(QSyntaxHighlighter):
+    def __init__(self, text: QTextDocument) -> None:
+        super().__init__(text)
+        self.kinds: dict[str, str] = {}  # name -> "state" or "parameter"
+
+    def highlightBlock(self, text: str) -> None:
+        if self.currentBlock().position() + len(text) > MAX_HIGHLIGHTED_CHARACTERS:
+            return
+        colours = theme.current()
+        inks = {
+            "comment": colours.muted,
+            "number": colours.warning,
+            "call": colours.highlight,
+            "state": colours.groups[1],
+            "parameter": colours.groups[0],
+        }
+        for token in _TOKEN.finditer(plain(text)):
+            kind = token.lastgroup
+            if kind == "name":
+                rate_of = token[0][1:] if token[0].startswith("d") else ""
+                kind = self.kinds.get(token[0]) or (
+                    "state" if self.kinds.get(rate_of) == "state" and "/" in text else None
+                )
+            if kind in inks:
+                look = QTextCharFormat()
+                look.setForeground(QColor(inks[kind]))
+                look.setFontWeight(QFont.Weight.Bold if kind == "state" else QFont.Weight.Normal)
+                look.setFontItalic(kind == "comment")
+                self.setFormat(_qt_length(text[: token.start()]), _qt_length(token[0]), look)
+
+
+class EquationEditor(QPlainTextEdit):
+    typed = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.setPlaceholderText(PLACEHOLDER)
+        self.setToolTip(TIP)
+        self.setTabChangesFocus(True)
+        self.setUndoRedoEnabled(False)
+        self.setMinimumHeight(3 * self.fontMetrics().height() + 12)
+        self._highlighter = _Highlighter(self.document())
+        self._words, self._known_text = QStringListModel(self), ""
+        self._fault: Exception | None = None
+        self.completer = QCompleter(self._words, self)
+        self.completer.setWidget(self)
+        self.completer.activated.connect(self._complete)
+        self.textChanged.connect(self._report_typing)
+
+    def present(self, text: str) -> None:
+        """Show the study's equations, with the cursor at the end of what differs."""
+        shown = self.toPlainText()
+        if text == shown:
+            return
+        ends = zip(reversed(text), reversed(shown), strict=False)
+        same_end = next((k for k, (a, b) in enumerate(ends) if a != b), min(len(text), len(shown)))
+        self.blockSignals(True)
+        self.setPlainText(text)
+        self.blockSignals(False)
+        self._known_text = self.toPlainText()
+        if self.hasFocus() and same_end:
+            cursor = self.textCursor()
+            cursor.setPosition(
+                min(_qt_length(text[:-same_end]), self.document().characterCount() - 1)
+            )
+            self.setTextCursor(cursor)
+
+    def know(self, names: Names, parameters: Collection[str]) -> None:
+        kinds = dict.fromkeys(parameters, "parameter") | dict.fromkeys(names.states, "state")
+        if kinds != self._highlighter.kinds:
+            self._highlighter.kinds = kinds
+            self._highlighter.rehighlight()
+        functions = [f"{name}(" for name in (*names.functions, *sorted(FUNCTIONS))]
+        words = [*names.states, *parameters, *names.values, "pi", *functions]
+        if words != self._words.stringList():
+            self._words.setStringList(words)
+
+    def underline(self, fault: Exception | None) -> None:
+        self._fault = fault
+        block = self.document().findBlockByNumber(getattr(fault, "line", 0) - 1)
+        if not isinstance(fault, EquationError) or not block.text():
+            self.setExtraSelections([])
+            return
+        text = block.text()
+        start = max(min(fault.column, len(text)) - 1, 0)
+        word = re.compile(rf"{NAME_PATTERN}|.", re.DOTALL).match(text, start)
+        cursor = QTextCursor(block)
+        cursor.setPosition(block.position() + _qt_length(text[:start]))
+        cursor.setPosition(
+            cursor.position() + _qt_length(word[0] if word else ""), QTextCursor.MoveMode.KeepAnchor
+        )
+        look = QTextCharFormat()
+        look.setUnderlineStyle(QTextCharFormat.UnderlineStyle.WaveUnderline)
+        look.setUnderlineColor(QColor(theme.current().bad))
+        look.setBackground(theme.faded(theme.current().bad, 0.2))
+        selection = QTextEdit.ExtraSelection()
+        selection.cursor, selection.format = cursor, look
+        self.setExtraSelections([selection])
+
+    def restyle(self) -> None:
+        self._highlighter.rehighlight()
+        self.underline(self._fault)
+
+    def event(self, event: QEvent) -> bool:
+        if (
+            isinstance(event, QKeyEvent)
+            and event.type() == QEvent.Type.KeyPress
+            and self._chooses(event)
+        ):
+            return True
+        return not is_history_shortcut(event) and super().event(event)
+
+    def canInsertFromMimeData(self, source: QMimeData) -> bool:
+        is_file = any(url.isLocalFile() for url in source.urls())  # which is for the window
+        return not is_file and super().canInsertFromMimeData(source)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        is_asked = event.key() == Key.Key_Space and bool(
+            event.modifiers() & Qt.KeyboardModifier.ControlModifier
+        )
+        if not is_asked:
+            super().keyPressEvent(event)
+        prefix = self._prefix()
+        is_partial = len(prefix) >= LEAST_PREFIX and prefix not in self._words.stringList()
+        self.completer.setCompletionPrefix(prefix)
+        popup = self.completer.popup()
+        assert popup is not None
+        if self.completer.completionCount() and (
+            is_asked or (is_partial and event.text().isalnum())
+        ):
+            place = self.cursorRect()
+            place.setWidth(popup.sizeHintForColumn(0) + 30)
+            self.completer.complete(place)
+        elif event.text():
+            popup.hide()
+
+    def _chooses(self, event: QKeyEvent) -> bool:
+        """Tab takes a suggestion. So does Enter, but only after an arrow key has picked one."""
+        popup = self.completer.popup()
+        if popup is None or not popup.isVisible():
+            return False
+        picked = popup.currentIndex()
+        if event.key() == Key.Key_Tab or (
+            event.key() in (Key.Key_Return, Key.Key_Enter) and picked.isValid()
+        ):
+            self._complete(
+                picked.data() if picked.isValid() else self.completer.currentCompletion()
+            )
+        elif event.key() != Key.Key_Escape:
+            return False
+        popup.hide()
+        return True
+
+    def _prefix(self) -> str:
+        cursor = self.textCursor()
+        cursor.movePosition(QTextCursor.MoveOperation.StartOfBlock, QTextCursor.MoveMode.KeepAnchor)
+        line = cursor.selectedText()
+        word = re.search(rf"{NAME_PATTERN}$", line[-100:])
+        return word[0] if word and not re.search("[#%]", line) else ""
+
+    def _complete(self, word: str) -> None:
+        self.insertPlainText(word[len(self._prefix()) :])
+
+    def _report_typing(self) -> None:
+        if (text := self.toPlainText()) != self._known_text:  # highlighting counts as a change too
+            self._known_text = text
+            self.typed.emit(text)

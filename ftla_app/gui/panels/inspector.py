@@ -1,0 +1,125 @@
+"""The numbers of the selected point."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QGroupBox, QVBoxLayout
+
+from ftla_app.figures.parts.colours import GROUP_NAMES
+from ftla_app.figures.splitting import PAIRS
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.widgets import theme
+from ftla_app.gui.widgets.controls import Text, button, scrolling
+from ftla_core import Manifold, Spectra
+from ftla_core.arrays import Floats
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.lyapunov.point_analysis import Probe
+from ftla_core.lyapunov.split import DIRECTION_NAMES, DIRECTION_SIGNS
+
+MAX_TERMS = 5
+MAX_VECTORS = 12
+LEAST_COMPONENT = 5e-4
+DETAILS_HEIGHT = 165
+
+
+class Inspector(QGroupBox):
+    def __init__(self, document: Document) -> None:
+        super().__init__("Selected point")
+        self._document = document
+        self.text, self._hint = Text(), Text("Click a curve, a map cell or a point.", "muted")
+        self.text.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._details = scrolling(self.text)
+        self.launch = button(
+            "Launch an orbit",
+            "Follow this point forward and backward in time (Ctrl+L)",
+            document.focus.launch_selected,
+        )
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 4, 4)
+        for widget in (self._hint, self._details, self.launch):
+            layout.addWidget(widget)
+        self._details.setFixedHeight(DETAILS_HEIGHT)
+        document.focus.changed.connect(self._show)
+        document.results_changed.connect(self._show)
+        self._show()
+
+    def _show(self) -> None:
+        document, selection = self._document, self._document.focus.selection
+        self._hint.setVisible(selection is None)
+        self._details.setVisible(selection is not None)
+        self.launch.setVisible(document.focus.state is not None)
+        if selection is None:
+            self.text.say("")
+            return
+        subject = document.subject(theme.current())
+        state, probe = subject.selected_state, subject.probe
+        assert state is not None
+        pairs = zip(subject.names, state, strict=True)
+        lines = [", ".join(f"{n} = {v + 0.0:.7g}" for n, v in pairs if math.isfinite(v))]
+        if selection.on_manifold:
+            lines += _manifold_lines(subject.manifold, selection.row)
+            lines += _exponent_lines(probe.spectra, 0) if probe else []
+        else:
+            codes = subject.analysis.spectra.summary.status[:, selection.row]
+            lines.append(f"Status: {OrbitStatus(codes[0] or codes[1]).word}")
+            lines += _exponent_lines(subject.analysis.spectra, selection.row)
+        self.text.say("\n".join([*lines, *(_probe_lines(probe) if probe else ())]))
+
+
+def _listed(values: Iterable[complex]) -> str:
+    return ", ".join(
+        f"{z.real + 0.0:.4g}" + f" ± {z.imag:.4g}i" * bool(z.imag) for z in values if z.imag >= 0
+    )
+
+
+def _combination(vector: Floats, names: tuple[str, ...]) -> str:
+    """Its largest components, as in 0.99 y − 0.1 x. The sign of a direction means nothing."""
+    order = [k for k in np.argsort(-np.abs(vector)) if abs(vector[k]) > LEAST_COMPONENT]
+    vector = vector * np.sign(vector[order[0]])
+    terms = [f"{'−' if vector[k] < 0 else '+'} {abs(vector[k]):.3f} {names[k]}" for k in order]
+    return " ".join(terms[:MAX_TERMS])[2:] + " …" * (len(terms) > MAX_TERMS)
+
+
+def _exponent_lines(spectra: Spectra, row: int) -> Iterator[str]:
+    summary = spectra.summary
+    for direction, name in enumerate(DIRECTION_NAMES):
+        if status := OrbitStatus(summary.status[direction, row]):
+            yield f"The {name} orbit {status.meaning} at t = {summary.reach[direction, row]:.3g}."
+        else:
+            exponents = DIRECTION_SIGNS[direction] * summary.final[direction, row]
+            yield f"{name.capitalize()} at T̄: {_listed(exponents)}"
+
+
+def _probe_lines(probe: Probe) -> Iterator[str]:
+    spectra, flow = probe.spectra, probe.spectra.flow
+    names = flow.system.states
+    yield f"Eigenvalues: {_listed(probe.eigenvalues) or 'undefined'}"
+    if probe.splitting:
+        for (label, *_), angle in zip(PAIRS, np.degrees(probe.splitting.angles()), strict=True):
+            if math.isfinite(angle):
+                yield f"Angle, {label}: {angle:.3g}°"
+    if (flow.scale != 1).any():
+        yield "Vectors are in state/scale."
+    for label, basis in zip(GROUP_NAMES, probe.splitting or (), strict=False):
+        if basis.shape[1]:
+            yield f"{label.capitalize()} subspace:"
+            yield from (f"  {_combination(vector, names)}" for vector in basis.T[:MAX_VECTORS])
+    for name, vectors in zip(
+        DIRECTION_NAMES, (spectra.forward_vectors, spectra.backward_vectors), strict=True
+    ):
+        if np.isfinite(vectors[0, -1]).all():
+            yield f"{name.capitalize()} vectors, in the exponents' order:"
+            yield from (
+                f"  {_combination(vector, names)}" for vector in vectors[0, -1].T[:MAX_VECTORS]
+            )
+
+
+def _manifold_lines(manifold: Manifold, row: int) -> list[str]:
+    reason = manifold.reasons[row]
+    lines = [f"Status: {manifold.status[row]}" + (f" ({reason})" if reason else "")]
+    if math.isfinite(manifold.error[row]):
+        lines.append(f"Estimated error: {manifold.error[row]:.2g}")
+    times = zip(DIRECTION_NAMES, (manifold.t_forward[row], manifold.t_backward[row]), strict=True)
+    return lines + [f"Averaged {name} for {time:.3g}" for name, time in times if time > 0]

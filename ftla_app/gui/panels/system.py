@@ -1,0 +1,104 @@
+"""System entry: the equations, their typeset preview, and the parameters."""
+
+from PySide6.QtCore import QEvent
+from PySide6.QtWidgets import QGroupBox, QVBoxLayout, QWidget
+
+from ftla_app.gui.panels.editor import EquationEditor
+from ftla_app.gui.panels.parameters import NEW_VALUE, ParameterTable
+from ftla_app.gui.panels.preview import Preview
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.widgets import theme
+from ftla_app.gui.widgets.controls import Text, button, stacked
+from ftla_core.errors import UnknownNameError
+
+MAX_NAMED_CHARACTERS = 18
+
+
+class SystemPanel(QGroupBox):
+    def __init__(self, document: Document) -> None:
+        super().__init__("System")
+        self._document, self._theme = document, theme.current()
+        self.editor, self.preview = EquationEditor(), Preview(document)
+        self.message, self.faults = Text(), Text()
+        self.add_parameter = button(
+            "", "Add to the parameters, with the value 1", self._add_undefined
+        )
+        self.remove_parameter = button(
+            "", "Remove what the equations do not use as a parameter", self._remove_spare
+        )
+        self.parameters = ParameterTable(document, self.faults)
+
+        # A message takes its room from the preview, so that the line being typed stays in view.
+        reading = QWidget()
+        layout = QVBoxLayout(reading)
+        layout.setSpacing(3)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.message, self.add_parameter, self.preview):
+            layout.addWidget(widget)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.addWidget(
+            stacked("system", {self.editor: 1050, reading: 1200, self.parameters: 1100}), 1
+        )
+        layout.addWidget(self.remove_parameter)
+        layout.addWidget(self.faults)
+
+        self.editor.typed.connect(document.type_equations)
+        document.study_changed.connect(lambda: self.editor.present(document.study.system.equations))
+        document.system_changed.connect(self._show_system)
+        self._show_system()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange and theme.current() is not self._theme:
+            self._theme = theme.current()
+            self.editor.restyle()
+        super().changeEvent(event)
+
+    def _undefined(self) -> list[str]:
+        document = self._document
+        if not isinstance(document.system_fault, UnknownNameError):
+            return []
+        return document.names.undefined(document.study.parameters)
+
+    def _spare(self) -> list[str]:
+        """Parameters that clash with a definition; or, in sound equations, are not used."""
+        document, names = self._document, self._document.names
+        formulas = " ".join(document.study.manifold.exact.values())
+        is_sound = document.system is not None and document.system_fault is None
+        return [
+            name
+            for name in document.study.parameters
+            if name in (*names.states, *names.values)
+            or (is_sound and name not in names.used and name not in formulas)
+        ]
+
+    def _show_system(self) -> None:
+        document = self._document
+        system, fault = document.system, document.system_fault
+        if not document.study.system.equations.strip():
+            system = fault = None
+        self.editor.know(document.names, document.study.parameters)
+        self.editor.underline(fault)
+        undefined, spare = self._undefined(), self._spare()
+        ending = "a parameter" if len(undefined) == 1 else "parameters"
+        self.add_parameter.setText(f"Make {_listed(undefined)} {ending}")
+        self.add_parameter.setVisible(bool(undefined))
+        self.remove_parameter.setText(f"Remove the spare {_listed(spare)}")
+        self.remove_parameter.setVisible(bool(spare))
+        if fault:
+            self.message.say(str(fault)[:1].upper() + str(fault)[1:], "bad")
+        else:
+            self.message.say(" ".join(system.notes) if system else "", "warning")
+
+    def _add_undefined(self) -> None:
+        if names := self._undefined():
+            self._document.edit("new parameter", parameters=dict.fromkeys(names, NEW_VALUE))
+            self.parameters.edit_value(names[0])
+
+    def _remove_spare(self) -> None:
+        self._document.edit("removal of parameters", parameters=dict.fromkeys(self._spare()))
+
+
+def _listed(names: list[str]) -> str:
+    text = ", ".join(names)
+    return text if len(text) <= MAX_NAMED_CHARACTERS else text[: MAX_NAMED_CHARACTERS - 1] + "…"

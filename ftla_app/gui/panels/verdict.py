@@ -1,0 +1,172 @@
+"""The verdict: what holds, why, what to try next, and the markers as numbers."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QFormLayout, QGroupBox, QPushButton, QVBoxLayout, QWidget
+
+from ftla_app.editing import edits
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.widgets.controls import NumberField, Text, as_label, attempt, button, row_of
+from ftla_app.text import wording
+from ftla_core import Diagnosis
+from ftla_core.diagnosis.findings import Finding
+from ftla_core.workflow.suggestions import Remedy
+
+MARKER_FIELDS = {
+    "alpha": ("Slow bound α", "No slow exponent may be larger in size than this."),
+    "beta": ("Fast bound β", "Every fast exponent must be at least this large in size."),
+    "t_s": ("Start t_s", "Times before this are left out, as a start-up transient."),
+    "t_c": ("Cut-off t_c", "Rates inside the subspaces are judged up to this time."),
+}
+MARKS = {"good": "✔", "warning": "⚠", "bad": "✘"}
+PROPERTIES = {
+    "gap": "The slow and fast exponents stay apart at every point, forward and backward.",
+    "splitting": "The fast and slow directions are distinct, and vary continuously.",
+    "timescales": "Vectors in the fast directions change faster than those in the slow ones.",
+}
+FIGURES = {
+    "Gap Δμ": "β − α. The directions settle like exp(−Δμ T).",
+    "Time constants": "Δμ (T̄ − t_s): how far the directions have settled. Aim for 3 or more.",
+    "Slow rate σ": "The largest rate of a vector in the slow subspace.",
+    "Fast rate ν": "The least rate of a vector in a fast subspace.",
+    "Least angle": "The least angle between a fast and another subspace, over the domain.",
+}
+
+
+class _FindingRow(QWidget):
+    """A sentence, with a button for its next step."""
+
+    def __init__(self, document: Document, faults: Text) -> None:
+        super().__init__()
+        self._remedy = Remedy("", "", {})
+        self.text = Text()
+        self.button = button(
+            "",
+            "Change the study as suggested. Undo takes it back.",
+            lambda: attempt(lambda: document.apply(self._remedy), faults),
+        )
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(3)
+        layout.addWidget(self.text)
+        layout.addWidget(self.button)
+
+    def present(self, remedy: Remedy, is_warning: bool) -> None:
+        self._remedy = remedy
+        self.text.say("⚠ " * is_warning + remedy.text, "warning" if is_warning else "text")
+        self.button.setText(as_label(remedy.action))
+        self.button.setVisible(bool(remedy.action))
+
+
+class VerdictPanel(QGroupBox):
+    def __init__(self, document: Document) -> None:
+        super().__init__("Verdict")
+        self._document = document
+        self.headline = Text(bold=True)
+        font = self.headline.font()
+        font.setPointSizeF(font.pointSizeF() * 1.3)
+        self.headline.setFont(font)
+        self.summary, self.faults = Text(), Text()
+        self.checks = {name: Text() for name in PROPERTIES}
+        self.figures = {label: Text() for label in FIGURES}
+        self.fields = {name: self._marker_field(name) for name in MARKER_FIELDS}
+        self.tighten = QPushButton("Tighten")
+        self.tighten.setToolTip("Move α and β to the tightest bounds that hold")
+        self.findings: list[_FindingRow] = []
+
+        self._details, self._findings_layout = QWidget(), QVBoxLayout()
+        form = QFormLayout(self._details)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.setVerticalSpacing(3)
+        for name, tip in PROPERTIES.items():
+            self.checks[name].setToolTip(tip)
+            self.checks[name].setWordWrap(False)
+        for name, (label, _) in MARKER_FIELDS.items():
+            form.addRow(label, self.fields[name])
+        form.addRow("", self.tighten)
+        for label, tip in FIGURES.items():
+            self.figures[label].setToolTip(tip)
+            form.addRow(label, self.figures[label])
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 6, 4, 4)
+        layout.addWidget(self.headline)
+        layout.addWidget(self.summary)
+        layout.addLayout(row_of(*self.checks.values(), None))
+        layout.addLayout(self._findings_layout)
+        layout.addWidget(self.faults)
+        layout.addWidget(self._details)
+        layout.addStretch()
+
+        self.tighten.clicked.connect(
+            lambda: document.edit("Tighten", diagnosis={"alpha": None, "beta": None})
+        )
+        document.verdict_changed.connect(self._show)
+        document.activity_changed.connect(self._show_activity)
+        self._show()
+
+    def _marker_field(self, name: str) -> NumberField:
+        tip = MARKER_FIELDS[name][1] + "\nThe arrow keys step it. Leave it empty for automatic."
+        field = NumberField(tip, partial(self._document.move_marker, name), self.faults)
+        field.stepped.connect(partial(self._document.step_marker, name))
+        return field
+
+    def _show_activity(self) -> None:
+        document, diagnosis = self._document, self._document.diagnosis
+        for widget in (self._details, *self.checks.values(), *self.findings):
+            widget.setEnabled(not document.out_of_date)
+        if diagnosis is None:
+            self.headline.say("Running…" if document.running else "No verdict yet", "muted")
+            advice = (
+                "Type the equations, and give ranges or a start. If the work is long, press Run."
+            )
+            if document.runs.glimpse:
+                advice = "The run was stopped. Run carries on from where it was."
+            self.summary.say("" if document.running else advice)
+        elif document.out_of_date:
+            self.headline.say(f"Out of date: {wording.headline(diagnosis).lower()}", "muted")
+        else:
+            tone = wording.tone(diagnosis)
+            self.headline.say(f"{MARKS[tone]} {wording.headline(diagnosis)}", tone)
+
+    def _show(self) -> None:
+        diagnosis = self._document.diagnosis
+        for widget in (self._details, *self.checks.values()):
+            widget.setVisible(bool(diagnosis and diagnosis.properties))
+        self._show_findings(diagnosis.findings if diagnosis else ())
+        self._show_activity()
+        if diagnosis is None:
+            return
+        lines = [diagnosis.split.describe()] if diagnosis.split and diagnosis.two_timescale else []
+        lines += [*wording.setting(diagnosis), wording.scope(diagnosis)]
+        self.summary.say("\n".join(lines))
+        self._show_details(diagnosis)
+
+    def _show_details(self, diagnosis: Diagnosis) -> None:
+        found, settings = diagnosis.properties, self._document.study.diagnosis
+        if found is None:
+            return
+        holds = (found.gap_holds, found.splitting_holds, found.timescales_hold)
+        for (name, label), held in zip(self.checks.items(), holds, strict=True):
+            if diagnosis.evidence.failures:
+                label.say(f"? {name.capitalize()}", "muted")
+            else:
+                label.say(f"{'✔' if held else '✘'} {name.capitalize()}", "good" if held else "bad")
+        for name in edits.MARKERS:
+            self.fields[name].display(getattr(settings, name), getattr(diagnosis, name))
+        self.tighten.setEnabled((settings.alpha, settings.beta) != (None, None))
+        values = dict(wording.figures(diagnosis))
+        for name, label in self.figures.items():
+            label.say(values.get(name, "unknown"))
+
+    def _show_findings(self, findings: tuple[Finding, ...]) -> None:
+        """The reason, then the remedies that were tried, then the warnings."""
+        own = [wording.step_of(finding) for finding in findings]
+        rows = [(each, False) for each in (*own[:1], *self._document.remedies)]
+        rows += [(each, True) for each in own[1:]]
+        while len(self.findings) < len(rows):
+            self.findings.append(_FindingRow(self._document, self.faults))
+            self._findings_layout.addWidget(self.findings[-1])
+        for position, row in enumerate(self.findings):
+            row.setVisible(position < len(rows))
+            if position < len(rows):
+                row.present(*rows[position])

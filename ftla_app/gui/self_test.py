@@ -1,0 +1,267 @@
+"""Checks an installation: runs every example through the real window, and visits every view."""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtCore import QEventLoop, QPoint, QRect, QTimer
+from PySide6.QtGui import QImage
+from PySide6.QtWidgets import QApplication, QWidget
+
+from ftla_app.assets import EXAMPLES, example_path
+from ftla_app.editing import edits
+from ftla_app.export import files
+from ftla_app.export.as_functions import save_functions
+from ftla_app.figures.parts.colours import LIGHT
+from ftla_app.figures.parts.figure_data import Selection
+from ftla_app.gui.application import open_window, start_qt
+from ftla_app.gui.views.base import View
+from ftla_app.gui.views.space.opengl import opengl_works
+from ftla_app.gui.widgets import theme
+from ftla_app.gui.window import MainWindow
+from ftla_core import InputError, Study, simulate
+from ftla_core.execution.context import Monitor
+from ftla_core.reduction.tabulation import Tabulator
+from ftla_core.storage.reading import load
+from ftla_core.storage.writing import save_results
+
+RUN_LIMIT_S = 300
+POLL_MS = 20
+SETTLE_MS = 60
+# A drawn plot has at least this many strongly coloured pixels; a blank or black one has none.
+LEAST_COLOURED_PIXELS = 150
+TYPED = "u' = -u\nv' = -11*(v - sin(u)) - u*cos(u)"  # its slow manifold is v = sin(u)
+TYPED_TOLERANCE = 1e-6
+SOBOL_POINTS = 32
+SWEPT = Study(
+    system={"equations": "x' = -slow*x\ny' = -fast*y"},
+    parameters={"slow": 1.0, "fast": 10.0},
+    domain={"points": [[1.0, 1.0]]},
+    sweep={"fast": [4.0, 400.0, 7, "log"], "slow": [0.5, 1.5, 3]},
+)
+WITHOUT_TIMESCALES = ("fast-oscillation",)
+MODELS = {
+    "model.ode": "# Модель для проверки\nx'=besselj(0,x-x)\n@ total=3",
+    "model.xml": '<sbml xmlns="http://www.sbml.org/sbml/level2" level="2" version="1"><model>'
+    '<listOfParameters><parameter id="x" value="3" constant="false"/></listOfParameters>'
+    '<listOfRules><rateRule variable="x"><math xmlns="http://www.w3.org/1998/Math/MathML">'
+    "<cn>-1</cn></math></rateRule></listOfRules></model></sbml>",
+}
+IMPORTED_TIME = 3.0
+SIGNATURES = {
+    "png": b"\x89PNG",
+    "svg": b"<?xml",
+    "pdf": b"%PDF",
+    "csv": b"\xef\xbb\xbfu,",
+    "mat": b"MATLAB",
+    "html": b"<!DOCTYPE",
+}
+
+
+class _Failed(Exception):
+    pass
+
+
+def run_self_test(screenshots: Path | None, say: Callable[[str], object]) -> list[str]:
+    """What failed. The user's own settings and unsaved work are left alone."""
+    try:
+        if screenshots:
+            screenshots.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--screenshots {screenshots}: {error.strerror}") from None
+    faults: list[str] = []
+    sys.excepthook = lambda _, error, __: faults.append(f"an unexpected {error!r}")
+    start_qt()
+    with tempfile.TemporaryDirectory(prefix="ftla-") as home:
+        window = open_window(Path(home), edits.BLANK)
+        window.move(0, 0)
+        window.document.crew.defect.connect(lambda error: faults.append(f"an unexpected {error!r}"))
+        say(f"3D scenes are drawn with {'OpenGL' if opengl_works() else 'QPainter'}.")
+        checks = {name: partial(_check_example, window, name, screenshots) for name in EXAMPLES}
+        checks["sweeps"] = partial(_check_sweeps, window, screenshots)
+        checks["typed equations"] = partial(_check_typing, window)
+        checks["imported models"] = partial(_check_imports, window, Path(home))
+        checks["files and exports"] = partial(_check_files, window, Path(home))
+        for name, check in checks.items():
+            try:
+                check()
+            except Exception as error:
+                faults.append(f"{name}: {error if isinstance(error, _Failed) else repr(error)}")
+                say(f"FAILED  {name}")
+            else:
+                say(f"ok      {name}")
+        window.document.shut_down()
+        window.close()
+    return faults
+
+
+def _pause(milliseconds: int) -> None:
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
+
+
+def _settle(window: MainWindow) -> None:
+    document, deadline = window.document, time.monotonic() + RUN_LIMIT_S
+    while True:
+        _pause(POLL_MS)
+        if fault := document.runs.fault or document.system_fault:
+            raise _Failed(f"the run failed: {fault}")
+        busy = document.running or document.parsing or document.crew.busy
+        busy = busy or any(view.is_pending for view in window.views)
+        if (
+            document.results
+            and not (busy or document.has_work_left)
+            and window.system.preview.is_ready
+        ):
+            return
+        if time.monotonic() > deadline:
+            raise _Failed(f"there was no result after {RUN_LIMIT_S} s")
+
+
+def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
+    document = window.document
+    document.open(Study.load(example_path(name)))
+    _settle(window)
+    if name in WITHOUT_TIMESCALES:
+        if document.diagnosis is None or document.diagnosis.two_timescale:
+            raise _Failed("its verdict should be no")
+        window.orbits.topic.setCurrentIndex(0)
+        window.orbits.launch.click()
+        _check_views(window, name, folder, (window.orbits,))  # the others are grey with no split
+        return
+    if not (document.diagnosis and document.diagnosis.two_timescale and document.manifold):
+        raise _Failed("it should have two timescales and a manifold")
+    if not all(line.svg for line in window.system.preview.sheet.lines):
+        raise _Failed("its equations were not typeset")
+    if not document.study.manifold.invariance:
+        window.tabs.setCurrentWidget(window.invariance)
+        window.invariance.suggest.click()
+        _settle(window)
+    document.focus.select(Selection(True, 3 * len(document.manifold.points) // 4))
+    document.focus.launch_selected()
+    window.orbits.topic.setCurrentIndex(EXAMPLES.index(name) % window.orbits.topic.count())
+    empty = [window.sweep] if document.study.initial else [window.sweep, window.overview]
+    _check_views(window, name, folder, [view for view in window.views if view not in empty])
+
+
+def _check_sweeps(window: MainWindow, folder: Path | None) -> None:
+    document = window.document
+    document.open(SWEPT)
+    _settle(window)
+    for name, table in (("two-parameters", {}), ("one-parameter", {"slow": None})):
+        document.edit("sweep", sweep=table)
+        window.sweep.run_sweep()
+        _check_views(window, name, folder, (window.sweep,))
+        sweep = document.sweeping.current
+        if sweep is None or not sweep.is_complete:
+            raise _Failed(f"the sweep did not finish: {document.sweeping.fault}")
+        fast, slow = np.array([(*cell.values, 1.0)[:2] for cell in sweep.cells]).T
+        if not np.allclose(sweep.gap.ravel(), fast - slow, rtol=TYPED_TOLERANCE):
+            raise _Failed("the gaps are not the differences of the rates")
+
+
+def _check_views(window: MainWindow, name: str, folder: Path | None, views: Sequence[View]) -> None:
+    blank = []
+    for scheme in ("light", "dark"):
+        theme.apply(scheme)
+        for view in views:
+            window.tabs.setCurrentIndex(index := window.tabs.indexOf(view))
+            _settle(window)
+            shot, title = _screenshot(window), window.tabs.tabText(index).lower()
+            if not _is_drawn(window, view, shot):
+                blank.append(f"{title} ({scheme})")
+            if folder and not shot.save(str(path := folder / f"{name}-{title}-{scheme}.png")):
+                raise _Failed(f"{path} could not be written")
+    if blank:
+        raise _Failed(f"these views are blank: {', '.join(blank)}")
+
+
+def _screenshot(window: MainWindow) -> QImage:
+    """From the screen where that can be read, as a widget's own grab hides a failure of OpenGL."""
+    _pause(SETTLE_MS)
+    shot = (
+        window.screen().grabWindow(window.winId())
+        if QApplication.platformName() == "xcb"
+        else window.grab()
+    )
+    return shot.toImage()
+
+
+def _is_drawn(window: MainWindow, view: View, shot: QImage) -> bool:
+    is_3d = view is window.manifold and window.manifold.viewer.isVisible()
+    picture: QWidget = window.manifold.viewer if is_3d else view.canvas.graphics  # type: ignore[attr-defined]
+    ratio = shot.width() / window.width()
+    area = QRect(picture.mapTo(window, QPoint()) * ratio, picture.size() * ratio)
+    image = shot.copy(area).convertToFormat(QImage.Format.Format_RGBA8888)
+    colours = np.frombuffer(image.constBits(), np.uint8).reshape(-1, 4)[:, :3]
+    return (
+        picture.isVisible() and int((np.ptp(colours, axis=1) > 60).sum()) >= LEAST_COLOURED_PIXELS
+    )
+
+
+def _check_typing(window: MainWindow) -> None:
+    document = window.document
+    window.tabs.setCurrentWidget(window.spectra)
+    document.open(edits.BLANK)
+    window.system.editor.insertPlainText(TYPED)
+    window.status.run.click()
+    _settle(window)
+    if document.manifold is None:
+        raise _Failed("they should have a manifold")
+    u, v = document.manifold.points.T
+    if not (miss := np.abs(v - np.sin(u)).max()) < TYPED_TOLERANCE:
+        raise _Failed(f"their manifold is off by {miss:.2g}")
+    document.edit("domain", domain={"sobol": SOBOL_POINTS})
+    window.status.run.click()
+    _settle(window)
+    assert document.results is not None
+    if any(
+        len(set(values)) != SOBOL_POINTS for values in document.results.analysis.spectra.points.T
+    ):
+        raise _Failed("a Sobol sample of their domain is not spread out")
+    if window.windowIcon().pixmap(32).isNull():
+        raise _Failed("the icon is missing")
+
+
+def _check_imports(window: MainWindow, folder: Path) -> None:
+    """Through libsbml, SciPy's special functions and the guessing of code pages."""
+    for name, text in MODELS.items():
+        (folder / name).write_bytes(text.encode("cp1251"))
+        study = window.document.crew.wait_for(partial(Study.load, folder / name))
+        orbit = window.document.crew.wait_for(partial(simulate, study, until=IMPORTED_TIME))
+        if not np.allclose(ends := sorted(orbit.states[[0, -1], 0]), (0, 3), atol=TYPED_TOLERANCE):
+            raise _Failed(f"the orbit of {name} should span 0 to 3, not {ends}")
+
+
+def _check_files(window: MainWindow, folder: Path) -> None:
+    document, results = window.document, window.document.results
+    if results is None or results.analysis.manifold is None:
+        raise _Failed("there are no results to write")
+    subject = document.subject(LIGHT)
+    picture, table = window.spectra.picture(subject), window.manifold.table_of(subject)
+
+    def write_and_read() -> None:
+        for kind in files.PICTURE_KINDS:
+            files.save_picture(folder / f"out.{kind}", picture)
+        files.save_table(folder / "out.csv", table)
+        files.save_matlab(folder / "out.mat", results)
+        save_functions(folder / "reduced", Tabulator(results.analysis, Monitor()).model())
+        files.save_report(folder / "out.html", results, Monitor())
+        for kind, signature in SIGNATURES.items():
+            if not (folder / f"out.{kind}").read_bytes().startswith(signature):
+                raise _Failed(f"the {kind} file is not one")
+        save_results(folder / "out.h5", document.study, results)
+        study, again = load(folder / "out.h5")
+        if (
+            study != document.study
+            or not again
+            or not np.array_equal(again.exponents, results.exponents)
+        ):
+            raise _Failed("the results file did not open as it was saved")
+
+    document.crew.wait_for(write_and_read)

@@ -1,0 +1,120 @@
+"""The small windows: questions, file names, name and notes, and the report of a defect."""
+
+import platform
+import traceback
+from collections.abc import Mapping
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QFontDatabase
+from PySide6.QtWidgets import (
+    QApplication,
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QFormLayout,
+    QLineEdit,
+    QMessageBox,
+    QPlainTextEdit,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ftla_app.gui.shell.about import versions
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.widgets.controls import Text, button, row_of
+
+Button = QMessageBox.StandardButton
+MAX_DEFECTS = 10
+
+
+def ask(parent: QWidget, text: str, buttons: Button = Button.Ok) -> Button:
+    box = QMessageBox(QMessageBox.Icon.Warning, "FTLA", text, buttons, parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    return Button(box.exec())
+
+
+def path_to_write(
+    parent: QWidget, title: str, suggestion: Path, kinds: Mapping[str, str]
+) -> Path | None:
+    """`kinds` maps suffixes to their descriptions. A name with none of them gets the chosen one."""
+    filters = {f"{words} (*{suffix})": suffix for suffix, words in kinds.items()}
+    first = next(text for text, suffix in filters.items() if suffix == suggestion.suffix)
+    name, chosen = QFileDialog.getSaveFileName(
+        parent, title, str(suggestion), ";;".join(filters), first
+    )
+    if not name:
+        return None
+    path, suffix = Path(name), filters.get(chosen, suggestion.suffix)
+    if path.suffix.lower() == suggestion.suffix != suffix:  # the kind was changed, and not the name
+        path = path.with_suffix(suffix)
+    elif path.suffix.lower() not in kinds:
+        path = path.with_name(path.name + suffix)
+    if path != Path(name) and path.exists():  # the file dialog asked about another name
+        question = f"{path.name} already exists. Replace it?"
+        return path if ask(parent, question, Button.Yes | Button.No) == Button.Yes else None
+    return path
+
+
+class NotesDialog(QDialog):
+    def __init__(self, parent: QWidget, document: Document) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Name and notes")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.name, self.notes = QLineEdit(document.study.name), QPlainTextEdit(document.study.notes)
+        self.name.setToolTip("The title of the window and of the report")
+        self.notes.setToolTip("Shown above the views, and in the report")
+        self.notes.setTabChangesFocus(True)
+        buttons = QDialogButtonBox(
+            QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
+        )
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        form = QFormLayout(self)
+        form.addRow("Name", self.name)
+        form.addRow("Notes", self.notes)
+        form.addRow(buttons)
+        self.resize(560, 260)
+        self.accepted.connect(
+            lambda: document.edit(
+                "name and notes", name=self.name.text(), notes=self.notes.toPlainText()
+            )
+        )
+
+
+class DefectDialog(QDialog):
+    """Not modal, so that the work can be saved while it is open."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("FTLA has a defect")
+        self._reports: list[str] = []
+        self.summary, self.details = Text(), QPlainTextEdit(readOnly=True)
+        self.details.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.details.setToolTip("Where in the program it happened")
+        self.copy = button(
+            "Copy details",
+            "For a report of the defect",
+            lambda: QApplication.clipboard().setText(self.details.toPlainText()),
+        )
+        layout = QVBoxLayout(self)
+        layout.addWidget(self.summary)
+        layout.addWidget(self.details)
+        layout.addLayout(row_of(self.copy, None, button("Close", "Carry on working", self.close)))
+        self.resize(700, 380)
+
+    def report(self, error: BaseException) -> None:
+        """One that recurs while the dialog is open, as in painting, is shown once."""
+        text = "".join(traceback.format_exception(error))
+        if not self.isVisible():
+            self._reports = []
+        if text in self._reports or len(self._reports) == MAX_DEFECTS:
+            return
+        self._reports.append(text)
+        self.summary.say(
+            f"Something went wrong inside FTLA: {type(error).__name__}: {str(error)[:300]}\n\n"
+            "Your study is unchanged, and you can carry on or save it."
+        )
+        self.details.setPlainText("\n".join([versions(), platform.platform(), "", *self._reports]))
+        self.show()

@@ -1,0 +1,166 @@
+"""Pictures, tables, arrays and the report, written on worker threads."""
+
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtGui import QImage
+from PySide6.QtWidgets import QApplication, QTabWidget
+
+from ftla_app.export import files
+from ftla_app.export.as_csv import csv_parts
+from ftla_app.export.as_functions import function_paths, save_functions
+from ftla_app.figures.parts.colours import LIGHT
+from ftla_app.figures.parts.table import Table
+from ftla_app.gui.runtime.workers import EXPECTED_FAULTS
+from ftla_app.gui.shell.dialogs import Button, ask, path_to_write
+from ftla_app.gui.shell.file_actions import FileActions
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.views.base import View
+from ftla_core import InputError
+from ftla_core.execution.context import Monitor
+from ftla_core.reduction.tabulation import Tabulator
+
+PICTURE_KINDS = {".png": "Image, 300 dpi", ".svg": "Vector drawing", ".pdf": "Vector drawing"}
+NOTHING_YET = "There are no results to export yet. Press Run."
+
+
+class ExportActions:
+    """Each export runs to its end, whatever else happens meanwhile. `say` reports it."""
+
+    def __init__(
+        self,
+        views: QTabWidget,
+        document: Document,
+        files: FileActions,
+        say: Callable[[str], object],
+    ) -> None:
+        self._views, self._document, self._files, self._say = views, document, files, say
+
+    def save_picture(self) -> None:
+        if (picture := self._picture()) and (
+            path := self._path("picture", self._topic, PICTURE_KINDS)
+        ):
+            self._write(path, partial(files.save_picture, path, picture))
+
+    def copy_picture(self) -> None:
+        if picture := self._picture():
+            self._start(
+                "The picture is on the clipboard.",
+                lambda: QImage.fromData(files.picture_bytes(picture, "png")),
+                QApplication.clipboard().setImage,
+            )
+
+    def save_table(self, build: Callable[[], Table] | None = None) -> None:
+        """With no `build`, the numbers behind the view."""
+        make = build or self._table()
+        if make and (
+            path := self._path(
+                "table", "table" if build else self._topic, {".csv": "Comma-separated values"}
+            )
+        ):
+            self._write(path, lambda: files.save_table(path, make()))
+
+    def copy_table(self, build: Callable[[], Table] | None = None) -> None:
+        if make := build or self._table():
+            self._start(
+                "The table is on the clipboard.",
+                lambda: "".join(csv_parts(make(), "\t")),
+                QApplication.clipboard().setText,
+            )
+
+    def save_matlab(self) -> None:
+        if (results := self._document.snapshot()) is None:
+            self._say(NOTHING_YET)
+        elif path := self._path("arrays", "", {".mat": "MATLAB arrays"}):
+            self._write(path, partial(files.save_matlab, path, results))
+
+    def save_report(self) -> None:
+        if (results := self._document.snapshot()) is None:
+            self._say(NOTHING_YET)
+        elif path := self._path("report", "", {".html": "Web page"}):
+            self._write(path, partial(files.save_report, path, results, Monitor()))
+
+    def save_reduced_model(self) -> None:
+        """The table that the Orbits view last ran, or else one over the manifold's own points."""
+        results, latest = self._document.results, self._document.focus.reduced
+        if results is None or results.analysis.manifold is None:
+            self._say("There is no manifold to export yet.")
+            return
+        analysis = results.analysis
+        shown = latest[1] if latest and latest[0] is analysis.manifold else None
+        suggestion = self._files.suggestion("reduced", ".csv")
+        suggestion = suggestion.with_stem(
+            re.sub(r"^[^A-Za-z]+|\W", "_", suggestion.stem, flags=re.ASCII).lstrip("_")
+        )
+        kinds = {".csv": "Table, with a Python and a MATLAB function"}
+        path = path_to_write(self._views, "Export the reduced model", suggestion, kinds)
+        if path and self._may_replace_functions(path):
+            self._write(
+                path, lambda: save_functions(path, shown or Tabulator(analysis, Monitor()).model())
+            )
+
+    def _may_replace_functions(self, table: Path) -> bool:
+        try:
+            existing = [path.name for path in function_paths(table)[1:] if path.exists()]
+        except InputError as error:
+            ask(self._views, f"{error}.")
+            return False
+        question = f"This also replaces {' and '.join(existing)}. Go on?"
+        return not existing or ask(self._views, question, Button.Yes | Button.No) == Button.Yes
+
+    @property
+    def _topic(self) -> str:
+        return self._views.tabText(self._views.currentIndex()).lower()
+
+    def _view(self) -> View | None:
+        view = self._views.currentWidget()
+        if isinstance(view, View) and view.has_picture:
+            return view
+        self._say("This view has nothing to export yet.")
+        return None
+
+    def _picture(self) -> files.Picture | None:
+        """In light colours, for paper, whatever the window's."""
+        try:
+            return view.picture(self._document.subject(LIGHT)) if (view := self._view()) else None
+        except InputError as error:
+            self._say(str(error))
+            return None
+
+    def _table(self) -> Callable[[], Table] | None:
+        return (
+            partial(view.table_of, self._document.subject(LIGHT))
+            if (view := self._view())
+            else None
+        )
+
+    def _path(self, what: str, topic: str, kinds: Mapping[str, str]) -> Path | None:
+        suggestion = self._files.suggestion(topic, next(iter(kinds)))
+        return path_to_write(self._views, f"Export the {what}", suggestion, kinds)
+
+    def _write(self, path: Path, work: Callable[[], None]) -> None:
+        self._start(f"Saved {path}.", work, lambda _: None, f"Nothing was written to {path}")
+
+    def _start(
+        self,
+        done: str,
+        work: Callable[[], Any],
+        take: Callable[[Any], object],
+        failed: str = "Nothing was copied",
+    ) -> None:
+        view = self._views.currentWidget()
+        if self._document.manifold_out_of_date or (isinstance(view, View) and view.is_stale()):
+            done += " It is of the last run, and the study has changed since."
+
+        def report(fault: Exception | None) -> None:
+            self._say(f"{failed}." if fault else done)
+            if isinstance(fault, EXPECTED_FAULTS):
+                ask(self._views, f"{failed}: {getattr(fault, 'strerror', None) or fault}")
+
+        runner = self._document.crew.hire()
+        runner.ended.connect(report)
+        runner.ask(lambda _: work(), take)
+        self._say("Exporting…")

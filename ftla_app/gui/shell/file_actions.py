@@ -1,0 +1,161 @@
+"""New, Open, Save and the examples, with a question before any work is lost."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QApplication, QFileDialog, QWidget
+
+from ftla_app.assets import example_path
+from ftla_app.editing import edits
+from ftla_app.gui.shell.dialogs import Button, ask, path_to_write
+from ftla_app.gui.shell.preferences import Preferences
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.widgets.controls import finish_typing
+from ftla_core import InputError, Study
+from ftla_core.errors import blamed_on
+from ftla_core.formats.hdf5 import SUFFIXES, is_hdf5
+from ftla_core.formats.text import is_model, read_text
+from ftla_core.storage.reading import load
+from ftla_core.storage.writing import save_results
+from ftla_core.workflow.results import Results
+
+Result = TypeVar("Result")
+OPENED_TYPES = (
+    "Studies, results and models (*.toml *.h5 *.hdf5 *.ode *.xml *.sbml);;"
+    "Points (*.csv *.tsv *.txt);;All files (*)"
+)
+SAVED_KINDS = {".h5": "Study with its results", ".toml": "Study alone, as text"}
+POINT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+def import_message(notices: Sequence[str]) -> str:
+    lead = "The model is open. Check how these parts were read; the study's notes keep the list."
+    return "\n\n".join([lead, *notices]) if notices else ""
+
+
+class FileActions:
+    def __init__(self, window: QWidget, document: Document, preferences: Preferences) -> None:
+        self._window, self._document, self._preferences = window, document, preferences
+
+    def new(self) -> None:
+        if self.may_discard():
+            self._document.open(edits.BLANK)
+
+    def open_example(self, name: str) -> None:
+        if self.may_discard():
+            self._document.open(Study.load(example_path(name)))
+
+    def open(self) -> None:
+        name, _ = QFileDialog.getOpenFileName(
+            self._window, "Open", str(self._folder()), OPENED_TYPES
+        )
+        if name:
+            self.open_path(Path(name))
+
+    def open_path(self, path: Path) -> None:
+        """A study, results, another program's model, or points for the study that is open."""
+        notices: list[str] = []
+        try:
+            if path.suffix.lower() in POINT_SUFFIXES and path not in self._preferences.recent:
+                self._take_points(path)
+                return
+            opened = self._wait_for(partial(load, path, notices.extend))
+            was_modified = self._document.modified
+            if not self.may_discard():
+                return
+            if was_modified and not self._document.modified and not is_model(path):
+                opened = self._wait_for(partial(load, path))  # the answer may have saved over it
+        except InputError as error:
+            ask(self._window, f"The file cannot be opened.\n\n{error}")
+            return
+        self.show(*opened, path)
+        if notices:
+            ask(self._window, import_message(notices))
+
+    def show(self, study: Study, results: Results | None, path: Path | None) -> None:
+        # Save must ask for a name, and not write over another program's file.
+        self._document.open(study, None if path and is_model(path) else path, results)
+        if path:
+            self.note_recent(path)
+
+    def save(self) -> bool:
+        finish_typing()
+        return self._write(self._document.path) if self._document.path else self.save_as()
+
+    def save_as(self, suffix: str = "") -> bool:
+        finish_typing()
+        document = self._document
+        suffix = suffix or (".toml" if document.path and not document.holds_results else ".h5")
+        path = path_to_write(self._window, "Save", self.suggestion("", suffix), SAVED_KINDS)
+        return path is not None and self._write(path)
+
+    def may_discard(self) -> bool:
+        finish_typing()
+        document = self._document
+        if not document.modified:
+            return True
+        results_only = document.history.isClean()
+        what = "The results are" if results_only else "The study has changes that are"
+        answer = ask(
+            self._window,
+            f"{what} not saved. Save them?",
+            Button.Save | Button.Discard | Button.Cancel,
+        )
+        if answer != Button.Save:
+            return answer == Button.Discard
+        return (
+            self.save_as(".h5")
+            if document.has_unsaved_results and not document.holds_results
+            else self.save()
+        )
+
+    def suggestion(self, topic: str, suffix: str) -> Path:
+        """A file name from the study's, in the folder that was last used."""
+        document = self._document
+        words = re.findall(r"\w+", document.study.name.partition(":")[0].lower())
+        stem = document.path.stem if document.path else "-".join(words)[:40] or "study"
+        return self._folder() / ("-".join(filter(None, (stem, topic))) + suffix)
+
+    def note_recent(self, path: Path) -> None:
+        self._preferences.set_recent([path.absolute(), *self._preferences.recent])
+
+    def _folder(self) -> Path:
+        known = [self._document.path, *self._preferences.recent]
+        return next((path.parent for path in known if path), Path())
+
+    def _wait_for(self, work: Callable[[], Result]) -> Result:
+        QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+        try:
+            return self._document.crew.wait_for(work)
+        finally:
+            QApplication.restoreOverrideCursor()
+
+    def _take_points(self, path: Path) -> None:
+        with blamed_on(path):
+            self._document.take_points(partial(read_text, path))
+
+    def _write(self, path: Path) -> bool:
+        document = self._document
+        study, results, snapshot = document.study, document.results, document.snapshot()
+        sweep = document.sweeping.sweep
+        with_results = is_hdf5(path) if path == document.path else path.suffix.lower() in SUFFIXES
+        try:
+            self._wait_for(
+                partial(save_results, path, study, snapshot)
+                if with_results
+                else partial(study.save, path)
+            )
+        except OSError as error:
+            ask(
+                self._window,
+                f"Nothing was saved to {path}: {error.strerror or error}.\n\n"
+                "An earlier file of that name is unchanged.",
+            )
+            return False
+        document.mark_saved(path, study, *((results, sweep) if with_results else (None, None)))
+        self.note_recent(path)
+        return True

@@ -1,0 +1,157 @@
+"""Keeps a copy of unsaved work, and offers that of a window that crashed."""
+
+import contextlib
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from PySide6.QtCore import QLockFile, QObject
+
+from ftla_app.gui.runtime.workers import delayed
+from ftla_app.gui.state.document import Document
+from ftla_core import Study, Sweep
+from ftla_core.formats.text import replacing
+from ftla_core.storage.reading import load
+from ftla_core.storage.writing import save_results
+from ftla_core.workflow.results import Results
+
+DELAY_MS = 1000
+SWEEP_DELAY_MS = 30_000  # between copies while a sweep runs, as each holds all the results
+STUDY, RESULTS, ORIGIN = "study.toml", "results.h5", "origin"
+
+
+class _Work(NamedTuple):
+    study: Study
+    path: Path | None
+    results: Results | None
+    sweep: Sweep | None
+
+
+class Copy:
+    """A folder that belongs to whoever holds its lock. A dead process holds none."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._lock = QLockFile(f"{folder}.lock")
+        self._lock.setStaleLockTime(0)  # by the process, and never by age
+
+    def claim(self) -> bool:
+        return self._lock.isLocked() or self._lock.tryLock(0)
+
+    def release(self) -> None:
+        self._lock.unlock()
+
+    def discard(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        self.release()
+
+    @property
+    def origin(self) -> Path | None:
+        with contextlib.suppress(OSError):
+            name = os.fsdecode((self.folder / ORIGIN).read_bytes())
+            return Path(name) if name else None
+        return None
+
+    @property
+    def when(self) -> str:
+        return time.strftime("%Y-%m-%d %H:%M", time.localtime(self.folder.stat().st_mtime))
+
+    def read(self) -> tuple[Study, Results | None]:
+        study, results = Study.load(self.folder / STUDY), None
+        with contextlib.suppress(ValueError):  # the study is worth having without them
+            results = load(self.folder / RESULTS)[1]
+        return study, results
+
+    def write(
+        self, study: Study, origin: Path | None, results: Results | None, is_new: bool
+    ) -> None:
+        """The results are written only if they are new since the last time."""
+        self.folder.mkdir(exist_ok=True)
+        with replacing(self.folder / ORIGIN) as stream:
+            stream.write(os.fsencode(origin or ""))
+        study.save(self.folder / STUDY)
+        if results is None:
+            (self.folder / RESULTS).unlink(missing_ok=True)
+        elif is_new:
+            save_results(self.folder / RESULTS, results.analysis.study, results)
+
+
+class Recovery(QObject):
+    def __init__(self, document: Document, folder: Path) -> None:
+        super().__init__(document)
+        self._document, self._root = document, folder / "unsaved"
+        self.copy = Copy(self._root / uuid.uuid4().hex)
+        self._written: _Work | None = None
+        self._runner = document.crew.hire()
+        self._runner.ended.connect(self._write_ended)
+        self._timer = delayed(self, DELAY_MS, self._keep_up)
+        self._sweep_timer = delayed(self, SWEEP_DELAY_MS, self._keep_up)
+        document.activity_changed.connect(self._note_change)
+        document.sweeping.grew.connect(self._note_growth)
+        document.history.cleanChanged.connect(self._note_change)
+
+    def abandoned(self) -> Copy | None:
+        """The newest copy that no running window owns. It is then this window's."""
+        with contextlib.suppress(OSError):
+            for path in sorted(self._root.glob(f"*/{STUDY}"), key=os.path.getmtime, reverse=True):
+                if path.parent != self.copy.folder and (copy := Copy(path.parent)).claim():
+                    return copy
+        return None
+
+    def write_now(self) -> bool:
+        """For when the program may be about to end. Says whether the work is safe."""
+        self._runner.cancel()
+        self._runner.join()
+        if not self._document.modified:
+            return True
+        try:
+            if is_own := self._claim():
+                self._writer(self._wanted(), is_new=True)()
+        except OSError:
+            return False
+        return is_own
+
+    def _wanted(self) -> _Work:
+        document = self._document
+        if not document.has_unsaved_results:
+            return _Work(document.study, document.path, None, None)
+        return _Work(document.study, document.path, document.results, document.sweeping.current)
+
+    def _writer(self, work: _Work, is_new: bool) -> Callable[[], None]:
+        results = work.results and self._document.snapshot()
+        return partial(self.copy.write, work.study, work.path, results, is_new)
+
+    def _claim(self) -> bool:
+        with contextlib.suppress(OSError):
+            self._root.mkdir(parents=True, exist_ok=True)
+        return self.copy.claim()
+
+    def _note_change(self) -> None:
+        if not self._timer.isActive():
+            self._timer.start()
+
+    def _note_growth(self) -> None:
+        if not self._sweep_timer.isActive():
+            self._sweep_timer.start()
+
+    def _keep_up(self) -> None:
+        wanted, written = self._wanted(), self._written
+        if self._runner.busy:
+            self._timer.start()
+        elif not self._document.modified:
+            if self.copy.folder.exists():
+                self.copy.discard()
+            self._written = None
+        elif wanted != written and self._claim():
+            self._written, is_new = wanted, written is None or written[2:] != wanted[2:]
+            write = self._writer(wanted, is_new)
+            self._runner.ask(lambda _: write(), lambda _: None)
+
+    def _write_ended(self, fault: Exception | None) -> None:
+        if fault:
+            self._written = None

@@ -1,0 +1,195 @@
+"""When the analysis runs: on request, by itself when it is quick, and live under a slider."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, Signal
+
+from ftla_app.editing import edits
+from ftla_app.gui.runtime.workers import delayed
+from ftla_app.gui.state.resumable_run import Simulated, Unfinished
+from ftla_core import InputError, Study
+from ftla_core.lyapunov.spectra import Glimpse
+from ftla_core.study.problem import point_count
+from ftla_core.workflow.computed_domain import same_timeline
+from ftla_core.workflow.cost import Forecast, forecast
+from ftla_core.workflow.results import Results
+
+if TYPE_CHECKING:
+    from ftla_app.gui.state.document import Document
+
+RERUN_DELAY_MS = 400
+# Work that is expected to take less than this runs by itself after an edit.
+QUICK_SECONDS = 3.0
+# A study this quick follows a slider, and a manifold gets this long before the next value does.
+LIVE_SECONDS = 1.0
+# Results that took longer than this are work, which nothing drops unasked.
+COSTLY_SECONDS = 30.0
+
+
+class Scheduler(QObject):
+    progressed = Signal(str, float)
+    glimpsed = Signal()
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.fault: Exception | None = None
+        self.stopped = False
+        self.forecast: Forecast | None = None  # for a study that has not been run as it stands
+        self._document, self._running_study, self._start_time = document, document.study, 0.0
+        self._unfinished: Unfinished | None = None
+        self._when_parsed = self._is_live = self._is_sliding = self._may_rerun = False
+        self._runner, self._forecaster = document.crew.hire(), document.crew.hire()
+        self._runner.progressed.connect(self.progressed)
+        self._runner.produced.connect(self._take_results)
+        self._runner.ended.connect(self._ended)
+        self._forecaster.ended.connect(self._forecast_ended)
+        self._timer = delayed(self, RERUN_DELAY_MS, self._run_if_quick)
+
+    @property
+    def running(self) -> bool:
+        return self._runner.busy or self._when_parsed
+
+    @property
+    def has_threads(self) -> bool:
+        return self._runner.has_threads
+
+    @property
+    def glimpse(self) -> Glimpse | None:
+        """The spectra so far, until the study as it stands has results."""
+        run, document = self._unfinished, self._document
+        if run is None or (document.results and not document.out_of_date):
+            return None
+        return run.glimpse if edits.same_spectra(run.study, document.study) else None
+
+    def run(self) -> None:
+        document = self._document
+        self._timer.stop()
+        self._forecaster.cancel()
+        self.fault, self.stopped, self._may_rerun = None, False, True
+        self._when_parsed = document.parsing
+        if document.parsing:
+            document.parse_now()
+        elif document.system_fault:
+            self.fault = InputError(f"The equations cannot be read: {document.system_fault}")
+        else:
+            reusable = document.has_work_left and not document.out_of_date
+            self._running_study, self._start_time = document.study, time.monotonic()
+            if not (
+                self._unfinished and edits.same_spectra(self._unfinished.study, document.study)
+            ):
+                self._unfinished = Unfinished(document.study, self.glimpsed.emit)
+            earlier = document.results if reusable else None
+            timeline = None if document.timeline_out_of_date else document.timeline
+            self._runner.start(partial(self._unfinished.stages, document.study, earlier, timeline))
+        document.activity_changed.emit()
+
+    def stop(self) -> None:
+        self.reset(may_rerun=False)
+        self.stopped = True
+        self._document.focus.cancel()
+        self._document.activity_changed.emit()
+
+    def reset(self, may_rerun: bool) -> None:
+        self._timer.stop()
+        self._runner.cancel()
+        self._forecaster.cancel()
+        self.fault = self.forecast = None
+        self.stopped = self._when_parsed = self._is_live = False
+        self._may_rerun = may_rerun
+
+    @contextlib.contextmanager
+    def following_live(self) -> Iterator[None]:
+        """Edits in here let a quick run finish, or else a moving slider would never see one."""
+        self._is_sliding = self._expected_seconds() < LIVE_SECONDS and not self._is_costly()
+        try:
+            yield
+        finally:
+            self._is_sliding = False
+
+    def follow_edit(self, old: Study) -> None:
+        study = self._document.study
+        if not edits.same_spectra(old, study):
+            self._forecaster.cancel()
+            self.forecast, self._is_live = None, self._is_sliding
+        is_alike = old.manifold == study.manifold and same_timeline(old, study)
+        if not (is_alike and edits.same_spectra(old, study)):
+            self.fault, self.stopped = None, False
+        self._may_rerun = not (self.stopped or self.fault)
+        if self._is_live:
+            self._catch_up()
+        elif not edits.same_spectra(self._running_study, study):
+            self._runner.cancel()
+        self._timer.start()
+
+    def follow_parse(self) -> None:
+        if self._when_parsed:
+            self.run()
+        else:
+            self._timer.start()
+
+    def _catch_up(self) -> None:
+        results = self._document.results
+        if not (self._is_live and results and self._document.out_of_date) or self._document.parsing:
+            return
+        is_overdue = time.monotonic() - self._start_time > LIVE_SECONDS
+        has_verdict = results.analysis.study is self._running_study
+        if not self._runner.busy or (has_verdict and (results.is_complete or is_overdue)):
+            self.run()
+
+    def _run_if_quick(self) -> None:
+        document, results = self._document, self._document.results
+        if self._runner.busy and not edits.same_spectra(self._running_study, document.study):
+            self._runner.cancel()  # the slider has come to rest
+            document.activity_changed.emit()
+        if self.running or document.parsing or document.system_fault or not self._may_rerun:
+            return
+        if results and not document.out_of_date:
+            if document.has_work_left:
+                self.run()
+        elif self._is_quick() and not self._is_costly():
+            self.run()
+        elif self.forecast is None and not self._forecaster.busy:
+            self._forecaster.ask(
+                partial(forecast, document.study), partial(setattr, self, "forecast")
+            )
+
+    def _is_quick(self) -> bool:
+        """A phase has few points, and a trial of it would be the whole run."""
+        return self._document.study.domain.is_phase or self._expected_seconds() < QUICK_SECONDS
+
+    def _is_costly(self) -> bool:
+        """Whether a run would replace a manifold that took long, however quick its verdict."""
+        results = self._document.results
+        return results is not None and results.manifold_seconds > COSTLY_SECONDS
+
+    def _expected_seconds(self) -> float:
+        results, study = self._document.results, self._document.study
+        if self.forecast or results is None:
+            return self.forecast.seconds if self.forecast else QUICK_SECONDS
+        return results.seconds * point_count(study.domain) / len(results.analysis.spectra.points)
+
+    def _forecast_ended(self, fault: Exception | None) -> None:
+        self.fault, self._may_rerun = fault, fault is None
+        self._run_if_quick()
+        self._document.activity_changed.emit()
+
+    def _take_results(self, results: Simulated | Results) -> None:
+        if isinstance(results, Simulated):
+            self._document.take_timeline(results)
+        else:
+            self._document.take_results(results)
+            self._catch_up()
+
+    def _ended(self, fault: Exception | None) -> None:
+        is_current = edits.same_spectra(self._running_study, self._document.study)
+        self.fault = fault if is_current else None
+        self._unfinished = None
+        self._may_rerun = self.fault is None
+        self._timer.start()  # the markers or the manifold's settings may have moved on
+        self._document.activity_changed.emit()

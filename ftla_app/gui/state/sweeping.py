@@ -1,0 +1,95 @@
+"""Runs the study's sweep on request, beside the analysis, and keeps its cells."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, Signal
+
+from ftla_app.editing import edits
+from ftla_app.gui.runtime.workers import delayed
+from ftla_core import Sweep
+from ftla_core.workflow.analysis import continued
+from ftla_core.workflow.results import Results
+
+if TYPE_CHECKING:
+    from ftla_app.gui.state.document import Document
+
+# Cells may come quicker than they can be drawn.
+ANNOUNCE_MS = 120
+
+
+class Sweeping(QObject):
+    progressed = Signal(str, float)
+    grew = Signal()
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.sweep: Sweep | None = None  # the latest, which may be of an earlier study
+        self.fault: Exception | None = None
+        self.seconds = 0.0  # what its cells took
+        self._document, self._last_time = document, 0.0
+        self._runner = document.crew.hire()
+        self._runner.progressed.connect(self.progressed)
+        self._runner.produced.connect(self._take)
+        self._runner.ended.connect(self._ended)
+        self._announcement = delayed(self, ANNOUNCE_MS, self.grew.emit)
+
+    @property
+    def running(self) -> bool:
+        return self._runner.busy
+
+    @property
+    def current(self) -> Sweep | None:
+        """The sweep, if it is that of the study as it stands."""
+        fits = self.sweep and edits.same_cells(self.sweep.study, self._document.study)
+        return self.sweep if fits else None
+
+    def run(self) -> None:
+        """Carry on where the sweep was stopped, or begin one."""
+        document, sweep = self._document, self.current
+        if not document.study.sweep or self.running or (sweep and sweep.is_complete):
+            return
+        if sweep is None:
+            sweep, self.seconds = Sweep.planned(document.study), 0.0
+        self.sweep, self.fault, self._last_time = sweep, None, time.monotonic()
+        self._runner.start(partial(continued, sweep))
+        # A sweep is saved and reported with the analysis, so the two must be of one study.
+        if (document.results is None or document.out_of_date) and not document.running:
+            document.runs.run()
+        document.activity_changed.emit()
+
+    def stop(self) -> None:
+        self._runner.cancel()
+        self._document.activity_changed.emit()
+
+    def reset(self, sweep: Sweep | None) -> None:
+        self._runner.cancel()
+        self.sweep, self.fault, self.seconds = sweep, None, 0.0
+
+    def follow_edit(self) -> None:
+        """The cells are kept, as an undo makes them current again."""
+        self.fault = None
+        if self.current is None:
+            self._runner.cancel()
+
+    def attached_to(self, results: Results) -> Results:
+        """The results with the sweep that the study asks for, if its cells belong to them."""
+        analysis, sweep = results.analysis, self.sweep
+        study = analysis.study.model_copy(update={"sweep": self._document.study.sweep})
+        if sweep and sweep.cells and edits.same_cells(sweep.study, study):
+            return replace(results, analysis=replace(analysis, study=study, sweep=sweep))
+        return replace(results, analysis=replace(analysis, sweep=None))
+
+    def _take(self, sweep: Sweep) -> None:
+        now = time.monotonic()
+        self.sweep, self.seconds, self._last_time = sweep, self.seconds + now - self._last_time, now
+        if not self._announcement.isActive():
+            self._announcement.start()
+
+    def _ended(self, fault: Exception | None) -> None:
+        self.fault = fault
+        self._document.activity_changed.emit()

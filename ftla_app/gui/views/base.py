@@ -1,0 +1,219 @@
+"""What every view has: a line on what to do when it is empty, and a notice when it is stale."""
+
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QResizeEvent, QShowEvent
+from PySide6.QtWidgets import QFrame, QStackedLayout, QVBoxLayout, QWidget
+
+from ftla_app.export.files import Picture
+from ftla_app.figures.parts.figure_data import Selection, Subject
+from ftla_app.figures.parts.table import Table, domain_table
+from ftla_app.gui.runtime.workers import delayed
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.widgets import theme
+from ftla_app.gui.widgets.controls import Text, as_label, attempt, button, row_of
+from ftla_core.workflow.analysis import wants_manifold
+
+STEP_MS = 2
+
+
+class View(QWidget):
+    """Subclasses fill `body`. A view draws only while it is visible, and only what has changed."""
+
+    offers_remedy = True  # when it is empty
+    draws_manifold = False
+
+    def __init__(self, document: Document) -> None:
+        super().__init__()
+        self.document, self.faults = document, Text()
+        self.hint = Text(tone="muted")
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.next_step = button(
+            "",
+            "Change the study as suggested. Undo takes it back.",
+            lambda: attempt(lambda: document.apply(document.remedies[0]), self.faults),
+        )
+        self._content, empty = QWidget(), QWidget()
+        self.empty = layout = QVBoxLayout(empty)
+        layout.setContentsMargins(40, 0, 40, 0)
+        layout.addStretch()
+        layout.addWidget(self.hint)
+        layout.addLayout(row_of(None, self.next_step, None))
+        layout.addStretch()
+        self.body = QVBoxLayout(self._content)
+        self.body.setContentsMargins(0, 0, 0, 0)
+        self.body.setSpacing(4)
+        self._pages = QStackedLayout()
+        self._pages.addWidget(empty)
+        self._pages.addWidget(self._content)
+        self.frame = QVBoxLayout(self)
+        self.frame.setContentsMargins(6, 6, 6, 4)
+        self.frame.addWidget(self.faults)
+        self.frame.addLayout(self._pages, 1)
+        # It floats, so that the plots stay put while a slider makes it come and go.
+        self.notice = Text(tone="warning", bold=True)
+        self.notice.setParent(self)
+        self.notice.setWordWrap(False)
+        self.notice.setMargin(5)
+        self.notice.setAutoFillBackground(True)
+        self.notice.setFrameShape(QFrame.Shape.StyledPanel)
+        self.notice.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self._drawn: object = None
+        # New results fill the panels first and the view after, so the window answers in between.
+        self._later = delayed(self, STEP_MS, self._take_next_step)
+        document.results_changed.connect(self._later.start)
+        document.activity_changed.connect(self.refresh)
+        document.focus.changed.connect(self.refresh)
+
+    @property
+    def has_picture(self) -> bool:
+        return self.document.results is not None and not self.is_pending and not self.why_empty()
+
+    @property
+    def is_pending(self) -> bool:
+        return self._later.isActive()
+
+    def draw(self, subject: Subject) -> None:
+        raise NotImplementedError
+
+    def picture(self, subject: Subject) -> Picture:
+        """What is on show, for export."""
+        raise NotImplementedError
+
+    def table_of(self, subject: Subject) -> Table:
+        """The numbers behind the view. A worker calls this, so it touches no widget."""
+        return domain_table(subject.analysis)
+
+    def depends_on(self) -> object:
+        """What the drawing depends on, beyond the results, the selection and the colours."""
+        return None
+
+    def follow(self) -> None:
+        """The cheap updates, made after every change."""
+
+    def why_empty(self) -> str:
+        """Given results: what keeps this view from showing anything, or "" if nothing does."""
+        return ""
+
+    def what_is_missing(self) -> str:
+        return self.why_empty() if self.document.results else "Press Run to analyse the system."
+
+    def is_stale(self) -> bool:
+        return self.document.out_of_date
+
+    def stale_advice(self) -> str:
+        return "Updating…" if self.document.running else "Press Run to update it."
+
+    def is_waiting(self) -> bool:
+        """Whether the work under way may fill this view, if it is empty."""
+        document = self.document
+        return document.running and (not document.results or document.has_work_left)
+
+    def redraw(self, *_: object) -> None:
+        self._drawn = None
+        self.refresh()
+
+    def refresh(self) -> None:
+        if self.isVisible() and not self.is_pending:
+            self.draw_if_changed()
+            self.follow()
+            self._show_state()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._pages.setCurrentIndex(0)  # whatever it showed before is not to be held over
+        self.refresh()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._place_notice()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange:
+            self.refresh()
+
+    def _take_next_step(self) -> None:
+        is_first = self._pages.currentIndex() == 0
+        if self.isVisible() and is_first and self.draw_if_changed():
+            self._later.start()  # to show it, which is as much work again
+        else:
+            self.refresh()
+
+    def draw_if_changed(self) -> bool:
+        document, colours = self.document, theme.current()
+        if document.results is None or not self.has_picture:
+            return False
+        analysis = document.results.analysis
+        results = analysis.curves, self.draws_manifold and analysis.manifold
+        wanted = results, document.focus.version, colours, self.depends_on()
+        if is_new := wanted != self._drawn:
+            self._drawn = wanted
+            self.draw(document.subject(colours))
+        if is_new or self._pages.currentIndex() == 0:
+            document.crew.give_way()
+        return is_new
+
+    def _show_state(self) -> None:
+        document = self.document
+        hint = self.what_is_missing()
+        if not document.study.system.equations.strip():
+            hint = "Type a model under System, or choose one from the Examples menu."
+        is_coming = bool(hint) and self.is_waiting()
+        # The last picture stays, out of use, until the next one comes.
+        is_held = is_coming and document.results is not None and self._pages.currentIndex() == 1
+        remedy = (
+            document.remedies[0]
+            if hint and document.remedies and not is_coming and self.offers_remedy
+            else None
+        )
+        self.hint.say(
+            "Computing…" if is_coming else hint + (f"\n\n{remedy.text}" if remedy else "")
+        )
+        self.next_step.setVisible(remedy is not None)
+        self.next_step.setText(as_label(remedy.action) if remedy else "")
+        self._pages.setCurrentIndex(not hint or is_held)
+        self._content.setEnabled(not is_held)
+        is_stale = is_held or (not hint and self.is_stale())
+        self.notice.say(
+            f"Out of date: the study has changed. {self.stale_advice()}" if is_stale else ""
+        )
+        if is_stale:
+            self._place_notice()
+
+    def _place_notice(self) -> None:
+        self.notice.adjustSize()
+        self.notice.move((self.width() - self.notice.width()) // 2, self.height() // 8)
+        self.notice.raise_()
+
+
+class SplitBase(View):
+    """A view of the subspaces, which exist only for a split and for orbits that last."""
+
+    def is_stale(self) -> bool:
+        return self.document.split_out_of_date
+
+    def why_empty(self) -> str:
+        if self.document.results and self.document.results.analysis.convergence:
+            return ""
+        return (
+            "Subspaces need a split and orbits that last to T̄. "
+            "Follow the verdict's advice, or choose a split under Domain."
+        )
+
+
+class ManifoldBase(View):
+    draws_manifold = True
+
+    def is_stale(self) -> bool:
+        return self.document.manifold_out_of_date
+
+    def why_empty(self) -> str:
+        document = self.document
+        if document.manifold:
+            return ""
+        if document.diagnosis and wants_manifold(document.diagnosis):
+            return str(document.runs.fault or "The manifold has not been computed yet. Press Run.")
+        return (
+            "There is no manifold, as the verdict is not two timescales. Follow the verdict's "
+            "advice, or choose a split under Domain to compute the manifold regardless."
+        )
+
+    def pick(self, row: int) -> None:
+        self.document.focus.select(Selection(True, row))

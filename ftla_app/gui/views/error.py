@@ -1,0 +1,80 @@
+"""The manifold's error on a log axis: estimated, or against a formula that the user types."""
+
+from ftla_app.figures.error import error_plot, error_table, normals_plot
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Plot
+from ftla_app.figures.parts.table import Table
+from ftla_app.figures.space.mesh import varying_states
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.views.base import ManifoldBase
+from ftla_app.gui.views.plots.canvas import PlotCanvas
+from ftla_app.gui.widgets.controls import Choice, Text, TextField, read_number, row_of, show_number
+from ftla_core import InputError
+
+SHOWN = (("Error of the points", "points"), ("Angle of the normals against T", "normals"))
+
+
+class ErrorView(ManifoldBase):
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.formula = TextField(
+            "Each dependent state in terms of the independent ones, with ; between them",
+            self._set_formula,
+            self.faults,
+        )
+        self.times = TextField(
+            "Fixed averaging times to compare, with commas between", self._set_times, self.faults
+        )
+        self.times.setMaximumWidth(120)
+        self.shown = Choice("What is plotted. The normals need a formula.", self.redraw)
+        self.across = Choice("The state along the bottom axis", self.redraw)
+        self.canvas, self.caption = PlotCanvas(document.focus), Text(tone="muted")
+        self.frame.insertLayout(0, row_of("Formula", self.formula, "Compare T", self.times))
+        self.body.addLayout(row_of(self.shown, self.across, None))
+        self.body.addWidget(self.canvas, 1)
+        self.body.addWidget(self.caption)
+
+    def draw(self, subject: Subject) -> None:
+        manifold = subject.manifold
+        self.shown.offer_keeping(SHOWN if manifold.normal_angles else SHOWN[:1])
+        states = varying_states(manifold) or manifold.chart.independent.tolist()
+        self.across.offer_keeping([(f"against {subject.names[k]}", k) for k in states])
+        self.across.setVisible(self.shown.value == "points")
+        self.canvas.present([self._plot(subject)])
+        if self.shown.value == "normals":
+            words = (
+                "A curve for each point of the formula. The points' errors fall with these angles."
+            )
+        elif manifold.exact_error is None:
+            words = "If you know the manifold in closed form, type it above to see the true errors."
+        else:
+            words = "Points that lie exactly on the formula are left out."
+        self.caption.say(words)
+
+    def follow(self) -> None:
+        settings = self.document.study.manifold
+        text = "; ".join(f"{name} = {formula}" for name, formula in settings.exact.items())
+        self.formula.present(text, "such as y = x^2; z = 0")
+        self.times.present(", ".join(map(show_number, settings.compare_times or ())), "auto")
+
+    def picture(self, subject: Subject) -> list[Plot]:
+        return self.canvas.zoomed([self._plot(subject)])
+
+    def table_of(self, subject: Subject) -> Table:
+        return error_table(subject)
+
+    def _plot(self, subject: Subject) -> Plot:
+        if self.shown.value == "normals":
+            return normals_plot(subject)
+        return error_plot(subject, self.across.value)
+
+    def _set_formula(self, text: str) -> None:
+        parts = [part.partition("=") for part in text.split(";") if part.strip()]
+        if not all(sign and formula.strip() for _, sign, formula in parts):
+            raise InputError("Write each part as state = expression, with ; between them.")
+        exact = {name.strip(): formula.strip() for name, _, formula in parts}
+        self.document.edit("formula", manifold={"exact": exact})
+
+    def _set_times(self, text: str) -> None:
+        times = [read_number(word) for word in text.replace(",", " ").split()]
+        self.document.edit("compared times", manifold={"compare_times": times or None})

@@ -1,0 +1,95 @@
+"""The invariance check: points carried along the flow, beside fresh estimates where they arrive."""
+
+from functools import partial
+
+from ftla_app.figures.invariance import invariance_axes, invariance_plot, invariance_table
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Plot
+from ftla_app.figures.parts.table import Table
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.views.base import ManifoldBase
+from ftla_app.gui.views.plots.canvas import PlotCanvas
+from ftla_app.gui.widgets.controls import Choice, NumberField, Text, button, row_of, stacked
+from ftla_app.gui.widgets.tables import PointTable
+
+# Suggested times, in fast time constants: long enough to magnify an error a hundredfold.
+SUGGESTED_TIME_CONSTANTS = 5.0
+GUIDE = (
+    "Circles are carried along the flow; diamonds (backward) and squares (forward) are estimated "
+    "afresh where they arrive. On an invariant manifold each line ends on its symbol. "
+    "The table gives the miss in percent."
+)
+
+
+class InvarianceView(ManifoldBase):
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.times = [
+            NumberField(
+                f"How long the points are carried {name}",
+                partial(self._set_time, side),
+                self.faults,
+            )
+            for side, name in enumerate(("backward", "forward"))
+        ]
+        self.suggest = button("Suggest times", "Five fast time constants each way", self._suggest)
+        self.axes = [
+            Choice(f"The state on the {name} axis", self.redraw) for name in ("bottom", "left")
+        ]
+        self.canvas = PlotCanvas(document.focus)
+        self.table = PointTable("The miss in percent, forward (+) and backward (−).", digits=9)
+        self.frame.insertLayout(
+            0,
+            row_of("Carry back for", self.times[0], "and forward for", self.times[1], self.suggest),
+        )
+        self.body.addLayout(row_of("Axes", *self.axes, None))
+        self.body.addWidget(stacked("invariance", {self.canvas: 2700, self.table: 1300}), 1)
+        self.body.addWidget(Text(GUIDE, "muted"))
+        self.table.picked.connect(self.pick)
+
+    def why_empty(self) -> str:
+        manifold = self.document.manifold
+        if manifold and manifold.invariance is None:
+            return (
+                "To check that orbits stay on the manifold, give two times or press Suggest times."
+            )
+        return super().why_empty()
+
+    def draw(self, subject: Subject) -> None:
+        names = subject.names
+        for choice, first in zip(self.axes, invariance_axes(subject.manifold), strict=True):
+            choice.offer_keeping(
+                [(names[k], k) for k in dict.fromkeys([first, *range(len(names))])]
+            )
+        self.canvas.present([self._plot(subject)])
+        self.table.present(invariance_table(subject))
+        self.table.mark(subject.manifold_row)
+
+    def picture(self, subject: Subject) -> list[Plot]:
+        return self.canvas.zoomed([self._plot(subject)])
+
+    def table_of(self, subject: Subject) -> Table:
+        return invariance_table(subject)
+
+    def _plot(self, subject: Subject) -> Plot:
+        return invariance_plot(subject, [choice.value for choice in self.axes])
+
+    def follow(self) -> None:
+        times, diagnosis = self.document.study.manifold.invariance, self.document.diagnosis
+        for side, field in enumerate(self.times):
+            field.display(abs(times[side]) if times else None)
+            field.setPlaceholderText("off")
+        self.suggest.setEnabled(diagnosis is not None and diagnosis.split is not None)
+
+    def _set_time(self, side: int, value: float | None) -> None:
+        times = None
+        if value is not None:
+            times = list(self.document.study.manifold.invariance or (-abs(value), abs(value)))
+            times[side] = abs(value) if side else -abs(value)
+        self.document.edit("invariance", manifold={"invariance": times})
+
+    def _suggest(self) -> None:
+        if diagnosis := self.document.diagnosis:
+            rate = max(diagnosis.nu or 0, diagnosis.beta or 0)
+            time = float(f"{SUGGESTED_TIME_CONSTANTS / rate if rate > 0 else diagnosis.t_bar:.2g}")
+            self.document.edit("invariance", manifold={"invariance": (-time, time)})

@@ -1,0 +1,144 @@
+"""The manifold: in 3D, or in the phase plane for two states, above a table of its points."""
+
+import numpy as np
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QGridLayout, QSlider, QStackedWidget, QWidget
+
+from ftla_app.export.files import Picture
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.scene import Stage
+from ftla_app.figures.parts.table import Table, manifold_table
+from ftla_app.figures.space.manifold import Look, scene_of, slice_values
+from ftla_app.figures.space.mesh import default_axes, sliced_states
+from ftla_app.figures.space.phase_plane import phase_plane
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.views.base import ManifoldBase
+from ftla_app.gui.views.plots.canvas import TIP, PlotCanvas
+from ftla_app.gui.views.space.viewer import Space
+from ftla_app.gui.widgets.controls import Choice, Text, button, check_box, row_of, stacked
+from ftla_app.gui.widgets.tables import PointTable
+from ftla_app.text import wording
+
+SLIDERS_IN_A_ROW = 3
+
+
+class ManifoldView(ManifoldBase):
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        focus = document.focus
+        self.space, self.canvas = Space(), PlotCanvas(focus)
+        self.viewer = self.space.viewer
+        self.canvas.graphics.setToolTip(f"{TIP} Shift-click to launch an orbit from anywhere.")
+        self.table = PointTable("The manifold's points. Click a row to select it.")
+        self.axes = [
+            Choice(f"The state on the {name} axis", self.redraw)
+            for name in ("first", "second", "upright")
+        ]
+        self.by_error = check_box(
+            "Colour by error", "Colour the points by their estimated error", self.redraw
+        )
+        self.with_domain = check_box(
+            "Domain", "Show the domain's points, to select or launch from", self.redraw
+        )
+        self.clear = button("Clear orbits", "Remove the launched orbits", focus.clear_launches)
+        self.reset = button("Reset view", "Undo turning, panning and zooming", self._reset)
+        self.summary, self.troubles = Text(), Text(tone="warning")
+        self.sliders: dict[int, tuple[Text, QSlider]] = {}
+        self._axis_row, self._pictures, self._slider_grid = (
+            QWidget(),
+            QStackedWidget(),
+            QGridLayout(),
+        )
+        self._axis_row.setLayout(row := row_of("Axes", *self.axes))
+        row.setContentsMargins(0, 0, 0, 0)
+        self._pictures.addWidget(self.space)
+        self._pictures.addWidget(self.canvas)
+        self.body.addLayout(
+            row_of(self._axis_row, self.by_error, self.with_domain, None, self.clear, self.reset)
+        )
+        self.body.addLayout(self._slider_grid)
+        self.body.addWidget(stacked("manifold", {self._pictures: 4100, self.table: 900}), 1)
+        self.body.addWidget(self.summary)
+        self.body.addWidget(self.troubles)
+
+        self._axes_for: object = None
+        self._followed_row: int | None = None
+        self.table.picked.connect(self.pick)
+        self.viewer.picked.connect(focus.select)
+        self.canvas.shift_clicked.connect(lambda place: focus.launch(np.array(place)))
+
+    def depends_on(self) -> object:
+        return self.document.diagnosis and self.document.diagnosis.two_timescale
+
+    def draw(self, subject: Subject) -> None:
+        manifold, names = subject.manifold, subject.names
+        self._pictures.setCurrentWidget(self.canvas if len(names) == 2 else self.space)
+        self._axis_row.setVisible(len(names) > 2)
+        self.clear.setVisible(bool(subject.launches))
+        if self._axes_for != (key := (names, manifold.independent)):
+            self._axes_for = key
+            for choice, state in zip(self.axes, [*default_axes(manifold), 0], strict=False):
+                choice.offer([(name, k) for k, name in enumerate(names)], state)
+            self.viewer.reset_camera()
+        self._show_sliders(subject)
+        if len(names) == 2:
+            self.canvas.present([phase_plane(subject, self._look())])
+        else:
+            self.space.present(scene_of(subject, self._look()))
+        self.table.present(self.table_of(subject))
+        self.table.mark(subject.manifold_row)
+        self.summary.say(wording.manifold_summary(manifold))
+        self.troubles.say("\n".join(wording.manifold_doubts(manifold, subject.diagnosis)))
+
+    def picture(self, subject: Subject) -> Picture:
+        if len(subject.names) == 2:
+            return self.canvas.zoomed([phase_plane(subject, self._look())])
+        return Stage(scene_of(subject, self._look()), self.viewer.stage.camera)
+
+    def table_of(self, subject: Subject) -> Table:
+        return manifold_table(subject.manifold, subject.names)
+
+    def _look(self) -> Look:
+        slices = {state: slider.value() for state, (_, slider) in self.sliders.items()}
+        shown = [choice.value for choice in self.axes]
+        return Look(shown, slices, self.by_error.isChecked(), self.with_domain.isChecked())
+
+    def _show_sliders(self, subject: Subject) -> None:
+        manifold = subject.manifold
+        states = sliced_states(manifold, self._look().shown)
+        counts = {k: len(np.unique(manifold.points[:, k])) for k in states}
+        if counts != {k: slider.maximum() + 1 for k, (_, slider) in self.sliders.items()}:
+            self._make_sliders(counts)
+        if subject.manifold_row not in (None, self._followed_row):  # go to the selection's slice
+            for state, (_, slider) in self.sliders.items():
+                values = manifold.points[:, state]
+                with QSignalBlocker(slider):
+                    slider.setValue(len(np.unique(values[values < values[subject.manifold_row]])))
+        self._followed_row = subject.manifold_row
+        for state, value in slice_values(manifold, self._look()).items():
+            label, slider = self.sliders[state]
+            label.say(f"{subject.names[state]} = {value:.4g}")
+            slider.setToolTip(f"The value of {subject.names[state]} at which the manifold is shown")
+
+    def _make_sliders(self, counts: dict[int, int]) -> None:
+        for widget in (each for pair in self.sliders.values() for each in pair):
+            widget.hide()
+            widget.deleteLater()
+        self.sliders = {}
+        for position, (state, count) in enumerate(counts.items()):
+            label = Text()
+            label.setWordWrap(False)
+            label.setMinimumWidth(90)
+            slider = QSlider(Qt.Orientation.Horizontal)
+            slider.setRange(0, count - 1)
+            slider.setValue(count // 2)
+            slider.setPageStep(1)
+            slider.valueChanged.connect(self.redraw)
+            row, column = divmod(position, SLIDERS_IN_A_ROW)
+            self._slider_grid.addWidget(label, row, 2 * column)
+            self._slider_grid.addWidget(slider, row, 2 * column + 1)
+            self.sliders[state] = label, slider
+
+    def _reset(self) -> None:
+        self.viewer.reset_camera()
+        self.canvas.reset_range()

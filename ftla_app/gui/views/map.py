@@ -1,0 +1,126 @@
+"""The map: where in the domain there is a gap. A rectangle drawn on it becomes the domain."""
+
+from functools import partial
+
+from PySide6.QtCore import QRectF
+
+from ftla_app.editing import edits
+from ftla_app.figures.cells import CellMap, MapRequest, cell_map, varying_first
+from ftla_app.figures.map import map_plot, quantities
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Plot
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.views.base import View
+from ftla_app.gui.views.plots.canvas import PlotCanvas
+from ftla_app.gui.views.plots.rectangle import RectangleBox, sides_of
+from ftla_app.gui.widgets.controls import Choice, Text, attempt, row_of
+from ftla_app.text import wording
+from ftla_core import InputError, Spectra
+from ftla_core.lyapunov.split import Split
+
+GUIDE = (
+    "Drag a rectangle to make it the domain; scroll out first for a larger one. The verdict then "
+    "says whether one gap serves all of it."
+)
+
+
+class MapView(View):
+    offers_remedy = False
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.quantity = Choice("What the colours show", self.redraw)
+        self.axes = [
+            Choice(f"The state on the {name} axis", partial(self._pick_axis, k))
+            for k, name in enumerate(("bottom", "left"))
+        ]
+        self.split = Choice(
+            "The split that the gap and the angle are measured for", self._pick_split
+        )
+        self.split.setSizeAdjustPolicy(
+            Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        box = RectangleBox()
+        self.canvas, self.summary = PlotCanvas(document.focus, box=box), Text()
+        self.canvas.graphics.setToolTip(
+            "Click a cell to select its point. Drag a rectangle to make it the domain."
+        )
+        controls = row_of(self.quantity, "over", *self.axes, "for", self.split)
+        controls.setStretch(5, 1)
+        self.body.addLayout(controls)
+        self.body.addWidget(self.canvas, 1)
+        self.body.addWidget(self.summary)
+        self.body.addWidget(Text(GUIDE, "muted"))
+        self.cells: CellMap | None = None
+        self._asked: tuple[Spectra, MapRequest] | None = None
+        self._picked_split: tuple[Spectra, Split] | None = None
+        self._runner = document.crew.hire()
+        box.drawn.connect(
+            lambda rectangle: attempt(partial(self._set_domain, rectangle), self.faults)
+        )
+
+    def why_empty(self) -> str:
+        results = self.document.results
+        return (
+            "A map needs two states." if results and len(results.analysis.system.states) < 2 else ""
+        )
+
+    def depends_on(self) -> object:
+        return self.document.diagnosis and self.document.diagnosis.split
+
+    def draw(self, subject: Subject) -> None:
+        spectra, names = subject.analysis.spectra, subject.names
+        self.quantity.offer_keeping(quantities(len(names)))
+        order = varying_first(spectra.points)
+        if self._asked is None or self._asked[0].flow.system.states != names:
+            for choice, state in zip(self.axes, order, strict=False):
+                choice.offer([(name, k) for k, name in enumerate(names)], state)
+        picked = self._picked_split
+        split = picked[1] if picked and picked[0] is spectra else subject.diagnosis.split
+        request = MapRequest(self.quantity.value, (self.axes[0].value, self.axes[1].value), split)
+        if (spectra, request) != self._asked:
+            self._asked, self.cells = (spectra, request), None
+            self._runner.ask(partial(cell_map, subject.diagnosis.evidence, request), self._take)
+            self.summary.say("Computing…", "muted")
+        elif cells := self.cells:
+            self.split.offer(
+                [(each.describe(), each) for each in cells.splits] or [("no split", None)], None
+            )
+            self.canvas.present([map_plot(subject, cells)])
+            self.summary.say(wording.map_summary(cells, len(spectra.points)), "text")
+        self.canvas.setEnabled(self.cells is not None)
+
+    def picture(self, subject: Subject) -> list[Plot]:
+        if self.cells is None:
+            raise InputError("The map is still being computed.")
+        return self.canvas.zoomed([map_plot(subject, self.cells)])
+
+    def _take(self, cells: CellMap) -> None:
+        self.cells = cells
+        self.redraw()
+
+    def _pick_axis(self, side: int, state: int) -> None:
+        if self._asked and state == self.axes[1 - side].value:  # the two swap
+            self.axes[1 - side].setCurrentIndex(self._asked[1].states[side])
+        self.redraw()
+
+    def _pick_split(self, split: Split | None) -> None:
+        if self._asked and split:
+            self._picked_split = self._asked[0], split
+            self.redraw()
+
+    def _set_domain(self, rectangle: QRectF) -> None:
+        document = self.document
+        if self.cells is None or self._asked is None or document.system is None:
+            return
+        if document.system.states != self._asked[0].flow.system.states:
+            raise InputError("The map is of an earlier model. Press Run first.")
+        ranges = {
+            k: (edits.rounded(low, high - low), edits.rounded(high, high - low))
+            for k, (low, high) in zip(self.cells.request.states, sides_of(rectangle), strict=True)
+        }
+        study, states = document.study, document.system.states
+        if study.domain.is_on_orbit:  # the other states keep the ranges that the orbit has
+            box = edits.box_around(self._asked[0].points, states)
+            study = study.with_changes(domain={"orbit": None, "box": box})
+        document.replace("rectangle", edits.with_ranges(study, states, ranges))

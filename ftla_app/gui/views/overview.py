@@ -1,0 +1,259 @@
+"""What is fast, and when. A click on a phase makes it the domain of the other views."""
+
+from PySide6.QtCore import QEvent, QObject, QPointF, Qt
+from PySide6.QtGui import QKeyEvent, QResizeEvent
+from PySide6.QtWidgets import QHBoxLayout
+
+from ftla_app.figures.overview import Overview, suits_log_time, timeline_table
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Plot, Rule
+from ftla_app.figures.parts.table import Table
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.views.base import View
+from ftla_app.gui.views.plots.canvas import PlotCanvas
+from ftla_app.gui.views.plots.markers import MarkerSheet
+from ftla_app.gui.views.plots.pointer_bars import PointerBars
+from ftla_app.gui.widgets import theme
+from ftla_app.gui.widgets.controls import Choice, NumberField, Text, as_tip, attempt, button, row_of
+from ftla_core import InputError
+from ftla_core.study.problem import start_of
+from ftla_core.timescales.phases import Phase, gap_of
+from ftla_core.timescales.words import caveat, typical_figures
+from ftla_core.workflow.computed_domain import has_start
+from ftla_core.workflow.suggestions import Remedy, at_phase
+
+SCALES = ("Linear time", False), ("Log time", True)
+CURSOR_STEPS = 50  # at most, by the arrow keys across the plot
+TIP = (
+    "Move the mouse, or press the arrow keys, to read the gaps at a time.\n"
+    "Click a band, or press Enter, to examine that phase. Scroll to zoom, double-click to reset."
+)
+NO_START = (
+    "The overview follows one orbit, and this study has no start values. "
+    "The other tabs examine its region."
+)
+
+
+class _Canvas(PlotCanvas):
+    def __init__(self, view: "OverviewView") -> None:
+        super().__init__(view.document.focus, count=2, is_stacked=True)
+        self._view = view
+
+    def pick(self, position: QPointF) -> None:
+        self._view.point_at(position)
+        self._view.examine(self._view.pointed_phase)
+
+
+class OverviewView(View):
+    offers_remedy = False
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.answer, self.extent, self.caption = Text(bold=True), Text(), Text(tone="muted")
+        self.until = NumberField(
+            "How long to simulate. Leave it empty to run until the states settle.",
+            self._set_until,
+            self.faults,
+        )
+        self.until.setMaximumWidth(120)
+        self.scale = Choice("The time axis", self.redraw)
+        self.state = Choice("Every state over its peak, or one in its own units", self.redraw)
+        self.start = button(
+            "Simulate from the region's middle",
+            "Give the study start values. Undo takes them back.",
+            lambda: attempt(self._start_in_the_middle, self.faults),
+        )
+        self.canvas, self.pointer = _Canvas(self), PointerBars()
+        self.sheet = MarkerSheet(self.canvas.graphics)
+        self.overview: Overview | None = None
+        self.pointed_phase: Phase | None = None
+        self._place = 0.0  # of the cursor, along the time axis
+
+        self.empty.insertLayout(2, row_of(None, self.start, None))
+        beside = QHBoxLayout()
+        beside.addWidget(self.canvas, 1)
+        beside.addWidget(self.pointer)
+        self.body.addWidget(self.answer)
+        self.body.addWidget(self.extent)
+        self.body.addLayout(beside, 1)
+        self.body.addWidget(self.caption)
+        self.frame.addLayout(row_of("Simulate to", self.until, self.scale, self.state, None))
+        graphics = self.canvas.graphics
+        graphics.setToolTip(TIP)
+        graphics.scene().sigMouseMoved.connect(self.point_at)
+        graphics.installEventFilter(self)
+
+    @property
+    def chosen_phase(self) -> Phase | None:
+        """The one that the other views examine, or else the default."""
+        document, timeline = self.document, self.document.timeline
+        analysis = document.results.analysis if document.results else None
+        if analysis and analysis.phase and analysis.timeline is timeline:
+            return analysis.phase
+        return timeline.default_phase if timeline else None
+
+    def why_empty(self) -> str:
+        document = self.document
+        if not has_start(document.study):
+            return NO_START
+        if document.timeline:
+            return ""
+        fault = document.simulated.fault if document.simulated else ""
+        return fault if fault and not self.is_stale() else "Press Run to simulate the system."
+
+    def what_is_missing(self) -> str:
+        return self.why_empty()
+
+    def is_stale(self) -> bool:
+        return self.document.timeline_out_of_date
+
+    def is_waiting(self) -> bool:
+        return self.document.running and self.is_stale()
+
+    def draw_if_changed(self) -> bool:
+        timeline, colours = self.document.timeline, theme.current()
+        wanted = timeline, self.chosen_phase, colours
+        if timeline is None or wanted == self._drawn:
+            return False
+        self._drawn, known = wanted, self.overview.timeline if self.overview else None
+        if known is None or known.states != timeline.states:
+            self.scale.offer(SCALES, suits_log_time(timeline))
+        named = [(name, k) for k, name in enumerate(timeline.states)]
+        self.state.offer_keeping([("Every state", None), *named])
+        earlier, self.overview = self.overview, Overview(timeline, self.scale.value)
+        self.canvas.present(self.overview.plots(colours, self.chosen_phase, self.state.value))
+        count = timeline.conserved
+        self.pointer.totals.say(f"{count or 'No'} conserved total{'s' * (count != 1)}")
+        self.pointer.totals.setToolTip(as_tip("; ".join(timeline.totals)))
+        if earlier is None or earlier.time_axis != self.overview.time_axis:
+            axis, phase = self.overview.time_axis, self.chosen_phase
+            ends = self.overview.bands[phase].places if phase in self.overview.bands else None
+            first, last = (axis.low, axis.high) if ends is None else ends[[0, -1]]
+            self._place = (max(first, axis.low) + last) / 2
+        self._move_cursor(self._place, None)
+        self.document.crew.give_way()
+        return True
+
+    def follow(self) -> None:
+        document, timeline, phase = self.document, self.document.timeline, self.chosen_phase
+        is_started = has_start(document.study) and document.system is not None
+        self.start.setVisible(document.system is not None and not is_started)
+        self.until.setEnabled(is_started)
+        self.until.display(document.study.timeline.until, timeline.until if timeline else None)
+        for choice in (self.scale, self.state):
+            choice.setVisible(timeline is not None and is_started)
+        if timeline is None:
+            return
+        self.answer.say(typical_figures(phase, timeline.until) if phase else timeline.answer)
+        lines = [caveat(phase) if phase else "", timeline.extent, *timeline.notes]
+        if self._is_refuted(phase):
+            lines.insert(0, "The verdict does not confirm this phase.")
+        self.extent.say(" ".join(filter(None, lines)))
+        if not timeline.phases:
+            self.caption.say("Each line below is a mode. Two timescales would part them widely.")
+        elif document.study.domain.is_phase:
+            self.caption.say("Each band is a gap between fast and slow. Click one to examine it.")
+        else:
+            self.caption.say(
+                "This is one orbit, while the verdict and the other tabs are of the study's "
+                "domain. Click a band to examine that phase instead."
+            )
+
+    def picture(self, subject: Subject) -> list[Plot]:
+        assert self.overview is not None
+        plots = self.overview.plots(subject.theme, self.chosen_phase, self.state.value)
+        return self.canvas.zoomed(plots)
+
+    def table_of(self, subject: Subject) -> Table:
+        assert self.overview is not None
+        return timeline_table(self.overview.timeline)
+
+    def point_at(self, position: QPointF) -> None:
+        """Move the cursor to this position of the scene."""
+        self.pointed_phase = None
+        if self.overview is None:
+            return
+        for plot in self.canvas.plots:
+            if (box := plot.getViewBox()).sceneBoundingRect().contains(position):
+                x, y = box.mapSceneToView(position).toTuple()
+                is_ladder = plot is self.canvas.plots[1]
+                self._move_cursor(x, self.overview.phase_at(x, y) if is_ladder else None)
+        shape = (
+            Qt.CursorShape.PointingHandCursor if self.pointed_phase else Qt.CursorShape.ArrowCursor
+        )
+        self.canvas.graphics.viewport().setCursor(shape)
+
+    def examine(self, phase: Phase | None) -> None:
+        document, timeline = self.document, self.document.timeline
+        if phase is None or timeline is None or self.is_stale():
+            return
+        if (
+            document.results
+            and document.results.analysis.phase is phase
+            and not document.out_of_date
+        ):
+            return
+        step = Remedy("", "phase", at_phase(timeline, phase))
+        attempt(lambda: document.apply(step), self.faults)
+        if document.results is None:
+            document.runs.run()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if isinstance(event, QResizeEvent):
+            self.sheet.resize(event.size())
+        is_press = event.type() == QEvent.Type.KeyPress
+        return is_press and isinstance(event, QKeyEvent) and self._take_key(event.key())
+
+    def _is_refuted(self, phase: Phase | None) -> bool:
+        results = None if self.document.out_of_date else self.document.results
+        analysis = results.analysis if results else None
+        return bool(
+            phase and analysis and analysis.phase is phase and not analysis.diagnosis.two_timescale
+        )
+
+    def _take_key(self, key: int) -> bool:
+        if self.overview is None:
+            return False
+        axis, place = self.overview.time_axis, self._place
+        if key in (Qt.Key.Key_Left, Qt.Key.Key_Right):
+            way, places = 1 if key == Qt.Key.Key_Right else -1, self.overview.moment_places
+            least = (axis.high - axis.low) / CURSOR_STEPS
+            ahead = places[::way][way * (places[::way] - place) >= least]
+            self._move_cursor(ahead[0] if len(ahead) else places[::way][-1], None)
+        elif key in (Qt.Key.Key_Up, Qt.Key.Key_Down):
+            here = [
+                p for p, b in self.overview.bands.items() if b.places[0] <= place <= b.places[-1]
+            ]
+            here.sort(key=lambda phase: sum(phase.counts), reverse=key == Qt.Key.Key_Down)
+            known = self.pointed_phase or self.chosen_phase
+            later = here[here.index(known) + 1 :] if known in here else []
+            self._move_cursor(place, next(iter(later + here), None))
+        elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.examine(self.pointed_phase)
+        else:
+            return False
+        return True
+
+    def _move_cursor(self, place: float, pointed: Phase | None) -> None:
+        assert self.overview is not None
+        overview, timeline = self.overview, self.overview.timeline
+        nearest = overview.nearest_moment(place)
+        self._place = float(overview.moment_places[nearest])
+        self.pointed_phase, phase = pointed, pointed or self.chosen_phase
+        moment = timeline.moments[nearest]
+        gap = gap_of(moment, phase.counts) if phase else None
+        widest = max(moment.gaps, key=lambda each: each.ratio, default=None)
+        self.pointer.present(moment, gap or widest, timeline.states)
+        line = Rule(self._place, True, colour=theme.current().highlight)
+        self.sheet.present([[line], [line]])
+
+    def _set_until(self, until: float | None) -> None:
+        if until is not None and until <= 0:
+            raise InputError("The time must be greater than 0.")
+        self.document.edit("time span", timeline={"until": until})
+
+    def _start_in_the_middle(self) -> None:
+        if system := self.document.system:
+            start = start_of(self.document.study, system).tolist()
+            self.document.edit("start", initial=dict(zip(system.states, start, strict=True)))
+            self.document.runs.run()

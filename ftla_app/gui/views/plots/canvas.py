@@ -1,0 +1,184 @@
+"""Shows plots side by side, or stacked, with pyqtgraph, and turns clicks into selections."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtGui import QFontMetrics
+from PySide6.QtWidgets import QGraphicsItem, QVBoxLayout, QWidget
+
+from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts.plot import Note, Plot, legend_of
+from ftla_app.gui.state.focus import Focus
+from ftla_app.gui.views.plots.items import item_of
+from ftla_app.gui.views.plots.legend import Legend
+from ftla_app.gui.views.plots.picking import picked_at
+from ftla_app.gui.widgets import theme
+
+TIP = (
+    "Click to select a point. Scroll to zoom, drag to pan, double-click to reset.\n"
+    "Right-click to export."
+)
+MOST_TICKS, TICK_ROOM = 10, 10
+NOTE_DEPTH = 30
+WIDEST_TICK = "−0.0000"
+PIXELS_PER_TICK = {"bottom": 85, "left": 60}
+
+
+class _AxisItem(pg.AxisItem):
+    """Ticks from `Axis`, which are the same in exported figures, and are never scaled."""
+
+    def __init__(self, orientation: str) -> None:
+        super().__init__(orientation)
+        self.axis, self.least_text = Axis("", 0, 1), "−00"
+        self.autoSIPrefix = False  # its setter would leave the ticks multiplied by 1000
+        self.setStyle(hideOverlappingLabels=False)
+        self._texts: dict[float, str] = {}
+        self.setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
+
+    def fit(self, _: object, ends: Sequence[float]) -> None:
+        """Make room for the text now. Left to pyqtgraph, that costs two more repaints."""
+        (low, high), metrics = ends, QFontMetrics(self.font())
+        room = TICK_ROOM + (metrics.height() + 6) * bool(self.axis.name)
+        if self.orientation == "bottom":
+            self.setHeight(room + metrics.height())
+        elif 0 < high - low < np.inf:
+            texts = replace(self.axis, low=low, high=high).ticks(MOST_TICKS)[1]
+            self.setWidth(room + max(map(metrics.horizontalAdvance, [self.least_text, *texts])))
+
+    def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
+        if not 0 < high - low < np.inf:
+            return []
+        wanted = min(max(round(size / PIXELS_PER_TICK[self.orientation]), 3), MOST_TICKS)
+        values, texts = replace(self.axis, low=low, high=high).ticks(wanted)
+        self._texts = dict(zip(values.tolist(), texts, strict=True))
+        return [(high - low, list(self._texts))]
+
+    def tickStrings(self, values: list[float], *_: object) -> list[str]:
+        return [self._texts.get(value, "") for value in values]
+
+
+class PlotCanvas(QWidget):
+    """`items[k]` holds the items of plot k, by their layers' keys or labels."""
+
+    shift_clicked = Signal(object)  # (x, y)
+
+    def __init__(
+        self, focus: Focus, count: int = 1, box: pg.ViewBox | None = None, is_stacked: bool = False
+    ) -> None:
+        super().__init__()
+        self._focus, self.shown = focus, list[Plot]()
+        self.legend, self.graphics = Legend(), pg.GraphicsLayoutWidget()
+        self._count, self._box, self._is_stacked = count, box, is_stacked
+        self.items: list[dict[str, Any]] = [{} for _ in range(count)]
+        self._drawn: list[tuple[pg.PlotItem, Any]] = []
+        self._styled: object = None
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.legend)
+        layout.addWidget(self.graphics, 1)
+        self.graphics.setToolTip(TIP)
+        self.graphics.setAcceptDrops(False)
+        self.graphics.scene().setClickRadius(4)
+        self.graphics.scene().sigMouseClicked.connect(self._clicked)
+        self.setMinimumHeight(160)
+
+    @cached_property
+    def plots(self) -> list[pg.PlotItem]:
+        """Made on first use, as those of all the views would delay the window's opening."""
+        plots = [self.make_plot() for _ in range(self._count)]
+        for plot in plots[1:] if self._is_stacked else ():
+            plot.setXLink(plots[0])
+        return plots
+
+    def make_plot(self) -> pg.PlotItem:
+        axes = {side: _AxisItem(side) for side in PIXELS_PER_TICK}
+        plot = self.graphics.addPlot(viewBox=self._box, axisItems=axes, enableMenu=False)
+        plot.hideButtons()
+        plot.disableAutoRange()
+        plot.getViewBox().sigYRangeChanged.connect(axes["left"].fit)
+        for axis in axes.values():
+            axis.setGrid(30)
+            axis.setZValue(-20)
+        if self._is_stacked:
+            axes["left"].least_text = WIDEST_TICK  # so that the time axes line up
+            self.graphics.nextRow()
+        return plot
+
+    def present(self, plots: Sequence[Plot]) -> None:
+        """The user's zoom is kept for as long as the plots' own ranges stay the same."""
+        moved = [(p.x, p.y) for p in plots] != [(p.x, p.y) for p in self.shown]
+        self.shown = list(plots)
+        for plot, item in self._drawn:
+            plot.removeItem(item)
+        self._drawn, self.items = [], [{} for _ in plots]
+        self._style()
+        if moved:
+            self.reset_range()
+        for plot, wanted, items in zip(self.plots, plots, self.items, strict=True):
+            for position, layer in enumerate(wanted.layers):
+                items[layer.key or layer.label] = item = item_of(layer)
+                item.setZValue(
+                    NOTE_DEPTH if isinstance(layer, Note) else position / len(wanted.layers)
+                )
+                plot.addItem(item, ignoreBounds=True)
+                self._drawn.append((plot, item))
+        self.legend.present(legend_of(plots), plots[0].colour_bar)
+        self.graphics.ci.layout.activate()
+
+    def reset_range(self) -> None:
+        for plot, (x, y) in zip(self.plots, ((p.x, p.y) for p in self.shown), strict=False):
+            plot.setRange(xRange=(x.low, x.high), yRange=(y.low, y.high), padding=0)
+
+    def zoomed(self, plots: Sequence[Plot]) -> list[Plot]:
+        """The plots, over the ranges that are on show."""
+        return [
+            replace(p, x=replace(p.x, low=x[0], high=x[1]), y=replace(p.y, low=y[0], high=y[1]))
+            for p, (x, y) in zip(plots, (plot.viewRange() for plot in self.plots), strict=True)
+        ]
+
+    def pick(self, position: QPointF) -> None:
+        """Select what is at this position of the scene."""
+        for plot, shown in zip(self.plots, self.shown, strict=False):
+            box = plot.getViewBox()
+            if box.sceneBoundingRect().contains(position):
+                place = box.mapSceneToView(position).toTuple()
+                self._focus.select(picked_at(shown, place, box.viewPixelSize()))
+
+    def _style(self) -> None:
+        colours = theme.current()
+        wanted = (
+            colours,
+            [(p.title, *((a.name, a.is_log, a.marks) for a in (p.x, p.y))) for p in self.shown],
+        )
+        if wanted == self._styled:
+            return
+        self._styled = wanted
+        self.graphics.setBackground(colours.background)
+        for column, (plot, shown) in enumerate(zip(self.plots, self.shown, strict=True)):
+            if not self._is_stacked:
+                self.graphics.ci.layout.setColumnStretchFactor(column, shown.stretch)
+            plot.setTitle(html.escape(shown.title) or None, color=colours.text)
+            for side, axis in (("bottom", shown.x), ("left", shown.y)):
+                item = plot.getAxis(side)
+                item.axis = axis
+                item.setLabel(html.escape(axis.name))
+                item.fit(None, (axis.low, axis.high))
+                item.setPen(colours.muted)
+                item.setTextPen(colours.text)
+
+    def _clicked(self, event: Any) -> None:
+        if event.button() != Qt.MouseButton.LeftButton:
+            return
+        if event.double():
+            self.reset_range()
+        elif not event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
+            self.pick(event.scenePos())
+        elif (box := self.plots[0].getViewBox()).sceneBoundingRect().contains(event.scenePos()):
+            self.shift_clicked.emit(box.mapSceneToView(event.scenePos()).toTuple())

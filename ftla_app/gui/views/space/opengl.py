@@ -1,0 +1,75 @@
+"""Whether OpenGL can be used. Without it, a GL widget draws nothing, or crashes."""
+
+import functools
+import os
+
+import numpy as np
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QGuiApplication, QOffscreenSurface, QOpenGLContext
+
+from ftla_app.figures.parts.colours import LIGHT, rgba
+from ftla_app.figures.parts.scene import Cloud, Lines, Scene, Stage, Surface
+from ftla_app.gui.state.document import Document
+
+LEAST_VERSION = (2, 1)
+IDLE_POLL_MS = 200
+
+
+@functools.cache
+def opengl_works() -> bool:
+    return _has_context() and _has_libraries()
+
+
+def warm_up_when_idle(document: Document) -> None:
+    """The first frame compiles shaders, which must hold up neither the start nor a run."""
+    runner, timer = document.crew.hire(), QTimer(document, interval=IDLE_POLL_MS)
+
+    def import_libraries() -> None:
+        if _has_context():
+            runner.ask(lambda _: _has_libraries(), lambda _: None)
+
+    steps = [import_libraries, _draw_first_frame]
+
+    def take_step() -> None:
+        if document.crew.dismissed or not steps:
+            timer.stop()
+        elif not (document.running or document.crew.busy or QGuiApplication.mouseButtons()):
+            steps.pop(0)()
+
+    timer.timeout.connect(take_step)
+    timer.start()
+
+
+@functools.cache
+def _has_context() -> bool:
+    platform = QGuiApplication.platformName()
+    if os.environ.get("FTLA_NO_OPENGL") or platform in ("offscreen", "minimal"):
+        return False
+    context, surface = QOpenGLContext(), QOffscreenSurface()
+    surface.create()
+    if not (context.create() and context.makeCurrent(surface)):
+        return False
+    version = context.format().majorVersion(), context.format().minorVersion()
+    context.doneCurrent()
+    return version >= LEAST_VERSION
+
+
+def _has_libraries() -> bool:
+    try:
+        import pyqtgraph.opengl  # noqa: F401
+    except Exception:  # PyOpenGL raises several kinds when it finds no usable library
+        return False
+    return True
+
+
+def _draw_first_frame() -> None:
+    if opengl_works():
+        from ftla_app.gui.views.space.gl_renderer import renderer
+
+        corners, ink = np.eye(3), rgba(LIGHT.text)
+        shapes = (
+            [Surface(corners[None], ink)],
+            [Lines(corners[None, :2], ink, 1)],
+            [Cloud(corners, ink, 1)],
+        )
+        renderer().image_of(Stage(Scene(LIGHT, (), None, *shapes)), 1.0)

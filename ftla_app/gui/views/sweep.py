@@ -1,0 +1,239 @@
+"""The gap and the verdict against one or two parameters."""
+
+from functools import partial
+
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
+from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+
+from ftla_app.editing import sweep_edits
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Plot
+from ftla_app.figures.parts.table import Table
+from ftla_app.figures.sweep import sweep_plot, sweep_table
+from ftla_app.figures.sweep_axes import cell_at, sweep_axes
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.state.focus import Focus
+from ftla_app.gui.state.scheduler import COSTLY_SECONDS
+from ftla_app.gui.views.base import View
+from ftla_app.gui.views.plots.canvas import PlotCanvas
+from ftla_app.gui.views.plots.rectangle import RectangleBox, sides_of
+from ftla_app.gui.views.sweep_row import SweepRow
+from ftla_app.gui.widgets.controls import Text, as_tip, attempt, button, finish_typing, row_of
+from ftla_app.text import sweep_wording, wording
+from ftla_core import InputError, Sweep
+from ftla_core.study.sweep_table import cell_count
+
+RUN, CONTINUE = "Run sweep", "Continue"
+GUIDE = "Point at a cell to read it, and click to keep it. Drag a rectangle to sweep that part."
+NO_PARAMETERS = (
+    "A sweep varies one or two parameters, and this model has none. Put a name such as k in "
+    "place of a number in the equations, and click the button that makes it a parameter."
+)
+NO_SWEEP = (
+    "Choose a parameter above, to see the gap and the verdict against it. "
+    "With a second one you get a map."
+)
+MARKS = {
+    sweep_wording.YES: ("✔", "good"),
+    sweep_wording.BARELY: ("✔ Barely.", "good"),
+    sweep_wording.NO: ("✘", "bad"),
+    sweep_wording.UNKNOWN: ("No verdict.", "warning"),
+}
+REASON_LINES = 2
+
+
+class _PointingCanvas(PlotCanvas):
+    """Each signal carries a place (x, y) in the plot, or None for one outside it."""
+
+    pointed = Signal(object)
+    clicked = Signal(object)
+
+    def __init__(self, focus: Focus, box: RectangleBox) -> None:
+        super().__init__(focus, box=box)
+        self._area = box
+        self.graphics.setToolTip(GUIDE)
+        self.graphics.scene().sigMouseMoved.connect(self._moved)
+
+    def pick(self, position: QPointF) -> None:
+        self.clicked.emit(self._place(position))
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.pointed.emit(None)
+
+    def _moved(self, position: QPointF) -> None:
+        self.pointed.emit(self._place(position))
+
+    def _place(self, position: QPointF) -> object:
+        is_inside = self._area.sceneBoundingRect().contains(position)
+        return self._area.mapSceneToView(position).toTuple() if is_inside else None
+
+
+class SweepView(View):
+    offers_remedy = False
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.rows = [SweepRow(document, position, self.faults) for position in range(2)]
+        self.rows[1].lead.setMinimumWidth(self.rows[0].lead.sizeHint().width())
+        self.run = button(RUN, "Run the study once for each cell (Shift+F5)", self.run_sweep)
+        self.adopt = button(
+            "Use these values",
+            "Give the study the parameters of the clicked cell. Undo takes it back.",
+            lambda: attempt(self._adopt_selected, self.faults),
+        )
+        box = RectangleBox()
+        self.canvas = _PointingCanvas(document.focus, box)
+        self.summary, self.caution = Text(), Text(tone="warning")
+        self.figures, self.reason = Text(bold=True), Text()
+        self._settings = QWidget()
+        self._lay_out()
+        self._selected: tuple[Sweep, int] | None = None
+        self._pointed: int | None = None
+        self._shown_study: object = None
+        self.canvas.pointed.connect(self._point_at)
+        self.canvas.clicked.connect(self._select_at)
+        box.drawn.connect(lambda drawn: attempt(partial(self._sweep_part, drawn), self.faults))
+        document.sweeping.grew.connect(self.refresh)
+
+    @property
+    def selected(self) -> int | None:
+        """The clicked cell, for as long as its sweep is on show."""
+        sweep, selected = self._sweep, self._selected
+        return selected[1] if sweep and selected and selected[0].values is sweep.values else None
+
+    def run_sweep(self) -> None:
+        finish_typing()
+        self.document.sweeping.run()
+
+    def why_empty(self) -> str:
+        study, sweeping = self.document.study, self.document.sweeping
+        if not study.sweep:
+            return NO_SWEEP if study.parameters else NO_PARAMETERS
+        if sweeping.running or (sweeping.sweep and sweeping.sweep.cells):
+            return ""
+        return f"Click {RUN}. Each cell is the study's own run, with those values."
+
+    def is_waiting(self) -> bool:
+        return self.document.results is None and self.document.running
+
+    def is_stale(self) -> bool:
+        return self._sweep is not None and self.document.sweeping.current is None
+
+    def stale_advice(self) -> str:
+        return f"Click {RUN}."
+
+    def depends_on(self) -> object:
+        return self._sweep, self.selected, self.document.study.parameters
+
+    def draw(self, subject: Subject) -> None:
+        self.canvas.present([self._plot(subject)])
+
+    def picture(self, subject: Subject) -> list[Plot]:
+        return self.canvas.zoomed([self._plot(subject)])
+
+    def table_of(self, subject: Subject) -> Table:
+        assert subject.sweep is not None
+        return sweep_table(subject.sweep)
+
+    def follow(self) -> None:
+        study, sweeping = self.document.study, self.document.sweeping
+        if (wanted := (list(study.parameters), list(study.sweep.items()))) != self._shown_study:
+            self._shown_study = wanted
+            for row in self.rows:
+                row.present()
+            self.rows[1].setVisible(bool(study.sweep) and len(study.parameters) > 1)
+            self.run.setVisible(bool(study.sweep))
+            self._settings.setVisible(bool(study.parameters))
+        sweep = sweeping.current
+        self.run.setText(CONTINUE if sweep and sweep.cells and not sweep.is_complete else RUN)
+        self.run.setEnabled(not sweeping.running and not (sweep and sweep.is_complete))
+        if sweeping.fault:
+            self.summary.say(f"The sweep did not finish: {sweeping.fault}", "bad")
+        elif sweep and sweep.cells:
+            self.summary.say(sweep_wording.summary(sweep), "text")
+        else:
+            self.summary.say(self._cost(), "muted")
+        self.caution.say(sweep_wording.fixed_bounds(sweep) if sweep else "")
+        self._show_cell()
+
+    @property
+    def _sweep(self) -> Sweep | None:
+        return self.document.sweeping.sweep
+
+    def _lay_out(self) -> None:
+        settings, running = QVBoxLayout(self._settings), row_of(self.run, self.summary)
+        settings.setContentsMargins(0, 0, 0, 0)
+        settings.setSpacing(4)
+        running.setStretch(1, 1)
+        for row in self.rows:
+            settings.addWidget(row)
+        settings.addLayout(running)
+        self.frame.insertWidget(0, self._settings)
+        # The plot must keep its size as the pointer moves from cell to cell.
+        self.figures.setWordWrap(False)
+        self.figures.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.reason.setFixedHeight(REASON_LINES * self.fontMetrics().lineSpacing() + 2)
+        self.reason.setAlignment(Qt.AlignmentFlag.AlignTop)
+        reading = row_of(self.figures, self.adopt)
+        reading.setStretch(0, 1)
+        self.body.addWidget(self.caution)
+        self.body.addWidget(self.canvas, 1)
+        self.body.addLayout(reading)
+        self.body.addWidget(self.reason)
+
+    def _cost(self) -> str:
+        study, results = self.document.study, self.document.results
+        if not study.sweep:
+            return ""
+        count = cell_count(study.sweep)
+        if results is None or self.document.out_of_date:
+            return f"{count:,} cells."
+        return f"{count:,} cells, roughly {wording.duration(count * results.seconds)}."
+
+    def _plot(self, subject: Subject) -> Plot:
+        assert subject.sweep is not None
+        return sweep_plot(subject.sweep, self.document.study, subject.theme, self.selected)
+
+    def _cell_at(self, place: tuple[float, float] | None) -> int | None:
+        return cell_at(self._sweep, place) if self._sweep and place else None
+
+    def _point_at(self, place: tuple[float, float] | None) -> None:
+        if (index := self._cell_at(place)) != self._pointed:
+            self._pointed = index
+            self._show_cell()
+
+    def _select_at(self, place: tuple[float, float] | None) -> None:
+        index = self._pointed = self._cell_at(place)
+        self._selected = (self._sweep, index) if self._sweep and index is not None else None
+        self.refresh()
+
+    def _show_cell(self) -> None:
+        sweep, index = self._sweep, self.selected if self._pointed is None else self._pointed
+        self.adopt.setEnabled(self.selected is not None and not self.is_stale())
+        if sweep is None or index is None or index >= len(sweep.cells):
+            self.figures.say("No cell is chosen", "muted")
+            self.reason.say(GUIDE, "muted")
+            self.reason.setToolTip("")
+            return
+        cell = sweep.cells[index]
+        mark, tone = MARKS[sweep_wording.verdict(cell)]
+        self.figures.say(f"{mark} {sweep_wording.figures(sweep, cell)}", tone)
+        self.reason.say(cell.reason, "text")
+        self.reason.setToolTip(as_tip(cell.reason))
+
+    def _adopt_selected(self) -> None:
+        if (sweep := self.document.sweeping.current) and self.selected is not None:
+            values = dict(zip(sweep.parameters, sweep.cells[self.selected].values, strict=True))
+            self.document.edit("values of a cell", parameters=values)
+
+    def _sweep_part(self, rectangle: QRectF) -> None:
+        document, sweep = self.document, self._sweep
+        if sweep is None or sweep.parameters != tuple(document.study.sweep):
+            raise InputError(f"This picture is of other parameters. Click {RUN} first.")
+        ends = [
+            (axis.value_at(low), axis.value_at(high))
+            for axis, (low, high) in zip(sweep_axes(sweep), sides_of(rectangle), strict=False)
+        ]
+        document.replace("rectangle", sweep_edits.with_ends(document.study, ends))
+        if document.sweeping.seconds < COSTLY_SECONDS:  # a slip of the hand must not drop work
+            document.sweeping.run()

@@ -1,0 +1,67 @@
+"""The exponents inside each subspace against time, with σ, ν and the markers t_s and t_c."""
+
+from ftla_app.figures.parts.figure_data import Subject
+from ftla_app.figures.parts.plot import Plot
+from ftla_app.figures.rates import rate_plots, subspace_bounds, subspace_rates, with_markers
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.views.base import SplitBase
+from ftla_app.gui.views.plots.rate_plots import RatePlots
+from ftla_app.gui.widgets.controls import NumberField, Text, row_of
+from ftla_core import Diagnosis
+
+GUIDE = (
+    "The rates of vectors that start in the fast and slow subspaces. Between t_s and t_c, slow "
+    "ones stay within ±σ and fast ones beyond ±ν. Drag t_c to leave out the turn at the end."
+)
+
+
+class TimescalesView(SplitBase):
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.canvas, self.reading = RatePlots(document), Text()
+        self.t_f = NumberField(
+            "The length of time that matters to you, to read the timescales against",
+            lambda value: document.edit("t_f", diagnosis={"t_f": value}),
+            self.faults,
+        )
+        self.t_f.setMaximumWidth(120)
+        # Room for its longest text, so that the plots keep their size during a drag.
+        self.reading.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
+        self.body.addWidget(self.canvas, 1)
+        self.body.addLayout(row_of("Time span of interest t_f", self.t_f, None))
+        self.body.addWidget(self.reading)
+        self.body.addWidget(Text(GUIDE, "muted"))
+
+    def why_empty(self) -> str:
+        survey = self.document.results.analysis.splitting if self.document.results else None
+        if survey and survey.envelope.is_empty and len(survey.degenerate):
+            return (
+                "The subspaces are not transverse at any point, so they have no rates of their own."
+            )
+        return super().why_empty()
+
+    def draw(self, subject: Subject) -> None:
+        rates = subspace_rates(subject)
+        self.canvas.show_rates(subject, rates, rate_plots(subject.theme, rates))
+
+    def follow(self) -> None:
+        if self.has_picture:
+            diagnosis = self._fitting_diagnosis()
+            self.canvas.show_bounds(subspace_bounds(diagnosis))
+            self.t_f.present("" if diagnosis.t_f is None else f"{diagnosis.t_f:.10g}", "not given")
+            self.reading.say(diagnosis.t_f_reading or " ")
+
+    def picture(self, subject: Subject) -> list[Plot]:
+        rates = subspace_rates(subject)
+        plots = self.canvas.zoomed(rate_plots(subject.theme, rates))
+        return with_markers(subject, rates, plots, subspace_bounds(self._fitting_diagnosis()))
+
+    def _fitting_diagnosis(self) -> Diagnosis:
+        """The latest for the split whose curves are drawn."""
+        results, latest = self.document.results, self.document.diagnosis
+        assert results is not None and latest is not None
+        return (
+            latest
+            if latest.split == results.analysis.diagnosis.split
+            else results.analysis.diagnosis
+        )

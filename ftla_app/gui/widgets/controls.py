@@ -1,0 +1,267 @@
+"""Small widgets that panels and views share."""
+
+import html
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from PySide6.QtCore import QEvent, Qt, Signal
+from PySide6.QtGui import QColor, QEnterEvent, QKeyEvent, QKeySequence, QPalette
+from PySide6.QtWidgets import (
+    QApplication,
+    QCheckBox,
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QProxyStyle,
+    QPushButton,
+    QScrollArea,
+    QSplitter,
+    QStyle,
+    QWidget,
+)
+
+from ftla_app.gui.widgets import theme
+from ftla_core import InputError
+
+TAB_PADDING = 14
+
+
+def read_number(text: str) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        hint = " Write decimals with a point." if "," in text else ""
+        raise InputError(f"'{text}' is not a number.{hint}")
+    return value
+
+
+def show_number(value: float) -> str:
+    """Short, and exact: reading it back gives the same number."""
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+class Text(QLabel):
+    """A wrapping label that never reads markup, and hides when it is empty."""
+
+    def __init__(self, text: str = "", tone: str = "text", *, bold: bool = False) -> None:
+        super().__init__()
+        self._tone = "text"
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        font = self.font()
+        font.setBold(bold)
+        self.setFont(font)
+        self.say(text, tone)
+
+    def say(self, text: str, tone: str | None = None) -> None:
+        """`tone` names a colour of the theme."""
+        if text != self.text() and not self.underMouse():
+            self.setTextInteractionFlags(Qt.TextInteractionFlag.NoTextInteraction)
+        self.setText(text)
+        if self.parentWidget() or not text:
+            self.setVisible(bool(text))
+        if tone and tone != self._tone:
+            self._tone = tone
+            self._recolour()
+
+    def enterEvent(self, event: QEnterEvent) -> None:
+        # Only now, as text that can be selected takes several times as long to lay out.
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+
+    def _recolour(self) -> None:
+        palette = QPalette()
+        if self._tone != "text":
+            colour = QColor(getattr(theme.current(), self._tone))
+            palette.setColor(QPalette.ColorGroup.Active, QPalette.ColorRole.WindowText, colour)
+            palette.setColor(QPalette.ColorGroup.Inactive, QPalette.ColorRole.WindowText, colour)
+        self.setPalette(palette)
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange and self._tone != "text":
+            shown = self.palette().color(QPalette.ColorGroup.Active, QPalette.ColorRole.WindowText)
+            if shown != QColor(getattr(theme.current(), self._tone)):
+                self._recolour()
+        super().changeEvent(event)
+
+
+def is_history_shortcut(event: QEvent) -> bool:
+    """An editor leaves these to the window, whose history covers every kind of edit."""
+    return (
+        event.type() == QEvent.Type.ShortcutOverride
+        and isinstance(event, QKeyEvent)
+        and any(map(event.matches, (QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo)))
+    )
+
+
+class LineEdit(QLineEdit):
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.setAcceptDrops(False)  # a dropped file is for the window
+
+    def event(self, event: QEvent) -> bool:
+        if is_history_shortcut(event) and not self.isModified():
+            return False
+        return super().event(event)
+
+
+class TextField(LineEdit):
+    """A line of text that edits the study. `commit` may refuse it with `InputError`."""
+
+    def __init__(self, tip: str, commit: Callable[[str], None], faults: Text) -> None:
+        super().__init__()
+        self._commit, self._faults = commit, faults
+        self.setToolTip(tip)
+        self.editingFinished.connect(self._read)
+
+    def present(self, text: str, placeholder: str) -> None:
+        """Show what the study holds. Typing in progress is kept."""
+        self.setPlaceholderText(placeholder)
+        if text != self.text() and not (self.hasFocus() and self.isModified()):
+            self.setText(text)
+            self.setCursorPosition(0)
+
+    def _read(self) -> None:
+        if self.isModified():
+            self.setModified(False)
+            attempt(lambda: self._commit(self.text().strip()), self._faults)
+
+
+class NumberField(TextField):
+    """A number, or nothing for "automatic"."""
+
+    stepped = Signal(int)  # by the up and down arrow keys
+
+    def __init__(self, tip: str, commit: Callable[[float | None], None], faults: Text) -> None:
+        super().__init__(tip, lambda text: commit(read_number(text) if text else None), faults)
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("auto 0.0000") + 10)
+
+    def display(self, value: float | None, chosen: float | None = None) -> None:
+        """Show the user's value, or else what the program chose."""
+        self.present(
+            "" if value is None else f"{value:.10g}",
+            "auto" if chosen is None else f"auto {chosen:.4g}",
+        )
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down):
+            self._read()
+            self.stepped.emit(1 if event.key() == Qt.Key.Key_Up else -1)
+        else:
+            super().keyPressEvent(event)
+
+
+class Choice(QComboBox):
+    """A drop-down list of (label, value) that reports only what the user picks."""
+
+    def __init__(self, tip: str, picked: Callable[[Any], object]) -> None:
+        super().__init__()
+        self._options: list[tuple[str, Any]] = []
+        self.setToolTip(tip)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.activated.connect(lambda index: picked(self._options[index][1]))
+
+    @property
+    def value(self) -> Any:
+        return self._options[self.currentIndex()][1]
+
+    def offer(self, options: Sequence[tuple[str, Any]], current: Any) -> None:
+        if list(options) != self._options:
+            self._options = list(options)
+            self.clear()
+            self.addItems([label for label, _ in options])
+        values = [value for _, value in options]
+        self.setCurrentIndex(values.index(current) if current in values else 0)
+
+    def offer_keeping(self, options: Sequence[tuple[str, Any]]) -> None:
+        """Keep the user's pick while the options stay the same; otherwise take the first."""
+        if list(options) != self._options:
+            self.offer(options, None)
+
+
+class SnugTabs(QProxyStyle):
+    """Narrower tabs, so that all the views fit a small screen."""
+
+    def __init__(self, bar: QWidget) -> None:
+        super().__init__("Fusion")
+        self.setParent(bar)
+        bar.setStyle(self)
+
+    def pixelMetric(
+        self, metric: QStyle.PixelMetric, option: Any = None, widget: Any = None
+    ) -> int:
+        is_padding = metric == QStyle.PixelMetric.PM_TabBarTabHSpace
+        return TAB_PADDING if is_padding else super().pixelMetric(metric, option, widget)
+
+
+def button(text: str, tip: str, act: Callable[[], object]) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tip)
+    made.clicked.connect(lambda: act())
+    return made
+
+
+def check_box(text: str, tip: str, act: Callable[[], object]) -> QCheckBox:
+    made = QCheckBox(text)
+    made.setToolTip(tip)
+    made.clicked.connect(lambda: act())
+    return made
+
+
+def as_label(text: str) -> str:
+    """For a button or a menu, where & would mark a shortcut."""
+    return text.replace("&", "&&")
+
+
+def as_tip(text: str) -> str:
+    """For a tooltip, which reads markup."""
+    return f"<qt>{html.escape(text)}</qt>" if text else ""
+
+
+def scrolling(content: QWidget) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidget(content)
+    return area
+
+
+def stacked(name: str, parts: Mapping[QWidget, int]) -> QSplitter:
+    """Widgets above one another, with their first heights. The layout is remembered by `name`."""
+    splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
+    splitter.setObjectName(name)
+    for widget in parts:
+        splitter.addWidget(widget)
+    splitter.setSizes(list(parts.values()))
+    return splitter
+
+
+def finish_typing() -> None:
+    """A value that is still being typed counts, as if Enter had been pressed."""
+    if isinstance(focused := QApplication.focusWidget(), QLineEdit):
+        focused.clearFocus()
+
+
+def attempt(edit: Callable[[], object], faults: Text) -> bool:
+    """Make an edit. If it is refused, say why in place, with no modal box."""
+    try:
+        edit()
+    except InputError as error:
+        faults.say(str(error), "bad")
+        return False
+    faults.say("")
+    return True
+
+
+def row_of(*parts: QWidget | str | None) -> QHBoxLayout:
+    """Widgets side by side. Text labels the next widget, and None stretches."""
+    row = QHBoxLayout()
+    for part in parts:
+        if part is None:
+            row.addStretch()
+        else:
+            row.addWidget(QLabel(part) if isinstance(part, str) else part)
+    return row

@@ -1,0 +1,251 @@
+"""Figures and results in the words that the terminal and the window share."""
+
+import json
+from collections import Counter
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ftla_app.figures.cells import CellMap
+from ftla_core import Analysis, Diagnosis, Manifold, Spectra, Study
+from ftla_core.diagnosis.cones import Cones
+from ftla_core.diagnosis.findings import Finding
+from ftla_core.diagnosis.properties import FEW_TIME_CONSTANTS
+from ftla_core.formats.importers.parsed_model import listed
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.lyapunov.split import DIRECTION_NAMES
+from ftla_core.reduction.comparison import Comparison
+from ftla_core.timescales.words import describe_phase
+from ftla_core.workflow.suggestions import Remedy
+from ftla_core.workflow.trajectories import Launch
+
+Tone: TypeAlias = Literal["good", "warning", "bad"]
+
+MAX_NAMED_STATES = 4
+MAX_TROUBLES = 3
+MAX_TOTALS_TEXT = 100
+PARTED_ERROR = 0.1
+SYMBOLS = {"t_bar": "T̄", "split": "the split", "scale": "the scales", "alpha": "α", "beta": "β"}
+_TONES: dict[str, Tone] = {"weak": "warning", "none": "bad"}
+_ENDINGS = {status: status.meaning for status in OrbitStatus} | {
+    OrbitStatus.ESCAPED: "leaves the region"
+}
+
+
+def headline(diagnosis: Diagnosis) -> str:
+    if diagnosis.strength == "clear":
+        return "Two timescales"
+    if diagnosis.strength == "moderate":
+        return "Two timescales, moderately apart"
+    if diagnosis.strength == "weak":
+        is_resolved = (diagnosis.time_constants or 0) >= FEW_TIME_CONSTANTS
+        return f"Two timescales, barely {'apart' if is_resolved else 'resolved'}"
+    return "No verdict at this T̄" if diagnosis.evidence.failures else "Not two timescales"
+
+
+def tone(diagnosis: Diagnosis) -> Tone:
+    return _TONES.get(diagnosis.strength, "good")
+
+
+def answer(analysis: Analysis, diagnosis: Diagnosis) -> list[str]:
+    """What is fast and when, if the timeline chose the domain; and what was examined."""
+    lines, timeline, phase = [], analysis.timeline, analysis.phase
+    if timeline and analysis.study.domain.is_phase:
+        if phase and diagnosis.two_timescale:
+            lines.append(describe_phase(phase, timeline.until))
+        elif timeline.default_phase is None and phase is None:
+            lines.append(timeline.answer)
+        lines.append(" ".join([timeline.extent, *timeline.notes]))
+    return [*lines, scope(diagnosis)]
+
+
+def scope(diagnosis: Diagnosis) -> str:
+    return f"Examined {diagnosis.scope}."
+
+
+def step_of(finding: Finding) -> Remedy:
+    return Remedy(finding.text, finding.action, {"diagnosis": finding.settings})
+
+
+def edits_for(step: Remedy, study: Study) -> str:
+    """What the step's button does, as changes to the study file."""
+    old, new = (
+        s.model_dump(exclude_defaults=True) for s in (study, study.with_changes(**step.changes))
+    )
+    removed, given = [], []
+    for table in step.changes:
+        before, after = old.get(table, {}), new.get(table, {})
+        removed += [f"{table}.{key}" for key in before if key not in after]
+        changed = [f"{k} = {_as_toml(v)}" for k, v in after.items() if before.get(k) != v]
+        given += [f"under [{table}] write {', '.join(changed)}"] * bool(changed)
+    return "; ".join([f"remove {', '.join(removed)}"] * bool(removed) + given)
+
+
+def _as_toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_as_toml(each)}" for key, each in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
+    """(label, value) for each figure that exists."""
+    rows = [
+        ("Averaging time T̄", diagnosis.t_bar, ""),
+        ("Start t_s", diagnosis.t_s, ""),
+        ("Cut-off t_c", diagnosis.t_c, ""),
+        ("Slow bound α", diagnosis.alpha, ""),
+        ("Fast bound β", diagnosis.beta, ""),
+        ("Gap Δμ", diagnosis.gap, ""),
+        ("Time constants", diagnosis.time_constants, ""),
+        ("Slow rate σ", diagnosis.sigma, ""),
+        ("Fast rate ν", diagnosis.nu, ""),
+        ("Least angle", diagnosis.least_angle, "°"),
+    ]
+    return [(label, f"{value:.4g}{unit}") for label, value, unit in rows if value is not None]
+
+
+def choices(diagnosis: Diagnosis) -> str:
+    made = [SYMBOLS.get(k, k) for k in diagnosis.chosen if getattr(diagnosis, k) is not None]
+    return f"Chosen by the program: {', '.join(made)}." if made else ""
+
+
+def setting(diagnosis: Diagnosis) -> list[str]:
+    """The fast states, the conserved totals, and the metric that the verdict holds in."""
+    names = diagnosis.evidence.spectra.flow.system.states
+    scaled = [
+        f"{name}/{size:g}" for name, size in zip(names, diagnosis.scale, strict=True) if size != 1
+    ]
+    others = "; the others unscaled" * (len(scaled) < len(names))
+    metric = listed(scaled) + others if scaled else "every state unscaled"
+    metric = "balanced, so that no unit matters" if "scale" in diagnosis.chosen else metric
+    lines = [f"Fast states: {', '.join(diagnosis.fast_states)}"] * bool(diagnosis.fast_states)
+    if (
+        len(totals := listed(diagnosis.conserved)) > MAX_TOTALS_TEXT
+        and len(diagnosis.conserved) > 1
+    ):
+        totals = f"{len(diagnosis.conserved)} totals, such as {min(diagnosis.conserved, key=len)}"
+    lines += [f"Conserved: {totals}"] * bool(totals)
+    return [*lines, f"Metric: {metric}"]
+
+
+def estimates(spectra: Spectra) -> str:
+    count = int(spectra.estimated.sum())
+    which = (
+        "fastest exponent is an estimate"
+        if count == 1
+        else f"{count} fastest exponents are estimates"
+    )
+    return f"The {which}, far beyond the gap." * bool(count)
+
+
+def orbit_endings(launch: Launch) -> str:
+    return " ".join(
+        f"The {name} orbit {_ENDINGS[half.status]} at t = {half.times[-1]:.3g}."
+        for name, half in zip(DIRECTION_NAMES, launch.halves, strict=True)
+        if half.status
+    )
+
+
+def comparison_summary(found: Comparison) -> str:
+    lead = "The orbits end before the fast transient does."
+    if (error := found.settled_error) > PARTED_ERROR:
+        parted = (found.errors > PARTED_ERROR).any(axis=1) & (found.times >= found.settled)
+        lead = f"By t = {found.times[parted][0]:.3g} the reduced and the full orbit have parted."
+    elif np.isfinite(error):
+        lead = (
+            f"From t = {found.settled:.2g} on, the reduced model ({found.model.label}) is within "
+            f"{error:.1e} of the full one, relative to each state's size."
+        )
+    return " ".join([lead, *found.remarks])
+
+
+def splitting_checks(analysis: Analysis, diagnosis: Diagnosis) -> list[str]:
+    """The cone test, how far the orbits go, and the other splits."""
+    lines = [_cone_words(analysis.cones)] if analysis.cones else []
+    lines.append(_excursion_words(analysis, diagnosis))
+    if len(diagnosis.splits) > 1:
+        ranked = "; ".join(
+            f"{each.split.describe()} (Δμ = {each.gap:.3g})" for each in diagnosis.splits
+        )
+        lines.append(f"Splits that hold, widest gap first: {ranked}.")
+    return lines
+
+
+def _cone_words(cones: Cones) -> str:
+    if not cones.checked:
+        return "The cone test needs orbits that last twice T̄, and these do not."
+    skipped = f" {cones.skipped} more could not be checked, as their orbits fail." * bool(
+        cones.skipped
+    )
+    if cones.angle is None:
+        return (
+            "Cone test: no cones map into themselves, so the splitting is not confirmed as near an "
+            f"invariant one. A longer T̄ may help.{skipped}"
+        )
+    early = f", but only from t = {cones.start:.3g} on" * (cones.start > cones.t_s)
+    return (
+        f"Cone test: cones of ψ = {cones.angle:.2g}° map into themselves along the sampled "
+        f"orbits{early}. The splitting is that near to invariant.{skipped}"
+    )
+
+
+def _excursion_words(analysis: Analysis, diagnosis: Diagnosis) -> str:
+    points, names = analysis.spectra.points, analysis.system.states
+    low, high = points.min(axis=0), points.max(axis=0)
+    reached = np.array(diagnosis.orbit_ranges)
+    beyond = np.maximum(low - reached[:, 0], reached[:, 1] - high)
+    if not (beyond > 0).any():
+        return "The orbits stay within the ranges of the domain."
+    relative = beyond / np.maximum(np.abs([low, high]).max(axis=0), 1e-300 + 1e-12 * beyond.max())
+    furthest = [k for k in np.argsort(-relative)[:MAX_NAMED_STATES] if beyond[k] > 0]
+    spans = ", ".join(
+        f"{names[k]} from {reached[k, 0]:.3g} to {reached[k, 1]:.3g}" for k in furthest
+    )
+    return f"The orbits leave the domain, so the model must also hold for {spans}."
+
+
+def manifold_summary(manifold: Manifold) -> str:
+    counts = ", ".join(
+        f"{count:,} {word}" for word, count in Counter(manifold.status).most_common()
+    )
+    known = manifold.error[np.isfinite(manifold.error)]
+    worst = f" Estimated error at most {known.max():.1e}." if len(known) else ""
+    return (
+        f"{manifold.kind.capitalize()} manifold by {manifold.label} over "
+        f"{', '.join(manifold.independent)}: {counts}.{worst}"
+    )
+
+
+def manifold_troubles(manifold: Manifold) -> list[str]:
+    """A sentence for each distinct reason why points are not ok, commonest first."""
+    counted = Counter(zip(manifold.status, manifold.reasons, strict=True)).most_common()
+    return [f"{count:,} {word}: {reason}." for (word, reason), count in counted if reason]
+
+
+def manifold_doubts(manifold: Manifold, diagnosis: Diagnosis) -> list[str]:
+    doubt = ["The verdict is not two timescales, so this may not be a slow manifold."]
+    notes = [note for note in manifold.notes if "were chosen" not in note]
+    return (
+        doubt * (not diagnosis.two_timescale) + notes + manifold_troubles(manifold)[:MAX_TROUBLES]
+    )
+
+
+def map_summary(cells: CellMap, count: int) -> str:
+    if not cells.splits:
+        return "No point has a gap between slow and fast exponents at T̄."
+    worst = "largest exponent" if cells.request.quantity.kind == "exponent" else "worst point"
+    shared = f" A cell with several points shows its {worst}." * bool(
+        (cells.points >= 0).sum() < count
+    )
+    others = " Some points have one for another split." * (len(cells.splits) > 1)
+    return (
+        f"Taken singly, {cells.with_gap:,} of {count:,} points have a gap at T̄ for "
+        f"{cells.splits[0].describe()}.{others}{shared}"
+    )
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{max(seconds, 0.1):.{0 if seconds >= 0.95 else 1}f} s"

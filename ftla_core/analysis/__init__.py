@@ -1,1 +1,0 @@
-"""From a domain to a verdict: spectra, splitting, diagnosis and subspace convergence."""

@@ -1,0 +1,209 @@
+"""Chooses T̄ and the metric, by trying them on a few points. No trial depends on a unit of time."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats, finite_rows, spread_indices
+from ftla_core.diagnosis.evidence import Evidence, Settings, gather_evidence
+from ftla_core.diagnosis.gaps import (
+    SAFE_SHARE_OF_REACH,
+    first_failure,
+    possible_splits,
+    time_constants_of,
+)
+from ftla_core.diagnosis.properties import FEW_TIME_CONSTANTS, Markers, Strength, ranked_properties
+from ftla_core.domain.metric import balanced_scale
+from ftla_core.domain.points import Domain
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.layout import WIDTH
+from ftla_core.integrate.tangent.checked import FULL_EFFORT, Effort
+from ftla_core.integrate.vector_field import Field
+from ftla_core.lyapunov.spectra import Spectra, compute_spectra
+from ftla_core.lyapunov.split import Split, separation
+from ftla_core.model.system import System
+
+STAGE = "Choosing the averaging time"
+WANTED_TIME_CONSTANTS = 5.0
+PILOT_POINTS = 128
+CHEAP_OPERATIONS = 400  # for one slope of the state and its tangents
+# A trial spans some hundreds of fast time constants at most, so an orbit that needs more steps is
+# already on its way to failing.
+PILOT_EFFORT = Effort(step_limit=1500, confirms=False, is_hasty=True)
+# A point that needs far more steps than the pilot's did is a reason to choose a shorter T̄.
+CHOSEN_EFFORT = Effort(step_limit=10_000, is_hasty=True)
+GUIDED_EFFORT = Effort(is_hasty=True)
+LONGER_RATIO, LONGER_TRIALS = 1.5, 7
+SHORTER_RATIO, SHORTER_TRIALS = 2.0, 10
+# The first trial spans at most this many of the fastest time constants, unless orbits are stored.
+LONGEST_FIRST_TRIAL = 20.0
+# Failures before this share of the first trial are faults of the points, which no T̄ mends.
+HOPELESS_SHARE = 1e-6
+
+
+class Merit(NamedTuple):
+    strength: Strength = Strength.NONE
+    time_constants: float = 0.0  # up to those wanted
+
+
+class _Trial(NamedTuple):
+    t_bar: float
+    reach: float  # of the first orbit to fail; infinite if none did
+    merit: Merit = Merit()
+    split: Split | None = None
+
+
+def merit_of(evidence: Evidence) -> Merit:
+    found = ranked_properties(evidence, Markers())
+    if evidence.failures or not found or not found[0].all_hold:
+        return Merit()
+    return Merit(found[0].strength, min(found[0].time_constants, WANTED_TIME_CONSTANTS))
+
+
+def chosen_evidence(
+    system: System, domain: Domain, settings: Settings, monitor: Monitor
+) -> Evidence:
+    """With the user's settings, and the best that was found for the others."""
+    domain, t_bar = choose(system, domain, settings, monitor)
+    at = partial(compute_spectra, domain.field(system), domain.points, extent=True, watched=True)
+    is_free = t_bar > max(settings.t_c or 0, 2 * (settings.t_s or 0)) and domain.tracks is None
+    effort = FULL_EFFORT if settings.t_bar else CHOSEN_EFFORT if is_free else GUIDED_EFFORT
+    spectra = at(settings.times(t_bar), monitor, effort=effort)
+    shorter = SAFE_SHARE_OF_REACH * first_failure(spectra, 1e-3 * t_bar)
+    if shorter < t_bar and settings.allowed(shorter) == shorter:
+        # The pilot did not include the point that fails first.
+        spectra = at(settings.times(shorter), monitor, effort=GUIDED_EFFORT)
+    return gather_evidence(spectra, domain, credible_splits(spectra, settings), settings, monitor)
+
+
+def choose(
+    system: System, domain: Domain, settings: Settings, monitor: Monitor
+) -> tuple[Domain, float]:
+    """The domain in its metric, and T̄. A given T̄ asks for the exponents in the metric as it is.
+
+    The model's own units stay if they do as well as the balanced metric, and for the same split.
+    """
+    if settings.t_bar:
+        return domain, settings.t_bar
+    own = (ladder := _Ladder(system, domain, settings, monitor)).best()
+    domain = replace(domain, escapes=ladder.met_failure)
+    if settings.has_scale or own.merit.strength is Strength.CLEAR or len(system.states) < 2:
+        return domain, settings.allowed(own.t_bar)
+    balanced = domain.in_metric(monitor.run(STAGE, lambda: balanced_scale(system, domain.points)))
+    other = _Ladder(system, balanced, settings, monitor).best()
+    rank, own_rank = other.merit.strength, own.merit.strength
+    is_far_longer = other.merit.time_constants > 2 * own.merit.time_constants
+    if rank > own_rank or (rank == own_rank and (other.split != own.split or is_far_longer)):
+        return balanced, settings.allowed(other.t_bar)
+    return domain, settings.allowed(own.t_bar)
+
+
+def credible_splits(spectra: Spectra, settings: Settings) -> list[Split]:
+    """Those with a gap. At a T̄ that the program chose, an unresolved gap needs a second witness.
+
+    Over a short time any non-normal system shows gaps, which depend on the metric alone. The
+    Jacobian's eigenvalues do not, so they must show the same split at most points.
+    """
+    splits = possible_splits(spectra)
+    if settings.t_bar or not splits:
+        return splits
+    rates = np.sort(np.linalg.eigvals(_jacobians(spectra.flow, spectra.points)).real, axis=1)
+    least = 1e-9 * np.abs(rates).max(axis=1, initial=0)
+    return [
+        split
+        for split in splits
+        if time_constants_of(spectra, split) >= FEW_TIME_CONSTANTS
+        or 2 * (separation(rates, split) > least).sum() > len(rates)
+    ]
+
+
+class _Ladder:
+    """Trials from the Jacobian's estimate: longer ones until an orbit fails, then shorter ones."""
+
+    def __init__(self, system: System, domain: Domain, settings: Settings, monitor: Monitor):
+        self._flow, self._settings, self._monitor = domain.field(system), settings, monitor
+        some = spread_indices(len(domain.points), _affordable_points(self._flow))
+        self._pilot = domain.some(some)
+        self._first = monitor.run(
+            STAGE, lambda: _first_trial(self._flow, self._pilot.points, settings.split)
+        )
+        self._trials: list[_Trial] = []
+
+    def best(self) -> _Trial:
+        """With no yes, the longest that the orbits reach."""
+        trials = self._trials
+        self._attempt(self._first)
+        while not self._is_satisfied() and trials[-1].reach == np.inf and not self._is_longest():
+            self._attempt(trials[-1].t_bar * LONGER_RATIO)
+        if trials[-1].reach < np.inf:
+            self._attempt(SAFE_SHARE_OF_REACH * trials[-1].reach)
+        for _ in range(SHORTER_TRIALS):
+            shortest = min(trials)
+            is_past_best = shortest.merit.strength and shortest.merit < max(t.merit for t in trials)
+            if self._is_satisfied() or is_past_best:
+                break
+            ratio = LONGER_RATIO if shortest.merit.strength else SHORTER_RATIO
+            self._attempt(min(shortest.t_bar / ratio, SAFE_SHARE_OF_REACH * shortest.reach))
+        lasting = [trial for trial in trials if trial.reach == np.inf] or [min(trials)]
+        best = max(lasting, key=lambda trial: trial.merit)
+        return best if best.merit.strength else max(lasting)
+
+    @property
+    def met_failure(self) -> bool:
+        return any(trial.reach < np.inf for trial in self._trials)
+
+    def _is_longest(self) -> bool:
+        return len(self._trials) > LONGER_TRIALS
+
+    def _is_satisfied(self) -> bool:
+        best = max(trial.merit for trial in self._trials)
+        return best.time_constants >= WANTED_TIME_CONSTANTS and best.strength > Strength.WEAK
+
+    def _attempt(self, t_bar: float) -> None:
+        settings, monitor, flow = self._settings, self._monitor, self._flow
+        effort = replace(PILOT_EFFORT, step_limit=None) if flow.tracks else PILOT_EFFORT
+        spectra = compute_spectra(
+            flow, self._pilot.points, settings.times(t_bar), monitor, effort=effort, stage=STAGE
+        )
+        trial = _Trial(t_bar, first_failure(spectra, HOPELESS_SHARE * self._first))
+        splits = credible_splits(spectra, settings) if trial.reach == np.inf else []
+        if splits := [split for split in splits if settings.split in (None, split)]:
+            # Points that fail at any T̄ say nothing of the choice.
+            evidence = replace(
+                gather_evidence(spectra, self._pilot, splits, settings, monitor), failures=None
+            )
+            if (merit := merit_of(evidence)).strength:
+                split = ranked_properties(evidence, Markers())[0].split
+                trial = trial._replace(merit=merit, split=split)
+        self._trials.append(trial)
+
+
+def _affordable_points(flow: Field) -> int:
+    """Fewer for a model whose steps are costly. Always whole blocks."""
+    operations = len(flow.program.code) + flow.dimension * len(flow.program.entries)
+    blocks = CHEAP_OPERATIONS * PILOT_POINTS // (WIDTH * operations + 1)
+    return WIDTH * min(max(blocks, 1), PILOT_POINTS // WIDTH)
+
+
+def _jacobians(flow: Field, points: Floats) -> Floats:
+    jacobians = flow.evaluate(points[spread_indices(len(points), PILOT_POINTS)] / flow.scale)[1]
+    return jacobians[finite_rows(jacobians)]
+
+
+def _first_trial(flow: Field, points: Floats, split: Split | None) -> float:
+    """Just over five time constants of the typical gap in Df's eigenvalues."""
+    jacobians = _jacobians(flow, points)
+    if not len(jacobians := jacobians[jacobians.any(axis=(1, 2))]):
+        return 1.0  # nothing here has a rate, so any time will do
+    eigenvalues = np.linalg.eigvals(jacobians)
+    fastest = np.median(np.abs(eigenvalues).max(axis=1))
+    norm = np.median(np.hypot.reduce(jacobians.reshape(len(jacobians), -1), axis=1))
+    if not fastest > 1e-300 or not np.abs(np.linalg.eigvals(np.abs(jacobians) / norm)).any():
+        return float(WANTED_TIME_CONSTANTS / norm)  # nilpotent
+    typical = np.median(np.diff(np.sort(np.abs(eigenvalues.real), axis=1), axis=1), axis=0)
+    gap = typical[split.center - 1] if split else typical.max(initial=0)
+    if flow.tracks and split and gap > 1e-13 * fastest:
+        return float(1.2 * WANTED_TIME_CONSTANTS / gap)
+    return float(1 / max(gap / (1.2 * WANTED_TIME_CONSTANTS), fastest / LONGEST_FIRST_TRIAL))

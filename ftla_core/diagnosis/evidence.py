@@ -1,0 +1,115 @@
+"""Everything that a verdict needs and that takes integration. Markers are then judged at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftla_core.arrays import Floats, spread_indices
+from ftla_core.diagnosis.gaps import RELATIVE_ACCURACY, rate_noise
+from ftla_core.domain.conservation import conservation_laws
+from ftla_core.domain.points import Domain
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.layout import WIDTH
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.lyapunov.blocks import chunks_of
+from ftla_core.lyapunov.spectra import Spectra
+from ftla_core.lyapunov.split import Split
+from ftla_core.lyapunov.splitting import SplittingSurvey, survey_splittings
+
+MAX_SURVEYED_SPLITS = 8
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the study says of the integration. None leaves a setting to the program."""
+
+    samples: int
+    t_bar: float | None = None
+    t_s: float | None = None
+    t_c: float | None = None
+    split: Split | None = None
+    has_scale: bool = False
+
+    def allowed(self, t_bar: float) -> float:
+        """The nearest T̄ that leaves room for the user's markers."""
+        t_bar = max(t_bar, self.t_c or 0)
+        return self.t_bar or (t_bar if t_bar > (self.t_s or 0) else 2 * (self.t_s or 0))
+
+    def times(self, t_bar: float) -> Floats:
+        times = np.arange(1, self.samples + 1) * t_bar / self.samples
+        times[-1] = t_bar
+        return times
+
+
+@dataclass(frozen=True)
+class Failures:
+    """The orbits that did not last, and the one that failed first."""
+
+    count: int
+    point: int
+    direction: int
+    status: OrbitStatus
+    reach: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    domain: Domain
+    spectra: Spectra
+    noise: float
+    failures: Failures | None
+    surveys: dict[Split, SplittingSurvey]
+    divergence_error: float  # the worst miss of Σμ on the mean divergence, over what is allowed
+    greatest_growth: float  # T̄ times the largest entry of Df, at a few points
+    given_split: Split | None
+    t_bar_was_chosen: bool
+    laws: Floats  # (laws, n): the weights of the conserved totals
+
+
+def gather_evidence(
+    spectra: Spectra, domain: Domain, splits: list[Split], settings: Settings, monitor: Monitor
+) -> Evidence:
+    """On the user's split, and on the first few of `splits`."""
+    splits = list(dict.fromkeys(([settings.split] if settings.split else []) + splits))
+    surveys = survey_splittings(spectra, domain, splits[:MAX_SURVEYED_SPLITS], monitor)
+    return Evidence(
+        domain=domain,
+        spectra=spectra,
+        noise=rate_noise(spectra),
+        failures=failures_of(spectra),
+        surveys={survey.split: survey for survey in surveys},
+        divergence_error=_divergence_error(spectra),
+        greatest_growth=monitor.run("Spectra", lambda: _greatest_growth(spectra)),
+        given_split=settings.split,
+        t_bar_was_chosen=settings.t_bar is None,
+        laws=monitor.run("Spectra", lambda: conservation_laws(spectra.flow.system)),
+    )
+
+
+def failures_of(spectra: Spectra) -> Failures | None:
+    status = spectra.summary.status
+    if not status.any():
+        return None
+    reach = np.where(status != 0, spectra.summary.reach, np.inf)
+    direction, point = map(int, np.unravel_index(reach.argmin(), reach.shape))
+    count = int(status.any(axis=0).sum())
+    cause = OrbitStatus(status[direction, point])
+    return Failures(count, point, direction, cause, float(reach[direction, point]))
+
+
+def _greatest_growth(spectra: Spectra) -> float:
+    some = spectra.points[spread_indices(len(spectra.points), WIDTH)]
+    return float(
+        np.abs(spectra.flow.evaluate(some / spectra.flow.scale)[1]).max() * spectra.times[-1]
+    )
+
+
+def _divergence_error(spectra: Spectra) -> float:
+    summary, n = spectra.summary, spectra.flow.dimension
+    floor, worst = n * rate_noise(spectra), 0.0
+    for here in chunks_of(len(spectra.points), n):
+        lasted = summary.status[:, here] == 0
+        rates, divergence = summary.final[:, here][lasted], summary.mean_divergence[:, here][lasted]
+        allowed = RELATIVE_ACCURACY * np.abs(rates).sum(axis=1) + floor
+        worst = (np.abs(rates.sum(axis=1) - divergence) / allowed).max(initial=worst)
+    return float(worst)

@@ -1,0 +1,177 @@
+"""The paper's diagnosis of a phase: which part of it, in which metric, and over what T̄."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats
+from ftla_core.diagnosis.choices import credible_splits, merit_of
+from ftla_core.diagnosis.evidence import Evidence, Settings, gather_evidence
+from ftla_core.diagnosis.properties import Strength, strength_of_ratio
+from ftla_core.domain.arcs import ARC_POINTS, domain_along
+from ftla_core.domain.conservation import conservation_laws
+from ftla_core.domain.metric import balanced_scale
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.simulation import accurate_orbit
+from ftla_core.integrate.tangent.checked import Effort
+from ftla_core.integrate.vector_field import Field
+from ftla_core.lyapunov.spectra import compute_spectra
+from ftla_core.lyapunov.split import Split
+from ftla_core.model.system import System
+from ftla_core.timescales.phases import Phase, by_merit, lasting_phases
+from ftla_core.timescales.timeline import ORBIT_TOLERANCE, SIMULATING, Timeline
+
+STAGE = "Spectra"
+# Errors do not feed back into a stored orbit, so tighter runs would only show its knots.
+EFFORT = Effort(confirms=False, is_hasty=True)
+MOST_PHASES, MOST_TRIALS = 3, 6
+# A further phase is tried only if it would be better with this much less than its ratio.
+USUAL_LOSS = 1.5
+# One gap must hold over the whole arc, and the slow subspace's rates exceed the slow exponents.
+# Each trial is T̄ in time constants of the least fast rate, and a ratio that the arc keeps to, or
+# else a share of the phase's ratio if that is less. Last is the share of the arc that is left out
+# at each end, where the regime may be about to change.
+TRIALS = ((12.0, 30.0, 0.6, 0.0), (24.0, 100.0, 0.9, 0.02), (7.0, 1000.0, 1.0, 0.05))
+GRID_TIMES = 400
+# An arc is at least this share of its phase, and T̄ at most that.
+LEAST_ARC_SHARE, LONGEST_HORIZON_SHARE = 0.25, 0.35
+# Without a phase, this share of the span is left out at each end. T̄ is as long, or else this many
+# of the typical fastest time constants: a longer one would average over whole cycles.
+SHARE_WITHOUT_PHASE, TIME_CONSTANTS_WITHOUT_PHASE = 0.1, 6.0
+
+
+class Examined(NamedTuple):
+    phase: Phase | None
+    evidence: Evidence
+
+
+class _Arc(NamedTuple):
+    first: float
+    last: float
+    t_bar: float
+
+
+def examine(
+    system: System,
+    timeline: Timeline,
+    picked: Phase | None,
+    scale: Floats | None,
+    settings: Settings,
+    monitor: Monitor,
+) -> Examined:
+    """The `picked` phase, or the default; another if its verdict is better. With none, the orbit.
+
+    With no `scale` (n,), the metric is the balanced one.
+    """
+    examiner = _Examiner(system, timeline, scale, settings, monitor)
+    tried: list[Examined] = []
+    best = Strength.NONE
+    for phase in [picked] if picked else _candidates(timeline, settings.split):
+        promised = strength_of_ratio(phase.ratio / (USUAL_LOSS if tried else 1))
+        for arc in dict.fromkeys(_arcs(timeline, phase, settings)):
+            if best >= promised or len(tried) == MOST_TRIALS:
+                break
+            tried.append(Examined(phase, examiner.evidence(arc, phase)))
+            best = max(best, merit_of(tried[-1].evidence).strength)
+    if tried:
+        return max(tried, key=lambda each: merit_of(each.evidence).strength)
+    return Examined(None, examiner.evidence(_whole(timeline, settings), None))
+
+
+def _whole(timeline: Timeline, settings: Settings) -> _Arc:
+    margin = SHARE_WITHOUT_PHASE * timeline.until
+    moments = map(timeline.moment_at, np.linspace(0, timeline.until, ARC_POINTS))
+    fastest = np.median([np.abs(np.nan_to_num(m.rates)).max(initial=0) for m in moments])
+    t_bar = settings.allowed(1 / max(float(fastest) / TIME_CONSTANTS_WITHOUT_PHASE, 1 / margin))
+    return _Arc(min(max(t_bar, margin), timeline.until / 2), timeline.until - margin, t_bar)
+
+
+def _candidates(timeline: Timeline, split: Split | None) -> list[Phase]:
+    if split:
+        fitting = [p for p in timeline.phases if p.counts == (split.stable, split.unstable)]
+        return by_merit(fitting, timeline.until)[:1]
+    # One for each gap, as the like phases of an oscillation would fare alike.
+    best: dict[tuple[int, int], Phase] = {}
+    for phase in lasting_phases(timeline.phases, timeline.until):
+        best.setdefault(phase.counts, phase)
+    return list(best.values())[:MOST_PHASES]
+
+
+def _arcs(timeline: Timeline, phase: Phase, settings: Settings) -> Iterator[_Arc]:
+    """Parts of the phase with room for T̄ on both sides, the most promising first."""
+    known, gaps = zip(*phase.gaps_in(timeline.moments), strict=True)
+    times = np.union1d(known, np.linspace(phase.start, phase.end, GRID_TIMES))
+    fast, slow = (
+        np.exp(np.interp(times, known, np.log(rates)))
+        for rates in ([g.fast_rate for g in gaps], [g.fast_rate / g.ratio for g in gaps])
+    )
+    length = phase.end - phase.start
+    for time_constants, ratio, share, margin in TRIALS:
+        some = _even_part(times, fast, slow, min(ratio, share * phase.ratio))
+        t_bar = min(time_constants / fast[some].min(), LONGEST_HORIZON_SHARE * length)
+        t_bar = settings.allowed(float(f"{t_bar:.2g}"))
+        room = min(1.01 * t_bar, (1 - LEAST_ARC_SHARE) / 2 * length)
+        first = max(times[some][0] + margin * np.ptp(times[some]), phase.start + room)
+        last = min(times[some][-1] - margin * np.ptp(times[some]), phase.end - room)
+        yield _Arc(first, last, t_bar) if first < last else _middle(phase, room, t_bar)
+
+
+def _middle(phase: Phase, room: float, t_bar: float) -> _Arc:
+    return _Arc(phase.start + room, phase.end - room, t_bar)
+
+
+def _even_part(times: Floats, fast: Floats, slow: Floats, ratio: float) -> slice:
+    """The longest run whose least fast rate is `ratio` times its greatest slow one.
+
+    If that is too short, the ratio gives way.
+    """
+    later = np.arange(len(times)) >= np.arange(len(times))[:, None]
+    least = np.minimum.accumulate(np.where(later, fast, np.inf), axis=1)
+    ratios = np.where(later, least, 0) / np.maximum.accumulate(later * slow, axis=1).clip(1e-300)
+    lengths = times - times[:, None]
+    ratio = min(ratio, ratios[lengths >= LEAST_ARC_SHARE * lengths.max()].max())
+    first, last = np.unravel_index(np.where(ratios >= ratio, lengths, -1).argmax(), lengths.shape)
+    return slice(int(first), int(last) + 1)
+
+
+class _Examiner:
+    def __init__(
+        self,
+        system: System,
+        timeline: Timeline,
+        scale: Floats | None,
+        settings: Settings,
+        monitor: Monitor,
+    ) -> None:
+        self._system, self._scale, self._settings, self._monitor = system, scale, settings, monitor
+        self._span = timeline.until
+        self._orbit = timeline.simulation or monitor.run(
+            SIMULATING,
+            lambda: accurate_orbit(
+                Field(system), timeline.orbit[0], timeline.until, monitor, tolerance=ORBIT_TOLERANCE
+            ),
+        )
+
+    def evidence(self, arc: _Arc, phase: Phase | None) -> Evidence:
+        system, settings, monitor = self._system, self._settings, self._monitor
+        last = min(arc.last, float(self._orbit.times[-1]))
+        ones, n = np.ones(len(system.states)), len(system.states)
+        domain = domain_along(
+            self._orbit, arc.first, last, ARC_POINTS, ones if self._scale is None else self._scale
+        )
+        if self._scale is None:
+            slow_rate = max(phase.slow_rate if phase else 0, 1 / self._span)
+            balance = partial(balanced_scale, system, domain.points, slow_rate, arc.t_bar)
+            domain = domain.in_metric(monitor.run(STAGE, balance))
+        flow, times = domain.field(system), settings.times(arc.t_bar)
+        spectra = compute_spectra(flow, domain.points, times, monitor, extent=True, effort=EFFORT)
+        if phase:
+            splits = [Split(phase.stable, n - phase.stable - phase.unstable, phase.unstable)]
+            domain = replace(domain, fast_states=phase.single_states)
+        else:
+            totals = len(monitor.run(SIMULATING, lambda: conservation_laws(system)))
+            splits = [each for each in credible_splits(spectra, settings) if each.center > totals]
+        return gather_evidence(spectra, domain, splits, settings, monitor)

@@ -1,0 +1,125 @@
+"""The verdict on a domain: whether it is a uniform finite-time two-timescale set."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ftla_core.diagnosis.evidence import Evidence
+from ftla_core.diagnosis.findings import Finding, reason_for, scope_of, warnings_for
+from ftla_core.diagnosis.properties import (
+    FAST_SHARE,
+    Markers,
+    Properties,
+    Strength,
+    ranked_properties,
+)
+from ftla_core.diagnosis.time_span import RankedSplit, better_split, read_time_span
+from ftla_core.domain.conservation import law_text
+from ftla_core.lyapunov.split import Split
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Diagnosis:
+    """The verdict and its figures. A figure is None when no split has a gap to measure it on."""
+
+    two_timescale: bool
+    strength: str  # "clear", "moderate", "weak" or "none"
+    reason: str
+    scope: str  # the times or the region that the verdict speaks of
+    t_bar: float
+    warnings: tuple[str, ...]
+    chosen: tuple[str, ...]  # the settings that were left to the program
+    split: Split | None = None
+    t_s: float | None = None
+    t_c: float | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    gap: float | None = None
+    time_constants: float | None = None
+    sigma: float | None = None
+    nu: float | None = None
+    least_angle: float | None = None  # degrees
+    fast_states: tuple[str, ...] = ()
+    splits: tuple[RankedSplit, ...] = ()  # every split that holds, widest gap first
+    t_f: float | None = None
+    t_f_reading: str = ""  # the timescales in plain words, against t_f if that is given
+    orbit_ranges: tuple[tuple[float, float], ...] = ()  # of each state along the orbits
+    conserved: tuple[str, ...] = ()  # linear totals that never change, such as "a + b + c"
+    scale: tuple[float, ...] = ()  # the metric: lengths are measured in state / scale
+
+    evidence: Evidence = field(repr=False)
+    properties: Properties | None = field(repr=False)
+    findings: tuple[Finding, ...] = field(repr=False)  # the reason, then the warnings
+
+
+def diagnose(evidence: Evidence, markers: Markers, preferred: Split | None = None) -> Diagnosis:
+    """Judge the markers, from the envelopes alone.
+
+    The split is the study's, or else the one with the widest gap among those that hold well.
+    """
+    split, checked = evidence.given_split, ranked_properties(evidence, markers)
+    found = min(checked, key=lambda each: each.split != (split or preferred), default=None)
+    strength = found.strength if found and not evidence.failures else Strength.NONE
+    holding = tuple(
+        RankedSplit(p.split, p.spectral.gap, p.subspace.slow.bound, p.subspace.fast.bound)
+        for p in sorted(checked, key=lambda p: -p.spectral.gap)
+        if p.all_hold and p.subspace and not evidence.failures
+    )
+    current = next((each for each in holding if found and each.split == found.split), None)
+    findings = (
+        reason_for(evidence, found),
+        *warnings_for(evidence, found),
+        *better_split(holding, current, markers.t_f),
+    )
+    extent = evidence.spectra.extent
+    left_out = {"t_bar": evidence.t_bar_was_chosen, "split": evidence.given_split is None}
+    left_out["scale"] = evidence.domain.scale_was_chosen
+    left_out |= {name: value is None for name, value in vars(markers).items() if name != "t_f"}
+    figures: dict[str, Any] = _figures(evidence, found) if found else {}
+    return Diagnosis(
+        two_timescale=strength > Strength.NONE,
+        strength=strength.word,
+        scope=scope_of(evidence),
+        reason=findings[0].text,
+        t_bar=float(evidence.spectra.times[-1]),
+        warnings=tuple(finding.text for finding in findings[1:]),
+        chosen=tuple(name for name, was in left_out.items() if was),
+        split=found.split if found else split,
+        fast_states=_fast_states(evidence, found) if found and strength else (),
+        splits=holding,
+        t_f=markers.t_f,
+        t_f_reading=read_time_span(current, markers.t_f) if current else "",
+        orbit_ranges=() if extent is None else tuple(zip(*extent.tolist(), strict=True)),
+        conserved=tuple(
+            law_text(law, evidence.spectra.flow.system.states) for law in evidence.laws
+        ),
+        scale=tuple(evidence.domain.scale.tolist()),
+        evidence=evidence,
+        properties=found,
+        findings=findings,
+        **figures,
+    )
+
+
+def _figures(evidence: Evidence, found: Properties) -> dict[str, float]:
+    figures = {
+        "t_s": found.t_s,
+        "t_c": found.t_c,
+        "alpha": found.alpha,
+        "beta": found.beta,
+        "gap": found.gap,
+        "time_constants": found.time_constants,
+    }
+    if found.subspace:
+        figures["sigma"], figures["nu"] = found.subspace.slow.bound, found.subspace.fast.bound
+    if len(evidence.spectra.complete):
+        figures["least_angle"] = evidence.surveys[found.split].least_angle
+    return figures
+
+
+def _fast_states(evidence: Evidence, found: Properties) -> tuple[str, ...]:
+    if evidence.domain.fast_states is not None:
+        return evidence.domain.fast_states
+    fast = 1 - evidence.surveys[found.split].shares[:, 1] > FAST_SHARE + 1e-6
+    return tuple(np.array(evidence.spectra.flow.system.states)[fast].tolist())

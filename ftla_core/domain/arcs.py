@@ -1,0 +1,53 @@
+"""An arc of an orbit as a domain, with the whole orbit as the track of its points."""
+
+import numpy as np
+
+from ftla_core.arrays import Floats
+from ftla_core.domain.points import Domain
+from ftla_core.errors import InputError
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.reference import Tracks
+from ftla_core.integrate.simulation import Simulation, accurate_orbit
+from ftla_core.integrate.vector_field import Field
+
+ARC_POINTS = 21
+SAMPLES = 600
+# An arc that moves by less than this share of the states' sizes is one point.
+LEAST_MOVE = 1e-12
+
+
+def given_arc(
+    flow: Field, start: Floats, arc: tuple[float, float, int], t_bar: float | None, monitor: Monitor
+) -> Domain:
+    """The orbit from `start` (n,) is stored for T̄ beyond the arc, or else for as long again."""
+    first, last, count = arc
+    end = last if first >= 0 else first
+    orbit = accurate_orbit(flow, start, end + np.copysign(t_bar or end, end), monitor)
+    if orbit.ending and abs(orbit.times[-1]) < abs(end) + (t_bar or abs(end)):
+        within = accurate_orbit(flow, start, end, monitor)
+        if within.ending:
+            raise InputError(
+                f"domain.orbit: at t = {within.times[-1]:.4g} the orbit {within.ending.meaning}. "
+                "End the stretch before that"
+            )
+        orbit = max(orbit, within, key=lambda each: abs(each.times[-1]))
+    return domain_along(orbit, first, last, count, flow.scale)
+
+
+def domain_along(orbit: Simulation, first: float, last: float, count: int, scale: Floats) -> Domain:
+    """Spaced by length, by time and by the solver's steps, so that no decade of time is lost."""
+    times = orbit.spread_times(max(SAMPLES, 2 * len(orbit.times)))
+    times = np.union1d(np.linspace(first, last, count), times[(times > first) & (times < last)])
+    states = orbit.at(times)
+    sizes = np.abs(states).max(axis=0)
+    moves = np.linalg.norm(np.diff(states, axis=0) / np.where(sizes > 0, sizes, 1.0), axis=1)
+    length = np.concatenate([[0], np.cumsum(moves)])
+    if length[-1] < LEAST_MOVE:
+        chosen = np.array([(first + last) / 2])
+    else:
+        progress = np.linspace(0, 1, len(times)) + length / length[-1]
+        progress += (times - first) / (last - first)
+        chosen = np.interp(np.linspace(0, 3, count), progress, times)
+    points = orbit.at(chosen)
+    tracks = Tracks.of(points / scale, [orbit.track(scale)], chosen)
+    return Domain(points, scale, tracks=tracks, is_orbit=True)

@@ -1,0 +1,86 @@
+"""The balanced metric: the scale of each state that evens the Jacobian's row and column norms.
+
+With a_ij the mean size of Df's entries, the scales d make Σ a_ij d_j / d_i least. A one-way
+coupling would shrink without end, so each state is also tied, both ways, to its own size by a
+weight as small as the slowest rate that matters. Every part of that changes with a state's unit as
+the state does, so x / d does not.
+
+Df is ruled by its fast entries, while the slow rates depend on how the flow shears what is left.
+So where T̄ is known, the scales are evened once more, for the squares of exp(t Df)'s entries.
+"""
+
+import numpy as np
+
+from ftla_core.arrays import Floats, finite_rows, spread_indices
+from ftla_core.integrate.tangent.step_matrices import exponentials_less_identity
+from ftla_core.integrate.vector_field import Field
+from ftla_core.model.system import System
+
+SAMPLED_POINTS = 128
+MAX_ITERATIONS = 750  # enough steps to cross the range of a double
+SETTLED = 1e-9
+LONGEST_STEP = 1.0  # in ln d
+# A weaker tie than this, beside a state's couplings, would be lost in their rounding.
+LEAST_TIE = 1e-10
+LEAST_SCALE = 1e-280  # dividing by less could overflow
+FLOW_SHARES = (0.08, 0.5)  # of T̄: as the fast modes act, and once they are gone
+FLOW_TIE = 0.01  # a shear this small no longer matters
+
+
+def balanced_scale(
+    system: System, points: Floats, slow_rate: float | None = None, t_bar: float | None = None
+) -> Floats:
+    """(n,) for points (points, n). `slow_rate` defaults to a thousandth of the fastest rate."""
+    sizes = np.abs(points).max(axis=0)
+    sizes[sizes < LEAST_SCALE] = 0.0
+    jacobians = Field(system).evaluate(points[spread_indices(len(points), SAMPLED_POINTS)])[1]
+    jacobians = jacobians[finite_rows(jacobians)]
+    couplings = np.abs(jacobians).mean(axis=0) if len(jacobians) else np.zeros((len(sizes),) * 2)
+    if not np.isfinite(couplings).all():
+        return np.ones(len(sizes))
+    tie = slow_rate or 1e-3 * float(np.abs(np.linalg.eigvals(couplings)).max()) or 1.0
+    np.fill_diagonal(couplings, 0.0)
+    sizes = _with_absent_states(sizes, couplings / tie)
+    scale = sizes * np.exp(_log_factors(couplings / tie * sizes / sizes[:, None]))
+    if t_bar and len(jacobians):
+        jacobians = jacobians * scale / scale[:, None]
+        flows = sum(np.abs(exponentials_less_identity(s * t_bar * jacobians)) for s in FLOW_SHARES)
+        squares = (np.max(flows, axis=0) / FLOW_TIE) ** 2 * (1 - np.eye(len(scale)))
+        scale *= np.exp(_log_factors(squares) / 2)
+    return scale if (np.isfinite(scale) & (scale > LEAST_SCALE)).all() else np.ones(len(sizes))
+
+
+def suggested_scale(system: System, points: Floats) -> Floats:
+    """The balanced scale (n,) to two digits, for the user's own settings."""
+    return np.array([float(f"{size:.2g}") for size in balanced_scale(system, points)])
+
+
+def _with_absent_states(sizes: Floats, couplings: Floats) -> Floats:
+    """A state that is always zero takes the size at which it would begin to move the others."""
+    sizes = sizes.copy()
+    while (absent := ~(sizes > 0)).any():
+        feeds = (couplings[~absent] / sizes[~absent, None]).sum(axis=0)
+        fed = couplings @ sizes
+        found = np.where(feeds > 0, 1 / np.where(feeds > 0, feeds, 1.0), fed)
+        if (is_found := absent & (found > 0) & np.isfinite(found)).any():
+            sizes[is_found] = found[is_found]
+        else:
+            sizes[absent.argmax()] = 1.0
+    return sizes
+
+
+def _log_factors(couplings: Floats) -> Floats:
+    """The u (n,) with least Σ a_ij exp(u_j - u_i) + Σ 2 cosh(u_i), by Newton's method."""
+    logs = np.zeros(len(couplings))
+    for _ in range(MAX_ITERATIONS):
+        scaled = couplings * np.exp(logs - logs[:, None])
+        links = scaled + scaled.T
+        if not np.isfinite(links.sum()):
+            break
+        slope = (scaled.T - scaled).sum(axis=1) + 2 * np.sinh(logs)
+        own = (1 + LEAST_TIE) * links.sum(axis=1) + 2 * np.cosh(logs)
+        step = np.linalg.solve(np.eye(len(logs)) - links / own[:, None], -slope / own)
+        logs += step / max(np.abs(step).max() / LONGEST_STEP, 1.0)
+        if np.abs(step).max() < SETTLED:
+            break
+    return logs

@@ -1,0 +1,85 @@
+"""The set of points that is analysed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ftla_core.arrays import Floats, Integers
+from ftla_core.integrate.reference import Tracks
+from ftla_core.integrate.vector_field import Field
+from ftla_core.model.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Points (points, n) in the user's units, the scale (n,) of each state, and a box's counts."""
+
+    points: Floats
+    scale: Floats
+    shape: tuple[int, ...] | None = None
+    axes: Sequence[Floats] | None = None  # of the box, also when only a sample of it is taken
+    tracks: Tracks | None = None  # the known orbit through each point
+    is_orbit: bool = False  # the points follow one another on one track
+    left_out: int = 0  # points of a manifold that could not be found
+    scale_was_chosen: bool = False
+    escapes: bool = False  # orbits from it failed at a longer T̄ that was tried
+    fast_states: tuple[str, ...] | None = None  # of the phase that the points belong to
+
+    @classmethod
+    def box(cls, axes: Sequence[Floats], scale: Floats) -> Domain:
+        return cls(grid_points(axes), scale, tuple(len(axis) for axis in axes), axes)
+
+    @classmethod
+    def sobol(cls, axes: Sequence[Floats], count: int, scale: Floats) -> Domain:
+        """The first points of the Sobol sequence in a box. Unscrambled, so always the same."""
+        from scipy.stats import qmc
+
+        low, high = np.array([(axis[0], axis[-1]) for axis in axes]).T
+        points, varying = np.tile(low, (count, 1)), high > low
+        bits = (count - 1).bit_length()
+        unit = qmc.Sobol(int(varying.sum()), scramble=False).random_base2(bits)[:count]
+        # Half a cell further, so that the sample is centred and misses the corner.
+        points[:, varying] += (unit + 0.5 ** (bits + 1)) * (high - low)[varying]
+        return cls(points, scale, None, axes)
+
+    def field(self, system: System) -> Field:
+        return Field(system, self.scale, tracks=self.tracks)
+
+    def some(self, indices: Integers) -> Domain:
+        return replace(self, points=self.points[indices], shape=None, axes=None)
+
+    def in_metric(self, scale: Floats) -> Domain:
+        """The same points and tracks with a scale (n,) that the program chose."""
+        tracks = self.tracks and replace(
+            self.tracks,
+            points=self.points / scale,
+            knots=self.tracks.knots * np.append(1, self.scale / scale),
+        )
+        return replace(self, scale=scale, tracks=tracks, scale_was_chosen=True)
+
+    def axis(self, state: int) -> Floats:
+        """The distinct values of one state, ascending."""
+        return np.unique(self.axes[state] if self.axes else self.points[:, state])
+
+    def neighbours(self, state: int, among: range) -> Integers:
+        """(2, pairs): these points of a box, each with the next along a state, if it has one."""
+        assert self.shape is not None
+        index, count = np.arange(among.start, among.stop), self.shape[state]
+        stride = math.prod(self.shape[state + 1 :])
+        first = index[index // stride % count < count - 1]
+        return np.stack([first, first + stride])
+
+
+def grid_points(axes: Sequence[Floats]) -> Floats:
+    """Every combination of the axes' values, (points, axes), the last varying fastest."""
+    total = math.prod(len(axis) for axis in axes)
+    points = np.empty((total, len(axes)))
+    before = 1
+    for column, axis in enumerate(axes):
+        points[:, column] = np.tile(np.repeat(axis, total // (before * len(axis))), before)
+        before *= len(axis)
+    return points

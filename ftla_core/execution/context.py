@@ -1,0 +1,207 @@
+"""Threads, progress and cancellation for one computation."""
+
+import contextlib
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from ftla_core.arrays import Arrays
+from ftla_core.errors import Cancelled, InputError
+from ftla_core.execution.checkpoints import Journal, digest_of
+
+Progress: TypeAlias = Callable[[str, float], object]
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+REPORT_INTERVAL_S = 0.05
+TASKS_AHEAD_PER_THREAD = 3
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Cluster(Protocol):
+    """Other machines. Each method may raise `ClusterError`."""
+
+    threads: int
+
+    def submit(self, work: Callable[[Any], Arrays], task: object) -> Future[Arrays]: ...
+
+    def result(self, future: Future[Arrays]) -> Arrays: ...
+
+    def check(self) -> None:
+        """Called often during a wait, so that a wait that cannot end becomes an error."""
+
+
+class Monitor:
+    """Runs tasks on worker threads while the calling thread reports and stays interruptible.
+
+    `progress(stage, fraction)` is called on the calling thread, at least every 50 ms of waiting.
+    Whatever it raises, like Ctrl-C, sets `stop_flag`, which running kernels poll.
+    Workers call `give_way` between kernels, and it may hold them up for a moment.
+    """
+
+    def __init__(
+        self,
+        threads: int | None = None,
+        progress: Progress | None = None,
+        give_way: Callable[[], object] = lambda: None,
+    ) -> None:
+        if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
+            raise InputError(f"threads must be a whole number of at least 1, not {threads!r}")
+        self.threads = int(threads or available_cores())
+        self.stop_flag = np.zeros(1, dtype=np.int64)
+        self._progress, self._give_way = progress, give_way
+        self.journal: Journal | None = None
+        self.cluster: Cluster | None = None
+        self.watch: Callable[[Any], object] | None = None  # is shown the spectra as they fill in
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Work that is sent to another machine gets a plain monitor there."""
+        return Monitor, (1,)
+
+    @property
+    def width(self) -> int:
+        """How many blocks run at once."""
+        return self.cluster.threads if self.cluster else self.threads
+
+    @property
+    def keeps_blocks_here(self) -> bool:
+        """Whether no block leaves this process, for a journal or a cluster."""
+        return self.journal is None and self.cluster is None
+
+    def report(self, stage: str, fraction: float) -> None:
+        if self._progress is not None:
+            self._progress(stage, fraction)
+
+    def limited(self, seconds: float, stage: str) -> "Monitor":
+        """A monitor for optional work, which raises `TimeoutError` once `seconds` have passed."""
+        deadline = time.monotonic() + seconds
+
+        def report(*_: object) -> None:
+            self.report(stage, 0.0)
+            if time.monotonic() > deadline:
+                raise TimeoutError
+
+        return Monitor(self.threads, report, self._give_way)
+
+    def raise_if_stopped(self) -> None:
+        """For worker threads: end the task if the computation was stopped."""
+        self._give_way()
+        if self.stop_flag[0]:
+            raise Cancelled
+
+    def wait_for(self, future: Future[Any], stage: str, fraction: float) -> None:
+        self.report(stage, fraction)
+        while not wait([future], REPORT_INTERVAL_S).done:
+            self.report(stage, fraction)
+            if self.cluster:
+                self.cluster.check()
+
+    def map(
+        self, stage: str, work: Callable[[Task], Outcome], tasks: Sequence[Task]
+    ) -> Iterator[Outcome]:
+        """Yield `work(task)` in order. Only a few outcomes wait in memory at a time."""
+        with self._pool() as pool:
+
+            def start(task: Task) -> Future[Outcome]:
+                return pool.submit(quietly, work, task)
+
+            for future in self._in_order(stage, start, tasks, self.threads):
+                yield future.result()
+
+    def map_blocks(
+        self, stage: str, work: Callable[[Task], Arrays], tasks: Sequence[Task]
+    ) -> Iterator[Arrays]:
+        """`map` for a pure function that can be pickled: it uses the journal and the cluster."""
+        journal, cluster = self.journal, self.cluster
+        identity = digest_of(work) if journal else ""
+
+        def start(task: Task) -> Future[Arrays]:
+            key = digest_of(identity, task) if journal else ""
+            if journal and (known := journal.get(key)):
+                future: Future[Arrays] = Future()
+                future.set_result(known)
+                return future
+            future = cluster.submit(work, task) if cluster else pool.submit(quietly, work, task)
+            if journal:
+                future.add_done_callback(partial(_keep, journal, key))
+            return future
+
+        with self._pool() as pool:
+            for future in self._in_order(stage, start, tasks, self.width):
+                yield cluster.result(future) if cluster else future.result()
+
+    def map_runs(
+        self, stage: str, work: Callable[[Task, "Monitor"], Arrays], tasks: Sequence[Task]
+    ) -> Iterator[Arrays]:
+        """`map_blocks` for whole computations, each with a monitor of its own.
+
+        A cluster gets them whole if they would keep it busy. Otherwise they run in turn.
+        """
+        outer = Monitor(1, self._progress, self._give_way)
+        outer.journal = self.journal
+        outer.cluster = self.cluster if len(tasks) >= self.width else None
+        model = Monitor(self.threads, lambda *_: outer.raise_if_stopped(), self._give_way)
+        model.cluster = self.cluster
+        return outer.map_blocks(stage, partial(model._run_apart, work), tasks)
+
+    def _run_apart(self, work: Callable[[Task, "Monitor"], Arrays], task: Task) -> Arrays:
+        return work(task, self.apart())
+
+    def apart(self) -> "Monitor":
+        """With a new stop flag, so that an error that is caught does not stop later work."""
+        apart = Monitor(self.threads, self._progress, self._give_way)
+        apart.cluster = self.cluster
+        return apart
+
+    def run(self, stage: str, work: Callable[[], Outcome]) -> Outcome:
+        """One task, off the calling thread so that it can be stopped."""
+        (outcome,) = self.map(stage, lambda _: work(), [None])
+        return outcome
+
+    @contextlib.contextmanager
+    def _pool(self) -> Iterator[ThreadPoolExecutor]:
+        with ThreadPoolExecutor(self.threads, thread_name_prefix="ftla") as pool:
+            try:
+                yield pool
+            except BaseException:
+                self.stop_flag[0] = 1
+                pool.shutdown(cancel_futures=True)
+                raise
+
+    def _in_order(
+        self,
+        stage: str,
+        start: Callable[[Task], Future[Outcome]],
+        tasks: Sequence[Task],
+        threads: int,
+    ) -> Iterator[Future[Outcome]]:
+        """Each task's future, once it is done."""
+        ahead = threads * TASKS_AHEAD_PER_THREAD
+        pending = deque(start(task) for task in tasks[:ahead])
+        for done in range(len(tasks)):
+            self.wait_for(pending[0], stage, done / len(tasks))
+            if done + ahead < len(tasks):
+                pending.append(start(tasks[done + ahead]))
+            yield pending.popleft()
+
+
+def _keep(journal: Journal, key: str, future: Future[Arrays]) -> None:
+    if not future.cancelled() and future.exception() is None:
+        journal.put(key, future.result())
+
+
+def quietly(work: Callable[[Task], Outcome], task: Task) -> Outcome:
+    # Failed points travel as NaN and are given a status, so NumPy's warnings would be noise.
+    with np.errstate(all="ignore"):
+        return work(task)

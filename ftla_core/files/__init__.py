@@ -1,1 +1,0 @@
-"""Study files and results as text."""

@@ -1,1 +1,0 @@
-"""Compiled kernels, vectorized across points, and the thin Python that drives them."""

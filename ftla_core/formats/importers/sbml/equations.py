@@ -1,0 +1,256 @@
+"""The differential equations of an SBML model.
+
+A species keeps the meaning that SBML gives its identifier: a concentration, or an amount if it has
+only substance units. In a compartment that changes size it is carried as an amount, because that
+is what reactions change and a dilution does not.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import libsbml
+
+from ftla_core.errors import InputError
+from ftla_core.formats.importers.parsed_model import Definition, Draft, check_state_count
+from ftla_core.formats.importers.sbml.symbols import Symbols
+from ftla_core.model.declarations import CLOCK, Formula
+from ftla_core.model.evaluation import Evaluator, needed_by
+from ftla_core.model.notation.printing import chained, combined, name, negated, number
+from ftla_core.model.syntax import Expression, Number
+
+
+class Equations:
+    def __init__(self, model: Any) -> None:
+        self._model, self.draft = model, Draft(title=model.getName() or model.getId())
+        self._species = {each.getId(): each for each in model.getListOfSpecies()}
+        self._quantities = _quantities_of(model)
+        self._symbols = Symbols(model, self._quantities, self.draft.notices)
+        self._rules = self._by_target(model.getListOfRules(), "getVariable")
+        self._assigned = self._by_target(model.getListOfInitialAssignments(), "getSymbol")
+        self._reacting = self._reacting_species()
+        self._states = [
+            key
+            for key in self._quantities
+            if key in self._reacting or (key in self._rules and self._rules[key].isRate())
+        ]
+        if not self._states:
+            raise InputError("nothing in this model changes: it has no reaction and no rate rule")
+        check_state_count(len(self._states))
+        self._diluted = {key for key, each in self._species.items() if self._is_diluted(each)}
+        self._starts: dict[str, Definition] = {}  # of every quantity with no assignment rule
+
+        self._prepare_symbols()
+        self._read_functions()
+        changes = self._read_reactions()
+        for key, element in self._quantities.items():
+            self._read_quantity(key, element, changes[key])
+        self._settle_starts()
+
+    def _by_target(self, elements: Any, getter: str) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for element in (each for each in elements if each.isSetMath()):
+            target = getattr(element, getter)()
+            if target not in self._quantities or target in found:
+                cause = "is set twice" if target in found else "is set here, but is not defined"
+                raise InputError(f"line {element.getLine()}: '{target}' {cause}")
+            found[target] = element
+        return found
+
+    def _reacting_species(self) -> set[str]:
+        reacting = set()
+        for reaction in self._model.getListOfReactions():
+            for _, reference in _participants(reaction):
+                key, place = reference.getSpecies(), f"line {reference.getLine()}"
+                if key not in self._species:
+                    raise InputError(f"{place}: there is no species '{key}'")
+                if self._species[key].getBoundaryCondition() or self._species[key].getConstant():
+                    continue
+                if key in self._rules:
+                    raise InputError(
+                        f"{place}: both a rule and a reaction change '{key}'. If the rule is "
+                        'meant, give the species boundaryCondition="true"'
+                    )
+                reacting.add(key)
+        return reacting
+
+    def _size_of(self, species: Any) -> Expression:
+        if self._model.getCompartment(key := species.getCompartment()) is None:
+            raise InputError(f"line {species.getLine()}: there is no compartment '{key}'")
+        return name(self._symbols.spelling[key])
+
+    def _is_concentration(self, species: Any) -> bool:
+        self._size_of(species)
+        compartment = self._model.getCompartment(species.getCompartment())
+        is_point = compartment.getSpatialDimensionsAsDouble() == 0
+        return not species.getHasOnlySubstanceUnits() and not (
+            is_point and not compartment.isSetSize()
+        )
+
+    def _is_diluted(self, species: Any) -> bool:
+        is_free = species.getId() not in self._rules
+        return (
+            is_free and species.getCompartment() in self._rules and self._is_concentration(species)
+        )
+
+    def _prepare_symbols(self) -> None:
+        symbols = self._symbols
+        for key in self._quantities:
+            if key in self._states:
+                symbols.rates[key] = name(f"{symbols.spelling[key]}'")
+            elif key not in self._rules:
+                symbols.rates[key] = number(0)
+        for key in (key for key in self._species if key in self._diluted):
+            species, amount = self._species[key], symbols.values[key]
+            size, spelt = self._size_of(species), symbols.fresh(f"{key}_conc")
+            self.draft.definitions[spelt] = Definition(_place(species), combined(amount, "/", size))
+            symbols.values[key], gain = name(spelt), symbols.rates.pop(key)
+            if growth := symbols.rates.get(species.getCompartment()):
+                net = combined(gain, "-", combined(name(spelt), "*", growth))
+                symbols.rates[key] = combined(net, "/", size)
+
+    def _read_functions(self) -> None:
+        for function in self._model.getListOfFunctionDefinitions():
+            if function.getBody() is None:
+                continue
+            given = [function.getArgument(k).getName() for k in range(function.getNumArguments())]
+            fresh = self._symbols.fresh
+            local = {each: fresh(each) if each in (CLOCK, "pi") else each for each in given}
+            what = f"the function {function.getId()}"
+            definition = self._symbols.read(function, what, local, function.getBody())
+            key = self._symbols.spelling[function.getId()] + "()" * bool(given)
+            self.draft.definitions[key] = replace(
+                definition, arguments=tuple(local[each] for each in given)
+            )
+
+    def _read_reactions(self) -> dict[str, list[tuple[str, Expression]]]:
+        """For each species, the signed terms of the change in its amount."""
+        changes = defaultdict(list)
+        for reaction in self._model.getListOfReactions():
+            key, law = reaction.getId(), reaction.getKineticLaw()
+            if law is None or not law.isSetMath():
+                raise InputError(
+                    f"{_place(reaction)}: the reaction has no kinetic law. Give it one"
+                )
+            spelt = self._symbols.spelling.get(key) or self._symbols.fresh("reaction")
+            local = {}
+            for each in law.getListOfLocalParameters() or law.getListOfParameters():
+                local[each.getId()] = self._symbols.fresh(each.getId(), f"{each.getId()}_{spelt}")
+                value = each.getValue() if each.isSetValue() else math.nan
+                self.draft.parameters[local[each.getId()]] = value
+            rate = self._symbols.read(law, f"the reaction {key}", local)
+            self.draft.definitions[spelt] = replace(rate, remark=_remark(reaction))
+            for sign, reference in _participants(reaction):
+                if reference.getSpecies() in self._reacting:
+                    count = self._stoichiometry(reference)
+                    is_one = isinstance(count, Number) and count.value == 1
+                    term = name(spelt) if is_one else combined(count, "*", name(spelt))
+                    changes[reference.getSpecies()].append((sign, term))
+        return changes
+
+    def _stoichiometry(self, reference: Any) -> Expression:
+        what = f"the stoichiometry of {reference.getSpecies()}"
+        if reference.isSetStoichiometryMath():
+            return self._symbols.read(reference.getStoichiometryMath(), what).body
+        if reference.getId() in self._rules.keys() | self._assigned.keys():
+            return self._symbols.values[reference.getId()]
+        if not math.isfinite(count := reference.getStoichiometry() / reference.getDenominator()):
+            raise InputError(f"line {reference.getLine()}: {what} is not given")
+        return number(count)
+
+    def _read_quantity(self, key: str, element: Any, terms: list[tuple[str, Expression]]) -> None:
+        spelt, remark = self._symbols.spelling[key], _remark(element)
+        if rule := self._rules.get(key):
+            table = self.draft.rates if rule.isRate() else self.draft.definitions
+            table[spelt] = replace(self._symbols.read(rule, f"the rule for {key}"), remark=remark)
+            if not rule.isRate():
+                return
+        elif terms:
+            is_amount = key in self._diluted or not self._is_concentration(element)
+            (sign, first), *rest = terms
+            rate = chained(negated(first) if sign == "-" else first, rest)
+            if factor := element.getConversionFactor() or self._model.getConversionFactor():
+                if factor not in self._symbols.values:
+                    raise InputError(f"{_place(element)}: there is no conversion factor '{factor}'")
+                rate = combined(self._symbols.values[factor], "*", rate)
+            rate = rate if is_amount else combined(rate, "/", self._size_of(element))
+            remark = f"{remark} (amount)".strip() if is_amount else remark
+            self.draft.rates[spelt] = Definition(_place(element), rate, remark=remark)
+        self._starts[spelt] = Definition(
+            _place(element), self._start_of(key, element), remark=remark
+        )
+
+    def _start_of(self, key: str, element: Any) -> Expression:
+        if assignment := self._assigned.get(key):
+            start = self._symbols.read(assignment, f"the initial assignment to {key}").body
+            return combined(start, "*", self._size_of(element)) if key in self._diluted else start
+        if key in self._species:
+            is_amount = key in self._diluted or not self._is_concentration(element)
+            if element.isSetInitialAmount():
+                amount = number(element.getInitialAmount())
+                return amount if is_amount else combined(amount, "/", self._size_of(element))
+            if element.isSetInitialConcentration():
+                given = number(element.getInitialConcentration())
+                return combined(given, "*", self._size_of(element)) if is_amount else given
+            self.draft.notices.append(f"{_place(element)}: there is no initial value, so it is 0.")
+            return number(0)
+        if element.getTypeCode() == libsbml.SBML_COMPARTMENT:
+            if not element.isSetSize() and element.getSpatialDimensionsAsDouble() != 0:
+                self.draft.notices.append(f"{_place(element)}: there is no size, so it is 1.")
+            return number(element.getSize() if element.isSetSize() else 1)
+        if element.getTypeCode() == libsbml.SBML_PARAMETER:
+            return number(element.getValue() if element.isSetValue() else math.nan)
+        return number(element.getStoichiometry())
+
+    def _settle_starts(self) -> None:
+        """A constant stays a formula if other constants give it, so that it follows their edits."""
+        draft = self.draft
+        formulas = draft.formulas | {key: start.formula for key, start in self._starts.items()}
+        evaluator = Evaluator({CLOCK: 0.0} | draft.parameters, formulas)
+        assigned = {self._symbols.spelling[key] for key in self._assigned}
+        for key, start in self._starts.items():
+            value = evaluator.value_of(name(key))
+            if key in draft.rates:
+                draft.initial[key] = value
+            elif key in assigned and self._follows_constants(start.formula, formulas):
+                draft.definitions[key] = start
+            else:
+                draft.parameters[key] = value
+
+    def _follows_constants(self, start: Formula, formulas: dict[str, Formula]) -> bool:
+        needs = needed_by([start], formulas)
+        return bool(needs) and not any(
+            k == CLOCK or k.rstrip("'") in self.draft.rates for k in needs
+        )
+
+
+def _quantities_of(model: Any) -> dict[str, Any]:
+    """Everything that has a value, by its identifier."""
+    references = (
+        each for reaction in model.getListOfReactions() for _, each in _participants(reaction)
+    )
+    elements = [
+        *model.getListOfSpecies(),
+        *model.getListOfParameters(),
+        *model.getListOfCompartments(),
+        *(each for each in references if each.isSetId() and model.getLevel() > 2),
+    ]
+    found: dict[str, Any] = {}
+    for element in elements:
+        if found.setdefault(element.getId(), element) is not element:
+            raise InputError(f"{_place(element)}: this identifier is used twice")
+    return found
+
+
+def _participants(reaction: Any) -> list[tuple[str, Any]]:
+    used = [("-", each) for each in reaction.getListOfReactants()]
+    return used + [("+", each) for each in reaction.getListOfProducts()]
+
+
+def _place(element: Any) -> str:
+    return f"line {element.getLine()} ({element.getElementName()} {element.getId()})"
+
+
+def _remark(element: Any) -> str:
+    return str(element.getName()) if element.getName() != element.getId() else ""

@@ -1,0 +1,44 @@
+"""An SBML file as a draft of a study."""
+
+from typing import Any
+
+from ftla_core.errors import InputError
+from ftla_core.formats.importers.parsed_model import Draft
+from ftla_core.formats.importers.sbml.screening import screened
+
+
+def read_sbml(text: str) -> Draft:
+    text = screened(text)
+    import libsbml  # slow, so a refusal comes first
+
+    from ftla_core.formats.importers.sbml.equations import Equations
+
+    document = libsbml.readSBMLFromString(text)
+    if document.getLevel() == 1:
+        raise InputError("this is SBML Level 1. Export the model as Level 2 or 3")
+    _check_errors(document)
+    if (model := document.getModel()) is None:
+        raise InputError("this SBML file holds no model")
+    draft = Equations(model).draft
+    if model.getNumConstraints():
+        draft.notices.append("The model's constraints are not checked.")
+    draft.drop_unused()
+    return draft
+
+
+def _check_errors(document: Any) -> None:
+    """libsbml reads on past an error, and leaves out or guesses what it could not read."""
+    for error in map(document.getError, range(document.getNumErrors())):
+        is_cosmetic = error.getPackage() in ("layout", "render", "groups", "fbc") or any(
+            word in error.getShortMessage().lower() for word in _COSMETIC_TOPICS
+        )
+        if error.isFatal() or (error.isError() and not is_cosmetic):
+            lines = [line.strip() for line in error.getMessage().splitlines() if line.strip()]
+            detail = [line for line in lines if not line.startswith("Reference:")][-1:]
+            raise InputError(
+                f"line {error.getLine()}: this is not valid SBML: {error.getShortMessage()}. "
+                + "".join(detail)[:300]
+            )
+
+
+_COSMETIC_TOPICS = ("annotation", "notes", "xhtml", "rdf", "metaid", "sboterm", "unit", "empty")

@@ -1,0 +1,104 @@
+"""A first pass over the XML, so that libsbml is given nothing that could harm or stall it."""
+
+import re
+from xml.parsers import expat
+
+from ftla_core.errors import InputError
+from ftla_core.formats.importers.parsed_model import refusal
+
+MAX_DEPTH = 300
+MAX_ELEMENTS = 400_000
+MAX_OPERANDS = 2_000  # libsbml nests a long sum as deep as it is long
+MAX_LIST_LENGTH = 10_000
+
+_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version")
+_HARMLESS_PACKAGES = ("layout", "render", "groups", "fbc", "req", "distrib")
+_FEATURES = {"event": "an event", "algebraicRule": "an algebraic rule"}
+
+
+def screened(text: str) -> str:
+    """The text for libsbml. Raises `InputError` for what cannot be analysed."""
+    # It is already decoded, whatever encoding it declares. Lines keep their numbers.
+    text = re.sub(r"\A(\s*)<\?xml[^>]*>", lambda found: "\n" * found[0].count("\n"), text)
+    text = '<?xml version="1.0" encoding="UTF-8"?>' + text
+    screen = _Screen()
+    try:
+        screen.parser.Parse(text.encode(errors="replace"), True)
+    except expat.ExpatError as error:
+        place = f"line {error.lineno}, column {error.offset + 1}"
+        raise InputError(
+            f"{place}: this is not valid XML: {expat.ErrorString(error.code)}"
+        ) from None
+    if screen.features:
+        raise refusal(screen.features)
+    return text
+
+
+class _Screen:
+    def __init__(self) -> None:
+        self.features: dict[str, str] = {}
+        self.parser = expat.ParserCreate(namespace_separator=" ")
+        self.parser.StartDoctypeDeclHandler = self._doctype
+        self.parser.StartElementHandler = self._open
+        self.parser.EndElementHandler = self._close
+        self._tags: list[str] = []
+        self._children = [0]
+        self._elements = 0
+
+    @property
+    def _place(self) -> str:
+        return f"line {self.parser.CurrentLineNumber}"
+
+    def _doctype(self, *_: object) -> None:
+        raise InputError(
+            f"{self._place}: SBML has no DOCTYPE, and an XML entity could name another file. "
+            "Remove the declaration"
+        )
+
+    def _open(self, name: str, attributes: dict[str, str]) -> None:
+        namespace, _, tag = name.rpartition(" ")
+        if not self._tags and tag != "sbml":
+            raise InputError(f"this XML file is not SBML: it starts with <{tag[:40]}>")
+        self._count()
+        self._tags.append(tag)
+        self._children.append(0)
+        if "annotation" in self._tags or "notes" in self._tags:
+            if "annotations/distribution" in namespace and "functionDefinition" in self._tags:
+                self.features.setdefault(
+                    "noise (a function that draws from a distribution)", self._place
+                )
+        elif feature := _feature_of(namespace, tag, attributes):
+            self.features.setdefault(feature, self._place)
+
+    def _close(self, _: str) -> None:
+        self._tags.pop()
+        self._children.pop()
+
+    def _count(self) -> None:
+        self._elements += 1
+        self._children[-1] += 1
+        for count, limit, what in (
+            (len(self._tags), MAX_DEPTH, "levels of nesting"),
+            (self._elements, MAX_ELEMENTS, "XML elements"),
+            (self._children[-1], MAX_LIST_LENGTH, "elements in one list"),
+            (sum(self._children[self._math_depth() :]), MAX_OPERANDS, "operands in one formula"),
+        ):
+            if count > limit:
+                raise InputError(f"{self._place}: the file is past the limit of {limit:,} {what}")
+
+    def _math_depth(self) -> int:
+        return self._tags.index("math") + 1 if "math" in self._tags else len(self._children)
+
+
+def _feature_of(namespace: str, tag: str, attributes: dict[str, str]) -> str | None:
+    if (package := _PACKAGE.match(namespace)) and package[1] not in _HARMLESS_PACKAGES:
+        return f"the SBML package '{package[1][:20]}'"
+    if tag == "reaction" and attributes.get("fast", "").strip() in ("true", "1"):
+        return "a fast reaction, which is an algebraic constraint"
+    if tag == "csymbol":
+        meaning = attributes.get("definitionURL", "").strip()
+        if meaning.endswith("/delay"):
+            return "a delay"
+        if "/distrib/" in meaning:
+            return "noise (a draw from a distribution, of the package 'distrib')"
+    return _FEATURES.get(tag)

@@ -1,0 +1,88 @@
+"""What the identifiers of an SBML model stand for in the equations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ftla_core.errors import InputError, did_you_mean
+from ftla_core.formats.importers.parsed_model import Definition, free_name
+from ftla_core.formats.importers.sbml.mathml import translated
+from ftla_core.model.declarations import CLOCK, PI
+from ftla_core.model.functions import FUNCTIONS
+from ftla_core.model.notation.printing import call, name
+from ftla_core.model.syntax import Expression, is_name
+
+
+class Symbols:
+    def __init__(self, model: Any, quantities: Mapping[str, Any], notices: list[str]) -> None:
+        self.notices = notices
+        functions = list(model.getListOfFunctionDefinitions())
+        self.arities = {each.getId(): each.getNumArguments() for each in functions}
+        reactions = [each.getId() for each in model.getListOfReactions()]
+        self._taken = {CLOCK, *PI, *quantities, *self.arities, *reactions}
+        self.spelling: dict[str, str] = {}
+        for identifier in (*quantities, *self.arities, *filter(None, reactions)):
+            if identifier in self.spelling or not is_name(identifier):
+                raise InputError(f"the identifier '{identifier}' is not valid, or is used twice")
+            is_special = identifier in (CLOCK, *PI) or (
+                identifier in self.arities.keys() & FUNCTIONS
+            )
+            self.spelling[identifier] = self.fresh(identifier + "_") if is_special else identifier
+            if is_special:
+                notices.append(f"'{identifier}' is here named {self.spelling[identifier]}.")
+        self.values = {
+            key: name(spelt) for key, spelt in self.spelling.items() if key not in self.arities
+        }
+        self.rates: dict[str, Expression] = {}  # what rateOf gives, where it can be had
+
+    def fresh(self, *wanted: str) -> str:
+        """A name that nothing else has: the first of these that is free, or one like the last."""
+        chosen = next((each for each in wanted if each not in self._taken), None)
+        chosen = chosen or free_name(wanted[-1], self._taken)
+        self._taken.add(chosen)
+        return chosen
+
+    def read(
+        self, element: Any, what: str, local: Mapping[str, str] | None = None, math: Any = None
+    ) -> Definition:
+        """The formula of an element. `local` gives the names that hide the model's own."""
+        place = f"line {element.getLine()} ({what})"
+        if (math := math or element.getMath()) is None:
+            raise InputError(f"{place}: the formula is missing")
+        try:
+            return Definition(place, translated(math, _Scope(self, place, local or {})))
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        except RecursionError:
+            raise InputError(f"{place}: the formula is nested too deeply") from None
+
+
+@dataclass(frozen=True)
+class _Scope:
+    symbols: Symbols
+    place: str
+    local: Mapping[str, str] = field(default_factory=dict)
+
+    def value(self, identifier: str) -> Expression:
+        if identifier in self.local:
+            return name(self.local[identifier])
+        if identifier not in (values := self.symbols.values):
+            raise InputError(f"'{identifier}' is not defined.{did_you_mean(identifier, values)}")
+        return values[identifier]
+
+    def rate(self, identifier: str) -> Expression:
+        self.value(identifier)
+        if identifier in self.local or identifier not in self.symbols.rates:
+            raise InputError(f"rateOf({identifier}) needs a quantity that has a rate of its own")
+        return self.symbols.rates[identifier]
+
+    def called(self, identifier: str, arguments: list[Expression]) -> Expression:
+        if (arity := self.symbols.arities.get(identifier)) is None:
+            raise InputError(f"there is no function '{identifier}'")
+        if arity != len(arguments):
+            raise InputError(f"'{identifier}' takes {arity} arguments, not {len(arguments)}")
+        spelt = self.symbols.spelling[identifier]
+        return call(spelt, *arguments) if arguments else name(spelt)
+
+    def note(self, remark: str) -> None:
+        self.symbols.notices.append(f"{self.place}: {remark}.")

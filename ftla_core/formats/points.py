@@ -1,0 +1,142 @@
+"""Points from a table of text, as a spreadsheet copies or saves it."""
+
+import csv
+import math
+import re
+from collections.abc import Sequence
+
+from ftla_core.errors import InputError, did_you_mean
+from ftla_core.model.syntax import plain
+from ftla_core.study.schema import MAX_LISTED_NUMBERS
+
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_COMMENT = re.compile(r"\s*#+(\s|$)")  # and not a spreadsheet's #N/A
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|-?inf", re.IGNORECASE)
+_Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+def read_points(text: str, states: Sequence[str], has_clock: bool = False) -> list[list[float]]:
+    """A row a point, in the order of `states`. A header matches columns to states by name."""
+    if text.count("\n") > MAX_LISTED_NUMBERS:
+        raise InputError(f"the table has more lines than the limit of {MAX_LISTED_NUMBERS:,}.")
+    rows = _rows(text)
+    first = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    if first is None:
+        raise InputError("There are no numbers in this text. Give a row for each point.")
+    heading, rows = _heading(rows[:first], states, len(rows[first][1])), rows[first:]
+    width = len(heading[1] if heading else rows[0][1])
+    if heading:
+        columns = _columns_by_name(heading, states, has_clock)
+    elif len(states) - has_clock <= width <= len(states):
+        columns = list(range(width))
+    else:
+        raise InputError(
+            f"line {rows[0][0]} has {width} values, but a point needs one for each of "
+            f"{', '.join(states)}. Or name the columns in a first row."
+        )
+    for line, cells in rows:
+        if heading and len(cells) <= max(columns):
+            raise InputError(f"line {line} has no value for '{heading[1][max(columns)][:40]}'.")
+        if not max(columns) < len(cells) <= width:
+            raise InputError(f"line {line} has {len(cells)} values, where {width} are expected.")
+    _check_commas([(line, cells[k]) for line, cells in rows for k in columns])
+    clock = [0.0] * (len(states) - len(columns))
+    return [[_number(cells[k], line, k) for k in columns] + clock for line, cells in rows]
+
+
+def _rows(text: str) -> list[_Row]:
+    lines = [line.replace("\0", "") for line in plain(text).splitlines()]
+    last = next(
+        (line for line in reversed(lines) if re.search("[0-9]", line) and not _COMMENT.match(line)),
+        "",
+    )
+    delimiter = next((mark for mark in "\t;," if mark in last), None)
+    if delimiter == "," and re.search(r"[^\s,]\s+[^\s,]", last) and ", " not in last:
+        delimiter = None  # 1,5 2,5: the commas are decimal
+    rows: list[_Row] = []
+    for number, line in enumerate(lines, start=1):
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter)) if delimiter else line.split()
+        except csv.Error as error:
+            raise InputError(f"line {number} cannot be read: {error}.") from None
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        is_prose = _COMMENT.match(line) or (not delimiter and _is_title(cells))
+        if cells and not (_COMMENT.match(line) and rows and _is_data(rows[-1][1])):
+            rows.append((number, [line] if is_prose else cells))
+    # Columns that are empty all the way down are a spreadsheet's margin.
+    while (wide := [cells for _, cells in rows if len(cells) > 1]) and not any(c[0] for c in wide):
+        rows = [(number, cells[len(cells) > 1 :]) for number, cells in rows]
+    return rows
+
+
+def _heading(above: list[_Row], states: Sequence[str], width: int) -> _Row | None:
+    """The row that names the columns. It may be in a comment, or have a row of units under it."""
+    wanted = {state.casefold() for state in states} - {"t"}
+    for line, cells in reversed(above):
+        names = cells if len(cells) > 1 else re.findall(r"[^\s,;#]+", cells[0])
+        if len(names) >= width and wanted <= {_without_unit(name).casefold() for name in names}:
+            return line, names
+    return above[-1] if above and len(above[-1][1]) > 1 else None
+
+
+def _without_unit(name: str) -> str:
+    return re.sub(r"\s*[(\[].*[)\]]$", "", name).lstrip("#")
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.replace(",", ".")) is not None
+
+
+def _is_data(cells: list[str]) -> bool:
+    return any(_is_number(cell) or _SPREADSHEET_ERROR.fullmatch(cell) for cell in cells)
+
+
+def _is_title(words: list[str]) -> bool:
+    return _is_data(words) and words[0].isalpha() and words[0].lower() not in ("nan", "inf")
+
+
+def _columns_by_name(heading: _Row, states: Sequence[str], has_clock: bool) -> list[int]:
+    line, names = heading
+    bare = [_without_unit(name) for name in names]
+    columns = []
+    for state in states:
+        found = [k for k, name in enumerate(bare) if name == state] or [
+            k
+            for k, name in enumerate(bare)
+            if name.casefold() == state.casefold() and name not in states
+        ]
+        if len(found) > 1:
+            raise InputError(f"line {line} names the state '{state}' more than once.")
+        if not found and not (has_clock and state == states[-1]):
+            hint = did_you_mean(state, names) or f" Its columns are {', '.join(names)[:200]}."
+            raise InputError(f"line {line} names no column for the state '{state}'.{hint}")
+        columns += found
+    if len(set(columns)) < len(columns):
+        raise InputError(f"line {line}: two states differ only in case, so write them exactly.")
+    return columns
+
+
+def _check_commas(cells: list[tuple[int, str]]) -> None:
+    """A comma is a decimal sign, unless it could as well stand between thousands."""
+    with_comma = [(line, cell) for line, cell in cells if "," in cell]
+    if not with_comma:
+        return
+    line, cell = with_comma[0]
+    if any("." in other for _, other in cells):
+        raise InputError(f"line {line}: '{cell}' has a comma, but the table has decimal points.")
+    if all(_GROUPED.fullmatch(other) for _, other in with_comma):
+        raise InputError(
+            f"line {line}: the comma in '{cell}' may mark decimals or thousands. "
+            "Use decimal points, and no separator of thousands."
+        )
+
+
+def _number(cell: str, line: int, column: int) -> float:
+    value = float(cell.replace(",", ".")) if _is_number(cell) else math.nan
+    if not math.isfinite(value):
+        cause = f"'{cell[:40]}' is not a finite number" if cell else "the cell is empty"
+        raise InputError(f"line {line}, column {column + 1}: {cause}.")
+    return value

@@ -1,0 +1,64 @@
+"""Reads text files as editors on any system save them, and replaces files in one step."""
+
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from ftla_core.errors import InputError
+from ftla_core.formats.encodings import Decoded, decode
+
+MAX_FILE_BYTES = 30_000_000
+MODEL_SUFFIXES = {".ode": "XPPAUT", ".xml": "SBML", ".sbml": "SBML"}
+
+
+def is_model(path: Path) -> bool:
+    """Whether it is another program's file, which is imported and never saved over."""
+    return path.suffix.lower() in MODEL_SUFFIXES
+
+
+def read_text(path: Path, expected: Collection[str] = ()) -> str:
+    return read_decoded(path, expected).text
+
+
+def read_decoded(path: Path, expected: Collection[str] = ()) -> Decoded:
+    """The file's text with plain newlines. The caller adds the path to any `InputError`."""
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+        raise InputError("is a workbook or an archive, not text. Save it as text, or unpack it")
+    text, guessed = decode(data, expected)
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as stream:
+        stream.write(text.encode())
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream whose contents replace the file in one step, once they are all on the disk.
+
+    A crash, a full disk or any exception before that leaves the old file whole.
+    """
+    target = path.resolve()
+    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with temporary.open("x+b") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,159 @@
+"""SciPy's LSODA, step by step, across the switches and jumps of a field."""
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.vector_field import Field, PointField
+
+ABSOLUTE_SHARE = 1e-2  # of the relative tolerance times a state's size
+# So that the solver looks at a smooth stimulus even while the states are at rest.
+LEAST_FORCED_STEPS = 200
+MAX_FRUITLESS_STARTS = 3
+# A start has borne fruit once the time has moved by this share of itself.
+LEAST_PROGRESS = 1e-12
+# In this many steps the time or a state must move, by these shares of their sizes.
+PACE_STEPS, LEAST_PACE, LEAST_MOVE = 2000, 1e-5, 1e-3
+HOP_STEPS = 40
+# LSODA would accept a step to NaN. It refuses one with this rate, and tries a shorter one.
+ABSURD_RATE = 1e100
+LEAST_ABSOLUTE = 1e-290
+
+# A failure is returned as well as warned of, and becomes the orbit's status.
+warnings.filterwarnings("ignore", message="lsoda: ", category=UserWarning)
+
+
+class Piece(NamedTuple):
+    """One step's polynomial in (t - end of the step) / unit."""
+
+    unit: float
+    coefficients: Floats  # (degree + 1, n)
+
+
+class Solver:
+    """It starts afresh after each switch of a stimulus, and at each jump that it cannot pass.
+
+    Each start counts time from 0, so that steps far below the rounding of t are possible.
+    """
+
+    def __init__(
+        self, flow: Field, start: Floats, until: float, tolerance: float, typical: Floats
+    ) -> None:
+        self._flow, self._until, self._tolerance, self._typical = flow, until, tolerance, typical
+        self._absolute = np.maximum(tolerance * ABSOLUTE_SHARE * typical, LEAST_ABSOLUTE)
+        self._point, self._zeros = PointField(flow), np.zeros(len(start))
+        self.time, self.state, self.steps = 0.0, start, 0
+        self._lsoda: Any = None
+        self._origin, self._fruitless_starts = 0.0, 0
+        self._checked = self._lately = self.time, self.state
+
+    def begin_leg(self, end: float, clock_range: tuple[float, float]) -> None:
+        # A little inside, as scaling rounds the clock.
+        low, high = np.array(clock_range) / self._flow.scale[-1]
+        inside = np.nextafter(np.nextafter([low, high], [high, low]), [high, low])
+        self._end, self._clock_range, self._lsoda = end, inside.tolist(), None
+
+    def step(self) -> OrbitStatus:
+        """It may leave the time as it was."""
+        self.steps += 1
+        if self.steps % PACE_STEPS == 0 and self._stands_still():
+            # It slides along a jump, or swings about a pole.
+            return OrbitStatus.WORK_LIMIT if self._flow.system.tape.has_corners else self._cause()
+        if self.steps % HOP_STEPS == 0 and self._flow.system.tape.has_corners:
+            self._hop_if_stuck()
+        if self._lsoda is None:
+            if not np.isfinite(self._true_rate(self.state)).all():
+                return OrbitStatus.UNDEFINED
+            self._start()
+        lsoda = self._lsoda
+        try:
+            failed = lsoda.step() is not None
+        except UserWarning:  # where warnings are errors
+            failed = True
+        if not failed and lsoda.t != lsoda.t_old and math.isfinite(lsoda.y.dot(self._zeros)):
+            self.time = self._end if lsoda.status == "finished" else self._origin + lsoda.t
+            self.state = lsoda.y
+            return OrbitStatus.OK
+        has_moved = abs(self.time - self._origin) > LEAST_PROGRESS * abs(self.time)
+        self._lsoda, self._fruitless_starts = None, 0 if has_moved else self._fruitless_starts + 1
+        return OrbitStatus.OK if self._fruitless_starts < MAX_FRUITLESS_STARTS else self._cause()
+
+    def last_piece(self) -> Piece:
+        nordsieck = self._lsoda.dense_output()
+        return Piece(nordsieck.h, nordsieck.yh.T)
+
+    def _start(self) -> None:
+        from scipy.integrate import LSODA
+
+        self._origin, length = self.time, self._end - self.time
+        longest = abs(self._until) / LEAST_FORCED_STEPS if self._flow.system.has_clock else np.inf
+        # It begins with an explicit method, and its own first step would overlook a fast mode
+        # that is at rest.
+        sizes = np.maximum(self._typical, np.abs(self.state))
+        pace = np.abs(self._jacobian(0.0, self.state)) @ sizes + np.abs(self._rate(0.0, self.state))
+        first = math.sqrt(self._tolerance) * min(abs(length), longest, *(sizes / pace)[pace > 0])
+        self._lsoda = LSODA(
+            self._rate,
+            0.0,
+            self.state,
+            length,
+            first_step=min(max(first, LEAST_ABSOLUTE), abs(length)),
+            max_step=longest,
+            rtol=self._tolerance,
+            atol=self._absolute,
+            jac=self._jacobian,
+        )
+
+    def _hop_if_stuck(self) -> None:
+        """Euler's step over a jump, where any step that LSODA would accept is lost in rounding."""
+        (time, state), self._lately = self._lately, (self.time, self.state)
+        hop = math.copysign(LEAST_PROGRESS * self.time, self._until)
+        room = self._absolute + self._tolerance * np.abs(state)
+        is_stuck = abs(self.time - time) < abs(hop) < abs(self._end - self.time)
+        if is_stuck and (np.abs(self.state - state) < room).all():
+            self.state = self.state + hop * self._true_rate(self.state)
+            self.time, self._lsoda = self.time + hop, None
+
+    def _stands_still(self) -> bool:
+        (time, state), self._checked = self._checked, (self.time, self.state)
+        has_moved = np.abs(self.state - state) > LEAST_MOVE * self._typical
+        return abs(self.time - time) < LEAST_PACE * abs(self.time) and not has_moved.any()
+
+    def _cause(self) -> OrbitStatus:
+        rate = np.copysign(1.0, self._until) * self._true_rate(self.state)
+        ahead = self.state + 1e-6 * rate / np.abs(rate / self._typical).max()
+        is_defined = np.isfinite(self._true_rate(ahead)).all()
+        return OrbitStatus.ESCAPED if is_defined else OrbitStatus.UNDEFINED
+
+    def _go_to(self, state: Floats) -> None:
+        point, (low, high) = self._point.state, self._clock_range
+        point[:] = state
+        if not low <= point[-1] <= high:
+            point[-1] = min(max(point[-1], low), high)
+
+    def _true_rate(self, state: Floats) -> Floats:
+        self._go_to(state)
+        rate = self._point.rate()
+        if not math.isfinite(rate.sum()):
+            # Rounding takes a concentration a hair below zero, where x^2.5 has no value.
+            point = self._point.state
+            point[(point < 0) & (point > -self._absolute / ABSOLUTE_SHARE)] = 0.0
+            rate = self._point.rate()
+        return rate
+
+    def _rate(self, _: float, state: Floats) -> Floats:
+        self._go_to(state)
+        if math.isfinite((rate := self._point.rate()).dot(self._zeros)):  # quicker than a sum
+            return rate
+        return np.where(np.isfinite(rate := self._true_rate(state)), rate, ABSURD_RATE)
+
+    def _jacobian(self, _: float, state: Floats) -> Floats:
+        """It only steers Newton's method, so an entry that does not exist may be left out."""
+        self._go_to(state)
+        jacobian = self._point.jacobian()
+        jacobian[~np.isfinite(jacobian)] = 0.0
+        return jacobian

@@ -1,0 +1,195 @@
+"""One orbit by LSODA on the compiled field and Jacobian, at a cost that stiffness leaves alone."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.lsoda import ABSOLUTE_SHARE, Piece, Solver
+from ftla_core.integrate.reference import KNOTS_PER_STEP, Track
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.switches import switching_times
+from ftla_core.integrate.vector_field import Field
+from ftla_core.summaries import Summarized
+
+TOLERANCE = 1e-9
+MAX_STEPS = 20_000
+ACCURATE_STEPS = 100_000
+ESCAPE_SIZE, OVERFLOW_SIZE = 1e6, 1e150
+SURVEY_TOLERANCE = 1e-4
+LEAST_SHARE_OF_SIZES = 1e-30  # the far end of a long chain would otherwise set the step
+# Steps × states. A longer orbit keeps no polynomials, and is read by straight lines.
+MAX_INTERPOLATED = 2_000_000
+EARLY_SHARE, LEAST_SHARE_OF_PEAK = 0.01, 1e-6
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Interpolant(NamedTuple):
+    """The state on step k is Σ_j coefficients[j, k] ((t - end of the step) / units[k])^j."""
+
+    units: Floats  # (steps,)
+    coefficients: Floats  # (degree + 1, steps, n), in the user's units
+
+    @classmethod
+    def of(cls, pieces: list[Piece], scale: Floats) -> "Interpolant":
+        most = max(len(piece.coefficients) for piece in pieces)
+        coefficients = np.zeros((most, len(pieces), len(scale)))
+        for k, piece in enumerate(pieces):
+            coefficients[: len(piece.coefficients), k] = piece.coefficients
+        return cls(np.array([piece.unit for piece in pieces]), coefficients * scale)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Summarized):
+    """The solver's steps: times (steps,) from 0, and states (steps, n) in the user's units."""
+
+    names: tuple[str, ...]
+    times: Floats
+    states: Floats
+    ending: OrbitStatus
+    interpolant: Interpolant | None = None
+
+    @property
+    def status(self) -> str:
+        """The word for how it ended: "ok", or the cause."""
+        return self.ending.word
+
+    @property
+    def broke_down(self) -> bool:
+        """Whether the orbit itself ended, and not merely the work on it."""
+        return self.ending in (OrbitStatus.ESCAPED, OrbitStatus.UNDEFINED)
+
+    def at(self, times: Floats) -> Floats:
+        """The states (k, n) at times (k,). They are NaN outside the orbit."""
+        times, sign = np.atleast_1d(np.asarray(times, float)), np.copysign(1, self.times[-1])
+        if self.interpolant is None:
+            columns = [np.interp(sign * times, sign * self.times, x) for x in self.states.T]
+            states = np.column_stack(columns)
+        else:
+            units, coefficients = self.interpolant
+            steps = np.searchsorted(sign * self.times[1:-1], sign * times)
+            offsets = ((times - self.times[steps + 1]) / units[steps])[:, None]
+            states = coefficients[-1, steps]
+            for terms in coefficients[-2::-1]:
+                states = states * offsets + terms[steps]
+            states[times == 0] = self.states[0]
+        states[(sign * times < 0) | (sign * times > sign * self.times[-1])] = np.nan
+        return states
+
+    def track(self, scale: Floats) -> Track:
+        times = np.unique(self.spread_times(KNOTS_PER_STEP * (len(self.times) - 1) + 1))
+        return Track(times, self.at(times) / scale)
+
+    def spread_times(self, count: int) -> Floats:
+        """Times as dense as the solver's steps, so that fast events get their share."""
+        steps = len(self.times)
+        return np.interp(np.linspace(0, steps - 1, count), np.arange(steps), self.times)
+
+    def summary(self) -> str:
+        end = f", where it {self.ending.meaning}" * bool(self.ending)
+        return f"An orbit to t = {self.times[-1]:.6g} in {len(self.times) - 1:,} steps{end}."
+
+    def table(self) -> list[tuple[str, ...]]:
+        ends = zip(self.names, self.states[0], self.states[-1], strict=True)
+        return [("state", "initial", "final"), *((x, f"{a:.6g}", f"{b:.6g}") for x, a, b in ends)]
+
+
+def simulate(
+    flow: Field,
+    start: Floats,
+    until: float,
+    sizes: Floats,
+    monitor: Monitor,
+    *,
+    tolerance: float = TOLERANCE,
+    max_steps: int = MAX_STEPS,
+    escape: float = ESCAPE_SIZE,
+    interpolates: bool = True,
+) -> Simulation:
+    """Follow `start` (n,) to the time `until`, which may be negative, or as far as it goes.
+
+    `sizes` (n,) are the states' typical sizes, which set the absolute tolerance. The orbit has
+    escaped once a state is `escape` times that.
+    """
+    typical = np.maximum(sizes, np.abs(start)) / flow.scale
+    limit = escape * typical
+    if flow.system.has_clock:
+        limit[-1] = np.inf
+    solver = Solver(flow, start / flow.scale, until, tolerance, typical)
+    status, times, states, pieces = OrbitStatus.OK, [0.0], [solver.state], []
+    for end, clock_range in _legs(flow, start, until, monitor):
+        solver.begin_leg(end, clock_range)
+        while status is OrbitStatus.OK and solver.time != end:
+            monitor.raise_if_stopped()
+            status = solver.step() if solver.steps < max_steps else OrbitStatus.WORK_LIMIT
+            if status is OrbitStatus.OK and solver.time != times[-1]:
+                times.append(solver.time)
+                states.append(solver.state)
+                if interpolates := interpolates and len(times) * len(start) < MAX_INTERPOLATED:
+                    pieces.append(solver.last_piece())
+            if np.count_nonzero(np.abs(solver.state) > limit):
+                status = OrbitStatus.ESCAPED
+    interpolant = Interpolant.of(pieces, flow.scale) if pieces and interpolates else None
+    visited = np.array(states) * flow.scale
+    return Simulation(flow.system.states, np.array(times), visited, status, interpolant)
+
+
+def _legs(
+    flow: Field, start: Floats, until: float, monitor: Monitor
+) -> list[tuple[float, tuple[float, float]]]:
+    """The time at which each stretch between switches ends, and the clock's values within it."""
+    origin = float(start[-1])
+    low, high = sorted((origin, origin + until))
+    switches = switching_times(flow.system, low, high, monitor.raise_if_stopped)
+    firsts, lasts = [-np.inf, *switches[:, 1]], [*switches[:, 0], np.inf]
+    legs = [
+        (min(b - origin, until) if until > 0 else max(a - origin, until), (a, b))
+        for a, b in zip(firsts, lasts, strict=True)
+    ]
+    return legs if until > 0 else legs[::-1]
+
+
+def guessed_sizes(start: Floats) -> Floats:
+    """(n,), for when nothing is known of the orbit."""
+    return np.where(start != 0, np.abs(start), 1e-3 * np.abs(start[start != 0]).min(initial=1.0))
+
+
+def accurate_orbit(
+    flow: Field,
+    start: Floats,
+    until: float,
+    monitor: Monitor,
+    *,
+    tolerance: float = TOLERANCE,
+    max_steps: int = ACCURATE_STEPS,
+) -> Simulation:
+    """A rough pass first finds each state's size, so that the tolerance holds in any units."""
+    follow = partial(simulate, flow, start, until, monitor=monitor, escape=OVERFLOW_SIZE)
+    rough = follow(
+        guessed_sizes(start), tolerance=SURVEY_TOLERANCE, max_steps=MAX_STEPS, interpolates=False
+    )
+    return follow(sizes_along(flow, rough, tolerance), tolerance=tolerance, max_steps=max_steps)
+
+
+def sizes_along(flow: Field, orbit: Simulation, tolerance: float) -> Floats:
+    """(n,): what each state's error is measured against, where its own value is smaller.
+
+    That is its size early on, as a state that grows magnifies its early errors; but enough that
+    its tolerance stays above its rounding.
+    """
+    span, peaks = abs(orbit.times[-1]), np.abs(orbit.states).max(axis=0)
+    early = np.abs(orbit.states[: 1 + np.searchsorted(np.abs(orbit.times), EARLY_SHARE * span)])
+    sizes: Floats = early.max(axis=0)
+    sizes = np.where(orbit.states[0] != 0, sizes, np.maximum(sizes, LEAST_SHARE_OF_PEAK * peaks))
+    states = orbit.states[:: 1 + len(orbit.states) // 50] / flow.scale
+    jacobians = np.abs(np.nan_to_num(flow.evaluate(states)[1], nan=0.0, posinf=0.0, neginf=0.0))
+    noise = _EPSILON * np.einsum("pij,pj->pi", jacobians, np.abs(states))
+    forgetting = np.einsum("pii->pi", jacobians) + 1 / (span or np.inf)
+    least = np.nan_to_num(noise / forgetting, posinf=0.0) / (tolerance * ABSOLUTE_SHARE)
+    needed = np.where(least > np.abs(states), least, 0.0).max(axis=0)
+    sizes = np.maximum(sizes, needed * flow.scale)
+    sizes[sizes == 0] = sizes[sizes > 0].min(initial=1.0)
+    return np.asarray(sizes.clip(LEAST_SHARE_OF_SIZES * sizes.max()))

@@ -1,0 +1,148 @@
+"""Orbits whose exponents are confirmed, as step control alone does not bound the final error.
+
+Where the flow magnifies errors, the orbit is followed again, more tightly, until two runs agree.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ftla_core.arrays import Codes, Floats, Integers
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.tangent.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, follow
+from ftla_core.integrate.tangent.short_times import SHORT_GROWTH, mend_short_times, row_sum_norms
+from ftla_core.integrate.tangent.stiff_orbits import STEP_TOLERANCE, follow_stiffly, is_stiff
+from ftla_core.integrate.vector_field import Field
+
+RUNGS = (
+    Accuracy(5, 1e-8),
+    Accuracy(8, 1e-9),
+    Accuracy(8, 1e-12),
+    # At least two steps a sample, or dense samples would repeat the run before.
+    Accuracy(8, 2e-14, least_steps=2),
+)
+# The two first runs: a cheap step suits dense samples, and a high order suits sparse ones.
+DENSE, SPARSE = 0, 1
+# Along a stored orbit, exponential steps take over from this many fastest time constants in T̄. That
+# is the greater of the first figure and the second over n³, and far more unless the run is hasty.
+EXPONENTIAL = len(RUNGS)
+STIFF_TIME_CONSTANTS, STIFF_OPERATIONS, PATIENCE = 100.0, 8000.0, 100.0
+TOLERANCES = np.array([*(rung.tolerance for rung in RUNGS), STEP_TOLERANCE])
+# Samples are sparse when |Df| times their spacing exceeds this.
+SPARSE_GROWTH = 2.0
+# Tighter runs take more steps, and should not fail where the first one lasted.
+CONFIRMING_WORK = 5
+# Up to this magnification, 2^10, a first run's error cannot reach the promised accuracy.
+TRUSTED_SPREAD_BITS = 10
+# Two runs agree when each ln σ differs by less than this, relative to max(|ln σ|, 1).
+AGREEMENT = 1e-6
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much an orbit may cost."""
+
+    step_limit: int | None = None  # in place of the usual work limit
+    confirms: bool = True  # without that, exponents are fit only to choose a setting
+    is_hasty: bool = False  # the user asked for no exponents in particular
+
+    def stiff_beyond(self, n: int) -> float:
+        return max(STIFF_TIME_CONSTANTS, STIFF_OPERATIONS / n**3) * (
+            1 if self.is_hasty else PATIENCE
+        )
+
+    def accuracy(self, rung: int) -> Accuracy:
+        more = CONFIRMING_WORK if rung > SPARSE else 1
+        steps = self.step_limit and more * self.step_limit
+        return replace(RUNGS[rung], work_limit=more * WORK_LIMIT, step_limit=steps)
+
+
+FULL_EFFORT = Effort()
+
+
+def follow_checked(
+    field: Field,
+    points: Floats,
+    direction: float,
+    times: Floats,
+    monitor: Monitor,
+    extras: Sequence[Extra] = (),
+    effort: Effort = FULL_EFFORT,
+) -> tuple[Orbits, Integers]:
+    """The orbits, and for each the index in RUNGS of its accuracy, or EXPONENTIAL."""
+    norms = row_sum_norms(field.evaluate(points)[1])
+    rungs = np.where(norms * times[-1] / len(times) > SPARSE_GROWTH, SPARSE, DENSE)
+    rungs[is_stiff(field, points, times, effort.stiff_beyond(field.dimension))] = EXPONENTIAL
+    orbits = follow_at(field, points, direction, times, rungs, monitor, extras, effort)
+
+    def rerun(which: Integers, rung: int) -> Orbits:
+        rungs[which] = rung
+        return follow_at(
+            field, points[which], direction, times, rungs[which], monitor, extras, effort
+        )
+
+    exhausted = np.flatnonzero((orbits.status == OrbitStatus.WORK_LIMIT) & (rungs == DENSE))
+    if len(exhausted):
+        orbits.overwrite(exhausted, rerun(exhausted, SPARSE))
+    is_doubtful = (orbits.spread_bits > TRUSTED_SPREAD_BITS) & effort.confirms
+    doubtful = np.flatnonzero(is_doubtful & (orbits.status != OrbitStatus.WORK_LIMIT))
+    for rung in range(SPARSE + 1, len(RUNGS)):
+        if not len(doubtful):
+            break
+        same_method = rungs[doubtful] != DENSE
+        tighter = rerun(doubtful, rung)
+        agreed = _agreeing_samples(orbits.growth[doubtful], tighter.growth)
+        # A run that only repeated the steps of the last one confirms nothing.
+        repeated = same_method & (tighter.steps == orbits.steps[doubtful])
+        settled = ((agreed == len(times)) & ~repeated) | (tighter.status == OrbitStatus.WORK_LIMIT)
+        last_word = settled | (rung == len(RUNGS) - 1)
+        for k in np.flatnonzero(last_word & (agreed < len(times))):
+            _keep_agreed_part(tighter, int(k), int(agreed[k]), times)
+        orbits.overwrite(doubtful, tighter)
+        doubtful = doubtful[~settled]
+    if (norms * times[0] < SHORT_GROWTH).any():
+        mend_short_times(field, points, direction, times, orbits)
+    return orbits, rungs
+
+
+def follow_at(
+    field: Field,
+    points: Floats,
+    direction: float,
+    times: Floats,
+    rungs: Codes,
+    monitor: Monitor,
+    extras: Sequence[Extra],
+    effort: Effort = FULL_EFFORT,
+) -> Orbits:
+    """Follow each point at the accuracy of its own rung."""
+    orbits = None
+    for rung in np.unique(rungs).tolist() or [DENSE]:
+        which = np.flatnonzero(rungs == rung)
+        some = points if len(which) == len(points) else points[which]
+        if rung == EXPONENTIAL:
+            part = follow_stiffly(field, some, direction, times, monitor, extras)
+        else:
+            part = follow(field, some, direction, times, effort.accuracy(rung), monitor, extras)
+        if some is points:
+            return part
+        orbits = orbits or part.blank(len(points))
+        orbits.overwrite(which, part)
+    assert orbits is not None
+    return orbits
+
+
+def _agreeing_samples(looser: Floats, tighter: Floats) -> Integers:
+    """For each point, how many samples from the start agree. Two failures agree."""
+    close = np.abs(looser - tighter) <= AGREEMENT * np.maximum(np.abs(tighter), 1)
+    same = (close | (np.isnan(looser) & np.isnan(tighter))).all(axis=2)
+    return np.asarray(np.logical_and.accumulate(same, axis=1).sum(axis=1))
+
+
+def _keep_agreed_part(orbits: Orbits, point: int, agreed: int, times: Floats) -> None:
+    if np.isnan(orbits.growth[point, agreed, 0]):
+        return  # it failed there by itself, and says why
+    status = OrbitStatus(orbits.status[point]) or OrbitStatus.SENSITIVE
+    orbits.fail(point, agreed, times[agreed - 1] if agreed else times[0] / 2, status)

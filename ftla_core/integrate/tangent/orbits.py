@@ -1,0 +1,220 @@
+"""Runs the orbit kernels on arrays of points."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ftla_core.arrays import Floats, Integers, transposed
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.layout import Records, Scheme, scratch
+from ftla_core.integrate.reference import NO_GUIDES
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.vector_field import Field
+
+Extra: TypeAlias = Literal["right", "last right", "left", "turn", "states", "divergence"]
+
+# The work limit of one orbit, in steps times unknowns: some tens of seconds for any model size.
+WORK_LIMIT = 60_000_000
+LEAST_STEP_LIMIT = 20_000
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A Dormand-Prince method of order 5 or 8, and its tolerance on each step."""
+
+    order: Literal[5, 8]
+    tolerance: float
+    least_steps: int = 1
+    work_limit: int = WORK_LIMIT
+    plain_qr: bool = False
+    step_limit: int | None = None  # in place of the work limit
+
+    def scheme(self, n: int, samples: int) -> Scheme:
+        most_steps = self.step_limit or max(self.work_limit // (n * n + n), LEAST_STEP_LIMIT)
+        most_steps += samples * self.least_steps
+        return Scheme(
+            _tableau(self.order),
+            self.order,
+            self.tolerance,
+            self.least_steps,
+            most_steps,
+            self.plain_qr,
+        )
+
+
+@functools.cache
+def _tableau(order: int) -> Floats:
+    from ftla_core.integrate.kernels.cache import kept_array
+
+    # Importing scipy.integrate for these few numbers would add most of a second to each start.
+    return kept_array(f"tableau-{order}", functools.partial(_scipy_tableau, order))
+
+
+def _scipy_tableau(order: int) -> Floats:
+    from scipy.integrate import DOP853, RK45
+
+    if order == 8:
+        return np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]])
+    # The error estimate of this pair needs the slope at the solution, as a seventh stage.
+    tableau = np.zeros((10, 7))
+    tableau[:6, :5] = RK45.A
+    tableau[6:8, :6] = RK45.B
+    tableau[8] = RK45.E
+    return tableau
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """The SVD of Φ along each orbit, in ascending order of growth whichever way time runs.
+
+    From the sample at which an orbit failed, `growth` is NaN and the rest means nothing.
+    """
+
+    records: Records
+
+    @property
+    def growth(self) -> Floats:
+        """(points, samples, n): the logarithms of the singular values."""
+        return self.records.growth
+
+    @property
+    def status(self) -> Integers:
+        return self.records.outcome[:, 0, 0].astype(np.int64)
+
+    @property
+    def reach(self) -> Floats:
+        """(points,): the length of time for which the orbit could be followed."""
+        return self.records.outcome[:, 0, 1]
+
+    @property
+    def steps(self) -> Floats:
+        return self.records.outcome[:, 0, 2]
+
+    @property
+    def spread_bits(self) -> Floats:
+        """(points,): log2 of the most by which the flow can have magnified an error, roughly."""
+        return self.records.outcome[:, 0, 3]
+
+    @property
+    def right(self) -> Floats:
+        """(points, samples, n, n): the Lyapunov vectors, as columns. "last right" has 1 sample."""
+        return self._matrices(self.records.right)
+
+    @property
+    def left(self) -> Floats:
+        """(points, samples, n, n): the unit images of the Lyapunov vectors, as columns."""
+        return self._matrices(self.records.left) / self.records.lengths[..., None, :]
+
+    @property
+    def excess(self) -> Floats:
+        """(points, samples, n): the growth that the stiff path added. It needs "turn"."""
+        return np.asarray(
+            self.growth - np.log(self.records.lengths) - np.log(2) * self.records.binary
+        )
+
+    def _matrices(self, by_columns: Floats) -> Floats:
+        n = self.growth.shape[2]
+        return transposed(by_columns.reshape(*by_columns.shape[:2], n, n))
+
+    def blank(self, count: int) -> Orbits:
+        """Room for the same records of `count` points."""
+        rooms = (np.empty((count * bool(len(a)), *a.shape[1:])) for a in self.records)
+        return Orbits(Records(*rooms))
+
+    def blank_failures(self) -> None:
+        """Set the vectors and the states to NaN wherever the growth is."""
+        for values in (self.records.right, self.records.states):
+            if values.size:
+                values[np.isnan(self.growth[..., 0])] = np.nan
+
+    def overwrite(self, which: Integers, other: Orbits) -> None:
+        """Replace these points' records by all of `other`'s."""
+        for mine, theirs in zip(self.records, other.records, strict=True):
+            if mine.size:
+                mine[which] = theirs
+
+    def fail(self, point: int, sample: int, reach: float, status: OrbitStatus) -> None:
+        self.growth[point, sample:] = np.nan
+        self.records.outcome[point, 0, :2] = status, reach
+
+
+def room_for(count: int, samples: int, n: int, extras: Sequence[Extra]) -> Records:
+    def room(width: int, *needed_by: Extra, samples: int = samples) -> Floats:
+        wanted = not needed_by or any(extra in extras for extra in needed_by)
+        return np.empty((count * wanted, samples, width))
+
+    return Records(
+        growth=room(n),
+        right=room(n * n, "right", "last right", samples=samples if "right" in extras else 1),
+        left=room(n * n, "left"),
+        lengths=room(n, "left", "turn"),
+        binary=room(n, "turn"),
+        turn=room(n * n, "turn"),
+        states=room(n, "states"),
+        divergence=room(1, "divergence", samples=1),
+        outcome=np.empty((count, 1, 4)),
+    )
+
+
+def follow(
+    field: Field,
+    points: Floats,
+    horizons: Floats | float,
+    times: Floats,
+    accuracy: Accuracy,
+    monitor: Monitor,
+    extras: Sequence[Extra] = (),
+) -> Orbits:
+    """Integrate points (points, n) to the times horizons * times; a negative horizon runs back."""
+    from ftla_core.integrate.kernels import orbit as orbit_kernel
+
+    count, n = points.shape
+    records = room_for(count, len(times), n, extras)
+    scheme = accuracy.scheme(n, len(times))
+    # Fresh copies give the kernel one signature: contiguous and writable.
+    orbit_kernel.follow_blocks(
+        field.program,
+        scheme,
+        np.array(points[:, None], float, order="C"),
+        np.ones((count, 1, 1)) * np.reshape(horizons, (-1, 1, 1)),
+        np.array(times, float),
+        field.tracks.guides_for(points) if field.tracks else NO_GUIDES,
+        records,
+        scratch(orbit_kernel.memory_rows(field.program, scheme)),
+        monitor.stop_flag,
+    )
+    monitor.raise_if_stopped()
+    return Orbits(records)
+
+
+def subspace_growth(
+    orbits: Orbits, coefficients: Floats, sizes: Sequence[Sequence[int]], monitor: Monitor
+) -> Floats:
+    """ln σ of Φ(t) E, (points, splits, samples, n), ascending in each subspace E of each split.
+
+    A split's subspaces are consecutive groups, of its `sizes`, of the columns of V(T) C.
+    `coefficients` is the upper triangular C (points, splits, n, n). The orbits must have recorded
+    "turn".
+    """
+    from ftla_core.integrate.kernels import subspace as subspace_kernel
+
+    records, splits = orbits.records, len(sizes)
+    count, samples, n = records.growth.shape
+    out = np.empty((count, splits * samples, n))
+    subspace_kernel.subspace_growth_blocks(
+        records.binary,
+        records.lengths,
+        records.turn,
+        np.array(transposed(coefficients), order="C").reshape(count, 1, splits * n * n),
+        np.cumsum([[0, *each] for each in sizes], axis=1, dtype=np.int64),
+        out,
+        scratch(subspace_kernel.memory_rows(n, splits)),
+        monitor.stop_flag,
+    )
+    monitor.raise_if_stopped()
+    return out.reshape(count, splits, samples, n)

@@ -1,0 +1,127 @@
+"""The SVD of Φ along stored orbits, at a cost that does not grow with the fastest rate.
+
+Each sample's step matrix M is taken in the direction of time in which the stiff modes decay, and
+replaced by (1 - ε) M + ε I. That has the same invariant subspaces and can be inverted, as no mode
+decays by more than ε. What a far faster mode loses by that is added back from the Jacobian's
+eigenvalues, so its exponent is an estimate.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ftla_core.arrays import Flags, Floats, finite_rows, transposed
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.layout import scratch
+from ftla_core.integrate.reference import KNOTS_PER_STEP
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.tangent.orbits import Extra, Orbits, room_for
+from ftla_core.integrate.tangent.step_matrices import StepMatrices
+from ftla_core.integrate.vector_field import Field
+
+FLOOR = 1e-6  # ε
+STEP_TOLERANCE = 3e-3
+STEPS_PER_SAMPLE = 300
+KEPT_NUMBERS = 12_000_000
+# An exponent is an estimate when its mode decays by more than this many e-folds in one sample.
+ESTIMATED_DECAY = 8.0
+# Modes that grow against the stiff ones must stay below this many e-folds in one sample.
+GREATEST_GROWTH = 3.0
+
+
+def is_stiff(field: Field, points: Floats, times: Floats, time_constants: float) -> Flags:
+    """(points,): whether the times span more fastest time constants, and this path can serve."""
+    suited = np.zeros(len(points), bool)
+    if field.tracks is None:
+        return suited
+    jacobians = field.evaluate(points)[1]
+    known = field.tracks.holds(points) & finite_rows(jacobians)
+    values = np.linalg.eigvals(jacobians[known])
+    against = np.minimum(values.real.max(axis=1), -values.real.min(axis=1))
+    suited[known] = np.abs(values).max(axis=1) * times[-1] > time_constants
+    suited[known] &= against * np.diff(times, prepend=0).max() < GREATEST_GROWTH
+    return suited
+
+
+def follow_stiffly(
+    field: Field,
+    points: Floats,
+    direction: float,
+    times: Floats,
+    monitor: Monitor,
+    extras: Sequence[Extra] = (),
+    plain_qr: bool = False,
+) -> Orbits:
+    """`follow` for points (points, n) that have tracks."""
+    from ftla_core.integrate.kernels import product as product_kernel
+
+    (count, n), samples = points.shape, len(times)
+    assert field.tracks is not None
+    kept, edges = field.tracks.kept_steps, direction * np.append(0, times)
+    orbits = Orbits(room_for(count, samples, n, extras))
+    steps = np.tile(np.eye(n), (count, samples, 1, 1))
+    excess = np.full((count, samples, n), np.nan)
+    for k, point in enumerate(points):
+        key = point.tobytes() + edges.tobytes()
+        own = kept.get(key) or _OneOrbit(field, point, edges, monitor)
+        if len(kept) * samples * n * n > KEPT_NUMBERS:
+            kept.clear()
+        kept[key] = own
+        lasted = len(own.steps)
+        steps[k, :lasted], excess[k, :lasted] = own.steps, np.cumsum(own.excess, axis=0)
+        orbits.records.outcome[k] = own.status, own.reach, samples, 0
+        if orbits.records.states.size:
+            orbits.records.states[k] = own.states
+        if orbits.records.divergence.size:
+            orbits.records.divergence[k] = own.divergence
+    product_kernel.multiply_blocks(
+        np.array(transposed(steps), order="C").reshape(count, samples, n * n),
+        plain_qr,
+        orbits.records,
+        scratch(product_kernel.memory_rows(n)),
+        monitor.stop_flag,
+    )
+    monitor.raise_if_stopped()
+    orbits.growth[:] = np.sort(orbits.growth, axis=2) + excess
+    return orbits
+
+
+class _OneOrbit:
+    """The steps between signed times (samples + 1,) from a point, for as long as they exist."""
+
+    def __init__(self, field: Field, point: Floats, edges: Floats, monitor: Monitor) -> None:
+        assert field.tracks is not None
+        track = field.tracks.through(point)
+        self.states, lengths = track.at(edges[1:]), np.diff(edges)
+        self.reach = min(abs(edges[-1]), abs(track.times[-1 if edges[-1] > 0 else 0]))
+        covered = int(np.count_nonzero(np.abs(edges[1:]) <= self.reach))
+        self.status = OrbitStatus.OK if covered == len(lengths) else OrbitStatus.NOT_STORED
+        edges, lengths = edges[: covered + 1], lengths[:covered]
+
+        def jacobians_at(times: Floats) -> Floats:
+            return field.evaluate(track.at(times))[1]
+
+        middles = jacobians_at(edges[:-1] + lengths / 2)
+        way = -1.0 if np.trace(jacobians_at(edges[:1])[0]) > 0 else 1.0
+        matrices = StepMatrices(
+            lambda times: way * jacobians_at(way * times),
+            np.sort(way * track.times[::KNOTS_PER_STEP]),
+            STEP_TOLERANCE,
+            STEPS_PER_SAMPLE * covered,
+            monitor,
+        )
+        steps = matrices.over(*np.sort([way * edges[:-1], way * edges[1:]], axis=0))
+        is_sound = (np.abs(steps) < 1 / FLOOR).all(axis=(1, 2)) & finite_rows(middles)
+        if (lasted := int(np.logical_and.accumulate(is_sound).sum())) < covered:
+            self.reach = abs(edges[lasted] + lengths[lasted] / 2)
+            defined = finite_rows(jacobians_at(edges[lasted : lasted + 2])).all()
+            self.status = OrbitStatus.WORK_LIMIT if defined else OrbitStatus.UNDEFINED
+
+        steps = (1 - FLOOR) * steps[:lasted] + FLOOR * np.eye(field.dimension)
+        exponents = np.linalg.eigvals(middles[:lasted]) * way * np.abs(lengths[:lasted, None])
+        exponents = np.sort(exponents, axis=1)
+        excess = exponents.real - np.log(np.abs((1 - FLOOR) * np.exp(exponents) + FLOOR))
+        is_against = way * edges[-1] < 0
+        self.steps = np.linalg.inv(steps) if is_against else steps
+        self.excess = -excess[:, ::-1] if is_against else excess
+        self.divergence = float(np.einsum("kii,k", middles, lengths))

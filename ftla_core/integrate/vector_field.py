@@ -1,0 +1,115 @@
+"""A system made ready for the kernels, in the coordinates in which lengths are measured."""
+
+from functools import partial
+
+import numpy as np
+
+from ftla_core.arrays import Floats
+from ftla_core.integrate.layout import Program, scratch
+from ftla_core.integrate.reference import Tracks
+from ftla_core.integrate.special import linked
+from ftla_core.model.operations import Op
+from ftla_core.model.system import System
+from ftla_core.model.tape import Tape
+
+
+class Field:
+    """The vector field of z = x / scale. Every array given to or taken from it is in z."""
+
+    def __init__(
+        self,
+        system: System,
+        scale: Floats | None = None,
+        tape: Tape | None = None,
+        tracks: Tracks | None = None,
+    ) -> None:
+        """With another `tape` in the system's names, and no scale, it evaluates that instead.
+
+        Orbits from the points of `tracks` keep to them.
+        """
+        self.system, self.tracks, self._tape = system, tracks, tape
+        self.dimension = n = len(system.states)
+        self.scale = np.ones(n) if scale is None else np.asarray(scale, dtype=float)
+        tape = tape or system.tape
+        constants = tape.constants.copy()
+        constants[n : n + len(system.parameters)] = list(system.parameters.values())
+        self.entry_rows = np.repeat(np.arange(len(tape.outputs)), np.diff(tape.row_starts))
+        self.program = Program(
+            linked(tape.setup), linked(tape.code), constants, tape.outputs, tape.row_starts,
+            tape.columns, tape.entries,
+        )  # fmt: skip
+        if (self.scale != 1).any():
+            self.program = self._rescaled(self.program)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """The program holds addresses in this process, so another one builds its own."""
+        return Field, (self.system, self.scale, self._tape, self.tracks)
+
+    def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
+        """f (points, n) and Df (points, n, n) at points (points, n)."""
+        values, entries = self._run(points)
+        jacobians = np.zeros((len(points), values.shape[1], self.dimension))
+        jacobians[:, self.entry_rows, self.program.columns] = entries
+        return values, jacobians
+
+    def rates(self, points: Floats) -> Floats:
+        """f (points, n) alone."""
+        return self._run(points)[0]
+
+    def _run(self, points: Floats) -> tuple[Floats, Floats]:
+        from ftla_core.integrate.kernels.tape import evaluate_blocks
+
+        program, count = self.program, len(points)
+        values = np.empty((count, 1, len(program.outputs)))
+        entries = np.empty((count, 1, len(program.entries)))
+        memory = scratch(len(program.constants) + len(program.outputs) + len(program.entries))
+        evaluate_blocks(
+            program, np.array(points[:, None], float, order="C"), values, entries, memory
+        )
+        return values[:, 0], entries[:, 0]
+
+    def _rescaled(self, program: Program) -> Program:
+        """Wrap the code in multiplications: x = scale z before it, f/scale and its Df after."""
+        n, scale = self.dimension, self.scale
+        sources = np.concatenate([np.arange(n), program.outputs, program.entries])
+        factors = np.concatenate(
+            [scale, 1 / scale, scale[program.columns] / scale[self.entry_rows]]
+        )
+        factor_registers = len(program.constants) + np.arange(len(factors))
+        results = factor_registers + len(factors)
+        results[:n] = np.arange(n)
+        multiply, unused = np.full_like(sources, Op.MULTIPLY), np.zeros_like(sources)
+        extra = np.stack([multiply, results, sources, factor_registers, unused], axis=1)
+        return program._replace(
+            code=np.concatenate([extra[:n], program.code, extra[n:]]),
+            constants=np.concatenate([program.constants, factors, np.zeros_like(factors)]),
+            outputs=results[n : 2 * n].copy(),
+            entries=results[2 * n :].copy(),
+        )
+
+
+class PointField:
+    """f and Df at one state after another, with nothing allocated or looked up in between."""
+
+    def __init__(self, field: Field) -> None:
+        from ftla_core.integrate.kernels.tape import evaluate_blocks
+
+        program, n = field.program, field.dimension
+        point, values = np.zeros((1, 1, n)), np.empty((1, 1, n))
+        entries = np.empty((1, 1, len(program.entries)))
+        memory = scratch(len(program.constants) + n + len(program.entries))
+        self._run = partial(evaluate_blocks, program, point, values, entries, memory)
+        self._places = field.entry_rows, program.columns
+        self._values: Floats = values[0, 0]
+        self.state, self._entries = point[0, 0], entries[0, 0]
+
+    def rate(self) -> Floats:
+        """(n,) at `state`. The next call overwrites it."""
+        self._run()
+        return self._values
+
+    def jacobian(self) -> Floats:
+        self._run()
+        jacobian = np.zeros((len(self.state), len(self.state)))
+        jacobian[self._places] = self._entries
+        return jacobian

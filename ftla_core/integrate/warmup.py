@@ -1,0 +1,55 @@
+"""Loads or compiles the kernels in the background, since numba's compiler cannot be interrupted."""
+
+import threading
+from concurrent.futures import Future
+
+import numpy as np
+
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.layout import scratch
+from ftla_core.integrate.tangent.orbits import Accuracy, follow, subspace_growth
+from ftla_core.integrate.vector_field import Field
+from ftla_core.model.system import System
+
+STAGE = "Preparing the numerical kernels"
+
+_lock = threading.Lock()
+_ready: Future[None] | None = None
+
+
+def ensure_kernels(monitor: Monitor) -> None:
+    """Return when the kernels can run. Stopping ends the wait and lets the compiler carry on."""
+    global _ready
+    with _lock:
+        if _ready is None or (_ready.done() and _ready.exception()):
+            _ready = Future()
+            threading.Thread(
+                target=_warm, args=(_ready,), name="ftla-compiler", daemon=True
+            ).start()
+        ready = _ready
+    if not ready.done():
+        monitor.wait_for(ready, STAGE, 0.0)
+    ready.result()
+
+
+def is_compiling() -> bool:
+    return _ready is not None and not _ready.done()
+
+
+def _warm(ready: Future[None]) -> None:
+    try:
+        from ftla_core.integrate.kernels import product as product_kernel
+        from ftla_core.integrate.kernels.extremes import widen
+
+        field, one, monitor = Field(System.parse("x' = -x")), np.ones((1, 1)), Monitor(1)
+        field.evaluate(one)
+        orbits = follow(field, one, 1.0, one[0], Accuracy(5, 1e-6), monitor, ("turn",))
+        subspace_growth(orbits, one[None, None], [(1,)], monitor)
+        steps, memory = one[None], scratch(product_kernel.memory_rows(1))
+        product_kernel.multiply_blocks(steps, False, orbits.records, memory, monitor.stop_flag)
+        labels = np.zeros(1, np.int64)
+        widen(one, labels, one[0], one[0], labels, labels)
+    except BaseException as error:
+        ready.set_exception(error)
+    else:
+        ready.set_result(None)

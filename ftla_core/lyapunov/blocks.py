@@ -1,0 +1,29 @@
+"""How a domain is cut up: into blocks that threads or machines share, and those into chunks."""
+
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.layout import WIDTH
+
+# A chunk's vectors fit in this many numbers, so that they stay in the processor's cache.
+CHUNK_NUMBERS = 500_000
+# Enough work to repay a trip to another machine, or a file in the journal.
+CHUNKS_PER_BLOCK = 4
+BLOCKS_PER_THREAD = 4
+
+
+def chunks_of(count: int, numbers_per_point: int) -> list[slice]:
+    return _slices(count, _chunk_points(numbers_per_point))
+
+
+def blocks_of(
+    count: int, numbers_per_point: int, monitor: Monitor, chunks: int = CHUNKS_PER_BLOCK
+) -> list[slice]:
+    share = WIDTH * -(-count // (BLOCKS_PER_THREAD * monitor.width * WIDTH))
+    return _slices(count, max(WIDTH, min(chunks * _chunk_points(numbers_per_point), share)))
+
+
+def _chunk_points(numbers_per_point: int) -> int:
+    return WIDTH * max(1, CHUNK_NUMBERS // (numbers_per_point * WIDTH))
+
+
+def _slices(count: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -1,0 +1,105 @@
+"""Whether the splitting varies continuously between the neighbouring points of a box.
+
+On a coarse grid a continuous splitting may turn a long way between neighbours. So the sharpest
+turns are bisected: a continuous one shrinks with the interval, and a jump does not.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftla_core.arrays import Flags, Floats, Integers, finite_rows
+from ftla_core.domain.points import Domain
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.tangent.orbits import Accuracy, follow
+from ftla_core.lyapunov.blocks import chunks_of
+from ftla_core.lyapunov.spectra import Spectra
+from ftla_core.lyapunov.split import DIRECTION_SIGNS, Split
+from ftla_core.lyapunov.subspaces import Splitting
+
+ACCURACY = Accuracy(8, 1e-12)
+SMOOTH_TURN = 0.25  # the sine of about 15 degrees
+BISECTED_PAIRS = 32
+BISECTIONS = 40
+COPIES_OF_A_BASIS = 6  # that comparing a pair makes
+
+
+@dataclass(frozen=True, eq=False)
+class Continuity:
+    turns: Floats  # (points,): the sine of the greatest turn to a neighbour; NaN without one
+    jump: Floats | None = None  # a state at which the splitting jumps
+    hole: Floats | None = None  # a state between grid points whose orbit fails
+
+
+def check_continuity(
+    spectra: Spectra, domain: Domain, bases: Floats, split: Split, monitor: Monitor
+) -> Continuity:
+    known = finite_rows(bases)
+    chunks = chunks_of(len(bases), COPIES_OF_A_BASIS * sum(split) ** 2)
+    tasks = [
+        (state, range(len(bases))[here])
+        for state, count in enumerate(domain.shape or ())
+        for here in chunks * (count > 1)
+    ]
+
+    def measure(task: tuple[int, range]) -> tuple[Integers, Floats]:
+        pairs = domain.neighbours(*task)
+        pairs = pairs[:, known[pairs].all(axis=0)]
+        return pairs, _turn(bases[pairs[0]], bases[pairs[1]], split)
+
+    turns = np.full(len(bases), np.nan)
+    sharpest, sharpness = np.empty((2, 0), np.int64), np.empty(0)
+    for pairs, sines in monitor.map("Continuity", measure, tasks):
+        for ends in pairs:
+            turns[ends] = np.fmax(turns[ends], sines)
+        sharpest, sharpness = np.hstack([sharpest, pairs]), np.hstack([sharpness, sines])
+        kept = np.argsort(-sharpness, kind="stable")[:BISECTED_PAIRS]
+        sharpest, sharpness = sharpest[:, kept], sharpness[kept]
+    suspect = sharpest[:, sharpness > SMOOTH_TURN]
+    if not suspect.size:
+        return Continuity(turns)
+    jump, hole = monitor.run(
+        "Continuity",
+        lambda: _bisect(spectra, domain.points[suspect], bases[suspect], split, monitor),
+    )
+    return Continuity(turns, jump, hole)
+
+
+def _turn(first: Floats, second: Floats, split: Split) -> Floats:
+    return Splitting.from_columns(first, split).distance_to(Splitting.from_columns(second, split))
+
+
+def _bisect(
+    spectra: Spectra, ends: Floats, bases: Floats, split: Split, monitor: Monitor
+) -> tuple[Floats | None, Floats | None]:
+    """Narrow intervals with ends (2, pairs, n) and bases (2, pairs, n, n) onto the sharper half."""
+    hole = None
+    for _ in range(BISECTIONS):
+        middles = ends.mean(axis=0)
+        lasted, middle_bases = _bases_at(spectra, middles, split, monitor)
+        if not lasted.all():
+            hole = middles[~lasted][0]
+        ends, bases, middles = ends[:, lasted], bases[:, lasted], middles[lasted]
+        halves = np.stack([_turn(side, middle_bases, split) for side in bases])
+        replaced, pairs = 1 - halves.argmax(axis=0), np.arange(len(middles))
+        ends[replaced, pairs], bases[replaced, pairs] = middles, middle_bases
+        sharp = halves.max(axis=0) > SMOOTH_TURN
+        ends, bases = ends[:, sharp], bases[:, sharp]
+        if not sharp.any():
+            return None, hole
+    return ends[0, 0], hole
+
+
+def _bases_at(
+    spectra: Spectra, points: Floats, split: Split, monitor: Monitor
+) -> tuple[Flags, Floats]:
+    """Which points' orbits last, and the bases at those."""
+    flow, last = spectra.flow, spectra.times[-1:]
+    forward, backward = (
+        follow(flow, points / flow.scale, sign, last, ACCURACY, monitor, ("right",))
+        for sign in DIRECTION_SIGNS
+    )
+    lasted = (forward.status == 0) & (backward.status == 0)
+    return lasted, Splitting.of(
+        forward.right[lasted, 0], backward.right[lasted, 0], split
+    ).columns()

@@ -1,0 +1,118 @@
+"""The least and greatest rates over a domain: all that a verdict needs, at any size.
+
+A *signed rate* is μ⁺ forward and -μ⁻ backward. Both ascend, and both are negative when stable.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats, Integers
+from ftla_core.lyapunov.split import FORWARD, Split
+
+
+def signed_rates(
+    growth: Floats, times: Floats, direction: int, out: Floats | None = None
+) -> Floats:
+    """Signed rates (..., samples, n) from ln σ in ascending order. `out` must be contiguous."""
+    samples, n = growth.shape[-2:]
+    # As long rows, since NumPy is slow over a short last axis.
+    rows, divisors = growth.reshape(-1, samples * n), np.repeat(times, n)
+    rates = np.empty(rows.shape) if out is None else out.reshape(rows.shape)
+    if direction != FORWARD:
+        reversal = np.arange(samples * n).reshape(samples, n)[:, ::-1].ravel()
+        rows, divisors = rows.take(reversal, axis=1, out=rates, mode="clip"), -divisors
+    return np.divide(rows, divisors, out=rates).reshape(growth.shape)
+
+
+class Extreme(NamedTuple):
+    """The signed rate that sets a bound, and where it is found."""
+
+    bound: float
+    rate: float
+    direction: int
+    sample: int
+    position: int
+    point: int
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """Arrays (direction, samples, n) of signed rates and of the points that gave them.
+
+    Where no orbit contributed, `low` is +inf and `high` is -inf.
+    """
+
+    low: Floats
+    high: Floats
+    low_point: Integers
+    high_point: Integers
+
+    @classmethod
+    def empty(cls, samples: int, n: int) -> Envelope:
+        shape = (2, samples, n)
+        nowhere = np.zeros(shape, dtype=np.int64)
+        return cls(np.full(shape, np.inf), np.full(shape, -np.inf), nowhere, nowhere.copy())
+
+    def widen(self, direction: int, rates: Floats, points: Integers) -> None:
+        """Take in these points' rates (points, samples, n). A negative index leaves one out."""
+        from ftla_core.integrate.kernels.extremes import widen
+
+        table = np.ascontiguousarray(rates).reshape(len(rates), -1)
+        widen(table, points, *(side[direction].reshape(-1) for side in vars(self).values()))
+
+    def merged(self, other: Envelope, points: Integers) -> Envelope:
+        """With the envelope of a block, which counts its own `points` from 0."""
+        lower, higher = other.low < self.low, other.high > self.high
+        return Envelope(
+            np.where(lower, other.low, self.low),
+            np.where(higher, other.high, self.high),
+            np.where(lower, points[other.low_point], self.low_point),
+            np.where(higher, points[other.high_point], self.high_point),
+        )
+
+    @property
+    def is_empty(self) -> bool:
+        return not np.isfinite(self.low).any()
+
+    def slow_bounds(self, split: Split) -> Floats:
+        """(samples,): the largest size of a center rate."""
+        return np.asarray(self._slow_sizes(split).max(axis=(0, 1, 3)))
+
+    def fast_bounds(self, split: Split) -> Floats:
+        """(samples,): the least fast rate, negative if one has the wrong sign."""
+        return np.asarray(self._fast_rates(split).min(axis=(0, 1, 3)))
+
+    def largest_slow(self, split: Split, window: slice) -> Extreme:
+        return self._extreme(self._slow_sizes(split), window, sign=-1)
+
+    def least_fast(self, split: Split, window: slice) -> Extreme:
+        return self._extreme(self._fast_rates(split), window, sign=1)
+
+    def _slow_sizes(self, split: Split) -> Floats:
+        """(low or high, direction, samples, n), with -inf where a rate is not a center one."""
+        center = split.groups()[1]
+        sizes = np.full((2, *self.low.shape), -np.inf)
+        sizes[0, ..., center], sizes[1, ..., center] = (
+            -self.low[..., center],
+            self.high[..., center],
+        )
+        return sizes
+
+    def _fast_rates(self, split: Split) -> Floats:
+        stable, _, unstable = split.groups()
+        rates = np.full((2, *self.low.shape), np.inf)
+        rates[0, ..., unstable] = self.low[..., unstable]
+        rates[1, ..., stable] = -self.high[..., stable]
+        return rates
+
+    def _extreme(self, table: Floats, window: slice, sign: int) -> Extreme:
+        inside = table[:, :, window]
+        side, direction, offset, position = np.unravel_index((sign * inside).argmin(), inside.shape)
+        place = int(direction), int(window.start + offset), int(position)
+        rates, points = (self.high, self.high_point) if side else (self.low, self.low_point)
+        bound = float(table[side][place]) + 0.0  # never -0.0
+        return Extreme(bound, float(rates[place]), *place, int(points[place]))

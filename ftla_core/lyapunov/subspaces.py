@@ -1,0 +1,84 @@
+"""Geometry of stacks of subspaces, each given by an orthonormal basis (..., n, dimension)."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats, transposed
+from ftla_core.lyapunov.split import Split
+
+
+class Splitting(NamedTuple):
+    """Orthonormal bases of Eˢ, Eᶜ and Eᵘ."""
+
+    stable: Floats
+    center: Floats
+    unstable: Floats
+
+    @classmethod
+    def of(cls, forward: Floats, backward: Floats, split: Split) -> Splitting:
+        """From Lyapunov vectors (..., n, n), both in ascending order of growth.
+
+        Eˢ decays fastest forward and Eᵘ backward. Eᶜ is orthogonal to the fast growing vectors
+        of both directions.
+        """
+        normals = center_normals(forward, backward, split)
+        center = np.linalg.qr(normals, mode="complete").Q[..., normals.shape[-1] :]
+        return cls(forward[..., : split.stable], center, backward[..., : split.unstable])
+
+    @classmethod
+    def from_columns(cls, bases: Floats, split: Split) -> Splitting:
+        return cls(*(bases[..., group] for group in split.groups()))
+
+    def columns(self) -> Floats:
+        return np.concatenate(self, axis=-1)
+
+    def angles(self) -> Floats:
+        """(..., 3): the least angle of Eˢ to Eᶜ, Eᶜ to Eᵘ and Eˢ to Eᵘ; NaN if one is empty."""
+        stable, center, unstable = self
+        pairs = (stable, center), (center, unstable), (stable, unstable)
+        return np.stack([least_angle(a, b) for a, b in pairs], axis=-1)
+
+    def distance_to(self, other: Splitting) -> Floats:
+        pairs = zip(self, other, strict=True)
+        return np.asarray(np.max([distance(a, b) for a, b in pairs if a.shape[-1]], axis=0))
+
+    def participation(self) -> Floats:
+        """(..., n, 3): each state's share in Eˢ, Eᶜ and Eᵘ, from the diagonals of the projections.
+
+        The shares sum to 1, and do not depend on the states' units.
+        """
+        basis = self.columns()
+        shares = basis * transposed(np.linalg.pinv(basis))
+        groups = Split(*(part.shape[-1] for part in self)).groups()
+        return np.stack([shares[..., group].sum(axis=-1) for group in groups], axis=-1)
+
+
+def center_normals(forward: Floats, backward: Floats, split: Split) -> Floats:
+    n = forward.shape[-1]
+    return np.concatenate(
+        [backward[..., n - split.stable :], forward[..., n - split.unstable :]], axis=-1
+    )
+
+
+def _sines(inner: Floats, outer: Floats) -> Floats:
+    """Sines of the principal angles, descending. `inner` must not have more columns."""
+    outside = inner - outer @ (transposed(outer) @ inner)
+    if inner.shape[-1] == 1:
+        return np.asarray(np.linalg.norm(outside, axis=-2))
+    return np.linalg.svd(outside, compute_uv=False)
+
+
+def distance(a: Floats, b: Floats) -> Floats:
+    """The sine of the greatest angle between two subspaces of one dimension."""
+    return np.minimum(_sines(a, b)[..., 0], 1.0)
+
+
+def least_angle(a: Floats, b: Floats) -> Floats:
+    """In radians; NaN if either subspace is empty."""
+    inner, outer = (a, b) if a.shape[-1] <= b.shape[-1] else (b, a)
+    if not inner.shape[-1]:
+        return np.full(a.shape[:-2], np.nan)
+    return np.arcsin(np.minimum(_sines(inner, outer)[..., -1], 1.0))

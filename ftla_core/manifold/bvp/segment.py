@@ -1,0 +1,170 @@
+"""An orbit segment through a manifold point, as a boundary-value problem.
+
+The fast stable part of f is zero at the time -T⁻, its fast unstable part is zero at T⁺, and the
+independent states are given at 0. Each fast mode is thus pinned at the end from which it decays,
+so the problem is well conditioned however stiff it is, and no orbit can escape.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats
+from ftla_core.lyapunov.split import BACKWARD, FORWARD, Split
+from ftla_core.manifold.bvp import collocation
+from ftla_core.manifold.bvp.collocation import LOBATTO, RADAU, STAGES, Rows
+from ftla_core.manifold.bvp.relaxation import relaxed_path
+from ftla_core.manifold.eigenspaces import LocalRates, invariant_subspaces, local_rates
+from ftla_core.manifold.methods.conditions import Conditions
+from ftla_core.manifold.status import PointStatus
+
+MAX_ITERATIONS = 14
+MAX_GROWING_STEPS = 3
+# The normals at the ends follow the iteration until its steps are this small, and then stay, so
+# that it converges quadratically. What is left wrong at an end has decayed by the time 0.
+NORMALS_FOLLOW_ABOVE = 0.1
+NOISE_LEVEL = 1e-6
+ROUGH_STEP = 1e-2
+GRADING = 4.0
+FINEST_GROWTH = 6.0  # the fastest rate times the shortest interval, at most
+STIFF_GROWTH = 300.0  # a mode is stiff if its rate times an interval exceeds this
+_ENDS = {FORWARD: -1, BACKWARD: 0}
+
+
+class Unsolved(Exception):
+    def __init__(self, cause: PointStatus) -> None:
+        self.cause = cause
+
+
+class Segment(NamedTuple):
+    edges: Floats  # (intervals + 1,): times, ascending, with 0 among them
+    states: Floats  # (4 intervals + 1, n), in the coordinates x / scale
+
+    @property
+    def middle(self) -> int:
+        return int(np.searchsorted(self.edges, 0.0))
+
+    @property
+    def point(self) -> Floats:
+        return np.asarray(self.states[STAGES * self.middle])
+
+    @property
+    def lengths(self) -> Floats:
+        """(2,): forward and backward."""
+        return np.abs(self.edges[[-1, 0]])
+
+
+def _stiff_rate(edges: Floats) -> float:
+    return float(STIFF_GROWTH / np.diff(edges).max())
+
+
+class SegmentProblem:
+    """For one point. A purely repelling manifold is solved in reversed time, where it attracts."""
+
+    def __init__(self, conditions: Conditions, sizes: Floats, accuracy: float) -> None:
+        """`sizes` (n,) are what changes are measured against, and `accuracy` is Newton's aim."""
+        split, counts = conditions.split, conditions.counts
+        self.sign = 1.0 if split.stable else -1.0
+        self.split = split if split.stable else Split(*split[::-1])
+        self.directions = [d for d in (FORWARD, BACKWARD) if counts[d if split.stable else 1 - d]]
+        self.scheme = LOBATTO if self.split.unstable else RADAU
+        self.sizes, self._conditions, self._accuracy = sizes, conditions, accuracy
+
+    def rates_at_end(self, segment: Segment, direction: int) -> LocalRates:
+        (edges, states), end = (segment.edges, segment.states / self.sizes), [_ENDS[direction]]
+        if len(edges) == 1:
+            return self._rates(self._evaluate(states)[1])
+        slope = collocation.slopes_of(self.scheme, edges, states)[end]
+        return self._rates(relaxed_path(self._evaluate, states[end], slope, _stiff_rate(edges))[2])
+
+    def check_gap_at(self, state: Floats) -> None:
+        """An orbit runs on past a fold, but is no slow manifold there."""
+        self._rates(self._evaluate(state[None] / self.sizes)[1])
+
+    def extended(
+        self, segment: Segment, direction: int, length: float, count: int, fastest: float
+    ) -> Segment:
+        """A guess that is longer by `count` intervals, continued in a straight line."""
+        added = length * np.arange(1, count + 1) / count
+        if self.scheme is LOBATTO and not segment.lengths[direction]:
+            added = np.concatenate([_graded(added[0], fastest), added])
+        way, end = (1, -1) if direction == FORWARD else (-1, 0)
+        edges = np.sort(np.concatenate([segment.edges, segment.edges[end] + way * added]))
+        old, new = (collocation.node_times(self.scheme, e) for e in (segment.edges, edges))
+        beyond = (new[len(old) :] if way > 0 else new[: -len(old)]) - old[end]
+        slope = np.zeros(len(self.sizes))
+        if segment.lengths[direction]:
+            inner = end - way * STAGES
+            slope = (segment.states[end] - segment.states[inner]) / (old[end] - old[inner])
+        more = segment.states[end] + beyond[:, None] * slope
+        return Segment(edges, np.vstack([segment.states, more][::way]))
+
+    def halved(self, segment: Segment) -> Segment:
+        return Segment(*collocation.halved(self.scheme, *segment))
+
+    def solved(self, guess: Segment, roughly: bool = False) -> Segment:
+        """By Newton's method. Raises `Unsolved`. What is left `roughly`, the next solve removes."""
+        (edges, states), last, growing = (guess.edges, guess.states / self.sizes), np.inf, 0
+        independent, middle = self._conditions.chart.independent, STAGES * guess.middle
+        targets, stiff_rate = states[middle, independent], _stiff_rate(edges)
+        normals: dict[int, Floats] = {}
+        for _ in range(MAX_ITERATIONS):
+            self._conditions.monitor.raise_if_stopped()
+            slopes = collocation.slopes_of(self.scheme, edges, states)
+            near, rates, jacobians = relaxed_path(
+                self._evaluate, states, slopes, stiff_rate, last**2
+            )
+            if last > NORMALS_FOLLOW_ABOVE:
+                normals = {d: self._normals(jacobians[[_ENDS[d]]], d) for d in self.directions}
+            pinned = np.eye(len(self.sizes))[independent], targets - near[middle, independent]
+            rows = [Rows(guess.middle, *pinned)]
+            for direction, w in normals.items():
+                end = _ENDS[direction]
+                condition = Rows(end % len(edges), w @ jacobians[end], -w @ rates[end])
+                rows.insert(0 if direction == BACKWARD else len(rows), condition)
+            step = collocation.newton_step(self.scheme, edges, near, rates, jacobians, rows)
+            step += near - states
+            size = float((np.abs(step) / np.maximum(np.abs(states), 1)).max())
+            growing += size > last
+            if not np.isfinite(size) or growing >= MAX_GROWING_STEPS:
+                break
+            states += step / max(size, 1.0)
+            left = size * size / last if last < np.inf else size
+            is_done = size < NOISE_LEVEL and (left < self._accuracy or size > last / 2)
+            if is_done or (roughly and size < ROUGH_STEP):
+                states *= self.sizes
+                states[middle, independent] = guess.point[independent]
+                return Segment(edges, states)
+            last = size
+        raise Unsolved(PointStatus.NO_SOLUTION)
+
+    def _evaluate(self, states: Floats) -> tuple[Floats, Floats]:
+        """f and Df in the coordinates z / sizes, in which the linear algebra is balanced."""
+        rates, jacobians = self._conditions.flow.evaluate(states * self.sizes)
+        if not (np.isfinite(rates).all() and np.isfinite(jacobians).all()):
+            raise Unsolved(PointStatus.UNDEFINED)
+        weights = self.sign / self.sizes
+        return rates * weights, jacobians * (weights[:, None] * self.sizes)
+
+    def _rates(self, jacobian: Floats) -> LocalRates:
+        if not (rates := local_rates(jacobian, self.split)).separated[0]:
+            raise Unsolved(PointStatus.NO_GAP)
+        return rates
+
+    def _normals(self, jacobian: Floats, direction: int) -> Floats:
+        """Rows (Wᵀ Df W)⁻¹ Wᵀ for Df (1, n, n): they take f to the fast modes' distances."""
+        group = self.split.groups()[2 if direction == FORWARD else 0]
+        (basis,) = invariant_subspaces(np.swapaxes(jacobian, 1, 2), self._rates(jacobian), group)
+        if not np.isfinite(basis).all():
+            raise Unsolved(PointStatus.NO_GAP)
+        return np.asarray(np.linalg.solve(basis.T @ jacobian[0] @ basis, basis.T))
+
+
+def _graded(spacing: float, fastest: float) -> Floats:
+    """Edges between 0 and `spacing`, down to the fastest time constant.
+
+    Lobatto's scheme carries a stiff mode's error undamped across a long interval. Each mode meets
+    a few intervals of its own length here, just before the point that matters.
+    """
+    levels = int(np.ceil(np.log(max(spacing * fastest / FINEST_GROWTH, 1)) / np.log(GRADING)))
+    return np.asarray(spacing / GRADING ** np.arange(levels, 0, -1))

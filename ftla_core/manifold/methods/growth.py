@@ -1,0 +1,254 @@
+"""Grows the forward and backward averaging times of each point until it stops moving.
+
+Each stage lengthens one direction, the one with more error left, and solves the conditions again.
+The point should move by a factor q = e^(-rate ΔT) less each time, so what remains after a change c
+is c q / (1 - q). When the changes stop shrinking or a stage cannot be solved, that direction
+returns to its best time, and its error takes in all that was seen afterwards.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Flags, Floats, Integers
+from ftla_core.manifold.methods.conditions import Conditions, Reading
+from ftla_core.manifold.methods.newton import Solution, solve
+from ftla_core.manifold.status import PointStatus
+
+STAGE_TIME_CONSTANTS = 1.5
+# While the changes shrink at the expected rate, to this share, stages are twice as long.
+REGULAR_SHARE = 0.15
+STAGE_ITERATIONS = 8
+MAX_STAGES = 150
+MAX_FAILED_STAGES = 3
+# A stage is solved to this share of its own change.
+STAGE_ACCURACY = 0.02
+# One small change can be an accident, so a point is judged on at least this many.
+LEAST_CHANGES = 3
+LEAST_TIME_CONSTANTS = 3.0
+# A direction gives up after this many stages, and as many time constants, with no improvement.
+PATIENCE = 3
+# However slowly the changes seem to shrink, the rate is taken as at least this share of the gap.
+LEAST_RATE_SHARE = 0.25
+# An early estimate may prove hopeful, so a point that moves this much more slowly is better too.
+CLEARLY_SLOWER = 0.6
+MINOR_SHARE = 0.1
+FINAL_ACCURACY = 1e-13
+
+
+class Track(NamedTuple):
+    """Where each point stands. Axis 0 is the point, and axis 1 of length 2 the direction."""
+
+    states: Floats  # (points, n)
+    secant: Floats  # (points, m, m)
+    times: Floats  # (points, 2)
+    rate: Floats  # (points, 2)
+    fastest: Floats  # (points, 2)
+    changes: Floats  # (points, 2): how many stages have been measured
+    speed: Floats  # (points, 2): the last change over its time
+    last_step: Floats  # (points, 2)
+    last_tail: Floats  # (points, 2, m): what remained, going by the last change alone
+    error: Floats  # (points, 2, m): what remains, going by the last two
+
+    def copy(self) -> Track:
+        return Track(*(array.copy() for array in self))
+
+    def take_from(self, other: Track, rows: Integers) -> None:
+        for mine, theirs in zip(self, other, strict=True):
+            mine[rows] = theirs[rows]
+
+
+class Grown(NamedTuple):
+    states: Floats  # (points, n)
+    times: Floats  # (points, 2)
+    error: Floats  # (points, m): of each dependent state
+    limit: Integers  # (points, 2): the `PointStatus` that stopped each direction short, or OK
+    time_constants: Floats  # (points,): the convergence rate times T, in the lesser direction
+
+
+class Growth:
+    """Takes solved points from their first times to `wanted` (2,), where NaN means "as needed"."""
+
+    def __init__(
+        self,
+        conditions: Conditions,
+        first: Solution,
+        times: Floats,
+        sizes: Floats,
+        wanted: Floats,
+        tolerance: float,
+    ) -> None:
+        count, m = sizes.shape
+        self._conditions, self._sizes = conditions, sizes
+        self._used = np.array(conditions.counts) > 0
+        self._tolerance = tolerance / self._used.sum()
+        unknown = np.where(self._used[:, None], np.inf, np.zeros((count, 2, m)))
+        self._track = Track(
+            first.states.copy(), first.secant.copy(), times.copy(),
+            first.reading.rate.copy(), first.reading.fastest.copy(),
+            changes=np.zeros((count, 2)), speed=np.full((count, 2), np.nan),
+            last_step=np.zeros((count, 2)), last_tail=np.zeros((count, 2, m)), error=unknown,
+        )  # fmt: skip
+        self._best = [self._track.copy(), self._track.copy()]
+        self._travel = np.zeros((count, 2, m))  # since the best point
+        self._final_error = np.full((count, 2, m), np.nan)  # of directions that gave up
+        self._is_fixed = ~np.isnan(wanted) & self._used
+        self._targets = np.tile(wanted, (count, 1))
+        self._step = STAGE_TIME_CONSTANTS / self._track.fastest
+        self._failures = np.zeros((count, 2), np.int64)
+        self._limit = np.zeros((count, 2), np.int64)
+
+    def run(self) -> Grown:
+        track = self._track
+        for _ in range(MAX_STAGES):
+            pending = self._pending()
+            rows = np.flatnonzero(pending.any(axis=1))
+            if not len(rows):
+                break
+            need = np.where(
+                track.changes < LEAST_CHANGES, 1e300 / (1 + track.changes), self._left()
+            )
+            self._stage(rows, np.where(pending, need, -1)[rows].argmax(axis=1))
+        self._limit[self._pending() & (self._limit == 0)] = PointStatus.LIMITED
+        if self._is_fixed.any():
+            self._polish()
+        errors = np.fmax(track.error, self._final_error)
+        # A direction that stopped short with far less error than the other is not what limits.
+        shares = np.where(self._limit != 0, (errors / self._sizes[:, None]).max(axis=2), 0)
+        minor = (shares < MINOR_SHARE * shares.max(axis=1, keepdims=True)) & ~self._is_fixed
+        limit, reached = np.where(minor, 0, self._limit), (track.rate * track.times)[:, self._used]
+        return Grown(track.states, track.times, errors.sum(axis=1), limit, reached.min(axis=1))
+
+    def _left(self) -> Floats:
+        return np.asarray((self._track.error / self._sizes[:, None]).max(axis=2))
+
+    def _pending(self) -> Flags:
+        track = self._track
+        tested = (track.changes >= LEAST_CHANGES) & (
+            track.rate * track.times >= LEAST_TIME_CONSTANTS
+        )
+        converged = tested & (self._left() <= self._tolerance)
+        free = np.isnan(self._targets)
+        return np.asarray(self._used & np.where(free, ~converged, track.times < self._targets))
+
+    def _solve(self, rows: Integers, times: Floats, share: Floats, most: Floats) -> Solution:
+        """Solve to `share` of the distance moved, and never more loosely than `most`."""
+        least = np.minimum(STAGE_ACCURACY * share * self._tolerance, most)
+        track = self._track
+        watched = np.isnan(self._targets[rows]) & (times > track.times[rows])
+        watched &= track.changes[rows] >= LEAST_CHANGES - 1
+        separation = np.where(watched, (track.rate * track.times)[rows], -np.inf)
+
+        def read(states: Floats, some: Integers) -> Reading:
+            # Where the gap closes, the point may stand still without having converged. Oscillating
+            # modes narrow the gap for a while too, but leave the eigenvalues separated.
+            reading = self._conditions.lyapunov(states, times[some])
+            narrowed, directions = np.nonzero(reading.rate * times[some] <= separation[some])
+            if len(narrowed):
+                ends = states[narrowed], times[some[narrowed]], directions
+                closed = narrowed[~self._conditions.separated_at_end(*ends)]
+                reading.fault[closed], reading.correction[closed] = PointStatus.NO_GAP, np.nan
+            return reading
+
+        return solve(
+            read,
+            self._track.states[rows],
+            self._conditions.chart.dependent,
+            self._sizes[rows],
+            lambda moved: np.clip(share * moved, least, most),
+            STAGE_ITERATIONS,
+            self._track.secant[rows],
+        )
+
+    def _stage(self, rows: Integers, directions: Integers) -> None:
+        track, here, own = self._track, (rows, directions), (np.arange(len(rows)), directions)
+        times = track.times[rows]
+        times[own] = np.fmin(track.times[here] + self._step[here], self._targets[here])
+        step = times[own] - track.times[here]
+        # The next stage's orbits magnify what is left unsolved, so they must still fit.
+        fits = STAGE_ACCURACY * np.exp(-np.nanmax(track.fastest[rows] * times, axis=1))
+        found = self._solve(rows, times, STAGE_ACCURACY * -np.expm1(-track.rate[here] * step), fits)
+        solved = found.reading.fault == 0
+        self._advance(rows[solved], directions[solved], step[solved], times[solved], found, solved)
+        failed = rows[~solved], directions[~solved]
+        self._step[failed] = step[~solved] / 3
+        self._failures[failed] += 1
+        beaten = self._failures[failed] >= MAX_FAILED_STAGES
+        self._give_up(failed[0][beaten], failed[1][beaten], found.reading.fault[~solved][beaten])
+
+    def _advance(
+        self,
+        rows: Integers,
+        directions: Integers,
+        step: Floats,
+        times: Floats,
+        found: Solution,
+        solved: Flags,
+    ) -> None:
+        track, here, sizes = self._track, (rows, directions), self._sizes[rows]
+        moved = (found.states[solved] - track.states[rows])[:, self._conditions.chart.dependent]
+        change = np.abs(moved) + found.uncertainty[solved, None] * sizes
+        widening = -track.rate[here] * track.times[here]
+        track.states[rows], track.secant[rows] = found.states[solved], found.secant[solved]
+        track.rate[rows], track.fastest[rows] = (a[solved] for a in found.reading[2:])
+        track.times[rows] = times
+
+        # A start-up transient inflates the mean rate, so the rate over this stage counts if less.
+        mean = track.rate[here]
+        expected = np.clip((widening + mean * track.times[here]) / step, mean / 2, mean)
+        speed = (change / sizes).max(axis=1) / step
+        seen = np.log(track.speed[here] / speed) / ((step + track.last_step[here]) / 2)
+        rate = np.maximum(np.fmin(seen, expected), LEAST_RATE_SHARE * expected)
+        tail = change / np.expm1(rate * step)[:, None]
+        track.error[here] = np.maximum(tail, track.last_tail[here] * np.exp(-rate * step)[:, None])
+        track.last_tail[here], track.speed[here], track.last_step[here] = tail, speed, step
+        track.changes[here] += 1
+        self._travel[here] += change
+        regular = np.abs(seen - expected) < REGULAR_SHARE * expected
+        longest = STAGE_TIME_CONSTANTS * np.where(regular, 2, 1)
+        longest = longest / np.maximum(expected, track.fastest[here] / np.where(regular, 1, 2))
+        self._step[here] = np.minimum(np.where(regular, 2, 1.5) * self._step[here], longest)
+        for direction in self._conditions.directions:
+            self._review(rows[directions == direction], direction)
+
+    def _review(self, rows: Integers, direction: int) -> None:
+        """Keep the best point of a free direction, and stop it once it has ceased to improve."""
+        rows = rows[np.isnan(self._targets[rows, direction])]
+        track, best, here = self._track, self._best[direction], (rows, direction)
+        least = (best.error[here] / self._sizes[rows]).max(axis=1)
+        slower = track.speed[here] < CLEARLY_SLOWER * best.speed[here]
+        improved = rows[(self._left()[here] < least) | slower]
+        best.take_from(track, improved)
+        self._travel[improved, direction] = 0
+        idle = track.changes[here] - best.changes[here] >= PATIENCE
+        idle &= (
+            track.times[here] * track.rate[here] - best.times[here] * best.rate[here] >= PATIENCE
+        )
+        stalled = rows[idle]
+        directions = np.full(len(stalled), direction)
+        self._give_up(stalled, directions, np.full(len(stalled), PointStatus.LIMITED))
+
+    def _give_up(self, rows: Integers, directions: Integers, cause: Integers) -> None:
+        self._limit[rows, directions] = cause
+        for direction in self._conditions.directions:
+            mine, other = rows[directions == direction], 1 - direction
+            free = mine[np.isnan(self._targets[mine, direction])]
+            best = self._best[direction]
+            # Later points are no better than the best, so they bound its error only in part.
+            self._final_error[free, direction] = np.maximum(
+                best.error[free, direction], self._travel[free, direction] / PATIENCE
+            )
+            self._track.take_from(best, free)
+            self._best[other].take_from(best, free)
+            self._travel[free, other] = self._failures[free, other] = 0
+            self._targets[mine, direction] = self._track.times[mine, direction]
+
+    def _polish(self) -> None:
+        """At times that the user fixed, the point is defined exactly, so solve to rounding."""
+        rows = np.arange(len(self._sizes))
+        exactly = np.full(len(rows), FINAL_ACCURACY)
+        found = self._solve(rows, self._track.times, np.ones(len(rows)), exactly)
+        solved = found.reading.fault == 0
+        self._track.states[solved] = found.states[solved]

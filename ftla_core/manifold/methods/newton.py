@@ -1,0 +1,103 @@
+"""Solves the orthogonality conditions for many points at once, by Broyden's method.
+
+Taking the correction as it stands is the paper's iteration, which holds the normals fixed. The
+secant matrix learns how they move with the point, which matters more as the times grow.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats, Integers, finite_rows
+from ftla_core.manifold.methods.conditions import Reading, solve_each
+from ftla_core.manifold.status import PointStatus
+
+# Relative corrections that stop shrinking below this are noise, and the point stands.
+NOISE_LEVEL = 1e-10
+ROUNDING_LEVEL = 1e-15
+MAX_REJECTIONS_IN_A_ROW = 5
+
+
+class Solution(NamedTuple):
+    states: Floats  # (points, n)
+    secant: Floats  # (points, m, m): d(correction)/d(dependent states), in relative units
+    reading: Reading  # the last one accepted; `fault` says where no solution was found
+    uncertainty: Floats  # (points,): how far the iteration may be from its limit, relative
+
+
+def state_sizes(states: Floats, typical: Floats) -> Floats:
+    """What changes of each state are measured against, (points, n). Never zero.
+
+    That is the state's value or its `typical` size in the domain, whichever is larger. A state that
+    is zero all over the domain borrows the size of the others.
+    """
+    sizes = np.maximum(np.abs(states), typical)
+    overall = sizes.max(axis=1, keepdims=True)
+    return np.where(typical > 0, sizes, np.where(typical.any(), overall, np.maximum(overall, 1.0)))
+
+
+def solve(
+    read: Callable[[Floats, Integers], Reading],
+    start: Floats,
+    dependent: Integers,
+    sizes: Floats,
+    enough: Callable[[Floats], Floats],
+    iterations: int,
+    secant: Floats | None = None,
+) -> Solution:
+    """Move the dependent states of `start` (points, n) until the correction vanishes.
+
+    `read(states, rows)` evaluates the conditions for those rows. `sizes` is (points, m).
+    `enough(distance)` gives each point's tolerance from how far it has moved, both relative.
+    """
+    count, m = sizes.shape
+    states = start.copy()
+    secant = np.tile(np.eye(m), (count, 1, 1)) if secant is None else secant.copy()
+    reading = read(states, np.arange(count))
+    searching, cause = reading.fault == 0, np.full(count, PointStatus.NO_SOLUTION)
+    rejections, uncertainty = np.zeros(count, np.int64), np.full(count, np.nan)
+    for remaining in range(iterations, -1, -1):
+        residual = reading.correction / sizes
+        step = -solve_each(secant, residual)
+        lost = ~finite_rows(step)
+        secant[lost], step[lost] = np.eye(m), -residual[lost]
+        length = np.maximum(_norm(step), _norm(residual))
+        moved = _norm((states - start)[:, dependent] / sizes + step)
+        met = searching & (length <= np.maximum(enough(moved), ROUNDING_LEVEL))
+        states[np.ix_(met, dependent)] += (step * sizes)[met]
+        settled = met | (searching & (rejections > 0) & (_norm(residual) < NOISE_LEVEL))
+        uncertainty[settled] = np.where(met, length, _norm(residual))[settled]
+        searching &= ~settled & (rejections < MAX_REJECTIONS_IN_A_ROW)
+        rows = np.flatnonzero(searching)
+        if not len(rows) or not remaining:
+            break
+        step = step[rows] * 0.3 ** np.maximum(rejections[rows, None] - 1, 0)
+        trial = states[rows]
+        trial[:, dependent] += step * sizes[rows]
+        fresh = read(trial, rows)
+        new_residual = fresh.correction / sizes[rows]
+        secant[rows] += _broyden_update(secant[rows], step, new_residual - residual[rows])
+        better = _norm(new_residual) < _norm(residual[rows])
+        states[rows[better]] = trial[better]
+        for kept, new in zip(reading, fresh, strict=True):
+            kept[rows[better]] = new[better]
+        # A failed trial teaches the secant nothing, so its next step must be shorter at once.
+        penalty = np.where((fresh.fault != 0) & (rejections[rows] == 0), 2, 1)
+        rejections[rows] = np.where(better, 0, rejections[rows] + penalty)
+        cause[rows] = np.where(fresh.fault, fresh.fault, PointStatus.NO_SOLUTION)
+    unsolved = np.isnan(uncertainty) & (reading.fault == 0)
+    reading.fault[unsolved] = cause[unsolved]
+    return Solution(states, secant, reading, uncertainty)
+
+
+def _norm(rows: Floats) -> Floats:
+    return np.asarray(np.abs(rows).max(axis=1))
+
+
+def _broyden_update(secant: Floats, step: Floats, change: Floats) -> Floats:
+    miss = change - (secant @ step[:, :, None])[:, :, 0]
+    update = miss[:, :, None] * step[:, None, :] / (step * step).sum(axis=1)[:, None, None]
+    # Steps at the noise level would only teach it noise.
+    informative = finite_rows(update) & (_norm(step) > 100 * ROUNDING_LEVEL)
+    return np.where(informative[:, None, None], update, 0.0)

@@ -1,0 +1,85 @@
+"""Finds the points at given independent values, choosing and changing seeds as needed."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ftla_core.arrays import Flags, Floats, Integers, spread_indices
+from ftla_core.integrate.layout import WIDTH
+from ftla_core.manifold.chart import nearest
+from ftla_core.manifold.eigenspaces import local_rates
+from ftla_core.manifold.folds import fold_causes, on_another_sheet
+from ftla_core.manifold.methods.conditions import Conditions
+from ftla_core.manifold.search import Found, Search
+from ftla_core.manifold.status import PointStatus
+
+MAX_POINTS_PER_TASK = 512
+TASK_NUMBERS = 100_000
+SPARE_SEEDS = 4
+STAGE = "Manifold"
+
+Method = Callable[[Floats], Found]
+
+
+def locate(search: Search, method: Method, seeds: Floats, targets: Floats) -> Found:
+    """Start from the nearest seed. Points that fail then start from solved neighbours.
+
+    A point that succeeds at once therefore does not depend on the other targets. Other seeds are
+    tried only if no point succeeded, so that the points stay on one sheet of the manifold.
+    """
+    chart, everything = search.conditions.chart, np.arange(len(targets))
+    conditions = search.conditions
+
+    def unfit(states: Floats) -> Flags:
+        return ~local_rates(conditions.flow.evaluate(states)[1], conditions.split).separated
+
+    used = seeds[conditions.monitor.run(STAGE, partial(nearest, seeds, targets, chart, unfit))]
+    found = from_guesses(search, method, used, targets)
+
+    def retry(candidates: Floats) -> bool:
+        failed = np.setdiff1d(everything, found.usable)
+        guesses = candidates[nearest(candidates, targets[failed], chart)]
+        fresh: Integers = np.flatnonzero((guesses != used[failed]).any(axis=1))
+        if not len(fresh):
+            return False
+        failed = failed[fresh]
+        used[failed] = guesses[fresh]
+        again = from_guesses(search, method, used[failed], targets[failed])
+        found.put(failed[again.usable], again, again.usable)
+        return bool(len(again.usable))
+
+    for spare in spread_indices(len(seeds), SPARE_SEEDS):
+        if not len(found.usable):
+            retry(seeds[[spare]])
+    while len(found.usable) and retry(found.states[found.usable]):
+        pass
+    failed = np.setdiff1d(everything, found.usable)
+    failed = failed[found.status[failed] != PointStatus.UNDEFINED]
+    if len(failed) and len(found.usable):
+        solved = found.states[found.usable]
+        name = partial(fold_causes, conditions, solved, targets[failed])
+        causes = conditions.monitor.run(STAGE, name)
+        found.status[failed] = np.where(causes, causes, found.status[failed])
+    return found
+
+
+def from_guesses(search: Search, method: Method, guesses: Floats, targets: Floats) -> Found:
+    """One attempt for each target, from the dependent states of its guess."""
+    conditions, monitor = search.conditions, search.conditions.monitor
+    guesses = guesses.copy()
+    guesses[:, conditions.chart.independent] = targets
+    blocks = min(-(-len(guesses) // monitor.width), TASK_NUMBERS // conditions.flow.dimension**2)
+    size = min(MAX_POINTS_PER_TASK, WIDTH * max(-(-blocks // WIDTH), 1))
+    tasks = [guesses[start : start + size] for start in range(0, max(len(guesses), 1), size)]
+    found = monitor.map_blocks(STAGE, partial(_attempt, conditions, method), tasks)
+    return Found._make(np.concatenate(arrays) for arrays in zip(*found, strict=True))
+
+
+def _attempt(conditions: Conditions, method: Method, guesses: Floats) -> Found:
+    found = method(guesses)
+    usable = found.usable
+    limited = found.status[usable] == PointStatus.LIMITED
+    strayed = on_another_sheet(conditions, guesses[usable], found.states[usable], limited)
+    found.reject(usable[strayed], conditions.chart)
+    return found

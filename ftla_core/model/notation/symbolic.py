@@ -1,0 +1,155 @@
+"""The Jacobian in LaTeX, for people to read. SymPy tidies it; the analysis never uses it."""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from ftla_core.model.declarations import CLOCK, PI, declare
+from ftla_core.model.functions import FUNCTIONS
+from ftla_core.model.notation.latex import name_latex
+from ftla_core.model.syntax import Call, Chain, Expression, Name, Negation, Number, parse_statements
+from ftla_core.model.system import System
+
+MAX_STATES = 12
+MAX_TERMS = 600
+MAX_ENTRY_CHARACTERS = 700
+MAX_DENOMINATOR = 16
+
+
+def _indicator(relation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda a, b: sympy.Piecewise((1, relation(a, b)), (0, True))
+
+
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    **{
+        sign: _indicator(sympy.Rel.ValidRelationOperator[sign])
+        for sign in ("<", "<=", ">", ">=", "==", "!=")
+    },
+}
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{
+        name: getattr(sympy, own)
+        for name in FUNCTIONS
+        if hasattr(sympy, own := name.replace("arc", "a"))
+    },
+    "abs": sympy.Abs,
+    "log10": lambda a: sympy.log(a, 10),
+    "lgamma": sympy.loggamma,
+    "min": sympy.Min,
+    "max": sympy.Max,
+    "heaviside": lambda a: _OPERATORS[">="](a, 0),
+    "sign": lambda a: sympy.Piecewise((1, a > 0), (-1, a < 0), (0, True)),
+    "ceil": sympy.ceiling,
+    "mod": lambda a, b: a - b * sympy.floor(a / b),
+    "if": lambda *parts: sympy.Piecewise(
+        *((yes, sympy.Ne(test, 0)) for test, yes in zip(parts[:-1:2], parts[1::2], strict=True)),
+        (parts[-1], True),
+    ),
+}
+
+
+class _TooLarge(Exception):
+    pass
+
+
+class _Expander:
+    """Builds SymPy expressions from the tree. Values that do not vary keep their names."""
+
+    def __init__(self, system: System) -> None:
+        self._declared = declare(parse_statements(system.equations), system.parameters)
+        self._terms = 0
+        self.states = [sympy.Symbol(name, real=True) for name in system.states]
+
+    def rate(self, state: str) -> Any:
+        formula = self._declared.rates.get(state)
+        return self._expand(formula.body, {}) if formula else sympy.Integer(1)
+
+    def _expand(self, expression: Expression, local: Mapping[str, Any]) -> Any:
+        self._terms += 1
+        if self._terms > MAX_TERMS:
+            raise _TooLarge
+        match expression:
+            case Number(value=value):
+                # Not exact, as SymPy would work out (2x)^1e9 to its last digit.
+                return sympy.Float(value)
+            case Name(text=text):
+                return local[text] if text in local else self._named(text)
+            case Negation(operand=operand):
+                return -self._expand(operand, local)
+            case Call(function=function, arguments=arguments):
+                values = [self._expand(argument, local) for argument in arguments]
+                if formula := self._declared.functions.get(function):
+                    bound = dict(zip(formula.arguments, values, strict=True))
+                    return self._expand(formula.body, bound)
+                return _FUNCTIONS[function](*values)
+            case Chain(first=first, rest=rest):
+                result = self._expand(first, local)
+                for symbol, operand in rest:
+                    result = _OPERATORS[symbol](result, self._expand(operand, local))
+                return result
+
+    def _named(self, name: str) -> Any:
+        symbol = sympy.Symbol(name, real=True)
+        if name in PI:
+            return sympy.pi
+        if name.endswith("'") and name not in self._declared.rates:
+            return self.rate(name[:-1])
+        if name != CLOCK and (formula := self._declared.values.get(name)):
+            value = self._expand(formula.body, {})
+            return value if value.has(*self.states) else symbol
+        return symbol
+
+
+def jacobian_of(system: System) -> Any:
+    """A SymPy matrix, away from any corner; None if the system is too large to be read so."""
+    if len(system.states) > MAX_STATES:
+        return None
+    expander = _Expander(system)
+    try:
+        rates = sympy.Matrix([_tidy(expander.rate(state)) for state in system.states])
+        found = rates.jacobian(expander.states)
+    except (_TooLarge, RecursionError, TypeError, ValueError):  # SymPy refuses some comparisons
+        return None
+    steps = (sympy.floor, sympy.ceiling)
+    found = found.replace(
+        lambda e: e.is_Derivative and isinstance(e.expr, steps), lambda _: sympy.S.Zero
+    )
+    return found.replace(sympy.Subs, lambda inner, *_: inner).applyfunc(_tidy)
+
+
+def jacobian_latex(system: System) -> str | None:
+    if (matrix := jacobian_of(system)) is None:
+        return None
+    names = {symbol: name_latex(symbol.name) for symbol in matrix.free_symbols}
+    rows = [
+        [sympy.latex(entry, symbol_names=names, inv_trig_style="full") for entry in row]
+        for row in matrix.tolist()
+    ]
+    rows = [[re.sub(r"(^|[({])- ?", r"\1{-}", entry) for entry in row] for row in rows]  # as a sign
+    if max(len(entry) for row in rows for entry in row) > MAX_ENTRY_CHARACTERS:
+        return None
+    return r"Df = \begin{bmatrix}" + r" \\ ".join(map(r" \; & \; ".join, rows)) + r"\end{bmatrix}"
+
+
+def _tidy(expression: Any) -> Any:
+    """Writes 3.0 as 3 and 0.333… as 1/3, and other numbers to twelve digits."""
+
+    def tidied(number: Any) -> Any:
+        if abs(number) < 1000:
+            near = Fraction(float(number)).limit_denominator(MAX_DENOMINATOR)
+            is_decimal = near.denominator > 1 and 100 % near.denominator == 0
+            if not is_decimal and math.isclose(near, number, rel_tol=1e-14):
+                return sympy.Rational(near.numerator, near.denominator)
+        return sympy.Float(number, 12)
+
+    return expression.xreplace({n: tidied(n) for n in expression.atoms(sympy.Float)})

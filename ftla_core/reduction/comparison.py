@@ -1,0 +1,127 @@
+"""The reduced model beside the full system, from one start."""
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats, finite_rows, typical_sizes
+from ftla_core.errors import InputError
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.lsoda import Piece
+from ftla_core.integrate.simulation import Interpolant, Simulation, accurate_orbit
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.reduction.table import ReducedModel
+from ftla_core.reduction.tabulation import STAGE, Tabulator
+from ftla_core.workflow.analysis import Analysis
+
+SAMPLES = 500
+TOLERANCE = 1e-8
+MAX_STEPS = 3000
+# The table follows the full orbit this far beyond the manifold's own points, in their sizes.
+REACH = 1.0
+SETTLED_TIME_CONSTANTS = 15.0
+
+
+class Comparison(NamedTuple):
+    model: ReducedModel
+    times: Floats  # (samples,), from 0
+    full: Floats  # (samples, n); NaN once it has ended
+    reduced: Floats  # (samples, n)
+    settled: float  # the time by which the full system's fast transient has died away
+    remarks: tuple[str, ...]
+
+    @property
+    def errors(self) -> Floats:
+        """(samples, n): the difference, over each state's greatest size on the reduced orbit."""
+        return np.abs(self.full - self.reduced) / typical_sizes(
+            self.reduced[finite_rows(self.reduced)]
+        )
+
+    @property
+    def settled_error(self) -> float:
+        """The greatest after the transient; NaN if the orbits do not last that long."""
+        return float(
+            np.fmax.reduce(self.errors[self.times >= self.settled].ravel(), initial=np.nan)
+        )
+
+
+def compare(analysis: Analysis, start: Floats, span: float, monitor: Monitor) -> Comparison:
+    """The full system starts at `start` (n,), and the reduced one at its projection.
+
+    Time runs backward for a manifold that only repels.
+    """
+    tabulator, split, flow = (
+        Tabulator(analysis, monitor),
+        analysis.diagnosis.split,
+        analysis.spectra.flow,
+    )
+    assert split is not None
+    until = span if split.stable else -span
+    first = tabulator.projected(start)
+    full = monitor.run(STAGE, lambda: accurate_orbit(flow, start, until, monitor))
+    visited = full.at(full.spread_times(SAMPLES))
+    known, independent = np.vstack([tabulator.points, first]), tabulator.chart.independent
+    room = REACH * typical_sizes(known)
+    is_near = (visited >= known.min(axis=0) - room) & (visited <= known.max(axis=0) + room)
+    model = tabulator.model(np.vstack([first, visited[is_near[:, independent].all(axis=1)]]))
+    reduced = monitor.run(STAGE, lambda: _reduced_orbit(model, first, until, monitor))
+    if not reduced.times[-1]:
+        raise InputError("The start lies at the edge of the manifold, where the table has a gap.")
+
+    times = np.unique([run.spread_times(SAMPLES // 2) for run in (full, reduced)])
+    times = times[:: int(np.sign(until))]
+    whole, partial = np.full((2, len(times), len(start)), np.nan)
+    lasts = np.abs(times) <= abs(full.times[-1])
+    whole[lasts] = full.at(times[lasts])
+    lasts = np.abs(times) <= abs(reduced.times[-1])
+    partial[lasts] = [model.at(x)[0] for x in reduced.at(times[lasts])]
+    fast = np.sort(np.abs(np.linalg.eigvals(flow.evaluate(first[None] / flow.scale)[1][0]).real))
+    settled = SETTLED_TIME_CONSTANTS / fast[split.center]
+    remarks = [
+        *["Time runs backward, as the manifold repels."] * (until < 0),
+        *["The manifold is of saddle type, so the full orbit must in time leave it."] * all(split),
+        *[f"The reduced orbit leaves the manifold's table at t = {reduced.times[-1]:.3g}."]
+        * bool(reduced.times[-1] != until),
+        *[f"At t = {full.times[-1]:.3g} the full orbit {full.ending.meaning}."] * bool(full.ending),
+    ]
+    return Comparison(model, np.abs(times), whole, partial, float(settled), tuple(remarks))
+
+
+def _reduced_orbit(
+    model: ReducedModel, first: Floats, until: float, monitor: Monitor
+) -> Simulation:
+    """Of the independent states, for as long as the table has values."""
+    from scipy.integrate import Radau
+
+    times, states = [0.0], [first[model.chart.independent]]
+    pieces: list[Piece] = []
+    sizes = np.array([np.abs(axis).max() for axis in model.axes])
+    with contextlib.suppress(ValueError):  # SciPy refuses a Jacobian that is not finite
+        solver = Radau(
+            lambda _, x: model.at(x)[1],
+            0.0,
+            states[0],
+            until,
+            rtol=TOLERANCE,
+            atol=TOLERANCE * sizes / 100,
+        )
+        while solver.status == "running" and len(pieces) < MAX_STEPS:
+            monitor.raise_if_stopped()
+            if solver.step() or not model.covers(solver.y):
+                break
+            times.append(solver.t)
+            states.append(solver.y)
+            pieces.append(_cubic(solver.dense_output(), *times[-2:]))
+    status = OrbitStatus.OK if times[-1] == until else OrbitStatus.UNDEFINED
+    names = tuple(model.states[k] for k in model.chart.independent)
+    interpolant = Interpolant.of(pieces, np.ones(len(sizes))) if pieces else None
+    return Simulation(names, np.array(times), np.array(states), status, interpolant)
+
+
+def _cubic(step: Callable[[Floats], Floats], first: float, last: float) -> Piece:
+    """Radau's own polynomial over one step."""
+    shares = np.linspace(-1, 0, 4)
+    states = step(last + shares * (last - first)).T
+    return Piece(last - first, np.linalg.solve(np.vander(shares, increasing=True), states))

@@ -1,1 +1,0 @@
-"""An analysis with what its pictures need, advice on what to try next, and the results file."""

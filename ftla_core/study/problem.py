@@ -1,0 +1,201 @@
+"""Checks that the parts of a study fit each other, and builds what the analysis takes."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftla_core.arrays import Floats, spread_indices
+from ftla_core.diagnosis.evidence import Settings
+from ftla_core.diagnosis.properties import Markers
+from ftla_core.domain.arcs import ARC_POINTS
+from ftla_core.domain.points import Domain
+from ftla_core.errors import EquationError, InputError, did_you_mean
+from ftla_core.integrate.vector_field import Field
+from ftla_core.lyapunov.split import Split
+from ftla_core.manifold.formula import Formula
+from ftla_core.manifold.settings import Request, check_dimension
+from ftla_core.model.system import System
+from ftla_core.study.schema import DomainTable
+from ftla_core.study.study import Study
+from ftla_core.timescales.phases import Phase
+
+# Each point keeps an n × n basis, which is what bounds the memory.
+MAX_POINTS = 5_000_000
+MAX_BASIS_NUMBERS = 200_000_000
+MAX_HISTORY_NUMBERS = 10_000_000  # samples × n² of one point
+MAX_POINTS_TIMES_SAMPLES = 1_000_000_000
+DEFAULT_POINTS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    system: System
+    domain: Domain
+    split: Split | None
+    request: Request
+    phase: Phase | None = None  # that the domain is a part of
+
+    @property
+    def flow(self) -> Field:
+        return self.domain.field(self.system)
+
+
+def markers_of(study: Study) -> Markers:
+    settings = study.diagnosis
+    return Markers(settings.t_s, settings.t_c, settings.alpha, settings.beta, settings.t_f)
+
+
+def settings_of(study: Study) -> Settings:
+    given = study.diagnosis
+    split = Split(*given.split) if given.split else None
+    return Settings(
+        given.samples, given.t_bar, given.t_s, given.t_c, split, bool(study.domain.scale)
+    )
+
+
+def system_of(study: Study) -> System:
+    try:
+        return System.parse(study.system.equations, study.parameters)
+    except EquationError as error:
+        line = study.locate(error.line)
+        place = f"line {error.line} of the equations" + (
+            f" (line {line} of the file)" if line else ""
+        )
+        raise InputError(f"{place}, column {error.column}: {error.cause}") from None
+
+
+def problem_of(study: Study) -> Problem:
+    """Nothing is computed. A domain that takes work holds only what that work starts from."""
+    system = system_of(study)
+    n = len(system.states)
+    _check_states("initial", study.initial, system)
+    _check_states("manifold.independent", study.manifold.independent or (), system)
+    if study.diagnosis.samples * n * n > MAX_HISTORY_NUMBERS:
+        most = MAX_HISTORY_NUMBERS // (n * n)
+        raise InputError(f"diagnosis.samples: with {n} states the limit is {most:,}")
+    count = point_count(study.domain)
+    if count <= MAX_POINTS and count * study.diagnosis.samples > MAX_POINTS_TIMES_SAMPLES:
+        raise InputError(
+            f"diagnosis.samples: {count:,} points × {study.diagnosis.samples:,} samples are more "
+            f"than the limit of {MAX_POINTS_TIMES_SAMPLES:,}. Lower one of the two"
+        )
+    _check_states("manifold.exact", study.manifold.exact, system)
+    if study.manifold.exact:
+        Formula(system, study.manifold.exact)  # so that a typing error shows before any integration
+    request = Request(**dict(study.manifold))
+    if split := settings_of(study).split:
+        if sum(split) != n:
+            raise InputError(
+                f"diagnosis.split: it adds up to {sum(split)}, but there are {n} states"
+            )
+        check_dimension(request, split)
+    elif study.domain.on_manifold:
+        raise InputError("domain.on_manifold: choose a split, to say which manifold is meant")
+    if study.domain.is_phase and not (study.initial or study.domain.orbit):
+        raise InputError(
+            "domain: give start values in [initial], or a [domain.box] with a range for each "
+            "state, or points"
+        )
+    if study.domain.is_on_orbit:
+        domain = Domain(start_of(study, system)[None], _scale_of(study.domain, system))
+        return Problem(system, domain, split, request)
+    return Problem(system, domain_of(study.domain, system), split, request)
+
+
+def start_of(study: Study, system: System) -> Floats:
+    """(n,). With no initial value, a state starts in the box's middle, or at the first point."""
+    _check_states("initial", study.initial, system)
+    known = {system.states[-1]: 0.0} if system.has_clock else {}
+    if points := study.domain.points:
+        known |= dict(zip(system.states, _listed_points(points[:1], system)[0], strict=True))
+    for name, axis in (study.domain.box or {}).items():
+        known[name] = (axis[0] + axis[1]) / 2 if isinstance(axis, tuple) else axis
+    known |= study.initial
+    if missing := [name for name in system.states if name not in known]:
+        raise InputError(f"initial: give a value for {', '.join(missing)}")
+    return np.array([known[name] for name in system.states])
+
+
+def default_count(states: int) -> int:
+    """Of each range, so that the grid stays small."""
+    return min(max(int(DEFAULT_POINTS ** (1 / states)), 3), 11)
+
+
+def point_count(table: DomainTable) -> int:
+    if table.is_on_orbit:
+        return table.orbit[2] if isinstance(table.orbit, tuple) else ARC_POINTS
+    if table.points is not None:
+        return len(table.points)
+    return table.sobol or math.prod(
+        axis[2] for axis in (table.box or {}).values() if isinstance(axis, tuple)
+    )
+
+
+def thinned(table: DomainTable, most: int) -> DomainTable:
+    """The same region with about `most` points at most. A grid keeps its corners."""
+    if point_count(table) <= most:
+        return table
+    if isinstance(table.orbit, tuple):
+        return table.model_copy(update={"orbit": (*table.orbit[:2], most)})
+    if table.points:
+        kept = spread_indices(len(table.points), most).tolist()
+        return table.model_copy(update={"points": tuple(table.points[k] for k in kept)})
+    ranges = {name: axis for name, axis in (table.box or {}).items() if isinstance(axis, tuple)}
+    if table.sobol or 2 ** len(ranges) > most:
+        return table.model_copy(update={"sobol": most})
+    count = int(most ** (1 / len(ranges)))
+    coarse = {name: (low, high, min(own, count)) for name, (low, high, own) in ranges.items()}
+    return table.model_copy(update={"box": (table.box or {}) | coarse})
+
+
+def _check_states(key: str, names: Iterable[str], system: System) -> None:
+    for name in names:
+        if name not in system.states:
+            hint = (
+                did_you_mean(name, system.states) or f" The states are {', '.join(system.states)}."
+            )
+            raise InputError(f"{key}: '{name}' is not a state.{hint}")
+
+
+def _scale_of(table: DomainTable, system: System) -> Floats:
+    _check_states("domain.scale", table.scale, system)
+    return np.array([table.scale.get(name, 1.0) for name in system.states])
+
+
+def domain_of(table: DomainTable, system: System) -> Domain:
+    scale = _scale_of(table, system)
+    most = min(MAX_POINTS, MAX_BASIS_NUMBERS // len(scale) ** 2)
+    if (count := point_count(table)) > most:
+        raise InputError(
+            f"domain: {count:,} points are more than the limit of {most:,} for {len(scale)} "
+            "states. Lower the counts"
+        )
+    if table.points is not None:
+        return Domain(_listed_points(table.points, system), scale)
+    if table.box is None:
+        raise InputError(
+            "domain.on_manifold: give a [domain.box] with a range for each state, or points"
+        )
+    _check_states("domain.box", table.box, system)
+    box = ({system.states[-1]: 0.0} if system.has_clock else {}) | table.box
+    if missing := [name for name in system.states if name not in box]:
+        raise InputError(f"domain.box: give a range or a value for {', '.join(missing)}")
+    ranges = [box[name] for name in system.states]
+    axes = [
+        np.linspace(r[0], r[1], min(r[2], most)) if isinstance(r, tuple) else np.array([r])
+        for r in ranges
+    ]
+    return Domain.sobol(axes, table.sobol, scale) if table.sobol else Domain.box(axes, scale)
+
+
+def _listed_points(rows: tuple[tuple[float, ...], ...], system: System) -> Floats:
+    n = len(system.states)
+    for number, row in enumerate(rows, start=1):
+        if not n - system.has_clock <= len(row) <= n:
+            raise InputError(
+                f"domain.points: point {number} has {len(row)} values; it needs one for each of "
+                f"{', '.join(system.states)}"
+            )
+    return np.array([(*row, 0.0)[:n] for row in rows])

@@ -1,0 +1,207 @@
+"""The tables of a study file, and what each key may hold."""
+
+import math
+from typing import Annotated, Any, Literal, Self, TypeAlias, cast
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    model_validator,
+)
+
+from ftla_core.manifold.settings import DEFAULT_REFINEMENTS, DEFAULT_TOLERANCE, MAX_REFINEMENTS
+from ftla_core.model.syntax import plain
+
+FORMAT = 1
+DEFAULT_SAMPLES = 60
+MAX_SAMPLES = 10_000
+# In one list, so that every study that can be made fits in a file that can be read.
+MAX_LISTED_NUMBERS = 400_000
+MAX_ORBIT_POINTS = 100_000
+MAX_COMPARED_TIMES = 8
+DEFAULT_SUBSPACE_ACCURACY = 1e-6
+# The orbits behind a manifold point are integrated to a tenth of this.
+LEAST_TOLERANCE = 1e-11
+
+Method: TypeAlias = Literal["ftla", "ildm", "csp", "qssa"]
+Range: TypeAlias = tuple[float, float, int]
+
+
+def is_number(value: object) -> bool:
+    try:
+        return not isinstance(value, bool) and math.isfinite(value)  # type: ignore[arg-type]
+    except (TypeError, OverflowError):
+        return False
+
+
+def _axis(value: Any) -> float | Range:
+    if is_number(value):
+        return float(value)
+    if not isinstance(value, list | tuple) or len(value) != 3 or not all(map(is_number, value)):
+        raise ValueError(f"must be one number or [low, high, count], not {value!r}")
+    low, high, count = value
+    if count != int(count) or count < 1:
+        raise ValueError(f"the count must be a whole number of at least 1, not {count}")
+    if low > high or not math.isfinite(high - low):
+        raise ValueError(f"from low {low:g} to high {high:g} is not a usable range")
+    if count == 1 and low != high:
+        raise ValueError("a range needs a count of at least 2. To hold the state, give one number")
+    return float(low), float(high), int(count)
+
+
+def _stretch(value: Any) -> bool | Range:
+    if isinstance(value, bool):
+        return value
+    if not isinstance(value, list | tuple) or len(value) != 3:
+        raise ValueError(f"must be true, or [first time, last time, count], not {value!r}")
+    first, last, count = stretch = cast(Range, _axis(value))
+    if first == last or first < 0 < last or count > MAX_ORBIT_POINTS:
+        raise ValueError(
+            "the two times must differ and lie on one side of 0, and the count may be at most "
+            f"{MAX_ORBIT_POINTS:,}"
+        )
+    return stretch
+
+
+def _not_too_many(rows: Any) -> Any:
+    if isinstance(rows, list | tuple):
+        count = sum(len(row) if isinstance(row, list | tuple) else 1 for row in rows)
+        if count > MAX_LISTED_NUMBERS:
+            raise ValueError(
+                f"{count:,} numbers are more than the limit of {MAX_LISTED_NUMBERS:,} for a list. "
+                "A box can hold more"
+            )
+    return rows
+
+
+def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
+    renamed = {plain(name): value for name, value in table.items()}
+    if len(renamed) < len(table):
+        raise ValueError("one name is given twice, in two spellings")
+    return renamed
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Count = Annotated[int, Field(strict=True, ge=0)]
+Axis = Annotated[float | Range, PlainValidator(_axis)]
+Rows = Annotated[
+    tuple[tuple[Number, ...], ...], Field(min_length=1), BeforeValidator(_not_too_many)
+]
+StateName = Annotated[str, AfterValidator(plain)]
+ByName = AfterValidator(_plain_keys)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class SystemTable(Table):
+    equations: str
+
+
+class DomainTable(Table):
+    scale: Annotated[dict[str, Positive], ByName] = {}
+    points: Rows | None = None
+    box: Annotated[dict[str, Axis], ByName] | None = None
+    sobol: Annotated[Count, Field(ge=1)] | None = None
+    orbit: Annotated[bool | Range, PlainValidator(_stretch)] = False
+    on_manifold: Annotated[bool, Field(strict=True)] = False
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.points is not None and self.box is not None:
+            raise ValueError("give either points or a box, not both")
+        if self.orbit and (self.points or self.box is not None or self.on_manifold):
+            raise ValueError(
+                "an orbit starts from [initial], and takes no box, points or on_manifold"
+            )
+        if self.sobol and not any(
+            isinstance(a, tuple) and a[0] < a[1] for a in (self.box or {}).values()
+        ):
+            raise ValueError("a Sobol sample needs a box in which at least one state has a range")
+        return self
+
+    @property
+    def is_phase(self) -> bool:
+        """Whether the timeline chooses it."""
+        is_empty = self.points is None and self.box is None and not self.on_manifold
+        return is_empty and not isinstance(self.orbit, tuple)
+
+    @property
+    def is_on_orbit(self) -> bool:
+        return self.is_phase or bool(self.orbit)
+
+
+class PhaseTable(Table):
+    """The phase with these fast modes that is nearest the time."""
+
+    time: NotNegative
+    stable: Count = 0
+    unstable: Count = 0
+
+
+class TimelineTable(Table):
+    until: Positive | None = None
+    phase: PhaseTable | None = None
+
+
+class DiagnosisTable(Table):
+    t_bar: Positive | None = None
+    samples: Annotated[Count, Field(ge=2, le=MAX_SAMPLES)] = DEFAULT_SAMPLES
+    split: tuple[Count, Count, Count] | None = None
+    t_s: NotNegative | None = None
+    t_c: Positive | None = None
+    alpha: NotNegative | None = None
+    beta: Positive | None = None
+    t_f: Positive | None = None
+    accuracy: Annotated[Positive, Field(lt=1)] = DEFAULT_SUBSPACE_ACCURACY
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for lower, upper in (("t_s", "t_c"), ("t_s", "t_bar"), ("alpha", "beta")):
+            low, high = getattr(self, lower), getattr(self, upper)
+            if low is not None and high is not None and low >= high:
+                raise ValueError(f"{lower} = {low:g} must be less than {upper} = {high:g}")
+        if self.t_c and self.t_bar and self.t_c > self.t_bar:
+            raise ValueError(f"t_c = {self.t_c:g} must not be later than t_bar = {self.t_bar:g}")
+        if self.split and (self.split[1] == 0 or self.split[1] == sum(self.split)):
+            raise ValueError("split is [stable, center, unstable], with a center and a fast part")
+        return self
+
+
+class ManifoldTable(Table):
+    kind: Literal["center", "center-stable", "center-unstable"] = "center"
+    method: Method = "ftla"
+    refinements: Annotated[Count, Field(ge=1, le=MAX_REFINEMENTS)] = DEFAULT_REFINEMENTS
+    independent: Annotated[tuple[StateName, ...], Field(min_length=1)] | None = None
+    at: Rows | None = None
+    t_forward: Positive | None = None
+    t_backward: Positive | None = None
+    tolerance: Annotated[Number, Field(ge=LEAST_TOLERANCE, lt=1)] = DEFAULT_TOLERANCE
+    invariance: tuple[Number, Number] | None = None
+    exact: Annotated[dict[str, str], ByName] = {}
+    beside: tuple[Literal[Method, "center-stable", "center-unstable"], ...] | None = None
+    compare_times: Annotated[tuple[Positive, ...], Field(max_length=MAX_COMPARED_TIMES)] | None = (
+        None
+    )
+
+    @model_validator(mode="after")
+    def _rows_fit(self) -> Self:
+        if self.independent and len(set(self.independent)) < len(self.independent):
+            raise ValueError("independent names a state twice")
+        if self.invariance and not self.invariance[0] < 0 < self.invariance[1]:
+            raise ValueError("invariance is [backward, forward]: a negative and a positive time")
+        width = len(self.independent or (self.at or [()])[0])
+        for number, row in enumerate(self.at or (), start=1):
+            if len(row) != width:
+                raise ValueError(
+                    f"row {number} of at has {len(row)} values; it needs {width}, "
+                    "one for each independent state"
+                )
+        return self

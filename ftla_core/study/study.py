@@ -1,0 +1,141 @@
+"""A study: the whole question, as it is kept in a TOML file."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import PrivateAttr, ValidationError, ValidationInfo, field_validator
+
+from ftla_core.errors import InputError, blamed_on
+from ftla_core.formats import toml_read
+from ftla_core.formats.text import is_model, read_decoded, write_text
+from ftla_core.formats.toml_edit import updated_toml
+from ftla_core.study.schema import (
+    FORMAT,
+    ByName,
+    Count,
+    DiagnosisTable,
+    DomainTable,
+    ManifoldTable,
+    Number,
+    SystemTable,
+    Table,
+    TimelineTable,
+)
+from ftla_core.study.sweep_table import SweepTable, check_sweep
+from ftla_core.study.validation import describe_faults
+
+
+class Study(Table):
+    """The equations, the domain and the settings. Attributes mirror the file's tables and keys.
+
+    A study is immutable: `with_changes` makes an edited copy. Loading checks the form of the file.
+    The equations, and how the rest fits them, are checked when the study is analysed, so that
+    unfinished work can still be opened and saved.
+    """
+
+    format: Count = FORMAT
+    name: str = ""
+    notes: str = ""
+    system: SystemTable
+    parameters: Annotated[dict[str, Number], ByName] = {}  # noqa: RUF012
+    initial: Annotated[dict[str, Number], ByName] = {}  # noqa: RUF012
+    timeline: TimelineTable = TimelineTable()
+    domain: DomainTable = DomainTable()
+    diagnosis: DiagnosisTable = DiagnosisTable()
+    manifold: ManifoldTable = ManifoldTable()
+    sweep: SweepTable = {}  # noqa: RUF012
+
+    _source: str = PrivateAttr(default="")  # the text it was read from, for its comments
+
+    def __init__(self, /, **tables: Any) -> None:
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            raise InputError(describe_faults(error, type(self))) from None
+
+    @field_validator("sweep")
+    @classmethod
+    def _sweep_fits(cls, table: SweepTable, info: ValidationInfo) -> SweepTable:
+        check_sweep(table, info.data.get("parameters", table))  # absent if it has its own fault
+        return table
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Study:
+        """Read a study file, or import an XPPAUT or SBML file, as its suffix says.
+
+        Raises `InputError`, naming the file and the key or line.
+        """
+        if is_model(Path(path)):
+            from ftla_core.formats.importers.reading import read_model
+
+            return read_model(Path(path)).study
+        with blamed_on(path):
+            text, guessed_page = read_decoded(Path(path))
+            study = cls.from_toml(text)
+            if guessed_page:
+                toml_read.check_guess(study.system.equations, guessed_page)
+            return study
+
+    @classmethod
+    def from_toml(cls, text: str) -> Study:
+        data, text = toml_read.parse(text)
+        if not data:
+            raise InputError("this file is empty. A study needs [system] with its equations")
+        version = data.get("format", FORMAT)
+        if version != FORMAT:
+            newer = isinstance(version, int) and version > FORMAT
+            advice = "The file was saved by a newer FTLA" if newer else f"Write format = {FORMAT}"
+            raise InputError(
+                f"format: this version reads format {FORMAT}, not {version!r}. {advice}"
+            )
+        return _remembering(Study(**data), text)
+
+    def with_changes(self, **changes: Any) -> Study:
+        """A copy with some keys changed, as in `with_changes(diagnosis={"t_bar": 3.0})`.
+
+        A table is merged into the present one, key by key. None removes a key.
+        """
+        data = dict(self)  # tables that are not named are passed on as they are, unchecked
+        for key, change in changes.items():
+            if isinstance(change, Mapping) and isinstance(data.get(key), Table | dict):
+                merged = {**dict(data[key]), **change}
+                data[key] = {name: value for name, value in merged.items() if value is not None}
+            elif change is None and key in data:
+                del data[key]
+            else:
+                data[key] = change
+        return _remembering(Study(**data), self._source)
+
+    def to_toml(self) -> str:
+        """The file's text. Comments and layout of the text that it was read from are kept."""
+        wanted = {"format": FORMAT} | self.model_dump(exclude_defaults=True)
+        return updated_toml(self._source, wanted, self.model_dump(exclude_none=True))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file in one step: a failure raises `OSError` and leaves the old file whole."""
+        write_text(Path(path), self.to_toml())
+
+    def locate(self, line: int) -> int | None:
+        """The line of the file that holds this line of the equations, if that is plain to see."""
+        opening = re.search(r"""equations\s*=\s*("{3}\n|'{3}\n|"+|'+)""", self._source, re.I)
+        if opening and self._source.startswith(self.system.equations, opening.end()):
+            return self._source.count("\n", 0, opening.end()) + line
+        return None
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Study):
+            return False
+        # The order of the swept parameters is that of the sweep's axes.
+        return self.__dict__ == other.__dict__ and list(self.sweep) == list(other.sweep)
+
+    __hash__ = None  # type: ignore[assignment]
+
+
+def _remembering(study: Study, source: str) -> Study:
+    study._source = source
+    return study

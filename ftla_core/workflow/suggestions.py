@@ -1,0 +1,258 @@
+"""Changes to a study that improve a "no" or a weak verdict. Each is tried before it is offered."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ftla_core.arrays import Floats, spread_indices
+from ftla_core.diagnosis.findings import NARROW_ANGLE_DEGREES, name_state
+from ftla_core.diagnosis.local import (
+    Region,
+    best_region,
+    eigenvalue_splits,
+    has_local_gap,
+    local_bounds,
+    local_splits,
+)
+from ftla_core.diagnosis.properties import Markers, Strength
+from ftla_core.diagnosis.verdict import Diagnosis, diagnose
+from ftla_core.domain.metric import suggested_scale
+from ftla_core.errors import InputError
+from ftla_core.execution.context import Monitor
+from ftla_core.formats.importers.parsed_model import listed
+from ftla_core.study.level_set import on_level_set
+from ftla_core.study.problem import thinned
+from ftla_core.study.study import Study
+from ftla_core.timescales.phases import Phase, by_merit, lasting_phases
+from ftla_core.timescales.timeline import Timeline
+from ftla_core.timescales.words import describe_phase
+from ftla_core.workflow.analysis import Analysis
+from ftla_core.workflow.computed_domain import evidence_of, timeline_of
+
+STAGE = "Looking for what to try next"
+SEARCH_SECONDS = 10.0
+TRIAL_POINTS, MANIFOLD_TRIAL_POINTS = 400, 81
+STARTS = 3
+TRIED_SPLITS = TRIED_PHASES = 2
+MAX_NAMED_STATES = 3
+MAX_TOTALS_TEXT = 80
+# Scales that differ from the present ones by less than this change little.
+UNLIKE_SCALES = 3.0
+# A new domain starts from automatic settings, as the old ones were chosen for another region.
+AFRESH: Mapping[str, Any] = {
+    "diagnosis": dict.fromkeys(("t_bar", "split", "t_s", "t_c", "alpha", "beta")),
+    "manifold": {"independent": None, "at": None},
+}
+NO_REGION: Mapping[str, None] = dict.fromkeys(("box", "sobol", "points", "orbit", "on_manifold"))
+
+
+@dataclass(frozen=True)
+class Remedy:
+    text: str
+    action: str
+    changes: Mapping[str, Any]  # for `Study.with_changes`
+
+
+def needs_remedy(diagnosis: Diagnosis) -> bool:
+    """A weak verdict at the user's own T̄ comes with its own advice."""
+    return not diagnosis.two_timescale or (
+        diagnosis.strength == "weak" and "t_bar" in diagnosis.chosen
+    )
+
+
+def remedies_for(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
+    """What can be found in a few seconds. Markers that the user misplaced need no remedy."""
+    own = diagnose(analysis.diagnosis.evidence, Markers())
+    monitor = monitor.limited(SEARCH_SECONDS, STAGE)
+    is_plain = own.evidence.domain.tracks is None
+    is_poor = needs_remedy(own)
+    with contextlib.suppress(TimeoutError):
+        if is_poor or (own.least_angle or 0) < NARROW_ANGLE_DEGREES:
+            yield from _scales(analysis, own, monitor)
+        if is_poor:
+            yield from _phase(analysis, own, monitor)
+            yield from _on_manifold(analysis, own, monitor) if is_plain else ()
+        if not own.two_timescale and len(analysis.system.states) > 1:
+            yield from _smaller_domain(analysis, monitor) if is_plain else ()
+            yield from () if analysis.study.domain.is_phase else _given_split(analysis, own)
+        yield from _level_set(analysis, monitor)
+
+
+def at_phase(timeline: Timeline, phase: Phase) -> dict[str, Any]:
+    """The changes that make it the domain. The start is given in full: a region may have set it."""
+    place = {"time": float(f"{(phase.start + phase.end) / 2:.6g}")}
+    counts = {"stable": phase.stable, "unstable": phase.unstable}
+    return {
+        **AFRESH,
+        "initial": dict(zip(timeline.states, timeline.orbit[0].tolist(), strict=True)),
+        "timeline": {"phase": place | counts},
+        "domain": NO_REGION,
+    }
+
+
+def _strength(diagnosis: Diagnosis | None) -> Strength:
+    return Strength[diagnosis.strength.upper()] if diagnosis else Strength.NONE
+
+
+def _trial(
+    analysis: Analysis,
+    changes: Mapping[str, Any],
+    monitor: Monitor,
+    timeline: Timeline | None = None,
+) -> Diagnosis | None:
+    """The verdict after the changes, on fewer points, if it is yes."""
+    study = analysis.study.with_changes(**changes)
+    most = MANIFOLD_TRIAL_POINTS if study.domain.on_manifold else TRIAL_POINTS
+    study = study.with_changes(domain=dict(thinned(study.domain, most)))
+    try:
+        found = diagnose(evidence_of(study, timeline, monitor.apart())[1], Markers())
+    except InputError:
+        return None
+    return found if found.two_timescale else None
+
+
+def _level_set(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
+    laws, points = analysis.diagnosis.evidence.laws, analysis.spectra.points
+    if not 0 < len(laws) < len(analysis.system.states) - 1:
+        return
+    work = partial(on_level_set, analysis.study, analysis.system, laws, points)
+    if changes := monitor.run(STAGE, work):
+        changes["domain"]["on_manifold"] = None
+        totals = zip(analysis.diagnosis.conserved, changes["parameters"].values(), strict=True)
+        fixed = listed(f"{law} = {total:.4g}" for law, total in totals)
+        fixed = "each held at its value" if len(fixed) > MAX_TOTALS_TEXT else fixed
+        yield Remedy(
+            "A conserved total counts as a slow direction, though nothing moves along it. With "
+            f"{fixed}, only true modes remain.",
+            "Analyse on this level set",
+            {**AFRESH, "manifold": {**AFRESH["manifold"], "exact": None}, **changes},
+        )
+
+
+def _scales(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
+    """Where the user's scales or T̄ kept the program from trying the balanced metric itself."""
+    if "scale" in own.chosen:
+        return
+    sizes = monitor.run(STAGE, partial(suggested_scale, analysis.system, analysis.spectra.points))
+    factors = sizes / analysis.spectra.flow.scale
+    if factors.max() < UNLIKE_SCALES * factors.min():
+        return
+    scale = dict(zip(analysis.system.states, sizes.tolist(), strict=True))
+    changes = {"diagnosis": AFRESH["diagnosis"], "domain": {"scale": scale}}
+    if analysis.study.domain.on_manifold:
+        changes["diagnosis"] = {**changes["diagnosis"], "split": analysis.study.diagnosis.split}
+    found = _trial(analysis, changes, monitor, analysis.timeline)
+    before = _strength(own), (own.least_angle or 0) * own.two_timescale * UNLIKE_SCALES
+    if found and (_strength(found), found.least_angle or 0) > before:
+        yield Remedy(
+            f"In the balanced metric, which no unit affects, there are two timescales "
+            f"({found.strength}), and the subspaces stand at least {found.least_angle:.2g}° apart.",
+            "Scale the states",
+            changes,
+        )
+
+
+def _phase(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
+    for timeline in _timelines(analysis, monitor):
+        phases = by_merit(timeline.phases, timeline.until)
+        # The program has already tried the lasting phases of its own domain.
+        if analysis.study.domain.is_phase and analysis.study.timeline.phase is None:
+            phases = phases[len(lasting_phases(timeline.phases, timeline.until)) :]
+        for phase in phases[:TRIED_PHASES]:
+            changes = at_phase(timeline, phase)
+            if _strength(_trial(analysis, changes, monitor, timeline)) > _strength(own):
+                origin = name_state(own.evidence, timeline.orbit[0])
+                origin = "the start" if timeline is analysis.timeline else origin
+                yield Remedy(
+                    f"The orbit from {origin} has a phase with two timescales. "
+                    + describe_phase(phase, timeline.until),
+                    "Go to this phase",
+                    changes,
+                )
+                return
+
+
+def _timelines(analysis: Analysis, monitor: Monitor) -> Iterator[Timeline]:
+    """Of the study's own start, and then of a few points of its region."""
+    study, points = analysis.study, analysis.spectra.points
+    if analysis.timeline:
+        yield analysis.timeline
+    for point in () if study.domain.is_on_orbit else points[spread_indices(len(points), STARTS)]:
+        start = dict(zip(analysis.system.states, point.tolist(), strict=True))
+        with contextlib.suppress(InputError):
+            yield timeline_of(study.with_changes(initial=start), monitor.apart())
+
+
+def _on_manifold(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
+    spectra = analysis.spectra
+    if own.evidence.given_split:
+        splits = [own.evidence.given_split]
+    else:
+        splits = monitor.run(STAGE, lambda: eigenvalue_splits(spectra)[:TRIED_SPLITS])
+    for split in splits:
+        diagnosis = {**AFRESH["diagnosis"], "split": list(split)}
+        changes = {"diagnosis": diagnosis, "domain": {"on_manifold": True}}
+        changes |= {} if split == own.split else {"manifold": AFRESH["manifold"]}
+        if _strength(_trial(analysis, changes, monitor)) > _strength(own):
+            yield Remedy(
+                f"On the manifold itself no orbit escapes, and it has two timescales "
+                f"({split.describe()}).",
+                "Analyse on the manifold",
+                changes,
+            )
+            return
+
+
+def _smaller_domain(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
+    spectra = analysis.spectra
+    region = monitor.run(STAGE, lambda: best_region(spectra, local_splits(spectra)))
+    if region is None:
+        return
+    changes = {**AFRESH, "domain": _within(analysis.study, analysis.system.states, region)}
+    if (found := _trial(analysis, changes, monitor)) and found.split:
+        spans = _spans(analysis, region.low, region.high)
+        yield Remedy(
+            f"A part of the domain has two timescales ({found.split.describe()}): {spans}.",
+            "Shrink the domain",
+            changes,
+        )
+
+
+def _within(study: Study, states: tuple[str, ...], region: Region) -> dict[str, Any]:
+    if study.domain.points:
+        points = np.array([(*row, 0.0)[: len(states)] for row in study.domain.points])
+        return {
+            "points": points[((points >= region.low) & (points <= region.high)).all(1)].tolist()
+        }
+    box = dict(study.domain.box or {})
+    for name, low, high in zip(states, region.low, region.high, strict=True):
+        if isinstance(axis := box.get(name), tuple):
+            box[name] = (float(f"{low:.12g}"), float(f"{high:.12g}"), axis[2])
+    return {"box": box}
+
+
+def _given_split(analysis: Analysis, own: Diagnosis) -> Iterator[Remedy]:
+    """Not a cure: with a split given, the manifold is computed whatever the verdict."""
+    spectra = analysis.spectra
+    splits = [own.split] if own.split else local_splits(spectra)
+    if splits and not own.evidence.given_split:
+        count = int(has_local_gap(spectra, *local_bounds(spectra, splits[0])).sum())
+        yield Remedy(
+            f"Taken singly, {count:,} of {len(spectra.points):,} points have a gap for "
+            f"{splits[0].describe()}. The Map shows where.",
+            "Try this split regardless",
+            {"diagnosis": {"split": list(splits[0])}},
+        )
+
+
+def _spans(analysis: Analysis, low: Floats, high: Floats) -> str:
+    spans = [
+        f"{name} from {a:.3g} to {b:.3g}"
+        for name, a, b in zip(analysis.system.states, low, high, strict=True)
+        if a < b
+    ]
+    return ", ".join(spans[:MAX_NAMED_STATES]) + ", …" * (len(spans) > MAX_NAMED_STATES)

@@ -1,0 +1,144 @@
+"""A parameter sweep: the verdict of a study at each value of one or two parameters."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ftla_core.arrays import Arrays, Flags, Floats, freeze
+from ftla_core.diagnosis.verdict import Diagnosis
+from ftla_core.errors import InputError
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.warmup import ensure_kernels
+from ftla_core.lyapunov.split import Split
+from ftla_core.study.problem import problem_of
+from ftla_core.study.study import Study
+from ftla_core.study.sweep_table import values_of
+
+STAGE = "Sweep"
+FIGURES = ("gap", "t_bar", "t_s", "time_constants")
+VerdictOf: TypeAlias = Callable[[Study, Monitor], Diagnosis]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """What a sweep keeps of one run's `Diagnosis`."""
+
+    values: tuple[float, ...]  # of the swept parameters
+    reason: str
+    two_timescale: bool = False
+    strength: str = "none"  # empty for a yes from a file that holds no grades
+    has_verdict: bool = False  # not if an orbit failed, or the run was refused
+    split: Split | None = None
+    gap: float | None = None
+    t_bar: float | None = None
+    t_s: float | None = None
+    time_constants: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sweep:
+    """The cells that are finished, in order. The last parameter varies fastest."""
+
+    study: Study = field(repr=False)
+    values: tuple[Floats, ...]  # of each parameter, ascending
+    cells: tuple[Cell, ...] = field(default=(), repr=False)
+
+    @classmethod
+    def planned(cls, study: Study) -> "Sweep":
+        """With no cell finished."""
+        values = tuple(np.array(values_of(steps)) for steps in study.sweep.values())
+        freeze(*values)
+        return cls(study=study, values=values)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self.study.sweep)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.values))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self.cells) == self.size
+
+    @property
+    def gap(self) -> Floats:
+        """An axis for each parameter. NaN where a cell has no gap, or is not finished."""
+        gaps = np.full(self.size, np.nan)
+        gaps[: len(self.cells)] = np.array([cell.gap for cell in self.cells], float)
+        return gaps.reshape(self.shape)
+
+    @property
+    def two_timescale(self) -> Flags:
+        return self.where(lambda cell: cell.two_timescale)
+
+    def where(self, holds: Callable[[Cell], bool]) -> Flags:
+        """An axis for each parameter. False where a cell is not finished."""
+        flags = np.zeros(self.size, bool)
+        flags[: len(self.cells)] = list(map(holds, self.cells))
+        return flags.reshape(self.shape)
+
+    def with_split(self, split: Split) -> Flags:
+        return self.where(lambda cell: cell.split == split)
+
+    def values_at(self, index: int) -> tuple[float, ...]:
+        places = np.unravel_index(index, self.shape)
+        return tuple(float(values[k]) for values, k in zip(self.values, places, strict=True))
+
+
+def fill(sweep: Sweep, verdict_of: VerdictOf, monitor: Monitor) -> Iterator[Sweep]:
+    """The sweep again after each further cell."""
+    problem_of(sweep.study)  # a fault that no value would mend ends it at once
+    ensure_kernels(monitor)
+    left = [sweep.values_at(index) for index in range(len(sweep.cells), sweep.size)]
+    for (text,) in monitor.map_runs(STAGE, _CellWork(sweep.study, verdict_of), left):
+        fields = json.loads(text.item())
+        split = fields["split"] and Split(*fields["split"])
+        cell = Cell(**fields | {"values": tuple(fields["values"]), "split": split})
+        sweep = replace(sweep, cells=(*sweep.cells, cell))
+        yield sweep
+
+
+@dataclass(frozen=True)
+class _CellWork:
+    study: Study
+    verdict_of: VerdictOf
+
+    def __call__(self, values: tuple[float, ...], monitor: Monitor) -> Arrays:
+        """The cell as JSON, which a journal can hold."""
+        changed = dict(zip(self.study.sweep, values, strict=True))
+        single = self.study.with_changes(parameters=changed, sweep=None)
+        try:
+            cell = _cell_of(values, self.verdict_of(single, monitor))
+        except InputError as error:
+            cell = Cell(values=values, reason=str(error))
+        return (np.array(json.dumps(vars(cell))),)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """By plain values, as a study's own pickle differs from one process to the next."""
+        return _cell_work, (self.study.model_dump(), self.verdict_of)
+
+
+def _cell_work(tables: dict[str, Any], verdict_of: VerdictOf) -> _CellWork:
+    return _CellWork(Study(**tables), verdict_of)
+
+
+def _cell_of(values: tuple[float, ...], diagnosis: Diagnosis) -> Cell:
+    return Cell(
+        values=values,
+        reason=diagnosis.reason,
+        two_timescale=bool(diagnosis.two_timescale),
+        strength=diagnosis.strength,
+        has_verdict=diagnosis.evidence.failures is None,
+        split=diagnosis.split,
+        **{name: getattr(diagnosis, name) for name in FIGURES},
+    )

@@ -1,0 +1,219 @@
+"""SBML: small models with closed forms, every operator, and what must be refused."""
+
+import math
+
+import libsbml
+import numpy as np
+import pytest
+
+from ftla_core import InputError
+from ftla_core.execution.context import Monitor
+from ftla_core.formats.importers.reading import read_model
+from ftla_core.formats.importers.sbml.reading import read_sbml
+from ftla_core.integrate.vector_field import Field
+from ftla_core.study.problem import system_of
+from ftla_core.workflow.simulation import one_orbit
+
+LEVELS = {3: "level3/version2/core", 2: "level2/version4"}
+
+
+def mathml(formula):
+    return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).partition("?>")[2]
+
+
+def document(level=3, **lists):
+    body = "".join(f"\n<listOf{name}>{items}</listOf{name}>" for name, items in lists.items())
+    root = f'xmlns="http://www.sbml.org/sbml/{LEVELS[level]}" level="{level}"'
+    return f'<sbml {root} version="{2 if level == 3 else 4}"><model>{body}</model></sbml>'
+
+
+def parameter(name, value=None, constant="false"):
+    given = "" if value is None else f'value="{value}"'
+    return f'<parameter id="{name}" {given} constant="{constant}"/>'
+
+
+def species(name, start='initialConcentration="3"', amount="false", boundary="false", more=""):
+    flags = f'hasOnlySubstanceUnits="{amount}" boundaryCondition="{boundary}" constant="false"'
+    return f'<species id="{name}" compartment="C" {start} {flags} {more}/>'
+
+
+def rule(kind, target, formula):
+    return f'<{kind}Rule variable="{target}">{mathml(formula)}</{kind}Rule>'
+
+
+def assignment(target, formula):
+    return f'<initialAssignment symbol="{target}">{mathml(formula)}</initialAssignment>'
+
+
+def reaction(law, local="", name="R", count='stoichiometry="1"'):
+    return (
+        f'<reaction id="{name}" reversible="false"><listOfReactants>'
+        f'<speciesReference species="S" {count} constant="false"/></listOfReactants>'
+        f"<kineticLaw>{mathml(law)}{local}</kineticLaw></reaction>"
+    )
+
+
+CELL = '<compartment id="C" size="2" constant="false"/>'
+DECAY = {"Compartments": CELL, "Species": species("S"), "Reactions": reaction("C*S")}
+E = math.exp(-1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, {"S": 3 * E}),
+        ({"Species": species("S", 'initialAmount="3"')}, {"S": 1.5 * E}),
+        ({"Species": species("S", amount="true")}, {"S": 6 * E**2}),
+        ({"Reactions": reaction("C*S", count='stoichiometry="2"')}, {"S": 3 * E**2}),
+        ({"Rules": rule("rate", "C", "C")}, {"S": 6 * E, "C": 2 / E}),
+        ({"Rules": rule("assignment", "C", "4 + time")}, {"S": 12 * E, "t": 1}),
+        (
+            {
+                "Species": species("S") + species("B", boundary="true"),
+                "Rules": rule("rate", "C", "C"),
+                "Reactions": reaction("B"),
+            },
+            {"S": 6 - 3 * (1 - E), "C": 2 / E},
+        ),
+        (
+            {
+                "Species": species("S", more='conversionFactor="f"'),
+                "Parameters": parameter("f", 3, "true"),
+            },
+            {"S": 3 * E**3},
+        ),
+        (
+            {
+                "Parameters": parameter("k", 9, "true") + parameter("x", 0),
+                "Rules": rule("rate", "x", "k + R"),
+                "Reactions": reaction(
+                    "k",
+                    '<listOfLocalParameters><localParameter id="k" value="4"/>'
+                    "</listOfLocalParameters>",
+                ),
+            },
+            {"S": 1, "x": 13},
+        ),
+        (
+            {
+                "Parameters": parameter("t", constant="true") + parameter("pi_", 5, "true"),
+                "InitialAssignments": assignment("t", "S/pi_") + assignment("S", "2*pi_"),
+                "Reactions": reaction("t*C*S"),
+            },
+            {"S": 10 * E**2},
+        ),
+        (
+            {
+                "Reactions": reaction("C", count='id="n"'),
+                "Rules": rule("assignment", "n", "2*time"),
+            },
+            {"S": 2, "t": 1},
+        ),
+        (
+            {"Parameters": parameter("x", 0), "Rules": rule("rate", "x", "rateOf(S) + rateOf(C)")},
+            {"S": 3 * E, "x": 3 * E - 3},
+        ),
+        (
+            {
+                "FunctionDefinitions": f'<functionDefinition id="erf">{mathml("lambda(t, S, t*S)")}'
+                f'</functionDefinition><functionDefinition id="two">{mathml("lambda(2)")}'
+                "</functionDefinition>",
+                "Reactions": reaction("erf(S, two())"),
+            },
+            {"S": 3 * E},
+        ),
+    ],
+)
+def test_models_follow_their_closed_forms(tmp_path, changes, expected):
+    (path := tmp_path / "model.xml").write_text(document(**DECAY | changes), "utf-16")
+    study = read_model(path).study
+    final = one_orbit(study, 1.0, 1e-9, Monitor()).states[-1]
+    assert dict(zip(system_of(study).states, final, strict=True)) == pytest.approx(expected, 1e-8)
+
+
+def test_a_constant_made_of_constants_follows_their_edits():
+    lists = {"Parameters": parameter("k") + parameter("j", 4), "Reactions": reaction("k*S")}
+    draft = read_sbml(document(**DECAY | lists, InitialAssignments=assignment("k", "2*j")))
+    assert draft.system().equations == "S' = -R/C\n\nR = k*S\nk = 2*j\n"
+    assert draft.parameters == {"j": 4, "C": 2}
+
+
+X = 0.6
+FORMULAS = {
+    "sec(x) + coth(x) + arcsinh(x)": 1 / math.cos(X) + 1 / math.tanh(X) + math.asinh(X),
+    "arcsec(1/x) + arccot(-x)": math.acos(X) + math.atan(-1 / X),
+    "arcsech(x) + arccsch(x) + arccoth(1/x)": math.acosh(1 / X) + math.asinh(1 / X) + math.atanh(X),
+    "log(2, x) + log10(x) + ln(x)": math.log2(X) + math.log10(X) + math.log(X),
+    "root(3, -x) + sqrt(x) + root(4, x)": -(X ** (1 / 3)) + X**0.5 + X**0.25,
+    "factorial(ceil(x) + 4) + floor(-x)": 119,
+    "quotient(-7, 2*x) + rem(-7, 2)": -6,
+    "piecewise(1, x > 1, 2, 0 < x < 1, 3)": 2,
+    "xor(true, x > 0, true) + implies(x < 0, false) + (x > 1 || !(x == 2)) + (x != 1 && false)": 3,
+    "min(x, 1, 2) + max(x) + exponentiale^2 - pi": 2 * X + math.e**2 - math.pi,
+    "x - (1 - x) - -x/(2*x)^2^x": 2 * X - 1 + X / (2 * X) ** (2**X),
+    "avogadro*1.5e-23 + plus() + times()": 6.02214179 * 1.5 + 1,
+    " + ".join(["x"] * 900): 900 * X,
+    f"piecewise({', '.join(f'{k}, x < {k / 100}' for k in range(200))}, 0)": 61,
+}
+
+
+@pytest.mark.parametrize("formula", FORMULAS, ids=lambda formula: formula[:30])
+def test_operators_keep_their_meaning(formula):
+    system = read_sbml(
+        document(Parameters=parameter("x", X), Rules=rule("rate", "x", formula))
+    ).system()
+    assert Field(system).rates(np.array([[X]]))[0, 0] == pytest.approx(FORMULAS[formula], 1e-13)
+
+
+def test_level_2_has_defaults_and_formulas_for_stoichiometry():
+    law = f'<kineticLaw>{mathml("k")}<listOfParameters><parameter id="k" value="5"/>'
+    used = f'<speciesReference species="S"><stoichiometryMath>{mathml("2*C")}</stoichiometryMath>'
+    draft = read_sbml(
+        document(
+            2,
+            Compartments='<compartment id="C"/>',
+            Species='<species id="S" compartment="C" initialAmount="1" name="A&#10;x\' = 1"/>',
+            Reactions=f'<reaction id="R"><listOfProducts>{used}</speciesReference></listOfProducts>'
+            f"{law}</listOfParameters></kineticLaw></reaction>",
+        )
+    )
+    assert draft.system().equations == "S' = 2*C*R/C  # A x' = 1\n\nR = k\n"
+    assert draft.notices == ["line 2 (compartment C): there is no size, so it is 1."]
+
+
+def changed(**lists):
+    return document(**DECAY | lists)
+
+
+COMP = '<c:listOfSubmodels xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1"/>'
+LONG_SUM = f"<apply><plus/>{'<cn>1</cn>' * 5000}</apply>"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (changed(Events="<event/>"), "an event, at line"),
+        (changed(Rules=f"<algebraicRule>{mathml('S')}</algebraicRule>"), "an algebraic rule"),
+        (changed(Reactions=reaction("delay(S, 1)")), "a delay"),
+        (changed().replace('reversible="false"', 'fast="true"'), "a fast reaction"),
+        (changed().replace("</model>", COMP + "</model>"), "package 'comp'"),
+        ('<!DOCTYPE s [<!ENTITY e SYSTEM "other.txt">]>' + changed(), "XML entity"),
+        (changed().replace("<ci> S </ci>", LONG_SUM), "limit"),
+        (changed().replace("<ci> S </ci>", "<apply>" * 9999 + "</apply>" * 9999), "limit"),
+        (changed()[:-9], "not valid XML"),
+        ("<html/>", "not SBML"),
+        (changed().replace('"3"/>', '"3,5"/>').replace('tion="3"', 'tion="3,5"'), "not valid SBML"),
+        (changed(Reactions=reaction("S*kk")), "(the reaction R): 'kk' is not defined"),
+        (changed(Reactions=reaction("k"), Parameters=parameter("k")), "'k' is missing"),
+        (changed(Reactions=reaction("S", count="")), "stoichiometry of S is not given"),
+        (changed(Reactions=reaction("S*NaN")), "not a finite number"),
+        (changed(Rules=rule("rate", "S", "1")), "both a rule and a reaction"),
+        (changed(Rules=rule("assignment", "C", "R")), "need each other"),
+        (document(Parameters=parameter("k", 1)), "nothing in this model changes"),
+    ],
+    ids=lambda value: value[-25:],
+)
+def test_refusals_name_the_cause(text, words):
+    with pytest.raises(InputError) as caught:
+        read_sbml(text).system()
+    assert words in str(caught.value)

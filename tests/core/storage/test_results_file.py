@@ -1,0 +1,219 @@
+"""The results file: whole when it opens, refused when it is not, and never half written."""
+
+import subprocess
+import sys
+import zlib
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from models import enzyme_ring, example, started, study_of
+from numpy.testing import assert_allclose
+
+from ftla_app.export.as_json import to_json
+from ftla_core import InputError, Study
+from ftla_core.execution.context import Monitor
+from ftla_core.lyapunov import spectra
+from ftla_core.storage.reading import load
+from ftla_core.storage.writing import save_results, tree_of
+from ftla_core.workflow.results import advised, compute
+
+FORMAT_1 = Path(__file__).parent / "files" / "results-1.h5"
+STUDIES = {
+    "sheets and formula": example(
+        "saddle",
+        domain={"box": {"x1": [1, 2, 3], "x2": 0, "x3": 0}},
+        manifold={"invariance": [-1, 1]},
+    ),
+    "no gap": study_of("x' = 0\ny' = -x*y", {"x": [-4, 10, 15], "y": 0.0}, notes="λ\n✓"),
+    "every point fails": study_of("x' = log(x)\ny' = y", [[-1, 0]], diagnosis={"split": [1, 1, 0]}),
+    "a phase with totals": enzyme_ring(2),
+    "no phase": started("x' = y\ny' = -x", {"x": 1.0, "y": 0.0}),
+    "a start with no orbit": started("x' = log(x)\ny' = y", {"x": -1.0, "y": 0.0}),
+    "one state": study_of("x' = -x", [[0]]),
+    "sobol and clock": study_of("x' = -9x + sin(t)", {"x": [0, 1, 3], "t": [0, 1, 3]}).with_changes(
+        domain={"sobol": 8}
+    ),
+}
+SAVER = """
+import os, resource, sys
+from pathlib import Path
+from ftla_core.results.reading import load
+from ftla_core.results.writing import save_results
+
+path = Path(sys.argv[1])
+study, results = load(path)
+resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+try:
+    save_results(path, study.with_changes(name="new"), results)
+except OSError as error:
+    print(error.strerror, len(list(path.parent.iterdir())), flush=True)
+import signal
+signal.signal(signal.SIGXFSZ, signal.SIG_DFL)  # now the limit kills in the middle of writing
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+save_results(path, study.with_changes(name="new"), results)
+"""
+
+
+def results_of(study):
+    *_, results = compute(study, None, Monitor())
+    return [results, *advised(results, Monitor())][-1]
+
+
+def as_text(study, results):
+    with np.printoptions(threshold=10**9, floatmode="unique"):
+        return repr(tree_of(study, results))
+
+
+@pytest.fixture
+def copy(tmp_path):
+    (path := tmp_path / "copy.h5").write_bytes(FORMAT_1.read_bytes())
+    return path
+
+
+def rewrite(path, name, values):
+    with h5py.File(path, "r+") as file:
+        del file[name]
+        file.create_dataset(name, data=values).attrs["crc32"] = zlib.crc32(values.tobytes())
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_results_survive_a_save(name, tmp_path):
+    results = results_of(study := STUDIES[name])
+    save_results(tmp_path / "r.h5", study, results)
+    same_study, same = load(tmp_path / "r.h5")
+    assert same_study == study
+    assert to_json(same.analysis, curves=True) == to_json(results.analysis, curves=True)
+    assert as_text(study, same) == as_text(study, results)
+
+
+def test_a_domain_too_large_to_keep_its_curves_still_has_pictures(tmp_path, monkeypatch):
+    monkeypatch.setattr(spectra, "MAX_KEPT_EXPONENTS", 0)
+    study = study_of("x' = -x\ny' = -9y", [[0, 0]])
+    save_results(tmp_path / "r.h5", study, results_of(study))
+    results = load(tmp_path / "r.h5")[1]
+    assert results.analysis.spectra.kept_exponents is None
+    assert_allclose(results.exponents[0, 0], [[-9, -1]] * 60, atol=1e-6)
+
+
+def test_format_1_opens_whole():
+    study, results = load(FORMAT_1)
+    analysis = results.analysis
+    assert (study.name, study.parameters) == ("Format 1", {"γ": 3.0})
+    assert analysis.diagnosis.two_timescale and analysis.cones.angle < 45
+    x, y = analysis.manifold.points.T
+    assert_allclose(y, x / (1 + x), atol=1e-7)
+    assert [each.label for each in analysis.alternatives] == ["ILDM", "FTLA, T = 1"]
+    assert analysis.manifold.invariance.forward.shape == (3, 1)
+    assert analysis.manifold.normal_angles.degrees.shape == (2, 3, 8)
+    assert results.orbits.shape[2] == 2
+
+
+@pytest.mark.parametrize("file_name", ["results-1.h5", "results-1-orbit.h5"])
+def test_all_that_a_released_file_holds_is_read(file_name):
+    study, results = load(path := FORMAT_1.with_name(file_name))
+    assert results.is_complete and results.analysis.timeline is None
+    with h5py.File(path) as file:
+        names = []
+        file.visititems(lambda name, item: names.append(name) if hasattr(item, "shape") else None)
+        for name in names:
+            value = tree_of(study, results)
+            for part in name.split("/"):
+                value = value[part]
+            if file[name].dtype.kind != "S":
+                assert_allclose(np.asarray(value, float), file[name][()], rtol=1e-9)
+
+
+def test_a_study_alone_fits_in_a_results_file(tmp_path):
+    study = Study.from_toml("# mine\n[system]\nequations = 'x = ('\n")
+    save_results(tmp_path / "r.h5", study, None)
+    again, results = load(tmp_path / "r.h5")
+    assert (again, results) == (study, None) and "# mine" in again.to_toml()
+
+
+def test_damage_anywhere_is_noticed_or_harmless(copy):
+    data, rng = FORMAT_1.read_bytes(), np.random.default_rng(0)
+    expected, refused = as_text(*load(FORMAT_1)), 0
+    for place in rng.integers(0, len(data), 40):
+        copy.write_bytes(data[:place] + bytes([data[place] ^ 0x55]) + data[place + 1 :])
+        try:
+            assert as_text(*load(copy)) == expected
+        except InputError as error:
+            refused += "damaged" in str(error)
+    assert refused > 20
+    for length in (0, 5, 100, len(data) - 1):
+        copy.write_bytes(data[:length])
+        with pytest.raises(InputError, match="damaged"):
+            load(copy)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "words"),
+    [
+        ("spectra/reach", np.zeros((2, 1)), "spectra/reach does not fit"),
+        ("pictures/drawn", np.array([99]), "out of range"),
+        ("manifold/independent", np.array([b"q"]), "does not fit the states"),
+        ("splittings/0/split", np.array([2, 2, 0]), "a split does not fit"),
+        ("remedies", np.array(b"[1]"), "remedies"),
+    ],
+)
+def test_parts_that_do_not_fit_are_named(copy, name, values, words):
+    rewrite(copy, name, values)
+    with pytest.raises(InputError, match=words):
+        load(copy)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "words"),
+    [
+        ("timeline/phases/stable", np.array([2]), "does not fit its rates"),
+        ("timeline/phases/end", np.array([-1.0]), "no length"),
+        ("timeline/until", np.array(0.0), "timeline is empty"),
+        ("phase", np.array(1), "out of range"),
+    ],
+)
+def test_a_timeline_that_does_not_fit_is_named(tmp_path, name, values, words):
+    study = started("x' = -x\ny' = -90y", {"x": 1.0, "y": 1.0})
+    save_results(path := tmp_path / "r.h5", study, results_of(study))
+    rewrite(path, name, values)
+    with pytest.raises(InputError, match=words):
+        load(path)
+
+
+def test_newer_and_foreign_files_are_told_apart(copy):
+    with h5py.File(copy, "r+") as file:
+        file.attrs["ftla_format"] = 2
+    with pytest.raises(InputError, match="saved by a newer FTLA, in results format 2"):
+        load(copy)
+    h5py.File(copy, "w").close()
+    with pytest.raises(InputError, match="does not hold results of FTLA"):
+        load(copy)
+
+
+def test_no_other_file_is_read_and_no_size_is_believed(copy, tmp_path):
+    (tmp_path / "other").write_bytes(bytes(8))
+    makers = {
+        "links are never followed": lambda f: f.__setitem__(
+            "a", h5py.ExternalLink(str(FORMAT_1), "/")
+        ),
+        "not stored plainly": lambda f: f.create_dataset(
+            "a", (1,), "f8", external=[(str(tmp_path / "other"), 0, 8)]
+        ),
+        "a is not stored": lambda f: f.create_dataset("a", (10**12,), "f8"),
+    }
+    for words, make in makers.items():
+        copy.write_bytes(FORMAT_1.read_bytes())
+        with h5py.File(copy, "r+") as file:
+            if made := make(file):
+                made.attrs["crc32"] = 0
+        with pytest.raises(InputError, match=words):
+            load(copy)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="limits a file's size with setrlimit")
+def test_a_full_disk_or_a_kill_in_mid_save_leaves_the_old_file(copy):
+    run = subprocess.run([sys.executable, "-B", "-c", SAVER, copy], capture_output=True, text=True)
+    assert run.stdout == "File too large 1\n"
+    assert run.returncode < 0
+    assert copy.read_bytes() == FORMAT_1.read_bytes()

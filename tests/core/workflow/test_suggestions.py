@@ -1,0 +1,80 @@
+"""What is offered after a "no", single orbits, and the geometry of the pictures."""
+
+import numpy as np
+import pytest
+from models import bare, linear, study_of
+from numpy.testing import assert_allclose
+
+from ftla_app.figures.parts.scene import clipped
+from ftla_app.figures.space.mesh import MAX_CELLS, mesh_of
+from ftla_core import System, analyze
+from ftla_core.execution.context import Monitor
+from ftla_core.integrate.simulation import simulate
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.vector_field import Field
+from ftla_core.workflow.suggestions import remedies_for
+
+CASES = {
+    "Go to this phase": study_of("x'' = 10*(1 - x^2)*x' - x", {"x": [-3, 3, 7], "x'": [-3, 3, 7]}),
+    "Shrink the domain": study_of("x' = 0\ny' = -x*y", [[x, 0] for x in range(-3, 9)]),
+    "Scale the states": study_of("x' = -x + 1e5*y\ny' = -20y", {"x": [0, 4e3, 3], "y": [0, 1, 3]}),
+}
+
+
+@pytest.mark.parametrize("action", CASES)
+def test_a_remedy_gives_two_timescales_and_a_manifold(action):
+    study = CASES[action]
+    remedy = next(r for r in remedies_for(analyze(study), Monitor()) if r.action == action)
+    cured = analyze(study.with_changes(**remedy.changes))
+    assert cured.diagnosis.two_timescale and cured.diagnosis.least_angle > 1
+    assert set(cured.manifold.status) == {"ok"}
+
+
+def test_no_cure_is_offered_where_there_is_none_or_none_is_needed():
+    spiral = study_of(linear([[-1, 30], [-30, -1]]), {"x0": [0, 1, 3], "x1": [0, 1, 3]})
+    misplaced = bare("davis-skodje").with_changes(diagnosis={"beta": 50.0})
+    for study in (spiral, misplaced):
+        assert list(remedies_for(analyze(study), Monitor())) == []
+
+
+def follow(equations, start, until, scale=None):
+    flow, start = Field(System.parse(equations), scale), np.array(start, float)
+    return Monitor().run("", lambda: simulate(flow, start, until, np.abs(start), Monitor()))
+
+
+def test_a_stiff_orbit_takes_few_steps_in_any_units():
+    orbit = follow("x' = -x\ny' = -1e9*(y - x)", [1e-12, 5e-12], 3.0, np.array([1e-3, 7.0]))
+    assert orbit.ending is OrbitStatus.OK and len(orbit.times) < 500
+    assert_allclose(orbit.at(np.array([1.0, 3.0])).T, [1e-12 * np.exp([-1, -3])] * 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("equations", "until", "status", "end"),
+    [
+        ("x' = x^2", 2, OrbitStatus.ESCAPED, 1),
+        ("x' = 1 + 0*sqrt(x)", -3, OrbitStatus.UNDEFINED, -1),
+    ],
+)
+def test_an_orbit_that_ends_early_says_why_and_when(equations, until, status, end):
+    orbit = follow(equations, [1], until)
+    assert (orbit.ending, orbit.times[-1]) == (status, pytest.approx(end, abs=1e-4))
+
+
+def test_a_path_is_cut_at_the_cube():
+    path = np.array([[-3, 0, 0], [3, 0, 0], [3, 5, 0], [0, 0.5, 0], [0, 0.5, 0.5]], float)
+    segments = clipped(path)
+    assert_allclose(segments[0], [[-1, 0, 0], [1, 0, 0]], atol=1e-15)
+    assert_allclose(segments[1:, 0], [[1 / 3, 1, 0], [0, 0.5, 0]])
+    assert len(segments) == 3
+
+
+def test_a_fine_surface_is_thinned_and_never_covers_a_hole():
+    box = {"x": [0, 1, 70], "y": [0, 1, 3], "z": 0.0}
+    study = study_of("x' = 0\ny' = 0\nz' = -z", box, manifold={"method": "ildm"})
+    manifold = analyze(study).manifold
+    assert len(mesh_of(manifold).triangles) == 2 * MAX_CELLS * 2
+    points = manifold.points.copy()
+    points[3, 2] = np.nan  # the second value of x, which the thinned grid passes over
+    mesh = mesh_of(type(manifold)(**vars(manifold) | {"points": points}))
+    assert len(mesh.triangles) == 2 * MAX_CELLS * 2 - 2
+    assert [0, 6] not in mesh.segments.tolist() and [1, 7] in mesh.segments.tolist()

@@ -1,0 +1,149 @@
+"""The kernel cache, the menu entry, the About box, and the pieces of the standalone build."""
+
+import configparser
+import os
+import shlex
+import subprocess
+import sys
+from importlib import metadata
+
+import contents
+import notices
+import pytest
+from PySide6.QtWidgets import QMessageBox
+
+from ftla_app import __version__
+from ftla_app.gui.shell.desktop_entry import entry_text
+from ftla_core.integrate.kernels import cache as kernel_cache
+
+KERNEL = """
+from ftla_core.flow.compiling import kernel
+
+@kernel
+def scaled(x):
+    return 3 * x
+
+print(scaled(2.0), sum(scaled.stats.cache_hits.values()))
+"""
+
+
+def run_kernel(folder, cache):
+    """The result, and whether it came from the cache."""
+    (folder / "small.py").write_text(KERNEL)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "XDG_CACHE_HOME": str(cache)}
+    run = subprocess.run(
+        [sys.executable, folder / "small.py"], capture_output=True, text=True, env=environment
+    )
+    assert (run.returncode, run.stderr) == (0, "")
+    return run.stdout.split()
+
+
+def test_a_damaged_cache_is_mended_and_never_run(tmp_path):
+    cache = tmp_path / "cache"
+    assert run_kernel(tmp_path, cache) == ["6.0", "0"]
+    (code,), (index,) = cache.rglob("*.nbc"), cache.rglob("*.nbi")
+    whole = code.read_bytes()
+    place = whole.index(b"\x7fELF" if sys.platform == "linux" else b"scaled") + 100
+    code.write_bytes(whole[:place] + b"\xff" * 64 + whole[place + 64 :])
+    assert run_kernel(tmp_path, cache) == ["6.0", "0"]
+    index.write_bytes(index.read_bytes()[:40])
+    assert run_kernel(tmp_path, cache) == ["6.0", "0"]
+    assert run_kernel(tmp_path, cache) == ["6.0", "1"]
+
+
+def test_an_unwritable_cache_is_done_without(tmp_path):
+    (blocked := tmp_path / "a file").touch()
+    assert run_kernel(tmp_path, blocked) == ["6.0", "0"]
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_any_change_to_the_kernels_source_names_another_folder(tmp_path, monkeypatch):
+    for name in ("flow/lanes.py", "model/operations.py"):
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).write_text("one")
+    monkeypatch.setattr(kernel_cache, "__file__", str(tmp_path / "flow" / "kernel_cache.py"))
+    folders = {kernel_cache.cache_folder.__wrapped__()}
+    for name in ("flow/lanes.py", "model/operations.py"):
+        (tmp_path / name).write_text("two")
+        folders.add(kernel_cache.cache_folder.__wrapped__())
+    assert len(folders) == 3
+
+
+def test_a_kept_array_is_computed_again_when_damaged(tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: tmp_path)
+    assert kernel_cache.kept_array("a", lambda: [1.0]) == [1]
+    assert kernel_cache.kept_array("a", lambda: [2.0]) == [1]
+    (tmp_path / "a").write_bytes((tmp_path / "a").read_bytes()[:-1] + b"\0")
+    assert kernel_cache.kept_array("a", lambda: [3.0]) == [3]
+
+
+def test_the_window_opens_without_the_slow_libraries():
+    slow = {"numba", "scipy", "sympy", "matplotlib", "h5py", "OpenGL", "ziamath"}
+    script = f"import sys, ftla_app.application; print(sorted({slow} & set(sys.modules)))"
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+        == "[]\n"
+    )
+
+
+def test_a_path_in_the_menu_entry_is_quoted():
+    entry = configparser.ConfigParser(interpolation=None)
+    entry.read_string(entry_text(['/mes outils/é "100%"/ftla', "-m"], "icon"))
+    command = entry["Desktop Entry"]["Exec"].replace("\\\\", "\\").replace("%%", "%")
+    assert shlex.split(command) == ['/mes outils/é "100%"/ftla', "-m"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a Linux desktop's menu")
+def test_help_adds_the_menu_entry_and_tells_the_version(user, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+    user.pick_from_menu(user.window.menus.help, "Add to")
+    assert "-m ftla_app\n" in (tmp_path / "applications" / "ftla.desktop").read_text()
+    user.pick_from_menu(user.window.menus.help, "About")
+    box = user.window.findChild(QMessageBox)
+    assert box.text().startswith(f"FTLA {__version__}") and "LGPL" in box.informativeText()
+    assert not box.iconPixmap().isNull()
+    box.close()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems download the GNU licences")
+def test_notices_cover_what_is_bundled_and_nothing_else():
+    def source(package, name):
+        return name, str(metadata.distribution(package).locate_file(name)), "DATA"
+
+    text = notices.for_files(
+        [source("lark", "lark/lark.py"), source("ziamath", "ziamath/fonts/STIXTwoMath-Regular.ttf")]
+    )
+    for words in (
+        "\nlark 1.",
+        "Erez Shinan",
+        "Open Font License",
+        "GNU LESSER GENERAL",
+        "PYTHON SOFTWARE FOUNDATION",
+    ):
+        assert words in text
+    assert "\npytest " not in text
+
+
+def test_a_library_goes_with_the_last_file_that_needs_it(monkeypatch):
+    needs = {
+        "a.so": "NEEDED libx.so\n NEEDED libz.so.1",
+        "libx.so": "NEEDED liby.so",
+        "libqgtk3.so": "NEEDED libgtk.so",
+    }
+    monkeypatch.setattr(sys, "platform", "linux")
+    monkeypatch.setattr(
+        subprocess,
+        "run",
+        lambda command, **_: subprocess.CompletedProcess(command, 0, needs.get(command[-1], "")),
+    )
+    places = [
+        "a.so",
+        "p.libs/libx.so",
+        "q.libs/libx.so",
+        "liby.so",
+        "libz.so.1",
+        "Qt/plugins/libqgtk3.so",
+        "libgtk.so",
+    ]
+    kept, _ = contents.without_unused([(p, p.split("/")[-1], "BINARY") for p in places], [])
+    assert [place for place, *_ in kept] == places[:4]
