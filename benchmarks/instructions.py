@@ -8,8 +8,8 @@ from typing import Any
 
 from common import target
 
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.warmup import ensure_kernels
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import ensure_kernels
 
 # What is left in scalars are constants that are worked out once a call.
 LEAST_VECTOR_SHARE = 0.95
@@ -29,7 +29,7 @@ def own_assembly(routine: Any) -> str:
 def main() -> int:
     with tempfile.TemporaryDirectory() as empty:
         os.environ["NUMBA_CACHE_DIR"] = empty  # a kernel from the cache has no listing
-        ensure_kernels(Monitor())
+        ensure_kernels(ExecutionContext())
     from ftla_core.integrate.kernels import product_svd, stepper
     from ftla_core.integrate.kernels import subspace as subspace_kernel
     from ftla_core.integrate.kernels import tape as tape_kernel

@@ -13,10 +13,10 @@ from systems import CASES, Case
 from threadpoolctl import threadpool_limits
 
 from ftla_core import Study, spectra
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.warmup import ensure_kernels
-from ftla_core.model.tape import Tape
-from ftla_core.study.problem import problem_of
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import ensure_kernels
+from ftla_core.model import Tape
+from ftla_core.study import problem_of
 from ftla_core.workflow.analysis import diagnose_study
 
 POINTS = 4096
@@ -35,7 +35,7 @@ def diagnosis(case: Case) -> bool:
         last = stage, time.perf_counter()
 
     def diagnose() -> int:
-        analysis = diagnose_study(study, Monitor(1, note))
+        analysis = diagnose_study(study, ExecutionContext(1, note))
         note("", 0)
         return len(analysis.diagnosis.evidence.surveys)
 
@@ -68,7 +68,7 @@ def chain(states: int, friction: int = 0, k: float = 2.0) -> Study:
 def ready(new_study: Callable[[], Study]) -> Tape:
     """From the text to f and Df at the domain's points. Nothing is compiled after that."""
     problem = problem_of(new_study())
-    assert np.isfinite(problem.flow.evaluate(problem.domain.points)[1]).all()
+    assert np.isfinite(problem.field.evaluate(problem.domain.points)[1]).all()
     return problem.system.tape
 
 
@@ -89,7 +89,7 @@ def edit(states: int) -> list[bool]:
 
 
 def main() -> int:
-    ensure_kernels(Monitor())
+    ensure_kernels(ExecutionContext())
     with threadpool_limits(1):
         met = [diagnosis(case) for case in CASES]
     met += [each for states in EDIT_LIMITS_S for each in edit(states)]

@@ -7,7 +7,7 @@ import numpy as np
 from common import SPRING, machine, target, timed
 
 from ftla_core import analyze
-from ftla_core.domain.points import grid_points
+from ftla_core.domain import grid_points
 
 LIMIT_S = 5.0
 ROUNDS = 3

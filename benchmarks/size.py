@@ -10,6 +10,7 @@ from pathlib import Path
 
 from common import SPRING, SPRING_HIGH, SPRING_LOW, target
 
+from ftla_app.gui.views import SpectraView
 from ftla_core import Study
 
 NAMES = ("x1", "x2", "lambda1", "lambda2")
@@ -43,12 +44,14 @@ def watch_in_window(study: Path) -> int:
 
     _application, window = start_qt(), open_window(study.parent, Study.load(study))
     document, captions = window.document, set[str]()
-    document.runs.glimpsed.connect(lambda: captions.add(window.spectra.filling.caption.text()))
-    while not (document.manifold and window.spectra.has_picture):
-        assert document.runs.fault is None
+    window.session.runs.spectra_grew.connect(
+        lambda: captions.add(window.view(SpectraView).filling.caption.text())
+    )
+    while not (document.manifold and window.view(SpectraView).has_picture):
+        assert window.session.runs.error is None
         time.sleep(0.01)
         QTest.qWait(1)
-    document.shut_down()
+    window.session.shut_down()
     print(f"In the window, the spectra were drawn {len(captions)} times as they filled in")
     return 0 if len(captions) > 1 else 1
 

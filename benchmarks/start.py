@@ -14,7 +14,7 @@ import numpy as np
 from common import machine, target
 from PySide6.QtGui import QGuiApplication, QImage
 
-from ftla_app.figures.parts.colours import LIGHT, rgba
+from ftla_app.figures import LIGHT, rgba
 
 WINDOW_LIMIT_S, COMPILE_LIMIT_S, RESULT_LIMIT_S = 2.0, 20.0, 4.0
 LATER_STARTS = 5

@@ -7,13 +7,10 @@ import numpy as np
 from common import machine, target, timed
 
 from ftla_core import System
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.vector_field import Field
-from ftla_core.integrate.warmup import ensure_kernels
-from ftla_core.lyapunov.split import Split
-from ftla_core.manifold.chart import Chart
-from ftla_core.manifold.search import Search
-from ftla_core.manifold.settings import DEFAULT_TOLERANCE
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import VectorField, ensure_kernels
+from ftla_core.lyapunov import Split
+from ftla_core.manifold import DEFAULT_TOLERANCE, Chart, Search
 
 LIMIT_S, GROWTH_LIMIT = 0.05, 3.0
 STIFFNESSES = (1e4, 1e8)
@@ -40,13 +37,13 @@ def measure(equations: str, split: Split) -> list[tuple[float, float, float]]:
     guess, chart = np.array([[1.0] + [0.3] * (n - 1)]), Chart.over(np.array([0]), n)
     searches = [
         Search.over(
-            Field(System.parse(equations, {"K": k})),
+            VectorField(System.parse(equations, {"K": k})),
             split,
             "center",
             chart,
             guess,
             DEFAULT_TOLERANCE,
-            Monitor(1),
+            ExecutionContext(1),
         )
         for k in STIFFNESSES
     ]
@@ -62,7 +59,7 @@ def measure(equations: str, split: Split) -> list[tuple[float, float, float]]:
 
 
 def main() -> int:
-    ensure_kernels(Monitor())
+    ensure_kernels(ExecutionContext())
     print(machine())
     met = []
     for name, (equations, split) in SYSTEMS.items():

@@ -16,8 +16,8 @@ import numpy as np
 from common import in_turns, machine, target
 
 from ftla_core import Cancelled, Study, analyze, timeline
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.warmup import ensure_kernels
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import ensure_kernels
 
 LIMITS_S = {"timeline": 5.0, "analyze": 20.0}
 MEMORY_LIMIT_MIB, GROWTH_LIMIT, STOP_LIMIT_S = 1024, 2.0, 0.5
@@ -106,7 +106,7 @@ def stopping() -> bool:
 
 
 def main() -> int:
-    ensure_kernels(Monitor())
+    ensure_kernels(ExecutionContext())
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{name}.toml") for name in OWN]

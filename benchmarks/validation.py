@@ -168,7 +168,7 @@ def factorizations() -> str:
     seven, n = study("seven-states"), 7
     upright = analyze(seven).spectra
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n))).Q
-    matrix = turn @ upright.flow.evaluate(np.zeros((1, n)))[1][0] @ turn.T
+    matrix = turn @ upright.field.evaluate(np.zeros((1, n)))[1][0] @ turn.T
     terms = [" + ".join(f"({a!r})*z{j}" for j, a in enumerate(row)) for row in matrix.tolist()]
     equations = "\n".join(f"z{i}' = {right}" for i, right in enumerate(terms))
     turned = analyze(

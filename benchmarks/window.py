@@ -19,8 +19,8 @@ from PySide6.QtWidgets import QApplication
 from ftla_app.cli import display
 from ftla_app.editing import edits
 from ftla_app.gui.application import open_window, start_qt
-from ftla_app.gui.views.space.opengl import opengl_works
-from ftla_app.gui.window import VIEWS, MainWindow
+from ftla_app.gui.views import VIEWS, SpectraView, View, opengl_works
+from ftla_app.gui.window import MainWindow
 from ftla_core import Study
 
 STOP_LIMIT_S, DRAG_LIMIT_S, STALL_LIMIT_S = 0.5, 0.016, 0.1
@@ -66,24 +66,26 @@ def pause(seconds: float) -> float:
     return wait_until(lambda: time.perf_counter() > end)
 
 
-def longest_stall(window: MainWindow, study: Study, view: str) -> float:
+def longest_stall(window: MainWindow, study: Study, view: type[View]) -> float:
     """From pressing Run until the results are on show in this view."""
     document = window.document
-    window.tabs.setCurrentWidget(getattr(window, view))
+    window.tabs.setCurrentWidget(window.view(view))
     if document.study is not study:
-        document.open(study)
-        document.runs.stop()
+        window.session.open(study)
+        window.session.runs.stop()
     pause(0.1)
-    idle = wait_until(lambda: not (document.running or document.crew.busy), window.status.run.click)
-    assert document.manifold, document.runs.fault
+    idle = wait_until(
+        lambda: not (window.session.running or window.session.workers.busy), window.status.run.click
+    )
+    assert document.manifold, window.session.runs.error
     return max(idle, pause(0.7))
 
 
 def drag_steps(window: MainWindow, name: str, start: float, end: float) -> list[float]:
     """Real mouse moves. Each time includes the verdict, the layout and the repaint."""
-    window.tabs.setCurrentWidget(window.spectra)
+    window.tabs.setCurrentWidget(window.view(SpectraView))
     pause(0.2)
-    canvas, left, seconds = window.spectra.canvas, Qt.MouseButton.LeftButton, []
+    canvas, left, seconds = window.view(SpectraView).canvas, Qt.MouseButton.LeftButton, []
     viewport, box = canvas.graphics.viewport(), canvas.plots[0].getViewBox()
     places = [
         QPointF(value, 3.0) if name == "t_s" else QPointF(0.15, value)
@@ -109,20 +111,19 @@ def drag_steps(window: MainWindow, name: str, start: float, end: float) -> list[
 
 
 def seconds_to_stop(window: MainWindow, study: Study, stage: str) -> float:
-    document = window.document
-    document.open(study)
-    wait_until(lambda: window.status.text.text().startswith(stage) or not document.running)
+    window.session.open(study)
+    wait_until(lambda: window.status.text.text().startswith(stage) or not window.session.running)
     pause(0.3)
-    assert document.running, f"the run ended before {stage} could be stopped"
+    assert window.session.running, f"the run ended before {stage} could be stopped"
     start = time.perf_counter()
     window.status.stop.click()
-    wait_until(lambda: not document.runs.has_threads)
+    wait_until(lambda: not window.session.runs.has_threads)
     return time.perf_counter() - start
 
 
 def measure(window: MainWindow) -> bool:
     large, met = spring_box(18), []
-    stalls = {view: longest_stall(window, large, view) for view in VIEWS}
+    stalls = {view.title: longest_stall(window, large, view) for view in VIEWS}
     listed = ", ".join(f"{view} {1e3 * seconds:.0f}" for view, seconds in stalls.items())
     print(f"The longest stall during a run, in ms, by the view on show: {listed}")
     met.append(target(f"No stall over {STALL_LIMIT_S} s", max(stalls.values()) < STALL_LIMIT_S))
@@ -160,7 +161,7 @@ def main() -> int:
         pause(2.0)  # the program's start is no part of a run
         print(f"{machine()}; {QApplication.platformName()}; OpenGL: {opengl_works()}")
         met = measure(window)
-        window.document.shut_down()
+        window.session.shut_down()
     return 0 if met else 1
 
 

@@ -32,7 +32,9 @@ EXTRAS = {
     "validate": "",
     "build": "[build]",
 }
-QT_CHECK = "import sys; from ftla_app.display import qt_fault; sys.exit(qt_fault())"
+GUI_TESTS = "tests/app/gui"
+PARALLEL = "-n", "auto", "--maxprocesses=4", "--dist=worksteal"
+QT_CHECK = "import sys; from ftla_app.cli.display import qt_error; sys.exit(qt_error())"
 
 
 def call(*command: str | Path, folder: Path | None = ROOT) -> int:
@@ -95,8 +97,12 @@ def perform(task: str, arguments: list[str]) -> int:
         return call(PYTHON, "-m", "ftla_app", *arguments, folder=None)
     if task == "test":
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
-        parallel = [] if arguments else ["-n", "auto", "--maxprocesses=4", "--dist=worksteal"]
-        return call(PYTHON, "-c", QT_CHECK) or call(PYTHON, "-m", "pytest", *parallel, *arguments)
+        # The window's tests have processes of their own, as it takes over the cycle collector.
+        parts = [*PARALLEL, f"--ignore={GUI_TESTS}"], [*PARALLEL, GUI_TESTS]
+        return call(PYTHON, "-c", QT_CHECK) or max(
+            abs(call(PYTHON, "-m", "pytest", *part))
+            for part in ([arguments] if arguments else parts)
+        )
     if task == "build":
         return call(PYTHON, ROOT / "build_scripts" / "bundle.py")
     if task == "validate":

@@ -2,7 +2,7 @@
 import sys
 from pathlib import Path
 
-from PyInstaller.utils.hooks import collect_data_files
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules
 
 sys.path.insert(0, SPECPATH)
 import bundle
@@ -20,11 +20,11 @@ analysis = Analysis(
             for item in collect_data_files(package, includes=[pattern], excludes=["**/*.py*"])
         ),
     ],
-    hiddenimports=contents.HIDDEN_IMPORTS,
+    hiddenimports=[*contents.HIDDEN_IMPORTS, *collect_submodules("ftla_app.cli")],
     excludes=contents.UNUSED_MODULES,
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG", "PDF"]}},
     # The kernel cache is named by a hash of these sources.
-    module_collection_mode={"ftla_core.flow": "pyz+py", "ftla_core.model.operations": "pyz+py"},
+    module_collection_mode={"ftla_core.integrate": "pyz+py", "ftla_core.model.operations": "pyz+py"},
 )
 binaries, datas = contents.without_unused(analysis.binaries, analysis.datas)
 bundle.NOTICES.write_text(notices.for_files([*analysis.pure, *binaries, *datas]), encoding="utf-8")

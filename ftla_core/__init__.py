@@ -3,16 +3,15 @@
 The names below are the public interface. The modules behind them may change.
 """
 
-from ftla_core.diagnosis.verdict import Diagnosis
+from ftla_core.diagnosis import Diagnosis
 from ftla_core.errors import Cancelled, InputError
-from ftla_core.integrate.simulation import Simulation
-from ftla_core.lyapunov.spectra import Spectra, spectra
-from ftla_core.manifold.result import Manifold
-from ftla_core.model.system import System
-from ftla_core.study.study import Study
-from ftla_core.timescales.timeline import Timeline
-from ftla_core.workflow.analysis import Analysis, analyze, simulate, timeline
-from ftla_core.workflow.sweep import Sweep
+from ftla_core.integrate import Simulation
+from ftla_core.lyapunov import Spectra
+from ftla_core.manifold import Manifold
+from ftla_core.model import System
+from ftla_core.study import Study
+from ftla_core.timescales import Timeline
+from ftla_core.workflow import Analysis, Sweep, analyze, simulate, spectra, timeline
 
 __all__ = [
     "Analysis",

@@ -61,3 +61,15 @@ def runs_of(flags: Flags) -> list[Integers]:
 def rounded_up(value: float, digits: int) -> float:
     """To significant digits. A value that only rounding lifts above such a number stays there."""
     return float(Context(digits, ROUND_CEILING).create_decimal(f"{value:.12g}"))
+
+
+def rounded(value: float, digits: int) -> float:
+    """To significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
+def eigenvalues_of(matrices: Floats) -> NDArray[np.complexfloating[Any, Any]]:
+    """(k, n) for a stack (k, n, n); NaN for a matrix that is not finite."""
+    values, defined = np.full(matrices.shape[:2], np.nan, dtype=complex), finite_rows(matrices)
+    values[defined] = np.linalg.eigvals(matrices[defined])
+    return values

@@ -10,7 +10,7 @@ class InputError(ValueError):
 
 
 class EquationError(InputError):
-    """A fault in the equations, at a line and column that count from 1."""
+    """An error in the equations, at a line and column that count from 1."""
 
     def __init__(self, cause: str, line: int, column: int) -> None:
         super().__init__(cause, line, column)

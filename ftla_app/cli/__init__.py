@@ -1,0 +1,1 @@
+"""The `ftla` command, with a module for each subcommand. `entry` lists them, and holds `main`."""

@@ -4,31 +4,24 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import click
 
+from ftla_app.cli.options import FILE, input_errors
 from ftla_app.cli.terminal import check_target, print_notices, progress_bar
 from ftla_app.editing import edits
-from ftla_app.export import files
-from ftla_app.export.as_functions import function_paths, save_functions
-from ftla_app.export.as_json import to_json
+from ftla_app.export import files, function_paths, save_functions, to_json
 from ftla_app.export.as_text import print_analysis
 from ftla_core import InputError, Study
 from ftla_core.errors import ClusterError, blamed_on
-from ftla_core.execution.checkpoints import Journal
-from ftla_core.execution.context import Cluster, Monitor
-from ftla_core.formats.hdf5 import is_hdf5
-from ftla_core.formats.points import read_points
-from ftla_core.formats.text import read_text
-from ftla_core.reduction.tabulation import Tabulator
-from ftla_core.storage.reading import load
-from ftla_core.storage.writing import save_results
-from ftla_core.study.problem import system_of
-from ftla_core.workflow.analysis import with_sweep
-from ftla_core.workflow.results import Results, advised, compute
-from ftla_core.workflow.suggestions import needs_remedy
+from ftla_core.execution import Checkpoints, Cluster, ExecutionContext
+from ftla_core.formats import is_hdf5, read_points, read_text
+from ftla_core.storage import load, save_results
+from ftla_core.study import system_of
+from ftla_core.workflow import Results, advised, compute, needs_suggestion, tabulator_of, with_sweep
 
-JOURNAL_SUFFIX = ".unfinished"
+CHECKPOINTS_SUFFIX = ".unfinished"
 
 
 @dataclass(frozen=True)
@@ -43,41 +36,59 @@ class Wanted:
     scheduler: str | None = None
 
 
+@click.command()
+@click.argument("study", type=FILE)
+@click.option("--json", "as_json", is_flag=True, help="Print one object of strict JSON.")
+@click.option(
+    "--curves", is_flag=True, help="Print JSON, with values at every time for a few points."
+)
+@click.option("--out", type=FILE, metavar="RESULTS.h5", help="Save the results; .mat for MATLAB.")
+@click.option("--report", type=FILE, metavar="FILE.html", help="Write a report with figures.")
+@click.option("--reduced", type=FILE, metavar="NAME", help="Write NAME.csv, NAME.py and NAME.m.")
+@click.option("--points", type=FILE, metavar="FILE.csv", help="A table of points as the domain.")
+@click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Default: every core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Compute on a trusted Dask cluster.")
+def command(study: Path, **options: Any) -> None:
+    """Run the whole analysis of a STUDY or a model, or reuse a results file. Needs no display."""
+    with input_errors():
+        run_batch(study, Wanted(**options))
+
+
 def run_batch(path: Path, wanted: Wanted) -> None:
     study, results = load(path, print_notices)
     if wanted.points:
         study = _with_points(study, path, wanted.points)
     _check_targets(path, wanted)
-    journal = _journal_beside(wanted.out) if wanted.out else None
+    checkpoints = _checkpoints_beside(wanted.out) if wanted.out else None
     with _cluster_at(wanted.scheduler) as cluster, progress_bar() as progress:
-        monitor = Monitor(wanted.threads, progress)
-        monitor.journal, monitor.cluster = journal, cluster
+        context = ExecutionContext(
+            wanted.threads, progress, checkpoints=checkpoints, cluster=cluster
+        )
         if results is None or results.analysis.study != study or not results.is_complete:
             with blamed_on(path):
-                *_, results = compute(study, None, monitor)
-        results = replace(results, analysis=with_sweep(results.analysis, monitor))
+                *_, results = compute(study, None, context)
+        results = replace(results, analysis=with_sweep(results.analysis, context))
         is_text = not (wanted.as_json or wanted.curves)
-        if is_text and needs_remedy(results.analysis.diagnosis):
-            monitor.journal = None
-            *_, results = results, *advised(results, monitor)
-        faults = _write_files(results, wanted, monitor)
-    if journal and not faults:
-        journal.clear()
+        if is_text and needs_suggestion(results.analysis.diagnosis):
+            *_, results = results, *advised(results, context)
+        errors = _write_files(results, wanted, context)
+    if checkpoints and not errors:
+        checkpoints.clear()
     # Printed even if a file failed, so that a long run is not lost.
     if is_text:
-        print_analysis(results.analysis, results.remedies)
+        print_analysis(results.analysis, results.suggestions)
     else:
         click.echo(to_json(results.analysis, wanted.curves))
-    if faults:
-        raise click.ClickException("\n".join(faults))
+    if errors:
+        raise click.ClickException("\n".join(errors))
 
 
-def _journal_beside(out: Path) -> Journal:
-    folder = out.with_name(out.name + JOURNAL_SUFFIX)
-    journal = Journal(folder)
-    if kept := len(journal.files()):
+def _checkpoints_beside(out: Path) -> Checkpoints:
+    folder = out.with_name(out.name + CHECKPOINTS_SUFFIX)
+    checkpoints = Checkpoints(folder)
+    if kept := len(checkpoints.files()):
         click.echo(f"Resuming: {kept:,} finished blocks were found in {folder}.", err=True)
-    return journal
+    return checkpoints
 
 
 @contextlib.contextmanager
@@ -123,7 +134,7 @@ def _check_targets(source: Path, wanted: Wanted) -> None:
             taken[target.resolve()] = f"the file for {flag}"
 
 
-def _write_files(results: Results, wanted: Wanted, monitor: Monitor) -> list[str]:
+def _write_files(results: Results, wanted: Wanted, context: ExecutionContext) -> list[str]:
     def write_arrays(path: Path) -> None:
         if path.suffix.lower() == ".mat":
             files.save_matlab(path, results)
@@ -132,19 +143,19 @@ def _write_files(results: Results, wanted: Wanted, monitor: Monitor) -> list[str
 
     writers: list[tuple[Path | None, Callable[[Path], None]]] = [
         (wanted.out, write_arrays),
-        (wanted.report, lambda path: files.save_report(path, results, monitor)),
+        (wanted.report, lambda path: files.save_report(path, results, context)),
         (
             wanted.reduced,
-            lambda path: save_functions(path, Tabulator(results.analysis, monitor).model()),
+            lambda path: save_functions(path, tabulator_of(results.analysis, context).model()),
         ),
     ]
-    faults = []
+    errors = []
     for path, write in writers:
         try:
             if path:
                 write(path)
         except OSError as error:
-            faults.append(f"{path} could not be written: {error.strerror or error}")
+            errors.append(f"{path} could not be written: {error.strerror or error}")
         except (InputError, ClusterError) as error:
-            faults.append(f"{path} was not written. {error}")
-    return faults
+            errors.append(f"{path} was not written. {error}")
+    return errors

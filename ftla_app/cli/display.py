@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import click
+
 # Library -> the package that holds it on Debian and Ubuntu, and on Fedora.
 PACKAGES = {
     "libEGL.so.1": ("libegl1", "libglvnd-egl"),
@@ -39,7 +41,7 @@ def exists() -> bool:
     return bool(os.environ.get("DISPLAY")) and _x_server_answers()
 
 
-def qt_fault() -> str | None:
+def qt_error() -> str | None:
     """Why Qt cannot start, with the packages to install; None if it can."""
     if not sys.platform.startswith("linux"):
         return None
@@ -99,9 +101,14 @@ def _x_server_answers() -> bool:
     try:
         xcb = ctypes.CDLL("libxcb.so.1")
     except OSError:
-        return True  # `qt_fault` will name the missing library
+        return True  # `qt_error` will name the missing library
     xcb.xcb_connect.restype = ctypes.c_void_p
     connection = ctypes.c_void_p(xcb.xcb_connect(None, None))
     answered = not xcb.xcb_connection_has_error(connection)
     xcb.xcb_disconnect(connection)
     return answered
+
+
+def require_qt() -> None:
+    if error := qt_error():
+        raise click.ClickException(error)

@@ -3,18 +3,32 @@
 import json
 import math
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 
+from ftla_app.cli.options import FILE, UNTIL_HELP, input_errors
 from ftla_app.cli.terminal import check_target, print_notices, progress_bar, warn_of_missing_start
 from ftla_app.export import files
-from ftla_app.figures.parts.table import Column, Table
+from ftla_app.figures import Column, Table
 from ftla_core import InputError, Simulation, simulate
 from ftla_core.errors import blamed_on
-from ftla_core.storage.reading import load
-from ftla_core.study.schema import FORMAT
-from ftla_core.workflow.simulation import GREATEST_TOLERANCE, LEAST_TOLERANCE
+from ftla_core.storage import load
+from ftla_core.study import FORMAT
+from ftla_core.workflow import GREATEST_TOLERANCE, LEAST_TOLERANCE
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@click.option("--until", type=float, metavar="T", help=UNTIL_HELP)
+@click.option("--rtol", type=float, default=1e-8, metavar="R", help="Tolerance. Default: 1e-8.")
+@click.option("--json", "as_json", is_flag=True, help="Print one object of strict JSON.")
+@click.option("--out", type=FILE, metavar="ORBIT.csv", help="Save the state at every step.")
+def command(file: Path, **options: Any) -> None:
+    """Follow one orbit of a study, an XPPAUT .ode file or an SBML file."""
+    with input_errors():
+        run_simulation(file, **options)
 
 
 def run_simulation(

@@ -9,14 +9,15 @@ from pathlib import Path
 import click
 
 from ftla_core import InputError, Study
-from ftla_core.execution.context import Progress
-from ftla_core.formats.text import is_model
-from ftla_core.model.declarations import CLOCK
+from ftla_core.execution import Progress
+from ftla_core.formats import is_model
+from ftla_core.model import CLOCK
+from ftla_core.phrases import printable
 
 
 def print_notices(notices: Sequence[str]) -> None:
     for notice in notices:
-        click.echo("Warning: " + "".join(filter(str.isprintable, notice)), err=True)
+        click.echo(f"Warning: {printable(notice)}", err=True)
 
 
 def warn_of_missing_start(study: Study, states: Sequence[str]) -> None:

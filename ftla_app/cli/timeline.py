@@ -2,14 +2,28 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import click
 
+from ftla_app.cli.options import FILE, UNTIL_HELP, input_errors
 from ftla_app.cli.terminal import print_notices, progress_bar, warn_of_missing_start
-from ftla_app.export.as_json import timeline_json
+from ftla_app.export import timeline_json
 from ftla_core import InputError, timeline
 from ftla_core.errors import blamed_on
-from ftla_core.storage.reading import load
+from ftla_core.storage import load
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@click.option("--until", type=float, metavar="T", help=UNTIL_HELP)
+@click.option("--at", metavar="T1,T2,…", help="Give the rates and the gaps at these times.")
+@click.option("--json", "as_json", is_flag=True, help="Print one object of strict JSON.")
+@click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Default: every core.")
+def command(file: Path, **options: Any) -> None:
+    """Say what is fast, and when, along the orbit from the start of a study or a model."""
+    with input_errors():
+        run_timeline(file, **options)
 
 
 def run_timeline(

@@ -8,10 +8,8 @@ import numpy as np
 
 from ftla_core import Diagnosis, InputError, Study
 from ftla_core.arrays import Floats
-from ftla_core.study.problem import DEFAULT_POINTS, default_count, point_count
-from ftla_core.study.schema import Range
-from ftla_core.study.sweep_table import Steps
-from ftla_core.workflow.suggestions import NO_REGION
+from ftla_core.study import DEFAULT_POINTS, Range, Steps, default_count, point_count
+from ftla_core.workflow import NO_REGION
 
 MARKERS = ("alpha", "beta", "t_s", "t_c")
 COUNT_OF_NEW_RANGE = 5
@@ -73,7 +71,7 @@ def sweep_over(study: Study, parameters: Collection[str]) -> dict[str, Steps]:
     return {name: steps for name, steps in study.sweep.items() if name in parameters}
 
 
-def rounded(end: float, width: float) -> float:
+def rounded_end(end: float, width: float) -> float:
     """The end of a drawn range of this width, with no more digits than a hand can mean."""
     if not 0 < width < math.inf:
         raise InputError("That range is too wide or too narrow to use.")
@@ -119,7 +117,7 @@ def box_around(points: Floats, states: Sequence[str]) -> dict[str, float | Range
     return {name: (low, high, count) if low < high else low for name, low, high in spans}
 
 
-def with_horizon(study: Study, t_bar: float | None) -> Study:
+def with_averaging_time(study: Study, t_bar: float | None) -> Study:
     """A new T̄. Time markers that it leaves behind, or that stood at the old T̄, become automatic."""
     old = study.diagnosis
     changes: dict[str, Any] = {"t_bar": t_bar}

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from ftla_app.editing import edits
 from ftla_core import Study, System
-from ftla_core.model.names import Names
+from ftla_core.model import Names
 
 # The editor was cleared, or typed over, if it ever held no more than this.
 CLEARED_CHARACTERS = 1
@@ -24,7 +24,7 @@ class Retyping:
 
     @classmethod
     def of(cls, study: Study, system: System | None) -> "Retyping":
-        """With no system, as in a file whose equations have a fault, the box names the states."""
+        """With no system, as in a file whose equations have an error, the box names the states."""
         if system is None and (study.domain.points or (study.domain.is_on_orbit and study.initial)):
             return cls(study, None)
         return cls(study, system.states if system else tuple(study.domain.box or ()))

@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ftla_app.editing.edits import rounded
+from ftla_app.editing.edits import rounded_end
 from ftla_core import InputError, Study
-from ftla_core.study.sweep_table import LOG, LOG_DIGITS, Steps, is_logarithmic, values_of
+from ftla_core.arrays import rounded
+from ftla_core.study import LOG, LOG_DIGITS, Steps, is_logarithmic, values_of
 
 EVEN, LOGARITHMIC, LISTED = "even", "logarithmic", "listed"
 DEFAULT_COUNT = 9
@@ -66,10 +67,10 @@ def with_ends(study: Study, ends: Sequence[tuple[float, float]]) -> Study:
                 raise InputError(f"None of the listed values of {name} lies in that rectangle.")
             table[name] = {"values": kept}
         elif is_logarithmic(steps):
-            low, high = (rounded(end, min(high - low, abs(end))) for end in (low, high))
+            low, high = (rounded_end(end, min(high - low, abs(end))) for end in (low, high))
             table[name] = low, high, steps[2], LOG
         else:
-            table[name] = rounded(low, high - low), rounded(high, high - low), steps[2]
+            table[name] = rounded_end(low, high - low), rounded_end(high, high - low), steps[2]
     return with_table(study, table)
 
 
@@ -81,4 +82,4 @@ def _around(value: float) -> Steps:
 
 
 def _tidy(value: float) -> float:
-    return float(f"{value:.{LOG_DIGITS}g}")
+    return rounded(value, LOG_DIGITS)

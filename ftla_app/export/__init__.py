@@ -1,1 +1,10 @@
-"""Results in forms that leave the program."""
+"""Figures and results as files. No Qt.
+
+`drawing`, `report` and `as_text` load large libraries, and are imported where they are needed.
+"""
+
+from ftla_app.export import files
+from ftla_app.export.as_csv import csv_parts
+from ftla_app.export.as_functions import function_paths, save_functions
+from ftla_app.export.as_json import timeline_json, to_json
+from ftla_app.export.files import Picture

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from ftla_app.figures.parts.table import Table
+from ftla_app.figures import Table
 
 ROWS_AT_A_TIME = 500
 _NUMBER = re.compile(r"[+-]?[0-9.]+(e[+-]?[0-9]+)?")

@@ -9,8 +9,8 @@ import numpy as np
 
 from ftla_app.assets import resource
 from ftla_core import InputError
-from ftla_core.formats.text import write_text
-from ftla_core.reduction.table import MARGIN, ReducedModel
+from ftla_core.formats import write_text
+from ftla_core.reduction import MARGIN, ReducedModel
 
 TEMPLATES = {".py": "python", ".m": "matlab"}
 SUFFIXES = (".csv", *TEMPLATES)

@@ -1,75 +1,66 @@
 """An analysis as strict JSON: null stands for every number that is not finite."""
 
-import dataclasses
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ftla_core import Analysis, Manifold, Spectra, Sweep, Timeline
+from ftla_core import Analysis, Spectra, Timeline
 from ftla_core.arrays import Floats
-from ftla_core.execution.context import Monitor
-from ftla_core.timescales.moments import Moment
+from ftla_core.execution import ExecutionContext
+from ftla_core.records import reported
+from ftla_core.timescales import Moment
 
 JSON_FORMAT = 1
 MAX_LISTED_POINTS = 10_000
-_DIAGNOSIS_KEYS = (
-    "two_timescale", "reason", "split", "t_bar", "t_s", "t_c", "alpha", "beta", "gap", "sigma",
-    "nu", "time_constants", "least_angle", "fast_states", "warnings", "chosen", "t_f",
-    "t_f_reading", "orbit_ranges", "conserved", "scale", "strength", "scope",
-)  # fmt: skip
-_MANIFOLD_KEYS = (
-    "label", "kind", "method", "independent", "suggested_independent", "points", "t_forward",
-    "t_backward", "error", "exact_error", "status", "reasons", "notes",
-)  # fmt: skip
-_TIMELINE_KEYS = "states", "until", "span_reason", "conserved", "totals", "notes"
-_GAP_KEYS = "stable", "unstable", "fast_rate", "slow_rate", "ratio", "pointer"
-_PHASE_KEYS = "start", "end", *_GAP_KEYS, "least_fast_rate", "least_ratio", "states", "combination"
+_TIMELINE_KEYS = "states", "until", "span_reason", "conserved", "totals", "notes", "phases"
 
 
 def to_json(analysis: Analysis, curves: bool = False) -> str:
     """`curves` adds the values at every sampled time for a few points."""
-    document = {
-        "format": JSON_FORMAT,
-        "states": analysis.system.states,
-        "notes": analysis.system.notes,
-        "timeline": analysis.timeline and _timeline(analysis.timeline),
-        "phase": analysis.phase and _attributes(analysis.phase, _PHASE_KEYS),
-        "spectra": _spectra(analysis.spectra),
-        "diagnosis": _attributes(analysis.diagnosis, _DIAGNOSIS_KEYS)
-        | {"splits": [ranked._asdict() for ranked in analysis.diagnosis.splits]},
-        "splitting": _splitting(analysis),
-        "cones": analysis.cones and dataclasses.asdict(analysis.cones),
-        "convergence": _convergence(analysis),
-        "manifold": analysis.manifold and _manifold(analysis.manifold),
-        "alternatives": [_manifold(other) for other in analysis.alternatives],
-        "sweep": analysis.sweep and _sweep(analysis.sweep),
-        "curves": _curves(analysis) if curves else None,
-    }
-    return json.dumps(document, allow_nan=False)
+    return _dumped(
+        {
+            "states": analysis.system.states,
+            "notes": analysis.system.notes,
+            "timeline": analysis.timeline and _timeline(analysis.timeline),
+            "phase": analysis.phase,
+            "spectra": _spectra(analysis.spectra),
+            "diagnosis": reported(analysis.diagnosis)
+            | {"splits": [ranked._asdict() for ranked in analysis.diagnosis.splits]},
+            "splitting": _splitting(analysis),
+            "cones": analysis.cones,
+            "convergence": _convergence(analysis),
+            "manifold": analysis.manifold,
+            "alternatives": analysis.alternatives,
+            "sweep": analysis.sweep
+            and _attributes(analysis.sweep, ("parameters", "values", "cells")),
+            "curves": _curves(analysis) if curves else None,
+        }
+    )
 
 
-def timeline_json(timeline: Timeline, moments: Iterable[Moment]) -> str:
-    listed = [
-        _attributes(moment, ("time", "rates"))
-        | {"gaps": [_attributes(gap, _GAP_KEYS) for gap in moment.gaps]}
-        for moment in moments
-    ]
-    document = {"format": JSON_FORMAT, **_timeline(timeline), "moments": listed}
-    return json.dumps(document, allow_nan=False)
+def timeline_json(timeline: Timeline, moments: Sequence[Moment]) -> str:
+    return _dumped({**_timeline(timeline), "moments": moments})
+
+
+def _dumped(document: dict[str, Any]) -> str:
+    def plain(value: object) -> Any:
+        return _numbers(value) if isinstance(value, np.ndarray) else reported(value)
+
+    return json.dumps({"format": JSON_FORMAT, **document}, allow_nan=False, default=plain)
 
 
 def _timeline(timeline: Timeline) -> dict[str, Any]:
-    phases, default = timeline.phases, timeline.default_phase
-    return _attributes(timeline, _TIMELINE_KEYS) | {
-        "phases": [_attributes(phase, _PHASE_KEYS) for phase in phases],
-        "default_phase": phases.index(default) if default else None,
-    }
+    default = timeline.default_phase and timeline.phases.index(timeline.default_phase)
+    return _attributes(timeline, _TIMELINE_KEYS) | {"default_phase": default}
 
 
 def _numbers(values: Floats) -> Any:
-    return np.where(np.isfinite(values), values + 0.0, np.array(None)).tolist()
+    is_whole = values.dtype.kind != "f"
+    return (
+        values if is_whole else np.where(np.isfinite(values), values + 0.0, np.array(None))
+    ).tolist()
 
 
 def _rows_or_null(values: Floats) -> list[Any]:
@@ -85,15 +76,14 @@ def _spectra(spectra: Spectra) -> dict[str, Any]:
     return totals | {
         "points": _numbers(spectra.points),
         "status": spectra.status,
-        "estimated": spectra.estimated.tolist(),
+        "estimated": spectra.estimated,
         "forward": _rows_or_null(forward),
         "backward": _rows_or_null(-minus_backward),
     }
 
 
 def _attributes(result: object, names: Iterable[str]) -> dict[str, Any]:
-    values = {name: getattr(result, name) for name in names}
-    return {k: _numbers(v) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+    return {name: getattr(result, name) for name in names}
 
 
 def _splitting(analysis: Analysis) -> dict[str, Any] | None:
@@ -116,29 +106,12 @@ def _convergence(analysis: Analysis) -> dict[str, Any] | None:
 
 def _curves(analysis: Analysis) -> dict[str, Any]:
     curves, spectra = analysis.curves, analysis.spectra
-    forward, backward = spectra.exponents_of(curves.indices, Monitor())
+    forward, backward = spectra.exponents_of(curves.indices, ExecutionContext())
     distances = analysis.convergence.distances if analysis.convergence else {}
     return {
-        "indices": curves.indices.tolist(),
-        "times": _numbers(spectra.times),
-        "forward": _numbers(forward),
-        "backward": _numbers(backward),
-        **_attributes(curves, (name for name in vars(curves) if name != "indices")),
-        "distances": {name: _numbers(values) for name, values in distances.items()},
-    }
-
-
-def _sweep(sweep: Sweep) -> dict[str, Any]:
-    return {
-        "parameters": sweep.parameters,
-        "values": [_numbers(values) for values in sweep.values],
-        "cells": [dataclasses.asdict(cell) for cell in sweep.cells],
-    }
-
-
-def _manifold(manifold: Manifold) -> dict[str, Any]:
-    invariance, angles = manifold.invariance, manifold.normal_angles
-    return _attributes(manifold, _MANIFOLD_KEYS) | {
-        "invariance": invariance and _attributes(invariance, vars(invariance)),
-        "normal_angles": angles and _attributes(angles, vars(angles)),
+        **reported(curves),
+        "times": spectra.times,
+        "forward": forward,
+        "backward": backward,
+        "distances": dict(distances),
     }

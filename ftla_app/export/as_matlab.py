@@ -6,8 +6,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ftla_core import InputError
-from ftla_core.storage.writing import tree_of
-from ftla_core.workflow.results import Results
+from ftla_core.storage import tree_of
+from ftla_core.workflow import Results
 
 _ONLY_FOR_THE_WINDOW = ("pictures", "remedies", "evidence")
 _INDICES = ("indices", "joins", "degenerate", "low_point", "high_point", "moment", "phase")

@@ -9,18 +9,18 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ftla_app.figures.sweep import sweep_table
+from ftla_app.figures import sweep_table
 from ftla_app.text import sweep_wording, wording
 from ftla_core import Analysis, Manifold, Study, Sweep, Timeline
 from ftla_core.arrays import Floats, even_indices
-from ftla_core.timescales.moments import Moment
-from ftla_core.timescales.words import count_modes, leading, number
-from ftla_core.workflow.suggestions import Remedy
+from ftla_core.phrases import printable
+from ftla_core.timescales import Moment, count_modes, leading, number
+from ftla_core.workflow import Suggestion
 
 MAX_MANIFOLD_ROWS = 11
 MAX_SWEPT_VALUES = 41  # of each parameter
 SWEEP_COLUMNS = 6  # of a grid at a time, to fit 80 characters
-MAX_SWEEP_FAULTS = 3
+MAX_SWEEP_ERRORS = 3
 MAX_PHASE_ROWS = 12
 MAX_MANIFOLD_COLUMNS = 5
 _COLOURS = {"good": "green", "warning": "yellow", "bad": "red"}
@@ -30,7 +30,7 @@ def _console_for(study: Study) -> Console:
     # Markup is off: names and notes are the user's text.
     console = Console(markup=False, highlight=False, emoji=False)
     if study.name:
-        console.print(_printable(study.name), style="bold")
+        console.print(printable(study.name, " "), style="bold")
     return console
 
 
@@ -59,7 +59,7 @@ def _print_phases(console: Console, timeline: Timeline) -> None:
         console.print(f"{MAX_PHASE_ROWS} of {len(rows):,} shown; --json lists them all.")
 
 
-def _print_verdict(console: Console, analysis: Analysis, remedies: Sequence[Remedy]) -> None:
+def _print_verdict(console: Console, analysis: Analysis, suggestions: Sequence[Suggestion]) -> None:
     diagnosis = analysis.diagnosis
     colour = _COLOURS[wording.tone(diagnosis)]
     console.print(f"\n{wording.headline(diagnosis)}", style=f"bold {colour}")
@@ -70,20 +70,20 @@ def _print_verdict(console: Console, analysis: Analysis, remedies: Sequence[Reme
     for warning in diagnosis.warnings:
         console.print(f"Warning: {warning}", style="yellow")
     steps = [replace(wording.step_of(each), text="") for each in diagnosis.findings if each.action]
-    for step in (*steps, *remedies):
+    for step in (*steps, *suggestions):
         console.print(f"Next: {step.action}. {step.text}".strip(), style="bold")
         console.print(
             f"  In the study file, {wording.edits_for(step, analysis.study)}", soft_wrap=True
         )
 
 
-def print_analysis(analysis: Analysis, remedies: Sequence[Remedy] = ()) -> None:
+def print_analysis(analysis: Analysis, suggestions: Sequence[Suggestion] = ()) -> None:
     console, diagnosis = _console_for(analysis.study), analysis.diagnosis
     states = ", ".join(analysis.system.states)
     console.print(f"States: {states}. Points: {len(analysis.spectra.points):,}.")
     for note in analysis.system.notes:
         console.print(f"Note: {note}")
-    _print_verdict(console, analysis, remedies)
+    _print_verdict(console, analysis, suggestions)
     table = Table(box=None, show_header=False)
     for row in wording.figures(diagnosis):
         table.add_row(*row)
@@ -150,10 +150,6 @@ def _print_comparison(console: Console, manifolds: Sequence[Manifold]) -> None:
     _print_table(console, ("", "estimated", "to the formula", "backward %", "forward %"), rows)
 
 
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
 def _print_manifold(console: Console, manifold: Manifold, states: tuple[str, ...]) -> None:
     console.print(f"\n{wording.manifold_summary(manifold)}", style="bold")
     for line in (*manifold.notes, *wording.manifold_troubles(manifold)):
@@ -188,7 +184,7 @@ def _print_sweep(console: Console, sweep: Sweep) -> None:
         _print_sweep_grid(console, sweep, *shown)
     if (count := math.prod(map(len, shown))) < sweep.size:
         console.print(f"{count:,} of {sweep.size:,} cells shown; --json lists them all.")
-    for cell in [cell for cell in sweep.cells if not cell.has_verdict][:MAX_SWEEP_FAULTS]:
+    for cell in [cell for cell in sweep.cells if not cell.has_verdict][:MAX_SWEEP_ERRORS]:
         console.print(f"At {sweep_wording.place(sweep, cell)}: {cell.reason}")
 
 

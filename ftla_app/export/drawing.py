@@ -17,23 +17,25 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.figures.parts.colours import ramp, rgba
-from ftla_app.figures.parts.lettering import lettering
-from ftla_app.figures.parts.plot import (
+from ftla_app.figures import (
+    Axis,
     Band,
     Bars,
     Cells,
     Curves,
     Dots,
     Layer,
+    Lines,
     Note,
     Plot,
     Ribbon,
     Rule,
+    Stage,
     legend_of,
+    lettering,
+    ramp,
+    rgba,
 )
-from ftla_app.figures.parts.scene import Lines, Stage
 
 INCHES = 7.0, 4.2  # the width of a journal's page
 STACKED_INCHES = 5.4

@@ -6,12 +6,10 @@ from pathlib import Path
 
 from ftla_app.export.as_csv import csv_parts
 from ftla_app.export.as_matlab import write_matlab
-from ftla_app.figures.parts.plot import Plot
-from ftla_app.figures.parts.scene import Stage
-from ftla_app.figures.parts.table import Table
-from ftla_core.execution.context import Monitor
-from ftla_core.formats.text import replacing, write_text
-from ftla_core.workflow.results import Results
+from ftla_app.figures import Plot, Stage, Table
+from ftla_core.execution import ExecutionContext
+from ftla_core.formats import replacing, write_text
+from ftla_core.workflow import Results
 
 Picture = Sequence[Plot] | Stage
 PICTURE_KINDS = ("png", "svg", "pdf")
@@ -39,7 +37,7 @@ def save_matlab(path: Path, results: Results) -> None:
         write_matlab(stream, results)
 
 
-def save_report(path: Path, results: Results, monitor: Monitor) -> None:
+def save_report(path: Path, results: Results, context: ExecutionContext) -> None:
     from ftla_app.export.report import report_html
 
-    write_text(path, report_html(results, monitor))
+    write_text(path, report_html(results, context))

@@ -8,27 +8,44 @@ import numpy as np
 
 from ftla_app import __version__
 from ftla_app.export.drawing import render
-from ftla_app.figures import rates
-from ftla_app.figures.cells import MapRequest, Quantity, cell_map, varying_first
-from ftla_app.figures.convergence import convergence_plot, convergence_table
+from ftla_app.figures import (
+    Column,
+    FigureData,
+    Look,
+    MapRequest,
+    Overview,
+    Plot,
+    Quantity,
+    Stage,
+    Table,
+    cell_map,
+    convergence_plot,
+    convergence_table,
+    default_axes,
+    error_plot,
+    invariance_axes,
+    invariance_plot,
+    invariance_table,
+    manifold_table,
+    map_plot,
+    map_summary,
+    phase_plane,
+    phase_table,
+    rates,
+    scene_of,
+    slice_values,
+    splitting_plots,
+    suits_log_time,
+    sweep_plot,
+    sweep_table,
+    varying_first,
+    varying_states,
+)
 from ftla_app.figures.equations import typeset
-from ftla_app.figures.error import error_plot
-from ftla_app.figures.invariance import invariance_axes, invariance_plot, invariance_table
-from ftla_app.figures.map import map_plot
-from ftla_app.figures.overview import Overview, phase_table, suits_log_time
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Plot
-from ftla_app.figures.parts.scene import Stage
-from ftla_app.figures.parts.table import Column, Table, manifold_table
-from ftla_app.figures.space.manifold import Look, scene_of, slice_values
-from ftla_app.figures.space.mesh import default_axes, varying_states
-from ftla_app.figures.space.phase_plane import phase_plane
-from ftla_app.figures.splitting import splitting_plots
-from ftla_app.figures.sweep import sweep_plot, sweep_table
 from ftla_app.text import sweep_wording, wording
 from ftla_core.arrays import even_indices
-from ftla_core.execution.context import Monitor
-from ftla_core.workflow.results import Results
+from ftla_core.execution import ExecutionContext
+from ftla_core.workflow import Results
 
 STAGE = "Writing the report"
 MAX_ROWS = 40
@@ -49,23 +66,23 @@ td, th { padding: .15em .7em; text-align: right; border-bottom: 1px solid #e4e6e
 _HEADLINES = {"good": "yes", "warning": "weak", "bad": "no"}
 
 
-def report_html(results: Results, monitor: Monitor) -> str:
-    subject, study = Subject(results, results.analysis.diagnosis), results.analysis.study
+def report_html(results: Results, context: ExecutionContext) -> str:
+    data, study = FigureData(results, results.analysis.diagnosis), results.analysis.study
     title = escape(study.name or "Finite-time Lyapunov analysis")
     body = []
     sections = (
-        _verdict(subject),
-        _timeline(subject),
-        _model(subject),
-        _spectra(subject, monitor),
-        _subspaces(subject),
-        _manifold(subject),
-        _sweep(subject),
-        _settings(subject),
+        _verdict(data),
+        _timeline(data),
+        _model(data),
+        _spectra(data, context),
+        _subspaces(data),
+        _manifold(data),
+        _sweep(data),
+        _settings(data),
     )
     for done, section in enumerate(sections):
         for part in section:
-            monitor.report(STAGE, done / len(sections))
+            context.report(STAGE, done / len(sections))
             body.append(part)
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
@@ -79,35 +96,35 @@ def report_html(results: Results, monitor: Monitor) -> str:
     )
 
 
-def _verdict(subject: Subject) -> Iterator[str]:
-    diagnosis = subject.diagnosis
+def _verdict(data: FigureData) -> Iterator[str]:
+    diagnosis = data.diagnosis
     yield "<h2>Verdict</h2>"
     yield _paragraph(wording.headline(diagnosis), _HEADLINES[wording.tone(diagnosis)])
-    yield from _paragraphs([*wording.answer(subject.analysis, diagnosis), diagnosis.reason])
+    yield from _paragraphs([*wording.answer(data.analysis, diagnosis), diagnosis.reason])
     yield from _paragraphs(f"{line}." for line in wording.setting(diagnosis))
-    yield from _paragraphs([*diagnosis.warnings, *subject.analysis.system.notes], "warning")
+    yield from _paragraphs([*diagnosis.warnings, *data.analysis.system.notes], "warning")
     labels, values = zip(*wording.figures(diagnosis), strict=True)
     yield _table(Table("", [Column("Figure", labels), Column("Value", values)]))
     yield from _paragraphs([wording.choices(diagnosis), diagnosis.t_f_reading])
 
 
-def _timeline(subject: Subject) -> Iterator[str]:
-    if (timeline := subject.analysis.timeline) is None:
+def _timeline(data: FigureData) -> Iterator[str]:
+    if (timeline := data.analysis.timeline) is None:
         return
     yield "<h2>Timeline</h2>"
-    if not subject.analysis.study.domain.is_phase:
+    if not data.analysis.study.domain.is_phase:
         yield _paragraph(f"Along the one orbit from the start values: {timeline.summary()}")
     overview = Overview(timeline, suits_log_time(timeline))
-    phase = subject.analysis.phase or timeline.default_phase
-    yield _figure(overview.plots(subject.theme, phase), "Timeline")
+    phase = data.analysis.phase or timeline.default_phase
+    yield _figure(overview.plots(data.theme, phase), "Timeline")
     if timeline.phases:
         yield _table(phase_table(timeline))
     if timeline.totals:
         yield _paragraph(f"Conserved, and left out: {'; '.join(timeline.totals)}.")
 
 
-def _model(subject: Subject) -> Iterator[str]:
-    system = subject.analysis.system
+def _model(data: FigureData) -> Iterator[str]:
+    system = data.analysis.system
     yield "<h2>Equations</h2>"
     for line in typeset(system):
         yield _image(line.svg, line.text) if line.svg else _paragraph(line.text, "muted")
@@ -121,80 +138,78 @@ def _model(subject: Subject) -> Iterator[str]:
         )
 
 
-def _spectra(subject: Subject, monitor: Monitor) -> Iterator[str]:
-    spectra, found = subject.analysis.spectra, rates.spectrum_rates(subject)
+def _spectra(data: FigureData, context: ExecutionContext) -> Iterator[str]:
+    spectra, found = data.analysis.spectra, rates.spectrum_rates(data)
     yield "<h2>Spectra</h2>"
     yield _paragraph(
         f"Thin curves are single points; bold ones enclose all {len(spectra.points):,}. "
         + "Faster curves lie outside the picture. " * rates.leaves_out_fastest(found)
         + wording.estimates(spectra)
     )
-    bounds = rates.spectrum_bounds(subject.diagnosis)
+    bounds = rates.spectrum_bounds(data.diagnosis)
     yield _figure(
-        rates.with_markers(subject, found, rates.rate_plots(subject.theme, found), bounds),
+        rates.with_markers(data, found, rates.rate_plots(data.theme, found), bounds),
         "Spectra",
     )
-    if len(subject.names) > 1 and len(spectra.points) > 1:
+    if len(data.names) > 1 and len(spectra.points) > 1:
         across, up = varying_first(spectra.points)[:2]
-        request = MapRequest(Quantity("gap"), (across, up), subject.diagnosis.split)
-        cells = cell_map(subject.diagnosis.evidence, request, monitor)
-        yield "<h2>Map</h2>" + _paragraph(wording.map_summary(cells, len(spectra.points)))
-        yield _figure([map_plot(subject, cells)], "Map")
+        request = MapRequest(Quantity("gap"), (across, up), data.diagnosis.split)
+        cells = cell_map(data.diagnosis.evidence, request, context)
+        yield "<h2>Map</h2>" + _paragraph(map_summary(cells, len(spectra.points)))
+        yield _figure([map_plot(data, cells)], "Map")
 
 
-def _subspaces(subject: Subject) -> Iterator[str]:
-    analysis = subject.analysis
+def _subspaces(data: FigureData) -> Iterator[str]:
+    analysis = data.analysis
     if analysis.convergence is None:
         return
-    if bounds := rates.subspace_bounds(subject.diagnosis):
-        found = rates.subspace_rates(subject)
+    if bounds := rates.subspace_bounds(data.diagnosis):
+        found = rates.subspace_rates(data)
         yield "<h2>Timescales</h2>"
         yield _figure(
-            rates.with_markers(subject, found, rates.rate_plots(subject.theme, found), bounds),
+            rates.with_markers(data, found, rates.rate_plots(data.theme, found), bounds),
             "Timescales",
         )
     yield "<h2>Splitting</h2>"
-    yield _figure(splitting_plots(subject, varying_first(analysis.spectra.points)[0]), "Splitting")
-    yield from _paragraphs(wording.splitting_checks(analysis, subject.diagnosis))
-    yield "<h2>Convergence</h2>" + _figure([convergence_plot(subject)], "Convergence")
-    yield _table(convergence_table(subject, analysis.study.diagnosis.accuracy))
+    yield _figure(splitting_plots(data, varying_first(analysis.spectra.points)[0]), "Splitting")
+    yield from _paragraphs(wording.splitting_checks(analysis, data.diagnosis))
+    yield "<h2>Convergence</h2>" + _figure([convergence_plot(data)], "Convergence")
+    yield _table(convergence_table(data, analysis.study.diagnosis.accuracy))
 
 
-def _manifold(subject: Subject) -> Iterator[str]:
-    if (manifold := subject.analysis.manifold) is None:
+def _manifold(data: FigureData) -> Iterator[str]:
+    if (manifold := data.analysis.manifold) is None:
         return
     yield "<h2>Manifold</h2>" + _paragraph(wording.manifold_summary(manifold))
-    yield from _paragraphs(wording.manifold_doubts(manifold, subject.diagnosis), "warning")
+    yield from _paragraphs(wording.manifold_doubts(manifold, data.diagnosis), "warning")
     look = Look(default_axes(manifold))
-    is_flat = len(subject.names) == 2
-    yield _figure(
-        [phase_plane(subject, look)] if is_flat else Stage(scene_of(subject, look)), "Manifold"
-    )
+    is_flat = len(data.names) == 2
+    yield _figure([phase_plane(data, look)] if is_flat else Stage(scene_of(data, look)), "Manifold")
     if held := slice_values(manifold, look):
         yield _paragraph(
-            "At " + ", ".join(f"{subject.names[k]} = {v:.6g}" for k, v in held.items()) + "."
+            "At " + ", ".join(f"{data.names[k]} = {v:.6g}" for k, v in held.items()) + "."
         )
-    yield _table(manifold_table(manifold, subject.names))
+    yield _table(manifold_table(manifold, data.names))
     across = (varying_states(manifold) or manifold.chart.independent.tolist())[0]
-    yield "<h2>Error</h2>" + _figure([error_plot(subject, across)], "Error")
+    yield "<h2>Error</h2>" + _figure([error_plot(data, across)], "Error")
     if manifold.invariance:
         yield "<h2>Invariance</h2>"
-        yield _figure([invariance_plot(subject, invariance_axes(manifold))], "Invariance")
+        yield _figure([invariance_plot(data, invariance_axes(manifold))], "Invariance")
         yield _paragraph("The miss in percent, forward (+) and backward (−):")
-        yield _table(invariance_table(subject))
+        yield _table(invariance_table(data))
 
 
-def _sweep(subject: Subject) -> Iterator[str]:
-    if (sweep := subject.analysis.sweep) is None:
+def _sweep(data: FigureData) -> Iterator[str]:
+    if (sweep := data.analysis.sweep) is None:
         return
     yield "<h2>Sweep</h2>" + _paragraph(sweep_wording.summary(sweep))
     yield _paragraph(sweep_wording.fixed_bounds(sweep), "warning")
-    yield _figure([sweep_plot(sweep, subject.analysis.study, subject.theme)], "Sweep")
+    yield _figure([sweep_plot(sweep, data.analysis.study, data.theme)], "Sweep")
     yield _table(Table("", sweep_table(sweep).columns[:-1]))  # the reasons are too long for a row
 
 
-def _settings(subject: Subject) -> Iterator[str]:
-    lines = subject.analysis.study.to_toml().splitlines()
+def _settings(data: FigureData) -> Iterator[str]:
+    lines = data.analysis.study.to_toml().splitlines()
     yield "<h2>Settings</h2>"
     if len(lines) > MAX_STUDY_LINES:
         half, left_out = MAX_STUDY_LINES // 2, len(lines) - MAX_STUDY_LINES

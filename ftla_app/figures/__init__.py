@@ -1,4 +1,80 @@
-"""What each picture and table shows, as plain records with no Qt.
+"""What each picture and table shows, as plain records. No Qt.
 
-The window draws these records with pyqtgraph, and the exports draw the same ones with matplotlib.
+`equations` typesets, which is slow to load, and is imported where it is needed.
 """
+
+from ftla_app.figures import along_orbit, rates
+from ftla_app.figures.cells import (
+    CellMap,
+    MapRequest,
+    Quantity,
+    cell_map,
+    map_summary,
+    varying_first,
+)
+from ftla_app.figures.convergence import convergence_plot, convergence_table, unchanging
+from ftla_app.figures.error import error_plot, error_table, normals_plot
+from ftla_app.figures.invariance import invariance_axes, invariance_plot, invariance_table
+from ftla_app.figures.map import map_plot, quantities
+from ftla_app.figures.orbits import orbit_plots, orbit_table
+from ftla_app.figures.overview import Overview, phase_table, suits_log_time, timeline_table
+from ftla_app.figures.parts import (
+    DARK,
+    GROUP_NAMES,
+    LIGHT,
+    Axis,
+    Band,
+    Bars,
+    Camera,
+    Cells,
+    Cloud,
+    Column,
+    Curves,
+    Dashes,
+    Dots,
+    FigureData,
+    Layer,
+    Lines,
+    Note,
+    Plot,
+    Ribbon,
+    Rule,
+    Scene,
+    Selection,
+    Stage,
+    Surface,
+    Table,
+    Theme,
+    domain_table,
+    legend_of,
+    lettering,
+    manifold_table,
+    ramp,
+    rgba,
+)
+from ftla_app.figures.rates import (
+    MarkerBounds,
+    Rates,
+    leaves_out_fastest,
+    marker_layers,
+    partial_plots,
+    rate_plots,
+    spectrum_bounds,
+    spectrum_rates,
+    subspace_bounds,
+    subspace_rates,
+    with_markers,
+    with_overlays,
+)
+from ftla_app.figures.space import (
+    Look,
+    default_axes,
+    phase_plane,
+    scene_of,
+    slice_values,
+    sliced_states,
+    varying_states,
+)
+from ftla_app.figures.splitting import PAIRS, splitting_plots
+from ftla_app.figures.sweep import sweep_plot, sweep_table
+from ftla_app.figures.sweep_scales import cell_at, sweep_axes

@@ -5,21 +5,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from ftla_app.figures.orbits import look_of, time_axis
-from ftla_app.figures.parts.axis import Axis, log10_above
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import GROUP_DASHES, Curves, Dots, Layer, Plot, Rule
-from ftla_app.figures.parts.table import Column, Table
+from ftla_app.figures.parts import (
+    GROUP_DASHES,
+    Axis,
+    Column,
+    Curves,
+    Dots,
+    FigureData,
+    Layer,
+    Plot,
+    Rule,
+    Table,
+    log10_above,
+)
 from ftla_core.arrays import even_indices, finite_rows, typical_sizes
-from ftla_core.lyapunov.split import DIRECTION_NAMES, DIRECTION_SIGNS
-from ftla_core.reduction.comparison import Comparison
-from ftla_core.workflow.orbit_profile import Profile
+from ftla_core.lyapunov import DIRECTION_NAMES, DIRECTION_SIGNS
+from ftla_core.reduction import Comparison
+from ftla_core.timescales import Profile
 
 REDUCED_DOTS = 28
 LEAST_ERROR = 1e-14
 LEAST_RATE_SHARE = 1e-9
 
 
-def comparison_plots(subject: Subject, found: Comparison, states: Sequence[int]) -> list[Plot]:
+def comparison_plots(data: FigureData, found: Comparison, states: Sequence[int]) -> list[Plot]:
     """Lines for the full system and rings for the reduced model; and their difference."""
     x, times = time_axis(found.times)
     known = np.flatnonzero(finite_rows(found.reduced) & (times >= x.low))
@@ -35,13 +44,13 @@ def comparison_plots(subject: Subject, found: Comparison, states: Sequence[int])
     orbits: list[Layer] = []
     misses: list[Layer] = []
     for k in states:
-        dashes, colour = look_of(subject.theme, k)
+        dashes, colour = look_of(data.theme, k)
         orbits.append(
-            Curves(times, full[None, :, k], 2, dashes, colour=colour, label=subject.names[k])
+            Curves(times, full[None, :, k], 2, dashes, colour=colour, label=data.names[k])
         )
         orbits.append(Dots(times[dotted], reduced[dotted, k], size=7, hollow=True, colour=colour))
         misses.append(Curves(times, errors[None, :, k], 1.5, dashes, colour=colour))
-    nowhere, theme = np.empty(0), subject.theme
+    nowhere, theme = np.empty(0), data.theme
     orbits.append(
         Dots(nowhere, nowhere, size=7, hollow=True, colour=theme.text, label="reduced model")
     )
@@ -53,7 +62,7 @@ def comparison_plots(subject: Subject, found: Comparison, states: Sequence[int])
     low, high = np.nanmin(reduced, axis=0), np.nanmax(reduced, axis=0)
     room = np.maximum(np.abs(low), np.abs(high))  # a full orbit that escapes leaves the picture
     shown = np.vstack([reduced, np.clip(full, low - room, high + room)])
-    name = subject.names[states[0]] if len(states) == 1 else "State over its greatest size"
+    name = data.names[states[0]] if len(states) == 1 else "State over its greatest size"
     return [
         Plot(x, Axis.around(name, shown[:, states]), orbits, "Full and reduced"),
         Plot(
@@ -62,15 +71,15 @@ def comparison_plots(subject: Subject, found: Comparison, states: Sequence[int])
     ]
 
 
-def comparison_table(subject: Subject, found: Comparison) -> Table:
+def comparison_table(data: FigureData, found: Comparison) -> Table:
     columns = [Column("Time", found.times)]
     for kind, values in (("full", found.full), ("reduced", found.reduced)):
-        columns += [Column(f"{n}, {kind}", v) for n, v in zip(subject.names, values.T, strict=True)]
+        columns += [Column(f"{n}, {kind}", v) for n, v in zip(data.names, values.T, strict=True)]
     return Table("reduced", columns)
 
 
-def profile_plots(subject: Subject, found: Profile) -> list[Plot]:
-    (x, times), theme = time_axis(found.times), subject.theme
+def profile_plots(data: FigureData, found: Profile) -> list[Plot]:
+    (x, times), theme = time_axis(found.times), data.theme
     sizes = np.abs(found.rates)
     logs = log10_above(sizes, LEAST_RATE_SHARE * np.nan_to_num(sizes).max())
     layers: list[Layer] = [

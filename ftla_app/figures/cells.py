@@ -5,16 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts import Axis
 from ftla_core.arrays import Codes, Floats, Integers
-from ftla_core.diagnosis.evidence import Evidence
-from ftla_core.diagnosis.local import has_local_gap, local_bounds, local_splits
-from ftla_core.diagnosis.properties import FEW_TIME_CONSTANTS
-from ftla_core.domain.points import Domain
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.status import OrbitStatus
-from ftla_core.lyapunov.split import DIRECTION_SIGNS, Split
-from ftla_core.lyapunov.splitting import survey_splittings
+from ftla_core.diagnosis import (
+    FEW_TIME_CONSTANTS,
+    Evidence,
+    has_local_gap,
+    local_bounds,
+    local_splits,
+)
+from ftla_core.domain import Domain
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import OrbitStatus
+from ftla_core.lyapunov import DIRECTION_SIGNS, Split, survey_splittings
 
 MAX_CELLS = 160
 SCATTERED_CELLS = 16, 64  # the least and the most, along a side
@@ -54,7 +57,7 @@ class CellMap:
     with_gap: int  # how many of the domain's points
 
 
-def cell_map(evidence: Evidence, request: MapRequest, monitor: Monitor) -> CellMap:
+def cell_map(evidence: Evidence, request: MapRequest, context: ExecutionContext) -> CellMap:
     spectra, (kind, direction, position) = evidence.spectra, request.quantity
     splits = [request.split] if request.split else []
     splits = list(dict.fromkeys(splits + local_splits(spectra)))
@@ -64,12 +67,12 @@ def cell_map(evidence: Evidence, request: MapRequest, monitor: Monitor) -> CellM
     elif kind == "angle" and splits:
         survey = evidence.surveys.get(splits[0])
         values = (
-            survey or survey_splittings(spectra, evidence.domain, splits[:1], monitor)[0]
+            survey or survey_splittings(spectra, evidence.domain, splits[:1], context)[0]
         ).least_angles
     else:
         values = status.astype(float) if kind == "status" else gaps
     badness = np.abs(values) if kind in ("exponent", "status") else -values
-    names = spectra.flow.system.states
+    names = spectra.field.system.states
     (x, columns, across), (y, rows, up) = (
         _bins(evidence.domain, k, names[k]) for k in request.states
     )
@@ -116,3 +119,17 @@ def _bins(domain: Domain, state: int, name: str) -> tuple[Axis, int, Integers]:
     width = (high - low) / (count - 1)
     edges = Axis(name, low - width / 2, high + width / 2)
     return edges, count, np.rint((values - low) / width).astype(np.int64)
+
+
+def map_summary(cells: CellMap, count: int) -> str:
+    if not cells.splits:
+        return "No point has a gap between slow and fast exponents at T̄."
+    worst = "largest exponent" if cells.request.quantity.kind == "exponent" else "worst point"
+    shared = f" A cell with several points shows its {worst}." * bool(
+        (cells.points >= 0).sum() < count
+    )
+    others = " Some points have one for another split." * (len(cells.splits) > 1)
+    return (
+        f"Taken singly, {cells.with_gap:,} of {count:,} points have a gap at T̄ for "
+        f"{cells.splits[0].describe()}.{others}{shared}"
+    )

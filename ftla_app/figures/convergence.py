@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis, log10_above
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Curves, Dashes, Picks, Plot, halo
-from ftla_app.figures.parts.table import Column, Table
+from ftla_app.figures.parts import (
+    Axis,
+    Column,
+    Curves,
+    Dashes,
+    FigureData,
+    Picks,
+    Plot,
+    Table,
+    halo,
+    log10_above,
+)
 from ftla_core.arrays import Floats
-from ftla_core.lyapunov.convergence import NOISE_FLOOR, Convergence
+from ftla_core.lyapunov import NOISE_FLOOR, Convergence
 
 # Subspace -> its name, the group whose colour it takes, and its line style.
 SUBSPACES: dict[str, tuple[str, int, Dashes]] = {
@@ -24,8 +32,8 @@ def unchanging(convergence: Convergence) -> list[str]:
     return [SUBSPACES[k][0] for k, d in convergence.distances.items() if d.max() <= NOISE_FLOOR]
 
 
-def convergence_plot(subject: Subject) -> Plot:
-    convergence, theme = subject.analysis.convergence, subject.theme
+def convergence_plot(data: FigureData) -> Plot:
+    convergence, theme = data.analysis.convergence, data.theme
     assert convergence is not None
     times, picks, layers = convergence.times, Picks(convergence.indices), []
     for name, distances in convergence.distances.items():
@@ -36,8 +44,8 @@ def convergence_plot(subject: Subject) -> Plot:
                 Curves(times, _log10(distances), colour=colour, opacity=0.15, picks=picks)
             )
             layers.append(Curves(times, worst, 2.5, dashes, colour=colour, label=label, key=name))
-    layers += _prediction(subject, convergence)
-    if subject.probe and (own := subject.probe.convergence):
+    layers += _prediction(data, convergence)
+    if data.point_analysis and (own := data.point_analysis.convergence):
         distances = _log10(np.vstack(list(own.distances.values())))
         layers.append(halo(times, distances, theme.text))
     heights = np.concatenate([[np.nan], *(layer.y.ravel() for layer in layers)])
@@ -45,8 +53,8 @@ def convergence_plot(subject: Subject) -> Plot:
     return Plot(Axis.around("Averaging time T", np.append(times, 0)), y, layers)
 
 
-def convergence_table(subject: Subject, accuracy: float) -> Table:
-    convergence = subject.analysis.convergence
+def convergence_table(data: FigureData, accuracy: float) -> Table:
+    convergence = data.analysis.convergence
     assert convergence is not None
     names = list(convergence.distances)
     rates = np.array([convergence.fitted_rate(name) for name in names], float)
@@ -54,7 +62,7 @@ def convergence_table(subject: Subject, accuracy: float) -> Table:
     columns = [
         Column("Subspace", [SUBSPACES[name][0] for name in names]),
         Column("Fitted rate", rates, ".3g"),
-        Column("Gap Δμ", np.array([subject.diagnosis.gap] * len(names), float), ".3g"),
+        Column("Gap Δμ", np.array([data.diagnosis.gap] * len(names), float), ".3g"),
         Column(f"T̄ needed for {accuracy:g}", times, ".3g"),
     ]
     return Table("convergence", columns)
@@ -64,9 +72,9 @@ def _log10(distances: Floats) -> Floats:
     return log10_above(distances, NOISE_FLOOR)
 
 
-def _prediction(subject: Subject, convergence: Convergence) -> list[Curves]:
+def _prediction(data: FigureData, convergence: Convergence) -> list[Curves]:
     """e^(-Δμ T), at the least height at which it bounds the distances from t_s on."""
-    found, times = subject.diagnosis.properties, convergence.times
+    found, times = data.diagnosis.properties, convergence.times
     if found is None or found.gap <= 0:
         return []
     late = times >= min(found.t_s, times[-1])
@@ -82,7 +90,7 @@ def _prediction(subject: Subject, convergence: Convergence) -> list[Curves]:
             times[late][visible],
             line[None, visible],
             1.5,
-            colour=subject.theme.text,
+            colour=data.theme.text,
             label=label,
             key="predicted",
         )

@@ -5,10 +5,9 @@ import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ftla_app.figures.parts.colours import LIGHT
+from ftla_app.figures.parts import LIGHT
 from ftla_core import System
-from ftla_core.model.notation.latex import statement_latex
-from ftla_core.model.syntax import parse_statements
+from ftla_core.model import parse_statements, statement_latex
 
 MAX_LINES = 40
 MAX_LATEX_CHARACTERS = 1500
@@ -17,12 +16,12 @@ INK = LIGHT.text
 _lock = threading.Lock()  # ziamath keeps its font's state in the module
 
 
-class Line(NamedTuple):
+class TypesetLine(NamedTuple):
     text: str
     svg: bytes = b""  # empty for a remark
 
 
-def typeset(system: System) -> Iterator[Line]:
+def typeset(system: System) -> Iterator[TypesetLine]:
     statements, typed = list(parse_statements(system.equations)), system.equations.splitlines()
     for statement in statements[:MAX_LINES]:
         text = typed[min(statement.line, len(typed)) - 1].strip()
@@ -32,17 +31,17 @@ def typeset(system: System) -> Iterator[Line]:
             latex = ""
         fits = 0 < len(latex) <= MAX_LATEX_CHARACTERS
         yield (
-            Line(text, _svg(latex))
+            TypesetLine(text, _svg(latex))
             if fits
-            else Line(f"Line {statement.line} is too long to typeset.")
+            else TypesetLine(f"Line {statement.line} is too long to typeset.")
         )
     if len(statements) > MAX_LINES:
-        yield Line(f"{len(statements) - MAX_LINES:,} more lines are not shown.")
+        yield TypesetLine(f"{len(statements) - MAX_LINES:,} more lines are not shown.")
     jacobian = _jacobian(system.equations, tuple(system.parameters))
     yield (
-        Line("The Jacobian", _svg(jacobian))
+        TypesetLine("The Jacobian", _svg(jacobian))
         if jacobian
-        else Line("The Jacobian is too large to show.")
+        else TypesetLine("The Jacobian is too large to show.")
     )
 
 

@@ -2,21 +2,30 @@
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis, log10_above
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import GROUP_DASHES, Curves, Dots, Layer, Picks, Plot, Rule
-from ftla_app.figures.parts.table import Column, Table
-from ftla_app.figures.space.mesh import varying_states
-from ftla_app.figures.space.series import series_of
+from ftla_app.figures.parts import (
+    GROUP_DASHES,
+    Axis,
+    Column,
+    Curves,
+    Dots,
+    FigureData,
+    Layer,
+    Picks,
+    Plot,
+    Rule,
+    Table,
+    log10_above,
+)
+from ftla_app.figures.space import series_of, varying_states
 from ftla_core.arrays import spread_indices
-from ftla_core.lyapunov.split import DIRECTION_NAMES
+from ftla_core.lyapunov import DIRECTION_NAMES
 
 LEAST_DEGREES = 1e-13
 MAX_DOTS = 1500
 
 
-def error_plot(subject: Subject, across: int) -> Plot:
-    main, theme = subject.manifold, subject.theme
+def error_plot(data: FigureData, across: int) -> Plot:
+    main, theme = data.manifold, data.theme
     worst = np.nan_to_num(main.error).argmax()
     rows = np.union1d(spread_indices(len(main.points), MAX_DOTS), [worst])
     rows = rows[np.argsort(main.points[rows, across], kind="stable")]
@@ -26,7 +35,7 @@ def error_plot(subject: Subject, across: int) -> Plot:
         len(varying_states(main)) == 1,
     )
     layers: list[Layer] = []
-    for series in series_of(subject):
+    for series in series_of(data):
         manifold, colour = series.manifold, series.colour
         errors = manifold.error if manifold.exact_error is None else manifold.exact_error
         y = log10_above(errors[rows], 0)
@@ -37,13 +46,13 @@ def error_plot(subject: Subject, across: int) -> Plot:
         name, y = "Distance to the formula", log10_above(main.error[rows], 0)
         layers.append(Dots(x, y, "plus", colour=theme.text, label=f"estimate for {main.label}"))
     heights = np.concatenate([layer.y for layer in layers if isinstance(layer, Dots)])
-    if (state := subject.selected_state) is not None:
+    if (state := data.selected_state) is not None:
         layers.append(Rule(state[across], True, 1, "dashed", colour=theme.muted, key="selected"))
-    return Plot(Axis.around(subject.names[across], x), Axis.of_logs(name, heights), layers)
+    return Plot(Axis.around(data.names[across], x), Axis.of_logs(name, heights), layers)
 
 
-def normals_plot(subject: Subject) -> Plot:
-    angles = subject.manifold.normal_angles
+def normals_plot(data: FigureData) -> Plot:
+    angles = data.manifold.normal_angles
     assert angles is not None
     logs = log10_above(angles.degrees, LEAST_DEGREES)
     layers = [
@@ -52,7 +61,7 @@ def normals_plot(subject: Subject) -> Plot:
             logs[direction],
             1,
             GROUP_DASHES[group],
-            colour=subject.theme.groups[group],
+            colour=data.theme.groups[group],
             label=f"{DIRECTION_NAMES[direction]} vectors",
         )
         for direction, group in ((0, 2), (1, 0))
@@ -62,10 +71,10 @@ def normals_plot(subject: Subject) -> Plot:
     return Plot(Axis.around("Averaging time T", angles.times), y, layers)
 
 
-def error_table(subject: Subject) -> Table:
-    main = subject.manifold
-    columns = [Column(subject.names[k], main.points[:, k]) for k in main.chart.independent]
-    for manifold, *_ in series_of(subject):
+def error_table(data: FigureData) -> Table:
+    main = data.manifold
+    columns = [Column(data.names[k], main.points[:, k]) for k in main.chart.independent]
+    for manifold, *_ in series_of(data):
         columns.append(Column(f"{manifold.label}, estimated", manifold.error, ".2e"))
         if manifold.exact_error is not None:
             columns.append(Column(f"{manifold.label}, to the formula", manifold.exact_error, ".2e"))

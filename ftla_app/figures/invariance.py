@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Curves, Dots, Picks, Plot
-from ftla_app.figures.parts.table import Column, Table
-from ftla_app.figures.space.series import Series, series_of
+from ftla_app.figures.parts import Axis, Column, Curves, Dots, FigureData, Picks, Plot, Table
+from ftla_app.figures.space import Series, series_of
 from ftla_core import Manifold
 from ftla_core.arrays import even_indices
 
@@ -20,20 +17,18 @@ def invariance_axes(manifold: Manifold) -> list[int]:
     return [int(chart.independent[spans.argmax()]), int(chart.dependent[0])]
 
 
-def invariance_plot(subject: Subject, shown: list[int]) -> Plot:
-    layers = [layer for series in reversed(_compared(subject)) for layer in _layers(series, shown)]
-    invariance, row = subject.manifold.invariance, subject.manifold_row
+def invariance_plot(data: FigureData, shown: list[int]) -> Plot:
+    layers = [layer for series in reversed(_compared(data)) for layer in _layers(series, shown)]
+    invariance, row = data.manifold.invariance, data.manifold_row
     if invariance and row is not None:
         x, y = (invariance.paths[:, row, :, state] for state in shown)
-        layers.append(Curves(x, y, 2.5, colour=subject.theme.text, key="selected"))
+        layers.append(Curves(x, y, 2.5, colour=data.theme.text, key="selected"))
     x, y = (np.concatenate([getattr(layer, side).ravel() for layer in layers]) for side in "xy")
-    return Plot(
-        Axis.around(subject.names[shown[0]], x), Axis.around(subject.names[shown[1]], y), layers
-    )
+    return Plot(Axis.around(data.names[shown[0]], x), Axis.around(data.names[shown[1]], y), layers)
 
 
-def invariance_table(subject: Subject) -> Table:
-    main, names = subject.manifold, subject.names
+def invariance_table(data: FigureData) -> Table:
+    main, names = data.manifold, data.names
     columns = [Column(names[k], main.points[:, k]) for k in main.chart.independent]
     columns += [
         Column(
@@ -43,13 +38,13 @@ def invariance_table(subject: Subject) -> Table:
         )
         for position, state in enumerate(main.chart.dependent)
         for sign, side in (("+", "forward"), ("−", "backward"))
-        for manifold, *_ in _compared(subject)
+        for manifold, *_ in _compared(data)
     ]
     return Table("invariance", columns)
 
 
-def _compared(subject: Subject) -> list[Series]:
-    return [series for series in series_of(subject) if series.manifold.invariance]
+def _compared(data: FigureData) -> list[Series]:
+    return [series for series in series_of(data) if series.manifold.invariance]
 
 
 def _layers(series: Series, shown: list[int]) -> list[Curves | Dots]:

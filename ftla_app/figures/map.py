@@ -5,12 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from ftla_app.figures.cells import NO_GAP, STATUS_WORDS, UNSETTLED, CellMap, Quantity
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.figures.parts.colours import LIMITED, rgba
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Cells, Dots, Layer, Picks, Plot, Symbol, ring
+from ftla_app.figures.parts import (
+    LIMITED,
+    Axis,
+    Cells,
+    Dots,
+    FigureData,
+    Layer,
+    Picks,
+    Plot,
+    Symbol,
+    rgba,
+    ring,
+)
 from ftla_core.arrays import Flags
-from ftla_core.lyapunov.split import DIRECTION_NAMES
+from ftla_core.lyapunov import DIRECTION_NAMES
 
 MAX_MARKS = 32  # along a side
 BLANK_OPACITY = 0.25
@@ -26,8 +35,8 @@ def quantities(n: int) -> list[tuple[str, Quantity]]:
     ]
 
 
-def map_plot(subject: Subject, cells: CellMap) -> Plot:
-    theme, quantity, occupied = subject.theme, cells.request.quantity, cells.points >= 0
+def map_plot(data: FigureData, cells: CellMap) -> Plot:
+    theme, quantity, occupied = data.theme, cells.request.quantity, cells.points >= 0
     bar, nowhere = None, np.empty(0)
     layers: list[Layer] = []
     if quantity.kind == "status":
@@ -48,7 +57,7 @@ def map_plot(subject: Subject, cells: CellMap) -> Plot:
     else:
         counted = cells.status < NO_GAP if quantity.kind in ("gap", "angle") else occupied
         values = np.where(counted, cells.values, np.nan)
-        name = next(label for label, each in quantities(len(subject.names)) if each == quantity)
+        name = next(label for label, each in quantities(len(data.names)) if each == quantity)
         scale = Axis.around(name, values, margin=0)
         colours, bar = scale.colours(values), scale if np.isfinite(values).any() else None
         colours[occupied & np.isnan(values)] = rgba(theme.muted, BLANK_OPACITY)
@@ -63,7 +72,7 @@ def map_plot(subject: Subject, cells: CellMap) -> Plot:
     )
     if not keyed:
         layers += _marks(cells, cells.status == UNSETTLED, "circle", ink, "")
-    if (state := subject.selected_state) is not None:
+    if (state := data.selected_state) is not None:
         across, up = state[list(cells.request.states)]
         # Two rings, as one or the other stands out on any colour.
         layers += [ring(across, up, "#ffffff"), replace(ring(across, up, "#000000"), size=21)]

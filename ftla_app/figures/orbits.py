@@ -4,13 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis, log10_above
-from ftla_app.figures.parts.colours import LIMITED, Theme
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import GROUP_DASHES, Curves, Dashes, Plot
-from ftla_app.figures.parts.table import Column, Table
+from ftla_app.figures.parts import (
+    GROUP_DASHES,
+    LIMITED,
+    Axis,
+    Column,
+    Curves,
+    Dashes,
+    FigureData,
+    Plot,
+    Table,
+    Theme,
+    log10_above,
+)
 from ftla_core.arrays import Floats
-from ftla_core.lyapunov.split import BACKWARD, DIRECTION_NAMES, FORWARD
+from ftla_core.lyapunov import BACKWARD, DIRECTION_NAMES, FORWARD
 
 # Time is drawn on a log axis when a fifth of the samples would share one pixel.
 CROWDED_QUANTILE, CROWDED_SHARE = 0.2, 1e-3
@@ -32,19 +40,19 @@ def time_axis(times: Floats) -> tuple[Axis, Floats]:
     return Axis.of_logs("Time t", logs), logs
 
 
-def orbit_plots(subject: Subject, states: Sequence[int]) -> list[Plot]:
+def orbit_plots(data: FigureData, states: Sequence[int]) -> list[Plot]:
     """Backward on the left and forward on the right. The latest orbit is bold."""
     plots = []
     for direction in (BACKWARD, FORWARD):
-        halves = [launch.halves[direction] for launch in subject.launches]
+        halves = [trajectory.halves[direction] for trajectory in data.trajectories]
         x, places = time_axis(np.concatenate([half.times for half in halves]))
         ends = np.cumsum([len(half.times) for half in halves])
         layers = []
         for half, times in zip(halves, np.split(places, ends[:-1]), strict=True):
             for state in states:
-                dashes, colour = look_of(subject.theme, state)
+                dashes, colour = look_of(data.theme, state)
                 width, opacity, label = (
-                    (2, 1.0, subject.names[state]) if half is halves[-1] else (1, 0.5, "")
+                    (2, 1.0, data.names[state]) if half is halves[-1] else (1, 0.5, "")
                 )
                 values = half.states[None, :, state]
                 layers.append(
@@ -52,19 +60,19 @@ def orbit_plots(subject: Subject, states: Sequence[int]) -> list[Plot]:
                         times, values, width, dashes, colour=colour, opacity=opacity, label=label
                     )
                 )
-        name = subject.names[states[0]] if len(states) == 1 else "State"
+        name = data.names[states[0]] if len(states) == 1 else "State"
         y = Axis.around(name, np.concatenate([layer.y[0] for layer in layers]))
         plots.append(Plot(x, y, layers, f"{DIRECTION_NAMES[direction].capitalize()} in time"))
     return plots
 
 
-def orbit_table(subject: Subject) -> Table:
+def orbit_table(data: FigureData) -> Table:
     blocks = [
         np.column_stack([np.full(len(half.times), number), half.times, half.states])[part]
-        for number, launch in enumerate(subject.launches, start=1)
-        for half, part in ((launch.backward, np.s_[:0:-1]), (launch.forward, np.s_[:]))
+        for number, trajectory in enumerate(data.trajectories, start=1)
+        for half, part in ((trajectory.backward, np.s_[:0:-1]), (trajectory.forward, np.s_[:]))
     ]
-    headings = ("Orbit", "Time", *subject.names)
+    headings = ("Orbit", "Time", *data.names)
     return Table(
         "orbits", [Column(*pair) for pair in zip(headings, np.vstack(blocks).T, strict=True)]
     )

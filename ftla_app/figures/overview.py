@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_app.figures.orbits import look_of
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.figures.parts.colours import GAP, Theme
-from ftla_app.figures.parts.plot import (
+from ftla_app.figures.parts import (
+    GAP,
     GROUP_DASHES,
+    Axis,
+    Column,
     Curves,
     Dashes,
     Layer,
@@ -19,13 +20,13 @@ from ftla_app.figures.parts.plot import (
     Plot,
     Ribbon,
     Rule,
+    Table,
+    Theme,
 )
-from ftla_app.figures.parts.table import Column, Table
 from ftla_core import Timeline
 from ftla_core.arrays import Flags, Floats
-from ftla_core.model.declarations import CLOCK
-from ftla_core.timescales.phases import Phase, by_merit
-from ftla_core.timescales.words import count_modes, name_states
+from ftla_core.model import CLOCK
+from ftla_core.timescales import Phase, by_merit, count_modes, name_states
 
 MOST_NAMED_CURVES = 8
 # Time is on a log axis if half of all motion is over within this share of the span.

@@ -6,27 +6,34 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.figures.parts.colours import GAP, GROUP_NAMES, Theme
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import (
+from ftla_app.figures.parts import (
+    GAP,
     GROUP_DASHES,
+    GROUP_NAMES,
+    Axis,
     Band,
     Curves,
     Dashes,
     Dots,
+    FigureData,
     Layer,
     Note,
     Picks,
     Plot,
     Rule,
+    Theme,
     halo,
 )
 from ftla_core import Diagnosis
 from ftla_core.arrays import Floats, Integers, even_indices
-from ftla_core.lyapunov.envelope import Envelope, Extreme
-from ftla_core.lyapunov.spectra import Glimpse
-from ftla_core.lyapunov.split import DIRECTION_NAMES, DIRECTION_SIGNS, Split
+from ftla_core.lyapunov import (
+    DIRECTION_NAMES,
+    DIRECTION_SIGNS,
+    Envelope,
+    Extreme,
+    PartialSpectra,
+    Split,
+)
 
 # Start-up transients can be many times the settled rates, and would flatten the gap.
 MOST_HEADROOM = 1.6
@@ -35,7 +42,7 @@ MOST_GAPS, SHOWN_GAPS = 15.0, 4.0
 # With many states, only the two edges of each group's band are bold.
 MAX_BOLD_EXPONENTS = 12
 SPECTRUM_TITLES = "Forward exponents μ⁺", "Backward exponents μ⁻"
-MOST_GLIMPSED_POINTS = 48
+MOST_PARTIAL_POINTS = 48
 SYMBOLS = {"alpha": "α", "beta": "β", "sigma": "σ", "nu": "ν"}
 GAP_OPACITY, DIMMING = 0.13, 0.22
 
@@ -52,7 +59,7 @@ class Rates:
 
 
 @dataclass(frozen=True)
-class Bounds:
+class MarkerBounds:
     """Where the markers stand, and what they make of the curves."""
 
     names: tuple[str, str]
@@ -65,27 +72,37 @@ class Bounds:
     offences: tuple[Extreme, ...]
 
 
-def spectrum_rates(subject: Subject) -> Rates:
-    results, spectra, probe = subject.results, subject.analysis.spectra, subject.probe
+def spectrum_rates(data: FigureData) -> Rates:
+    results, spectra, point_analysis = data.results, data.analysis.spectra, data.point_analysis
     return Rates(
         SPECTRUM_TITLES,
         spectra.times,
         results.drawn,
         results.exponents,
         spectra.envelope,
-        subject.diagnosis.split,
-        np.concatenate([probe.spectra.forward, probe.spectra.backward]) if probe else None,
+        data.diagnosis.split,
+        np.concatenate([point_analysis.spectra.forward, point_analysis.spectra.backward])
+        if point_analysis
+        else None,
     )
 
 
-def subspace_rates(subject: Subject) -> Rates:
-    curves, survey, probe = subject.analysis.curves, subject.analysis.splitting, subject.probe
+def subspace_rates(data: FigureData) -> Rates:
+    curves, survey, point_analysis = (
+        data.analysis.curves,
+        data.analysis.splitting,
+        data.point_analysis,
+    )
     assert survey and curves.subspace_forward is not None and curves.subspace_backward is not None
-    own = (probe.curves.subspace_forward, probe.curves.subspace_backward) if probe else ()
+    own = (
+        (point_analysis.curves.subspace_forward, point_analysis.curves.subspace_backward)
+        if point_analysis
+        else ()
+    )
     known = [side for side in own if side is not None]
     return Rates(
         ("Subspaces carried forward", "Subspaces carried backward"),
-        subject.analysis.spectra.times,
+        data.analysis.spectra.times,
         curves.indices,
         np.stack([curves.subspace_forward, curves.subspace_backward]),
         survey.envelope,
@@ -94,21 +111,23 @@ def subspace_rates(subject: Subject) -> Rates:
     )
 
 
-def spectrum_bounds(diagnosis: Diagnosis) -> Bounds | None:
+def spectrum_bounds(diagnosis: Diagnosis) -> MarkerBounds | None:
     if (found := diagnosis.properties) is None:
         return None
     tightest = found.spectral
     offences = found.cuts if tightest.separated else (tightest.slow, tightest.fast)
     times = found.t_s, found.t_c, diagnosis.t_bar
-    return Bounds(("alpha", "beta"), found.alpha, found.beta, found.gap_holds, *times, offences)
+    return MarkerBounds(
+        ("alpha", "beta"), found.alpha, found.beta, found.gap_holds, *times, offences
+    )
 
 
-def subspace_bounds(diagnosis: Diagnosis) -> Bounds | None:
+def subspace_bounds(diagnosis: Diagnosis) -> MarkerBounds | None:
     if (found := diagnosis.properties) is None or found.subspace is None:
         return None
     slow, fast, hold = found.subspace.slow, found.subspace.fast, found.timescales_hold
     times = found.t_s, found.t_c, found.t_c
-    return Bounds(
+    return MarkerBounds(
         ("sigma", "nu"), slow.bound, fast.bound, hold, *times, () if hold else (slow, fast)
     )
 
@@ -132,20 +151,28 @@ def rate_plots(theme: Theme, rates: Rates) -> list[Plot]:
     return plots
 
 
-def glimpse_plots(theme: Theme, glimpse: Glimpse) -> list[Plot]:
+def partial_plots(theme: Theme, partial_spectra: PartialSpectra) -> list[Plot]:
     """The spectra so far. No curve can be picked, as its point has no results yet."""
-    some = even_indices(len(glimpse.exponents), MOST_GLIMPSED_POINTS)
-    exponents = np.stack([glimpse.exponents[k] for k in some], axis=1)
-    rates = Rates(SPECTRUM_TITLES, glimpse.times, some, exponents, glimpse.envelope, None, None)
+    some = even_indices(len(partial_spectra.exponents), MOST_PARTIAL_POINTS)
+    exponents = np.stack([partial_spectra.exponents[k] for k in some], axis=1)
+    rates = Rates(
+        SPECTRUM_TITLES,
+        partial_spectra.times,
+        some,
+        exponents,
+        partial_spectra.envelope,
+        None,
+        None,
+    )
     return [
         replace(plot, layers=[replace(layer, picks=None) for layer in plot.layers])
         for plot in rate_plots(theme, rates)
     ]
 
 
-def with_overlays(subject: Subject, plots: list[Plot], eigenvalues: bool, qr: bool) -> list[Plot]:
+def with_overlays(data: FigureData, plots: list[Plot], eigenvalues: bool, qr: bool) -> list[Plot]:
     """Adds what other tools would report."""
-    curves, times, theme = subject.analysis.curves, subject.analysis.spectra.times, subject.theme
+    curves, times, theme = data.analysis.curves, data.analysis.spectra.times, data.theme
     overlaid = []
     for plot, sign, plain in zip(
         plots, DIRECTION_SIGNS, (curves.qr_forward, curves.qr_backward), strict=True
@@ -174,30 +201,28 @@ def with_overlays(subject: Subject, plots: list[Plot], eigenvalues: bool, qr: bo
 
 
 def with_markers(
-    subject: Subject, rates: Rates, plots: list[Plot], bounds: Bounds | None
+    data: FigureData, rates: Rates, plots: list[Plot], bounds: MarkerBounds | None
 ) -> list[Plot]:
     if bounds is None:
         return plots
     return [
-        replace(
-            plot, layers=[*plot.layers, *marker_layers(subject, rates, bounds, direction, plot)]
-        )
+        replace(plot, layers=[*plot.layers, *marker_layers(data, rates, bounds, direction, plot)])
         for direction, plot in enumerate(plots)
     ]
 
 
 def marker_layers(
-    subject: Subject, rates: Rates, bounds: Bounds, direction: int, plot: Plot
+    data: FigureData, rates: Rates, bounds: MarkerBounds, direction: int, plot: Plot
 ) -> list[Layer]:
     """The gaps shaded, the excluded times dimmed, and the markers, keyed by their names."""
-    theme, t_bar = subject.theme, float(rates.times[-1])
+    theme, t_bar = data.theme, float(rates.times[-1])
     shade = GAP if bounds.hold else theme.bad
     layers: list[Layer] = [
         Band(sign * bounds.slow, sign * bounds.fast, colour=shade, opacity=GAP_OPACITY)
         for sign in (1, -1)
         if bounds.fast > bounds.slow
     ]
-    layers += _offences(subject, rates, bounds, direction)
+    layers += _offences(data, rates, bounds, direction)
     for start, end in ((0, bounds.t_s), (bounds.end, t_bar)):
         layers.append(Band(start, end, upright=True, colour=theme.muted, opacity=DIMMING))
     for sign, (k, name) in itertools.product((1, -1), enumerate(bounds.names)):
@@ -214,14 +239,14 @@ def marker_layers(
     return layers
 
 
-def _offences(subject: Subject, rates: Rates, bounds: Bounds, direction: int) -> list[Layer]:
+def _offences(data: FigureData, rates: Rates, bounds: MarkerBounds, direction: int) -> list[Layer]:
     """The curves that break a bound, and the places on them where it is worst."""
     mine = [each for each in bounds.offences if each.direction == direction]
     if not mine:
         return []
     curves, colour = (
         np.array([_curve_through(rates, each) for each in mine]),
-        subject.theme.highlight,
+        data.theme.highlight,
     )
     x = rates.times[[each.sample for each in mine]]
     y = DIRECTION_SIGNS[direction] * np.array([each.rate for each in mine])

@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.figures.parts.colours import GROUP_NAMES
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Bars, Dots, Layer, Picks, Plot, Symbol, ring
+from ftla_app.figures.parts import (
+    GROUP_NAMES,
+    Axis,
+    Bars,
+    Dots,
+    FigureData,
+    Layer,
+    Picks,
+    Plot,
+    Symbol,
+    ring,
+)
 from ftla_core.arrays import spread_indices
-from ftla_core.lyapunov.splitting import SplittingSurvey
+from ftla_core.lyapunov import SplittingSurvey
 
 MAX_DOTS = 1500
 MAX_NAMED_STATES = 25
@@ -20,14 +28,14 @@ PAIRS: tuple[tuple[str, int, Symbol, int], ...] = (
 )
 
 
-def splitting_plots(subject: Subject, across: int) -> list[Plot]:
-    survey = subject.analysis.splitting
+def splitting_plots(data: FigureData, across: int) -> list[Plot]:
+    survey = data.analysis.splitting
     assert survey is not None
-    return [_angles(subject, survey, across), _shares(subject, survey)]
+    return [_angles(data, survey, across), _shares(data, survey)]
 
 
-def _angles(subject: Subject, survey: SplittingSurvey, across: int) -> Plot:
-    values, theme = subject.analysis.spectra.points[:, across], subject.theme
+def _angles(data: FigureData, survey: SplittingSurvey, across: int) -> Plot:
+    values, theme = data.analysis.spectra.points[:, across], data.theme
     rows = spread_indices(len(values), MAX_DOTS)
     worst = (
         np.nan_to_num(survey.least_angles, nan=90).argmin(),
@@ -59,13 +67,13 @@ def _angles(subject: Subject, survey: SplittingSurvey, across: int) -> Plot:
         )
     )
     layers: list[Layer] = [each for each in dots if np.isfinite(each.y).any()]
-    if subject.probe and subject.probe.splitting:
-        angles = np.degrees(subject.probe.splitting.angles())
-        x = np.append(x, subject.probe.state[across])
+    if data.point_analysis and data.point_analysis.splitting:
+        angles = np.degrees(data.point_analysis.splitting.angles())
+        x = np.append(x, data.point_analysis.state[across])
         layers.append(ring(np.full(3, x[-1]), angles, theme.highlight))
     degrees = Axis("Degrees", -3, 93, marks=tuple((a, str(a)) for a in range(0, 91, 15)))
     return Plot(
-        Axis.around(subject.names[across], x),
+        Axis.around(data.names[across], x),
         degrees,
         layers,
         "Angles between the subspaces",
@@ -73,13 +81,13 @@ def _angles(subject: Subject, survey: SplittingSurvey, across: int) -> Plot:
     )
 
 
-def _shares(subject: Subject, survey: SplittingSurvey) -> Plot:
+def _shares(data: FigureData, survey: SplittingSurvey) -> Plot:
     # In a skewed splitting a share can be negative; its size is what counts.
-    sizes, names = np.abs(np.nan_to_num(survey.shares)), subject.names
+    sizes, names = np.abs(np.nan_to_num(survey.shares)), data.names
     shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)
     starts = np.cumsum(shares, axis=1) - shares
     layers = [
-        Bars(starts[:, k], shares[:, k], colour=subject.theme.groups[k], label=GROUP_NAMES[k])
+        Bars(starts[:, k], shares[:, k], colour=data.theme.groups[k], label=GROUP_NAMES[k])
         for k, count in enumerate(survey.split)
         if count
     ]

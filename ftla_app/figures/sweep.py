@@ -6,11 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_app.figures.map import BLANK_OPACITY, MAX_MARKS
-from ftla_app.figures.parts.axis import Axis, log10_above
-from ftla_app.figures.parts.colours import DARK, LIGHT, Theme, rgba
-from ftla_app.figures.parts.plot import Cells, Curves, Dots, Layer, Note, Plot, Rule, Symbol, ring
-from ftla_app.figures.parts.table import Column, Table
-from ftla_app.figures.sweep_axes import SweepAxis, is_wide, sweep_axes
+from ftla_app.figures.parts import (
+    DARK,
+    LIGHT,
+    Axis,
+    Cells,
+    Column,
+    Curves,
+    Dots,
+    Layer,
+    Note,
+    Plot,
+    Rule,
+    Symbol,
+    Table,
+    Theme,
+    log10_above,
+    rgba,
+    ring,
+)
+from ftla_app.figures.sweep_scales import SweepAxis, is_wide, sweep_axes
 from ftla_app.text import sweep_wording
 from ftla_core import Study, Sweep
 from ftla_core.arrays import Flags, Floats

@@ -12,11 +12,11 @@ from PySide6.QtWidgets import QApplication
 
 from ftla_app import __version__
 from ftla_app.assets import EXAMPLES, example_path
-from ftla_app.gui.shell.dialogs import ask
-from ftla_app.gui.views.space.opengl import warm_up_when_idle
+from ftla_app.gui.shell import ask
+from ftla_app.gui.views import warm_up_when_idle
 from ftla_app.gui.window import MainWindow
 from ftla_core import Study
-from ftla_core.workflow.results import Results
+from ftla_core.workflow import Results
 
 INTERRUPTED = 130
 # Python code in a worker gives the interpreter back to the window this often, in seconds.
@@ -30,7 +30,7 @@ def open_window(
     """A shown window with the study, or else the first example. Without results, it is running."""
     window = MainWindow(home)
     window.show()
-    warm_up_when_idle(window.document)
+    warm_up_when_idle(window.session)
     window.files.show(study or Study.load(example_path(EXAMPLES[0])), results, path)
     return window
 
@@ -46,13 +46,13 @@ def start_qt() -> QApplication:
     return application
 
 
-def report_defects_in(window: MainWindow) -> None:
+def report_unexpected_in(window: MainWindow) -> None:
     """From now on, an exception that nothing catches is shown, and the program carries on."""
 
     def hook(_: type[BaseException], error: BaseException, __: TracebackType | None) -> None:
         traceback.print_exception(error)
         # Later, as this may be in the middle of painting, or on another thread.
-        QTimer.singleShot(0, window, lambda: window.defects.report(error))
+        QTimer.singleShot(0, window, lambda: window.unexpected.report(error))
 
     sys.excepthook = hook
 
@@ -63,7 +63,7 @@ def run(study: Study | None, results: Results | None, path: Path | None, message
     window = open_window(
         platformdirs.user_state_path("ftla", appauthor=False), study, results, path
     )
-    report_defects_in(window)
+    report_unexpected_in(window)
     if message:
         QTimer.singleShot(0, window, lambda: ask(window, message))
 
@@ -74,7 +74,7 @@ def run(study: Study | None, results: Results | None, path: Path | None, message
     timer.timeout.connect(lambda: None)
     timer.start()
     status = application.exec()
-    if not window.document.crew.dismissed:  # nobody was asked about unsaved work
+    if not window.session.workers.dismissed:  # nobody was asked about unsaved work
         window.recovery.write_now()
-        window.document.shut_down()
+        window.session.shut_down()
     return status

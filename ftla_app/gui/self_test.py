@@ -14,20 +14,25 @@ from PySide6.QtWidgets import QApplication, QWidget
 
 from ftla_app.assets import EXAMPLES, example_path
 from ftla_app.editing import edits
-from ftla_app.export import files
-from ftla_app.export.as_functions import save_functions
-from ftla_app.figures.parts.colours import LIGHT
-from ftla_app.figures.parts.figure_data import Selection
+from ftla_app.export import files, save_functions
+from ftla_app.figures import LIGHT, Selection
 from ftla_app.gui.application import open_window, start_qt
-from ftla_app.gui.views.base import View
-from ftla_app.gui.views.space.opengl import opengl_works
+from ftla_app.gui.views import (
+    InvarianceView,
+    ManifoldView,
+    OrbitsView,
+    OverviewView,
+    SpectraView,
+    SweepView,
+    View,
+    opengl_works,
+)
 from ftla_app.gui.widgets import theme
 from ftla_app.gui.window import MainWindow
 from ftla_core import InputError, Study, simulate
-from ftla_core.execution.context import Monitor
-from ftla_core.reduction.tabulation import Tabulator
-from ftla_core.storage.reading import load
-from ftla_core.storage.writing import save_results
+from ftla_core.execution import ExecutionContext
+from ftla_core.storage import load, save_results
+from ftla_core.workflow import tabulator_of
 
 RUN_LIMIT_S = 300
 POLL_MS = 20
@@ -73,13 +78,15 @@ def run_self_test(screenshots: Path | None, say: Callable[[str], object]) -> lis
             screenshots.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"--screenshots {screenshots}: {error.strerror}") from None
-    faults: list[str] = []
-    sys.excepthook = lambda _, error, __: faults.append(f"an unexpected {error!r}")
+    errors: list[str] = []
+    sys.excepthook = lambda _, error, __: errors.append(f"an unexpected {error!r}")
     start_qt()
     with tempfile.TemporaryDirectory(prefix="ftla-") as home:
         window = open_window(Path(home), edits.BLANK)
         window.move(0, 0)
-        window.document.crew.defect.connect(lambda error: faults.append(f"an unexpected {error!r}"))
+        window.session.workers.unexpected.connect(
+            lambda error: errors.append(f"an unexpected {error!r}")
+        )
         say(f"3D scenes are drawn with {'OpenGL' if opengl_works() else 'QPainter'}.")
         checks = {name: partial(_check_example, window, name, screenshots) for name in EXAMPLES}
         checks["sweeps"] = partial(_check_sweeps, window, screenshots)
@@ -90,13 +97,13 @@ def run_self_test(screenshots: Path | None, say: Callable[[str], object]) -> lis
             try:
                 check()
             except Exception as error:
-                faults.append(f"{name}: {error if isinstance(error, _Failed) else repr(error)}")
+                errors.append(f"{name}: {error if isinstance(error, _Failed) else repr(error)}")
                 say(f"FAILED  {name}")
             else:
                 say(f"ok      {name}")
-        window.document.shut_down()
+        window.session.shut_down()
         window.close()
-    return faults
+    return errors
 
 
 def _pause(milliseconds: int) -> None:
@@ -109,9 +116,9 @@ def _settle(window: MainWindow) -> None:
     document, deadline = window.document, time.monotonic() + RUN_LIMIT_S
     while True:
         _pause(POLL_MS)
-        if fault := document.runs.fault or document.system_fault:
-            raise _Failed(f"the run failed: {fault}")
-        busy = document.running or document.parsing or document.crew.busy
+        if error := window.session.runs.error or document.system_error:
+            raise _Failed(f"the run failed: {error}")
+        busy = window.session.running or document.parsing or window.session.workers.busy
         busy = busy or any(view.is_pending for view in window.views)
         if (
             document.results
@@ -125,41 +132,49 @@ def _settle(window: MainWindow) -> None:
 
 def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
     document = window.document
-    document.open(Study.load(example_path(name)))
+    window.session.open(Study.load(example_path(name)))
     _settle(window)
     if name in WITHOUT_TIMESCALES:
         if document.diagnosis is None or document.diagnosis.two_timescale:
             raise _Failed("its verdict should be no")
-        window.orbits.topic.setCurrentIndex(0)
-        window.orbits.launch.click()
-        _check_views(window, name, folder, (window.orbits,))  # the others are grey with no split
+        window.view(OrbitsView).topic.setCurrentIndex(0)
+        window.view(OrbitsView).launch.click()
+        _check_views(
+            window, name, folder, (window.view(OrbitsView),)
+        )  # the others are grey with no split
         return
     if not (document.diagnosis and document.diagnosis.two_timescale and document.manifold):
         raise _Failed("it should have two timescales and a manifold")
     if not all(line.svg for line in window.system.preview.sheet.lines):
         raise _Failed("its equations were not typeset")
     if not document.study.manifold.invariance:
-        window.tabs.setCurrentWidget(window.invariance)
-        window.invariance.suggest.click()
+        window.tabs.setCurrentWidget(window.view(InvarianceView))
+        window.view(InvarianceView).suggest.click()
         _settle(window)
-    document.focus.select(Selection(True, 3 * len(document.manifold.points) // 4))
-    document.focus.launch_selected()
-    window.orbits.topic.setCurrentIndex(EXAMPLES.index(name) % window.orbits.topic.count())
-    empty = [window.sweep] if document.study.initial else [window.sweep, window.overview]
+    window.session.focus.select(Selection(True, 3 * len(document.manifold.points) // 4))
+    window.session.focus.simulate_selected()
+    window.view(OrbitsView).topic.setCurrentIndex(
+        EXAMPLES.index(name) % window.view(OrbitsView).topic.count()
+    )
+    empty = (
+        [window.view(SweepView)]
+        if document.study.initial
+        else [window.view(SweepView), window.view(OverviewView)]
+    )
     _check_views(window, name, folder, [view for view in window.views if view not in empty])
 
 
 def _check_sweeps(window: MainWindow, folder: Path | None) -> None:
     document = window.document
-    document.open(SWEPT)
+    window.session.open(SWEPT)
     _settle(window)
     for name, table in (("two-parameters", {}), ("one-parameter", {"slow": None})):
         document.edit("sweep", sweep=table)
-        window.sweep.run_sweep()
-        _check_views(window, name, folder, (window.sweep,))
-        sweep = document.sweeping.current
+        window.view(SweepView).run_sweep()
+        _check_views(window, name, folder, (window.view(SweepView),))
+        sweep = window.session.sweeping.current
         if sweep is None or not sweep.is_complete:
-            raise _Failed(f"the sweep did not finish: {document.sweeping.fault}")
+            raise _Failed(f"the sweep did not finish: {window.session.sweeping.error}")
         fast, slow = np.array([(*cell.values, 1.0)[:2] for cell in sweep.cells]).T
         if not np.allclose(sweep.gap.ravel(), fast - slow, rtol=TYPED_TOLERANCE):
             raise _Failed("the gaps are not the differences of the rates")
@@ -193,8 +208,8 @@ def _screenshot(window: MainWindow) -> QImage:
 
 
 def _is_drawn(window: MainWindow, view: View, shot: QImage) -> bool:
-    is_3d = view is window.manifold and window.manifold.viewer.isVisible()
-    picture: QWidget = window.manifold.viewer if is_3d else view.canvas.graphics  # type: ignore[attr-defined]
+    is_3d = view is window.view(ManifoldView) and window.view(ManifoldView).viewer.isVisible()
+    picture: QWidget = window.view(ManifoldView).viewer if is_3d else view.canvas.graphics  # type: ignore[attr-defined]
     ratio = shot.width() / window.width()
     area = QRect(picture.mapTo(window, QPoint()) * ratio, picture.size() * ratio)
     image = shot.copy(area).convertToFormat(QImage.Format.Format_RGBA8888)
@@ -206,8 +221,8 @@ def _is_drawn(window: MainWindow, view: View, shot: QImage) -> bool:
 
 def _check_typing(window: MainWindow) -> None:
     document = window.document
-    window.tabs.setCurrentWidget(window.spectra)
-    document.open(edits.BLANK)
+    window.tabs.setCurrentWidget(window.view(SpectraView))
+    window.session.open(edits.BLANK)
     window.system.editor.insertPlainText(TYPED)
     window.status.run.click()
     _settle(window)
@@ -232,8 +247,8 @@ def _check_imports(window: MainWindow, folder: Path) -> None:
     """Through libsbml, SciPy's special functions and the guessing of code pages."""
     for name, text in MODELS.items():
         (folder / name).write_bytes(text.encode("cp1251"))
-        study = window.document.crew.wait_for(partial(Study.load, folder / name))
-        orbit = window.document.crew.wait_for(partial(simulate, study, until=IMPORTED_TIME))
+        study = window.session.workers.wait_for(partial(Study.load, folder / name))
+        orbit = window.session.workers.wait_for(partial(simulate, study, until=IMPORTED_TIME))
         if not np.allclose(ends := sorted(orbit.states[[0, -1], 0]), (0, 3), atol=TYPED_TOLERANCE):
             raise _Failed(f"the orbit of {name} should span 0 to 3, not {ends}")
 
@@ -242,16 +257,21 @@ def _check_files(window: MainWindow, folder: Path) -> None:
     document, results = window.document, window.document.results
     if results is None or results.analysis.manifold is None:
         raise _Failed("there are no results to write")
-    subject = document.subject(LIGHT)
-    picture, table = window.spectra.picture(subject), window.manifold.table_of(subject)
+    data = window.session.figure_data(LIGHT)
+    picture, table = (
+        window.view(SpectraView).picture(data),
+        window.view(ManifoldView).table_of(data),
+    )
 
     def write_and_read() -> None:
         for kind in files.PICTURE_KINDS:
             files.save_picture(folder / f"out.{kind}", picture)
         files.save_table(folder / "out.csv", table)
         files.save_matlab(folder / "out.mat", results)
-        save_functions(folder / "reduced", Tabulator(results.analysis, Monitor()).model())
-        files.save_report(folder / "out.html", results, Monitor())
+        save_functions(
+            folder / "reduced", tabulator_of(results.analysis, ExecutionContext()).model()
+        )
+        files.save_report(folder / "out.html", results, ExecutionContext())
         for kind, signature in SIGNATURES.items():
             if not (folder / f"out.{kind}").read_bytes().startswith(signature):
                 raise _Failed(f"the {kind} file is not one")
@@ -264,4 +284,4 @@ def _check_files(window: MainWindow, folder: Path) -> None:
         ):
             raise _Failed("the results file did not open as it was saved")
 
-    document.crew.wait_for(write_and_read)
+    window.session.workers.wait_for(write_and_read)

@@ -1,9 +1,9 @@
 """A sweep in the words that the terminal, the report and the window share."""
 
 from ftla_core import Sweep
-from ftla_core.formats.importers.parsed_model import listed
-from ftla_core.lyapunov.split import Split
-from ftla_core.workflow.sweep import Cell
+from ftla_core.lyapunov import Split
+from ftla_core.phrases import listed
+from ftla_core.workflow import Cell
 
 YES, BARELY, NO, UNKNOWN = "yes", "barely", "no", "no verdict"
 

@@ -6,18 +6,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ftla_app.figures.cells import CellMap
 from ftla_core import Analysis, Diagnosis, Manifold, Spectra, Study
-from ftla_core.diagnosis.cones import Cones
-from ftla_core.diagnosis.findings import Finding
-from ftla_core.diagnosis.properties import FEW_TIME_CONSTANTS
-from ftla_core.formats.importers.parsed_model import listed
-from ftla_core.integrate.status import OrbitStatus
-from ftla_core.lyapunov.split import DIRECTION_NAMES
-from ftla_core.reduction.comparison import Comparison
-from ftla_core.timescales.words import describe_phase
-from ftla_core.workflow.suggestions import Remedy
-from ftla_core.workflow.trajectories import Launch
+from ftla_core.diagnosis import FEW_TIME_CONSTANTS, Cones, Finding
+from ftla_core.integrate import OrbitStatus, Trajectory
+from ftla_core.lyapunov import DIRECTION_NAMES
+from ftla_core.phrases import listed
+from ftla_core.reduction import Comparison
+from ftla_core.timescales import describe_phase
+from ftla_core.workflow import Suggestion
 
 Tone: TypeAlias = Literal["good", "warning", "bad"]
 
@@ -63,11 +59,11 @@ def scope(diagnosis: Diagnosis) -> str:
     return f"Examined {diagnosis.scope}."
 
 
-def step_of(finding: Finding) -> Remedy:
-    return Remedy(finding.text, finding.action, {"diagnosis": finding.settings})
+def step_of(finding: Finding) -> Suggestion:
+    return Suggestion(finding.text, finding.action, {"diagnosis": finding.settings})
 
 
-def edits_for(step: Remedy, study: Study) -> str:
+def edits_for(step: Suggestion, study: Study) -> str:
     """What the step's button does, as changes to the study file."""
     old, new = (
         s.model_dump(exclude_defaults=True) for s in (study, study.with_changes(**step.changes))
@@ -111,7 +107,7 @@ def choices(diagnosis: Diagnosis) -> str:
 
 def setting(diagnosis: Diagnosis) -> list[str]:
     """The fast states, the conserved totals, and the metric that the verdict holds in."""
-    names = diagnosis.evidence.spectra.flow.system.states
+    names = diagnosis.evidence.spectra.field.system.states
     scaled = [
         f"{name}/{size:g}" for name, size in zip(names, diagnosis.scale, strict=True) if size != 1
     ]
@@ -138,10 +134,10 @@ def estimates(spectra: Spectra) -> str:
     return f"The {which}, far beyond the gap." * bool(count)
 
 
-def orbit_endings(launch: Launch) -> str:
+def orbit_endings(trajectory: Trajectory) -> str:
     return " ".join(
         f"The {name} orbit {_ENDINGS[half.status]} at t = {half.times[-1]:.3g}."
-        for name, half in zip(DIRECTION_NAMES, launch.halves, strict=True)
+        for name, half in zip(DIRECTION_NAMES, trajectory.halves, strict=True)
         if half.status
     )
 
@@ -227,20 +223,6 @@ def manifold_doubts(manifold: Manifold, diagnosis: Diagnosis) -> list[str]:
     notes = [note for note in manifold.notes if "were chosen" not in note]
     return (
         doubt * (not diagnosis.two_timescale) + notes + manifold_troubles(manifold)[:MAX_TROUBLES]
-    )
-
-
-def map_summary(cells: CellMap, count: int) -> str:
-    if not cells.splits:
-        return "No point has a gap between slow and fast exponents at T̄."
-    worst = "largest exponent" if cells.request.quantity.kind == "exponent" else "worst point"
-    shared = f" A cell with several points shows its {worst}." * bool(
-        (cells.points >= 0).sum() < count
-    )
-    others = " Some points have one for another split." * (len(cells.splits) > 1)
-    return (
-        f"Taken singly, {cells.with_gap:,} of {count:,} points have a gap at T̄ for "
-        f"{cells.splits[0].describe()}.{others}{shared}"
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.arrays import Floats, finite_rows, spread_indices
+from ftla_core.arrays import Floats, eigenvalues_of, finite_rows, spread_indices
 from ftla_core.diagnosis.evidence import Evidence, Settings, gather_evidence
 from ftla_core.diagnosis.gaps import (
     SAFE_SHARE_OF_REACH,
@@ -15,15 +15,11 @@ from ftla_core.diagnosis.gaps import (
     time_constants_of,
 )
 from ftla_core.diagnosis.properties import FEW_TIME_CONSTANTS, Markers, Strength, ranked_properties
-from ftla_core.domain.metric import balanced_scale
-from ftla_core.domain.points import Domain
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.layout import WIDTH
-from ftla_core.integrate.tangent.checked import FULL_EFFORT, Effort
-from ftla_core.integrate.vector_field import Field
-from ftla_core.lyapunov.spectra import Spectra, compute_spectra
-from ftla_core.lyapunov.split import Split, separation
-from ftla_core.model.system import System
+from ftla_core.domain import Domain, balanced_scale
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import FULL_EFFORT, WIDTH, Effort, VectorField
+from ftla_core.lyapunov import Spectra, Split, compute_spectra, separation
+from ftla_core.model import System
 
 STAGE = "Choosing the averaging time"
 WANTED_TIME_CONSTANTS = 5.0
@@ -34,12 +30,12 @@ CHEAP_OPERATIONS = 400  # for one slope of the state and its tangents
 PILOT_EFFORT = Effort(step_limit=1500, confirms=False, is_hasty=True)
 # A point that needs far more steps than the pilot's did is a reason to choose a shorter T̄.
 CHOSEN_EFFORT = Effort(step_limit=10_000, is_hasty=True)
-GUIDED_EFFORT = Effort(is_hasty=True)
+HASTY_EFFORT = Effort(is_hasty=True)
 LONGER_RATIO, LONGER_TRIALS = 1.5, 7
 SHORTER_RATIO, SHORTER_TRIALS = 2.0, 10
 # The first trial spans at most this many of the fastest time constants, unless orbits are stored.
 LONGEST_FIRST_TRIAL = 20.0
-# Failures before this share of the first trial are faults of the points, which no T̄ mends.
+# Failures before this share of the first trial are errors of the points, which no T̄ mends.
 HOPELESS_SHARE = 1e-6
 
 
@@ -63,23 +59,23 @@ def merit_of(evidence: Evidence) -> Merit:
 
 
 def chosen_evidence(
-    system: System, domain: Domain, settings: Settings, monitor: Monitor
+    system: System, domain: Domain, settings: Settings, context: ExecutionContext
 ) -> Evidence:
     """With the user's settings, and the best that was found for the others."""
-    domain, t_bar = choose(system, domain, settings, monitor)
+    domain, t_bar = choose(system, domain, settings, context)
     at = partial(compute_spectra, domain.field(system), domain.points, extent=True, watched=True)
-    is_free = t_bar > max(settings.t_c or 0, 2 * (settings.t_s or 0)) and domain.tracks is None
-    effort = FULL_EFFORT if settings.t_bar else CHOSEN_EFFORT if is_free else GUIDED_EFFORT
-    spectra = at(settings.times(t_bar), monitor, effort=effort)
+    is_free = t_bar > max(settings.t_c or 0, 2 * (settings.t_s or 0)) and domain.references is None
+    effort = FULL_EFFORT if settings.t_bar else CHOSEN_EFFORT if is_free else HASTY_EFFORT
+    spectra = at(settings.times(t_bar), context, effort=effort)
     shorter = SAFE_SHARE_OF_REACH * first_failure(spectra, 1e-3 * t_bar)
     if shorter < t_bar and settings.allowed(shorter) == shorter:
         # The pilot did not include the point that fails first.
-        spectra = at(settings.times(shorter), monitor, effort=GUIDED_EFFORT)
-    return gather_evidence(spectra, domain, credible_splits(spectra, settings), settings, monitor)
+        spectra = at(settings.times(shorter), context, effort=HASTY_EFFORT)
+    return gather_evidence(spectra, domain, credible_splits(spectra, settings), settings, context)
 
 
 def choose(
-    system: System, domain: Domain, settings: Settings, monitor: Monitor
+    system: System, domain: Domain, settings: Settings, context: ExecutionContext
 ) -> tuple[Domain, float]:
     """The domain in its metric, and T̄. A given T̄ asks for the exponents in the metric as it is.
 
@@ -87,12 +83,12 @@ def choose(
     """
     if settings.t_bar:
         return domain, settings.t_bar
-    own = (ladder := _Ladder(system, domain, settings, monitor)).best()
+    own = (ladder := _Ladder(system, domain, settings, context)).best()
     domain = replace(domain, escapes=ladder.met_failure)
     if settings.has_scale or own.merit.strength is Strength.CLEAR or len(system.states) < 2:
         return domain, settings.allowed(own.t_bar)
-    balanced = domain.in_metric(monitor.run(STAGE, lambda: balanced_scale(system, domain.points)))
-    other = _Ladder(system, balanced, settings, monitor).best()
+    balanced = domain.in_metric(context.run(STAGE, lambda: balanced_scale(system, domain.points)))
+    other = _Ladder(system, balanced, settings, context).best()
     rank, own_rank = other.merit.strength, own.merit.strength
     is_far_longer = other.merit.time_constants > 2 * own.merit.time_constants
     if rank > own_rank or (rank == own_rank and (other.split != own.split or is_far_longer)):
@@ -109,7 +105,7 @@ def credible_splits(spectra: Spectra, settings: Settings) -> list[Split]:
     splits = possible_splits(spectra)
     if settings.t_bar or not splits:
         return splits
-    rates = np.sort(np.linalg.eigvals(_jacobians(spectra.flow, spectra.points)).real, axis=1)
+    rates = np.sort(eigenvalues_of(_jacobians(spectra.field, spectra.points)).real, axis=1)
     least = 1e-9 * np.abs(rates).max(axis=1, initial=0)
     return [
         split
@@ -122,12 +118,14 @@ def credible_splits(spectra: Spectra, settings: Settings) -> list[Split]:
 class _Ladder:
     """Trials from the Jacobian's estimate: longer ones until an orbit fails, then shorter ones."""
 
-    def __init__(self, system: System, domain: Domain, settings: Settings, monitor: Monitor):
-        self._flow, self._settings, self._monitor = domain.field(system), settings, monitor
-        some = spread_indices(len(domain.points), _affordable_points(self._flow))
+    def __init__(
+        self, system: System, domain: Domain, settings: Settings, context: ExecutionContext
+    ):
+        self._field, self._settings, self._context = domain.field(system), settings, context
+        some = spread_indices(len(domain.points), _affordable_points(self._field))
         self._pilot = domain.some(some)
-        self._first = monitor.run(
-            STAGE, lambda: _first_trial(self._flow, self._pilot.points, settings.split)
+        self._first = context.run(
+            STAGE, lambda: _first_trial(self._field, self._pilot.points, settings.split)
         )
         self._trials: list[_Trial] = []
 
@@ -162,17 +160,17 @@ class _Ladder:
         return best.time_constants >= WANTED_TIME_CONSTANTS and best.strength > Strength.WEAK
 
     def _attempt(self, t_bar: float) -> None:
-        settings, monitor, flow = self._settings, self._monitor, self._flow
-        effort = replace(PILOT_EFFORT, step_limit=None) if flow.tracks else PILOT_EFFORT
+        settings, context, field = self._settings, self._context, self._field
+        effort = replace(PILOT_EFFORT, step_limit=None) if field.references else PILOT_EFFORT
         spectra = compute_spectra(
-            flow, self._pilot.points, settings.times(t_bar), monitor, effort=effort, stage=STAGE
+            field, self._pilot.points, settings.times(t_bar), context, effort=effort, stage=STAGE
         )
         trial = _Trial(t_bar, first_failure(spectra, HOPELESS_SHARE * self._first))
         splits = credible_splits(spectra, settings) if trial.reach == np.inf else []
         if splits := [split for split in splits if settings.split in (None, split)]:
             # Points that fail at any T̄ say nothing of the choice.
             evidence = replace(
-                gather_evidence(spectra, self._pilot, splits, settings, monitor), failures=None
+                gather_evidence(spectra, self._pilot, splits, settings, context), failures=None
             )
             if (merit := merit_of(evidence)).strength:
                 split = ranked_properties(evidence, Markers())[0].split
@@ -180,30 +178,30 @@ class _Ladder:
         self._trials.append(trial)
 
 
-def _affordable_points(flow: Field) -> int:
+def _affordable_points(field: VectorField) -> int:
     """Fewer for a model whose steps are costly. Always whole blocks."""
-    operations = len(flow.program.code) + flow.dimension * len(flow.program.entries)
+    operations = len(field.program.code) + field.dimension * len(field.program.entries)
     blocks = CHEAP_OPERATIONS * PILOT_POINTS // (WIDTH * operations + 1)
     return WIDTH * min(max(blocks, 1), PILOT_POINTS // WIDTH)
 
 
-def _jacobians(flow: Field, points: Floats) -> Floats:
-    jacobians = flow.evaluate(points[spread_indices(len(points), PILOT_POINTS)] / flow.scale)[1]
+def _jacobians(field: VectorField, points: Floats) -> Floats:
+    jacobians = field.evaluate(points[spread_indices(len(points), PILOT_POINTS)] / field.scale)[1]
     return jacobians[finite_rows(jacobians)]
 
 
-def _first_trial(flow: Field, points: Floats, split: Split | None) -> float:
+def _first_trial(field: VectorField, points: Floats, split: Split | None) -> float:
     """Just over five time constants of the typical gap in Df's eigenvalues."""
-    jacobians = _jacobians(flow, points)
+    jacobians = _jacobians(field, points)
     if not len(jacobians := jacobians[jacobians.any(axis=(1, 2))]):
         return 1.0  # nothing here has a rate, so any time will do
-    eigenvalues = np.linalg.eigvals(jacobians)
+    eigenvalues = eigenvalues_of(jacobians)
     fastest = np.median(np.abs(eigenvalues).max(axis=1))
     norm = np.median(np.hypot.reduce(jacobians.reshape(len(jacobians), -1), axis=1))
-    if not fastest > 1e-300 or not np.abs(np.linalg.eigvals(np.abs(jacobians) / norm)).any():
+    if not fastest > 1e-300 or not np.abs(eigenvalues_of(np.abs(jacobians) / norm)).any():
         return float(WANTED_TIME_CONSTANTS / norm)  # nilpotent
     typical = np.median(np.diff(np.sort(np.abs(eigenvalues.real), axis=1), axis=1), axis=0)
     gap = typical[split.center - 1] if split else typical.max(initial=0)
-    if flow.tracks and split and gap > 1e-13 * fastest:
+    if field.references and split and gap > 1e-13 * fastest:
         return float(1.2 * WANTED_TIME_CONSTANTS / gap)
     return float(1 / max(gap / (1.2 * WANTED_TIME_CONSTANTS), fastest / LONGEST_FIRST_TRIAL))

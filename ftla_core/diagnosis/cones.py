@@ -16,10 +16,9 @@ import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers, finite_rows, spread_indices, transposed
 from ftla_core.diagnosis.gaps import window
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.tangent.orbits import WORK_LIMIT, Accuracy, follow
-from ftla_core.lyapunov.spectra import Spectra
-from ftla_core.lyapunov.split import BACKWARD, DIRECTION_SIGNS, FORWARD, Split
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import WORK_LIMIT, Accuracy, integrate
+from ftla_core.lyapunov import BACKWARD, DIRECTION_SIGNS, FORWARD, Spectra, Split
 
 MOST_POINTS = 16
 MOST_TIMES = 8
@@ -118,11 +117,11 @@ def _norms(matrices: Floats) -> Floats:
     return np.asarray(np.linalg.norm(matrices, 2, axis=(1, 2)))
 
 
-def least_slope(families: list[ConeMaps], monitor: Monitor) -> float | None:
+def least_slope(families: list[ConeMaps], context: ExecutionContext) -> float | None:
     """The least k at which all the maps preserve their cones, to about 0.2 %."""
 
     def works(k: float) -> bool:
-        monitor.raise_if_stopped()
+        context.raise_if_stopped()
         return all(family.preserve(k) for family in families)
 
     # No cone narrower than the tilt of S itself can hold the image of S.
@@ -138,16 +137,16 @@ def least_slope(families: list[ConeMaps], monitor: Monitor) -> float | None:
 
 
 def cone_test(
-    spectra: Spectra, split: Split, t_s: float, indices: Integers, monitor: Monitor
+    spectra: Spectra, split: Split, t_s: float, indices: Integers, context: ExecutionContext
 ) -> Cones:
     """The test at a few of these complete points, for a few times from t_s to T̄."""
     late = spectra.times[window(spectra.times, t_s, spectra.times[-1])]
     times = late[np.unique(np.geomspace(1, len(late), MOST_TIMES).round().astype(int) - 1)]
-    count = int(np.clip(MOST_NUMBERS // (len(times) * spectra.flow.dimension**2), 2, MOST_POINTS))
-    starts = spectra.points[indices[spread_indices(len(indices), count)]] / spectra.flow.scale
+    count = int(np.clip(MOST_NUMBERS // (len(times) * spectra.field.dimension**2), 2, MOST_POINTS))
+    starts = spectra.points[indices[spread_indices(len(indices), count)]] / spectra.field.scale
 
     def work() -> Cones:
-        both = [_families(spectra, split, starts, times, d, monitor) for d in (FORWARD, BACKWARD)]
+        both = [_families(spectra, split, starts, times, d, context) for d in (FORWARD, BACKWARD)]
         checked = [len(moved) for moved, _ in both]
         total = 2 * len(starts) * len(times)
         if not all(checked):
@@ -160,23 +159,28 @@ def cone_test(
             ]
             if not all(len(maps.tilt) for maps in later):
                 break
-            if (slope := least_slope(later, monitor)) is not None:
+            if (slope := least_slope(later, context)) is not None:
                 angle, start = math.degrees(math.atan(slope)), t_s if start == times[0] else start
                 return Cones(angle, start, t_s, sum(checked), total - sum(checked))
         return Cones(None, t_s, t_s, sum(checked), total - sum(checked))
 
-    return monitor.run("Cone test", work)
+    return context.run("Cone test", work)
 
 
 def _families(
-    spectra: Spectra, split: Split, starts: Floats, times: Floats, direction: int, monitor: Monitor
+    spectra: Spectra,
+    split: Split,
+    starts: Floats,
+    times: Floats,
+    direction: int,
+    context: ExecutionContext,
 ) -> tuple[Floats, list[ConeMaps]]:
     """The time of each move that can be checked, and the maps of this direction's cones."""
-    flow, n, sign = spectra.flow, spectra.flow.dimension, DIRECTION_SIGNS[direction]
-    moves = follow(flow, starts, sign, times, ACCURACY, monitor, ("right", "left", "states"))
+    field, n, sign = spectra.field, spectra.field.dimension, DIRECTION_SIGNS[direction]
+    moves = integrate(field, starts, sign, times, ACCURACY, context, ("right", "left", "states"))
     # What grows in this direction is what decays first in the other, so those vectors frame it.
     places = np.concatenate([starts[:, None], moves.records.states], axis=1).reshape(-1, n)
-    opposite = follow(flow, places, -sign, spectra.times[-1:], ACCURACY, monitor, ("right",))
+    opposite = integrate(field, places, -sign, spectra.times[-1:], ACCURACY, context, ("right",))
     frames = np.where(opposite.status[:, None, None] == 0, opposite.right[:, 0], np.nan)
     frames = frames.reshape(len(starts), -1, n, n)
     here = np.broadcast_to(frames[:, :1], frames[:, 1:].shape)

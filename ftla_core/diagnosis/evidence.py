@@ -1,20 +1,17 @@
 """Everything that a verdict needs and that takes integration. Markers are then judged at once."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from ftla_core.arrays import Floats, spread_indices
 from ftla_core.diagnosis.gaps import RELATIVE_ACCURACY, rate_noise
-from ftla_core.domain.conservation import conservation_laws
-from ftla_core.domain.points import Domain
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.layout import WIDTH
-from ftla_core.integrate.status import OrbitStatus
-from ftla_core.lyapunov.blocks import chunks_of
-from ftla_core.lyapunov.spectra import Spectra
-from ftla_core.lyapunov.split import Split
-from ftla_core.lyapunov.splitting import SplittingSurvey, survey_splittings
+from ftla_core.domain import Domain, conservation_laws
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import WIDTH, OrbitStatus
+from ftla_core.lyapunov import Spectra, Split, SplittingSurvey, chunks_of, survey_splittings
+from ftla_core.records import UNSAVED, Shape
 
 MAX_SURVEYED_SPLITS = 8
 
@@ -54,24 +51,28 @@ class Failures:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    domain: Domain
-    spectra: Spectra
+    domain: Annotated[Domain, UNSAVED]
+    spectra: Annotated[Spectra, UNSAVED]
     noise: float
-    failures: Failures | None
-    surveys: dict[Split, SplittingSurvey]
+    failures: Annotated[Failures | None, UNSAVED]
+    surveys: Annotated[dict[Split, SplittingSurvey], UNSAVED]
     divergence_error: float  # the worst miss of Σμ on the mean divergence, over what is allowed
     greatest_growth: float  # T̄ times the largest entry of Df, at a few points
-    given_split: Split | None
-    t_bar_was_chosen: bool
-    laws: Floats  # (laws, n): the weights of the conserved totals
+    given_split: Annotated[Split | None, UNSAVED]
+    t_bar_was_chosen: Annotated[bool, UNSAVED]
+    laws: Annotated[Floats, Shape("laws", "n")]  # the weights of the conserved totals
 
 
 def gather_evidence(
-    spectra: Spectra, domain: Domain, splits: list[Split], settings: Settings, monitor: Monitor
+    spectra: Spectra,
+    domain: Domain,
+    splits: list[Split],
+    settings: Settings,
+    context: ExecutionContext,
 ) -> Evidence:
     """On the user's split, and on the first few of `splits`."""
     splits = list(dict.fromkeys(([settings.split] if settings.split else []) + splits))
-    surveys = survey_splittings(spectra, domain, splits[:MAX_SURVEYED_SPLITS], monitor)
+    surveys = survey_splittings(spectra, domain, splits[:MAX_SURVEYED_SPLITS], context)
     return Evidence(
         domain=domain,
         spectra=spectra,
@@ -79,10 +80,10 @@ def gather_evidence(
         failures=failures_of(spectra),
         surveys={survey.split: survey for survey in surveys},
         divergence_error=_divergence_error(spectra),
-        greatest_growth=monitor.run("Spectra", lambda: _greatest_growth(spectra)),
+        greatest_growth=context.run("Spectra", lambda: _greatest_growth(spectra)),
         given_split=settings.split,
         t_bar_was_chosen=settings.t_bar is None,
-        laws=monitor.run("Spectra", lambda: conservation_laws(spectra.flow.system)),
+        laws=context.run("Spectra", lambda: conservation_laws(spectra.field.system)),
     )
 
 
@@ -100,12 +101,12 @@ def failures_of(spectra: Spectra) -> Failures | None:
 def _greatest_growth(spectra: Spectra) -> float:
     some = spectra.points[spread_indices(len(spectra.points), WIDTH)]
     return float(
-        np.abs(spectra.flow.evaluate(some / spectra.flow.scale)[1]).max() * spectra.times[-1]
+        np.abs(spectra.field.evaluate(some / spectra.field.scale)[1]).max() * spectra.times[-1]
     )
 
 
 def _divergence_error(spectra: Spectra) -> float:
-    summary, n = spectra.summary, spectra.flow.dimension
+    summary, n = spectra.summary, spectra.field.dimension
     floor, worst = n * rate_noise(spectra), 0.0
     for here in chunks_of(len(spectra.points), n):
         lasted = summary.status[:, here] == 0

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Floats, rounded
 from ftla_core.diagnosis.evidence import Evidence
 from ftla_core.diagnosis.gaps import SAFE_SHARE_OF_REACH
 from ftla_core.diagnosis.properties import FEW_TIME_CONSTANTS, MODERATE_RATIO, Properties, Strength
-from ftla_core.lyapunov.split import DIRECTION_NAMES, DIRECTION_SIGNS
+from ftla_core.lyapunov import DIRECTION_NAMES, DIRECTION_SIGNS
 
 NARROW_ANGLE_DEGREES = 1.0
 MAX_NAMED_STATES = 6
@@ -30,7 +30,7 @@ class Finding:
 
 
 def name_state(evidence: Evidence, state: Floats) -> str:
-    names = evidence.spectra.flow.system.states
+    names = evidence.spectra.field.system.states
     pairs = [f"{name} = {value:.4g}" for name, value in zip(names, state, strict=True)]
     return f"({', '.join(pairs[:MAX_NAMED_STATES])}{', …' * (len(pairs) > MAX_NAMED_STATES)})"
 
@@ -41,18 +41,18 @@ def name_point(evidence: Evidence, index: int) -> str:
 
 def scope_of(evidence: Evidence) -> str:
     """Completes "This holds ..."."""
-    domain, names = evidence.domain, evidence.spectra.flow.system.states
+    domain, names = evidence.domain, evidence.spectra.field.system.states
     points = domain.points
     if len(points) == 1:
         return f"at the one point {name_point(evidence, 0)}"
-    if domain.is_orbit and domain.tracks:
-        first, last = domain.tracks.origins[[0, -1]]
+    if domain.is_orbit and domain.references:
+        first, last = domain.references.origins[[0, -1]]
         return f"along the orbit from t = {first:.4g} to {last:.4g}, at {len(points):,} points"
     ends = zip(names, points.min(axis=0), points.max(axis=0), strict=True)
     spans = [f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ends if low < high]
     where = ", ".join(spans[:MAX_NAMED_STATES]) + ", …" * (len(spans) > MAX_NAMED_STATES)
     return (
-        f"at {len(points):,} points{' of the manifold' * bool(domain.tracks)}"
+        f"at {len(points):,} points{' of the manifold' * bool(domain.references)}"
         + f" with {where}" * bool(spans)
     )
 
@@ -134,17 +134,13 @@ def _unresolved(evidence: Evidence, found: Properties) -> Finding:
 
 
 def _why_no_longer(evidence: Evidence) -> str:
-    if evidence.domain.tracks or not evidence.domain.escapes:
+    if evidence.domain.references or not evidence.domain.escapes:
         return " No other T̄ that was tried gave more."
     return " Over a longer one, orbits from the domain escape, as they start off the manifold."
 
 
-def _two_digits(value: float) -> float:
-    return float(f"{value:.2g}")
-
-
 def _with_new_t_bar(text: str, t_bar: float, evidence: Evidence) -> Finding:
-    t_bar = _two_digits(t_bar)
+    t_bar = rounded(t_bar, 2)
     verb = "Raise" if t_bar > evidence.spectra.times[-1] else "Shorten"
     return Finding(text, f"{verb} T̄ to {t_bar:g}", {"t_bar": t_bar, **_FREE_TIMES})
 
@@ -159,13 +155,13 @@ def _failed_orbits(evidence: Evidence) -> Finding:
     )
     if failures.reach <= 0:
         return Finding(f"{text} from the start, so move the domain away from there.")
-    safe = _two_digits(SAFE_SHARE_OF_REACH * failures.reach)
+    safe = rounded(SAFE_SHARE_OF_REACH * failures.reach, 2)
     text = f"{text} after t = {failures.reach:.3g}, and all of them reach T̄ = {safe:g}."
     return _with_new_t_bar(text, safe, evidence)
 
 
 def _no_split(evidence: Evidence) -> Finding:
-    if evidence.spectra.flow.dimension < 2:
+    if evidence.spectra.field.dimension < 2:
         return Finding("A system needs at least two states to have two timescales.")
     envelope, t_bar = evidence.spectra.envelope, evidence.spectra.times[-1]
     if 0 < evidence.greatest_growth < INSTANT_GROWTH:

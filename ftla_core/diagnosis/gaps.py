@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ftla_core.arrays import Floats
-from ftla_core.lyapunov.envelope import Envelope, Extreme
-from ftla_core.lyapunov.spectra import Spectra
-from ftla_core.lyapunov.split import Split
+from ftla_core.lyapunov import Envelope, Extreme, Spectra, Split
 
 # The start-up transient lasts while the gap is under this share of its final value.
 SETTLED_SHARE = 0.7

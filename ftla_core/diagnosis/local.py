@@ -7,8 +7,7 @@ import numpy as np
 
 from ftla_core.arrays import Flags, Floats, finite_rows, spread_indices
 from ftla_core.diagnosis.gaps import RELATIVE_ACCURACY, rate_noise
-from ftla_core.lyapunov.spectra import Spectra
-from ftla_core.lyapunov.split import Split
+from ftla_core.lyapunov import Spectra, Split
 
 VOTING_POINTS = 300
 MAX_LOCAL_SPLITS = 6
@@ -46,9 +45,8 @@ def local_splits(spectra: Spectra) -> list[Split]:
 def eigenvalue_splits(spectra: Spectra) -> list[Split]:
     """The same by the Jacobian's eigenvalues, which need no orbit to last."""
     points = spectra.points[spread_indices(len(spectra.points), VOTING_POINTS)]
-    jacobians = spectra.flow.evaluate(points / spectra.flow.scale)[1]
-    rates = np.sort(np.linalg.eigvals(jacobians[finite_rows(jacobians)]).real, axis=1)
-    return _commonest_splits(rates[None], 0.0)
+    rates = np.sort(spectra.field.eigenvalues(points).real, axis=1)
+    return _commonest_splits(rates[None, finite_rows(rates)], 0.0)
 
 
 def _commonest_splits(signed_rates: Floats, noise: float) -> list[Split]:

@@ -7,22 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Floats, rounded
 from ftla_core.diagnosis.choices import credible_splits, merit_of
 from ftla_core.diagnosis.evidence import Evidence, Settings, gather_evidence
 from ftla_core.diagnosis.properties import Strength, strength_of_ratio
-from ftla_core.domain.arcs import ARC_POINTS, domain_along
-from ftla_core.domain.conservation import conservation_laws
-from ftla_core.domain.metric import balanced_scale
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.simulation import accurate_orbit
-from ftla_core.integrate.tangent.checked import Effort
-from ftla_core.integrate.vector_field import Field
-from ftla_core.lyapunov.spectra import compute_spectra
-from ftla_core.lyapunov.split import Split
-from ftla_core.model.system import System
-from ftla_core.timescales.phases import Phase, by_merit, lasting_phases
-from ftla_core.timescales.timeline import ORBIT_TOLERANCE, SIMULATING, Timeline
+from ftla_core.domain import ARC_POINTS, balanced_scale, conservation_laws, domain_along
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import Effort, VectorField, accurate_orbit
+from ftla_core.lyapunov import Split, compute_spectra
+from ftla_core.model import System
+from ftla_core.timescales import (
+    ORBIT_TOLERANCE,
+    SIMULATING,
+    Phase,
+    Timeline,
+    by_merit,
+    lasting_phases,
+)
 
 STAGE = "Spectra"
 # Errors do not feed back into a stored orbit, so tighter runs would only show its knots.
@@ -37,7 +38,7 @@ USUAL_LOSS = 1.5
 TRIALS = ((12.0, 30.0, 0.6, 0.0), (24.0, 100.0, 0.9, 0.02), (7.0, 1000.0, 1.0, 0.05))
 GRID_TIMES = 400
 # An arc is at least this share of its phase, and T̄ at most that.
-LEAST_ARC_SHARE, LONGEST_HORIZON_SHARE = 0.25, 0.35
+LEAST_ARC_SHARE, LONGEST_T_BAR_SHARE = 0.25, 0.35
 # Without a phase, this share of the span is left out at each end. T̄ is as long, or else this many
 # of the typical fastest time constants: a longer one would average over whole cycles.
 SHARE_WITHOUT_PHASE, TIME_CONSTANTS_WITHOUT_PHASE = 0.1, 6.0
@@ -60,13 +61,13 @@ def examine(
     picked: Phase | None,
     scale: Floats | None,
     settings: Settings,
-    monitor: Monitor,
+    context: ExecutionContext,
 ) -> Examined:
     """The `picked` phase, or the default; another if its verdict is better. With none, the orbit.
 
     With no `scale` (n,), the metric is the balanced one.
     """
-    examiner = _Examiner(system, timeline, scale, settings, monitor)
+    examiner = _Examiner(system, timeline, scale, settings, context)
     tried: list[Examined] = []
     best = Strength.NONE
     for phase in [picked] if picked else _candidates(timeline, settings.split):
@@ -111,8 +112,8 @@ def _arcs(timeline: Timeline, phase: Phase, settings: Settings) -> Iterator[_Arc
     length = phase.end - phase.start
     for time_constants, ratio, share, margin in TRIALS:
         some = _even_part(times, fast, slow, min(ratio, share * phase.ratio))
-        t_bar = min(time_constants / fast[some].min(), LONGEST_HORIZON_SHARE * length)
-        t_bar = settings.allowed(float(f"{t_bar:.2g}"))
+        t_bar = min(time_constants / fast[some].min(), LONGEST_T_BAR_SHARE * length)
+        t_bar = settings.allowed(rounded(t_bar, 2))
         room = min(1.01 * t_bar, (1 - LEAST_ARC_SHARE) / 2 * length)
         first = max(times[some][0] + margin * np.ptp(times[some]), phase.start + room)
         last = min(times[some][-1] - margin * np.ptp(times[some]), phase.end - room)
@@ -144,19 +145,23 @@ class _Examiner:
         timeline: Timeline,
         scale: Floats | None,
         settings: Settings,
-        monitor: Monitor,
+        context: ExecutionContext,
     ) -> None:
-        self._system, self._scale, self._settings, self._monitor = system, scale, settings, monitor
+        self._system, self._scale, self._settings, self._context = system, scale, settings, context
         self._span = timeline.until
-        self._orbit = timeline.simulation or monitor.run(
+        self._orbit = timeline.simulation or context.run(
             SIMULATING,
             lambda: accurate_orbit(
-                Field(system), timeline.orbit[0], timeline.until, monitor, tolerance=ORBIT_TOLERANCE
+                VectorField(system),
+                timeline.orbit[0],
+                timeline.until,
+                context,
+                tolerance=ORBIT_TOLERANCE,
             ),
         )
 
     def evidence(self, arc: _Arc, phase: Phase | None) -> Evidence:
-        system, settings, monitor = self._system, self._settings, self._monitor
+        system, settings, context = self._system, self._settings, self._context
         last = min(arc.last, float(self._orbit.times[-1]))
         ones, n = np.ones(len(system.states)), len(system.states)
         domain = domain_along(
@@ -165,13 +170,13 @@ class _Examiner:
         if self._scale is None:
             slow_rate = max(phase.slow_rate if phase else 0, 1 / self._span)
             balance = partial(balanced_scale, system, domain.points, slow_rate, arc.t_bar)
-            domain = domain.in_metric(monitor.run(STAGE, balance))
-        flow, times = domain.field(system), settings.times(arc.t_bar)
-        spectra = compute_spectra(flow, domain.points, times, monitor, extent=True, effort=EFFORT)
+            domain = domain.in_metric(context.run(STAGE, balance))
+        field, times = domain.field(system), settings.times(arc.t_bar)
+        spectra = compute_spectra(field, domain.points, times, context, extent=True, effort=EFFORT)
         if phase:
             splits = [Split(phase.stable, n - phase.stable - phase.unstable, phase.unstable)]
             domain = replace(domain, fast_states=phase.single_states)
         else:
-            totals = len(monitor.run(SIMULATING, lambda: conservation_laws(system)))
+            totals = len(context.run(SIMULATING, lambda: conservation_laws(system)))
             splits = [each for each in credible_splits(spectra, settings) if each.center > totals]
-        return gather_evidence(spectra, domain, splits, settings, monitor)
+        return gather_evidence(spectra, domain, splits, settings, context)

@@ -8,9 +8,8 @@ import numpy as np
 from ftla_core.arrays import Floats
 from ftla_core.diagnosis.evidence import Evidence
 from ftla_core.diagnosis.gaps import RELATIVE_ACCURACY, Bounds, bounds_of, suggested_start, window
-from ftla_core.lyapunov.envelope import Extreme
-from ftla_core.lyapunov.split import Split
-from ftla_core.lyapunov.splitting import SplittingSurvey
+from ftla_core.lyapunov import Extreme, Split, SplittingSurvey
+from ftla_core.timescales import CLEAR_RATIO
 
 # A marker may miss a curve by this, relative to β, since fields and files round it.
 MARKER_SLACK = 1e-9
@@ -18,10 +17,8 @@ MARKER_SLACK = 1e-9
 FINAL_TIME_CONSTANTS = 3.0
 # It has begun when a subspace's own rate has moved by this share of the gap.
 FINAL_DRIFT = 0.1
-# The least ν/σ of each strength. Both need this many convergence time constants.
-CLEAR_RATIO, MODERATE_RATIO, FEW_TIME_CONSTANTS = 10.0, 3.0, 3.0
-# A state is called fast when this share of it lies in the fast subspaces.
-FAST_SHARE = 0.5
+# The least ν/σ of a moderate verdict. It and a clear one need this many convergence time constants.
+MODERATE_RATIO, FEW_TIME_CONSTANTS = 3.0, 3.0
 # Where the suggested t_s gives less than it might, these shares of T̄ are tried.
 LATER_STARTS = (0.15, 0.3, 0.45, 0.6)
 

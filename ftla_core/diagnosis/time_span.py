@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ftla_core.diagnosis.findings import Finding
-from ftla_core.lyapunov.split import Split
+from ftla_core.lyapunov import Split
 
 # A mode has run its course after this many time constants.
 SETTLING = 5.0

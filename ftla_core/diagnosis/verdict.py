@@ -1,22 +1,18 @@
 """The verdict on a domain: whether it is a uniform finite-time two-timescale set."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from ftla_core.diagnosis.evidence import Evidence
 from ftla_core.diagnosis.findings import Finding, reason_for, scope_of, warnings_for
-from ftla_core.diagnosis.properties import (
-    FAST_SHARE,
-    Markers,
-    Properties,
-    Strength,
-    ranked_properties,
-)
+from ftla_core.diagnosis.properties import Markers, Properties, Strength, ranked_properties
 from ftla_core.diagnosis.time_span import RankedSplit, better_split, read_time_span
-from ftla_core.domain.conservation import law_text
-from ftla_core.lyapunov.split import Split
+from ftla_core.domain import law_text
+from ftla_core.lyapunov import Split
+from ftla_core.records import UNSAVED
+from ftla_core.timescales import FAST_SHARE
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,7 +25,7 @@ class Diagnosis:
     scope: str  # the times or the region that the verdict speaks of
     t_bar: float
     warnings: tuple[str, ...]
-    chosen: tuple[str, ...]  # the settings that were left to the program
+    chosen: Annotated[tuple[str, ...], UNSAVED]  # the settings that were left to the program
     split: Split | None = None
     t_s: float | None = None
     t_c: float | None = None
@@ -41,16 +37,16 @@ class Diagnosis:
     nu: float | None = None
     least_angle: float | None = None  # degrees
     fast_states: tuple[str, ...] = ()
-    splits: tuple[RankedSplit, ...] = ()  # every split that holds, widest gap first
-    t_f: float | None = None
-    t_f_reading: str = ""  # the timescales in plain words, against t_f if that is given
-    orbit_ranges: tuple[tuple[float, float], ...] = ()  # of each state along the orbits
-    conserved: tuple[str, ...] = ()  # linear totals that never change, such as "a + b + c"
-    scale: tuple[float, ...] = ()  # the metric: lengths are measured in state / scale
+    splits: Annotated[tuple[RankedSplit, ...], UNSAVED] = ()  # that hold, widest gap first
+    t_f: Annotated[float | None, UNSAVED] = None
+    t_f_reading: Annotated[str, UNSAVED] = ""  # the timescales in words, against any t_f
+    orbit_ranges: Annotated[tuple[tuple[float, float], ...], UNSAVED] = ()  # of each state
+    conserved: Annotated[tuple[str, ...], UNSAVED] = ()  # totals, such as "a + b + c"
+    scale: Annotated[tuple[float, ...], UNSAVED] = ()  # lengths are in state / scale
 
-    evidence: Evidence = field(repr=False)
-    properties: Properties | None = field(repr=False)
-    findings: tuple[Finding, ...] = field(repr=False)  # the reason, then the warnings
+    evidence: Annotated[Evidence, UNSAVED] = field(repr=False)
+    properties: Annotated[Properties | None, UNSAVED] = field(repr=False)
+    findings: Annotated[tuple[Finding, ...], UNSAVED] = field(repr=False)  # the reason first
 
 
 def diagnose(evidence: Evidence, markers: Markers, preferred: Split | None = None) -> Diagnosis:
@@ -92,7 +88,7 @@ def diagnose(evidence: Evidence, markers: Markers, preferred: Split | None = Non
         t_f_reading=read_time_span(current, markers.t_f) if current else "",
         orbit_ranges=() if extent is None else tuple(zip(*extent.tolist(), strict=True)),
         conserved=tuple(
-            law_text(law, evidence.spectra.flow.system.states) for law in evidence.laws
+            law_text(law, evidence.spectra.field.system.states) for law in evidence.laws
         ),
         scale=tuple(evidence.domain.scale.tolist()),
         evidence=evidence,
@@ -122,4 +118,4 @@ def _fast_states(evidence: Evidence, found: Properties) -> tuple[str, ...]:
     if evidence.domain.fast_states is not None:
         return evidence.domain.fast_states
     fast = 1 - evidence.surveys[found.split].shares[:, 1] > FAST_SHARE + 1e-6
-    return tuple(np.array(evidence.spectra.flow.system.states)[fast].tolist())
+    return tuple(np.array(evidence.spectra.field.system.states)[fast].tolist())

@@ -1,14 +1,12 @@
-"""An arc of an orbit as a domain, with the whole orbit as the track of its points."""
+"""An arc of an orbit as a domain, with the whole orbit as its reference trajectory."""
 
 import numpy as np
 
 from ftla_core.arrays import Floats
 from ftla_core.domain.points import Domain
 from ftla_core.errors import InputError
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.reference import Tracks
-from ftla_core.integrate.simulation import Simulation, accurate_orbit
-from ftla_core.integrate.vector_field import Field
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import References, Simulation, VectorField, accurate_orbit
 
 ARC_POINTS = 21
 SAMPLES = 600
@@ -17,21 +15,25 @@ LEAST_MOVE = 1e-12
 
 
 def given_arc(
-    flow: Field, start: Floats, arc: tuple[float, float, int], t_bar: float | None, monitor: Monitor
+    field: VectorField,
+    start: Floats,
+    arc: tuple[float, float, int],
+    t_bar: float | None,
+    context: ExecutionContext,
 ) -> Domain:
     """The orbit from `start` (n,) is stored for T̄ beyond the arc, or else for as long again."""
     first, last, count = arc
     end = last if first >= 0 else first
-    orbit = accurate_orbit(flow, start, end + np.copysign(t_bar or end, end), monitor)
+    orbit = accurate_orbit(field, start, end + np.copysign(t_bar or end, end), context)
     if orbit.ending and abs(orbit.times[-1]) < abs(end) + (t_bar or abs(end)):
-        within = accurate_orbit(flow, start, end, monitor)
+        within = accurate_orbit(field, start, end, context)
         if within.ending:
             raise InputError(
                 f"domain.orbit: at t = {within.times[-1]:.4g} the orbit {within.ending.meaning}. "
-                "End the stretch before that"
+                "End the arc before that"
             )
         orbit = max(orbit, within, key=lambda each: abs(each.times[-1]))
-    return domain_along(orbit, first, last, count, flow.scale)
+    return domain_along(orbit, first, last, count, field.scale)
 
 
 def domain_along(orbit: Simulation, first: float, last: float, count: int, scale: Floats) -> Domain:
@@ -49,5 +51,5 @@ def domain_along(orbit: Simulation, first: float, last: float, count: int, scale
         progress += (times - first) / (last - first)
         chosen = np.interp(np.linspace(0, 3, count), progress, times)
     points = orbit.at(chosen)
-    tracks = Tracks.of(points / scale, [orbit.track(scale)], chosen)
-    return Domain(points, scale, tracks=tracks, is_orbit=True)
+    references = References.of(points / scale, [orbit.reference(scale)], chosen)
+    return Domain(points, scale, references=references, is_orbit=True)

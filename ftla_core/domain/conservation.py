@@ -13,8 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, freeze
-from ftla_core.model.system import System
-from ftla_core.model.terms import PRECISE, Sum, Term, added, term_matrix
+from ftla_core.model import PRECISE, Sum, System, Term, added, term_matrix
 
 NEGLIGIBLE_WEIGHT = 1e-9
 MAX_DENOMINATOR = 12

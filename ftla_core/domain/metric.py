@@ -11,10 +11,9 @@ So where T̄ is known, the scales are evened once more, for the squares of exp(t
 
 import numpy as np
 
-from ftla_core.arrays import Floats, finite_rows, spread_indices
-from ftla_core.integrate.tangent.step_matrices import exponentials_less_identity
-from ftla_core.integrate.vector_field import Field
-from ftla_core.model.system import System
+from ftla_core.arrays import Floats, eigenvalues_of, finite_rows, rounded, spread_indices
+from ftla_core.integrate import VectorField, exponentials_less_identity
+from ftla_core.model import System
 
 SAMPLED_POINTS = 128
 MAX_ITERATIONS = 750  # enough steps to cross the range of a double
@@ -33,12 +32,12 @@ def balanced_scale(
     """(n,) for points (points, n). `slow_rate` defaults to a thousandth of the fastest rate."""
     sizes = np.abs(points).max(axis=0)
     sizes[sizes < LEAST_SCALE] = 0.0
-    jacobians = Field(system).evaluate(points[spread_indices(len(points), SAMPLED_POINTS)])[1]
+    jacobians = VectorField(system).evaluate(points[spread_indices(len(points), SAMPLED_POINTS)])[1]
     jacobians = jacobians[finite_rows(jacobians)]
     couplings = np.abs(jacobians).mean(axis=0) if len(jacobians) else np.zeros((len(sizes),) * 2)
     if not np.isfinite(couplings).all():
         return np.ones(len(sizes))
-    tie = slow_rate or 1e-3 * float(np.abs(np.linalg.eigvals(couplings)).max()) or 1.0
+    tie = slow_rate or 1e-3 * float(np.abs(eigenvalues_of(couplings[None])).max()) or 1.0
     np.fill_diagonal(couplings, 0.0)
     sizes = _with_absent_states(sizes, couplings / tie)
     scale = sizes * np.exp(_log_factors(couplings / tie * sizes / sizes[:, None]))
@@ -52,7 +51,7 @@ def balanced_scale(
 
 def suggested_scale(system: System, points: Floats) -> Floats:
     """The balanced scale (n,) to two digits, for the user's own settings."""
-    return np.array([float(f"{size:.2g}") for size in balanced_scale(system, points)])
+    return np.array([rounded(size, 2) for size in balanced_scale(system, points)])
 
 
 def _with_absent_states(sizes: Floats, couplings: Floats) -> Floats:

@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers
-from ftla_core.integrate.reference import Tracks
-from ftla_core.integrate.vector_field import Field
-from ftla_core.model.system import System
+from ftla_core.integrate import References, VectorField
+from ftla_core.model import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +21,8 @@ class Domain:
     scale: Floats
     shape: tuple[int, ...] | None = None
     axes: Sequence[Floats] | None = None  # of the box, also when only a sample of it is taken
-    tracks: Tracks | None = None  # the known orbit through each point
-    is_orbit: bool = False  # the points follow one another on one track
+    references: References | None = None  # the known orbit through each point
+    is_orbit: bool = False  # the points follow one another on one reference trajectory
     left_out: int = 0  # points of a manifold that could not be found
     scale_was_chosen: bool = False
     escapes: bool = False  # orbits from it failed at a longer T̄ that was tried
@@ -46,20 +45,20 @@ class Domain:
         points[:, varying] += (unit + 0.5 ** (bits + 1)) * (high - low)[varying]
         return cls(points, scale, None, axes)
 
-    def field(self, system: System) -> Field:
-        return Field(system, self.scale, tracks=self.tracks)
+    def field(self, system: System) -> VectorField:
+        return VectorField(system, self.scale, references=self.references)
 
     def some(self, indices: Integers) -> Domain:
         return replace(self, points=self.points[indices], shape=None, axes=None)
 
     def in_metric(self, scale: Floats) -> Domain:
-        """The same points and tracks with a scale (n,) that the program chose."""
-        tracks = self.tracks and replace(
-            self.tracks,
+        """The same points and reference trajectories with a scale (n,) that the program chose."""
+        references = self.references and replace(
+            self.references,
             points=self.points / scale,
-            knots=self.tracks.knots * np.append(1, self.scale / scale),
+            knots=self.references.knots * np.append(1, self.scale / scale),
         )
-        return replace(self, scale=scale, tracks=tracks, scale_was_chosen=True)
+        return replace(self, scale=scale, references=references, scale_was_chosen=True)
 
     def axis(self, state: int) -> Floats:
         """The distinct values of one state, ascending."""

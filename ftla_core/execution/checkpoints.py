@@ -1,7 +1,7 @@
 """The finished blocks of a run, kept so that a run that was stopped or killed can resume.
 
 A block is filed under a digest of all that decides it: the function, its arguments and FTLA's
-source. So a journal is never out of date, and a damaged or missing block is only computed again.
+source. So none is ever out of date, and a damaged or missing one is only computed again.
 """
 
 import contextlib
@@ -30,7 +30,7 @@ SUFFIX = ".block"
 @functools.cache
 def source_digest() -> str:
     """Tells one version of the core from another, whatever their version numbers."""
-    digest, root = hashlib.sha256(), Path(__file__).parent
+    digest, root = hashlib.sha256(), Path(__file__).parents[1]
     for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
         digest.update((root / name).read_text(encoding="utf-8").encode())
     if getattr(sys, "frozen", False):  # the standalone program holds most modules in its own file
@@ -45,8 +45,8 @@ def digest_of(*values: object) -> str:
     return hashlib.sha256(stream.getbuffer()).hexdigest()
 
 
-class Journal:
-    """A folder of NumPy archives. With no `folder`, a temporary one that ends with the journal."""
+class Checkpoints:
+    """A folder of NumPy archives. With no `folder`, a temporary one that ends with this."""
 
     def __init__(self, folder: Path | None = None) -> None:
         self._folder, self._lock = folder, threading.Lock()

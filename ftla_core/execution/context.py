@@ -13,7 +13,7 @@ import numpy as np
 
 from ftla_core.arrays import Arrays
 from ftla_core.errors import Cancelled, InputError
-from ftla_core.execution.checkpoints import Journal, digest_of
+from ftla_core.execution.checkpoints import Checkpoints, digest_of
 
 Progress: TypeAlias = Callable[[str, float], object]
 Task = TypeVar("Task")
@@ -42,12 +42,13 @@ class Cluster(Protocol):
         """Called often during a wait, so that a wait that cannot end becomes an error."""
 
 
-class Monitor:
+class ExecutionContext:
     """Runs tasks on worker threads while the calling thread reports and stays interruptible.
 
     `progress(stage, fraction)` is called on the calling thread, at least every 50 ms of waiting.
     Whatever it raises, like Ctrl-C, sets `stop_flag`, which running kernels poll.
-    Workers call `give_way` between kernels, and it may hold them up for a moment.
+    Workers call `give_way` between kernels, and it may hold them up for a moment. `watch` is shown
+    the spectra as they fill in.
     """
 
     def __init__(
@@ -55,35 +56,36 @@ class Monitor:
         threads: int | None = None,
         progress: Progress | None = None,
         give_way: Callable[[], object] = lambda: None,
+        checkpoints: Checkpoints | None = None,
+        cluster: Cluster | None = None,
+        watch: Callable[[Any], object] | None = None,
     ) -> None:
         if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
             raise InputError(f"threads must be a whole number of at least 1, not {threads!r}")
         self.threads = int(threads or available_cores())
         self.stop_flag = np.zeros(1, dtype=np.int64)
         self._progress, self._give_way = progress, give_way
-        self.journal: Journal | None = None
-        self.cluster: Cluster | None = None
-        self.watch: Callable[[Any], object] | None = None  # is shown the spectra as they fill in
+        self._checkpoints, self._cluster, self.watch = checkpoints, cluster, watch
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Work that is sent to another machine gets a plain monitor there."""
-        return Monitor, (1,)
+        """Work that is sent to another machine gets a plain context there."""
+        return ExecutionContext, (1,)
 
     @property
     def width(self) -> int:
         """How many blocks run at once."""
-        return self.cluster.threads if self.cluster else self.threads
+        return self._cluster.threads if self._cluster else self.threads
 
     @property
     def keeps_blocks_here(self) -> bool:
-        """Whether no block leaves this process, for a journal or a cluster."""
-        return self.journal is None and self.cluster is None
+        """Whether no block leaves this process, for a checkpoint or a cluster."""
+        return self._checkpoints is None and self._cluster is None
 
     def report(self, stage: str, fraction: float) -> None:
         if self._progress is not None:
             self._progress(stage, fraction)
 
-    def limited(self, seconds: float, stage: str) -> "Monitor":
+    def limited(self, seconds: float, stage: str) -> "ExecutionContext":
         """A monitor for optional work, which raises `TimeoutError` once `seconds` have passed."""
         deadline = time.monotonic() + seconds
 
@@ -92,7 +94,7 @@ class Monitor:
             if time.monotonic() > deadline:
                 raise TimeoutError
 
-        return Monitor(self.threads, report, self._give_way)
+        return self.apart(progress=report, cluster=None)
 
     def raise_if_stopped(self) -> None:
         """For worker threads: end the task if the computation was stopped."""
@@ -104,8 +106,8 @@ class Monitor:
         self.report(stage, fraction)
         while not wait([future], REPORT_INTERVAL_S).done:
             self.report(stage, fraction)
-            if self.cluster:
-                self.cluster.check()
+            if self._cluster:
+                self._cluster.check()
 
     def map(
         self, stage: str, work: Callable[[Task], Outcome], tasks: Sequence[Task]
@@ -122,19 +124,19 @@ class Monitor:
     def map_blocks(
         self, stage: str, work: Callable[[Task], Arrays], tasks: Sequence[Task]
     ) -> Iterator[Arrays]:
-        """`map` for a pure function that can be pickled: it uses the journal and the cluster."""
-        journal, cluster = self.journal, self.cluster
-        identity = digest_of(work) if journal else ""
+        """`map` for a pure function that can be pickled: it uses checkpoints and the cluster."""
+        checkpoints, cluster = self._checkpoints, self._cluster
+        identity = digest_of(work) if checkpoints else ""
 
         def start(task: Task) -> Future[Arrays]:
-            key = digest_of(identity, task) if journal else ""
-            if journal and (known := journal.get(key)):
+            key = digest_of(identity, task) if checkpoints else ""
+            if checkpoints and (known := checkpoints.get(key)):
                 future: Future[Arrays] = Future()
                 future.set_result(known)
                 return future
             future = cluster.submit(work, task) if cluster else pool.submit(quietly, work, task)
-            if journal:
-                future.add_done_callback(partial(_keep, journal, key))
+            if checkpoints:
+                future.add_done_callback(partial(_keep, checkpoints, key))
             return future
 
         with self._pool() as pool:
@@ -142,27 +144,27 @@ class Monitor:
                 yield cluster.result(future) if cluster else future.result()
 
     def map_runs(
-        self, stage: str, work: Callable[[Task, "Monitor"], Arrays], tasks: Sequence[Task]
+        self, stage: str, work: Callable[[Task, "ExecutionContext"], Arrays], tasks: Sequence[Task]
     ) -> Iterator[Arrays]:
-        """`map_blocks` for whole computations, each with a monitor of its own.
+        """`map_blocks` for whole computations, each with a context of its own.
 
         A cluster gets them whole if they would keep it busy. Otherwise they run in turn.
         """
-        outer = Monitor(1, self._progress, self._give_way)
-        outer.journal = self.journal
-        outer.cluster = self.cluster if len(tasks) >= self.width else None
-        model = Monitor(self.threads, lambda *_: outer.raise_if_stopped(), self._give_way)
-        model.cluster = self.cluster
+        cluster = self._cluster if len(tasks) >= self.width else None
+        outer = self.apart(threads=1, checkpoints=self._checkpoints, cluster=cluster)
+        model = self.apart(progress=lambda *_: outer.raise_if_stopped())
         return outer.map_blocks(stage, partial(model._run_apart, work), tasks)
 
-    def _run_apart(self, work: Callable[[Task, "Monitor"], Arrays], task: Task) -> Arrays:
+    def _run_apart(self, work: Callable[[Task, "ExecutionContext"], Arrays], task: Task) -> Arrays:
         return work(task, self.apart())
 
-    def apart(self) -> "Monitor":
-        """With a new stop flag, so that an error that is caught does not stop later work."""
-        apart = Monitor(self.threads, self._progress, self._give_way)
-        apart.cluster = self.cluster
-        return apart
+    def apart(self, **changes: Any) -> "ExecutionContext":
+        """A like one with its own stop flag, so that an error that is caught stops no later work.
+
+        It has no checkpoints and no watcher, unless the changes to its arguments give them.
+        """
+        own = {"progress": self._progress, "give_way": self._give_way, "cluster": self._cluster}
+        return ExecutionContext(**{"threads": self.threads, **own, **changes})
 
     def run(self, stage: str, work: Callable[[], Outcome]) -> Outcome:
         """One task, off the calling thread so that it can be stopped."""
@@ -196,9 +198,9 @@ class Monitor:
             yield pending.popleft()
 
 
-def _keep(journal: Journal, key: str, future: Future[Arrays]) -> None:
+def _keep(checkpoints: Checkpoints, key: str, future: Future[Arrays]) -> None:
     if not future.cancelled() and future.exception() is None:
-        journal.put(key, future.result())
+        checkpoints.put(key, future.result())
 
 
 def quietly(work: Callable[[Task], Outcome], task: Task) -> Outcome:

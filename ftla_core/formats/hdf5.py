@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ftla_core.errors import InputError
 from ftla_core.formats.text import replacing
 
-Arrays: TypeAlias = Mapping[str, NDArray[Any]]
+NamedArrays: TypeAlias = Mapping[str, NDArray[Any]]
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 SUFFIXES = (".h5", ".hdf5")
@@ -37,7 +37,7 @@ def is_hdf5(path: Path) -> bool:
         return False
 
 
-def write_arrays(path: Path, arrays: Arrays, version: int) -> None:
+def write_arrays(path: Path, arrays: NamedArrays, version: int) -> None:
     """Replace the file in one step. Text becomes UTF-8 of fixed length."""
     import h5py
 
@@ -50,7 +50,7 @@ def write_arrays(path: Path, arrays: Arrays, version: int) -> None:
             file.create_dataset(name, data=array).attrs["crc32"] = _checksum(array)
 
 
-def read_arrays(path: Path, newest_version: int) -> Arrays:
+def read_arrays(path: Path, newest_version: int) -> NamedArrays:
     import h5py
 
     try:
@@ -80,7 +80,7 @@ def _check_version(version: object, newest: int) -> None:
         )
 
 
-def _read_all(file: Any, room: int) -> Arrays:
+def _read_all(file: Any, room: int) -> NamedArrays:
     import h5py
 
     arrays = {}

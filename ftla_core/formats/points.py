@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 
 from ftla_core.errors import InputError, did_you_mean
-from ftla_core.model.syntax import plain
-from ftla_core.study.schema import MAX_LISTED_NUMBERS
+from ftla_core.model import plain
 
+MAX_LISTED_NUMBERS = 400_000
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _COMMENT = re.compile(r"\s*#+(\s|$)")  # and not a spreadsheet's #N/A

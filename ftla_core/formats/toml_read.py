@@ -7,8 +7,7 @@ from typing import Any
 
 from ftla_core.errors import InputError
 from ftla_core.formats.encodings import WESTERN
-from ftla_core.model.names import names_of
-from ftla_core.model.syntax import NAME_PATTERN, plain
+from ftla_core.model import NAME_PATTERN, names_of, plain
 
 MAX_KEY_PARTS = 32  # tomllib's memory grows with their square
 # How many of each sign a file may hold, counted before the slow reading.

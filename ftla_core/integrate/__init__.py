@@ -1,0 +1,41 @@
+"""The vector field, its trajectories, and the tangent flow along them.
+
+`kernels` and `kernel_cache` load numba, and are imported where they are needed.
+"""
+
+from ftla_core.integrate import warmup
+from ftla_core.integrate.layout import WIDTH
+from ftla_core.integrate.lsoda import Piece
+from ftla_core.integrate.reference import Reference, References
+from ftla_core.integrate.simulation import (
+    OVERFLOW_SIZE,
+    Interpolant,
+    Simulation,
+    accurate_orbit,
+    guessed_sizes,
+    sizes_along,
+    solve_orbit,
+)
+from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.switches import clock_conditions
+from ftla_core.integrate.tangent import (
+    ESTIMATED_DECAY,
+    EXPONENTIAL,
+    FULL_EFFORT,
+    TOLERANCES,
+    WORK_LIMIT,
+    Accuracy,
+    Effort,
+    Extra,
+    Orbits,
+    StepMatrices,
+    exponentials_less_identity,
+    integrate,
+    integrate_at,
+    integrate_checked,
+    integrate_stiffly,
+    subspace_growth,
+)
+from ftla_core.integrate.trajectory import Trajectory, trajectory_through
+from ftla_core.integrate.vector_field import VectorField
+from ftla_core.integrate.warmup import ensure_kernels, is_compiling

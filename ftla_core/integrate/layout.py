@@ -12,7 +12,7 @@ from ftla_core.arrays import Floats, Integers
 # Four AVX2 registers: enough independent work to hide latency, while a small model stays in L1.
 WIDTH = 16
 CACHE_LINE_BYTES = 64
-GUIDE_KNOTS = 4
+CUBIC_KNOTS = 4
 
 
 class Program(NamedTuple):
@@ -27,7 +27,7 @@ class Program(NamedTuple):
     entries: Integers
 
 
-class Scheme(NamedTuple):
+class RungeKutta(NamedTuple):
     """An explicit method and how tightly it is used."""
 
     tableau: Floats  # (stages + 3, stages): the stages, the solution, a fine and a coarse error
@@ -38,8 +38,8 @@ class Scheme(NamedTuple):
     plain_qr: bool  # record the diagonal of repeated QR in place of the singular values
 
 
-class Guides(NamedTuple):
-    """Known orbits for the points to keep to: see `Tracks`. With no rows, there are none."""
+class ReferenceKnots(NamedTuple):
+    """Known orbits for the points to keep to: see `References`. With no rows, there are none."""
 
     knots: Floats
     spans: Integers  # (points, 2); empty for a point that runs free

@@ -8,7 +8,7 @@ import numpy as np
 
 from ftla_core.arrays import Floats
 from ftla_core.integrate.status import OrbitStatus
-from ftla_core.integrate.vector_field import Field, PointField
+from ftla_core.integrate.vector_field import PointField, VectorField
 
 ABSOLUTE_SHARE = 1e-2  # of the relative tolerance times a state's size
 # So that the solver looks at a smooth stimulus even while the states are at rest.
@@ -18,7 +18,7 @@ MAX_FRUITLESS_STARTS = 3
 LEAST_PROGRESS = 1e-12
 # In this many steps the time or a state must move, by these shares of their sizes.
 PACE_STEPS, LEAST_PACE, LEAST_MOVE = 2000, 1e-5, 1e-3
-HOP_STEPS = 40
+STUCK_STEPS = 40
 # LSODA would accept a step to NaN. It refuses one with this rate, and tries a shorter one.
 ABSURD_RATE = 1e100
 LEAST_ABSOLUTE = 1e-290
@@ -41,19 +41,19 @@ class Solver:
     """
 
     def __init__(
-        self, flow: Field, start: Floats, until: float, tolerance: float, typical: Floats
+        self, field: VectorField, start: Floats, until: float, tolerance: float, typical: Floats
     ) -> None:
-        self._flow, self._until, self._tolerance, self._typical = flow, until, tolerance, typical
+        self._field, self._until, self._tolerance, self._typical = field, until, tolerance, typical
         self._absolute = np.maximum(tolerance * ABSOLUTE_SHARE * typical, LEAST_ABSOLUTE)
-        self._point, self._zeros = PointField(flow), np.zeros(len(start))
+        self._point, self._zeros = PointField(field), np.zeros(len(start))
         self.time, self.state, self.steps = 0.0, start, 0
         self._lsoda: Any = None
         self._origin, self._fruitless_starts = 0.0, 0
         self._checked = self._lately = self.time, self.state
 
-    def begin_leg(self, end: float, clock_range: tuple[float, float]) -> None:
+    def begin_interval(self, end: float, clock_range: tuple[float, float]) -> None:
         # A little inside, as scaling rounds the clock.
-        low, high = np.array(clock_range) / self._flow.scale[-1]
+        low, high = np.array(clock_range) / self._field.scale[-1]
         inside = np.nextafter(np.nextafter([low, high], [high, low]), [high, low])
         self._end, self._clock_range, self._lsoda = end, inside.tolist(), None
 
@@ -62,9 +62,9 @@ class Solver:
         self.steps += 1
         if self.steps % PACE_STEPS == 0 and self._stands_still():
             # It slides along a jump, or swings about a pole.
-            return OrbitStatus.WORK_LIMIT if self._flow.system.tape.has_corners else self._cause()
-        if self.steps % HOP_STEPS == 0 and self._flow.system.tape.has_corners:
-            self._hop_if_stuck()
+            return OrbitStatus.WORK_LIMIT if self._field.system.tape.has_corners else self._cause()
+        if self.steps % STUCK_STEPS == 0 and self._field.system.tape.has_corners:
+            self._step_across_if_stuck()
         if self._lsoda is None:
             if not np.isfinite(self._true_rate(self.state)).all():
                 return OrbitStatus.UNDEFINED
@@ -90,7 +90,7 @@ class Solver:
         from scipy.integrate import LSODA
 
         self._origin, length = self.time, self._end - self.time
-        longest = abs(self._until) / LEAST_FORCED_STEPS if self._flow.system.has_clock else np.inf
+        longest = abs(self._until) / LEAST_FORCED_STEPS if self._field.system.has_clock else np.inf
         # It begins with an explicit method, and its own first step would overlook a fast mode
         # that is at rest.
         sizes = np.maximum(self._typical, np.abs(self.state))
@@ -108,15 +108,15 @@ class Solver:
             jac=self._jacobian,
         )
 
-    def _hop_if_stuck(self) -> None:
+    def _step_across_if_stuck(self) -> None:
         """Euler's step over a jump, where any step that LSODA would accept is lost in rounding."""
         (time, state), self._lately = self._lately, (self.time, self.state)
-        hop = math.copysign(LEAST_PROGRESS * self.time, self._until)
+        length = math.copysign(LEAST_PROGRESS * self.time, self._until)
         room = self._absolute + self._tolerance * np.abs(state)
-        is_stuck = abs(self.time - time) < abs(hop) < abs(self._end - self.time)
+        is_stuck = abs(self.time - time) < abs(length) < abs(self._end - self.time)
         if is_stuck and (np.abs(self.state - state) < room).all():
-            self.state = self.state + hop * self._true_rate(self.state)
-            self.time, self._lsoda = self.time + hop, None
+            self.state = self.state + length * self._true_rate(self.state)
+            self.time, self._lsoda = self.time + length, None
 
     def _stands_still(self) -> bool:
         (time, state), self._checked = self._checked, (self.time, self.state)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Floats
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 from ftla_core.integrate.lsoda import ABSOLUTE_SHARE, Piece, Solver
-from ftla_core.integrate.reference import KNOTS_PER_STEP, Track
+from ftla_core.integrate.reference import KNOTS_PER_STEP, Reference
 from ftla_core.integrate.status import OrbitStatus
 from ftla_core.integrate.switches import switching_times
-from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate.vector_field import VectorField
 from ftla_core.summaries import Summarized
 
 TOLERANCE = 1e-9
@@ -79,9 +79,9 @@ class Simulation(Summarized):
         states[(sign * times < 0) | (sign * times > sign * self.times[-1])] = np.nan
         return states
 
-    def track(self, scale: Floats) -> Track:
+    def reference(self, scale: Floats) -> Reference:
         times = np.unique(self.spread_times(KNOTS_PER_STEP * (len(self.times) - 1) + 1))
-        return Track(times, self.at(times) / scale)
+        return Reference(times, self.at(times) / scale)
 
     def spread_times(self, count: int) -> Floats:
         """Times as dense as the solver's steps, so that fast events get their share."""
@@ -97,12 +97,12 @@ class Simulation(Summarized):
         return [("state", "initial", "final"), *((x, f"{a:.6g}", f"{b:.6g}") for x, a, b in ends)]
 
 
-def simulate(
-    flow: Field,
+def solve_orbit(
+    field: VectorField,
     start: Floats,
     until: float,
     sizes: Floats,
-    monitor: Monitor,
+    context: ExecutionContext,
     *,
     tolerance: float = TOLERANCE,
     max_steps: int = MAX_STEPS,
@@ -114,16 +114,16 @@ def simulate(
     `sizes` (n,) are the states' typical sizes, which set the absolute tolerance. The orbit has
     escaped once a state is `escape` times that.
     """
-    typical = np.maximum(sizes, np.abs(start)) / flow.scale
+    typical = np.maximum(sizes, np.abs(start)) / field.scale
     limit = escape * typical
-    if flow.system.has_clock:
+    if field.system.has_clock:
         limit[-1] = np.inf
-    solver = Solver(flow, start / flow.scale, until, tolerance, typical)
+    solver = Solver(field, start / field.scale, until, tolerance, typical)
     status, times, states, pieces = OrbitStatus.OK, [0.0], [solver.state], []
-    for end, clock_range in _legs(flow, start, until, monitor):
-        solver.begin_leg(end, clock_range)
+    for end, clock_range in _intervals(field, start, until, context):
+        solver.begin_interval(end, clock_range)
         while status is OrbitStatus.OK and solver.time != end:
-            monitor.raise_if_stopped()
+            context.raise_if_stopped()
             status = solver.step() if solver.steps < max_steps else OrbitStatus.WORK_LIMIT
             if status is OrbitStatus.OK and solver.time != times[-1]:
                 times.append(solver.time)
@@ -132,24 +132,24 @@ def simulate(
                     pieces.append(solver.last_piece())
             if np.count_nonzero(np.abs(solver.state) > limit):
                 status = OrbitStatus.ESCAPED
-    interpolant = Interpolant.of(pieces, flow.scale) if pieces and interpolates else None
-    visited = np.array(states) * flow.scale
-    return Simulation(flow.system.states, np.array(times), visited, status, interpolant)
+    interpolant = Interpolant.of(pieces, field.scale) if pieces and interpolates else None
+    visited = np.array(states) * field.scale
+    return Simulation(field.system.states, np.array(times), visited, status, interpolant)
 
 
-def _legs(
-    flow: Field, start: Floats, until: float, monitor: Monitor
+def _intervals(
+    field: VectorField, start: Floats, until: float, context: ExecutionContext
 ) -> list[tuple[float, tuple[float, float]]]:
     """The time at which each stretch between switches ends, and the clock's values within it."""
     origin = float(start[-1])
     low, high = sorted((origin, origin + until))
-    switches = switching_times(flow.system, low, high, monitor.raise_if_stopped)
+    switches = switching_times(field.system, low, high, context.raise_if_stopped)
     firsts, lasts = [-np.inf, *switches[:, 1]], [*switches[:, 0], np.inf]
-    legs = [
+    intervals = [
         (min(b - origin, until) if until > 0 else max(a - origin, until), (a, b))
         for a, b in zip(firsts, lasts, strict=True)
     ]
-    return legs if until > 0 else legs[::-1]
+    return intervals if until > 0 else intervals[::-1]
 
 
 def guessed_sizes(start: Floats) -> Floats:
@@ -158,23 +158,23 @@ def guessed_sizes(start: Floats) -> Floats:
 
 
 def accurate_orbit(
-    flow: Field,
+    field: VectorField,
     start: Floats,
     until: float,
-    monitor: Monitor,
+    context: ExecutionContext,
     *,
     tolerance: float = TOLERANCE,
     max_steps: int = ACCURATE_STEPS,
 ) -> Simulation:
     """A rough pass first finds each state's size, so that the tolerance holds in any units."""
-    follow = partial(simulate, flow, start, until, monitor=monitor, escape=OVERFLOW_SIZE)
-    rough = follow(
+    solve = partial(solve_orbit, field, start, until, context=context, escape=OVERFLOW_SIZE)
+    rough = solve(
         guessed_sizes(start), tolerance=SURVEY_TOLERANCE, max_steps=MAX_STEPS, interpolates=False
     )
-    return follow(sizes_along(flow, rough, tolerance), tolerance=tolerance, max_steps=max_steps)
+    return solve(sizes_along(field, rough, tolerance), tolerance=tolerance, max_steps=max_steps)
 
 
-def sizes_along(flow: Field, orbit: Simulation, tolerance: float) -> Floats:
+def sizes_along(field: VectorField, orbit: Simulation, tolerance: float) -> Floats:
     """(n,): what each state's error is measured against, where its own value is smaller.
 
     That is its size early on, as a state that grows magnifies its early errors; but enough that
@@ -184,12 +184,12 @@ def sizes_along(flow: Field, orbit: Simulation, tolerance: float) -> Floats:
     early = np.abs(orbit.states[: 1 + np.searchsorted(np.abs(orbit.times), EARLY_SHARE * span)])
     sizes: Floats = early.max(axis=0)
     sizes = np.where(orbit.states[0] != 0, sizes, np.maximum(sizes, LEAST_SHARE_OF_PEAK * peaks))
-    states = orbit.states[:: 1 + len(orbit.states) // 50] / flow.scale
-    jacobians = np.abs(np.nan_to_num(flow.evaluate(states)[1], nan=0.0, posinf=0.0, neginf=0.0))
+    states = orbit.states[:: 1 + len(orbit.states) // 50] / field.scale
+    jacobians = np.abs(np.nan_to_num(field.evaluate(states)[1], nan=0.0, posinf=0.0, neginf=0.0))
     noise = _EPSILON * np.einsum("pij,pj->pi", jacobians, np.abs(states))
     forgetting = np.einsum("pii->pi", jacobians) + 1 / (span or np.inf)
     least = np.nan_to_num(noise / forgetting, posinf=0.0) / (tolerance * ABSOLUTE_SHARE)
     needed = np.where(least > np.abs(states), least, 0.0).max(axis=0)
-    sizes = np.maximum(sizes, needed * flow.scale)
+    sizes = np.maximum(sizes, needed * field.scale)
     sizes[sizes == 0] = sizes[sizes > 0].min(initial=1.0)
     return np.asarray(sizes.clip(LEAST_SHARE_OF_SIZES * sizes.max()))

@@ -6,7 +6,7 @@ import functools
 import numpy as np
 
 from ftla_core.arrays import Integers
-from ftla_core.model.operations import SPECIAL
+from ftla_core.model import SPECIAL
 
 
 def linked(code: Integers) -> Integers:

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ftla_core.arrays import Floats
-from ftla_core.integrate.vector_field import Field
-from ftla_core.model.operations import PIECEWISE_CONSTANT, operand_count
-from ftla_core.model.system import System
+from ftla_core.integrate.vector_field import VectorField
+from ftla_core.model import PIECEWISE_CONSTANT, System, operand_count
 
 SCAN_SAMPLES = 20_001
 MAX_SWITCHES = 100_000
@@ -55,7 +54,7 @@ def clock_conditions(system: System) -> Callable[[Floats], Floats] | None:
         columns=none,
         entries=none,
     )
-    conditions = Field(system, tape=tape)
+    conditions = VectorField(system, tape=tape)
 
     def values_at(times: Floats) -> Floats:
         states = np.zeros((len(times), len(system.states)))

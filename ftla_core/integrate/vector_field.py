@@ -1,19 +1,22 @@
 """A system made ready for the kernels, in the coordinates in which lengths are measured."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Floats, eigenvalues_of
 from ftla_core.integrate.layout import Program, scratch
-from ftla_core.integrate.reference import Tracks
+from ftla_core.integrate.reference import References
 from ftla_core.integrate.special import linked
-from ftla_core.model.operations import Op
-from ftla_core.model.system import System
-from ftla_core.model.tape import Tape
+from ftla_core.model import Op, System, Tape
+
+# Eigenvalues this far below the greatest are taken for zero.
+LEAST_RATE_SHARE = 1e-13
 
 
-class Field:
+class VectorField:
     """The vector field of z = x / scale. Every array given to or taken from it is in z."""
 
     def __init__(
@@ -21,13 +24,13 @@ class Field:
         system: System,
         scale: Floats | None = None,
         tape: Tape | None = None,
-        tracks: Tracks | None = None,
+        references: References | None = None,
     ) -> None:
         """With another `tape` in the system's names, and no scale, it evaluates that instead.
 
-        Orbits from the points of `tracks` keep to them.
+        Orbits from the points of `references` keep to them.
         """
-        self.system, self.tracks, self._tape = system, tracks, tape
+        self.system, self.references, self._tape = system, references, tape
         self.dimension = n = len(system.states)
         self.scale = np.ones(n) if scale is None else np.asarray(scale, dtype=float)
         tape = tape or system.tape
@@ -43,7 +46,7 @@ class Field:
 
     def __reduce__(self) -> tuple[object, ...]:
         """The program holds addresses in this process, so another one builds its own."""
-        return Field, (self.system, self.scale, self._tape, self.tracks)
+        return VectorField, (self.system, self.scale, self._tape, self.references)
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """f (points, n) and Df (points, n, n) at points (points, n)."""
@@ -55,6 +58,17 @@ class Field:
     def rates(self, points: Floats) -> Floats:
         """f (points, n) alone."""
         return self._run(points)[0]
+
+    def eigenvalues(self, points: Floats) -> NDArray[np.complexfloating[Any, Any]]:
+        """(points, n): those of Df at points in the user's units; NaN where it is undefined."""
+        return eigenvalues_of(self.evaluate(points / self.scale)[1])
+
+    def time_constants(self, state: Floats) -> Floats:
+        """(n,), ascending: 1/|λ| of Df at a state in the user's units; infinite for a λ of 0."""
+        (jacobian,) = np.nan_to_num(self.evaluate(state[None] / self.scale)[1], posinf=0, neginf=0)
+        rates = np.sort(np.abs(eigenvalues_of(jacobian[None])[0]))[::-1]
+        is_rate = rates > max(LEAST_RATE_SHARE * rates[0], 1e-250)
+        return np.where(is_rate, 1 / rates.clip(1e-300), np.inf)
 
     def _run(self, points: Floats) -> tuple[Floats, Floats]:
         from ftla_core.integrate.kernels.tape import evaluate_blocks
@@ -91,7 +105,7 @@ class Field:
 class PointField:
     """f and Df at one state after another, with nothing allocated or looked up in between."""
 
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: VectorField) -> None:
         from ftla_core.integrate.kernels.tape import evaluate_blocks
 
         program, n = field.program, field.dimension

@@ -5,11 +5,11 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 from ftla_core.integrate.layout import scratch
-from ftla_core.integrate.tangent.orbits import Accuracy, follow, subspace_growth
-from ftla_core.integrate.vector_field import Field
-from ftla_core.model.system import System
+from ftla_core.integrate.tangent import Accuracy, integrate, subspace_growth
+from ftla_core.integrate.vector_field import VectorField
+from ftla_core.model import System
 
 STAGE = "Preparing the numerical kernels"
 
@@ -17,7 +17,7 @@ _lock = threading.Lock()
 _ready: Future[None] | None = None
 
 
-def ensure_kernels(monitor: Monitor) -> None:
+def ensure_kernels(context: ExecutionContext) -> None:
     """Return when the kernels can run. Stopping ends the wait and lets the compiler carry on."""
     global _ready
     with _lock:
@@ -28,7 +28,7 @@ def ensure_kernels(monitor: Monitor) -> None:
             ).start()
         ready = _ready
     if not ready.done():
-        monitor.wait_for(ready, STAGE, 0.0)
+        context.wait_for(ready, STAGE, 0.0)
     ready.result()
 
 
@@ -41,12 +41,16 @@ def _warm(ready: Future[None]) -> None:
         from ftla_core.integrate.kernels import product as product_kernel
         from ftla_core.integrate.kernels.extremes import widen
 
-        field, one, monitor = Field(System.parse("x' = -x")), np.ones((1, 1)), Monitor(1)
+        field, one, context = (
+            VectorField(System.parse("x' = -x")),
+            np.ones((1, 1)),
+            ExecutionContext(1),
+        )
         field.evaluate(one)
-        orbits = follow(field, one, 1.0, one[0], Accuracy(5, 1e-6), monitor, ("turn",))
-        subspace_growth(orbits, one[None, None], [(1,)], monitor)
+        orbits = integrate(field, one, 1.0, one[0], Accuracy(5, 1e-6), context, ("turn",))
+        subspace_growth(orbits, one[None, None], [(1,)], context)
         steps, memory = one[None], scratch(product_kernel.memory_rows(1))
-        product_kernel.multiply_blocks(steps, False, orbits.records, memory, monitor.stop_flag)
+        product_kernel.multiply_blocks(steps, False, orbits.records, memory, context.stop_flag)
         labels = np.zeros(1, np.int64)
         widen(one, labels, one[0], one[0], labels, labels)
     except BaseException as error:

@@ -1,11 +1,11 @@
 """How a domain is cut up: into blocks that threads or machines share, and those into chunks."""
 
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.layout import WIDTH
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import WIDTH
 
 # A chunk's vectors fit in this many numbers, so that they stay in the processor's cache.
 CHUNK_NUMBERS = 500_000
-# Enough work to repay a trip to another machine, or a file in the journal.
+# Enough work to repay a trip to another machine, or a checkpoint.
 CHUNKS_PER_BLOCK = 4
 BLOCKS_PER_THREAD = 4
 
@@ -15,9 +15,9 @@ def chunks_of(count: int, numbers_per_point: int) -> list[slice]:
 
 
 def blocks_of(
-    count: int, numbers_per_point: int, monitor: Monitor, chunks: int = CHUNKS_PER_BLOCK
+    count: int, numbers_per_point: int, context: ExecutionContext, chunks: int = CHUNKS_PER_BLOCK
 ) -> list[slice]:
-    share = WIDTH * -(-count // (BLOCKS_PER_THREAD * monitor.width * WIDTH))
+    share = WIDTH * -(-count // (BLOCKS_PER_THREAD * context.width * WIDTH))
     return _slices(count, max(WIDTH, min(chunks * _chunk_points(numbers_per_point), share)))
 
 

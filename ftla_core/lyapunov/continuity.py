@@ -5,17 +5,19 @@ turns are bisected: a continuous one shrinks with the interval, and a jump does 
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers, finite_rows
-from ftla_core.domain.points import Domain
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.tangent.orbits import Accuracy, follow
+from ftla_core.domain import Domain
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import Accuracy, integrate
 from ftla_core.lyapunov.blocks import chunks_of
 from ftla_core.lyapunov.spectra import Spectra
 from ftla_core.lyapunov.split import DIRECTION_SIGNS, Split
 from ftla_core.lyapunov.subspaces import Splitting
+from ftla_core.records import Shape
 
 ACCURACY = Accuracy(8, 1e-12)
 SMOOTH_TURN = 0.25  # the sine of about 15 degrees
@@ -26,13 +28,13 @@ COPIES_OF_A_BASIS = 6  # that comparing a pair makes
 
 @dataclass(frozen=True, eq=False)
 class Continuity:
-    turns: Floats  # (points,): the sine of the greatest turn to a neighbour; NaN without one
-    jump: Floats | None = None  # a state at which the splitting jumps
-    hole: Floats | None = None  # a state between grid points whose orbit fails
+    turns: Annotated[Floats, Shape("points")]  # the sine of the greatest turn to a neighbour
+    jump: Annotated[Floats | None, Shape("n")] = None  # a state at which the splitting jumps
+    hole: Annotated[Floats | None, Shape("n")] = None  # a state in between whose orbit fails
 
 
 def check_continuity(
-    spectra: Spectra, domain: Domain, bases: Floats, split: Split, monitor: Monitor
+    spectra: Spectra, domain: Domain, bases: Floats, split: Split, context: ExecutionContext
 ) -> Continuity:
     known = finite_rows(bases)
     chunks = chunks_of(len(bases), COPIES_OF_A_BASIS * sum(split) ** 2)
@@ -49,7 +51,7 @@ def check_continuity(
 
     turns = np.full(len(bases), np.nan)
     sharpest, sharpness = np.empty((2, 0), np.int64), np.empty(0)
-    for pairs, sines in monitor.map("Continuity", measure, tasks):
+    for pairs, sines in context.map("Continuity", measure, tasks):
         for ends in pairs:
             turns[ends] = np.fmax(turns[ends], sines)
         sharpest, sharpness = np.hstack([sharpest, pairs]), np.hstack([sharpness, sines])
@@ -58,9 +60,9 @@ def check_continuity(
     suspect = sharpest[:, sharpness > SMOOTH_TURN]
     if not suspect.size:
         return Continuity(turns)
-    jump, hole = monitor.run(
+    jump, hole = context.run(
         "Continuity",
-        lambda: _bisect(spectra, domain.points[suspect], bases[suspect], split, monitor),
+        lambda: _bisect(spectra, domain.points[suspect], bases[suspect], split, context),
     )
     return Continuity(turns, jump, hole)
 
@@ -70,13 +72,13 @@ def _turn(first: Floats, second: Floats, split: Split) -> Floats:
 
 
 def _bisect(
-    spectra: Spectra, ends: Floats, bases: Floats, split: Split, monitor: Monitor
+    spectra: Spectra, ends: Floats, bases: Floats, split: Split, context: ExecutionContext
 ) -> tuple[Floats | None, Floats | None]:
     """Narrow intervals with ends (2, pairs, n) and bases (2, pairs, n, n) onto the sharper half."""
     hole = None
     for _ in range(BISECTIONS):
         middles = ends.mean(axis=0)
-        lasted, middle_bases = _bases_at(spectra, middles, split, monitor)
+        lasted, middle_bases = _bases_at(spectra, middles, split, context)
         if not lasted.all():
             hole = middles[~lasted][0]
         ends, bases, middles = ends[:, lasted], bases[:, lasted], middles[lasted]
@@ -91,12 +93,12 @@ def _bisect(
 
 
 def _bases_at(
-    spectra: Spectra, points: Floats, split: Split, monitor: Monitor
+    spectra: Spectra, points: Floats, split: Split, context: ExecutionContext
 ) -> tuple[Flags, Floats]:
     """Which points' orbits last, and the bases at those."""
-    flow, last = spectra.flow, spectra.times[-1:]
+    field, last = spectra.field, spectra.times[-1:]
     forward, backward = (
-        follow(flow, points / flow.scale, sign, last, ACCURACY, monitor, ("right",))
+        integrate(field, points / field.scale, sign, last, ACCURACY, context, ("right",))
         for sign in DIRECTION_SIGNS
     )
     lasted = (forward.status == 0) & (backward.status == 0)

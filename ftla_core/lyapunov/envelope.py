@@ -6,12 +6,13 @@ A *signed rate* is μ⁺ forward and -μ⁻ backward. Both ascend, and both are 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.lyapunov.split import FORWARD, Split
+from ftla_core.records import Shape
 
 
 def signed_rates(
@@ -46,10 +47,10 @@ class Envelope:
     Where no orbit contributed, `low` is +inf and `high` is -inf.
     """
 
-    low: Floats
-    high: Floats
-    low_point: Integers
-    high_point: Integers
+    low: Annotated[Floats, Shape(2, "times", "n")]
+    high: Annotated[Floats, Shape(2, "times", "n")]
+    low_point: Annotated[Integers, Shape(2, "times", "n", below="points")]
+    high_point: Annotated[Integers, Shape(2, "times", "n", below="points")]
 
     @classmethod
     def empty(cls, samples: int, n: int) -> Envelope:

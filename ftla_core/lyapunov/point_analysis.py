@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ftla_core.arrays import Floats, typical_sizes
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 from ftla_core.lyapunov.convergence import Convergence
-from ftla_core.lyapunov.curves import Curves, follow_closely
+from ftla_core.lyapunov.curves import SampledCurves, sample_curves
 from ftla_core.lyapunov.spectra import Spectra
 from ftla_core.lyapunov.split import Split
 from ftla_core.lyapunov.subspaces import Splitting
@@ -19,10 +19,10 @@ SAME_POINT = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Probe:
+class PointAnalysis:
     spectra: Spectra  # of this point alone, with its vectors
     eigenvalues: NDArray[Any]  # (n,): the Jacobian's, by real part; empty where it is undefined
-    curves: Curves
+    curves: SampledCurves
     # None without a split, or if an orbit fails:
     convergence: Convergence | None
     splitting: Splitting | None  # bases (n, dimension), in the coordinates x / scale
@@ -32,18 +32,20 @@ class Probe:
         return np.asarray(self.spectra.points[0])
 
 
-def probe(domain: Spectra, split: Split | None, state: Floats, monitor: Monitor) -> Probe:
+def analyze_point(
+    domain: Spectra, split: Split | None, state: Floats, context: ExecutionContext
+) -> PointAnalysis:
     """A state (n,), at the times of the domain's spectra. It need not be one of their points."""
-    flow = domain.flow
-    if flow.tracks:  # a point of the manifold may be one of the domain's, but for its last digits
+    field = domain.field
+    if field.references:  # a manifold's point may be the domain's, but for its last digits
         offsets = np.abs((domain.points - state) / typical_sizes(domain.points)).max(axis=1)
         state = domain.points[offsets.argmin()] if offsets.min() < SAME_POINT else state
-    spectra = domain.at(np.array([state]), monitor, vectors=True, stage=STAGE)
-    jacobian = flow.evaluate(spectra.points / flow.scale)[1][0]
-    eigenvalues = np.linalg.eigvals(jacobian) if np.isfinite(jacobian).all() else np.empty(0)
-    curves, convergence = follow_closely(spectra, split, spectra.complete, monitor)
+    spectra = domain.at(np.array([state]), context, vectors=True, stage=STAGE)
+    (eigenvalues,) = field.eigenvalues(spectra.points)
+    eigenvalues = eigenvalues[np.isfinite(eigenvalues)]
+    curves, convergence = sample_curves(spectra, split, spectra.complete, context)
     splitting = None
     if split and len(spectra.complete):
         forward, backward = spectra.forward_vectors[0, -1], spectra.backward_vectors[0, -1]
         splitting = Splitting.of(forward, backward[:, ::-1], split)
-    return Probe(spectra, np.sort(eigenvalues), curves, convergence, splitting)
+    return PointAnalysis(spectra, np.sort(eigenvalues), curves, convergence, splitting)

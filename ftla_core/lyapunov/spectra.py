@@ -2,34 +2,38 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ftla_core.arrays import Codes, Flags, Floats, Integers, freeze, transposed
-from ftla_core.errors import InputError
-from ftla_core.execution.context import Monitor, Progress
-from ftla_core.integrate.status import OrbitStatus
-from ftla_core.integrate.tangent.checked import EXPONENTIAL, FULL_EFFORT, Effort, follow_at
-from ftla_core.integrate.tangent.orbits import Extra, Orbits
-from ftla_core.integrate.tangent.stiff_orbits import ESTIMATED_DECAY
-from ftla_core.integrate.vector_field import Field
-from ftla_core.integrate.warmup import ensure_kernels
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import (
+    ESTIMATED_DECAY,
+    EXPONENTIAL,
+    FULL_EFFORT,
+    Effort,
+    Extra,
+    Orbits,
+    OrbitStatus,
+    VectorField,
+    integrate_at,
+)
 from ftla_core.lyapunov.blocks import CHUNKS_PER_BLOCK, blocks_of
 from ftla_core.lyapunov.envelope import Envelope
 from ftla_core.lyapunov.spectra_block import SpectraBlock, SpectraWork, Summary
 from ftla_core.lyapunov.split import BACKWARD, DIRECTION_SIGNS, FORWARD
-from ftla_core.model.system import System
+from ftla_core.records import UNSAVED, Shape
 
 # Above this many exponents, a domain keeps its envelope and recomputes curves when asked.
 MAX_KEPT_EXPONENTS = 20_000_000
 
 
-class Glimpse(NamedTuple):
+class PartialSpectra(NamedTuple):
     """The spectra of a domain so far."""
 
     times: Floats
@@ -47,14 +51,18 @@ class Spectra:
     its values are NaN. Vectors are in the coordinates x / scale.
     """
 
-    points: Floats
-    times: Floats
-    flow: Field = field(repr=False)
-    summary: Summary = field(repr=False)
-    envelope: Envelope = field(repr=False)  # over the orbits that lasted to the end
-    extent: Floats | None = field(repr=False)  # (2, n): the range of the orbits' sampled states
-    kept_exponents: Floats | None = field(repr=False)
-    kept_vectors: Floats | None = field(repr=False)  # as rows, in ascending order of growth
+    points: Annotated[Floats, Shape("points", "n")]
+    times: Annotated[Floats, Shape("times")]
+    field: Annotated[VectorField, UNSAVED] = dataclasses.field(repr=False)
+    summary: Annotated[Summary, UNSAVED] = dataclasses.field(repr=False)
+    envelope: Envelope = dataclasses.field(repr=False)  # over the orbits that lasted to the end
+    # The range of the orbits' sampled states.
+    extent: Annotated[Floats | None, Shape(2, "n")] = dataclasses.field(
+        repr=False
+    )  # (2, n): the range of the orbits' sampled states
+    kept_exponents: Annotated[Floats | None, UNSAVED] = dataclasses.field(repr=False)
+    # As rows, in ascending order of growth.
+    kept_vectors: Annotated[Floats | None, UNSAVED] = dataclasses.field(repr=False)
 
     @property
     def forward(self) -> Floats:
@@ -91,120 +99,74 @@ class Spectra:
     @cached_property
     def estimated(self) -> Flags:
         """(states,): which of the ascending exponents are too fast for more than an estimate."""
-        rates = np.abs(self.summary.final[self.summary.rungs == EXPONENTIAL])
+        rates = np.abs(self.summary.final[self.summary.levels == EXPONENTIAL])
         return np.asarray((rates * self.times[-1] / len(self.times) > ESTIMATED_DECAY).any(axis=0))
 
     @property
     def effort(self) -> Effort:
         """With which further points are to be followed."""
-        return Effort(is_hasty=bool((self.summary.rungs == EXPONENTIAL).any()))
+        return Effort(is_hasty=bool((self.summary.levels == EXPONENTIAL).any()))
 
-    def exponents_of(self, indices: Integers, monitor: Monitor) -> Floats:
+    def exponents_of(self, indices: Integers, context: ExecutionContext) -> Floats:
         """(direction, indices, times, states), recomputed if the domain was too large to keep."""
         if self.kept_exponents is not None:
             return self.kept_exponents[:, indices]
-        return self.at(self.points[indices], monitor)._exponents
+        return self.at(self.points[indices], context)._exponents
 
     def at(
-        self, points: Floats, monitor: Monitor, vectors: bool = False, stage: str = "Spectra"
+        self,
+        points: Floats,
+        context: ExecutionContext,
+        vectors: bool = False,
+        stage: str = "Spectra",
     ) -> Spectra:
         """The same spectra at other points, with their curves kept."""
         return compute_spectra(
-            self.flow, points, self.times, monitor,
+            self.field, points, self.times, context,
             keep=True, vectors=vectors, effort=self.effort, stage=stage,
         )  # fmt: skip
 
     def orbits_of(
-        self, indices: Integers, monitor: Monitor, extras: Sequence[Extra]
+        self, indices: Integers, context: ExecutionContext, extras: Sequence[Extra]
     ) -> tuple[Orbits, Orbits]:
         """The forward and backward orbits of complete points again, with more recorded."""
-        points, rungs = self.points[indices], self.summary.rungs[:, indices]
-        return both_ways(self.flow, points, self.times, rungs, monitor, extras)
+        points, levels = self.points[indices], self.summary.levels[:, indices]
+        return both_ways(self.field, points, self.times, levels, context, extras)
 
     @cached_property
     def _exponents(self) -> Floats:
         if self.kept_exponents is not None:
             return self.kept_exponents
-        return self.exponents_of(np.arange(len(self.points)), Monitor())
+        return self.exponents_of(np.arange(len(self.points)), ExecutionContext())
 
     @cached_property
     def _vectors(self) -> Floats:
         if self.kept_vectors is not None:
             return transposed(self.kept_vectors)
-        return self.at(self.points, Monitor(), vectors=True)._vectors
+        return self.at(self.points, ExecutionContext(), vectors=True)._vectors
 
 
 def both_ways(
-    flow: Field,
+    field: VectorField,
     points: Floats,
     times: Floats,
-    rungs: Codes,
-    monitor: Monitor,
+    levels: Codes,
+    context: ExecutionContext,
     extras: Sequence[Extra],
 ) -> tuple[Orbits, Orbits]:
-    """The orbits of points in the user's units, at the accuracies `rungs` (direction, points)."""
+    """The orbits of points in the user's units, at the accuracies `levels` (direction, points)."""
     forward, backward = (
-        follow_at(flow, points / flow.scale, sign, times, each, monitor, extras)
-        for sign, each in zip(DIRECTION_SIGNS, rungs, strict=True)
+        integrate_at(field, points / field.scale, sign, times, each, context, extras)
+        for sign, each in zip(DIRECTION_SIGNS, levels, strict=True)
     )
     return forward, backward
 
 
-def spectra(
-    system: System,
-    points: ArrayLike,
-    times: ArrayLike,
-    *,
-    threads: int | None = None,
-    scale: ArrayLike | None = None,
-    vectors: bool = False,
-    progress: Progress | None = None,
-) -> Spectra:
-    """The spectra of `system` at points (points, states), for positive increasing times.
-
-    `threads` defaults to every core. Lengths are measured in x / scale, for a `scale` (states,).
-    The Lyapunov vectors are computed on first use; `vectors=True` keeps them from this run.
-    `progress(stage, fraction)` is called often, and may raise `Cancelled`.
-    """
-    n = len(system.states)
-    starts = np.atleast_2d(finite_array("points", points))
-    if system.has_clock and starts.shape[1:] == (n - 1,):
-        starts = np.column_stack([starts, np.zeros(len(starts))])
-    if starts.shape[1:] != (n,):
-        names = ", ".join(system.states)
-        raise InputError(f"points must have a column for each of {names}, not shape {starts.shape}")
-    samples = np.atleast_1d(finite_array("times", times))
-    if samples.ndim > 1 or not len(samples) or (np.diff(samples, prepend=0) <= 0).any():
-        raise InputError("times must be a list of positive, increasing numbers")
-    lengths = np.ones(n) if scale is None else finite_array("scale", scale)
-    if lengths.shape != (n,) or (lengths <= 0).any():
-        raise InputError(f"scale must be {n} positive numbers, one for each state")
-    monitor = Monitor(threads, progress)
-    ensure_kernels(monitor)
-    flow = Field(system, lengths)
-    return compute_spectra(
-        flow, starts, samples, monitor, keep=True, vectors=vectors, for_verdict=False
-    )
-
-
-def finite_array(name: str, value: ArrayLike) -> Floats:
-    try:
-        if np.iscomplexobj(value):
-            raise TypeError("they are complex")
-        array = np.array(value, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of real numbers: {error}") from None
-    if not np.isfinite(array).all():
-        place = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
-        raise InputError(f"{name}{place} is not a finite number")
-    return array
-
-
 def compute_spectra(
-    flow: Field,
+    field: VectorField,
     points: Floats,
     times: Floats,
-    monitor: Monitor,
+    context: ExecutionContext,
     *,
     keep: bool = False,
     vectors: bool = False,
@@ -217,7 +179,7 @@ def compute_spectra(
     """The spectra at checked points in the user's units.
 
     `keep` keeps the curves at any size. The envelope is left empty unless `for_verdict`, and
-    `extent` records how far the orbits go. If `watched`, the monitor is shown each `Glimpse`.
+    `extent` records how far the orbits go. If `watched`, the context is shown them as they grow.
     """
     (count, n), samples = points.shape, len(times)
     keep = keep or 2 * count * samples * n <= MAX_KEPT_EXPONENTS
@@ -225,16 +187,16 @@ def compute_spectra(
     box = np.array([points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)])
     exponents = np.empty((2, count, samples, n)) if keep else None
     by_rows = np.empty((2, count, samples, n * n)) if vectors else None
-    work = SpectraWork(flow, times, effort, keep, vectors, for_verdict, extent, monitor)
-    blocks = blocks_of(count, samples * n * n, monitor, 1 if vectors else CHUNKS_PER_BLOCK)
-    so_far = Glimpse(times, 0, count, Envelope.empty(samples, n), ())
+    work = SpectraWork(field, times, effort, keep, vectors, for_verdict, extent, context)
+    blocks = blocks_of(count, samples * n * n, context, 1 if vectors else CHUNKS_PER_BLOCK)
+    so_far = PartialSpectra(times, 0, count, Envelope.empty(samples, n), ())
 
     def room(whole: Floats | None, here: slice) -> Floats | None:
         """Threads write in place, which NumPy then knows not to copy."""
-        return whole[:, here] if whole is not None and monitor.keeps_blocks_here else None
+        return whole[:, here] if whole is not None and context.keeps_blocks_here else None
 
     tasks = [(points[here], room(exponents, here), room(by_rows, here)) for here in blocks]
-    outcomes = monitor.map_blocks(stage, work, tasks)
+    outcomes = context.map_blocks(stage, work, tasks)
     for block, here in zip(map(SpectraBlock.of, outcomes), blocks, strict=True):
         for name, part in vars(block.summary).items():
             getattr(summary, name)[:, here] = part
@@ -242,14 +204,14 @@ def compute_spectra(
             exponents[:, here] = block.exponents
         if by_rows is not None:
             by_rows[:, here] = block.vectors
-        low, high = block.extent * flow.scale
+        low, high = block.extent * field.scale
         box[:] = np.minimum(box[0], low), np.maximum(box[1], high)
         envelope = so_far.envelope.merged(block.envelope, np.arange(here.start, here.stop))
         so_far = so_far._replace(done=here.stop, envelope=envelope)
-        if watched and monitor.watch:
+        if watched and context.watch:
             so_far = so_far._replace(exponents=(*so_far.exponents, block.exponents[:, 0].copy()))
-            monitor.watch(so_far)
+            context.watch(so_far)
     by_rows = None if by_rows is None else by_rows.reshape(2, count, samples, n, n)
     freeze(points, times, exponents, by_rows, *vars(summary).values())
     reached = box if extent else None
-    return Spectra(points, times, flow, summary, so_far.envelope, reached, exponents, by_rows)
+    return Spectra(points, times, field, summary, so_far.envelope, reached, exponents, by_rows)

@@ -3,31 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ftla_core.arrays import Arrays, Codes, Floats, Integers
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.status import OrbitStatus
-from ftla_core.integrate.tangent.checked import TOLERANCES, Effort, follow_checked
-from ftla_core.integrate.tangent.orbits import Extra, Orbits
-from ftla_core.integrate.vector_field import Field
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import (
+    TOLERANCES,
+    Effort,
+    Extra,
+    Orbits,
+    OrbitStatus,
+    VectorField,
+    integrate_checked,
+)
 from ftla_core.lyapunov.blocks import chunks_of
 from ftla_core.lyapunov.envelope import Envelope, signed_rates
 from ftla_core.lyapunov.split import BACKWARD, DIRECTION_SIGNS
+from ftla_core.records import UNSAVED, Shape
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
     """One row a point for each direction: arrays (direction, points, ...)."""
 
-    status: Codes
-    reach: Floats  # how long the orbit could be followed
-    rungs: Codes  # which accuracy confirmed it
-    final: Floats  # (direction, points, n): signed rates at the last time
-    step_error: Floats  # a bound on what the steps added to any ln σ, before magnification
-    mean_divergence: Floats  # over the whole time; the signed rates must sum to it
+    status: Annotated[Codes, UNSAVED]
+    reach: Annotated[Floats, Shape(2, "points")]  # how long the orbit could be followed
+    levels: Annotated[Codes, UNSAVED]  # which accuracy confirmed it
+    final: Annotated[Floats, UNSAVED]  # (direction, points, n): signed rates at the last time
+    step_error: Annotated[Floats, Shape(2, "points")]  # the most that the steps added to a ln σ
+    mean_divergence: Annotated[Floats, Shape(2, "points")]  # the signed rates must sum to it
 
     @classmethod
     def blank(cls, count: int, n: int) -> Summary:
@@ -35,7 +41,7 @@ class Summary:
         return cls(
             status=np.empty(rows, np.int8),
             reach=np.empty(rows),
-            rungs=np.empty(rows, np.int8),
+            levels=np.empty(rows, np.int8),
             final=np.empty((*rows, n)),
             step_error=np.empty(rows),
             mean_divergence=np.empty(rows),
@@ -60,14 +66,14 @@ class SpectraBlock(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SpectraWork:
-    flow: Field
+    field: VectorField
     times: Floats
     effort: Effort
     keeps_exponents: bool
     keeps_vectors: bool
     finds_envelope: bool
     finds_extent: bool
-    monitor: Monitor
+    context: ExecutionContext
 
     def __call__(self, task: tuple[Floats, Floats | None, Floats | None]) -> Arrays:
         """The `SpectraBlock` of points (points, n) in the user's units.
@@ -94,14 +100,16 @@ class SpectraWork:
         }
         extras = [extra for extra, is_wanted in wanted.items() if is_wanted]
         for here in chunks_of(count, samples * n * (n if self.keeps_vectors else 1)):
-            starts, indices = points[here] / self.flow.scale, np.arange(here.start, here.stop)
+            starts, indices = points[here] / self.field.scale, np.arange(here.start, here.stop)
             for direction, sign in enumerate(DIRECTION_SIGNS):
-                orbits, rungs = follow_checked(
-                    self.flow, starts, sign, times, self.monitor, extras, self.effort
+                orbits, levels = integrate_checked(
+                    self.field, starts, sign, times, self.context, extras, self.effort
                 )
                 room = block.exponents[direction, here] if self.keeps_exponents else None
                 rates = signed_rates(orbits.growth, times, direction, room)
-                _summarize(block.summary, (direction, here), orbits, rungs, rates, sign * times[-1])
+                _summarize(
+                    block.summary, (direction, here), orbits, levels, rates, sign * times[-1]
+                )
                 if not (self.keeps_exponents or here.start):
                     block.exponents[direction] = rates[:1]
                 lasted = orbits.status == OrbitStatus.OK
@@ -122,13 +130,13 @@ def _summarize(
     summary: Summary,
     place: tuple[int, slice],
     orbits: Orbits,
-    rungs: Integers,
+    levels: Integers,
     rates: Floats,
     signed_time: float,
 ) -> None:
     summary.status[place] = orbits.status
     summary.reach[place] = orbits.reach
-    summary.rungs[place] = rungs
+    summary.levels[place] = levels
     summary.final[place] = rates[:, -1]
-    summary.step_error[place] = orbits.steps * TOLERANCES[rungs]
+    summary.step_error[place] = orbits.steps * TOLERANCES[levels]
     summary.mean_divergence[place] = orbits.records.divergence[:, 0, 0] / signed_time

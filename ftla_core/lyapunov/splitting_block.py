@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Arrays, Codes, Flags, Floats, finite_rows, transposed
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.tangent.checked import EXPONENTIAL
-from ftla_core.integrate.tangent.orbits import Orbits, subspace_growth
-from ftla_core.integrate.vector_field import Field
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import EXPONENTIAL, Orbits, VectorField, subspace_growth
 from ftla_core.lyapunov.blocks import chunks_of
 from ftla_core.lyapunov.envelope import Envelope, signed_rates
 from ftla_core.lyapunov.spectra import both_ways
@@ -41,15 +39,15 @@ class SplittingBlock(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SplittingWork:
-    flow: Field
+    field: VectorField
     times: Floats
     splits: tuple[Split, ...]
-    monitor: Monitor
+    context: ExecutionContext
 
     def __call__(self, task: tuple[Floats, Codes]) -> Arrays:
-        """The `SplittingBlock` of complete points (points, n), given their rungs (2, points)."""
-        (points, rungs), times = task, self.times
-        rows, n = (len(self.splits), len(points)), self.flow.dimension
+        """The `SplittingBlock` of complete points (points, n), at the levels (2, points)."""
+        (points, levels), times = task, self.times
+        rows, n = (len(self.splits), len(points)), self.field.dimension
         block = SplittingBlock(
             np.empty((*rows, n, n)),
             np.empty((*rows, 3)),
@@ -58,11 +56,16 @@ class SplittingWork:
         )
         for here in chunks_of(len(points), len(times) * n * n):
             orbits = both_ways(
-                self.flow, points[here], times, rungs[:, here], self.monitor, ("last right", "turn")
+                self.field,
+                points[here],
+                times,
+                levels[:, here],
+                self.context,
+                ("last right", "turn"),
             )
             forward, backward = (side.right[:, -1] for side in orbits)
             splittings = [Splitting.of(forward, backward, split) for split in self.splits]
-            rates = subspace_rates(orbits, splittings, times, rungs[:, here], self.monitor)
+            rates = subspace_rates(orbits, splittings, times, levels[:, here], self.context)
             for k, (split, splitting) in enumerate(zip(self.splits, splittings, strict=True)):
                 block.bases[k, here], block.angles[k, here] = (
                     splitting.columns(),
@@ -85,8 +88,8 @@ def subspace_rates(
     orbits: tuple[Orbits, Orbits],
     splittings: Sequence[Splitting],
     times: Floats,
-    rungs: Codes,
-    monitor: Monitor,
+    levels: Codes,
+    context: ExecutionContext,
 ) -> list[Floats]:
     """Each direction's signed rates (points, splittings, samples, n), from the σ of Φ(±t) E.
 
@@ -97,8 +100,8 @@ def subspace_rates(
         by_growth = [splitting[::order] for splitting in splittings]
         coefficients = [_triangular_coefficients(side.right[:, -1], each) for each in by_growth]
         sizes = [[basis.shape[-1] for basis in each] for each in by_growth]
-        growth = subspace_growth(side, np.stack(coefficients, axis=1), sizes, monitor)
-        if (is_stiff := rungs[direction] == EXPONENTIAL).any():
+        growth = subspace_growth(side, np.stack(coefficients, axis=1), sizes, context)
+        if (is_stiff := levels[direction] == EXPONENTIAL).any():
             growth[is_stiff] += side.excess[is_stiff, None]
         rates.append(signed_rates(growth, times, direction))
     return rates

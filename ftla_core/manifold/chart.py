@@ -15,10 +15,10 @@ from ftla_core.arrays import (
     transposed,
     typical_sizes,
 )
-from ftla_core.diagnosis.evidence import Evidence
-from ftla_core.domain.points import Domain, grid_points
-from ftla_core.integrate.vector_field import Field
-from ftla_core.lyapunov.split import Split
+from ftla_core.diagnosis import Evidence
+from ftla_core.domain import Domain, grid_points
+from ftla_core.integrate import VectorField
+from ftla_core.lyapunov import Split
 from ftla_core.manifold.eigenspaces import local_bases
 
 CHOICE_POINTS = 48
@@ -61,7 +61,7 @@ class ChartAdvice:
         """From the splitting; from the Jacobian's eigenspaces if that has not settled."""
         spectra, survey = evidence.spectra, evidence.surveys[split]
         usable = np.setdiff1d(spectra.complete, survey.degenerate, assume_unique=True)
-        local = cls.local(spectra.flow, evidence.domain, split, tangent)
+        local = cls.local(spectra.field, evidence.domain, split, tangent)
         if not len(usable) or evidence.failures:
             return local
         gap = (spectra.envelope.fast_bounds(split) - spectra.envelope.slow_bounds(split))[-1]
@@ -71,9 +71,11 @@ class ChartAdvice:
         return cls(survey.bases[some], evidence.domain, tangent)
 
     @classmethod
-    def local(cls, flow: Field, domain: Domain, split: Split, tangent: Integers) -> "ChartAdvice":
+    def local(
+        cls, field: VectorField, domain: Domain, split: Split, tangent: Integers
+    ) -> "ChartAdvice":
         points = domain.points[spread_indices(len(domain.points), CHOICE_POINTS)]
-        bases = local_bases(flow.evaluate(points / flow.scale)[1], split)
+        bases = local_bases(field.evaluate(points / field.scale)[1], split)
         return cls(bases[finite_rows(bases)], domain, tangent)
 
     def quality(self, states: Sequence[int]) -> float:

@@ -7,11 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from ftla_core.arrays import Floats, finite_rows, freeze
-from ftla_core.diagnosis.evidence import Evidence
-from ftla_core.domain.points import grid_points
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.vector_field import Field
-from ftla_core.lyapunov.split import DIRECTION_NAMES, Split
+from ftla_core.diagnosis import Evidence
+from ftla_core.domain import grid_points
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import VectorField
+from ftla_core.lyapunov import DIRECTION_NAMES, Split
 from ftla_core.manifold.chart import (
     MAX_DEFAULT_POINTS,
     Chart,
@@ -21,12 +21,12 @@ from ftla_core.manifold.chart import (
     neighbour_pairs,
 )
 from ftla_core.manifold.folds import cuts_between
-from ftla_core.manifold.formula import Formula
+from ftla_core.manifold.formula import ExactManifold
 from ftla_core.manifold.invariance import invariance_of
 from ftla_core.manifold.result import Manifold
 from ftla_core.manifold.search import Found, Search
 from ftla_core.manifold.seeding import STAGE, Method, locate
-from ftla_core.manifold.settings import METHODS, Request, check_dimension, condition_counts
+from ftla_core.manifold.settings import METHODS, ManifoldSettings, check_dimension, condition_counts
 from ftla_core.manifold.status import PointStatus
 
 COMPARED_SHARES_OF_T_BAR = (1 / 3, 2 / 3, 1.0)
@@ -35,19 +35,19 @@ MAX_SHEET_COUNT = 13
 
 
 def compute_manifolds(
-    evidence: Evidence, split: Split, request: Request, monitor: Monitor
+    evidence: Evidence, split: Split, request: ManifoldSettings, context: ExecutionContext
 ) -> list[Manifold]:
     """The requested manifold, then its alternatives."""
-    graph = _Graph(evidence, split, request, monitor)
+    graph = _Targets(evidence, split, request, context)
     main = graph.manifold(request.method, request.t_forward, request.t_backward, request.invariance)
     if graph.formula:
         times = evidence.spectra.times
         measure = partial(graph.formula.normal_angles, graph.search.conditions, main.points, times)
-        main = replace(main, normal_angles=monitor.run(STAGE, measure))
+        main = replace(main, normal_angles=context.run(STAGE, measure))
     return [main, *_alternatives(graph, main)]
 
 
-def _alternatives(graph: "_Graph", main: Manifold) -> Iterator[Manifold]:
+def _alternatives(graph: "_Targets", main: Manifold) -> Iterator[Manifold]:
     """With a formula and nothing said, every method and three averaging times are compared."""
     request, evidence = graph.request, graph.evidence
     beside, times = request.beside, request.compare_times
@@ -64,10 +64,10 @@ def _alternatives(graph: "_Graph", main: Manifold) -> Iterator[Manifold]:
         yield graph.manifold("ftla", time, time, None)
 
 
-def _sheet(graph: "_Graph", kind: str, center: Manifold) -> Manifold:
+def _sheet(graph: "_Targets", kind: str, center: Manifold) -> Manifold:
     """A center-stable or center-unstable manifold, over the region that the center one spans."""
-    request = Request(kind=kind, tolerance=graph.request.tolerance)
-    sheet = partial(_Graph, graph.evidence, graph.split, monitor=graph.search.conditions.monitor)
+    request = ManifoldSettings(kind=kind, tolerance=graph.request.tolerance)
+    sheet = partial(_Targets, graph.evidence, graph.split, context=graph.search.conditions.context)
     chart, domain = sheet(request).chart, graph.evidence.domain
     known = center.points[finite_rows(center.points)]
     spanned = (known if len(known) else domain.points)[:, chart.independent]
@@ -82,17 +82,19 @@ def _sheet(graph: "_Graph", kind: str, center: Manifold) -> Manifold:
     return replace(found, label=kind)
 
 
-class _Graph:
+class _Targets:
     """One kind of manifold over one set of targets, which any method can be asked for."""
 
     def __init__(
-        self, evidence: Evidence, split: Split, request: Request, monitor: Monitor
+        self, evidence: Evidence, split: Split, request: ManifoldSettings, context: ExecutionContext
     ) -> None:
         check_dimension(request, split)
         self.evidence, self.split, self.request = evidence, split, request
-        flow = Field(evidence.spectra.flow.system, evidence.domain.scale)  # off any known orbits
+        field = VectorField(
+            evidence.spectra.field.system, evidence.domain.scale
+        )  # off any known orbits
         counts = condition_counts(request.kind, split)
-        self._names = names = flow.system.states
+        self._names = names = field.system.states
         tangent = np.arange(counts[1], len(names) - counts[0])
         chosen = [names.index(name) for name in request.independent or ()]
 
@@ -100,9 +102,9 @@ class _Graph:
             advice = ChartAdvice.of(evidence, split, tangent)
             return advice.best(), bool(chosen) and advice.is_poor(chosen)
 
-        self._suggested, self._is_poor = monitor.run(STAGE, advise)
+        self._suggested, self._is_poor = context.run(STAGE, advise)
         self.chart = Chart.over(np.array(chosen or self._suggested), len(names))
-        self.formula = Formula(flow.system, request.exact) if request.exact else None
+        self.formula = ExactManifold(field.system, request.exact) if request.exact else None
         if self.formula:
             self.formula.check(self.chart)
         if request.at is None:
@@ -110,9 +112,9 @@ class _Graph:
         else:
             self._targets, self._thinned = np.array(request.at, dtype=float), False
             self._shape = grid_shape_of(self._targets)
-        self._seeds = evidence.domain.points / flow.scale
+        self._seeds = evidence.domain.points / field.scale
         self.search = Search.over(
-            flow, split, request.kind, self.chart, self._seeds, request.tolerance, monitor
+            field, split, request.kind, self.chart, self._seeds, request.tolerance, context
         )
 
     def manifold(
@@ -123,7 +125,7 @@ class _Graph:
         invariance: tuple[float, float] | None,
     ) -> Manifold:
         conditions, chart = self.search.conditions, self.chart
-        used, scale = np.array(conditions.counts) > 0, conditions.flow.scale
+        used, scale = np.array(conditions.counts) > 0, conditions.field.scale
         given: Floats = np.array([t_forward or np.nan, t_backward or np.nan])
         wanted = np.where(used, given, np.nan)
         solver = self.search.solver(method, count := self.request.refinements)
@@ -144,7 +146,7 @@ class _Graph:
         error = np.hypot.reduce(found.error * scale[chart.dependent], axis=1, initial=0)
         exact_error = self.formula.error(points) if self.formula else None
         pairs = neighbour_pairs(self._targets, self._shape)
-        cuts = conditions.monitor.run(STAGE, partial(cuts_between, conditions, found.states, pairs))
+        cuts = conditions.context.run(STAGE, partial(cuts_between, conditions, found.states, pairs))
         freeze(points, times, error, exact_error)
         return Manifold(
             label=label,
@@ -171,7 +173,7 @@ class _Graph:
         return self._locate(self.search.ftla)
 
     def _locate(self, solver: Method) -> Found:
-        targets = self._targets / self.search.conditions.flow.scale[self.chart.independent]
+        targets = self._targets / self.search.conditions.field.scale[self.chart.independent]
         found = locate(self.search, solver, self._seeds, targets)
         if self._is_poor:
             found.status[found.status == PointStatus.NO_SOLUTION] = PointStatus.POOR_CHOICE

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.arrays import Flags, Floats, finite_rows
-from ftla_core.lyapunov.split import Split, separation
+from ftla_core.arrays import Flags, Floats, eigenvalues_of
+from ftla_core.lyapunov import Split, separation
 
 # Real parts closer than this, relative to the largest eigenvalue, belong to one group.
 RELATIVE_SEPARATION = 1e-12
@@ -23,9 +23,7 @@ class LocalRates(NamedTuple):
 
 
 def local_rates(jacobians: Floats, split: Split) -> LocalRates:
-    defined = finite_rows(jacobians)
-    eigenvalues = np.full(jacobians.shape[:2], np.nan, dtype=complex)
-    eigenvalues[defined] = np.linalg.eigvals(jacobians[defined])
+    eigenvalues = eigenvalues_of(jacobians)
     real, radius = np.sort(eigenvalues.real, axis=1), np.abs(eigenvalues).max(axis=1)
     return LocalRates(real, radius, separation(real, split) > RELATIVE_SEPARATION * radius)
 
@@ -45,12 +43,12 @@ def invariant_subspaces(matrices: Floats, rates: LocalRates, group: slice) -> Fl
     for k in np.flatnonzero(rates.separated).tolist():
         padded = [-np.inf, *rates.real_parts[k].tolist(), np.inf]
         low, high = ((padded[edge] + padded[edge + 1]) / 2 for edge in (group.start, group.stop))
-        _, found, _, _, vectors, _, fault = dgees(
+        _, found, _, _, vectors, _, failure = dgees(
             lambda real, _: low < real < high,  # noqa: B023
             matrices[k],
             sort_t=1,
         )
-        if found == size and not fault:
+        if found == size and not failure:
             bases[k] = vectors[:, :size]
     return bases
 

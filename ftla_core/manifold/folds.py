@@ -11,7 +11,7 @@ import numpy as np
 from ftla_core.arrays import Flags, Floats, Integers, finite_rows, transposed
 from ftla_core.manifold.chart import nearest
 from ftla_core.manifold.eigenspaces import local_rates
-from ftla_core.manifold.methods.conditions import Conditions, solve_each
+from ftla_core.manifold.methods import Conditions, solve_each
 from ftla_core.manifold.status import PointStatus
 
 PATH_SAMPLES = 24
@@ -22,13 +22,13 @@ MOST_EXAMINED_PAIRS = 128
 
 
 def _normals(conditions: Conditions, states: Floats) -> tuple[Floats, Floats]:
-    _, jacobians = conditions.flow.evaluate(states)
+    _, jacobians = conditions.field.evaluate(states)
     return conditions.eigen_normals(jacobians, local_rates(jacobians, conditions.split)), jacobians
 
 
 def _jacobians_along(conditions: Conditions, start: Floats, end: Floats) -> Iterator[Floats]:
     for share in np.linspace(0, 1, PATH_SAMPLES):
-        yield conditions.flow.evaluate(start + share * (end - start))[1]
+        yield conditions.field.evaluate(start + share * (end - start))[1]
 
 
 def _turning(conditions: Conditions, normals: Floats, start: Floats, end: Floats) -> Floats:

@@ -6,18 +6,17 @@ import numpy as np
 
 from ftla_core.arrays import Floats, finite_rows, transposed
 from ftla_core.errors import InputError
-from ftla_core.integrate.tangent.orbits import follow
-from ftla_core.integrate.vector_field import Field
-from ftla_core.lyapunov.split import DIRECTION_SIGNS
+from ftla_core.integrate import VectorField, integrate
+from ftla_core.lyapunov import DIRECTION_SIGNS
 from ftla_core.manifold.chart import Chart
-from ftla_core.manifold.methods.conditions import ACCURACY, Conditions
+from ftla_core.manifold.methods import ACCURACY, Conditions
 from ftla_core.manifold.result import NormalAngles
-from ftla_core.model.system import System, formula_tape
+from ftla_core.model import System, formula_tape
 
 MAX_ANGLE_NUMBERS = 5_000_000
 
 
-class Formula:
+class ExactManifold:
     """Dependent states as expressions in the independent ones."""
 
     def __init__(self, system: System, expressions: Mapping[str, str]) -> None:
@@ -26,7 +25,7 @@ class Formula:
         self._tape = formula_tape(
             system, {f"manifold.exact.{k}": e for k, e in expressions.items()}
         )
-        self._field = Field(system, tape=self._tape)
+        self._field = VectorField(system, tape=self._tape)
 
     def check(self, chart: Chart) -> None:
         over = ", ".join(self._names[k] for k in chart.independent)
@@ -49,7 +48,7 @@ class Formula:
         self, conditions: Conditions, points: Floats, times: Floats
     ) -> NormalAngles | None:
         """At the formula's own points. None unless it gives every dependent state."""
-        flow, chart, n = conditions.flow, conditions.chart, conditions.flow.dimension
+        field, chart, n = conditions.field, conditions.chart, conditions.field.dimension
         if (
             len(self._states) < len(chart.dependent)
             or len(points) * len(times) * n * n > MAX_ANGLE_NUMBERS
@@ -58,11 +57,11 @@ class Formula:
         exact, tangents = points.copy(), np.tile(np.eye(n), (len(points), 1, 1))
         exact[:, self._states], tangents[:, self._states] = self._field.evaluate(points)
         rows = np.flatnonzero(finite_rows(exact) & finite_rows(tangents))
-        tangents = np.linalg.qr(tangents[rows][:, :, chart.independent] / flow.scale[:, None]).Q
+        tangents = np.linalg.qr(tangents[rows][:, :, chart.independent] / field.scale[:, None]).Q
         degrees = np.full((2, len(points), len(times)), np.nan)
         for direction in conditions.directions:
-            sign, starts = DIRECTION_SIGNS[direction], exact[rows] / flow.scale
-            orbits = follow(flow, starts, sign, times, ACCURACY, conditions.monitor, ("right",))
+            sign, starts = DIRECTION_SIGNS[direction], exact[rows] / field.scale
+            orbits = integrate(field, starts, sign, times, ACCURACY, conditions.context, ("right",))
             leaning = (
                 transposed(tangents)[:, None]
                 @ orbits.right[..., n - conditions.counts[direction] :]

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ftla_core.arrays import Floats, finite_rows, freeze
-from ftla_core.integrate.tangent.orbits import Accuracy, follow
-from ftla_core.manifold.methods.growth import FINAL_ACCURACY
-from ftla_core.manifold.methods.newton import state_sizes
+from ftla_core.integrate import Accuracy, integrate
+from ftla_core.manifold.methods import FINAL_ACCURACY, state_sizes
 from ftla_core.manifold.result import Invariance
 from ftla_core.manifold.search import Search
 from ftla_core.manifold.seeding import Method, from_guesses
@@ -20,15 +19,16 @@ def invariance_of(
     search: Search, method: Method, states: Floats, times: tuple[float, float]
 ) -> Invariance:
     """For points (points, n) in scaled coordinates, and a backward and a forward time."""
-    flow, chart, monitor = (
-        search.conditions.flow,
+    field, chart, context = (
+        search.conditions.field,
         search.conditions.chart,
-        search.conditions.monitor,
+        search.conditions.context,
     )
-    starts, horizons = np.vstack([states, states]), np.repeat(times, len(states))
+    starts, durations = np.vstack([states, states]), np.repeat(times, len(states))
     shares = np.linspace(0, 1, PATH_SAMPLES + 1)[1:]
-    orbits = monitor.run(
-        "Invariance", lambda: follow(flow, starts, horizons, shares, ACCURACY, monitor, ("states",))
+    orbits = context.run(
+        "Invariance",
+        lambda: integrate(field, starts, durations, shares, ACCURACY, context, ("states",)),
     )
     paths = np.where(np.isnan(orbits.growth), np.nan, orbits.records.states)
     ends, estimates = paths[:, -1], np.full(starts.shape, np.nan)
@@ -44,9 +44,9 @@ def invariance_of(
     rounding = FINAL_ACCURACY * state_sizes(estimates, search.typical)[:, chart.dependent]
     size[size <= ZERO_WITHIN_ERRORS * np.fmax(doubt, rounding)] = np.nan
     backward, forward = np.where(miss == 0, 0, 100 * miss / size).reshape(2, len(states), -1)
-    paths = np.concatenate([starts[:, None], paths], axis=1) * flow.scale
+    paths = np.concatenate([starts[:, None], paths], axis=1) * field.scale
     paths, estimates = (
-        a.reshape(2, len(states), *a.shape[1:]) for a in (paths, estimates * flow.scale)
+        a.reshape(2, len(states), *a.shape[1:]) for a in (paths, estimates * field.scale)
     )
     freeze(backward, forward, paths, estimates)
     return Invariance(

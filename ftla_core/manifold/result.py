@@ -1,9 +1,11 @@
 """The results for one manifold."""
 
 from dataclasses import dataclass, field
+from typing import Annotated
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.manifold.chart import Chart
+from ftla_core.records import UNSAVED, Shape
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -14,19 +16,19 @@ class Invariance:
     where an orbit or the fresh estimate failed, or the fresh value is zero to within its error.
     """
 
-    times: tuple[float, float]  # backward (negative) and forward
-    backward: Floats
-    forward: Floats
-    paths: Floats  # (backward or forward, points, samples, states), starting at the points
-    estimates: Floats  # (backward or forward, points, states)
+    times: Annotated[tuple[float, float], Shape(2)]  # backward (negative) and forward
+    backward: Annotated[Floats, Shape("rows", "dependent")]
+    forward: Annotated[Floats, Shape("rows", "dependent")]
+    paths: Annotated[Floats, Shape(2, "rows", "samples", "n")]  # backward first
+    estimates: Annotated[Floats, Shape(2, "rows", "n")]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NormalAngles:
     """How far the normals from each direction's vectors lean out of the formula's normal space."""
 
-    times: Floats
-    degrees: Floats  # (forward or backward, points, times); NaN for a direction that is not used
+    times: Annotated[Floats, Shape("times")]
+    degrees: Annotated[Floats, Shape(2, "some", "times")]  # forward first; NaN if not used
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,18 +38,20 @@ class Manifold:
     label: str  # tells it from the others of an analysis
     kind: str
     method: str
-    independent: tuple[str, ...]
-    suggested_independent: tuple[str, ...]
-    points: Floats  # (points, states)
-    t_forward: Floats  # (points,); 0 where the point needs no vectors of that direction
-    t_backward: Floats
-    error: Floats  # (points,): the estimated Euclidean distance to the invariant manifold
-    status: tuple[str, ...]  # "ok", "limited", or the cause of failure
-    reasons: tuple[str, ...]  # for each point that is not ok, why; otherwise empty
-    notes: tuple[str, ...]
-    exact_error: Floats | None = None  # (points,): the distance to the user's formula
+    independent: Annotated[tuple[str, ...], Shape("independent")]
+    suggested_independent: Annotated[tuple[str, ...], Shape("independent")]
+    points: Annotated[Floats, Shape("rows", "n")]
+    t_forward: Annotated[Floats, Shape("rows")]  # 0 if that direction is not needed
+    t_backward: Annotated[Floats, Shape("rows")]
+    error: Annotated[Floats, Shape("rows")]  # the estimated distance to the invariant manifold
+    status: Annotated[tuple[str, ...], Shape("rows")]  # "ok", "limited", or a failure
+    reasons: Annotated[tuple[str, ...], Shape("rows")]  # empty for a point that is ok
+    notes: Annotated[tuple[str, ...], Shape("notes")]
+    exact_error: Annotated[Floats | None, Shape("rows")] = None  # to the user's formula
     normal_angles: NormalAngles | None = None
     invariance: Invariance | None = None
-    grid_shape: tuple[int, ...] | None = field(repr=False)  # the last state varies fastest
-    joins: Integers = field(repr=False)  # (pairs, 2): neighbouring points with no fold between them
-    chart: Chart = field(repr=False)
+    # The last state varies fastest.
+    grid_shape: Annotated[tuple[int, ...] | None, Shape("independent")] = field(repr=False)
+    # Neighbouring points with no fold between them.
+    joins: Annotated[Integers, Shape("joins", 2, below="rows")] = field(repr=False)
+    chart: Annotated[Chart, UNSAVED] = field(repr=False)

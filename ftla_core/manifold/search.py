@@ -10,17 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.vector_field import Field
-from ftla_core.lyapunov.split import Split
-from ftla_core.manifold.bvp.lengthening import settle
-from ftla_core.manifold.bvp.relaxation import least_rates
-from ftla_core.manifold.bvp.segment import Unsolved
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import VectorField
+from ftla_core.lyapunov import Split
+from ftla_core.manifold.bvp import Unsolved, least_rates, settle
 from ftla_core.manifold.chart import Chart
 from ftla_core.manifold.eigenspaces import local_rates
-from ftla_core.manifold.methods.conditions import Conditions, Reading
-from ftla_core.manifold.methods.growth import FINAL_ACCURACY, Growth
-from ftla_core.manifold.methods.newton import Solution, solve, state_sizes
+from ftla_core.manifold.methods import (
+    FINAL_ACCURACY,
+    Conditions,
+    Growth,
+    Reading,
+    Solution,
+    solve,
+    state_sizes,
+)
 from ftla_core.manifold.settings import condition_counts
 from ftla_core.manifold.status import PointStatus
 
@@ -72,16 +76,16 @@ class Search:
     @classmethod
     def over(
         cls,
-        flow: Field,
+        field: VectorField,
         split: Split,
         kind: str,
         chart: Chart,
         known: Floats,
         tolerance: float,
-        monitor: Monitor,
+        context: ExecutionContext,
     ) -> Search:
         """`known` (points, n) are scaled states that give each state's typical size."""
-        conditions = Conditions(flow, split, condition_counts(kind, split), chart, monitor)
+        conditions = Conditions(field, split, condition_counts(kind, split), chart, context)
         return cls(conditions, np.abs(known).max(axis=0), tolerance)
 
     def ftla(self, guesses: Floats, wanted: Floats = FREE_TIMES) -> Found:
@@ -116,8 +120,8 @@ class Search:
         for row, sizes in enumerate(state_sizes(starts, self.typical)):
             try:
                 settled = settle(self.conditions, starts[row], sizes, self.tolerance)
-            except Unsolved as fault:
-                found.status[row] = fault.cause
+            except Unsolved as failure:
+                found.status[row] = failure.cause
                 continue
             if (settled.error > USELESS_ERROR * sizes).any():
                 found.status[row] = PointStatus.NO_SOLUTION
@@ -130,8 +134,8 @@ class Search:
     def directly(self, starts: Floats, wanted: Floats = FREE_TIMES) -> Found:
         """By the paper's conditions, with orbits integrated from the point itself."""
         first, times = self._first_solution(starts, wanted)
-        found = self._nothing(starts, first.reading.fault)
-        rows = np.flatnonzero(first.reading.fault == 0)
+        found = self._nothing(starts, first.reading.failure)
+        rows = np.flatnonzero(first.reading.failure == 0)
         first, sizes = _rows_of(first, rows), self._sizes(first.states[rows])
         all_free = np.isnan(wanted).all()
         conditions = self.conditions.loosened_for(self.tolerance) if all_free else self.conditions
@@ -167,22 +171,22 @@ class Search:
 
     def _starts(self, guesses: Floats) -> tuple[Floats, Flags]:
         """The ILDM, or for a stiff system that has none where |f| is least; and which have one."""
-        local, flow, split = self._ildm(guesses), self.conditions.flow, self.conditions.split
-        is_near = local.reading.fault == 0
+        local, field, split = self._ildm(guesses), self.conditions.field, self.conditions.split
+        is_near = local.reading.failure == 0
         starts = np.where(is_near[:, None], local.states, guesses)
         if len(rows := np.flatnonzero(~is_near)):
             calm = self._calmest(guesses[rows])
-            fits = local_rates(flow.evaluate(calm)[1], split).separated
+            fits = local_rates(field.evaluate(calm)[1], split).separated
             fits &= self._spreads(calm)[1] > HOPELESS_SPREAD
             starts[rows[fits]], is_near[rows[fits]] = calm[fits], True
         return starts, is_near
 
     def _calmest(self, guesses: Floats) -> Floats:
         sizes = state_sizes(guesses, self.typical)
-        return least_rates(self.conditions.flow, self.conditions.chart, guesses, sizes)
+        return least_rates(self.conditions.field, self.conditions.chart, guesses, sizes)
 
     def _as_found(self, guesses: Floats, local: Solution) -> Found:
-        found = self._nothing(guesses, local.reading.fault)
+        found = self._nothing(guesses, local.reading.failure)
         found.states[found.usable] = local.states[found.usable]
         return found
 
@@ -192,7 +196,7 @@ class Search:
         An orbit is thrown off at the first of those rates, while its point gains at the second.
         """
         split = self.conditions.split
-        real = np.abs(local_rates(self.conditions.flow.evaluate(states)[1], split).real_parts)
+        real = np.abs(local_rates(self.conditions.field.evaluate(states)[1], split).real_parts)
         kinds = [real[:, group] for group in split.groups()[::2] if group.stop > group.start]
         *within, overall = (k.max(axis=1) / k.min(axis=1) for k in (*kinds, np.hstack(kinds)))
         return np.array([np.max(within, axis=0), overall])
@@ -227,7 +231,7 @@ class Search:
             return self.conditions.ildm(states)
 
         local = self._solve_locally(read, guesses)
-        if len(rows := np.flatnonzero(local.reading.fault)):
+        if len(rows := np.flatnonzero(local.reading.failure)):
             _take_solved(local, rows, self._solve_locally(read, self._calmest(guesses[rows])))
         return local
 
@@ -246,7 +250,7 @@ class Search:
     def _first_times(self, states: Floats) -> Floats:
         """(points, 2): two time constants of the least fast mode; less if another is far faster."""
         split = self.conditions.split
-        rates = local_rates(self.conditions.flow.evaluate(states)[1], split)
+        rates = local_rates(self.conditions.field.evaluate(states)[1], split)
         stable, _, unstable = (rates.real_parts[:, group] for group in split.groups())
         pace = np.repeat(rates.radius[:, None], 2, axis=1)
         for direction, fast in enumerate((unstable, -stable)):
@@ -270,17 +274,17 @@ class Search:
         times = np.fmin(natural, wanted)
         first = attempt(starts, times)
         for factor in OTHER_FIRST_TIMES:
-            rows = np.flatnonzero(first.reading.fault)
+            rows = np.flatnonzero(first.reading.failure)
             other_times = np.fmin(factor * natural[rows], wanted)
             other = attempt(starts[rows], other_times)
-            solved = other.reading.fault == 0
+            solved = other.reading.failure == 0
             times[rows[solved]] = other_times[solved]
             _take_solved(first, rows, other)
         return first, times
 
 
 def _take_solved(solution: Solution, rows: Integers, again: Solution) -> None:
-    solved = again.reading.fault == 0
+    solved = again.reading.failure == 0
     for mine, theirs in zip(_arrays(solution), _arrays(again), strict=True):
         mine[rows[solved]] = theirs[solved]
 

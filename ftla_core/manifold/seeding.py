@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers, spread_indices
-from ftla_core.integrate.layout import WIDTH
+from ftla_core.integrate import WIDTH
 from ftla_core.manifold.chart import nearest
 from ftla_core.manifold.eigenspaces import local_rates
 from ftla_core.manifold.folds import fold_causes, on_another_sheet
-from ftla_core.manifold.methods.conditions import Conditions
+from ftla_core.manifold.methods import Conditions
 from ftla_core.manifold.search import Found, Search
 from ftla_core.manifold.status import PointStatus
 
@@ -32,9 +32,9 @@ def locate(search: Search, method: Method, seeds: Floats, targets: Floats) -> Fo
     conditions = search.conditions
 
     def unfit(states: Floats) -> Flags:
-        return ~local_rates(conditions.flow.evaluate(states)[1], conditions.split).separated
+        return ~local_rates(conditions.field.evaluate(states)[1], conditions.split).separated
 
-    used = seeds[conditions.monitor.run(STAGE, partial(nearest, seeds, targets, chart, unfit))]
+    used = seeds[conditions.context.run(STAGE, partial(nearest, seeds, targets, chart, unfit))]
     found = from_guesses(search, method, used, targets)
 
     def retry(candidates: Floats) -> bool:
@@ -59,20 +59,20 @@ def locate(search: Search, method: Method, seeds: Floats, targets: Floats) -> Fo
     if len(failed) and len(found.usable):
         solved = found.states[found.usable]
         name = partial(fold_causes, conditions, solved, targets[failed])
-        causes = conditions.monitor.run(STAGE, name)
+        causes = conditions.context.run(STAGE, name)
         found.status[failed] = np.where(causes, causes, found.status[failed])
     return found
 
 
 def from_guesses(search: Search, method: Method, guesses: Floats, targets: Floats) -> Found:
     """One attempt for each target, from the dependent states of its guess."""
-    conditions, monitor = search.conditions, search.conditions.monitor
+    conditions, context = search.conditions, search.conditions.context
     guesses = guesses.copy()
     guesses[:, conditions.chart.independent] = targets
-    blocks = min(-(-len(guesses) // monitor.width), TASK_NUMBERS // conditions.flow.dimension**2)
+    blocks = min(-(-len(guesses) // context.width), TASK_NUMBERS // conditions.field.dimension**2)
     size = min(MAX_POINTS_PER_TASK, WIDTH * max(-(-blocks // WIDTH), 1))
     tasks = [guesses[start : start + size] for start in range(0, max(len(guesses), 1), size)]
-    found = monitor.map_blocks(STAGE, partial(_attempt, conditions, method), tasks)
+    found = context.map_blocks(STAGE, partial(_attempt, conditions, method), tasks)
     return Found._make(np.concatenate(arrays) for arrays in zip(*found, strict=True))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ftla_core.errors import InputError
-from ftla_core.lyapunov.split import Split
+from ftla_core.lyapunov import Split
 
 DEFAULT_TOLERANCE = 1e-8
 METHODS = ("ftla", "ildm", "csp", "qssa")
@@ -12,7 +12,7 @@ DEFAULT_REFINEMENTS, MAX_REFINEMENTS = 2, 3
 
 
 @dataclass(frozen=True)
-class Request:
+class ManifoldSettings:
     """The study's [manifold] table. None leaves a setting to the program."""
 
     kind: str = "center"
@@ -40,7 +40,7 @@ def condition_counts(kind: str, split: Split) -> tuple[int, int]:
     return counts
 
 
-def check_dimension(request: Request, split: Split) -> None:
+def check_dimension(request: ManifoldSettings, split: Split) -> None:
     dimension = sum(split) - sum(condition_counts(request.kind, split))
     because = f"with {split.describe()}, the {request.kind} manifold has dimension {dimension}"
     if request.independent is not None and len(request.independent) != dimension:

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate import OrbitStatus
 
 
 class PointStatus(IntEnum):

@@ -8,13 +8,10 @@ import numpy as np
 
 from ftla_core.arrays import Floats, finite_rows, typical_sizes
 from ftla_core.errors import InputError
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.lsoda import Piece
-from ftla_core.integrate.simulation import Interpolant, Simulation, accurate_orbit
-from ftla_core.integrate.status import OrbitStatus
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import Interpolant, OrbitStatus, Piece, Simulation, accurate_orbit
 from ftla_core.reduction.table import ReducedModel
 from ftla_core.reduction.tabulation import STAGE, Tabulator
-from ftla_core.workflow.analysis import Analysis
 
 SAMPLES = 500
 TOLERANCE = 1e-8
@@ -47,26 +44,23 @@ class Comparison(NamedTuple):
         )
 
 
-def compare(analysis: Analysis, start: Floats, span: float, monitor: Monitor) -> Comparison:
+def compare(
+    tabulator: Tabulator, start: Floats, span: float, context: ExecutionContext
+) -> Comparison:
     """The full system starts at `start` (n,), and the reduced one at its projection.
 
     Time runs backward for a manifold that only repels.
     """
-    tabulator, split, flow = (
-        Tabulator(analysis, monitor),
-        analysis.diagnosis.split,
-        analysis.spectra.flow,
-    )
-    assert split is not None
+    split, field = tabulator.split, tabulator.field
     until = span if split.stable else -span
     first = tabulator.projected(start)
-    full = monitor.run(STAGE, lambda: accurate_orbit(flow, start, until, monitor))
+    full = context.run(STAGE, lambda: accurate_orbit(field, start, until, context))
     visited = full.at(full.spread_times(SAMPLES))
     known, independent = np.vstack([tabulator.points, first]), tabulator.chart.independent
     room = REACH * typical_sizes(known)
     is_near = (visited >= known.min(axis=0) - room) & (visited <= known.max(axis=0) + room)
     model = tabulator.model(np.vstack([first, visited[is_near[:, independent].all(axis=1)]]))
-    reduced = monitor.run(STAGE, lambda: _reduced_orbit(model, first, until, monitor))
+    reduced = context.run(STAGE, lambda: _reduced_orbit(model, first, until, context))
     if not reduced.times[-1]:
         raise InputError("The start lies at the edge of the manifold, where the table has a gap.")
 
@@ -77,7 +71,7 @@ def compare(analysis: Analysis, start: Floats, span: float, monitor: Monitor) ->
     whole[lasts] = full.at(times[lasts])
     lasts = np.abs(times) <= abs(reduced.times[-1])
     partial[lasts] = [model.at(x)[0] for x in reduced.at(times[lasts])]
-    fast = np.sort(np.abs(np.linalg.eigvals(flow.evaluate(first[None] / flow.scale)[1][0]).real))
+    fast = np.sort(np.abs(field.eigenvalues(first[None])[0].real))
     settled = SETTLED_TIME_CONSTANTS / fast[split.center]
     remarks = [
         *["Time runs backward, as the manifold repels."] * (until < 0),
@@ -90,7 +84,7 @@ def compare(analysis: Analysis, start: Floats, span: float, monitor: Monitor) ->
 
 
 def _reduced_orbit(
-    model: ReducedModel, first: Floats, until: float, monitor: Monitor
+    model: ReducedModel, first: Floats, until: float, context: ExecutionContext
 ) -> Simulation:
     """Of the independent states, for as long as the table has values."""
     from scipy.integrate import Radau
@@ -108,7 +102,7 @@ def _reduced_orbit(
             atol=TOLERANCE * sizes / 100,
         )
         while solver.status == "running" and len(pieces) < MAX_STEPS:
-            monitor.raise_if_stopped()
+            context.raise_if_stopped()
             if solver.step() or not model.covers(solver.y):
                 break
             times.append(solver.t)

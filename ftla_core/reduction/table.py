@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ftla_core.arrays import Floats
-from ftla_core.manifold.chart import Chart
+from ftla_core.manifold import Chart
 
 STENCIL = 4
 MARGIN = 0.005  # of an axis's range: this far beyond its ends, the table is still read

@@ -2,18 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
+import dataclasses
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ftla_core.formats.hdf5 import Arrays, Damaged
+from ftla_core.arrays import Floats, Integers
+from ftla_core.formats import Damaged, NamedArrays
+from ftla_core.records import SavedField, saved_fields
+
+Record = TypeVar("Record")
+_COLUMNS = {float: Floats, Floats: Floats, int: Integers, bool: Integers}
+
+
+def _plain(value: Any, kind: Any) -> Any:
+    """An array or one of its entries as the type that its field has."""
+    if kind in (Floats, Integers):
+        return value
+    if isinstance(value, np.ndarray):
+        return kind(*value.tolist()) if hasattr(kind, "_fields") else tuple(value.tolist())
+    return kind(value)
 
 
 class Group:
     """Gives arrays of a stated kind and shape. A size that is a word is fixed at its first use."""
 
     def __init__(
-        self, arrays: Arrays, prefix: str = "", sizes: dict[str, int] | None = None
+        self, arrays: NamedArrays, prefix: str = "", sizes: dict[str, int] | None = None
     ) -> None:
         self._arrays, self._prefix = arrays, prefix
         self.sizes = {} if sizes is None else sizes
@@ -36,9 +51,6 @@ class Group:
         array.flags.writeable = False
         return array if shape else array.item()
 
-    def optional(self, name: str, *shape: int | str) -> Any:
-        return self.floats(name, *shape) if name in self else None
-
     def counts(self, name: str, *shape: int | str, below: float = np.inf) -> Any:
         array = self._array(name, "i", shape).astype(np.int64, copy=False)
         if ((array < 0) | (array >= below)).any():
@@ -48,6 +60,36 @@ class Group:
     def words(self, name: str, *shape: int | str) -> Any:
         words = self._array(name, "U", shape).tolist()
         return tuple(words) if shape else words
+
+    def record(self, kind: type[Record], **others: Any) -> Record:
+        """The dataclass from its saved fields, and the `others`."""
+        wanted = (each for each in saved_fields(cast(Any, kind)) if each.name not in others)
+        return kind(**{each.name: self._value(each) for each in wanted}, **others)
+
+    def rows(self, kind: Any) -> list[dict[str, Any]]:
+        """The saved fields of each of several records, from a column for each field."""
+        columns = {
+            each.name: self._value(each._replace(kind=_COLUMNS[each.kind]), "rows")
+            for each in saved_fields(kind)
+        }
+        return [
+            {f.name: _plain(columns[f.name][k], f.kind) for f in saved_fields(kind)}
+            for k in range(self.sizes["rows"])
+        ]
+
+    def _value(self, field: SavedField, *leading: str) -> Any:
+        name, kind, shape = field.name, field.kind, (*leading, *field.shape.sizes)
+        if field.is_optional and name not in self:
+            return None
+        if dataclasses.is_dataclass(kind):
+            return self.group(name).record(cast(Any, kind))
+        if kind in (str, tuple[str, ...]):
+            return self.words(name, *shape)
+        if kind in (Floats, float, tuple[float, float]):
+            return _plain(self.floats(name, *shape), kind)
+        below = field.shape.below or np.inf
+        limit = self.sizes[below] if isinstance(below, str) else below
+        return _plain(self.counts(name, *shape, below=limit), kind)
 
     def _array(self, name: str, kind: str, shape: tuple[int | str, ...]) -> Any:
         if (array := self._arrays.get(self._prefix + name)) is None:

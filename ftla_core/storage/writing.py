@@ -8,29 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ftla_core.formats.hdf5 import Arrays, write_arrays
-from ftla_core.integrate.status import OrbitStatus
-from ftla_core.lyapunov.spectra import Spectra
-from ftla_core.lyapunov.splitting import SplittingSurvey
-from ftla_core.manifold.result import Manifold
+from ftla_core.formats import NamedArrays, write_arrays
+from ftla_core.integrate import OrbitStatus
+from ftla_core.lyapunov import Spectra
+from ftla_core.records import saved_tree
 from ftla_core.storage.timeline_arrays import timeline_tree
-from ftla_core.study.study import Study
-from ftla_core.workflow.results import Results
-from ftla_core.workflow.sweep import FIGURES, Sweep
+from ftla_core.study import Study
+from ftla_core.workflow import FIGURES, Results, Sweep
 
 RESULTS_FORMAT = 1
-
-# The names are spelt out, so that renaming an attribute cannot change the file in silence.
-_ENVELOPE = "low high low_point high_point"
-_DIAGNOSIS = (
-    "two_timescale strength reason scope warnings split fast_states t_bar t_s t_c alpha beta gap "
-    "sigma nu time_constants least_angle"
-)
-_MANIFOLD = (
-    "label kind method independent suggested_independent points t_forward t_backward error "
-    "exact_error status reasons notes grid_shape joins"
-)
-_CURVES = "indices eigenvalues qr_forward qr_backward subspace_forward subspace_backward"
 
 
 def save_results(path: Path, study: Study, results: Results | None) -> None:
@@ -51,55 +37,34 @@ def tree_of(study: Study, results: Results | None) -> dict[str, Any]:
         "timeline": timeline and timeline_tree(timeline),
         "phase": timeline.phases.index(analysis.phase) if timeline and analysis.phase else None,
         "spectra": _spectra(analysis.spectra),
-        "diagnosis": _picked(analysis.diagnosis, _DIAGNOSIS),
-        "evidence": _picked(evidence, "noise divergence_error greatest_growth laws"),
-        "tracks": _picked(evidence.domain.tracks, "knots spans origins"),
+        "diagnosis": saved_tree(analysis.diagnosis),
+        "evidence": saved_tree(evidence),
+        "tracks": saved_tree(evidence.domain.references),
         "chosen_scale": evidence.domain.scale if evidence.domain.scale_was_chosen else None,
         "left_out": evidence.domain.left_out or None,
         "escapes": evidence.domain.escapes or None,
-        "splittings": {str(k): _survey(s) for k, s in enumerate(evidence.surveys.values())},
-        "curves": _picked(analysis.curves, _CURVES),
+        "splittings": {str(k): saved_tree(s) for k, s in enumerate(evidence.surveys.values())},
+        "curves": saved_tree(analysis.curves),
         "convergence": analysis.convergence and dict(analysis.convergence.distances),
-        "cones": _picked(analysis.cones, "angle start t_s checked skipped"),
-        "manifold": analysis.manifold and _manifold(analysis.manifold),
-        "alternatives": {str(k): _manifold(m) for k, m in enumerate(analysis.alternatives)},
+        "cones": saved_tree(analysis.cones),
+        "manifold": saved_tree(analysis.manifold),
+        "alternatives": {str(k): saved_tree(m) for k, m in enumerate(analysis.alternatives)},
         "sweep": _sweep(analysis.sweep) if analysis.sweep and analysis.sweep.cells else None,
-        "pictures": _picked(results, "drawn exponents orbits seconds"),
-        "remedies": json.dumps([asdict(remedy) for remedy in results.remedies]),
+        "pictures": saved_tree(results),
+        "remedies": json.dumps([asdict(suggestion) for suggestion in results.suggestions]),
     }
-
-
-def _picked(source: object, names: str) -> dict[str, Any]:
-    return {} if source is None else {name: getattr(source, name) for name in names.split()}
 
 
 def _spectra(spectra: Spectra) -> dict[str, Any]:
     return {
-        **_picked(spectra, "points times extent"),
-        **_picked(spectra.summary, "reach step_error mean_divergence"),
+        **saved_tree(spectra),
+        **saved_tree(spectra.summary),
         "status": spectra.summary.status.astype(np.int64),
-        "rungs": spectra.summary.rungs.astype(np.int64),
+        "rungs": spectra.summary.levels.astype(np.int64),
         "status_names": [status.word for status in OrbitStatus],
         "forward": spectra.summary.final[0],
         "backward": -spectra.summary.final[1],
         "exponents": spectra.kept_exponents,
-        "envelope": _picked(spectra.envelope, _ENVELOPE),
-    }
-
-
-def _survey(survey: SplittingSurvey) -> dict[str, Any]:
-    return {
-        **_picked(survey, "split bases angles degenerate shares"),
-        "continuity": _picked(survey.continuity, "turns jump hole"),
-        "envelope": _picked(survey.envelope, _ENVELOPE),
-    }
-
-
-def _manifold(manifold: Manifold) -> dict[str, Any]:
-    return {
-        **_picked(manifold, _MANIFOLD),
-        "normal_angles": _picked(manifold.normal_angles, "times degrees"),
-        "invariance": _picked(manifold.invariance, "times backward forward paths estimates"),
     }
 
 
@@ -119,7 +84,7 @@ def _sweep(sweep: Sweep) -> dict[str, Any]:
     }
 
 
-def _flattened(tree: Mapping[str, Any], prefix: str) -> Arrays:
+def _flattened(tree: Mapping[str, Any], prefix: str) -> NamedArrays:
     arrays: dict[str, Any] = {}
     for name, value in tree.items():
         if isinstance(value, Mapping):

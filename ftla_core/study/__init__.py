@@ -1,0 +1,26 @@
+"""The whole question: its schema, its file, and the checks that it fits. Nothing integrates."""
+
+from ftla_core.study.level_set import on_level_set
+from ftla_core.study.problem import (
+    DEFAULT_POINTS,
+    Problem,
+    default_count,
+    domain_of,
+    markers_of,
+    point_count,
+    problem_of,
+    settings_of,
+    start_of,
+    system_of,
+    thinned,
+)
+from ftla_core.study.schema import FORMAT, DomainTable, Range, is_number
+from ftla_core.study.study import Study
+from ftla_core.study.sweep_table import (
+    LOG,
+    LOG_DIGITS,
+    Steps,
+    cell_count,
+    is_logarithmic,
+    values_of,
+)

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ftla_core.arrays import Floats, typical_sizes
-from ftla_core.domain.conservation import conservation_laws, law_text
-from ftla_core.formats.importers.parsed_model import free_name, listed
-from ftla_core.model.declarations import declare
-from ftla_core.model.names import names_of
-from ftla_core.model.syntax import LINE_BREAK, parse_statements
-from ftla_core.model.system import System
+from ftla_core.arrays import Floats, rounded, typical_sizes
+from ftla_core.domain import conservation_laws, law_text
+from ftla_core.formats import free_name
+from ftla_core.model import LINE_BREAK, System, declare, names_of, parse_statements
+from ftla_core.phrases import listed
 from ftla_core.study.problem import start_of
 from ftla_core.study.study import Study
 
@@ -48,12 +46,12 @@ def on_level_set(
     lines = re.split(LINE_BREAK, system.equations)
     for state, row in zip(gone, weights, strict=True):
         line = declared[states[state]].line - 1
-        formula = law_text(np.array([float(f"{w:.14g}") for w in row]), [*totals, *states], ".14g")
+        formula = law_text(np.array([rounded(w, 14) for w in row]), [*totals, *states], ".14g")
         lines[line] = f"# {lines[line]}\n{states[state]} = {formula}"
     if frozen := _shaping_parameters(system, laws):
         lines.insert(0, f"# The totals are conserved only for the present {listed(frozen)}.")
     start, removed = start_of(study, system), [states[k] for k in gone]
-    values = [float(f"{total:.15g}") for total in laws @ start]
+    values = [rounded(total, 15) for total in laws @ start]
     return {
         "system": {"equations": "\n".join(lines)},
         "parameters": dict(zip(totals, values, strict=True)),

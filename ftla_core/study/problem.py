@@ -7,19 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ftla_core.arrays import Floats, spread_indices
-from ftla_core.diagnosis.evidence import Settings
-from ftla_core.diagnosis.properties import Markers
-from ftla_core.domain.arcs import ARC_POINTS
-from ftla_core.domain.points import Domain
+from ftla_core.diagnosis import Markers, Settings
+from ftla_core.domain import ARC_POINTS, Domain
 from ftla_core.errors import EquationError, InputError, did_you_mean
-from ftla_core.integrate.vector_field import Field
-from ftla_core.lyapunov.split import Split
-from ftla_core.manifold.formula import Formula
-from ftla_core.manifold.settings import Request, check_dimension
-from ftla_core.model.system import System
+from ftla_core.integrate import VectorField
+from ftla_core.lyapunov import Split
+from ftla_core.manifold import ExactManifold, ManifoldSettings, check_dimension
+from ftla_core.model import System
 from ftla_core.study.schema import DomainTable
 from ftla_core.study.study import Study
-from ftla_core.timescales.phases import Phase
+from ftla_core.timescales import Phase
 
 # Each point keeps an n × n basis, which is what bounds the memory.
 MAX_POINTS = 5_000_000
@@ -34,11 +31,11 @@ class Problem:
     system: System
     domain: Domain
     split: Split | None
-    request: Request
+    request: ManifoldSettings
     phase: Phase | None = None  # that the domain is a part of
 
     @property
-    def flow(self) -> Field:
+    def field(self) -> VectorField:
         return self.domain.field(self.system)
 
 
@@ -83,8 +80,10 @@ def problem_of(study: Study) -> Problem:
         )
     _check_states("manifold.exact", study.manifold.exact, system)
     if study.manifold.exact:
-        Formula(system, study.manifold.exact)  # so that a typing error shows before any integration
-    request = Request(**dict(study.manifold))
+        ExactManifold(
+            system, study.manifold.exact
+        )  # so that a typing error shows before any integration
+    request = ManifoldSettings(**dict(study.manifold))
     if split := settings_of(study).split:
         if sum(split) != n:
             raise InputError(

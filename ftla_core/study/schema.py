@@ -13,14 +13,14 @@ from pydantic import (
     model_validator,
 )
 
-from ftla_core.manifold.settings import DEFAULT_REFINEMENTS, DEFAULT_TOLERANCE, MAX_REFINEMENTS
-from ftla_core.model.syntax import plain
+from ftla_core.formats import MAX_LISTED_NUMBERS
+from ftla_core.manifold import DEFAULT_REFINEMENTS, DEFAULT_TOLERANCE, MAX_REFINEMENTS
+from ftla_core.model import plain
 
 FORMAT = 1
 DEFAULT_SAMPLES = 60
 MAX_SAMPLES = 10_000
 # In one list, so that every study that can be made fits in a file that can be read.
-MAX_LISTED_NUMBERS = 400_000
 MAX_ORBIT_POINTS = 100_000
 MAX_COMPARED_TIMES = 8
 DEFAULT_SUBSPACE_ACCURACY = 1e-6
@@ -97,15 +97,15 @@ StateName = Annotated[str, AfterValidator(plain)]
 ByName = AfterValidator(_plain_keys)
 
 
-class Table(BaseModel):
+class StudyTable(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
-class SystemTable(Table):
+class SystemTable(StudyTable):
     equations: str
 
 
-class DomainTable(Table):
+class DomainTable(StudyTable):
     scale: Annotated[dict[str, Positive], ByName] = {}
     points: Rows | None = None
     box: Annotated[dict[str, Axis], ByName] | None = None
@@ -138,7 +138,7 @@ class DomainTable(Table):
         return self.is_phase or bool(self.orbit)
 
 
-class PhaseTable(Table):
+class PhaseTable(StudyTable):
     """The phase with these fast modes that is nearest the time."""
 
     time: NotNegative
@@ -146,12 +146,12 @@ class PhaseTable(Table):
     unstable: Count = 0
 
 
-class TimelineTable(Table):
+class TimelineTable(StudyTable):
     until: Positive | None = None
     phase: PhaseTable | None = None
 
 
-class DiagnosisTable(Table):
+class DiagnosisTable(StudyTable):
     t_bar: Positive | None = None
     samples: Annotated[Count, Field(ge=2, le=MAX_SAMPLES)] = DEFAULT_SAMPLES
     split: tuple[Count, Count, Count] | None = None
@@ -175,7 +175,7 @@ class DiagnosisTable(Table):
         return self
 
 
-class ManifoldTable(Table):
+class ManifoldTable(StudyTable):
     kind: Literal["center", "center-stable", "center-unstable"] = "center"
     method: Method = "ftla"
     refinements: Annotated[Count, Field(ge=1, le=MAX_REFINEMENTS)] = DEFAULT_REFINEMENTS

@@ -11,9 +11,14 @@ from typing import Annotated, Any
 from pydantic import PrivateAttr, ValidationError, ValidationInfo, field_validator
 
 from ftla_core.errors import InputError, blamed_on
-from ftla_core.formats import toml_read
-from ftla_core.formats.text import is_model, read_decoded, write_text
-from ftla_core.formats.toml_edit import updated_toml
+from ftla_core.formats import (
+    is_model,
+    read_decoded,
+    read_model,
+    toml_read,
+    updated_toml,
+    write_text,
+)
 from ftla_core.study.schema import (
     FORMAT,
     ByName,
@@ -22,15 +27,15 @@ from ftla_core.study.schema import (
     DomainTable,
     ManifoldTable,
     Number,
+    StudyTable,
     SystemTable,
-    Table,
     TimelineTable,
 )
 from ftla_core.study.sweep_table import SweepTable, check_sweep
-from ftla_core.study.validation import describe_faults
+from ftla_core.study.validation import describe_errors
 
 
-class Study(Table):
+class Study(StudyTable):
     """The equations, the domain and the settings. Attributes mirror the file's tables and keys.
 
     A study is immutable: `with_changes` makes an edited copy. Loading checks the form of the file.
@@ -56,12 +61,12 @@ class Study(Table):
         try:
             super().__init__(**tables)
         except ValidationError as error:
-            raise InputError(describe_faults(error, type(self))) from None
+            raise InputError(describe_errors(error, type(self))) from None
 
     @field_validator("sweep")
     @classmethod
     def _sweep_fits(cls, table: SweepTable, info: ValidationInfo) -> SweepTable:
-        check_sweep(table, info.data.get("parameters", table))  # absent if it has its own fault
+        check_sweep(table, info.data.get("parameters", table))  # absent if it has its own error
         return table
 
     @classmethod
@@ -71,9 +76,7 @@ class Study(Table):
         Raises `InputError`, naming the file and the key or line.
         """
         if is_model(Path(path)):
-            from ftla_core.formats.importers.reading import read_model
-
-            return read_model(Path(path)).study
+            return Study(**read_model(Path(path)).tables)
         with blamed_on(path):
             text, guessed_page = read_decoded(Path(path))
             study = cls.from_toml(text)
@@ -102,7 +105,7 @@ class Study(Table):
         """
         data = dict(self)  # tables that are not named are passed on as they are, unchecked
         for key, change in changes.items():
-            if isinstance(change, Mapping) and isinstance(data.get(key), Table | dict):
+            if isinstance(change, Mapping) and isinstance(data.get(key), StudyTable | dict):
                 merged = {**dict(data[key]), **change}
                 data[key] = {name: value for name, value in merged.items() if value is not None}
             elif change is None and key in data:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 import numpy as np
 from pydantic import PlainValidator
 
+from ftla_core.arrays import rounded
 from ftla_core.errors import did_you_mean
 from ftla_core.study.schema import ByName, Range, is_number
 
@@ -43,7 +44,7 @@ def values_of(steps: Steps) -> list[float]:
     low, high, count = steps[:3]
     if is_logarithmic(steps):
         inner = np.geomspace(low, high, count)[1:-1]
-        return [low, *(float(f"{value:.{LOG_DIGITS}g}") for value in inner), high]
+        return [low, *(rounded(value, LOG_DIGITS) for value in inner), high]
     # In decimals, where a third of the way from 0 to 0.9 is 0.3 exactly.
     first, last = Fraction(repr(low)), Fraction(repr(high))
     return [float(first + (last - first) * k / (count - 1)) for k in range(count)]

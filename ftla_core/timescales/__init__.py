@@ -1,1 +1,29 @@
-"""What is fast, and when: finite-time rates along one simulation, their gaps, and the phases."""
+"""The timeline: rates along one orbit, its gaps and its phases."""
+
+from ftla_core.timescales.moments import Gap, Moment
+from ftla_core.timescales.orbit_profile import Profile, profile
+from ftla_core.timescales.phases import (
+    CLEAR_RATIO,
+    FAST_SHARE,
+    Phase,
+    by_merit,
+    gap_of,
+    lasting_phases,
+)
+from ftla_core.timescales.span import choose_span
+from ftla_core.timescales.timeline import (
+    ORBIT_TOLERANCE,
+    SIMULATING,
+    NoOrbit,
+    Timeline,
+    compute_timeline,
+)
+from ftla_core.timescales.words import (
+    caveat,
+    count_modes,
+    describe_phase,
+    leading,
+    name_states,
+    number,
+    typical_figures,
+)

@@ -4,11 +4,13 @@ Each cluster of rates has its own window, fastest first. What a window sees of t
 proposes the next one. Eigenvalues propose only the first, and decide nothing.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from ftla_core.arrays import Flags, Floats, Integers, finite_rows, freeze
+from ftla_core.arrays import Flags, Floats, Integers, eigenvalues_of, finite_rows, freeze
+from ftla_core.records import Shape
 from ftla_core.timescales.tangent import Tangent
 from ftla_core.timescales.windows import RESOLVED_TIME_CONSTANTS, Windows, measure
 
@@ -31,13 +33,13 @@ class Gap:
     fast_rate: float  # the least size of a fast rate
     slow_rate: float  # the greatest size of a slow one
     ratio: float  # fast_rate / max(slow_rate, 1/span)
-    pointer: Floats = field(repr=False)  # (n,): each state's share in the fast modes
+    pointer: Annotated[Floats, Shape("n")]  # each state's share in the fast modes
 
 
 @dataclass(frozen=True, eq=False)
 class Moment:
     time: float
-    rates: Floats = field(repr=False)  # (n - totals,), ascending; NaN where they are undefined
+    rates: Floats  # (n - totals,), ascending; NaN where they are undefined
     gaps: tuple[Gap, ...]
 
 
@@ -63,7 +65,7 @@ class _Ladders:
         self._rates, self._is_open = np.full(shape, np.nan), np.ones(shape, bool)
         self._active = np.flatnonzero(finite_rows(jacobians) & (tangent.modes > 0))
         self._proposed, self._accepted = np.ones(len(times)), np.zeros(len(times))
-        eigenvalues = np.linalg.eigvals(jacobians[self._active])
+        eigenvalues = eigenvalues_of(jacobians[self._active])
         self._proposed[self._active] = np.abs(eigenvalues).max(axis=1, initial=1.0)
         self._lengths = _power_of_two(WINDOW_TIME_CONSTANTS / self._proposed)
         self._pointers: list[dict[tuple[int, int], Floats]] = [{} for _ in times]

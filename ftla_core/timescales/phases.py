@@ -3,15 +3,19 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from ftla_core.arrays import Floats, freeze, runs_of
-from ftla_core.diagnosis.properties import CLEAR_RATIO, FAST_SHARE
+from ftla_core.records import UNSAVED, Shape
 from ftla_core.timescales.moments import Gap, Moment
 from ftla_core.timescales.windows import RESOLVED_TIME_CONSTANTS
 
+CLEAR_RATIO = 10.0
+# A state is called fast when this share of it lies in the fast subspaces.
+FAST_SHARE = 0.5
 # The default phase covers at least this share of the span, or recurs to cover that one.
 LASTING_SHARE, RECURRING_SHARE = 0.1, 0.5
 # A combination is named by the states that carry this share of it.
@@ -33,10 +37,10 @@ class Phase:
     ratio: float
     least_fast_rate: float
     least_ratio: float
-    states: tuple[str, ...]  # the fast ones
+    states: Annotated[tuple[str, ...], UNSAVED]  # the fast ones
     shifts: bool  # some of them are not fast for a good part of the time
     combination: bool  # no single state is fast, and `states` make up the fast modes together
-    pointer: Floats = field(repr=False)
+    pointer: Annotated[Floats, Shape("n")]
 
     @property
     def counts(self) -> tuple[int, int]:

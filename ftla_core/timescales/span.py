@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, rounded_up
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.simulation import (
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import (
     OVERFLOW_SIZE,
+    OrbitStatus,
     Simulation,
+    VectorField,
+    clock_conditions,
     guessed_sizes,
-    simulate,
     sizes_along,
+    solve_orbit,
 )
-from ftla_core.integrate.status import OrbitStatus
-from ftla_core.integrate.switches import clock_conditions
-from ftla_core.integrate.vector_field import Field
 
 TOLERANCE = 1e-6
 MAX_STEPS = 16_000
@@ -38,8 +38,6 @@ MOST_SWINGS = 60
 RUNAWAY_GROWTH, SHOWN_GROWTH = 1e40, 1e3
 RESTING_TIME_CONSTANTS = 5.0
 DRIFT_TIMES = 10.0  # a drift is followed for this many times as long as it takes to set in
-# Eigenvalues this far below the greatest are taken for zero.
-LEAST_RATE_SHARE = 1e-13
 LATER_TIMES = np.geomspace(1, 1e15, 3000)
 
 
@@ -48,42 +46,46 @@ class Span(NamedTuple):
     reason: str  # completes "Simulated to t = …, "
 
 
-def choose_span(flow: Field, start: Floats, monitor: Monitor) -> Span:
+def choose_span(field: VectorField, start: Floats, context: ExecutionContext) -> Span:
     """It follows the orbit from `start` (n,) in ever longer stages, until its fate is plain."""
-    time_constant = _time_constants(flow, start)[0]
-    orbit = _stage(flow, start, time_constant, guessed_sizes(start), MAX_STEPS, monitor)
-    while not orbit.ending and not _is_quiet(flow, orbit) and not _swings_on(orbit):
-        if (end := orbit.times[-1]) > LONGEST * _time_constants(flow, orbit.states[-1])[0]:
+    time_constant = _time_constants(field, start)[0]
+    orbit = _stage(field, start, time_constant, guessed_sizes(start), MAX_STEPS, context)
+    while not orbit.ending and not _is_quiet(field, orbit) and not _swings_on(orbit):
+        if (end := orbit.times[-1]) > LONGEST * _time_constants(field, orbit.states[-1])[0]:
             break
-        if end > LONGEST**2 * time_constant or _runs_away(flow, orbit):
+        if end > LONGEST**2 * time_constant or _runs_away(field, orbit):
             break
-        sizes, room = sizes_along(flow, orbit, TOLERANCE), MAX_STEPS - len(orbit.times)
-        more = _stage(flow, orbit.states[-1], (STAGE_RATIO - 1) * end, sizes, room, monitor)
+        sizes, room = sizes_along(field, orbit, TOLERANCE), MAX_STEPS - len(orbit.times)
+        more = _stage(field, orbit.states[-1], (STAGE_RATIO - 1) * end, sizes, room, context)
         times = np.concatenate([orbit.times, end + more.times[1:]])
         orbit = Simulation(
             orbit.names, times, np.vstack([orbit.states, more.states[1:]]), more.ending
         )
-    span = _span_of(flow, orbit) if orbit.times[-1] else Span(time_constant, "")
+    span = _span_of(field, orbit) if orbit.times[-1] else Span(time_constant, "")
     return span._replace(until=rounded_up(span.until, 2))
 
 
 def _stage(
-    flow: Field, start: Floats, length: float, sizes: Floats, steps: int, monitor: Monitor
+    field: VectorField,
+    start: Floats,
+    length: float,
+    sizes: Floats,
+    steps: int,
+    context: ExecutionContext,
 ) -> Simulation:
-    return simulate(
-        flow, start, length, sizes, monitor,
+    return solve_orbit(
+        field, start, length, sizes, context,
         tolerance=TOLERANCE, max_steps=steps, escape=OVERFLOW_SIZE, interpolates=False,
     )  # fmt: skip
 
 
-def _time_constants(flow: Field, state: Floats) -> tuple[float, float]:
+def _time_constants(field: VectorField, state: Floats) -> tuple[float, float]:
     """The shortest and the longest that the Jacobian proposes at a state."""
-    (rate,), (jacobian,) = flow.evaluate(state[None] / flow.scale)
-    rates = np.abs(np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0.0, neginf=0.0)))
-    if not rates.max() > 0:
-        rates = np.nan_to_num(np.abs(rate * flow.scale / state), posinf=0.0)
-    rates = rates[rates > max(LEAST_RATE_SHARE * rates.max(), 1e-250)]
-    return (1 / float(rates.max()), 1 / float(rates.min())) if len(rates) else (1.0, 1.0)
+    times = field.time_constants(state)
+    if np.isinf(times[0]):
+        times = np.abs(state / (field.rates(state[None] / field.scale)[0] * field.scale))
+    times = times[(times > 0) & (times < 1e250)]
+    return (float(times.min()), float(times.max())) if len(times) else (1.0, 1.0)
 
 
 def _late_ranges(orbit: Simulation, states: Floats) -> tuple[Floats, Floats]:
@@ -103,31 +105,31 @@ def _resting(orbit: Simulation, states: Floats) -> Flags:
     return np.asarray(is_fading | (lately <= NOISE_SHARE * np.abs(states).max(axis=0)))
 
 
-def _is_quiet(flow: Field, orbit: Simulation) -> bool:
-    own, end = orbit.states[:, : flow.dimension - flow.system.has_clock], orbit.states[-1]
-    if orbit.times[-1] < _time_constants(flow, end)[1] or not _resting(orbit, own).all():
+def _is_quiet(field: VectorField, orbit: Simulation) -> bool:
+    own, end = orbit.states[:, : field.dimension - field.system.has_clock], orbit.states[-1]
+    if orbit.times[-1] < _time_constants(field, end)[1] or not _resting(orbit, own).all():
         return False
-    return not (flow.system.has_clock and _awaits_stimulus(flow, end, orbit.times[-1]))
+    return not (field.system.has_clock and _awaits_stimulus(field, end, orbit.times[-1]))
 
 
-def _awaits_stimulus(flow: Field, state: Floats, elapsed: float) -> bool:
+def _awaits_stimulus(field: VectorField, state: Floats, elapsed: float) -> bool:
     later = np.tile(state, (len(LATER_TIMES), 1))
     later[:, -1] += elapsed * (LATER_TIMES - 1)
-    conditions = clock_conditions(flow.system)
+    conditions = clock_conditions(field.system)
     if conditions and np.ptp(conditions(later[:, -1]), axis=0).any():
         return True
-    changes = np.ptp(np.nan_to_num(flow.rates(later / flow.scale)), axis=0) * flow.scale
+    changes = np.ptp(np.nan_to_num(field.rates(later / field.scale)), axis=0) * field.scale
     return bool((changes * elapsed > SLIGHT_SHARE * np.abs(state)).any())
 
 
-def _runs_away(flow: Field, orbit: Simulation) -> bool:
+def _runs_away(field: VectorField, orbit: Simulation) -> bool:
     """Far down a chain, a state rises from zero as steeply, but with no unstable mode."""
     earlier, later = (np.abs(each).max(axis=0) for each in _late_ranges(orbit, orbit.states))
     has_grown = later > RUNAWAY_GROWTH * np.abs(orbit.states[0])
     if not (has_grown & (later > RUNAWAY_GROWTH**0.5 * earlier) & (earlier > 0)).any():
         return False
-    jacobian = np.nan_to_num(flow.evaluate(orbit.states[-1:] / flow.scale)[1][0])
-    return bool(np.linalg.eigvals(jacobian).real.max() * orbit.times[-1] > math.log(SHOWN_GROWTH))
+    growth = field.eigenvalues(orbit.states[-1:]).real.max() * orbit.times[-1]
+    return not growth <= math.log(SHOWN_GROWTH)
 
 
 def _upswings(orbit: Simulation) -> list[Floats]:
@@ -166,9 +168,9 @@ def _repeats(orbit: Simulation, roughly: bool = False) -> bool:
     return bool((is_steady | is_drifting).all() and near.mean() > 0.2)
 
 
-def _span_of(flow: Field, orbit: Simulation) -> Span:
-    times, states = orbit.times, orbit.states[:, : flow.dimension - flow.system.has_clock]
-    if orbit.broke_down or _runs_away(flow, orbit):
+def _span_of(field: VectorField, orbit: Simulation) -> Span:
+    times, states = orbit.times, orbit.states[:, : field.dimension - field.system.has_clock]
+    if orbit.broke_down or _runs_away(field, orbit):
         return _before_the_end(orbit, states)
     resting = _resting(orbit, states)
     if not resting.all() and (swings := _upswings(orbit)):
@@ -187,24 +189,24 @@ def _span_of(flow: Field, orbit: Simulation) -> Span:
     if orbit.ending:
         return Span(times[-1], "where the solver's steps ran out. It has not settled")
     if not resting.all():
-        rates = flow.rates(orbit.states / flow.scale)[:, : len(resting)]
+        rates = field.rates(orbit.states / field.scale)[:, : len(resting)]
         steady = np.where(resting, states, rates)[:, resting | _resting(orbit, rates)]
         name = orbit.names[int(resting.argmin())]
-        until = DRIFT_TIMES * _settling_time(times, steady) or _resting_time(flow, orbit.states[0])
+        until = DRIFT_TIMES * _settling_time(times, steady) or _resting_time(field, orbit.states[0])
         return Span(
             until, f"long after any steady drift has set in. It never settles: {name} moves on"
         )
     if until := _settling_time(times, states):
         return Span(until, f"by when every state has settled to within {100 * SETTLED_SHARE:g} %")
     return Span(
-        _resting_time(flow, orbit.states[0]),
+        _resting_time(field, orbit.states[0]),
         "a few of its slowest time constants. It is at rest from the start, so these are the "
         "rates of small disturbances",
     )
 
 
-def _resting_time(flow: Field, state: Floats) -> float:
-    return RESTING_TIME_CONSTANTS * _time_constants(flow, state)[1]
+def _resting_time(field: VectorField, state: Floats) -> float:
+    return RESTING_TIME_CONSTANTS * _time_constants(field, state)[1]
 
 
 def _settling_time(times: Floats, values: Floats) -> float:

@@ -3,12 +3,10 @@
 import numpy as np
 
 from ftla_core.arrays import Floats
-from ftla_core.domain.metric import balanced_scale
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.simulation import Simulation
-from ftla_core.integrate.tangent.step_matrices import StepMatrices
-from ftla_core.integrate.vector_field import Field
-from ftla_core.model.system import System
+from ftla_core.domain import balanced_scale
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import Simulation, StepMatrices, VectorField
+from ftla_core.model import System
 
 METRIC_SAMPLES = 64
 STEP_TOLERANCE = 0.01
@@ -18,20 +16,22 @@ MOST_STEPS = 150_000
 class Tangent:
     """Times are in units of the orbit's span, and so are rates."""
 
-    def __init__(self, system: System, orbit: Simulation, laws: Floats, monitor: Monitor) -> None:
+    def __init__(
+        self, system: System, orbit: Simulation, laws: Floats, context: ExecutionContext
+    ) -> None:
         self.orbit, self.span = orbit, float(orbit.times[-1])
         even = np.linspace(0, self.span, METRIC_SAMPLES)
         points = orbit.at(np.concatenate([even, orbit.spread_times(METRIC_SAMPLES)]))
-        self._flow = Field(system, balanced_scale(system, points, 1 / self.span))
-        self.basis = _level_set_basis(laws * self._flow.scale)
+        self._field = VectorField(system, balanced_scale(system, points, 1 / self.span))
+        self.basis = _level_set_basis(laws * self._field.scale)
         self.modes = self.basis.shape[1]
         knots = orbit.times / self.span
-        self.steps = StepMatrices(self.jacobians, knots, STEP_TOLERANCE, MOST_STEPS, monitor)
+        self.steps = StepMatrices(self.jacobians, knots, STEP_TOLERANCE, MOST_STEPS, context)
 
     def whole_jacobians(self, times: Floats) -> Floats:
         """(k, n, n)."""
-        states = self.orbit.at(times * self.span) / self._flow.scale
-        return self._flow.evaluate(states)[1] * self.span
+        states = self.orbit.at(times * self.span) / self._field.scale
+        return self._field.evaluate(states)[1] * self.span
 
     def jacobians(self, times: Floats) -> Floats:
         """(k, modes, modes): within the totals' level set, which the flow never leaves."""

@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 
-from ftla_core.arrays import Floats, finite_rows, freeze
-from ftla_core.domain.conservation import conservation_laws, kept_along, law_text
+from ftla_core.arrays import Floats, eigenvalues_of, freeze
+from ftla_core.domain import conservation_laws, kept_along, law_text
 from ftla_core.errors import InputError
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.simulation import Simulation, accurate_orbit
-from ftla_core.integrate.vector_field import Field
-from ftla_core.model.system import System
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import Simulation, VectorField, accurate_orbit
+from ftla_core.model import System
+from ftla_core.records import UNSAVED, Shape
 from ftla_core.summaries import Summarized
 from ftla_core.timescales.moments import Moment, moments_at
 from ftla_core.timescales.phases import Phase, by_merit, lasting_phases, phases_of
@@ -42,16 +43,16 @@ class NoOrbit(InputError):
 class Timeline(Summarized):
     """What is fast, how fast, and when."""
 
-    states: tuple[str, ...]
+    states: Annotated[tuple[str, ...], UNSAVED]
     until: float
     span_reason: str  # why the simulation ends there; empty for a time that was given
-    laws: Floats  # (totals, n): the weights of the conserved totals
-    phases: tuple[Phase, ...]
-    moments: tuple[Moment, ...]
-    notes: tuple[str, ...]
-    times: Floats  # (samples,)
-    orbit: Floats  # (samples, n)
-    simulation: Simulation | None = None  # in full, unless this was read from a file
+    laws: Annotated[Floats, Shape("laws", "n")]  # the weights of the conserved totals
+    phases: Annotated[tuple[Phase, ...], UNSAVED]
+    moments: Annotated[tuple[Moment, ...], UNSAVED]
+    notes: Annotated[tuple[str, ...], Shape("notes")]
+    times: Annotated[Floats, Shape("samples")]
+    orbit: Annotated[Floats, Shape("samples", "n")]
+    simulation: Annotated[Simulation | None, UNSAVED] = None  # None if read from a file
 
     @property
     def conserved(self) -> int:
@@ -93,10 +94,14 @@ class Timeline(Summarized):
 
 
 def compute_timeline(
-    system: System, start: Floats, until: float | None, monitor: Monitor, at: Sequence[float] = ()
+    system: System,
+    start: Floats,
+    until: float | None,
+    context: ExecutionContext,
+    at: Sequence[float] = (),
 ) -> Timeline:
     """From `start` (n,). The times `at` are among its moments."""
-    span, orbit = monitor.run(SIMULATING, lambda: _simulated(system, start, until, at, monitor))
+    span, orbit = context.run(SIMULATING, lambda: _simulated(system, start, until, at, context))
     end, notes = float(orbit.times[-1]), []
     if orbit.ending:
         notes.append(f"At t = {end:.4g} the orbit {orbit.ending.meaning}.")
@@ -108,14 +113,14 @@ def compute_timeline(
     def prepare() -> tuple[Floats, Tangent, Floats]:
         laws = conservation_laws(system)
         laws = laws[kept_along(laws, orbit.states)]
-        tangent = Tangent(system, orbit, laws, monitor)
-        return laws, tangent, _proposed_times(tangent, notes, monitor)
+        tangent = Tangent(system, orbit, laws, context)
+        return laws, tangent, _proposed_times(tangent, notes, context)
 
-    laws, tangent, times = monitor.run(SIMULATING, prepare)
-    moments = _measured(tangent, np.union1d(times, at), monitor)
+    laws, tangent, times = context.run(SIMULATING, prepare)
+    moments = _measured(tangent, np.union1d(times, at), context)
     for _ in range(END_BISECTIONS):
         middles = _unsure_ends(moments, phases_of(moments, system.states), end)
-        moments = sorted([*moments, *_measured(tangent, middles, monitor)], key=lambda m: m.time)
+        moments = sorted([*moments, *_measured(tangent, middles, context)], key=lambda m: m.time)
     if tangent.steps.is_exhausted:
         notes.append(
             "The Jacobian changes too often to follow over the whole time, so some slow gaps may "
@@ -145,29 +150,32 @@ def compute_timeline(
 
 
 def _simulated(
-    system: System, start: Floats, until: float | None, at: Sequence[float], monitor: Monitor
+    system: System,
+    start: Floats,
+    until: float | None,
+    at: Sequence[float],
+    context: ExecutionContext,
 ) -> tuple[Span, Simulation]:
-    flow = Field(system)
-    span = Span(until, "") if until else choose_span(flow, start, monitor)
+    field = VectorField(system)
+    span = Span(until, "") if until else choose_span(field, start, context)
     if not until and max(at, default=0) > span.until:
         span = Span(max(at), "the last of the times asked for")
-    orbit = accurate_orbit(flow, start, span.until, monitor, tolerance=ORBIT_TOLERANCE)
+    orbit = accurate_orbit(field, start, span.until, context, tolerance=ORBIT_TOLERANCE)
     if not orbit.times[-1]:
         raise NoOrbit(f"initial: from this start, the orbit {orbit.ending.meaning}")
     return span, orbit
 
 
-def _proposed_times(tangent: Tangent, notes: list[str], monitor: Monitor) -> Floats:
+def _proposed_times(tangent: Tangent, notes: list[str], context: ExecutionContext) -> Floats:
     """Even ones, ones as dense as the solver's steps, and ones where the eigenvalues change."""
     orbit, cube = tangent.orbit, max(tangent.modes, 1) ** 3
     count = int(np.clip(PROPOSING_OPERATIONS // cube, EVEN_MOMENTS, MAX_PROPOSING_TIMES))
     times = orbit.spread_times(min(count, len(orbit.times)))
     logs = []
     for some in np.array_split(times, 1 + len(times) * tangent.modes**2 // TASK_NUMBERS):
-        monitor.raise_if_stopped()
-        jacobians = tangent.jacobians(some / tangent.span)
-        jacobians[~finite_rows(jacobians)] = 0.0
-        logs.append(np.arcsinh(np.sort(np.linalg.eigvals(jacobians).real, axis=1) / 2))
+        context.raise_if_stopped()
+        rates = np.nan_to_num(eigenvalues_of(tangent.jacobians(some / tangent.span)).real)
+        logs.append(np.arcsinh(np.sort(rates, axis=1) / 2))
     changes = np.abs(np.diff(np.vstack(logs), axis=0)).max(axis=1, initial=0)
     progress = np.concatenate([[0], np.cumsum(changes)])
     most = int(np.clip(MOMENT_OPERATIONS // cube, LEAST_CHANGE_MOMENTS, MAX_CHANGE_MOMENTS))
@@ -182,10 +190,10 @@ def _proposed_times(tangent: Tangent, notes: list[str], monitor: Monitor) -> Flo
     return np.unique(np.concatenate([even, orbit.spread_times(STEPPED_MOMENTS), changing]))
 
 
-def _measured(tangent: Tangent, times: Floats, monitor: Monitor) -> list[Moment]:
+def _measured(tangent: Tangent, times: Floats, context: ExecutionContext) -> list[Moment]:
     size = int(np.clip(TASK_NUMBERS // max(tangent.modes, 1) ** 2, 1, MOST_TASK_MOMENTS))
     tasks = [times[first : first + size] for first in range(0, len(times), size)]
-    found = monitor.map(MEASURING, lambda some: moments_at(tangent, some), tasks)
+    found = context.map(MEASURING, lambda some: moments_at(tangent, some), tasks)
     return [moment for some in found for moment in some]
 
 

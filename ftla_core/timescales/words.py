@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ftla_core.arrays import rounded
 from ftla_core.timescales.moments import Gap
 from ftla_core.timescales.phases import Phase
 
@@ -12,8 +13,8 @@ NOTABLE_CHANGE = 1.5
 
 def number(value: float) -> str:
     """To three digits, with an exponent only where it is shorter."""
-    rounded = float(f"{value:.3g}")
-    return f"{rounded:,.0f}" if 1e3 <= abs(rounded) < 1e6 else f"{rounded:.3g}"
+    value = rounded(value, 3)
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
 def leading(gap: Gap | Phase, states: Sequence[str]) -> list[tuple[str, float]]:
@@ -50,7 +51,7 @@ def typical_figures(phase: Phase, until: float) -> str:
         end = "the end" if phase.end == until else number(phase.end)
         when = f"From t = {number(phase.start)} to {end}"
     count = f" ({modes} fast mode{'s' * (modes > 1)})" * (modes != (1 if is_one else named))
-    times = f"{number(float(f'{phase.ratio:.2g}'))} times"
+    times = f"{number(rounded(phase.ratio, 2))} times"
     if phase.slow_rate * until < 1:
         rest = f"The other time constants exceed the time simulated, which is {times} as long"
     else:

@@ -11,9 +11,8 @@ from typing import Any
 
 from ftla_core.arrays import Arrays
 from ftla_core.errors import ClusterError, InputError
-from ftla_core.execution.checkpoints import source_digest
-from ftla_core.execution.context import Monitor, quietly
-from ftla_core.integrate.warmup import ensure_kernels
+from ftla_core.execution import ExecutionContext, quietly, source_digest
+from ftla_core.integrate import ensure_kernels
 
 CONNECT_SECONDS = 4.0
 FIRST_WORKER_SECONDS = 10.0
@@ -32,7 +31,7 @@ def connected(address: str) -> Iterator["DaskCluster"]:
             'this needs Dask. Install FTLA from its source with pip install ".[cluster]"'
         ) from None
     _check_address(address)
-    # Dask would log each fault with its traceback, beside the message that the user gets.
+    # Dask would log each error with its traceback, beside the message that the user gets.
     with contextlib.ExitStack() as stack:
         stack.callback(logging.disable, logging.root.manager.disable)
         logging.disable(logging.ERROR)
@@ -79,7 +78,7 @@ def _check_address(address: str) -> None:
 
 
 class DaskCluster:
-    """A `monitor.Cluster`. Dask gives the blocks of a worker that dies to the others."""
+    """A `context.Cluster`. Dask gives the blocks of a worker that dies to the others."""
 
     def __init__(self, client: Any) -> None:
         self._client, self._executor = client, client.get_executor(pure=False)
@@ -127,7 +126,7 @@ class _Block:
 
     def __call__(self) -> Arrays:
         _require_version(self._version)
-        ensure_kernels(Monitor(1))
+        ensure_kernels(ExecutionContext(1))
         return tuple(quietly(self._work, self._task))
 
 

@@ -2,31 +2,27 @@
 
 from dataclasses import replace
 
-from ftla_core.diagnosis.choices import chosen_evidence
-from ftla_core.diagnosis.evidence import Evidence
-from ftla_core.diagnosis.of_phase import examine
-from ftla_core.domain.arcs import given_arc
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.warmup import ensure_kernels
-from ftla_core.manifold.as_domain import manifold_domain
-from ftla_core.study.problem import Problem, problem_of, settings_of, start_of, system_of
-from ftla_core.study.study import Study
-from ftla_core.timescales.phases import Phase
-from ftla_core.timescales.timeline import SIMULATING, NoOrbit, Timeline, compute_timeline
+from ftla_core.diagnosis import Evidence, chosen_evidence, examine
+from ftla_core.domain import given_arc
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import ensure_kernels
+from ftla_core.manifold import manifold_domain
+from ftla_core.study import Problem, Study, problem_of, settings_of, start_of, system_of
+from ftla_core.timescales import SIMULATING, NoOrbit, Phase, Timeline, compute_timeline
 
 
-def timeline_of(study: Study, monitor: Monitor, at: tuple[float, ...] = ()) -> Timeline:
+def timeline_of(study: Study, context: ExecutionContext, at: tuple[float, ...] = ()) -> Timeline:
     system = system_of(study)
     start = start_of(study, system)
-    ensure_kernels(monitor)
-    return compute_timeline(system, start, study.timeline.until, monitor, at)
+    ensure_kernels(context)
+    return compute_timeline(system, start, study.timeline.until, context, at)
 
 
-def wanted_timeline(study: Study, monitor: Monitor) -> Timeline | None:
+def wanted_timeline(study: Study, context: ExecutionContext) -> Timeline | None:
     """None without start values, or if they have no orbit."""
     problem_of(study)
     try:
-        return timeline_of(study, monitor.apart()) if has_start(study) else None
+        return timeline_of(study, context.apart()) if has_start(study) else None
     except NoOrbit:
         return None
 
@@ -47,17 +43,17 @@ def same_timeline(first: Study, second: Study) -> bool:
 
 
 def evidence_of(
-    study: Study, timeline: Timeline | None, monitor: Monitor
+    study: Study, timeline: Timeline | None, context: ExecutionContext
 ) -> tuple[Problem, Evidence]:
     """A phase needs the timeline, which is computed if need be. With none, the start is judged."""
     settings, phase = settings_of(study), None
-    problem = whole_problem(study, monitor)
-    if study.domain.is_phase and (timeline := timeline or wanted_timeline(study, monitor)):
+    problem = whole_problem(study, context)
+    if study.domain.is_phase and (timeline := timeline or wanted_timeline(study, context)):
         scale = problem.domain.scale if settings.has_scale else None
         picked = picked_phase(study, timeline)
-        phase, evidence = examine(problem.system, timeline, picked, scale, settings, monitor)
+        phase, evidence = examine(problem.system, timeline, picked, scale, settings, context)
     else:
-        evidence = chosen_evidence(problem.system, problem.domain, settings, monitor)
+        evidence = chosen_evidence(problem.system, problem.domain, settings, context)
     return replace(problem, domain=evidence.domain, phase=phase), evidence
 
 
@@ -72,15 +68,15 @@ def picked_phase(study: Study, timeline: Timeline) -> Phase | None:
     return min(fitting, key=lambda p: max(p.start - wanted.time, wanted.time - p.end), default=None)
 
 
-def whole_problem(study: Study, monitor: Monitor) -> Problem:
+def whole_problem(study: Study, context: ExecutionContext) -> Problem:
     """The study's problem with an arc or the manifold worked out, and the kernels ready."""
     problem, table, t_bar = problem_of(study), study.domain, study.diagnosis.t_bar
-    ensure_kernels(monitor)
-    flow, domain = problem.flow, problem.domain
+    ensure_kernels(context)
+    field, domain = problem.field, problem.domain
     if table.on_manifold:
         assert problem.split is not None
-        domain = manifold_domain(flow, domain, problem.split, problem.request, t_bar, monitor)
+        domain = manifold_domain(field, domain, problem.split, problem.request, t_bar, context)
     elif isinstance(arc := table.orbit, tuple):
         start = domain.points[0]
-        domain = monitor.run(SIMULATING, lambda: given_arc(flow, start, arc, t_bar, monitor))
+        domain = context.run(SIMULATING, lambda: given_arc(field, start, arc, t_bar, context))
     return replace(problem, domain=domain)

@@ -3,17 +3,17 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers, spread_indices
-from ftla_core.diagnosis.evidence import Evidence
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.tangent.orbits import Accuracy, follow
-from ftla_core.integrate.warmup import ensure_kernels
-from ftla_core.study.problem import problem_of
-from ftla_core.study.study import Study
-from ftla_core.timescales.timeline import Timeline
+from ftla_core.diagnosis import Evidence
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import Accuracy, ensure_kernels, integrate
+from ftla_core.records import UNSAVED, Shape
+from ftla_core.study import Study, problem_of
+from ftla_core.timescales import Timeline
 from ftla_core.workflow.analysis import (
     Analysis,
     diagnose_study,
@@ -23,7 +23,7 @@ from ftla_core.workflow.analysis import (
     with_manifold,
 )
 from ftla_core.workflow.computed_domain import wanted_timeline
-from ftla_core.workflow.suggestions import Remedy, remedies_for
+from ftla_core.workflow.suggestions import Suggestion, suggestions_for
 
 # More curves than this slow a repaint and add nothing to the envelopes.
 MAX_DRAWN_CURVES = 320
@@ -34,13 +34,13 @@ PHASE_PLANE_TIME_CONSTANTS = 6.0
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    analysis: Analysis
-    drawn: Integers  # the domain's points whose curves are drawn
-    exponents: Floats  # (direction, drawn, times, states)
-    orbits: Floats | None  # (orbits, samples, 2), for the phase plane of a two-state system
+    analysis: Annotated[Analysis, UNSAVED]
+    drawn: Annotated[Integers, Shape("drawn", below="points")]  # whose curves are drawn
+    exponents: Annotated[Floats, Shape(2, "drawn", "times", "n")]
+    orbits: Annotated[Floats | None, Shape("orbits", "samples", 2)]  # of a phase plane
     seconds: float  # what the spectra and the verdict took
-    manifold_seconds: float = 0.0
-    remedies: tuple[Remedy, ...] = ()
+    manifold_seconds: Annotated[float, UNSAVED] = 0.0
+    suggestions: Annotated[tuple[Suggestion, ...], UNSAVED] = ()
 
     @property
     def is_complete(self) -> bool:
@@ -49,27 +49,30 @@ class Results:
 
 
 def compute(
-    study: Study, earlier: Results | None, monitor: Monitor, timeline: Timeline | None = None
+    study: Study,
+    earlier: Results | None,
+    context: ExecutionContext,
+    timeline: Timeline | None = None,
 ) -> Iterator[Results]:
     """The verdict, then the manifold. A known timeline and `earlier` spectra are used again."""
-    ensure_kernels(monitor)
+    ensure_kernels(context)
     start = time.perf_counter()
-    timeline = timeline or wanted_timeline(study, monitor)
+    timeline = timeline or wanted_timeline(study, context)
     if earlier:
         evidence = earlier.analysis.diagnosis.evidence
         phase = earlier.analysis.phase if timeline is earlier.analysis.timeline else None
         problem = replace(problem_of(study), domain=evidence.domain, phase=phase)
-        analysis = judge(study, timeline, problem, evidence, monitor)
+        analysis = judge(study, timeline, problem, evidence, context)
     else:
-        analysis = diagnose_study(study, monitor, timeline)
+        analysis = diagnose_study(study, context, timeline)
     drawn = _drawn_points(analysis.diagnosis.evidence)
     results = Results(
         analysis=analysis,
         drawn=drawn,
-        exponents=analysis.spectra.exponents_of(drawn, monitor),
-        orbits=monitor.run("Orbits", lambda: _phase_plane_orbits(analysis, monitor)),
+        exponents=analysis.spectra.exponents_of(drawn, context),
+        orbits=context.run("Orbits", lambda: _phase_plane_orbits(analysis, context)),
         seconds=earlier.seconds if earlier else time.perf_counter() - start,
-        remedies=earlier.remedies if earlier else (),
+        suggestions=earlier.suggestions if earlier else (),
     )
     if earlier and _same_manifold(earlier.analysis, analysis):
         kept = replace(
@@ -79,16 +82,16 @@ def compute(
         return
     yield results
     start = time.perf_counter()
-    if (completed := with_manifold(analysis, monitor)) is not analysis:
+    if (completed := with_manifold(analysis, context)) is not analysis:
         yield replace(results, analysis=completed, manifold_seconds=time.perf_counter() - start)
 
 
-def advised(results: Results, monitor: Monitor) -> Iterator[Results]:
-    """The same results again with each remedy, as soon as it is found."""
-    remedies: tuple[Remedy, ...] = ()
-    for remedy in remedies_for(results.analysis, monitor):
-        remedies += (remedy,)
-        yield replace(results, remedies=remedies)
+def advised(results: Results, context: ExecutionContext) -> Iterator[Results]:
+    """The same results again with each suggestion, as soon as it is found."""
+    suggestions: tuple[Suggestion, ...] = ()
+    for suggestion in suggestions_for(results.analysis, context):
+        suggestions += (suggestion,)
+        yield replace(results, suggestions=suggestions)
 
 
 def _same_manifold(old: Analysis, new: Analysis) -> bool:
@@ -98,14 +101,14 @@ def _same_manifold(old: Analysis, new: Analysis) -> bool:
 
 def _drawn_points(evidence: Evidence) -> Integers:
     return representative_points(
-        evidence, max(MAX_DRAWN_CURVES // evidence.spectra.flow.dimension, 4)
+        evidence, max(MAX_DRAWN_CURVES // evidence.spectra.field.dimension, 4)
     )
 
 
-def _phase_plane_orbits(analysis: Analysis, monitor: Monitor) -> Floats | None:
+def _phase_plane_orbits(analysis: Analysis, context: ExecutionContext) -> Floats | None:
     """Orbits from the domain, in the direction of time in which the manifold attracts."""
-    flow, diagnosis = analysis.spectra.flow, analysis.diagnosis
-    if flow.dimension != 2 or diagnosis.split is None:
+    field, diagnosis = analysis.spectra.field, analysis.diagnosis
+    if field.dimension != 2 or diagnosis.split is None:
         return None
     points = analysis.spectra.points
     starts = points[spread_indices(len(points), PHASE_PLANE_ORBITS)]
@@ -113,8 +116,8 @@ def _phase_plane_orbits(analysis: Analysis, monitor: Monitor) -> Floats | None:
     if diagnosis.nu and diagnosis.nu > 0:
         span = PHASE_PLANE_TIME_CONSTANTS / diagnosis.nu
     times = np.linspace(0, 1, PHASE_PLANE_SAMPLES + 1)[1:]
-    horizon = span if diagnosis.split.stable else -span
+    duration = span if diagnosis.split.stable else -span
     accuracy = Accuracy(5, 1e-6, work_limit=0)
-    orbits = follow(flow, starts / flow.scale, horizon, times, accuracy, monitor, ("states",))
-    states = np.where(np.isnan(orbits.growth), np.nan, orbits.records.states * flow.scale)
+    orbits = integrate(field, starts / field.scale, duration, times, accuracy, context, ("states",))
+    states = np.where(np.isnan(orbits.growth), np.nan, orbits.records.states * field.scale)
     return np.concatenate([starts[:, None], states], axis=1)

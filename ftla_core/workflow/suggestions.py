@@ -8,28 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from ftla_core.arrays import Floats, spread_indices
-from ftla_core.diagnosis.findings import NARROW_ANGLE_DEGREES, name_state
-from ftla_core.diagnosis.local import (
+from ftla_core.arrays import Floats, rounded, spread_indices
+from ftla_core.diagnosis import (
+    NARROW_ANGLE_DEGREES,
+    Diagnosis,
+    Markers,
     Region,
+    Strength,
     best_region,
+    diagnose,
     eigenvalue_splits,
     has_local_gap,
     local_bounds,
     local_splits,
+    name_state,
 )
-from ftla_core.diagnosis.properties import Markers, Strength
-from ftla_core.diagnosis.verdict import Diagnosis, diagnose
-from ftla_core.domain.metric import suggested_scale
+from ftla_core.domain import suggested_scale
 from ftla_core.errors import InputError
-from ftla_core.execution.context import Monitor
-from ftla_core.formats.importers.parsed_model import listed
-from ftla_core.study.level_set import on_level_set
-from ftla_core.study.problem import thinned
-from ftla_core.study.study import Study
-from ftla_core.timescales.phases import Phase, by_merit, lasting_phases
-from ftla_core.timescales.timeline import Timeline
-from ftla_core.timescales.words import describe_phase
+from ftla_core.execution import ExecutionContext
+from ftla_core.phrases import listed
+from ftla_core.study import Study, on_level_set, thinned
+from ftla_core.timescales import Phase, Timeline, by_merit, describe_phase, lasting_phases
 from ftla_core.workflow.analysis import Analysis
 from ftla_core.workflow.computed_domain import evidence_of, timeline_of
 
@@ -51,40 +50,40 @@ NO_REGION: Mapping[str, None] = dict.fromkeys(("box", "sobol", "points", "orbit"
 
 
 @dataclass(frozen=True)
-class Remedy:
+class Suggestion:
     text: str
     action: str
     changes: Mapping[str, Any]  # for `Study.with_changes`
 
 
-def needs_remedy(diagnosis: Diagnosis) -> bool:
+def needs_suggestion(diagnosis: Diagnosis) -> bool:
     """A weak verdict at the user's own T̄ comes with its own advice."""
     return not diagnosis.two_timescale or (
         diagnosis.strength == "weak" and "t_bar" in diagnosis.chosen
     )
 
 
-def remedies_for(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
-    """What can be found in a few seconds. Markers that the user misplaced need no remedy."""
+def suggestions_for(analysis: Analysis, context: ExecutionContext) -> Iterator[Suggestion]:
+    """What can be found in a few seconds. Markers that the user misplaced need no suggestion."""
     own = diagnose(analysis.diagnosis.evidence, Markers())
-    monitor = monitor.limited(SEARCH_SECONDS, STAGE)
-    is_plain = own.evidence.domain.tracks is None
-    is_poor = needs_remedy(own)
+    context = context.limited(SEARCH_SECONDS, STAGE)
+    is_plain = own.evidence.domain.references is None
+    is_poor = needs_suggestion(own)
     with contextlib.suppress(TimeoutError):
         if is_poor or (own.least_angle or 0) < NARROW_ANGLE_DEGREES:
-            yield from _scales(analysis, own, monitor)
+            yield from _scales(analysis, own, context)
         if is_poor:
-            yield from _phase(analysis, own, monitor)
-            yield from _on_manifold(analysis, own, monitor) if is_plain else ()
+            yield from _phase(analysis, own, context)
+            yield from _on_manifold(analysis, own, context) if is_plain else ()
         if not own.two_timescale and len(analysis.system.states) > 1:
-            yield from _smaller_domain(analysis, monitor) if is_plain else ()
+            yield from _smaller_domain(analysis, context) if is_plain else ()
             yield from () if analysis.study.domain.is_phase else _given_split(analysis, own)
-        yield from _level_set(analysis, monitor)
+        yield from _level_set(analysis, context)
 
 
 def at_phase(timeline: Timeline, phase: Phase) -> dict[str, Any]:
     """The changes that make it the domain. The start is given in full: a region may have set it."""
-    place = {"time": float(f"{(phase.start + phase.end) / 2:.6g}")}
+    place = {"time": rounded((phase.start + phase.end) / 2, 6)}
     counts = {"stable": phase.stable, "unstable": phase.unstable}
     return {
         **AFRESH,
@@ -101,7 +100,7 @@ def _strength(diagnosis: Diagnosis | None) -> Strength:
 def _trial(
     analysis: Analysis,
     changes: Mapping[str, Any],
-    monitor: Monitor,
+    context: ExecutionContext,
     timeline: Timeline | None = None,
 ) -> Diagnosis | None:
     """The verdict after the changes, on fewer points, if it is yes."""
@@ -109,23 +108,23 @@ def _trial(
     most = MANIFOLD_TRIAL_POINTS if study.domain.on_manifold else TRIAL_POINTS
     study = study.with_changes(domain=dict(thinned(study.domain, most)))
     try:
-        found = diagnose(evidence_of(study, timeline, monitor.apart())[1], Markers())
+        found = diagnose(evidence_of(study, timeline, context.apart())[1], Markers())
     except InputError:
         return None
     return found if found.two_timescale else None
 
 
-def _level_set(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
+def _level_set(analysis: Analysis, context: ExecutionContext) -> Iterator[Suggestion]:
     laws, points = analysis.diagnosis.evidence.laws, analysis.spectra.points
     if not 0 < len(laws) < len(analysis.system.states) - 1:
         return
     work = partial(on_level_set, analysis.study, analysis.system, laws, points)
-    if changes := monitor.run(STAGE, work):
+    if changes := context.run(STAGE, work):
         changes["domain"]["on_manifold"] = None
         totals = zip(analysis.diagnosis.conserved, changes["parameters"].values(), strict=True)
         fixed = listed(f"{law} = {total:.4g}" for law, total in totals)
         fixed = "each held at its value" if len(fixed) > MAX_TOTALS_TEXT else fixed
-        yield Remedy(
+        yield Suggestion(
             "A conserved total counts as a slow direction, though nothing moves along it. With "
             f"{fixed}, only true modes remain.",
             "Analyse on this level set",
@@ -133,22 +132,22 @@ def _level_set(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
         )
 
 
-def _scales(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
+def _scales(analysis: Analysis, own: Diagnosis, context: ExecutionContext) -> Iterator[Suggestion]:
     """Where the user's scales or T̄ kept the program from trying the balanced metric itself."""
     if "scale" in own.chosen:
         return
-    sizes = monitor.run(STAGE, partial(suggested_scale, analysis.system, analysis.spectra.points))
-    factors = sizes / analysis.spectra.flow.scale
+    sizes = context.run(STAGE, partial(suggested_scale, analysis.system, analysis.spectra.points))
+    factors = sizes / analysis.spectra.field.scale
     if factors.max() < UNLIKE_SCALES * factors.min():
         return
     scale = dict(zip(analysis.system.states, sizes.tolist(), strict=True))
     changes = {"diagnosis": AFRESH["diagnosis"], "domain": {"scale": scale}}
     if analysis.study.domain.on_manifold:
         changes["diagnosis"] = {**changes["diagnosis"], "split": analysis.study.diagnosis.split}
-    found = _trial(analysis, changes, monitor, analysis.timeline)
+    found = _trial(analysis, changes, context, analysis.timeline)
     before = _strength(own), (own.least_angle or 0) * own.two_timescale * UNLIKE_SCALES
     if found and (_strength(found), found.least_angle or 0) > before:
-        yield Remedy(
+        yield Suggestion(
             f"In the balanced metric, which no unit affects, there are two timescales "
             f"({found.strength}), and the subspaces stand at least {found.least_angle:.2g}° apart.",
             "Scale the states",
@@ -156,18 +155,18 @@ def _scales(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Re
         )
 
 
-def _phase(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
-    for timeline in _timelines(analysis, monitor):
+def _phase(analysis: Analysis, own: Diagnosis, context: ExecutionContext) -> Iterator[Suggestion]:
+    for timeline in _timelines(analysis, context):
         phases = by_merit(timeline.phases, timeline.until)
         # The program has already tried the lasting phases of its own domain.
         if analysis.study.domain.is_phase and analysis.study.timeline.phase is None:
             phases = phases[len(lasting_phases(timeline.phases, timeline.until)) :]
         for phase in phases[:TRIED_PHASES]:
             changes = at_phase(timeline, phase)
-            if _strength(_trial(analysis, changes, monitor, timeline)) > _strength(own):
+            if _strength(_trial(analysis, changes, context, timeline)) > _strength(own):
                 origin = name_state(own.evidence, timeline.orbit[0])
                 origin = "the start" if timeline is analysis.timeline else origin
-                yield Remedy(
+                yield Suggestion(
                     f"The orbit from {origin} has a phase with two timescales. "
                     + describe_phase(phase, timeline.until),
                     "Go to this phase",
@@ -176,7 +175,7 @@ def _phase(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Rem
                 return
 
 
-def _timelines(analysis: Analysis, monitor: Monitor) -> Iterator[Timeline]:
+def _timelines(analysis: Analysis, context: ExecutionContext) -> Iterator[Timeline]:
     """Of the study's own start, and then of a few points of its region."""
     study, points = analysis.study, analysis.spectra.points
     if analysis.timeline:
@@ -184,21 +183,23 @@ def _timelines(analysis: Analysis, monitor: Monitor) -> Iterator[Timeline]:
     for point in () if study.domain.is_on_orbit else points[spread_indices(len(points), STARTS)]:
         start = dict(zip(analysis.system.states, point.tolist(), strict=True))
         with contextlib.suppress(InputError):
-            yield timeline_of(study.with_changes(initial=start), monitor.apart())
+            yield timeline_of(study.with_changes(initial=start), context.apart())
 
 
-def _on_manifold(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterator[Remedy]:
+def _on_manifold(
+    analysis: Analysis, own: Diagnosis, context: ExecutionContext
+) -> Iterator[Suggestion]:
     spectra = analysis.spectra
     if own.evidence.given_split:
         splits = [own.evidence.given_split]
     else:
-        splits = monitor.run(STAGE, lambda: eigenvalue_splits(spectra)[:TRIED_SPLITS])
+        splits = context.run(STAGE, lambda: eigenvalue_splits(spectra)[:TRIED_SPLITS])
     for split in splits:
         diagnosis = {**AFRESH["diagnosis"], "split": list(split)}
         changes = {"diagnosis": diagnosis, "domain": {"on_manifold": True}}
         changes |= {} if split == own.split else {"manifold": AFRESH["manifold"]}
-        if _strength(_trial(analysis, changes, monitor)) > _strength(own):
-            yield Remedy(
+        if _strength(_trial(analysis, changes, context)) > _strength(own):
+            yield Suggestion(
                 f"On the manifold itself no orbit escapes, and it has two timescales "
                 f"({split.describe()}).",
                 "Analyse on the manifold",
@@ -207,15 +208,15 @@ def _on_manifold(analysis: Analysis, own: Diagnosis, monitor: Monitor) -> Iterat
             return
 
 
-def _smaller_domain(analysis: Analysis, monitor: Monitor) -> Iterator[Remedy]:
+def _smaller_domain(analysis: Analysis, context: ExecutionContext) -> Iterator[Suggestion]:
     spectra = analysis.spectra
-    region = monitor.run(STAGE, lambda: best_region(spectra, local_splits(spectra)))
+    region = context.run(STAGE, lambda: best_region(spectra, local_splits(spectra)))
     if region is None:
         return
     changes = {**AFRESH, "domain": _within(analysis.study, analysis.system.states, region)}
-    if (found := _trial(analysis, changes, monitor)) and found.split:
+    if (found := _trial(analysis, changes, context)) and found.split:
         spans = _spans(analysis, region.low, region.high)
-        yield Remedy(
+        yield Suggestion(
             f"A part of the domain has two timescales ({found.split.describe()}): {spans}.",
             "Shrink the domain",
             changes,
@@ -231,17 +232,17 @@ def _within(study: Study, states: tuple[str, ...], region: Region) -> dict[str, 
     box = dict(study.domain.box or {})
     for name, low, high in zip(states, region.low, region.high, strict=True):
         if isinstance(axis := box.get(name), tuple):
-            box[name] = (float(f"{low:.12g}"), float(f"{high:.12g}"), axis[2])
+            box[name] = (rounded(low, 12), rounded(high, 12), axis[2])
     return {"box": box}
 
 
-def _given_split(analysis: Analysis, own: Diagnosis) -> Iterator[Remedy]:
+def _given_split(analysis: Analysis, own: Diagnosis) -> Iterator[Suggestion]:
     """Not a cure: with a split given, the manifold is computed whatever the verdict."""
     spectra = analysis.spectra
     splits = [own.split] if own.split else local_splits(spectra)
     if splits and not own.evidence.given_split:
         count = int(has_local_gap(spectra, *local_bounds(spectra, splits[0])).sum())
-        yield Remedy(
+        yield Suggestion(
             f"Taken singly, {count:,} of {len(spectra.points):,} points have a gap for "
             f"{splits[0].describe()}. The Map shows where.",
             "Try this split regardless",

@@ -9,18 +9,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ftla_core.arrays import Arrays, Flags, Floats, freeze
-from ftla_core.diagnosis.verdict import Diagnosis
+from ftla_core.diagnosis import Diagnosis
 from ftla_core.errors import InputError
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.warmup import ensure_kernels
-from ftla_core.lyapunov.split import Split
-from ftla_core.study.problem import problem_of
-from ftla_core.study.study import Study
-from ftla_core.study.sweep_table import values_of
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import ensure_kernels
+from ftla_core.lyapunov import Split
+from ftla_core.study import Study, problem_of, values_of
 
 STAGE = "Sweep"
 FIGURES = ("gap", "t_bar", "t_s", "time_constants")
-VerdictOf: TypeAlias = Callable[[Study, Monitor], Diagnosis]
+VerdictOf: TypeAlias = Callable[[Study, ExecutionContext], Diagnosis]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,12 +93,12 @@ class Sweep:
         return tuple(float(values[k]) for values, k in zip(self.values, places, strict=True))
 
 
-def fill(sweep: Sweep, verdict_of: VerdictOf, monitor: Monitor) -> Iterator[Sweep]:
+def fill(sweep: Sweep, verdict_of: VerdictOf, context: ExecutionContext) -> Iterator[Sweep]:
     """The sweep again after each further cell."""
-    problem_of(sweep.study)  # a fault that no value would mend ends it at once
-    ensure_kernels(monitor)
+    problem_of(sweep.study)  # an error that no value would mend ends it at once
+    ensure_kernels(context)
     left = [sweep.values_at(index) for index in range(len(sweep.cells), sweep.size)]
-    for (text,) in monitor.map_runs(STAGE, _CellWork(sweep.study, verdict_of), left):
+    for (text,) in context.map_runs(STAGE, _CellWork(sweep.study, verdict_of), left):
         fields = json.loads(text.item())
         split = fields["split"] and Split(*fields["split"])
         cell = Cell(**fields | {"values": tuple(fields["values"]), "split": split})
@@ -113,12 +111,12 @@ class _CellWork:
     study: Study
     verdict_of: VerdictOf
 
-    def __call__(self, values: tuple[float, ...], monitor: Monitor) -> Arrays:
-        """The cell as JSON, which a journal can hold."""
+    def __call__(self, values: tuple[float, ...], context: ExecutionContext) -> Arrays:
+        """The cell as JSON, which a checkpoint can hold."""
         changed = dict(zip(self.study.sweep, values, strict=True))
         single = self.study.with_changes(parameters=changed, sweep=None)
         try:
-            cell = _cell_of(values, self.verdict_of(single, monitor))
+            cell = _cell_of(values, self.verdict_of(single, context))
         except InputError as error:
             cell = Cell(values=values, reason=str(error))
         return (np.array(json.dumps(vars(cell))),)

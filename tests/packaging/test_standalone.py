@@ -1,23 +1,25 @@
 """The kernel cache, the menu entry, the About box, and the pieces of the standalone build."""
 
+import ast
 import configparser
+import importlib
 import os
 import shlex
 import subprocess
 import sys
 from importlib import metadata
+from pathlib import Path
 
 import contents
 import notices
 import pytest
-from PySide6.QtWidgets import QMessageBox
 
-from ftla_app import __version__
+import ftla_core
 from ftla_app.gui.shell.desktop_entry import entry_text
-from ftla_core.integrate.kernels import cache as kernel_cache
+from ftla_core.integrate import kernel_cache
 
 KERNEL = """
-from ftla_core.flow.compiling import kernel
+from ftla_core.integrate.kernels.compiling import kernel
 
 @kernel
 def scaled(x):
@@ -27,9 +29,9 @@ print(scaled(2.0), sum(scaled.stats.cache_hits.values()))
 """
 
 
-def run_kernel(folder, cache):
+def run_kernel(folder, cache, preamble=""):
     """The result, and whether it came from the cache."""
-    (folder / "small.py").write_text(KERNEL)
+    (folder / "small.py").write_text(preamble + KERNEL)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "XDG_CACHE_HOME": str(cache)}
     run = subprocess.run(
         [sys.executable, folder / "small.py"], capture_output=True, text=True, env=environment
@@ -57,16 +59,40 @@ def test_an_unwritable_cache_is_done_without(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-def test_any_change_to_the_kernels_source_names_another_folder(tmp_path, monkeypatch):
-    for name in ("flow/lanes.py", "model/operations.py"):
-        (tmp_path / name).parent.mkdir()
-        (tmp_path / name).write_text("one")
-    monkeypatch.setattr(kernel_cache, "__file__", str(tmp_path / "flow" / "kernel_cache.py"))
+def test_the_checksum_covers_all_that_the_kernels_import():
+    """But for type aliases, and the cache itself."""
+    sources, root = kernel_cache.kernel_sources(), Path(ftla_core.__file__).parent
+    covered = {".".join(p.relative_to(root.parent).with_suffix("").parts) for p in sources}
+    covered |= {"ftla_core.arrays", kernel_cache.__name__}
+    for source in sources:
+        for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("ftla_core"):
+                for name in node.names:
+                    value = getattr(importlib.import_module(node.module), name.name)
+                    assert {node.module, getattr(value, "__module__", "")} & covered, name.name
+
+
+def test_another_source_or_processor_names_another_folder(tmp_path, monkeypatch):
+    (source := tmp_path / "lanes.py").write_text("one")
+    monkeypatch.setattr(kernel_cache, "kernel_sources", lambda: [source])
     folders = {kernel_cache.cache_folder.__wrapped__()}
-    for name in ("flow/lanes.py", "model/operations.py"):
-        (tmp_path / name).write_text("two")
-        folders.add(kernel_cache.cache_folder.__wrapped__())
-    assert len(folders) == 3
+    source.write_text("two")
+    folders.add(kernel_cache.cache_folder.__wrapped__())
+    features = kernel_cache.binding.get_host_cpu_features()
+    features["avx512f"] = not features.get("avx512f")
+    monkeypatch.setattr(kernel_cache.binding, "get_host_cpu_features", lambda: features)
+    assert len(folders | {kernel_cache.cache_folder.__wrapped__()}) == 3
+
+
+def test_kernels_run_without_a_cache_if_numbas_private_classes_change(tmp_path):
+    changed = "import numba.core.caching as c; del c._CacheLocator\n"
+    assert run_kernel(tmp_path, tmp_path / "cache", changed) == ["6.0", "0"]
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_kernels_are_compiled_even_with_the_jit_switched_off(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert run_kernel(tmp_path, tmp_path / "cache") == ["6.0", "0"]
 
 
 def test_a_kept_array_is_computed_again_when_damaged(tmp_path, monkeypatch):
@@ -79,7 +105,7 @@ def test_a_kept_array_is_computed_again_when_damaged(tmp_path, monkeypatch):
 
 def test_the_window_opens_without_the_slow_libraries():
     slow = {"numba", "scipy", "sympy", "matplotlib", "h5py", "OpenGL", "ziamath"}
-    script = f"import sys, ftla_app.application; print(sorted({slow} & set(sys.modules)))"
+    script = f"import sys, ftla_app.gui.application; print(sorted({slow} & set(sys.modules)))"
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
         == "[]\n"
@@ -91,18 +117,6 @@ def test_a_path_in_the_menu_entry_is_quoted():
     entry.read_string(entry_text(['/mes outils/é "100%"/ftla', "-m"], "icon"))
     command = entry["Desktop Entry"]["Exec"].replace("\\\\", "\\").replace("%%", "%")
     assert shlex.split(command) == ['/mes outils/é "100%"/ftla', "-m"]
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="a Linux desktop's menu")
-def test_help_adds_the_menu_entry_and_tells_the_version(user, tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
-    user.pick_from_menu(user.window.menus.help, "Add to")
-    assert "-m ftla_app\n" in (tmp_path / "applications" / "ftla.desktop").read_text()
-    user.pick_from_menu(user.window.menus.help, "About")
-    box = user.window.findChild(QMessageBox)
-    assert box.text().startswith(f"FTLA {__version__}") and "LGPL" in box.informativeText()
-    assert not box.iconPixmap().isNull()
-    box.close()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems download the GNU licences")

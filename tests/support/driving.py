@@ -12,9 +12,11 @@ PATIENCE_MS = 120_000
 
 
 class User:
-    def __init__(self, qtbot, window, defects=()):
+    def __init__(self, qtbot, window, unexpected=()):
         self.qtbot, self.window, self.document = qtbot, window, window.document
-        self.defects = defects
+        self.session, self.unexpected = window.session, unexpected
+        for view in window.views:  # so that tests can write window.spectra
+            setattr(window, view.title.lower(), view)
 
     def wait_until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
@@ -22,22 +24,28 @@ class User:
     def wait_for_results(self):
         document = self.document
         self.wait_until(
-            lambda: document.results and not document.running and not document.has_work_left
+            lambda: document.results and not self.session.running and not document.has_work_left
         )
         self.wait_until(lambda: not any(view.is_pending for view in self.window.views))
 
     def wait_for_helpers(self):
         document, views = self.document, self.window.views
         self.wait_until(
-            lambda: not (document.crew.busy or document.parsing or any(v.is_pending for v in views))
+            lambda: (
+                not (
+                    self.session.workers.busy
+                    or document.parsing
+                    or any(v.is_pending for v in views)
+                )
+            )
         )
 
     def open(self, study):
-        self.document.open(study)
+        self.session.open(study)
         self.wait_for_results()
 
     def wait_for_idle(self):
-        self.wait_until(lambda: not self.document.running and not self.document.crew.has_threads)
+        self.wait_until(lambda: not self.session.running and not self.session.workers.has_threads)
 
     def click(self, widget):
         assert widget.isVisible()

@@ -1,5 +1,6 @@
 """Systems with known answers, shared by the tests."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import mpmath
@@ -9,6 +10,7 @@ import sympy
 from ftla_app.assets import example_path
 from ftla_core import Study, System
 
+DATA = Path(__file__).parents[1] / "data"
 SEVEN = np.diag([-5.4, -5.2, -0.3, -0.1, 0.2, 4.0, 4.6])
 SEVEN[0, 1], SEVEN[1, 4], SEVEN[2, 6], SEVEN[5, 6] = 1, 30, 10, 8
 VAN_DER_POL = "x' = (y - x^3/3 + x)/0.05\ny' = -x"

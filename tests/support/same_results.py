@@ -1,5 +1,7 @@
 """Compares two results files to the last bit, apart from how long they took."""
 
+import zlib
+
 import h5py
 from numpy.testing import assert_array_equal
 
@@ -13,3 +15,9 @@ def assert_same_results(first, second):
         for name in names:
             if isinstance(a[name], h5py.Dataset) and not name.endswith("seconds"):
                 assert_array_equal(a[name][()], b[name][()], err_msg=name)
+
+
+def rewrite(path, name, values):
+    with h5py.File(path, "r+") as file:
+        del file[name]
+        file.create_dataset(name, data=values).attrs["crc32"] = zlib.crc32(values.tobytes())

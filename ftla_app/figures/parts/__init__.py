@@ -1,0 +1,27 @@
+"""What figures are made of: colours, axes, layers, scenes and tables."""
+
+from ftla_app.figures.parts.axis import Axis, log10_above
+from ftla_app.figures.parts.colours import DARK, GAP, GROUP_NAMES, LIGHT, LIMITED, Theme, ramp, rgba
+from ftla_app.figures.parts.figure_data import FigureData, Selection
+from ftla_app.figures.parts.labels import lettering
+from ftla_app.figures.parts.plot import (
+    GROUP_DASHES,
+    Band,
+    Bars,
+    Cells,
+    Curves,
+    Dashes,
+    Dots,
+    Layer,
+    Note,
+    Picks,
+    Plot,
+    Ribbon,
+    Rule,
+    Symbol,
+    halo,
+    legend_of,
+    ring,
+)
+from ftla_app.figures.parts.scene import Camera, Cloud, Lines, Scene, Stage, Surface, clipped
+from ftla_app.figures.parts.table import Column, Table, domain_table, manifold_table

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from ftla_app.figures.parts.colours import LIGHT, Theme
 from ftla_core import Analysis, Diagnosis, Manifold, Sweep
 from ftla_core.arrays import Floats
-from ftla_core.lyapunov.point_analysis import Probe
-from ftla_core.workflow.results import Results
-from ftla_core.workflow.trajectories import Launch
+from ftla_core.integrate import Trajectory
+from ftla_core.lyapunov import PointAnalysis
+from ftla_core.workflow import Results
 
 
 class Selection(NamedTuple):
@@ -24,13 +24,15 @@ class Selection(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class FigureData:
     results: Results
     diagnosis: Diagnosis  # for the markers as they stand now
     theme: Theme = LIGHT
     selection: Selection | None = None
-    probe: Probe | None = None  # of the selected point, once it has been worked out
-    launches: tuple[Launch, ...] = ()
+    point_analysis: PointAnalysis | None = (
+        None  # of the selected point, once it has been worked out
+    )
+    trajectories: tuple[Trajectory, ...] = ()
     sweep: Sweep | None = None  # in the window, which runs it apart from the analysis
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from ftla_core import Analysis, Manifold
 from ftla_core.arrays import Floats
-from ftla_core.lyapunov.split import DIRECTION_NAMES, DIRECTION_SIGNS
+from ftla_core.lyapunov import DIRECTION_NAMES, DIRECTION_SIGNS
 
 NEGLIGIBLE_SHARE = 1e-6
 

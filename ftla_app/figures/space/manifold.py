@@ -5,11 +5,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.figures.parts.colours import DARK, GROUP_NAMES, rgba
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Curves, Dots, Picks, Symbol
-from ftla_app.figures.parts.scene import Cloud, Lines, Scene, Surface, clipped
+from ftla_app.figures.parts import (
+    DARK,
+    GROUP_NAMES,
+    Axis,
+    Cloud,
+    Curves,
+    Dots,
+    FigureData,
+    Lines,
+    Picks,
+    Scene,
+    Surface,
+    Symbol,
+    clipped,
+    rgba,
+)
 from ftla_app.figures.space.mesh import Mesh, mesh_of, sliced_states
 from ftla_app.figures.space.series import error_colours, series_of, status_groups
 from ftla_core import Manifold
@@ -43,31 +54,31 @@ def slice_values(manifold: Manifold, look: Look) -> dict[int, float]:
     }
 
 
-def domain_rows(subject: Subject) -> Integers:
-    return spread_indices(len(subject.analysis.spectra.points), MAX_DOMAIN_DOTS)
+def domain_rows(data: FigureData) -> Integers:
+    return spread_indices(len(data.analysis.spectra.points), MAX_DOMAIN_DOTS)
 
 
-def orbit_looks(subject: Subject) -> tuple[tuple[str, str], ...]:
+def orbit_looks(data: FigureData) -> tuple[tuple[str, str], ...]:
     """The label and colour of the forward and the backward half of a launched orbit."""
-    return ("orbit, forward", subject.theme.text), ("orbit, backward", subject.theme.warning)
+    return ("orbit, forward", data.theme.text), ("orbit, backward", data.theme.warning)
 
 
-def scene_of(subject: Subject, look: Look) -> Scene:
-    return _Builder(subject, look).scene
+def scene_of(data: FigureData, look: Look) -> Scene:
+    return _SceneBuilder(data, look).scene
 
 
-class _Builder:
-    def __init__(self, subject: Subject, look: Look) -> None:
-        self.subject, self.look, main = subject, look, subject.manifold
+class _SceneBuilder:
+    def __init__(self, data: FigureData, look: Look) -> None:
+        self.data, self.look, main = data, look, data.manifold
         self.held = slice_values(main, look)
-        sheets = [other for other in subject.analysis.alternatives if other.kind != main.kind]
+        sheets = [other for other in data.analysis.alternatives if other.kind != main.kind]
         bar, colours = error_colours(main) if look.by_error else (None, None)
-        self.scene = Scene(subject.theme, self._axes(sheets), bar)
+        self.scene = Scene(data.theme, self._axes(sheets), bar)
         for sheet in sheets:
             self._add_sheet(sheet)
         if look.with_domain:
-            rows, muted = domain_rows(subject), subject.theme.muted
-            places = self._places(subject.analysis.spectra.points[rows])
+            rows, muted = domain_rows(data), data.theme.muted
+            places = self._places(data.analysis.spectra.points[rows])
             self.scene.clouds.append(Cloud(places, rgba(muted, 0.8), 4, Picks(rows)))
             self._name("domain", muted, "circle")
         self._add_manifolds(colours, with_shadow=not sheets)
@@ -75,18 +86,18 @@ class _Builder:
         self._add_selection()
 
     def _axes(self, sheets: list[Manifold]) -> tuple[Axis, ...]:
-        subject, main = self.subject, self.subject.manifold
+        data, main = self.data, self.data.manifold
         errors = main.error[np.isfinite(main.error)]
         noise = 3 * float(np.median(errors)) if len(errors) else 0.0
         enclosed = [each.points[finite_rows(each.points)] for each in (main, *sheets)]
-        enclosed += [launch.forward.states[:1] for launch in subject.launches]
+        enclosed += [trajectory.forward.states[:1] for trajectory in data.trajectories]
         if self.look.with_domain:
-            enclosed.append(subject.analysis.spectra.points[domain_rows(subject)])
-        if (state := subject.selected_state) is not None:
+            enclosed.append(data.analysis.spectra.points[domain_rows(data)])
+        if (state := data.selected_state) is not None:
             enclosed.append(state[None])
         points = np.vstack(enclosed)
         return tuple(
-            Axis.around(subject.names[k], points[:, k], noise * (k in main.chart.dependent))
+            Axis.around(data.names[k], points[:, k], noise * (k in main.chart.dependent))
             for k in self.look.shown
         )
 
@@ -112,7 +123,7 @@ class _Builder:
             )
         elif is_surface:
             # On a dark ground an opaque surface is dimmed, so that the points stand out on it.
-            is_dimmed = opacity == 1 and self.subject.theme is DARK
+            is_dimmed = opacity == 1 and self.data.theme is DARK
             fill = np.multiply(rgba(colour, opacity), (0.5, 0.5, 0.5, 1) if is_dimmed else 1)
             self.scene.surfaces.append(
                 Surface(places[mesh.triangles], fill, 0.2 if is_dimmed else 0.6)
@@ -121,7 +132,7 @@ class _Builder:
         self.scene.lines.append(Lines(places[mesh.segments], ink, width))
 
     def _add_sheet(self, sheet: Manifold) -> None:
-        colour = self.subject.theme.groups[0 if sheet.kind == "center-stable" else 2]
+        colour = self.data.theme.groups[0 if sheet.kind == "center-stable" else 2]
         places, mesh = self._places(sheet.points), mesh_of(sheet)
         self._add_shape(places, mesh, colour, SHEET_OPACITY)
         if not len(mesh.segments):  # it has more than two dimensions
@@ -129,8 +140,8 @@ class _Builder:
         self._name(sheet.label, colour, "square")
 
     def _add_manifolds(self, colours: Floats | None, with_shadow: bool) -> None:
-        scene, muted = self.scene, self.subject.theme.muted
-        own, *others = series_of(self.subject)
+        scene, muted = self.scene, self.data.theme.muted
+        own, *others = series_of(self.data)
         places, mesh = self._places(own.manifold.points), mesh_of(own.manifold, self.held)
         size = 8 if len(mesh.rows) < SMALL_DOTS_FROM else 3
         if with_shadow and not len(mesh.triangles):
@@ -151,21 +162,24 @@ class _Builder:
                 self._name(other.label, colour, "circle")
 
     def _add_orbits(self) -> None:
-        launches = self.subject.launches
-        for direction, (label, colour) in enumerate(orbit_looks(self.subject) if launches else ()):
+        trajectories = self.data.trajectories
+        for direction, (label, colour) in enumerate(orbit_looks(self.data) if trajectories else ()):
             segments = [
-                clipped(self._places(launch.halves[direction].states)) for launch in launches
+                clipped(self._places(trajectory.halves[direction].states))
+                for trajectory in trajectories
             ]
             self.scene.lines.append(Lines(np.concatenate(segments), rgba(colour), 2))
             self._name(label, colour)
 
     def _add_selection(self) -> None:
-        subject, state = self.subject, self.subject.selected_state
+        data, state = self.data, self.data.selected_state
         if state is None or not np.isfinite(state).all():
             return
         place = self._places(state[None])
-        self.scene.clouds.append(Cloud(place, rgba(subject.theme.text), 13))
-        for group, basis in enumerate((subject.probe and subject.probe.splitting) or ()):
+        self.scene.clouds.append(Cloud(place, rgba(data.theme.text), 13))
+        for group, basis in enumerate(
+            (data.point_analysis and data.point_analysis.splitting) or ()
+        ):
             if basis.shape[1]:
                 self._add_subspace(group, self._directions(basis, group), place[0])
 
@@ -174,12 +188,12 @@ class _Builder:
         if group == 1 and self.held:  # only the slow directions that stay in the slice
             basis = basis @ np.linalg.svd(basis[list(self.held)]).Vh[len(self.held) :].T
         seen, sizes, _ = np.linalg.svd(basis[self.look.shown], full_matrices=False)
-        scale = self.subject.analysis.spectra.flow.scale[self.look.shown]
+        scale = self.data.analysis.spectra.field.scale[self.look.shown]
         stretch = scale / [axis.high - axis.low for axis in self.scene.axes]
         return np.asarray(np.linalg.qr(stretch[:, None] * seen[:, sizes > LEAST_VISIBLE_SHARE]).Q.T)
 
     def _add_subspace(self, group: int, directions: Floats, place: Floats) -> None:
-        colour, arms = self.subject.theme.groups[group], SUBSPACE_RADIUS * directions
+        colour, arms = self.data.theme.groups[group], SUBSPACE_RADIUS * directions
         remark = (", out of view", "", "", ", fills the view")[len(arms)]
         self._name(f"{GROUP_NAMES[group]} subspace{remark}", colour)
         if len(arms) != 2:

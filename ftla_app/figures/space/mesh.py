@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core import Manifold
-from ftla_core.arrays import Flags, Integers, even_indices, finite_rows, typical_sizes
+from ftla_core.arrays import Flags, Integers, even_indices, finite_rows, rounded, typical_sizes
 
 # More cells along a side add nothing to the picture, and slow its turning.
 MAX_CELLS = 32
@@ -68,7 +68,9 @@ def default_axes(manifold: Manifold) -> list[int]:
     """Up to two independent states that vary, then the states that vary most along the manifold."""
     points = manifold.points[finite_rows(manifold.points)]
     spans = np.ptp(points, axis=0) if len(points) else np.zeros(manifold.points.shape[1])
-    dependent = sorted(manifold.chart.dependent.tolist(), key=lambda k: -float(f"{spans[k]:.3g}"))
+    dependent = sorted(
+        manifold.chart.dependent.tolist(), key=lambda k: -rounded(float(spans[k]), 3)
+    )
     varying = varying_states(manifold)
     if manifold.grid_shape is None and len(points):  # along an orbit, some hardly move
         shares = spans / typical_sizes(points)

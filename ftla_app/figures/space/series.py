@@ -4,10 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis, log10_above
-from ftla_app.figures.parts.colours import LIMITED
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Dashes, Symbol
+from ftla_app.figures.parts import LIMITED, Axis, Dashes, FigureData, Symbol, log10_above
 from ftla_core import Manifold
 from ftla_core.arrays import Floats, Integers
 
@@ -33,10 +30,10 @@ class Series(NamedTuple):
         return "solid" if self.manifold.method == "ftla" else "dashed"
 
 
-def series_of(subject: Subject) -> list[Series]:
+def series_of(data: FigureData) -> list[Series]:
     """The manifold, then its alternatives at the same points."""
-    main, theme, listed, times = subject.manifold, subject.theme, [], 0
-    for manifold in (main, *subject.analysis.alternatives):
+    main, theme, listed, times = data.manifold, data.theme, [], 0
+    for manifold in (main, *data.analysis.alternatives):
         if manifold.kind != main.kind:
             continue
         if manifold.method == "ildm":

@@ -1,1 +1,7 @@
-"""The inputs and the verdict. Each panel listens to the document, never to another widget."""
+"""The inputs on the left, and the verdict on the right."""
+
+from ftla_app.gui.panels.domain import DomainPanel
+from ftla_app.gui.panels.inspector import Inspector
+from ftla_app.gui.panels.manifold import ManifoldPanel
+from ftla_app.gui.panels.system import SystemPanel
+from ftla_app.gui.panels.verdict import VerdictPanel

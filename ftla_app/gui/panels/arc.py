@@ -1,27 +1,27 @@
-"""The times and the count of a domain that is a stretch of an orbit."""
+"""The times and the count of a domain that is an arc of an orbit."""
 
 from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets.controls import NumberField, Text, row_of
+from ftla_app.gui.state import Document
+from ftla_app.gui.widgets import NumberField, Text, row_of
 from ftla_core import InputError
-from ftla_core.domain.arcs import ARC_POINTS
+from ftla_core.domain import ARC_POINTS
 
 TIPS = (
-    "The time at which the stretch begins.",
+    "The time at which the arc begins.",
     "The time at which it ends. Negative times follow the orbit backward.",
     "How many points it has.",
 )
 
 
-class StretchRow(QWidget):
-    def __init__(self, document: Document, faults: Text) -> None:
+class ArcRow(QWidget):
+    def __init__(self, document: Document, errors: Text) -> None:
         super().__init__()
         self._document = document
         self.fields = [
-            NumberField(f"{tip}\nClear it to have a phase chosen.", partial(self._set, k), faults)
+            NumberField(f"{tip}\nClear it to have a phase chosen.", partial(self._set, k), errors)
             for k, tip in enumerate(TIPS)
         ]
         first, last, count = self.fields
@@ -40,21 +40,21 @@ class StretchRow(QWidget):
     def _chosen(self) -> tuple[float, float, int] | None:
         results = self._document.results
         domain = results.analysis.problem.domain if results else None
-        if not (domain and domain.is_orbit and domain.tracks) or self._document.out_of_date:
+        if not (domain and domain.is_orbit and domain.references) or self._document.out_of_date:
             return None
-        times = domain.tracks.origins
+        times = domain.references.origins
         return float(times[0]), float(times[-1]), len(times)
 
     def _set(self, position: int, value: float | None) -> None:
         if value is None:
-            self._document.edit("stretch", domain={"orbit": True})
+            self._document.edit("arc", domain={"orbit": True})
             return
         orbit = self._document.study.domain.orbit
         known = orbit if isinstance(orbit, tuple) else self._chosen()
         if known is None and position != 1:
-            raise InputError("Give the time at which the stretch ends first, or press Run.")
-        stretch = list(known or (0.0, value, ARC_POINTS))
-        stretch[position] = value
-        if position == 1 and (value <= stretch[0] or stretch[0] < 0 < value):
-            stretch[:2] = sorted((0.0, value))  # the beginning gives way
-        self._document.edit("stretch", domain={"orbit": stretch})
+            raise InputError("Give the time at which the arc ends first, or press Run.")
+        arc = list(known or (0.0, value, ARC_POINTS))
+        arc[position] = value
+        if position == 1 and (value <= arc[0] or arc[0] < 0 < value):
+            arc[:2] = sorted((0.0, value))  # the beginning gives way
+        self._document.edit("arc", domain={"orbit": arc})

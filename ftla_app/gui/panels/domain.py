@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 from PySide6.QtWidgets import QApplication, QFormLayout, QHBoxLayout, QVBoxLayout, QWidget
 
-from ftla_app.editing import edits
-from ftla_app.editing.edits import COUNT_OF_NEW_RANGE
-from ftla_app.gui.panels.arc import StretchRow
+from ftla_app.editing import COUNT_OF_NEW_RANGE, edits
+from ftla_app.gui.panels.arc import ArcRow
 from ftla_app.gui.panels.thumbnail import Thumbnail
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets.controls import (
+from ftla_app.gui.state import Session
+from ftla_app.gui.widgets import (
+    CellTable,
     Choice,
     NumberField,
     Text,
@@ -21,16 +21,14 @@ from ftla_app.gui.widgets.controls import (
     row_of,
     show_number,
 )
-from ftla_app.gui.widgets.tables import CellTable
 from ftla_app.text import wording
 from ftla_core import InputError
 from ftla_core.arrays import Floats
-from ftla_core.domain.metric import suggested_scale
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.warmup import ensure_kernels
-from ftla_core.lyapunov.split import Split
-from ftla_core.study.problem import DEFAULT_POINTS, domain_of, point_count, thinned
-from ftla_core.study.schema import Range
+from ftla_core.domain import suggested_scale
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import ensure_kernels
+from ftla_core.lyapunov import Split
+from ftla_core.study import DEFAULT_POINTS, Range, domain_of, point_count, thinned
 
 BOX_COLUMNS = ("Low", "High", "Count", "Scale")
 LOW, HIGH, COUNT, SCALE = range(4)
@@ -38,7 +36,7 @@ KINDS = (
     ("Grid", "grid"),
     ("Sobol sample", "sobol"),
     ("List of points", "list"),
-    ("Stretch of an orbit", "orbit"),
+    ("Arc of an orbit", "orbit"),
 )
 ORBIT_COLUMNS = ("Start", "Scale")
 AUTOMATIC = "auto"
@@ -53,22 +51,24 @@ TABLE_TIPS = {
 
 
 class DomainPanel(QWidget):
-    def __init__(self, document: Document) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
+        document = session.document
+        self._session = session
         self._document = document
-        self.faults, self.size_label = Text(), Text(tone="muted")
+        self.errors, self.size_label = Text(), Text(tone="muted")
         self.size_label.setToolTip(
             "The time is for the spectra and the verdict. The manifold follows."
         )
         self.kind = Choice(
             "A regular grid; an even sample, which suits many states; your own points;\n"
             "or points along an orbit, whose own past then serves for backward time",
-            lambda kind: attempt(partial(self._switch_kind, kind), self.faults),
+            lambda kind: attempt(partial(self._switch_kind, kind), self.errors),
         )
         self.sobol = NumberField(
             "How many points the sample has. A power of two spreads best.",
             self._set_sobol,
-            self.faults,
+            self.errors,
         )
         self.paste = button(
             "Paste points",
@@ -76,30 +76,30 @@ class DomainPanel(QWidget):
             "A first row of state names is optional.",
             lambda: self._paste(QApplication.clipboard().text()),
         )
-        self.stretch = StretchRow(document, self.faults)
+        self.arc = ArcRow(document, self.errors)
         self.on_manifold = check_box(
             "On the manifold",
             "Analyse the manifold's points over these ranges, whose orbits cannot escape.\n"
             "It needs a split.",
-            lambda: attempt(self._set_on_manifold, self.faults),
+            lambda: attempt(self._set_on_manifold, self.errors),
         )
         self.suggest_scale = button(
             "Suggest scales",
             "Measure the states in the balanced metric, which no choice of units affects",
-            lambda: attempt(self._suggest_scale, self.faults),
+            lambda: attempt(self._suggest_scale, self.errors),
         )
         self.table, self.thumbnail = (
-            CellTable("domain", BOX_TIP, self._write, self.faults),
-            Thumbnail(document),
+            CellTable("domain", BOX_TIP, self._write, self.errors),
+            Thumbnail(session),
         )
         self.t_bar = NumberField(
             "The averaging time: how long orbits are followed, both ways.\n"
             "Leave it empty to let the program choose.",
-            lambda value: document.replace("T̄", edits.with_horizon(document.study, value)),
-            self.faults,
+            lambda value: document.replace("T̄", edits.with_averaging_time(document.study, value)),
+            self.errors,
         )
         self.samples = NumberField(
-            "At how many times up to T̄ the exponents are taken", self._set_samples, self.faults
+            "At how many times up to T̄ the exponents are taken", self._set_samples, self.errors
         )
         self.split = Choice(
             "How many directions are fast and slow. With a split given, the manifold is computed "
@@ -112,12 +112,12 @@ class DomainPanel(QWidget):
         self._lay_out()
 
         self._shown: object = None
-        self._scaler = document.crew.hire()
-        self._scaler.ended.connect(lambda fault: self.faults.say(str(fault or ""), "bad"))
+        self._scaler = session.workers.new_runner()
+        self._scaler.ended.connect(lambda error: self.errors.say(str(error or ""), "bad"))
         self.table.pasted.connect(self._paste)
         for signal in (document.study_changed, document.system_changed, document.results_changed):
             signal.connect(self._show)
-        document.activity_changed.connect(self._show_size)
+        session.activity_changed.connect(self._show_size)
         self._show()
 
     def _lay_out(self) -> None:
@@ -134,9 +134,9 @@ class DomainPanel(QWidget):
         layout.setSpacing(4)
         layout.addLayout(row_of(self.kind, self.sobol, None, self.paste))
         layout.addWidget(self.table, 1)
-        layout.addWidget(self.stretch)
+        layout.addWidget(self.arc)
         layout.addLayout(row_of(self.on_manifold, None, self.suggest_scale))
-        layout.addWidget(self.faults)
+        layout.addWidget(self.errors)
         layout.addLayout(beside)
         layout.addLayout(split)
 
@@ -163,7 +163,7 @@ class DomainPanel(QWidget):
             results is None
             or self._document.out_of_date
             or results.analysis.system.states != self._states  # as before the equations are read
-            or not results.analysis.problem.domain.tracks
+            or not results.analysis.problem.domain.references
         ):
             return None
         return results.analysis.spectra.points
@@ -176,7 +176,7 @@ class DomainPanel(QWidget):
         )
         self.t_bar.display(settings.t_bar, chosen)
         self.samples.display(settings.samples)
-        self.stretch.present()
+        self.arc.present()
         points = self._computed_points()
         wanted = (
             study.domain,
@@ -189,7 +189,7 @@ class DomainPanel(QWidget):
         if self._shown == wanted:
             return
         self._shown = wanted
-        self.faults.say("")
+        self.errors.say("")
         self.kind.offer(KINDS, self._kind)
         self.sobol.display(study.domain.sobol)
         self.sobol.setVisible(self._kind == "sobol")
@@ -214,15 +214,15 @@ class DomainPanel(QWidget):
             self._show_points(study.domain.points)
 
     def _show_size(self) -> None:
-        document, forecast = self._document, self._document.runs.forecast
+        document, cost = self._document, self._session.runs.cost
         count = point_count(document.study.domain)
         words = f"{count:,} point{'s' * (count != 1)}" if count < 1e12 else "Too many points"
         if document.results and not document.out_of_date:
             words = f"{len(document.results.analysis.spectra.points):,} point{'s' * (count != 1)}"
             words += f", took {wording.duration(document.results.seconds)}"
-        elif forecast:
-            hedge = "over" if forecast.is_lower_bound else "about"
-            words += f", {hedge} {wording.duration(forecast.seconds)}"
+        elif cost:
+            hedge = "over" if cost.is_lower_bound else "about"
+            words += f", {hedge} {wording.duration(cost.seconds)}"
         self.size_label.say(words if self._states else "No states yet")
 
     def _splits(self) -> list[tuple[str, Split]]:
@@ -304,8 +304,8 @@ class DomainPanel(QWidget):
         document, study, system = self._document, self._document.study, self._document.system
         assert system is not None
 
-        def balance(monitor: Monitor) -> dict[str, float]:
-            ensure_kernels(monitor)
+        def balance(context: ExecutionContext) -> dict[str, float]:
+            ensure_kernels(context)
             table = thinned(study.domain, DEFAULT_POINTS)
             some = domain_of(table, system).points if points is None else points
             return dict(zip(system.states, suggested_scale(system, some).tolist(), strict=True))
@@ -317,7 +317,7 @@ class DomainPanel(QWidget):
         self._scaler.ask(balance, take)
 
     def _paste(self, text: str) -> None:
-        attempt(partial(self._document.take_points, lambda _: text), self.faults)
+        attempt(partial(self._session.take_points, lambda _: text), self.errors)
 
     def _set_sobol(self, value: float | None) -> None:
         count = DEFAULT_POINTS if value is None else _whole(value)

@@ -16,12 +16,9 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QCompleter, QPlainTextEdit, QTextEdit
 
-from ftla_app.gui.widgets import theme
-from ftla_app.gui.widgets.controls import is_history_shortcut
+from ftla_app.gui.widgets import is_history_shortcut, theme
 from ftla_core.errors import EquationError
-from ftla_core.model.functions import FUNCTIONS
-from ftla_core.model.names import Names
-from ftla_core.model.syntax import NAME_PATTERN, plain
+from ftla_core.model import FUNCTIONS, NAME_PATTERN, Names, plain
 
 PLACEHOLDER = "Type one equation a line, such as\nx' = (y - x^3/3 + x)/eps\ny' = -x"
 TIP = (
@@ -85,7 +82,7 @@ class EquationEditor(QPlainTextEdit):
         self.setMinimumHeight(3 * self.fontMetrics().height() + 12)
         self._highlighter = _Highlighter(self.document())
         self._words, self._known_text = QStringListModel(self), ""
-        self._fault: Exception | None = None
+        self._error: Exception | None = None
         self.completer = QCompleter(self._words, self)
         self.completer.setWidget(self)
         self.completer.activated.connect(self._complete)
@@ -119,14 +116,14 @@ class EquationEditor(QPlainTextEdit):
         if words != self._words.stringList():
             self._words.setStringList(words)
 
-    def underline(self, fault: Exception | None) -> None:
-        self._fault = fault
-        block = self.document().findBlockByNumber(getattr(fault, "line", 0) - 1)
-        if not isinstance(fault, EquationError) or not block.text():
+    def underline(self, error: Exception | None) -> None:
+        self._error = error
+        block = self.document().findBlockByNumber(getattr(error, "line", 0) - 1)
+        if not isinstance(error, EquationError) or not block.text():
             self.setExtraSelections([])
             return
         text = block.text()
-        start = max(min(fault.column, len(text)) - 1, 0)
+        start = max(min(error.column, len(text)) - 1, 0)
         word = re.compile(rf"{NAME_PATTERN}|.", re.DOTALL).match(text, start)
         cursor = QTextCursor(block)
         cursor.setPosition(block.position() + _qt_length(text[:start]))
@@ -143,7 +140,7 @@ class EquationEditor(QPlainTextEdit):
 
     def restyle(self) -> None:
         self._highlighter.rehighlight()
-        self.underline(self._fault)
+        self.underline(self._error)
 
     def event(self, event: QEvent) -> bool:
         if (

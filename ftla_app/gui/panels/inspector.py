@@ -7,16 +7,13 @@ import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGroupBox, QVBoxLayout
 
-from ftla_app.figures.parts.colours import GROUP_NAMES
-from ftla_app.figures.splitting import PAIRS
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets import theme
-from ftla_app.gui.widgets.controls import Text, button, scrolling
+from ftla_app.figures import GROUP_NAMES, PAIRS
+from ftla_app.gui.state import Session
+from ftla_app.gui.widgets import Text, button, scrolling, theme
 from ftla_core import Manifold, Spectra
 from ftla_core.arrays import Floats
-from ftla_core.integrate.status import OrbitStatus
-from ftla_core.lyapunov.point_analysis import Probe
-from ftla_core.lyapunov.split import DIRECTION_NAMES, DIRECTION_SIGNS
+from ftla_core.integrate import OrbitStatus
+from ftla_core.lyapunov import DIRECTION_NAMES, DIRECTION_SIGNS, PointAnalysis
 
 MAX_TERMS = 5
 MAX_VECTORS = 12
@@ -25,8 +22,10 @@ DETAILS_HEIGHT = 165
 
 
 class Inspector(QGroupBox):
-    def __init__(self, document: Document) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__("Selected point")
+        document = session.document
+        self._session = session
         self._document = document
         self.text, self._hint = Text(), Text("Click a curve, a map cell or a point.", "muted")
         self.text.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -34,38 +33,40 @@ class Inspector(QGroupBox):
         self.launch = button(
             "Launch an orbit",
             "Follow this point forward and backward in time (Ctrl+L)",
-            document.focus.launch_selected,
+            session.focus.simulate_selected,
         )
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 4, 4)
         for widget in (self._hint, self._details, self.launch):
             layout.addWidget(widget)
         self._details.setFixedHeight(DETAILS_HEIGHT)
-        document.focus.changed.connect(self._show)
+        session.focus.changed.connect(self._show)
         document.results_changed.connect(self._show)
         self._show()
 
     def _show(self) -> None:
-        document, selection = self._document, self._document.focus.selection
+        _document, selection = self._document, self._session.focus.selection
         self._hint.setVisible(selection is None)
         self._details.setVisible(selection is not None)
-        self.launch.setVisible(document.focus.state is not None)
+        self.launch.setVisible(self._session.focus.state is not None)
         if selection is None:
             self.text.say("")
             return
-        subject = document.subject(theme.current())
-        state, probe = subject.selected_state, subject.probe
+        data = self._session.figure_data(theme.current())
+        state, point_analysis = data.selected_state, data.point_analysis
         assert state is not None
-        pairs = zip(subject.names, state, strict=True)
+        pairs = zip(data.names, state, strict=True)
         lines = [", ".join(f"{n} = {v + 0.0:.7g}" for n, v in pairs if math.isfinite(v))]
         if selection.on_manifold:
-            lines += _manifold_lines(subject.manifold, selection.row)
-            lines += _exponent_lines(probe.spectra, 0) if probe else []
+            lines += _manifold_lines(data.manifold, selection.row)
+            lines += _exponent_lines(point_analysis.spectra, 0) if point_analysis else []
         else:
-            codes = subject.analysis.spectra.summary.status[:, selection.row]
+            codes = data.analysis.spectra.summary.status[:, selection.row]
             lines.append(f"Status: {OrbitStatus(codes[0] or codes[1]).word}")
-            lines += _exponent_lines(subject.analysis.spectra, selection.row)
-        self.text.say("\n".join([*lines, *(_probe_lines(probe) if probe else ())]))
+            lines += _exponent_lines(data.analysis.spectra, selection.row)
+        self.text.say(
+            "\n".join([*lines, *(_point_lines(point_analysis) if point_analysis else ())])
+        )
 
 
 def _listed(values: Iterable[complex]) -> str:
@@ -92,17 +93,19 @@ def _exponent_lines(spectra: Spectra, row: int) -> Iterator[str]:
             yield f"{name.capitalize()} at T̄: {_listed(exponents)}"
 
 
-def _probe_lines(probe: Probe) -> Iterator[str]:
-    spectra, flow = probe.spectra, probe.spectra.flow
-    names = flow.system.states
-    yield f"Eigenvalues: {_listed(probe.eigenvalues) or 'undefined'}"
-    if probe.splitting:
-        for (label, *_), angle in zip(PAIRS, np.degrees(probe.splitting.angles()), strict=True):
+def _point_lines(point_analysis: PointAnalysis) -> Iterator[str]:
+    spectra, field = point_analysis.spectra, point_analysis.spectra.field
+    names = field.system.states
+    yield f"Eigenvalues: {_listed(point_analysis.eigenvalues) or 'undefined'}"
+    if point_analysis.splitting:
+        for (label, *_), angle in zip(
+            PAIRS, np.degrees(point_analysis.splitting.angles()), strict=True
+        ):
             if math.isfinite(angle):
                 yield f"Angle, {label}: {angle:.3g}°"
-    if (flow.scale != 1).any():
+    if (field.scale != 1).any():
         yield "Vectors are in state/scale."
-    for label, basis in zip(GROUP_NAMES, probe.splitting or (), strict=False):
+    for label, basis in zip(GROUP_NAMES, point_analysis.splitting or (), strict=False):
         if basis.shape[1]:
             yield f"{label.capitalize()} subspace:"
             yield from (f"  {_combination(vector, names)}" for vector in basis.T[:MAX_VECTORS])

@@ -5,20 +5,11 @@ from functools import partial
 import numpy as np
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QPushButton, QWidget
 
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets.controls import (
-    Choice,
-    NumberField,
-    Text,
-    TextField,
-    attempt,
-    check_box,
-    row_of,
-)
+from ftla_app.gui.state import Document
+from ftla_app.gui.widgets import Choice, NumberField, Text, TextField, attempt, check_box, row_of
 from ftla_core import InputError
-from ftla_core.domain.points import grid_points
-from ftla_core.manifold.chart import MAX_DEFAULT_POINTS
-from ftla_core.manifold.settings import MAX_REFINEMENTS, METHODS
+from ftla_core.domain import grid_points
+from ftla_core.manifold import MAX_DEFAULT_POINTS, MAX_REFINEMENTS, METHODS
 
 GRID_COUNTS = (5, 11, 21, 41, 101)
 LISTED = "listed"
@@ -45,7 +36,7 @@ class ManifoldPanel(QWidget):
     def __init__(self, document: Document) -> None:
         super().__init__()
         self._document = document
-        self.faults = Text()
+        self.errors = Text()
         self.kind = Choice(
             "The slow manifold, or it with the fast stable or unstable directions", self._set_kind
         )
@@ -57,16 +48,16 @@ class ManifoldPanel(QWidget):
             "The states that the manifold is a graph over, with commas between.\n"
             "Leave it empty to let the program choose.",
             lambda text: self._set_states(text.replace(",", " ").split() or None),
-            self.faults,
+            self.errors,
         )
         self.suggestion = QPushButton()
         self.suggestion.setToolTip("The states that lie most nearly along the manifold")
         self.points = Choice(
             "At which values of the independent states the manifold is computed",
-            lambda count: attempt(partial(self._set_grid, count), self.faults),
+            lambda count: attempt(partial(self._set_grid, count), self.errors),
         )
         self.numbers = {
-            key: NumberField(tip, partial(self._set, key), self.faults)
+            key: NumberField(tip, partial(self._set, key), self.errors)
             for key, tip in NUMBERS.items()
         }
         self.others = {
@@ -93,7 +84,7 @@ class ManifoldPanel(QWidget):
             form.addRow(label, self.numbers[key])
         form.addRow("Beside it", row_of(*self.others.values(), None))
         form.addRow("", row_of(self.refinements, self.sheets, None))
-        form.addRow(self.faults)
+        form.addRow(self.errors)
 
         self.suggestion.clicked.connect(self._take_suggestion)
         self.sheets.clicked.connect(self._set_beside)

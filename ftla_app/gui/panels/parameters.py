@@ -7,11 +7,11 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QSlider
 
 from ftla_app.editing import edits
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets.controls import Text, read_number, show_number
-from ftla_app.gui.widgets.tables import CellTable
+from ftla_app.gui.state import Session
+from ftla_app.gui.widgets import CellTable, Text, read_number, show_number
 from ftla_core import InputError
-from ftla_core.model.syntax import is_name, plain
+from ftla_core.arrays import rounded
+from ftla_core.model import is_name, plain
 
 NAME, VALUE, SLIDER = range(3)
 NEW_VALUE = 1.0
@@ -21,8 +21,10 @@ STEPS = 100  # each way from the middle
 class ParameterSlider(QSlider):
     """From a tenth to ten times the typed value; from -1 to 1 if that is zero."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__(Qt.Orientation.Horizontal)
+        document = session.document
+        self._session = session
         self.setRange(-STEPS, STEPS)
         self._document, self._name, self._middle = document, "", 0.0
         self._gesture = object()
@@ -53,14 +55,14 @@ class ParameterSlider(QSlider):
         if not position or not self._middle:
             return self._middle + position / STEPS
         factor = 10 ** math.copysign(position / STEPS, position * math.copysign(1, self._middle))
-        value = float(f"{self._middle * factor:.3g}")
+        value = rounded(self._middle * factor, 3)
         return value if math.isfinite(value) else self._middle
 
     def _begin_gesture(self) -> None:
         self._gesture = object()
 
     def _moved(self, position: int) -> None:
-        self._document.slide_parameter(self._name, self._value_at(position), self._gesture)
+        self._session.slide_parameter(self._name, self._value_at(position), self._gesture)
 
     def _released(self) -> None:
         self._begin_gesture()
@@ -69,9 +71,11 @@ class ParameterSlider(QSlider):
 
 
 class ParameterTable(CellTable):
-    def __init__(self, document: Document, faults: Text) -> None:
+    def __init__(self, session: Session, errors: Text) -> None:
         tip = "Type in the empty row to add a parameter. Clear a name to remove it."
-        super().__init__("parameters", tip, self._write, faults)
+        super().__init__("parameters", tip, self._write, errors)
+        document = session.document
+        self._session = session
         self._document = document
         self.sliders: list[ParameterSlider] = []
         self._shown: list[tuple[str, float]] | None = None
@@ -94,7 +98,7 @@ class ParameterTable(CellTable):
             ("Parameter", "Value", ""), len(parameters), lambda row, column: rows[row][column]
         )
         if len(self.sliders) != len(parameters):  # the table has then dropped the old ones
-            self.sliders = [ParameterSlider(self._document) for _ in parameters]
+            self.sliders = [ParameterSlider(self._session) for _ in parameters]
             for row, slider in enumerate(self.sliders):
                 self.setIndexWidget(self.model().index(row, SLIDER), slider)
         for slider, (name, value) in zip(self.sliders, parameters, strict=True):

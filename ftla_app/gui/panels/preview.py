@@ -7,30 +7,30 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette
 from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QScrollArea, QWidget
 
-from ftla_app.figures.equations import INK, Line, typeset
-from ftla_app.gui.runtime.workers import delayed
-from ftla_app.gui.state.document import Document
+from ftla_app.figures.equations import INK, TypesetLine, typeset
+from ftla_app.gui.runtime import delayed
+from ftla_app.gui.state import Session
 from ftla_app.gui.widgets import theme
 from ftla_core import System
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.warmup import is_compiling
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import is_compiling
 
 DELAY_MS = 150
 # Typesetting holds the interpreter, so it waits this many delays for a run to end.
 MOST_WAITS = 12
 MARGIN, SPACING = 6, 5
 SCALE = 0.95
-EMPTY = Line("The equations and their Jacobian appear here.")
+EMPTY = TypesetLine("The equations and their Jacobian appear here.")
 
 
 class _Sheet(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.lines: list[Line] = []
+        self.lines: list[TypesetLine] = []
         self.is_stale = False
         self._parts: list[tuple[QRectF, QSvgRenderer | str]] = []
 
-    def present(self, lines: list[Line]) -> None:
+    def present(self, lines: list[TypesetLine]) -> None:
         self.lines, self._parts, top = lines, [], float(MARGIN)
         for text, svg in lines:
             part: QSvgRenderer | str = text
@@ -62,8 +62,10 @@ class _Sheet(QWidget):
 
 
 class Preview(QScrollArea):
-    def __init__(self, document: Document) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
+        document = session.document
+        self._session = session
         self._document, self._waits = document, 0
         self.sheet = _Sheet()
         self.sheet.present([EMPTY])
@@ -71,7 +73,7 @@ class Preview(QScrollArea):
         self.setBackgroundRole(QPalette.ColorRole.AlternateBase)
         self.setMinimumHeight(24)
         self.setToolTip("How the equations were read. Scroll down for the Jacobian.")
-        self._runner = document.crew.hire()
+        self._runner = session.workers.new_runner()
         self._timer = delayed(self, DELAY_MS, self._start)
         document.system_changed.connect(self._follow_system)
 
@@ -87,25 +89,25 @@ class Preview(QScrollArea):
         self.sheet.update()
         if document.system is None or not document.study.system.equations.strip():
             self._take([EMPTY])
-        elif not document.system_fault:
+        elif not document.system_error:
             self._timer.start()
 
     def _start(self) -> None:
         document = self._document
         self._waits += 1
-        if document.running and (self._waits < MOST_WAITS or is_compiling()):
+        if self._session.running and (self._waits < MOST_WAITS or is_compiling()):
             self._timer.start()
         elif document.system:
             self._runner.ask(partial(_typeset, document.system), self._take)
 
-    def _take(self, lines: list[Line]) -> None:
+    def _take(self, lines: list[TypesetLine]) -> None:
         self.sheet.is_stale = False
         self.sheet.present(lines)
 
 
-def _typeset(system: System, monitor: Monitor) -> list[Line]:
+def _typeset(system: System, context: ExecutionContext) -> list[TypesetLine]:
     lines = []
     for line in typeset(system):
-        monitor.report("Typesetting", 0.0)  # a chance to be cancelled
+        context.report("Typesetting", 0.0)  # a chance to be cancelled
         lines.append(line)
     return lines

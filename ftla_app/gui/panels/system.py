@@ -6,27 +6,27 @@ from PySide6.QtWidgets import QGroupBox, QVBoxLayout, QWidget
 from ftla_app.gui.panels.editor import EquationEditor
 from ftla_app.gui.panels.parameters import NEW_VALUE, ParameterTable
 from ftla_app.gui.panels.preview import Preview
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets import theme
-from ftla_app.gui.widgets.controls import Text, button, stacked
+from ftla_app.gui.state import Session
+from ftla_app.gui.widgets import Text, button, stacked, theme
 from ftla_core.errors import UnknownNameError
 
 MAX_NAMED_CHARACTERS = 18
 
 
 class SystemPanel(QGroupBox):
-    def __init__(self, document: Document) -> None:
+    def __init__(self, session: Session) -> None:
+        document = session.document
         super().__init__("System")
         self._document, self._theme = document, theme.current()
-        self.editor, self.preview = EquationEditor(), Preview(document)
-        self.message, self.faults = Text(), Text()
+        self.editor, self.preview = EquationEditor(), Preview(session)
+        self.message, self.errors = Text(), Text()
         self.add_parameter = button(
             "", "Add to the parameters, with the value 1", self._add_undefined
         )
         self.remove_parameter = button(
             "", "Remove what the equations do not use as a parameter", self._remove_spare
         )
-        self.parameters = ParameterTable(document, self.faults)
+        self.parameters = ParameterTable(session, self.errors)
 
         # A message takes its room from the preview, so that the line being typed stays in view.
         reading = QWidget()
@@ -41,7 +41,7 @@ class SystemPanel(QGroupBox):
             stacked("system", {self.editor: 1050, reading: 1200, self.parameters: 1100}), 1
         )
         layout.addWidget(self.remove_parameter)
-        layout.addWidget(self.faults)
+        layout.addWidget(self.errors)
 
         self.editor.typed.connect(document.type_equations)
         document.study_changed.connect(lambda: self.editor.present(document.study.system.equations))
@@ -56,7 +56,7 @@ class SystemPanel(QGroupBox):
 
     def _undefined(self) -> list[str]:
         document = self._document
-        if not isinstance(document.system_fault, UnknownNameError):
+        if not isinstance(document.system_error, UnknownNameError):
             return []
         return document.names.undefined(document.study.parameters)
 
@@ -64,7 +64,7 @@ class SystemPanel(QGroupBox):
         """Parameters that clash with a definition; or, in sound equations, are not used."""
         document, names = self._document, self._document.names
         formulas = " ".join(document.study.manifold.exact.values())
-        is_sound = document.system is not None and document.system_fault is None
+        is_sound = document.system is not None and document.system_error is None
         return [
             name
             for name in document.study.parameters
@@ -74,19 +74,19 @@ class SystemPanel(QGroupBox):
 
     def _show_system(self) -> None:
         document = self._document
-        system, fault = document.system, document.system_fault
+        system, error = document.system, document.system_error
         if not document.study.system.equations.strip():
-            system = fault = None
+            system = error = None
         self.editor.know(document.names, document.study.parameters)
-        self.editor.underline(fault)
+        self.editor.underline(error)
         undefined, spare = self._undefined(), self._spare()
         ending = "a parameter" if len(undefined) == 1 else "parameters"
         self.add_parameter.setText(f"Make {_listed(undefined)} {ending}")
         self.add_parameter.setVisible(bool(undefined))
         self.remove_parameter.setText(f"Remove the spare {_listed(spare)}")
         self.remove_parameter.setVisible(bool(spare))
-        if fault:
-            self.message.say(str(fault)[:1].upper() + str(fault)[1:], "bad")
+        if error:
+            self.message.say(str(error)[:1].upper() + str(error)[1:], "bad")
         else:
             self.message.say(" ".join(system.notes) if system else "", "warning")
 

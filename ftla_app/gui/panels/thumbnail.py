@@ -7,27 +7,26 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from PySide6.QtWidgets import QWidget
 
-from ftla_app.figures.cells import varying_first
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.gui.state.document import Document
+from ftla_app.figures import Axis, varying_first
+from ftla_app.gui.state import Session
 from ftla_app.gui.widgets import theme
 from ftla_core import System
 from ftla_core.arrays import Floats, spread_indices
-from ftla_core.execution.context import Monitor
-from ftla_core.study.problem import domain_of, thinned
-from ftla_core.study.schema import DomainTable
+from ftla_core.execution import ExecutionContext
+from ftla_core.study import DomainTable, domain_of, thinned
 
 MAX_DOTS = 625
 _NOTHING = (), np.empty((0, 2))
 
 
 class Thumbnail(QWidget):
-    def __init__(self, document: Document) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
+        self._session = session
         self.names: tuple[str, ...] = ()
         self.places: Floats = np.empty((0, 2))  # from 0 to 1
-        self._runner = document.crew.hire()
-        self._runner.ended.connect(lambda fault: self._take(_NOTHING) if fault else None)
+        self._runner = session.workers.new_runner()
+        self._runner.ended.connect(lambda error: self._take(_NOTHING) if error else None)
         self.setFixedSize(108, 84)
         self.setToolTip("The domain's points, over the first two states that vary")
 
@@ -73,7 +72,9 @@ class Thumbnail(QWidget):
         self.update()
 
 
-def _projected(table: DomainTable, system: System, _: Monitor) -> tuple[tuple[str, ...], Floats]:
+def _projected(
+    table: DomainTable, system: System, _: ExecutionContext
+) -> tuple[tuple[str, ...], Floats]:
     if table.box and not table.sobol:  # the further states of a grid only repeat the picture
         ranges = [
             (name, axis) for name in system.states if isinstance(axis := table.box.get(name), tuple)

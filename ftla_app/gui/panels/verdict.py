@@ -5,12 +5,12 @@ from functools import partial
 from PySide6.QtWidgets import QFormLayout, QGroupBox, QPushButton, QVBoxLayout, QWidget
 
 from ftla_app.editing import edits
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets.controls import NumberField, Text, as_label, attempt, button, row_of
+from ftla_app.gui.state import Session
+from ftla_app.gui.widgets import NumberField, Text, as_label, attempt, button, row_of
 from ftla_app.text import wording
 from ftla_core import Diagnosis
-from ftla_core.diagnosis.findings import Finding
-from ftla_core.workflow.suggestions import Remedy
+from ftla_core.diagnosis import Finding
+from ftla_core.workflow import Suggestion
 
 MARKER_FIELDS = {
     "alpha": ("Slow bound α", "No slow exponent may be larger in size than this."),
@@ -36,14 +36,15 @@ FIGURES = {
 class _FindingRow(QWidget):
     """A sentence, with a button for its next step."""
 
-    def __init__(self, document: Document, faults: Text) -> None:
+    def __init__(self, session: Session, errors: Text) -> None:
         super().__init__()
-        self._remedy = Remedy("", "", {})
+        self._session = session
+        self._suggestion = Suggestion("", "", {})
         self.text = Text()
         self.button = button(
             "",
             "Change the study as suggested. Undo takes it back.",
-            lambda: attempt(lambda: document.apply(self._remedy), faults),
+            lambda: attempt(lambda: session.apply(self._suggestion), errors),
         )
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -51,22 +52,24 @@ class _FindingRow(QWidget):
         layout.addWidget(self.text)
         layout.addWidget(self.button)
 
-    def present(self, remedy: Remedy, is_warning: bool) -> None:
-        self._remedy = remedy
-        self.text.say("⚠ " * is_warning + remedy.text, "warning" if is_warning else "text")
-        self.button.setText(as_label(remedy.action))
-        self.button.setVisible(bool(remedy.action))
+    def present(self, suggestion: Suggestion, is_warning: bool) -> None:
+        self._suggestion = suggestion
+        self.text.say("⚠ " * is_warning + suggestion.text, "warning" if is_warning else "text")
+        self.button.setText(as_label(suggestion.action))
+        self.button.setVisible(bool(suggestion.action))
 
 
 class VerdictPanel(QGroupBox):
-    def __init__(self, document: Document) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__("Verdict")
+        document = session.document
+        self._session = session
         self._document = document
         self.headline = Text(bold=True)
         font = self.headline.font()
         font.setPointSizeF(font.pointSizeF() * 1.3)
         self.headline.setFont(font)
-        self.summary, self.faults = Text(), Text()
+        self.summary, self.errors = Text(), Text()
         self.checks = {name: Text() for name in PROPERTIES}
         self.figures = {label: Text() for label in FIGURES}
         self.fields = {name: self._marker_field(name) for name in MARKER_FIELDS}
@@ -93,7 +96,7 @@ class VerdictPanel(QGroupBox):
         layout.addWidget(self.summary)
         layout.addLayout(row_of(*self.checks.values(), None))
         layout.addLayout(self._findings_layout)
-        layout.addWidget(self.faults)
+        layout.addWidget(self.errors)
         layout.addWidget(self._details)
         layout.addStretch()
 
@@ -101,12 +104,12 @@ class VerdictPanel(QGroupBox):
             lambda: document.edit("Tighten", diagnosis={"alpha": None, "beta": None})
         )
         document.verdict_changed.connect(self._show)
-        document.activity_changed.connect(self._show_activity)
+        session.activity_changed.connect(self._show_activity)
         self._show()
 
     def _marker_field(self, name: str) -> NumberField:
         tip = MARKER_FIELDS[name][1] + "\nThe arrow keys step it. Leave it empty for automatic."
-        field = NumberField(tip, partial(self._document.move_marker, name), self.faults)
+        field = NumberField(tip, partial(self._document.move_marker, name), self.errors)
         field.stepped.connect(partial(self._document.step_marker, name))
         return field
 
@@ -115,13 +118,13 @@ class VerdictPanel(QGroupBox):
         for widget in (self._details, *self.checks.values(), *self.findings):
             widget.setEnabled(not document.out_of_date)
         if diagnosis is None:
-            self.headline.say("Running…" if document.running else "No verdict yet", "muted")
+            self.headline.say("Running…" if self._session.running else "No verdict yet", "muted")
             advice = (
                 "Type the equations, and give ranges or a start. If the work is long, press Run."
             )
-            if document.runs.glimpse:
+            if self._session.runs.partial_spectra:
                 advice = "The run was stopped. Run carries on from where it was."
-            self.summary.say("" if document.running else advice)
+            self.summary.say("" if self._session.running else advice)
         elif document.out_of_date:
             self.headline.say(f"Out of date: {wording.headline(diagnosis).lower()}", "muted")
         else:
@@ -159,12 +162,12 @@ class VerdictPanel(QGroupBox):
             label.say(values.get(name, "unknown"))
 
     def _show_findings(self, findings: tuple[Finding, ...]) -> None:
-        """The reason, then the remedies that were tried, then the warnings."""
+        """The reason, then the suggestions that were tried, then the warnings."""
         own = [wording.step_of(finding) for finding in findings]
-        rows = [(each, False) for each in (*own[:1], *self._document.remedies)]
+        rows = [(each, False) for each in (*own[:1], *self._document.suggestions)]
         rows += [(each, True) for each in own[1:]]
         while len(self.findings) < len(rows):
-            self.findings.append(_FindingRow(self._document, self.faults))
+            self.findings.append(_FindingRow(self._session, self.errors))
             self._findings_layout.addWidget(self.findings[-1])
         for position, row in enumerate(self.findings):
             row.setVisible(position < len(rows))

@@ -9,12 +9,12 @@ import numpy as np
 from PySide6.QtCore import QEventLoop, QObject, QThread, QTimer, Signal, Slot
 
 from ftla_core import Cancelled, InputError
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 
 Result = TypeVar("Result")
 # Yields each result as soon as it exists.
-Work: TypeAlias = Callable[[Monitor], Iterator[object]]
-EXPECTED_FAULTS = (Cancelled, InputError, OSError, MemoryError)
+Work: TypeAlias = Callable[[ExecutionContext], Iterator[object]]
+EXPECTED_ERRORS = (Cancelled, InputError, OSError, MemoryError)
 LONGEST_GIVING_WAY_S = 0.2
 PAINTING_MS = 5
 
@@ -32,14 +32,14 @@ class _Job(QThread):
         self._give_way = partial(way_is_free.wait, LONGEST_GIVING_WAY_S)
 
     def run(self) -> None:
-        fault: Exception | None = None
+        error: Exception | None = None
         try:
             with np.errstate(all="ignore"):
-                for result in self._work(Monitor(None, self._report, self._give_way)):
+                for result in self._work(ExecutionContext(None, self._report, self._give_way)):
                     self._hand_over(result)
-        except Exception as error:  # even a defect must reach the user, and not end the program
-            fault = error
-        self.ended.emit(self._number, fault)
+        except Exception as caught:  # even an unexpected one must reach the user
+            error = caught
+        self.ended.emit(self._number, error)
 
     def _hand_over(self, result: object) -> None:
         """Then wait for it to be drawn."""
@@ -62,18 +62,18 @@ class Runner(QObject):
     produced = Signal(object)
     ended = Signal(object)  # None, or the exception that ended it
 
-    def __init__(self, crew: "Crew") -> None:
-        super().__init__(crew)
+    def __init__(self, workers: "WorkerPool") -> None:
+        super().__init__(workers)
         self.busy = False
-        self._crew, self._number = crew, 0
+        self._workers, self._number = workers, 0
         self._jobs: list[_Job] = []
         self._take: Callable[[Any], object] | None = None
 
     def start(self, work: Work) -> None:
         self.cancel()
-        if self._crew.dismissed:
+        if self._workers.dismissed:
             return
-        job = _Job(self._number, work, self._crew.way_is_free)
+        job = _Job(self._number, work, self._workers.way_is_free)
         job.progressed.connect(self._relay_progress)
         job.produced.connect(self._relay_result)
         job.ended.connect(self._relay_end)
@@ -82,9 +82,11 @@ class Runner(QObject):
         self.busy = True
         job.start()
 
-    def ask(self, work: Callable[[Monitor], Result], take: Callable[[Result], object]) -> None:
+    def ask(
+        self, work: Callable[[ExecutionContext], Result], take: Callable[[Result], object]
+    ) -> None:
         """Work with a single result, which `take` gets on the GUI thread."""
-        self.start(lambda monitor: iter([work(monitor)]))
+        self.start(lambda context: iter([work(context)]))
         self._take = take
 
     def cancel(self) -> None:
@@ -109,27 +111,27 @@ class Runner(QObject):
 
     @Slot(int, object)
     def _relay_result(self, number: int, result: object) -> None:
-        self._crew.give_way()  # which ends the pause that the job began
+        self._workers.give_way()  # which ends the pause that the job began
         if number == self._number:
             (self._take or self.produced.emit)(result)
 
     @Slot(int, object)
-    def _relay_end(self, number: int, fault: object) -> None:
+    def _relay_end(self, number: int, error: object) -> None:
         if number == self._number:
             self.busy = False
-            self.ended.emit(fault)
-            if fault is not None and not isinstance(fault, EXPECTED_FAULTS):
-                self._crew.defect.emit(fault)
+            self.ended.emit(error)
+            if error is not None and not isinstance(error, EXPECTED_ERRORS):
+                self._workers.unexpected.emit(error)
 
     @Slot()
     def _forget_finished(self) -> None:
         self._jobs = [job for job in self._jobs if not (job.isFinished() and job.wait())]
 
 
-class Crew(QObject):
+class WorkerPool(QObject):
     """All the runners of one window, so that none outlives it."""
 
-    defect = Signal(object)  # an exception that no input should cause
+    unexpected = Signal(object)  # an exception that no input should cause
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -159,21 +161,21 @@ class Crew(QObject):
         # By the time this timer is served, the layout has asked for its repaint, which comes first.
         QTimer.singleShot(0, self, self.way_is_free.set)
 
-    def hire(self) -> Runner:
+    def new_runner(self) -> Runner:
         self._runners.append(Runner(self))
         return self._runners[-1]
 
     def wait_for(self, work: Callable[[], Result]) -> Result:
         """Do it on a worker. Meanwhile the window is painted, and clicks and keys wait."""
-        runner, loop = self.hire(), QEventLoop()
+        runner, loop = self.new_runner(), QEventLoop()
         results: list[Result] = []
-        faults: list[Exception] = []
+        errors: list[Exception] = []
 
-        def attempt(_: Monitor) -> None:
+        def attempt(_: ExecutionContext) -> None:
             try:
                 results.append(work())
             except Exception as error:
-                faults.append(error)
+                errors.append(error)
 
         runner.ask(attempt, lambda _: loop.quit())
         if runner.busy:
@@ -183,7 +185,7 @@ class Crew(QObject):
         self._runners.remove(runner)
         runner.deleteLater()
         if not results:
-            raise faults[0] if faults else Cancelled
+            raise errors[0] if errors else Cancelled
         return results[0]
 
     def shut_down(self) -> None:

@@ -1,4 +1,4 @@
-"""The small windows: questions, file names, name and notes, and the report of a defect."""
+"""The small windows: questions, file names, name and notes, and unexpected exceptions."""
 
 import platform
 import traceback
@@ -21,11 +21,11 @@ from PySide6.QtWidgets import (
 )
 
 from ftla_app.gui.shell.about import versions
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets.controls import Text, button, row_of
+from ftla_app.gui.state import Document
+from ftla_app.gui.widgets import Text, button, row_of
 
 Button = QMessageBox.StandardButton
-MAX_DEFECTS = 10
+MAX_UNEXPECTED = 10
 
 
 def ask(parent: QWidget, text: str, buttons: Button = Button.Ok) -> Button:
@@ -36,18 +36,20 @@ def ask(parent: QWidget, text: str, buttons: Button = Button.Ok) -> Button:
 
 
 def path_to_write(
-    parent: QWidget, title: str, suggestion: Path, kinds: Mapping[str, str]
+    parent: QWidget, title: str, suggested_path: Path, kinds: Mapping[str, str]
 ) -> Path | None:
     """`kinds` maps suffixes to their descriptions. A name with none of them gets the chosen one."""
     filters = {f"{words} (*{suffix})": suffix for suffix, words in kinds.items()}
-    first = next(text for text, suffix in filters.items() if suffix == suggestion.suffix)
+    first = next(text for text, suffix in filters.items() if suffix == suggested_path.suffix)
     name, chosen = QFileDialog.getSaveFileName(
-        parent, title, str(suggestion), ";;".join(filters), first
+        parent, title, str(suggested_path), ";;".join(filters), first
     )
     if not name:
         return None
-    path, suffix = Path(name), filters.get(chosen, suggestion.suffix)
-    if path.suffix.lower() == suggestion.suffix != suffix:  # the kind was changed, and not the name
+    path, suffix = Path(name), filters.get(chosen, suggested_path.suffix)
+    if (
+        path.suffix.lower() == suggested_path.suffix != suffix
+    ):  # the kind was changed, and not the name
         path = path.with_suffix(suffix)
     elif path.suffix.lower() not in kinds:
         path = path.with_name(path.name + suffix)
@@ -83,7 +85,7 @@ class NotesDialog(QDialog):
         )
 
 
-class DefectDialog(QDialog):
+class UnexpectedDialog(QDialog):
     """Not modal, so that the work can be saved while it is open."""
 
     def __init__(self, parent: QWidget) -> None:
@@ -109,7 +111,7 @@ class DefectDialog(QDialog):
         text = "".join(traceback.format_exception(error))
         if not self.isVisible():
             self._reports = []
-        if text in self._reports or len(self._reports) == MAX_DEFECTS:
+        if text in self._reports or len(self._reports) == MAX_UNEXPECTED:
             return
         self._reports.append(text)
         self.summary.say(

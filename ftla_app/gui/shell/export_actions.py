@@ -9,19 +9,16 @@ from typing import Any
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication, QTabWidget
 
-from ftla_app.export import files
-from ftla_app.export.as_csv import csv_parts
-from ftla_app.export.as_functions import function_paths, save_functions
-from ftla_app.figures.parts.colours import LIGHT
-from ftla_app.figures.parts.table import Table
-from ftla_app.gui.runtime.workers import EXPECTED_FAULTS
+from ftla_app.export import csv_parts, files, function_paths, save_functions
+from ftla_app.figures import LIGHT, Table
+from ftla_app.gui.runtime import EXPECTED_ERRORS
 from ftla_app.gui.shell.dialogs import Button, ask, path_to_write
 from ftla_app.gui.shell.file_actions import FileActions
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.views.base import View
+from ftla_app.gui.state import Session
+from ftla_app.gui.views import View
 from ftla_core import InputError
-from ftla_core.execution.context import Monitor
-from ftla_core.reduction.tabulation import Tabulator
+from ftla_core.execution import ExecutionContext
+from ftla_core.workflow import tabulator_of
 
 PICTURE_KINDS = {".png": "Image, 300 dpi", ".svg": "Vector drawing", ".pdf": "Vector drawing"}
 NOTHING_YET = "There are no results to export yet. Press Run."
@@ -33,10 +30,12 @@ class ExportActions:
     def __init__(
         self,
         views: QTabWidget,
-        document: Document,
+        session: Session,
         files: FileActions,
         say: Callable[[str], object],
     ) -> None:
+        document = session.document
+        self._session = session
         self._views, self._document, self._files, self._say = views, document, files, say
 
     def save_picture(self) -> None:
@@ -72,34 +71,37 @@ class ExportActions:
             )
 
     def save_matlab(self) -> None:
-        if (results := self._document.snapshot()) is None:
+        if (results := self._session.snapshot()) is None:
             self._say(NOTHING_YET)
         elif path := self._path("arrays", "", {".mat": "MATLAB arrays"}):
             self._write(path, partial(files.save_matlab, path, results))
 
     def save_report(self) -> None:
-        if (results := self._document.snapshot()) is None:
+        if (results := self._session.snapshot()) is None:
             self._say(NOTHING_YET)
         elif path := self._path("report", "", {".html": "Web page"}):
-            self._write(path, partial(files.save_report, path, results, Monitor()))
+            self._write(path, partial(files.save_report, path, results, ExecutionContext()))
 
     def save_reduced_model(self) -> None:
         """The table that the Orbits view last ran, or else one over the manifold's own points."""
-        results, latest = self._document.results, self._document.focus.reduced
+        results, latest = self._document.results, self._session.focus.reduced
         if results is None or results.analysis.manifold is None:
             self._say("There is no manifold to export yet.")
             return
         analysis = results.analysis
         shown = latest[1] if latest and latest[0] is analysis.manifold else None
-        suggestion = self._files.suggestion("reduced", ".csv")
-        suggestion = suggestion.with_stem(
-            re.sub(r"^[^A-Za-z]+|\W", "_", suggestion.stem, flags=re.ASCII).lstrip("_")
+        suggested_path = self._files.suggested_path("reduced", ".csv")
+        suggested_path = suggested_path.with_stem(
+            re.sub(r"^[^A-Za-z]+|\W", "_", suggested_path.stem, flags=re.ASCII).lstrip("_")
         )
         kinds = {".csv": "Table, with a Python and a MATLAB function"}
-        path = path_to_write(self._views, "Export the reduced model", suggestion, kinds)
+        path = path_to_write(self._views, "Export the reduced model", suggested_path, kinds)
         if path and self._may_replace_functions(path):
             self._write(
-                path, lambda: save_functions(path, shown or Tabulator(analysis, Monitor()).model())
+                path,
+                lambda: save_functions(
+                    path, shown or tabulator_of(analysis, ExecutionContext()).model()
+                ),
             )
 
     def _may_replace_functions(self, table: Path) -> bool:
@@ -125,21 +127,23 @@ class ExportActions:
     def _picture(self) -> files.Picture | None:
         """In light colours, for paper, whatever the window's."""
         try:
-            return view.picture(self._document.subject(LIGHT)) if (view := self._view()) else None
+            return (
+                view.picture(self._session.figure_data(LIGHT)) if (view := self._view()) else None
+            )
         except InputError as error:
             self._say(str(error))
             return None
 
     def _table(self) -> Callable[[], Table] | None:
         return (
-            partial(view.table_of, self._document.subject(LIGHT))
+            partial(view.table_of, self._session.figure_data(LIGHT))
             if (view := self._view())
             else None
         )
 
     def _path(self, what: str, topic: str, kinds: Mapping[str, str]) -> Path | None:
-        suggestion = self._files.suggestion(topic, next(iter(kinds)))
-        return path_to_write(self._views, f"Export the {what}", suggestion, kinds)
+        suggested_path = self._files.suggested_path(topic, next(iter(kinds)))
+        return path_to_write(self._views, f"Export the {what}", suggested_path, kinds)
 
     def _write(self, path: Path, work: Callable[[], None]) -> None:
         self._start(f"Saved {path}.", work, lambda _: None, f"Nothing was written to {path}")
@@ -155,12 +159,12 @@ class ExportActions:
         if self._document.manifold_out_of_date or (isinstance(view, View) and view.is_stale()):
             done += " It is of the last run, and the study has changed since."
 
-        def report(fault: Exception | None) -> None:
-            self._say(f"{failed}." if fault else done)
-            if isinstance(fault, EXPECTED_FAULTS):
-                ask(self._views, f"{failed}: {getattr(fault, 'strerror', None) or fault}")
+        def report(error: Exception | None) -> None:
+            self._say(f"{failed}." if error else done)
+            if isinstance(error, EXPECTED_ERRORS):
+                ask(self._views, f"{failed}: {getattr(error, 'strerror', None) or error}")
 
-        runner = self._document.crew.hire()
+        runner = self._session.workers.new_runner()
         runner.ended.connect(report)
         runner.ask(lambda _: work(), take)
         self._say("Exporting…")

@@ -13,15 +13,13 @@ from ftla_app.assets import example_path
 from ftla_app.editing import edits
 from ftla_app.gui.shell.dialogs import Button, ask, path_to_write
 from ftla_app.gui.shell.preferences import Preferences
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets.controls import finish_typing
+from ftla_app.gui.state import Session
+from ftla_app.gui.widgets import finish_typing
 from ftla_core import InputError, Study
 from ftla_core.errors import blamed_on
-from ftla_core.formats.hdf5 import SUFFIXES, is_hdf5
-from ftla_core.formats.text import is_model, read_text
-from ftla_core.storage.reading import load
-from ftla_core.storage.writing import save_results
-from ftla_core.workflow.results import Results
+from ftla_core.formats import SUFFIXES, is_hdf5, is_model, read_text
+from ftla_core.storage import load, save_results
+from ftla_core.workflow import Results
 
 Result = TypeVar("Result")
 OPENED_TYPES = (
@@ -38,16 +36,18 @@ def import_message(notices: Sequence[str]) -> str:
 
 
 class FileActions:
-    def __init__(self, window: QWidget, document: Document, preferences: Preferences) -> None:
+    def __init__(self, window: QWidget, session: Session, preferences: Preferences) -> None:
+        document = session.document
+        self._session = session
         self._window, self._document, self._preferences = window, document, preferences
 
     def new(self) -> None:
         if self.may_discard():
-            self._document.open(edits.BLANK)
+            self._session.open(edits.BLANK)
 
     def open_example(self, name: str) -> None:
         if self.may_discard():
-            self._document.open(Study.load(example_path(name)))
+            self._session.open(Study.load(example_path(name)))
 
     def open(self) -> None:
         name, _ = QFileDialog.getOpenFileName(
@@ -64,10 +64,10 @@ class FileActions:
                 self._take_points(path)
                 return
             opened = self._wait_for(partial(load, path, notices.extend))
-            was_modified = self._document.modified
+            was_modified = self._session.modified
             if not self.may_discard():
                 return
-            if was_modified and not self._document.modified and not is_model(path):
+            if was_modified and not self._session.modified and not is_model(path):
                 opened = self._wait_for(partial(load, path))  # the answer may have saved over it
         except InputError as error:
             ask(self._window, f"The file cannot be opened.\n\n{error}")
@@ -78,7 +78,7 @@ class FileActions:
 
     def show(self, study: Study, results: Results | None, path: Path | None) -> None:
         # Save must ask for a name, and not write over another program's file.
-        self._document.open(study, None if path and is_model(path) else path, results)
+        self._session.open(study, None if path and is_model(path) else path, results)
         if path:
             self.note_recent(path)
 
@@ -90,13 +90,13 @@ class FileActions:
         finish_typing()
         document = self._document
         suffix = suffix or (".toml" if document.path and not document.holds_results else ".h5")
-        path = path_to_write(self._window, "Save", self.suggestion("", suffix), SAVED_KINDS)
+        path = path_to_write(self._window, "Save", self.suggested_path("", suffix), SAVED_KINDS)
         return path is not None and self._write(path)
 
     def may_discard(self) -> bool:
         finish_typing()
         document = self._document
-        if not document.modified:
+        if not self._session.modified:
             return True
         results_only = document.history.isClean()
         what = "The results are" if results_only else "The study has changes that are"
@@ -109,11 +109,11 @@ class FileActions:
             return answer == Button.Discard
         return (
             self.save_as(".h5")
-            if document.has_unsaved_results and not document.holds_results
+            if self._session.has_unsaved_results and not document.holds_results
             else self.save()
         )
 
-    def suggestion(self, topic: str, suffix: str) -> Path:
+    def suggested_path(self, topic: str, suffix: str) -> Path:
         """A file name from the study's, in the folder that was last used."""
         document = self._document
         words = re.findall(r"\w+", document.study.name.partition(":")[0].lower())
@@ -130,18 +130,18 @@ class FileActions:
     def _wait_for(self, work: Callable[[], Result]) -> Result:
         QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
         try:
-            return self._document.crew.wait_for(work)
+            return self._session.workers.wait_for(work)
         finally:
             QApplication.restoreOverrideCursor()
 
     def _take_points(self, path: Path) -> None:
         with blamed_on(path):
-            self._document.take_points(partial(read_text, path))
+            self._session.take_points(partial(read_text, path))
 
     def _write(self, path: Path) -> bool:
         document = self._document
-        study, results, snapshot = document.study, document.results, document.snapshot()
-        sweep = document.sweeping.sweep
+        study, results, snapshot = document.study, document.results, self._session.snapshot()
+        sweep = self._session.sweeping.sweep
         with_results = is_hdf5(path) if path == document.path else path.suffix.lower() in SUFFIXES
         try:
             self._wait_for(
@@ -156,6 +156,6 @@ class FileActions:
                 "An earlier file of that name is unchanged.",
             )
             return False
-        document.mark_saved(path, study, *((results, sweep) if with_results else (None, None)))
+        self._session.mark_saved(path, study, *((results, sweep) if with_results else (None, None)))
         self.note_recent(path)
         return True

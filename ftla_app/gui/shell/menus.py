@@ -1,33 +1,54 @@
 """The menu bar, and the menus behind the right mouse button."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
-from PySide6.QtWidgets import QMenu, QWidget
+from PySide6.QtWidgets import QMainWindow, QMenu, QTabWidget, QWidget
 
 from ftla_app.assets import EXAMPLES, example_title
 from ftla_app.gui.shell.about import show_about
 from ftla_app.gui.shell.desktop_entry import install_entry
 from ftla_app.gui.shell.dialogs import NotesDialog, ask
-from ftla_app.gui.widgets import theme
-from ftla_app.gui.widgets.controls import as_label
-from ftla_app.gui.widgets.tables import TableView
-
-if TYPE_CHECKING:
-    from ftla_app.gui.window import MainWindow
+from ftla_app.gui.shell.export_actions import ExportActions
+from ftla_app.gui.shell.file_actions import FileActions
+from ftla_app.gui.shell.preferences import Preferences
+from ftla_app.gui.state import Session
+from ftla_app.gui.views import Command, View
+from ftla_app.gui.widgets import TableView, as_label, theme
 
 Keys = QKeySequence.StandardKey
 
 
+class WindowActions(NamedTuple):
+    new: Callable[[], object]
+    paste_points: Callable[[], object]
+    run: Callable[[], object]
+    stop: Callable[[], object]
+    show_guide: Callable[..., object]
+    set_colours: Callable[[str], object]
+    say: Callable[[str], object]
+
+
 class Menus:
-    def __init__(self, window: MainWindow) -> None:
-        self._window, bar = window, window.menuBar()
+    def __init__(
+        self,
+        window: QMainWindow,
+        session: Session,
+        tabs: QTabWidget,
+        files: FileActions,
+        exports: ExportActions,
+        preferences: Preferences,
+        actions: WindowActions,
+    ) -> None:
+        self._window, self._document, self._tabs = window, session.document, tabs
+        self._files, self._exports, self._preferences = files, exports, preferences
+        self._actions, bar = actions, window.menuBar()
+        pages = map(tabs.widget, range(tabs.count()))
+        self._views = [page for page in pages if isinstance(page, View)]
         self.file, self.edit, self.view = (
             bar.addMenu(title) for title in ("&File", "&Edit", "&View")
         )
@@ -40,31 +61,38 @@ class Menus:
         self._fill_export()
         self._fill_edit()
         self._fill_view()
-        _add(self.analysis, "&Run", window.status.run.click, "F5", "Ctrl+R")
-        _add(self.analysis, "Run the S&weep", self._run_sweep, "Shift+F5")
-        _add(self.analysis, "&Stop", window.status.stop.click, "Esc")
-        _add(self.analysis, "&Launch an Orbit", window.orbits.launch_orbit, "Ctrl+L")
+        _add(self.analysis, "&Run", self._actions.run, "F5", "Ctrl+R")
+        _add(self.analysis, "&Stop", self._actions.stop, "Esc")
+        for view in self._views:
+            for command in view.commands():
+                _add(
+                    self.analysis,
+                    command.text,
+                    partial(self._run_command, view, command),
+                    command.key,
+                )
         for name in EXAMPLES:
-            _add(self.examples, example_title(name), partial(window.files.open_example, name))
-        _add(self.help, "&Guide to This View", window.show_guide, "F1")
-        _add(self.help, "Getting &Started", partial(window.show_guide, "Getting started"))
+            _add(self.examples, example_title(name), partial(self._files.open_example, name))
+        _add(self.help, "&Guide to This View", self._actions.show_guide, "F1")
+        _add(self.help, "Getting &Started", partial(self._actions.show_guide, "Getting started"))
         if sys.platform == "linux":
             _add(self.help, "Add to the Applications &Menu", self._install_entry)
         _add(self.help, "&About FTLA", partial(show_about, window))
 
-    def _run_sweep(self) -> None:
-        self._window.tabs.setCurrentWidget(self._window.sweep)
-        self._window.sweep.run_sweep()
+    def _run_command(self, view: View, command: Command) -> None:
+        if command.shows_view:
+            self._tabs.setCurrentWidget(view)
+        command.act()
 
     def _install_entry(self) -> None:
         try:
-            self._window.status.text.say(f"Saved {install_entry()}.")
+            self._actions.say(f"Saved {install_entry()}.")
         except OSError as error:
             ask(self._window, f"The menu entry could not be written: {error}")
 
     def _fill_file(self) -> None:
-        menu, files = self.file, self._window.files
-        _add(menu, "&New", self._window.start_new, Keys.New)
+        menu, files = self.file, self._files
+        _add(menu, "&New", self._actions.new, Keys.New)
         _add(menu, "&Open…", files.open, Keys.Open)
         menu.addMenu(self.recent)
         menu.aboutToShow.connect(self._list_recent)
@@ -76,16 +104,16 @@ class Menus:
         _add(menu, "&Quit", self._window.close, "Ctrl+Q", "Ctrl+W")
 
     def _list_recent(self) -> None:
-        preferences = self._window.preferences
+        preferences = self._preferences
         self.recent.clear()
         self.recent.setEnabled(bool(preferences.recent))
         for path in preferences.recent:
-            _add(self.recent, as_label(str(path)), partial(self._window.files.open_path, path))
+            _add(self.recent, as_label(str(path)), partial(self._files.open_path, path))
         self.recent.addSeparator()
         _add(self.recent, "Clear the List", partial(preferences.set_recent, []))
 
     def _fill_export(self) -> None:
-        window, menu, exports = self._window, self.export, self._window.exports
+        window, menu, exports = self._window, self.export, self._exports
         of_view = [
             _add(menu, "&Picture as PNG, SVG or PDF…", exports.save_picture, "Ctrl+E"),
             _add(menu, "&Copy Picture", exports.copy_picture, "Ctrl+Shift+C"),
@@ -96,7 +124,7 @@ class Menus:
         _add(menu, "Arrays for &MATLAB…", exports.save_matlab)
         _add(menu, "Re&duced Model for Python and MATLAB…", exports.save_reduced_model)
         _add(menu, "&Report as HTML…", exports.save_report)
-        for view in window.views:
+        for view in self._views:
             view.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
             view.addActions(of_view)
         for table in window.findChildren(TableView):
@@ -110,7 +138,7 @@ class Menus:
                 )
 
     def _fill_edit(self) -> None:
-        window, history = self._window, self._window.document.history
+        window, history = self._window, self._document.history
         undo, redo = history.createUndoAction(window), history.createRedoAction(window)
         undo.setShortcuts(Keys.Undo)
         keys = [
@@ -121,20 +149,20 @@ class Menus:
         redo.setShortcuts(list({each.toString(): each for each in keys}.values()))
         self.edit.addActions([undo, redo])
         self.edit.addSeparator()
-        _add(self.edit, "&Paste Points", window.domain.paste.click)
-        _add(self.edit, "&Name and Notes…", lambda: NotesDialog(window, window.document).open())
+        _add(self.edit, "&Paste Points", self._actions.paste_points)
+        _add(self.edit, "&Name and Notes…", lambda: NotesDialog(window, self._document).open())
 
     def _fill_view(self) -> None:
-        window, tabs = self._window, self._window.tabs
+        tabs = self._tabs
         for k in range(tabs.count()):
             keys = [f"Ctrl+{(k + 1) % 10}"] * (k < 10)  # the tenth key of the row is 0
             _add(self.view, tabs.tabText(k), partial(tabs.setCurrentIndex, k), *keys)
         self.view.addSeparator()
         self.view.addMenu(self.colours)
-        group, chosen = QActionGroup(self.colours), window.preferences.text("colours") or "system"
+        group, chosen = QActionGroup(self.colours), self._preferences.text("colours") or "system"
         for scheme in theme.SCHEMES:
             action = group.addAction(
-                _add(self.colours, scheme.capitalize(), partial(window.set_colours, scheme))
+                _add(self.colours, scheme.capitalize(), partial(self._actions.set_colours, scheme))
             )
             action.setCheckable(True)
             action.setChecked(scheme == chosen)

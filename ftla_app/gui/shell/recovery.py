@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 from PySide6.QtCore import QLockFile, QObject
 
-from ftla_app.gui.runtime.workers import delayed
-from ftla_app.gui.state.document import Document
+from ftla_app.gui.runtime import delayed
+from ftla_app.gui.state import Session
 from ftla_core import Study, Sweep
-from ftla_core.formats.text import replacing
-from ftla_core.storage.reading import load
-from ftla_core.storage.writing import save_results
-from ftla_core.workflow.results import Results
+from ftla_core.formats import replacing
+from ftla_core.storage import load, save_results
+from ftla_core.workflow import Results
 
 DELAY_MS = 1000
 SWEEP_DELAY_MS = 30_000  # between copies while a sweep runs, as each holds all the results
@@ -82,17 +81,19 @@ class Copy:
 
 
 class Recovery(QObject):
-    def __init__(self, document: Document, folder: Path) -> None:
-        super().__init__(document)
+    def __init__(self, session: Session, folder: Path) -> None:
+        super().__init__(session)
+        document = session.document
+        self._session = session
         self._document, self._root = document, folder / "unsaved"
         self.copy = Copy(self._root / uuid.uuid4().hex)
         self._written: _Work | None = None
-        self._runner = document.crew.hire()
+        self._runner = session.workers.new_runner()
         self._runner.ended.connect(self._write_ended)
         self._timer = delayed(self, DELAY_MS, self._keep_up)
         self._sweep_timer = delayed(self, SWEEP_DELAY_MS, self._keep_up)
-        document.activity_changed.connect(self._note_change)
-        document.sweeping.grew.connect(self._note_growth)
+        session.activity_changed.connect(self._note_change)
+        session.sweeping.grew.connect(self._note_growth)
         document.history.cleanChanged.connect(self._note_change)
 
     def abandoned(self) -> Copy | None:
@@ -107,7 +108,7 @@ class Recovery(QObject):
         """For when the program may be about to end. Says whether the work is safe."""
         self._runner.cancel()
         self._runner.join()
-        if not self._document.modified:
+        if not self._session.modified:
             return True
         try:
             if is_own := self._claim():
@@ -118,12 +119,14 @@ class Recovery(QObject):
 
     def _wanted(self) -> _Work:
         document = self._document
-        if not document.has_unsaved_results:
+        if not self._session.has_unsaved_results:
             return _Work(document.study, document.path, None, None)
-        return _Work(document.study, document.path, document.results, document.sweeping.current)
+        return _Work(
+            document.study, document.path, document.results, self._session.sweeping.current
+        )
 
     def _writer(self, work: _Work, is_new: bool) -> Callable[[], None]:
-        results = work.results and self._document.snapshot()
+        results = work.results and self._session.snapshot()
         return partial(self.copy.write, work.study, work.path, results, is_new)
 
     def _claim(self) -> bool:
@@ -143,7 +146,7 @@ class Recovery(QObject):
         wanted, written = self._wanted(), self._written
         if self._runner.busy:
             self._timer.start()
-        elif not self._document.modified:
+        elif not self._session.modified:
             if self.copy.folder.exists():
                 self.copy.discard()
             self._written = None
@@ -152,6 +155,6 @@ class Recovery(QObject):
             write = self._writer(wanted, is_new)
             self._runner.ask(lambda _: write(), lambda _: None)
 
-    def _write_ended(self, fault: Exception | None) -> None:
-        if fault:
+    def _write_ended(self, error: Exception | None) -> None:
+        if error:
             self._written = None

@@ -4,14 +4,16 @@ from PySide6.QtWidgets import QFrame
 
 from ftla_app.gui.shell.file_actions import FileActions
 from ftla_app.gui.shell.recovery import Copy, Recovery
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets.controls import Text, button, row_of
+from ftla_app.gui.state import Session
+from ftla_app.gui.widgets import Text, button, row_of
 from ftla_core import InputError
 
 
 class RecoveryBar(QFrame):
-    def __init__(self, document: Document, recovery: Recovery, files: FileActions) -> None:
+    def __init__(self, session: Session, recovery: Recovery, files: FileActions) -> None:
         super().__init__()
+        document = session.document
+        self._session = session
         self._document, self._recovery, self._files = document, recovery, files
         self.offered: Copy | None = None
         self.text = Text(tone="warning", bold=True)
@@ -37,12 +39,12 @@ class RecoveryBar(QFrame):
         if self.offered is None or not self._files.may_discard():
             return
         try:
-            study, results = self._document.crew.wait_for(self.offered.read)
+            study, results = self._session.workers.wait_for(self.offered.read)
         except InputError as error:
             self.text.say(f"The unsaved work cannot be read. {error}")
             return
-        self._document.open(study, self.offered.origin, results)
-        self._document.mark_unsaved()
+        self._session.open(study, self.offered.origin, results)
+        self._session.mark_unsaved()
         if self._recovery.write_now():  # the old copy goes only when there is a new one
             self._offer_next()
         else:

@@ -5,8 +5,8 @@ from collections import deque
 
 from PySide6.QtWidgets import QProgressBar, QSizePolicy, QStatusBar
 
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets.controls import Text, button, finish_typing
+from ftla_app.gui.state import Session
+from ftla_app.gui.widgets import Text, button, finish_typing
 from ftla_app.text import wording
 from ftla_core.integrate import warmup
 
@@ -16,13 +16,15 @@ ESTIMATE_AFTER_S = 2.0
 
 
 class StatusBar(QStatusBar):
-    def __init__(self, document: Document) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
+        document = session.document
+        self._session = session
         self._document = document
         self._stage, self._stage_start = "", 0.0
         self._recent = deque[tuple[float, float]]()
         self.run = button("▶  Run", "Analyse the system over the domain (F5)", self._run)
-        self.stop = button("■  Stop", "Stop the computation (Esc)", document.stop)
+        self.stop = button("■  Stop", "Stop the computation (Esc)", session.stop)
         self.bar, self.text = QProgressBar(), Text()
         self.bar.setFixedWidth(160)
         self.bar.setTextVisible(False)
@@ -32,17 +34,17 @@ class StatusBar(QStatusBar):
         for widget in (self.run, self.stop, self.bar):
             self.addWidget(widget)
         self.addWidget(self.text, 1)
-        document.runs.progressed.connect(self._show_progress)
-        document.sweeping.progressed.connect(self._show_sweep_progress)
-        document.activity_changed.connect(self._show_activity)
+        session.runs.progressed.connect(self._show_progress)
+        session.sweeping.progressed.connect(self._show_sweep_progress)
+        session.activity_changed.connect(self._show_activity)
         self._show_activity()
 
     def _run(self) -> None:
         finish_typing()
-        self._document.runs.run()
+        self._session.runs.run()
 
     def _show_sweep_progress(self, stage: str, fraction: float) -> None:
-        if not self._document.running:  # the verdict comes first
+        if not self._session.running:  # the verdict comes first
             self._show_progress(stage, fraction)
 
     def _show_progress(self, stage: str, fraction: float) -> None:
@@ -66,7 +68,7 @@ class StatusBar(QStatusBar):
 
     def _show_activity(self) -> None:
         document = self._document
-        is_busy = document.running or document.sweeping.running
+        is_busy = self._session.running or self._session.sweeping.running
         self.bar.setVisible(is_busy)
         self.stop.setEnabled(is_busy)
         if is_busy:
@@ -74,9 +76,9 @@ class StatusBar(QStatusBar):
                 self._show_progress("Starting", 0.0)
             return
         self._stage = ""
-        if document.runs.stopped:
+        if self._session.runs.stopped:
             self.text.say("Stopped.")
-        elif document.runs.fault:
+        elif self._session.runs.error:
             self.text.say("The run did not finish.")
         elif document.results and not document.out_of_date:
             count = len(document.results.analysis.spectra.points)

@@ -1,0 +1,6 @@
+"""The open document, and the runners that compute for it. A `Session` joins them."""
+
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.state.focus import Focus
+from ftla_app.gui.state.scheduler import COSTLY_SECONDS
+from ftla_app.gui.state.session import Session

@@ -5,31 +5,32 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
-from ftla_app.figures.parts.figure_data import Selection
-from ftla_app.gui.runtime.workers import Crew
+from ftla_app.figures import Selection
+from ftla_app.gui.runtime import WorkerPool
 from ftla_core import Analysis
 from ftla_core.arrays import Floats
-from ftla_core.lyapunov.point_analysis import Probe, probe
-from ftla_core.reduction.table import ReducedModel
-from ftla_core.workflow.trajectories import Launch, launch
+from ftla_core.integrate import Trajectory
+from ftla_core.lyapunov import PointAnalysis, analyze_point
+from ftla_core.reduction import ReducedModel
+from ftla_core.workflow import trajectory_of
 
-MAX_LAUNCHES = 12
+MAX_TRAJECTORIES = 12
 
 
 class Focus(QObject):
     changed = Signal()
 
-    def __init__(self, crew: Crew) -> None:
-        super().__init__(crew)
+    def __init__(self, workers: WorkerPool) -> None:
+        super().__init__(workers)
         self.selection: Selection | None = None
-        self.probe: Probe | None = None
-        self.launches: tuple[Launch, ...] = ()
+        self.point_analysis: PointAnalysis | None = None
+        self.trajectories: tuple[Trajectory, ...] = ()
         self.span: float | None = None  # of the launched orbits, each way
         self.reduced: tuple[object, ReducedModel] | None = None  # the latest, and its manifold
         self.version = 0  # rises with every change
         self._analysis: Analysis | None = None
         self._starts: list[Floats] = []
-        self._prober, self._launcher = crew.hire(), crew.hire()
+        self._point_analyser, self._simulator = workers.new_runner(), workers.new_runner()
 
     @property
     def state(self) -> Floats | None:
@@ -46,70 +47,72 @@ class Focus(QObject):
             self.selection, self._starts, self.span = None, [], None
         elif self.selection and not _has_same_points(old, analysis, self.selection.on_manifold):
             self.selection = None
-        same_flow = old and analysis and old.spectra is analysis.spectra
+        same_field = old and analysis and old.spectra is analysis.spectra
         if old and analysis and old.curves is analysis.curves and selection == self.selection:
             return
-        self._start_probe()
-        if not same_flow:
-            self.launches = ()
-            self._start_launches()
+        self._start_point_analysis()
+        if not same_field:
+            self.trajectories = ()
+            self._start_trajectories()
         self.version += 1
 
     def select(self, selection: Selection | None) -> None:
         if selection != self.selection:
             self.selection = selection
-            self._start_probe()
+            self._start_point_analysis()
             self._announce()
 
-    def launch(self, start: Floats) -> None:
-        if len(self._starts) == MAX_LAUNCHES:
+    def simulate_from(self, start: Floats) -> None:
+        if len(self._starts) == MAX_TRAJECTORIES:
             del self._starts[0]
-            self.launches = self.launches[1:]
+            self.trajectories = self.trajectories[1:]
         self._starts.append(start)
-        self._start_launches()
+        self._start_trajectories()
 
-    def launch_selected(self) -> None:
+    def simulate_selected(self) -> None:
         if (state := self.state) is not None:
-            self.launch(state)
+            self.simulate_from(state)
 
     def set_span(self, span: float | None) -> None:
-        self.span, self.launches = span, ()
-        self._start_launches()
+        self.span, self.trajectories = span, ()
+        self._start_trajectories()
         self._announce()
 
-    def clear_launches(self) -> None:
+    def clear_trajectories(self) -> None:
         self._starts = []
         self.set_span(self.span)
 
     def cancel(self) -> None:
-        self._prober.cancel()
-        self._launcher.cancel()
-        del self._starts[len(self.launches) :]
+        self._point_analyser.cancel()
+        self._simulator.cancel()
+        del self._starts[len(self.trajectories) :]
 
     def _announce(self) -> None:
         self.version += 1
         self.changed.emit()
 
-    def _start_probe(self) -> None:
-        self.probe = None
-        self._prober.cancel()
+    def _start_point_analysis(self) -> None:
+        self.point_analysis = None
+        self._point_analyser.cancel()
         if (analysis := self._analysis) and (state := self.state) is not None:
-            work = partial(probe, analysis.spectra, analysis.diagnosis.split, state)
-            self._prober.ask(work, self._take_probe)
+            work = partial(analyze_point, analysis.spectra, analysis.diagnosis.split, state)
+            self._point_analyser.ask(work, self._take_point_analysis)
 
-    def _take_probe(self, found: Probe) -> None:
-        self.probe = found
+    def _take_point_analysis(self, found: PointAnalysis) -> None:
+        self.point_analysis = found
         self._announce()
 
-    def _start_launches(self) -> None:
-        self._launcher.cancel()
-        if self._analysis and len(self.launches) < len(self._starts):
-            work = partial(launch, self._analysis, self._starts[len(self.launches)], self.span)
-            self._launcher.ask(work, self._take_launch)
+    def _start_trajectories(self) -> None:
+        self._simulator.cancel()
+        if self._analysis and len(self.trajectories) < len(self._starts):
+            work = partial(
+                trajectory_of, self._analysis, self._starts[len(self.trajectories)], self.span
+            )
+            self._simulator.ask(work, self._take_trajectory)
 
-    def _take_launch(self, found: Launch) -> None:
-        self.launches += (found,)
-        self._start_launches()
+    def _take_trajectory(self, found: Trajectory) -> None:
+        self.trajectories += (found,)
+        self._start_trajectories()
         self._announce()
 
 

@@ -1,27 +1,20 @@
 """When the analysis runs: on request, by itself when it is quick, and live under a slider."""
 
-from __future__ import annotations
-
 import contextlib
 import time
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, Signal
 
 from ftla_app.editing import edits
-from ftla_app.gui.runtime.workers import delayed
-from ftla_app.gui.state.resumable_run import Simulated, Unfinished
+from ftla_app.gui.runtime import WorkerPool, delayed
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.state.resumable_run import ResumableRun, Simulated
 from ftla_core import InputError, Study
-from ftla_core.lyapunov.spectra import Glimpse
-from ftla_core.study.problem import point_count
-from ftla_core.workflow.computed_domain import same_timeline
-from ftla_core.workflow.cost import Forecast, forecast
-from ftla_core.workflow.results import Results
-
-if TYPE_CHECKING:
-    from ftla_app.gui.state.document import Document
+from ftla_core.lyapunov import PartialSpectra
+from ftla_core.study import point_count
+from ftla_core.workflow import CostEstimate, Results, estimate_cost, same_timeline
 
 RERUN_DELAY_MS = 400
 # Work that is expected to take less than this runs by itself after an edit.
@@ -33,22 +26,24 @@ COSTLY_SECONDS = 30.0
 
 
 class Scheduler(QObject):
+    changed = Signal()
+    awaits_equations = Signal()
     progressed = Signal(str, float)
-    glimpsed = Signal()
+    spectra_grew = Signal()
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, workers: WorkerPool) -> None:
         super().__init__(document)
-        self.fault: Exception | None = None
+        self.error: Exception | None = None
         self.stopped = False
-        self.forecast: Forecast | None = None  # for a study that has not been run as it stands
+        self.cost: CostEstimate | None = None  # for a study that has not been run as it stands
         self._document, self._running_study, self._start_time = document, document.study, 0.0
-        self._unfinished: Unfinished | None = None
+        self._resumable: ResumableRun | None = None
         self._when_parsed = self._is_live = self._is_sliding = self._may_rerun = False
-        self._runner, self._forecaster = document.crew.hire(), document.crew.hire()
+        self._runner, self._estimator = workers.new_runner(), workers.new_runner()
         self._runner.progressed.connect(self.progressed)
         self._runner.produced.connect(self._take_results)
         self._runner.ended.connect(self._ended)
-        self._forecaster.ended.connect(self._forecast_ended)
+        self._estimator.ended.connect(self._estimate_ended)
         self._timer = delayed(self, RERUN_DELAY_MS, self._run_if_quick)
 
     @property
@@ -60,46 +55,43 @@ class Scheduler(QObject):
         return self._runner.has_threads
 
     @property
-    def glimpse(self) -> Glimpse | None:
+    def partial_spectra(self) -> PartialSpectra | None:
         """The spectra so far, until the study as it stands has results."""
-        run, document = self._unfinished, self._document
+        run, document = self._resumable, self._document
         if run is None or (document.results and not document.out_of_date):
             return None
-        return run.glimpse if edits.same_spectra(run.study, document.study) else None
+        return run.partial_spectra if edits.same_spectra(run.study, document.study) else None
 
     def run(self) -> None:
         document = self._document
         self._timer.stop()
-        self._forecaster.cancel()
-        self.fault, self.stopped, self._may_rerun = None, False, True
+        self._estimator.cancel()
+        self.error, self.stopped, self._may_rerun = None, False, True
         self._when_parsed = document.parsing
         if document.parsing:
-            document.parse_now()
-        elif document.system_fault:
-            self.fault = InputError(f"The equations cannot be read: {document.system_fault}")
+            self.awaits_equations.emit()
+        elif document.system_error:
+            self.error = InputError(f"The equations cannot be read: {document.system_error}")
         else:
             reusable = document.has_work_left and not document.out_of_date
             self._running_study, self._start_time = document.study, time.monotonic()
-            if not (
-                self._unfinished and edits.same_spectra(self._unfinished.study, document.study)
-            ):
-                self._unfinished = Unfinished(document.study, self.glimpsed.emit)
+            if not (self._resumable and edits.same_spectra(self._resumable.study, document.study)):
+                self._resumable = ResumableRun(document.study, self.spectra_grew.emit)
             earlier = document.results if reusable else None
             timeline = None if document.timeline_out_of_date else document.timeline
-            self._runner.start(partial(self._unfinished.stages, document.study, earlier, timeline))
-        document.activity_changed.emit()
+            self._runner.start(partial(self._resumable.stages, document.study, earlier, timeline))
+        self.changed.emit()
 
     def stop(self) -> None:
         self.reset(may_rerun=False)
         self.stopped = True
-        self._document.focus.cancel()
-        self._document.activity_changed.emit()
+        self.changed.emit()
 
     def reset(self, may_rerun: bool) -> None:
         self._timer.stop()
         self._runner.cancel()
-        self._forecaster.cancel()
-        self.fault = self.forecast = None
+        self._estimator.cancel()
+        self.error = self.cost = None
         self.stopped = self._when_parsed = self._is_live = False
         self._may_rerun = may_rerun
 
@@ -115,12 +107,12 @@ class Scheduler(QObject):
     def follow_edit(self, old: Study) -> None:
         study = self._document.study
         if not edits.same_spectra(old, study):
-            self._forecaster.cancel()
-            self.forecast, self._is_live = None, self._is_sliding
+            self._estimator.cancel()
+            self.cost, self._is_live = None, self._is_sliding
         is_alike = old.manifold == study.manifold and same_timeline(old, study)
         if not (is_alike and edits.same_spectra(old, study)):
-            self.fault, self.stopped = None, False
-        self._may_rerun = not (self.stopped or self.fault)
+            self.error, self.stopped = None, False
+        self._may_rerun = not (self.stopped or self.error)
         if self._is_live:
             self._catch_up()
         elif not edits.same_spectra(self._running_study, study):
@@ -146,17 +138,17 @@ class Scheduler(QObject):
         document, results = self._document, self._document.results
         if self._runner.busy and not edits.same_spectra(self._running_study, document.study):
             self._runner.cancel()  # the slider has come to rest
-            document.activity_changed.emit()
-        if self.running or document.parsing or document.system_fault or not self._may_rerun:
+            self.changed.emit()
+        if self.running or document.parsing or document.system_error or not self._may_rerun:
             return
         if results and not document.out_of_date:
             if document.has_work_left:
                 self.run()
         elif self._is_quick() and not self._is_costly():
             self.run()
-        elif self.forecast is None and not self._forecaster.busy:
-            self._forecaster.ask(
-                partial(forecast, document.study), partial(setattr, self, "forecast")
+        elif self.cost is None and not self._estimator.busy:
+            self._estimator.ask(
+                partial(estimate_cost, document.study), partial(setattr, self, "cost")
             )
 
     def _is_quick(self) -> bool:
@@ -170,14 +162,14 @@ class Scheduler(QObject):
 
     def _expected_seconds(self) -> float:
         results, study = self._document.results, self._document.study
-        if self.forecast or results is None:
-            return self.forecast.seconds if self.forecast else QUICK_SECONDS
+        if self.cost or results is None:
+            return self.cost.seconds if self.cost else QUICK_SECONDS
         return results.seconds * point_count(study.domain) / len(results.analysis.spectra.points)
 
-    def _forecast_ended(self, fault: Exception | None) -> None:
-        self.fault, self._may_rerun = fault, fault is None
+    def _estimate_ended(self, error: Exception | None) -> None:
+        self.error, self._may_rerun = error, error is None
         self._run_if_quick()
-        self._document.activity_changed.emit()
+        self.changed.emit()
 
     def _take_results(self, results: Simulated | Results) -> None:
         if isinstance(results, Simulated):
@@ -186,10 +178,10 @@ class Scheduler(QObject):
             self._document.take_results(results)
             self._catch_up()
 
-    def _ended(self, fault: Exception | None) -> None:
+    def _ended(self, error: Exception | None) -> None:
         is_current = edits.same_spectra(self._running_study, self._document.study)
-        self.fault = fault if is_current else None
-        self._unfinished = None
-        self._may_rerun = self.fault is None
+        self.error = error if is_current else None
+        self._resumable = None
+        self._may_rerun = self.error is None
         self._timer.start()  # the markers or the manifold's settings may have moved on
-        self._document.activity_changed.emit()
+        self.changed.emit()

@@ -1,38 +1,33 @@
 """Runs the study's sweep on request, beside the analysis, and keeps its cells."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, Signal
 
 from ftla_app.editing import edits
-from ftla_app.gui.runtime.workers import delayed
+from ftla_app.gui.runtime import WorkerPool, delayed
+from ftla_app.gui.state.document import Document
 from ftla_core import Sweep
-from ftla_core.workflow.analysis import continued
-from ftla_core.workflow.results import Results
-
-if TYPE_CHECKING:
-    from ftla_app.gui.state.document import Document
+from ftla_core.workflow import Results, continued
 
 # Cells may come quicker than they can be drawn.
 ANNOUNCE_MS = 120
 
 
 class Sweeping(QObject):
+    changed = Signal()
     progressed = Signal(str, float)
     grew = Signal()
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, workers: WorkerPool) -> None:
         super().__init__(document)
         self.sweep: Sweep | None = None  # the latest, which may be of an earlier study
-        self.fault: Exception | None = None
+        self.error: Exception | None = None
         self.seconds = 0.0  # what its cells took
         self._document, self._last_time = document, 0.0
-        self._runner = document.crew.hire()
+        self._runner = workers.new_runner()
         self._runner.progressed.connect(self.progressed)
         self._runner.produced.connect(self._take)
         self._runner.ended.connect(self._ended)
@@ -55,24 +50,21 @@ class Sweeping(QObject):
             return
         if sweep is None:
             sweep, self.seconds = Sweep.planned(document.study), 0.0
-        self.sweep, self.fault, self._last_time = sweep, None, time.monotonic()
+        self.sweep, self.error, self._last_time = sweep, None, time.monotonic()
         self._runner.start(partial(continued, sweep))
-        # A sweep is saved and reported with the analysis, so the two must be of one study.
-        if (document.results is None or document.out_of_date) and not document.running:
-            document.runs.run()
-        document.activity_changed.emit()
+        self.changed.emit()
 
     def stop(self) -> None:
         self._runner.cancel()
-        self._document.activity_changed.emit()
+        self.changed.emit()
 
     def reset(self, sweep: Sweep | None) -> None:
         self._runner.cancel()
-        self.sweep, self.fault, self.seconds = sweep, None, 0.0
+        self.sweep, self.error, self.seconds = sweep, None, 0.0
 
     def follow_edit(self) -> None:
         """The cells are kept, as an undo makes them current again."""
-        self.fault = None
+        self.error = None
         if self.current is None:
             self._runner.cancel()
 
@@ -90,6 +82,6 @@ class Sweeping(QObject):
         if not self._announcement.isActive():
             self._announcement.start()
 
-    def _ended(self, fault: Exception | None) -> None:
-        self.fault = fault
-        self._document.activity_changed.emit()
+    def _ended(self, error: Exception | None) -> None:
+        self.error = error
+        self.changed.emit()

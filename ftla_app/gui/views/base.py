@@ -1,36 +1,48 @@
 """What every view has: a line on what to do when it is empty, and a notice when it is stale."""
 
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
+
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QFrame, QStackedLayout, QVBoxLayout, QWidget
 
-from ftla_app.export.files import Picture
-from ftla_app.figures.parts.figure_data import Selection, Subject
-from ftla_app.figures.parts.table import Table, domain_table
-from ftla_app.gui.runtime.workers import delayed
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets import theme
-from ftla_app.gui.widgets.controls import Text, as_label, attempt, button, row_of
-from ftla_core.workflow.analysis import wants_manifold
+from ftla_app.export import Picture
+from ftla_app.figures import FigureData, Selection, Table, domain_table
+from ftla_app.gui.runtime import delayed
+from ftla_app.gui.state import Session
+from ftla_app.gui.widgets import Text, as_label, attempt, button, row_of, theme
+from ftla_core.workflow import wants_manifold
 
 STEP_MS = 2
+
+
+class Command(NamedTuple):
+    text: str
+    act: Callable[[], object]
+    key: str
+    shows_view: bool = False
 
 
 class View(QWidget):
     """Subclasses fill `body`. A view draws only while it is visible, and only what has changed."""
 
-    offers_remedy = True  # when it is empty
+    title: ClassVar[str]  # of its tab, and of its page in the guide
+    tip: ClassVar[str]  # the question that it answers
+    offers_suggestion = True  # when it is empty
     draws_manifold = False
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self.document, self.faults = document, Text()
+        document = session.document
+        self.session = session
+        self.document, self.errors = document, Text()
         self.hint = Text(tone="muted")
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.next_step = button(
             "",
             "Change the study as suggested. Undo takes it back.",
-            lambda: attempt(lambda: document.apply(document.remedies[0]), self.faults),
+            lambda: attempt(lambda: session.apply(document.suggestions[0]), self.errors),
         )
         self._content, empty = QWidget(), QWidget()
         self.empty = layout = QVBoxLayout(empty)
@@ -47,7 +59,7 @@ class View(QWidget):
         self._pages.addWidget(self._content)
         self.frame = QVBoxLayout(self)
         self.frame.setContentsMargins(6, 6, 6, 4)
-        self.frame.addWidget(self.faults)
+        self.frame.addWidget(self.errors)
         self.frame.addLayout(self._pages, 1)
         # It floats, so that the plots stay put while a slider makes it come and go.
         self.notice = Text(tone="warning", bold=True)
@@ -61,8 +73,8 @@ class View(QWidget):
         # New results fill the panels first and the view after, so the window answers in between.
         self._later = delayed(self, STEP_MS, self._take_next_step)
         document.results_changed.connect(self._later.start)
-        document.activity_changed.connect(self.refresh)
-        document.focus.changed.connect(self.refresh)
+        session.activity_changed.connect(self.refresh)
+        session.focus.changed.connect(self.refresh)
 
     @property
     def has_picture(self) -> bool:
@@ -72,16 +84,20 @@ class View(QWidget):
     def is_pending(self) -> bool:
         return self._later.isActive()
 
-    def draw(self, subject: Subject) -> None:
+    def draw(self, data: FigureData) -> None:
         raise NotImplementedError
 
-    def picture(self, subject: Subject) -> Picture:
+    def picture(self, data: FigureData) -> Picture:
         """What is on show, for export."""
         raise NotImplementedError
 
-    def table_of(self, subject: Subject) -> Table:
+    def table_of(self, data: FigureData) -> Table:
         """The numbers behind the view. A worker calls this, so it touches no widget."""
-        return domain_table(subject.analysis)
+        return domain_table(data.analysis)
+
+    def commands(self) -> list[Command]:
+        """Its entries in the Analysis menu."""
+        return []
 
     def depends_on(self) -> object:
         """What the drawing depends on, beyond the results, the selection and the colours."""
@@ -101,12 +117,12 @@ class View(QWidget):
         return self.document.out_of_date
 
     def stale_advice(self) -> str:
-        return "Updating…" if self.document.running else "Press Run to update it."
+        return "Updating…" if self.session.running else "Press Run to update it."
 
     def is_waiting(self) -> bool:
         """Whether the work under way may fill this view, if it is empty."""
         document = self.document
-        return document.running and (not document.results or document.has_work_left)
+        return self.session.running and (not document.results or document.has_work_left)
 
     def redraw(self, *_: object) -> None:
         self._drawn = None
@@ -142,12 +158,12 @@ class View(QWidget):
             return False
         analysis = document.results.analysis
         results = analysis.curves, self.draws_manifold and analysis.manifold
-        wanted = results, document.focus.version, colours, self.depends_on()
+        wanted = results, self.session.focus.version, colours, self.depends_on()
         if is_new := wanted != self._drawn:
             self._drawn = wanted
-            self.draw(document.subject(colours))
+            self.draw(self.session.figure_data(colours))
         if is_new or self._pages.currentIndex() == 0:
-            document.crew.give_way()
+            self.session.workers.give_way()
         return is_new
 
     def _show_state(self) -> None:
@@ -158,16 +174,16 @@ class View(QWidget):
         is_coming = bool(hint) and self.is_waiting()
         # The last picture stays, out of use, until the next one comes.
         is_held = is_coming and document.results is not None and self._pages.currentIndex() == 1
-        remedy = (
-            document.remedies[0]
-            if hint and document.remedies and not is_coming and self.offers_remedy
+        suggestion = (
+            document.suggestions[0]
+            if hint and document.suggestions and not is_coming and self.offers_suggestion
             else None
         )
         self.hint.say(
-            "Computing…" if is_coming else hint + (f"\n\n{remedy.text}" if remedy else "")
+            "Computing…" if is_coming else hint + (f"\n\n{suggestion.text}" if suggestion else "")
         )
-        self.next_step.setVisible(remedy is not None)
-        self.next_step.setText(as_label(remedy.action) if remedy else "")
+        self.next_step.setVisible(suggestion is not None)
+        self.next_step.setText(as_label(suggestion.action) if suggestion else "")
         self._pages.setCurrentIndex(not hint or is_held)
         self._content.setEnabled(not is_held)
         is_stale = is_held or (not hint and self.is_stale())
@@ -209,11 +225,13 @@ class ManifoldBase(View):
         if document.manifold:
             return ""
         if document.diagnosis and wants_manifold(document.diagnosis):
-            return str(document.runs.fault or "The manifold has not been computed yet. Press Run.")
+            return str(
+                self.session.runs.error or "The manifold has not been computed yet. Press Run."
+            )
         return (
             "There is no manifold, as the verdict is not two timescales. Follow the verdict's "
             "advice, or choose a split under Domain to compute the manifold regardless."
         )
 
     def pick(self, row: int) -> None:
-        self.document.focus.select(Selection(True, row))
+        self.session.focus.select(Selection(True, row))

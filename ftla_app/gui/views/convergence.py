@@ -1,14 +1,17 @@
 """How the subspaces settle as T grows, beside the slope that the gap predicts."""
 
-from ftla_app.figures.convergence import convergence_plot, convergence_table, unchanging
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Plot
-from ftla_app.figures.parts.table import Table
-from ftla_app.gui.state.document import Document
+from ftla_app.figures import (
+    FigureData,
+    Plot,
+    Table,
+    convergence_plot,
+    convergence_table,
+    unchanging,
+)
+from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import SplitBase
-from ftla_app.gui.views.plots.canvas import PlotCanvas
-from ftla_app.gui.widgets.controls import NumberField, Text, row_of
-from ftla_app.gui.widgets.tables import PointTable
+from ftla_app.gui.views.plots import PlotCanvas
+from ftla_app.gui.widgets import NumberField, PointTable, Text, row_of
 
 GUIDE = (
     "How far each subspace turns from one sampled time to the next, at {count:,} of the points; "
@@ -18,14 +21,17 @@ GUIDE = (
 
 
 class ConvergenceView(SplitBase):
-    def __init__(self, document: Document) -> None:
-        super().__init__(document)
-        self.canvas, self.caption = PlotCanvas(document.focus), Text(tone="muted")
+    title, tip = "Convergence", "Is the averaging time long enough?"
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        document = session.document
+        self.canvas, self.caption = PlotCanvas(session.focus), Text(tone="muted")
         self.table = PointTable("How fast each subspace settles, and the T̄ that it needs.")
         self.accuracy = NumberField(
             "How near to its limit each subspace should be, in radians",
             lambda value: document.edit("accuracy", diagnosis={"accuracy": value}),
-            self.faults,
+            self.errors,
         )
         self.accuracy.setMaximumWidth(120)
         self.body.addWidget(self.canvas, 1)
@@ -36,19 +42,19 @@ class ConvergenceView(SplitBase):
     def depends_on(self) -> object:
         return self.document.study.diagnosis
 
-    def draw(self, subject: Subject) -> None:
-        convergence = subject.analysis.convergence
+    def draw(self, data: FigureData) -> None:
+        convergence = data.analysis.convergence
         assert convergence is not None
-        self.canvas.present([convergence_plot(subject)])
+        self.canvas.present([convergence_plot(data)])
         self.accuracy.display(self.document.study.diagnosis.accuracy)
-        self.table.present(self.table_of(subject))
+        self.table.present(self.table_of(data))
         self.table.fit_rows()
         exact = ", ".join(unchanging(convergence))
         settled = f" Unchanged from the first sample on: {exact}." * bool(exact)
         self.caption.say(GUIDE.format(count=len(convergence.indices)) + settled)
 
-    def picture(self, subject: Subject) -> list[Plot]:
-        return self.canvas.zoomed([convergence_plot(subject)])
+    def picture(self, data: FigureData) -> list[Plot]:
+        return self.canvas.zoomed([convergence_plot(data)])
 
-    def table_of(self, subject: Subject) -> Table:
-        return convergence_table(subject, self.document.study.diagnosis.accuracy)
+    def table_of(self, data: FigureData) -> Table:
+        return convergence_table(data, self.document.study.diagnosis.accuracy)

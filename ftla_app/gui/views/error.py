@@ -1,46 +1,52 @@
 """The manifold's error on a log axis: estimated, or against a formula that the user types."""
 
-from ftla_app.figures.error import error_plot, error_table, normals_plot
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Plot
-from ftla_app.figures.parts.table import Table
-from ftla_app.figures.space.mesh import varying_states
-from ftla_app.gui.state.document import Document
+from ftla_app.figures import (
+    FigureData,
+    Plot,
+    Table,
+    error_plot,
+    error_table,
+    normals_plot,
+    varying_states,
+)
+from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import ManifoldBase
-from ftla_app.gui.views.plots.canvas import PlotCanvas
-from ftla_app.gui.widgets.controls import Choice, Text, TextField, read_number, row_of, show_number
+from ftla_app.gui.views.plots import PlotCanvas
+from ftla_app.gui.widgets import Choice, Text, TextField, read_number, row_of, show_number
 from ftla_core import InputError
 
 SHOWN = (("Error of the points", "points"), ("Angle of the normals against T", "normals"))
 
 
 class ErrorView(ManifoldBase):
-    def __init__(self, document: Document) -> None:
-        super().__init__(document)
+    title, tip = "Error", "How accurate is the manifold?"
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
         self.formula = TextField(
             "Each dependent state in terms of the independent ones, with ; between them",
             self._set_formula,
-            self.faults,
+            self.errors,
         )
         self.times = TextField(
-            "Fixed averaging times to compare, with commas between", self._set_times, self.faults
+            "Fixed averaging times to compare, with commas between", self._set_times, self.errors
         )
         self.times.setMaximumWidth(120)
         self.shown = Choice("What is plotted. The normals need a formula.", self.redraw)
         self.across = Choice("The state along the bottom axis", self.redraw)
-        self.canvas, self.caption = PlotCanvas(document.focus), Text(tone="muted")
+        self.canvas, self.caption = PlotCanvas(session.focus), Text(tone="muted")
         self.frame.insertLayout(0, row_of("Formula", self.formula, "Compare T", self.times))
         self.body.addLayout(row_of(self.shown, self.across, None))
         self.body.addWidget(self.canvas, 1)
         self.body.addWidget(self.caption)
 
-    def draw(self, subject: Subject) -> None:
-        manifold = subject.manifold
+    def draw(self, data: FigureData) -> None:
+        manifold = data.manifold
         self.shown.offer_keeping(SHOWN if manifold.normal_angles else SHOWN[:1])
         states = varying_states(manifold) or manifold.chart.independent.tolist()
-        self.across.offer_keeping([(f"against {subject.names[k]}", k) for k in states])
+        self.across.offer_keeping([(f"against {data.names[k]}", k) for k in states])
         self.across.setVisible(self.shown.value == "points")
-        self.canvas.present([self._plot(subject)])
+        self.canvas.present([self._plot(data)])
         if self.shown.value == "normals":
             words = (
                 "A curve for each point of the formula. The points' errors fall with these angles."
@@ -57,16 +63,16 @@ class ErrorView(ManifoldBase):
         self.formula.present(text, "such as y = x^2; z = 0")
         self.times.present(", ".join(map(show_number, settings.compare_times or ())), "auto")
 
-    def picture(self, subject: Subject) -> list[Plot]:
-        return self.canvas.zoomed([self._plot(subject)])
+    def picture(self, data: FigureData) -> list[Plot]:
+        return self.canvas.zoomed([self._plot(data)])
 
-    def table_of(self, subject: Subject) -> Table:
-        return error_table(subject)
+    def table_of(self, data: FigureData) -> Table:
+        return error_table(data)
 
-    def _plot(self, subject: Subject) -> Plot:
+    def _plot(self, data: FigureData) -> Plot:
         if self.shown.value == "normals":
-            return normals_plot(subject)
-        return error_plot(subject, self.across.value)
+            return normals_plot(data)
+        return error_plot(data, self.across.value)
 
     def _set_formula(self, text: str) -> None:
         parts = [part.partition("=") for part in text.split(";") if part.strip()]

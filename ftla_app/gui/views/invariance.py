@@ -2,15 +2,19 @@
 
 from functools import partial
 
-from ftla_app.figures.invariance import invariance_axes, invariance_plot, invariance_table
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Plot
-from ftla_app.figures.parts.table import Table
-from ftla_app.gui.state.document import Document
+from ftla_app.figures import (
+    FigureData,
+    Plot,
+    Table,
+    invariance_axes,
+    invariance_plot,
+    invariance_table,
+)
+from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import ManifoldBase
-from ftla_app.gui.views.plots.canvas import PlotCanvas
-from ftla_app.gui.widgets.controls import Choice, NumberField, Text, button, row_of, stacked
-from ftla_app.gui.widgets.tables import PointTable
+from ftla_app.gui.views.plots import PlotCanvas
+from ftla_app.gui.widgets import Choice, NumberField, PointTable, Text, button, row_of, stacked
+from ftla_core.arrays import rounded
 
 # Suggested times, in fast time constants: long enough to magnify an error a hundredfold.
 SUGGESTED_TIME_CONSTANTS = 5.0
@@ -22,13 +26,15 @@ GUIDE = (
 
 
 class InvarianceView(ManifoldBase):
-    def __init__(self, document: Document) -> None:
-        super().__init__(document)
+    title, tip = "Invariance", "Do orbits stay on the manifold?"
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
         self.times = [
             NumberField(
                 f"How long the points are carried {name}",
                 partial(self._set_time, side),
-                self.faults,
+                self.errors,
             )
             for side, name in enumerate(("backward", "forward"))
         ]
@@ -36,7 +42,7 @@ class InvarianceView(ManifoldBase):
         self.axes = [
             Choice(f"The state on the {name} axis", self.redraw) for name in ("bottom", "left")
         ]
-        self.canvas = PlotCanvas(document.focus)
+        self.canvas = PlotCanvas(session.focus)
         self.table = PointTable("The miss in percent, forward (+) and backward (−).", digits=9)
         self.frame.insertLayout(
             0,
@@ -55,24 +61,24 @@ class InvarianceView(ManifoldBase):
             )
         return super().why_empty()
 
-    def draw(self, subject: Subject) -> None:
-        names = subject.names
-        for choice, first in zip(self.axes, invariance_axes(subject.manifold), strict=True):
+    def draw(self, data: FigureData) -> None:
+        names = data.names
+        for choice, first in zip(self.axes, invariance_axes(data.manifold), strict=True):
             choice.offer_keeping(
                 [(names[k], k) for k in dict.fromkeys([first, *range(len(names))])]
             )
-        self.canvas.present([self._plot(subject)])
-        self.table.present(invariance_table(subject))
-        self.table.mark(subject.manifold_row)
+        self.canvas.present([self._plot(data)])
+        self.table.present(invariance_table(data))
+        self.table.mark(data.manifold_row)
 
-    def picture(self, subject: Subject) -> list[Plot]:
-        return self.canvas.zoomed([self._plot(subject)])
+    def picture(self, data: FigureData) -> list[Plot]:
+        return self.canvas.zoomed([self._plot(data)])
 
-    def table_of(self, subject: Subject) -> Table:
-        return invariance_table(subject)
+    def table_of(self, data: FigureData) -> Table:
+        return invariance_table(data)
 
-    def _plot(self, subject: Subject) -> Plot:
-        return invariance_plot(subject, [choice.value for choice in self.axes])
+    def _plot(self, data: FigureData) -> Plot:
+        return invariance_plot(data, [choice.value for choice in self.axes])
 
     def follow(self) -> None:
         times, diagnosis = self.document.study.manifold.invariance, self.document.diagnosis
@@ -91,5 +97,5 @@ class InvarianceView(ManifoldBase):
     def _suggest(self) -> None:
         if diagnosis := self.document.diagnosis:
             rate = max(diagnosis.nu or 0, diagnosis.beta or 0)
-            time = float(f"{SUGGESTED_TIME_CONSTANTS / rate if rate > 0 else diagnosis.t_bar:.2g}")
+            time = rounded(SUGGESTED_TIME_CONSTANTS / rate if rate > 0 else diagnosis.t_bar, 2)
             self.document.edit("invariance", manifold={"invariance": (-time, time)})

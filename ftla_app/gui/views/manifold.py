@@ -4,28 +4,35 @@ import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QGridLayout, QSlider, QStackedWidget, QWidget
 
-from ftla_app.export.files import Picture
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.scene import Stage
-from ftla_app.figures.parts.table import Table, manifold_table
-from ftla_app.figures.space.manifold import Look, scene_of, slice_values
-from ftla_app.figures.space.mesh import default_axes, sliced_states
-from ftla_app.figures.space.phase_plane import phase_plane
-from ftla_app.gui.state.document import Document
+from ftla_app.export import Picture
+from ftla_app.figures import (
+    FigureData,
+    Look,
+    Stage,
+    Table,
+    default_axes,
+    manifold_table,
+    phase_plane,
+    scene_of,
+    slice_values,
+    sliced_states,
+)
+from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import ManifoldBase
-from ftla_app.gui.views.plots.canvas import TIP, PlotCanvas
-from ftla_app.gui.views.space.viewer import Space
-from ftla_app.gui.widgets.controls import Choice, Text, button, check_box, row_of, stacked
-from ftla_app.gui.widgets.tables import PointTable
+from ftla_app.gui.views.plots import TIP, PlotCanvas
+from ftla_app.gui.views.space import Space
+from ftla_app.gui.widgets import Choice, PointTable, Text, button, check_box, row_of, stacked
 from ftla_app.text import wording
 
 SLIDERS_IN_A_ROW = 3
 
 
 class ManifoldView(ManifoldBase):
-    def __init__(self, document: Document) -> None:
-        super().__init__(document)
-        focus = document.focus
+    title, tip = "Manifold", "Where is the slow manifold?"
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        focus = session.focus
         self.space, self.canvas = Space(), PlotCanvas(focus)
         self.viewer = self.space.viewer
         self.canvas.graphics.setToolTip(f"{TIP} Shift-click to launch an orbit from anywhere.")
@@ -40,7 +47,7 @@ class ManifoldView(ManifoldBase):
         self.with_domain = check_box(
             "Domain", "Show the domain's points, to select or launch from", self.redraw
         )
-        self.clear = button("Clear orbits", "Remove the launched orbits", focus.clear_launches)
+        self.clear = button("Clear orbits", "Remove the launched orbits", focus.clear_trajectories)
         self.reset = button("Reset view", "Undo turning, panning and zooming", self._reset)
         self.summary, self.troubles = Text(), Text(tone="warning")
         self.sliders: dict[int, tuple[Text, QSlider]] = {}
@@ -65,60 +72,60 @@ class ManifoldView(ManifoldBase):
         self._followed_row: int | None = None
         self.table.picked.connect(self.pick)
         self.viewer.picked.connect(focus.select)
-        self.canvas.shift_clicked.connect(lambda place: focus.launch(np.array(place)))
+        self.canvas.shift_clicked.connect(lambda place: focus.simulate_from(np.array(place)))
 
     def depends_on(self) -> object:
         return self.document.diagnosis and self.document.diagnosis.two_timescale
 
-    def draw(self, subject: Subject) -> None:
-        manifold, names = subject.manifold, subject.names
+    def draw(self, data: FigureData) -> None:
+        manifold, names = data.manifold, data.names
         self._pictures.setCurrentWidget(self.canvas if len(names) == 2 else self.space)
         self._axis_row.setVisible(len(names) > 2)
-        self.clear.setVisible(bool(subject.launches))
+        self.clear.setVisible(bool(data.trajectories))
         if self._axes_for != (key := (names, manifold.independent)):
             self._axes_for = key
             for choice, state in zip(self.axes, [*default_axes(manifold), 0], strict=False):
                 choice.offer([(name, k) for k, name in enumerate(names)], state)
             self.viewer.reset_camera()
-        self._show_sliders(subject)
+        self._show_sliders(data)
         if len(names) == 2:
-            self.canvas.present([phase_plane(subject, self._look())])
+            self.canvas.present([phase_plane(data, self._look())])
         else:
-            self.space.present(scene_of(subject, self._look()))
-        self.table.present(self.table_of(subject))
-        self.table.mark(subject.manifold_row)
+            self.space.present(scene_of(data, self._look()))
+        self.table.present(self.table_of(data))
+        self.table.mark(data.manifold_row)
         self.summary.say(wording.manifold_summary(manifold))
-        self.troubles.say("\n".join(wording.manifold_doubts(manifold, subject.diagnosis)))
+        self.troubles.say("\n".join(wording.manifold_doubts(manifold, data.diagnosis)))
 
-    def picture(self, subject: Subject) -> Picture:
-        if len(subject.names) == 2:
-            return self.canvas.zoomed([phase_plane(subject, self._look())])
-        return Stage(scene_of(subject, self._look()), self.viewer.stage.camera)
+    def picture(self, data: FigureData) -> Picture:
+        if len(data.names) == 2:
+            return self.canvas.zoomed([phase_plane(data, self._look())])
+        return Stage(scene_of(data, self._look()), self.viewer.stage.camera)
 
-    def table_of(self, subject: Subject) -> Table:
-        return manifold_table(subject.manifold, subject.names)
+    def table_of(self, data: FigureData) -> Table:
+        return manifold_table(data.manifold, data.names)
 
     def _look(self) -> Look:
         slices = {state: slider.value() for state, (_, slider) in self.sliders.items()}
         shown = [choice.value for choice in self.axes]
         return Look(shown, slices, self.by_error.isChecked(), self.with_domain.isChecked())
 
-    def _show_sliders(self, subject: Subject) -> None:
-        manifold = subject.manifold
+    def _show_sliders(self, data: FigureData) -> None:
+        manifold = data.manifold
         states = sliced_states(manifold, self._look().shown)
         counts = {k: len(np.unique(manifold.points[:, k])) for k in states}
         if counts != {k: slider.maximum() + 1 for k, (_, slider) in self.sliders.items()}:
             self._make_sliders(counts)
-        if subject.manifold_row not in (None, self._followed_row):  # go to the selection's slice
+        if data.manifold_row not in (None, self._followed_row):  # go to the selection's slice
             for state, (_, slider) in self.sliders.items():
                 values = manifold.points[:, state]
                 with QSignalBlocker(slider):
-                    slider.setValue(len(np.unique(values[values < values[subject.manifold_row]])))
-        self._followed_row = subject.manifold_row
+                    slider.setValue(len(np.unique(values[values < values[data.manifold_row]])))
+        self._followed_row = data.manifold_row
         for state, value in slice_values(manifold, self._look()).items():
             label, slider = self.sliders[state]
-            label.say(f"{subject.names[state]} = {value:.4g}")
-            slider.setToolTip(f"The value of {subject.names[state]} at which the manifold is shown")
+            label.say(f"{data.names[state]} = {value:.4g}")
+            slider.setToolTip(f"The value of {data.names[state]} at which the manifold is shown")
 
     def _make_sliders(self, counts: dict[int, int]) -> None:
         for widget in (each for pair in self.sliders.values() for each in pair):

@@ -5,18 +5,23 @@ from functools import partial
 from PySide6.QtCore import QRectF
 
 from ftla_app.editing import edits
-from ftla_app.figures.cells import CellMap, MapRequest, cell_map, varying_first
-from ftla_app.figures.map import map_plot, quantities
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Plot
-from ftla_app.gui.state.document import Document
+from ftla_app.figures import (
+    CellMap,
+    FigureData,
+    MapRequest,
+    Plot,
+    cell_map,
+    map_plot,
+    map_summary,
+    quantities,
+    varying_first,
+)
+from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import View
-from ftla_app.gui.views.plots.canvas import PlotCanvas
-from ftla_app.gui.views.plots.rectangle import RectangleBox, sides_of
-from ftla_app.gui.widgets.controls import Choice, Text, attempt, row_of
-from ftla_app.text import wording
+from ftla_app.gui.views.plots import PlotCanvas, RectangleBox, sides_of
+from ftla_app.gui.widgets import Choice, Text, attempt, row_of
 from ftla_core import InputError, Spectra
-from ftla_core.lyapunov.split import Split
+from ftla_core.lyapunov import Split
 
 GUIDE = (
     "Drag a rectangle to make it the domain; scroll out first for a larger one. The verdict then "
@@ -25,10 +30,11 @@ GUIDE = (
 
 
 class MapView(View):
-    offers_remedy = False
+    title, tip = "Map", "Where in the domain is there a gap?"
+    offers_suggestion = False
 
-    def __init__(self, document: Document) -> None:
-        super().__init__(document)
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
         self.quantity = Choice("What the colours show", self.redraw)
         self.axes = [
             Choice(f"The state on the {name} axis", partial(self._pick_axis, k))
@@ -41,7 +47,7 @@ class MapView(View):
             Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
         box = RectangleBox()
-        self.canvas, self.summary = PlotCanvas(document.focus, box=box), Text()
+        self.canvas, self.summary = PlotCanvas(session.focus, box=box), Text()
         self.canvas.graphics.setToolTip(
             "Click a cell to select its point. Drag a rectangle to make it the domain."
         )
@@ -54,9 +60,9 @@ class MapView(View):
         self.cells: CellMap | None = None
         self._asked: tuple[Spectra, MapRequest] | None = None
         self._picked_split: tuple[Spectra, Split] | None = None
-        self._runner = document.crew.hire()
+        self._runner = session.workers.new_runner()
         box.drawn.connect(
-            lambda rectangle: attempt(partial(self._set_domain, rectangle), self.faults)
+            lambda rectangle: attempt(partial(self._set_domain, rectangle), self.errors)
         )
 
     def why_empty(self) -> str:
@@ -68,32 +74,32 @@ class MapView(View):
     def depends_on(self) -> object:
         return self.document.diagnosis and self.document.diagnosis.split
 
-    def draw(self, subject: Subject) -> None:
-        spectra, names = subject.analysis.spectra, subject.names
+    def draw(self, data: FigureData) -> None:
+        spectra, names = data.analysis.spectra, data.names
         self.quantity.offer_keeping(quantities(len(names)))
         order = varying_first(spectra.points)
-        if self._asked is None or self._asked[0].flow.system.states != names:
+        if self._asked is None or self._asked[0].field.system.states != names:
             for choice, state in zip(self.axes, order, strict=False):
                 choice.offer([(name, k) for k, name in enumerate(names)], state)
         picked = self._picked_split
-        split = picked[1] if picked and picked[0] is spectra else subject.diagnosis.split
+        split = picked[1] if picked and picked[0] is spectra else data.diagnosis.split
         request = MapRequest(self.quantity.value, (self.axes[0].value, self.axes[1].value), split)
         if (spectra, request) != self._asked:
             self._asked, self.cells = (spectra, request), None
-            self._runner.ask(partial(cell_map, subject.diagnosis.evidence, request), self._take)
+            self._runner.ask(partial(cell_map, data.diagnosis.evidence, request), self._take)
             self.summary.say("Computing…", "muted")
         elif cells := self.cells:
             self.split.offer(
                 [(each.describe(), each) for each in cells.splits] or [("no split", None)], None
             )
-            self.canvas.present([map_plot(subject, cells)])
-            self.summary.say(wording.map_summary(cells, len(spectra.points)), "text")
+            self.canvas.present([map_plot(data, cells)])
+            self.summary.say(map_summary(cells, len(spectra.points)), "text")
         self.canvas.setEnabled(self.cells is not None)
 
-    def picture(self, subject: Subject) -> list[Plot]:
+    def picture(self, data: FigureData) -> list[Plot]:
         if self.cells is None:
             raise InputError("The map is still being computed.")
-        return self.canvas.zoomed([map_plot(subject, self.cells)])
+        return self.canvas.zoomed([map_plot(data, self.cells)])
 
     def _take(self, cells: CellMap) -> None:
         self.cells = cells
@@ -113,10 +119,10 @@ class MapView(View):
         document = self.document
         if self.cells is None or self._asked is None or document.system is None:
             return
-        if document.system.states != self._asked[0].flow.system.states:
+        if document.system.states != self._asked[0].field.system.states:
             raise InputError("The map is of an earlier model. Press Run first.")
         ranges = {
-            k: (edits.rounded(low, high - low), edits.rounded(high, high - low))
+            k: (edits.rounded_end(low, high - low), edits.rounded_end(high, high - low))
             for k, (low, high) in zip(self.cells.request.states, sides_of(rectangle), strict=True)
         }
         study, states = document.study, document.system.states

@@ -2,50 +2,56 @@
 
 from functools import partial
 
-from ftla_app.figures import along_orbit
-from ftla_app.figures.orbits import orbit_plots, orbit_table
-from ftla_app.figures.parts.figure_data import Selection, Subject
-from ftla_app.figures.parts.plot import Plot
-from ftla_app.figures.parts.table import Table
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.views.base import View
-from ftla_app.gui.views.plots.canvas import PlotCanvas
-from ftla_app.gui.widgets.controls import Choice, NumberField, Text, button, row_of
+from ftla_app.figures import (
+    FigureData,
+    Plot,
+    Selection,
+    Table,
+    along_orbit,
+    orbit_plots,
+    orbit_table,
+)
+from ftla_app.gui.state import Session
+from ftla_app.gui.views.base import Command, View
+from ftla_app.gui.views.plots import PlotCanvas
+from ftla_app.gui.widgets import Choice, NumberField, Text, button, row_of
 from ftla_app.text import wording
 from ftla_core import InputError
-from ftla_core.reduction.comparison import Comparison, compare
-from ftla_core.study.problem import start_of
-from ftla_core.workflow.orbit_profile import Profile, profile
+from ftla_core.reduction import Comparison
+from ftla_core.study import start_of
+from ftla_core.timescales import Profile
+from ftla_core.workflow import comparison_of, profile_of
 
 MAX_STATES_TOGETHER = 12
-TOPICS = (("Orbits", None), ("Reduced model", compare), ("Spectrum along it", profile))
+TOPICS = (("Orbits", None), ("Reduced model", comparison_of), ("Spectrum along it", profile_of))
 GUIDES = {
     None: "A quick transient and then a slow drift is what two timescales look like. "
     "The latest orbit is bold.",
-    compare: "The reduced model runs on a table of the manifold, from where the start's fast "
+    comparison_of: "The reduced model runs on a table of the manifold, from where the start's fast "
     "subspace meets it. File ▸ Export writes that table with functions that read it.",
-    profile: "Backward exponents use the orbit's own past. A mode counts as fast beyond a "
+    profile_of: "Backward exponents use the orbit's own past. A mode counts as fast beyond a "
     "threefold gap.",
 }
 
 
 class OrbitsView(View):
-    offers_remedy = False
+    title, tip = "Orbits", "How does the state move from a chosen point?"
+    offers_suggestion = False
     draws_manifold = True
 
-    def __init__(self, document: Document) -> None:
-        super().__init__(document)
-        focus = document.focus
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        focus = session.focus
         self.launch = button(
             "Launch an orbit",
             "From the selected point; or else from the study's start, or a corner of the domain",
             self.launch_orbit,
         )
-        self.clear = button("Clear", "Remove the launched orbits", focus.clear_launches)
+        self.clear = button("Clear", "Remove the launched orbits", focus.clear_trajectories)
         self.span = NumberField(
             "How long orbits are followed, each way. Leave it empty for automatic.",
             self._set_span,
-            self.faults,
+            self.errors,
         )
         self.span.setMaximumWidth(120)
         self.topic = Choice("The orbits, or what is worked out along the latest", self.redraw)
@@ -59,79 +65,82 @@ class OrbitsView(View):
         self.body.addWidget(self.guide)
         self.found: Comparison | Profile | None = None
         self._asked: tuple[object, ...] = ()
-        self._fault = ""
-        self._runner = document.crew.hire()
+        self._error = ""
+        self._runner = session.workers.new_runner()
         self._runner.ended.connect(self._ended)
 
     def why_empty(self) -> str:
-        if self.document.focus.launches:
+        if self.session.focus.trajectories:
             return ""
         return "Press Launch an orbit. To choose its start, select a point in any view."
 
-    def draw(self, subject: Subject) -> None:
-        names, work = subject.names, self.topic.value
+    def draw(self, data: FigureData) -> None:
+        names, work = data.names, self.topic.value
         every = [("Every state", range(len(names)))] * (len(names) <= MAX_STATES_TOGETHER)
         self.state.offer_keeping(every + [(name, range(k, k + 1)) for k, name in enumerate(names)])
-        self.state.setVisible(work is not profile)
+        self.state.setVisible(work is not profile_of)
         self.guide.say(GUIDES[work])
-        self._ask(subject)
+        self._ask(data)
         is_ready = work is None or self.found is not None
         self.canvas.setVisible(is_ready)
         if is_ready:
-            self.canvas.present(self._plots(subject))
+            self.canvas.present(self._plots(data))
         if isinstance(self.found, Comparison):
             self.words.say(wording.comparison_summary(self.found), "text")
         elif is_ready:
-            self.words.say("" if work else wording.orbit_endings(subject.launches[-1]), "text")
+            self.words.say("" if work else wording.orbit_endings(data.trajectories[-1]), "text")
         else:
-            self.words.say(self._fault or "Computing…", "bad" if self._fault else "muted")
+            self.words.say(self._error or "Computing…", "bad" if self._error else "muted")
 
     def follow(self) -> None:
-        focus = self.document.focus
-        if not focus.launches:
+        focus = self.session.focus
+        if not focus.trajectories:
             self._runner.cancel()
             self._asked, self.found = (), None
         self.launch.setEnabled(self.document.results is not None)
-        self.clear.setEnabled(bool(focus.launches))
-        self.span.display(focus.span, focus.launches[-1].span if focus.launches else None)
+        self.clear.setEnabled(bool(focus.trajectories))
+        self.span.display(focus.span, focus.trajectories[-1].span if focus.trajectories else None)
 
-    def picture(self, subject: Subject) -> list[Plot]:
+    def picture(self, data: FigureData) -> list[Plot]:
         if self.topic.value and self.found is None:
-            raise InputError(self._fault or "The picture is still being computed.")
-        return self.canvas.zoomed(self._plots(subject))
+            raise InputError(self._error or "The picture is still being computed.")
+        return self.canvas.zoomed(self._plots(data))
 
-    def table_of(self, subject: Subject) -> Table:
+    def table_of(self, data: FigureData) -> Table:
         found = self.found
         if isinstance(found, Comparison):
-            return along_orbit.comparison_table(subject, found)
-        return along_orbit.profile_table(found) if found else orbit_table(subject)
+            return along_orbit.comparison_table(data, found)
+        return along_orbit.profile_table(found) if found else orbit_table(data)
+
+    def commands(self) -> list[Command]:
+        return [Command("&Launch an Orbit", self.launch_orbit, "Ctrl+L")]
 
     def launch_orbit(self) -> None:
-        focus, results = self.document.focus, self.document.results
+        focus, results = self.session.focus, self.document.results
         if focus.state is None and results:
             analysis, split = results.analysis, results.analysis.diagnosis.split
             if analysis.study.initial:
-                focus.launch(start_of(analysis.study, analysis.system))
+                focus.simulate_from(start_of(analysis.study, analysis.system))
                 return
             if split and all(split) and analysis.manifold:  # any other orbit leaves at once
                 focus.select(Selection(True, len(analysis.manifold.points) // 4))
             if focus.state is None:
                 focus.select(Selection(False, len(analysis.spectra.points) - 1))
-        focus.launch_selected()
+        focus.simulate_selected()
 
-    def _plots(self, subject: Subject) -> list[Plot]:
+    def _plots(self, data: FigureData) -> list[Plot]:
         if isinstance(self.found, Comparison):
-            return along_orbit.comparison_plots(subject, self.found, self.state.value)
+            return along_orbit.comparison_plots(data, self.found, self.state.value)
         if self.found:
-            return along_orbit.profile_plots(subject, self.found)
-        return orbit_plots(subject, self.state.value)
+            return along_orbit.profile_plots(data, self.found)
+        return orbit_plots(data, self.state.value)
 
-    def _ask(self, subject: Subject) -> None:
-        work, analysis, latest = self.topic.value, subject.analysis, subject.launches[-1]
-        wanted = work, latest, analysis.manifold if work is compare else None
+    def _ask(self, data: FigureData) -> None:
+        work, analysis, latest = self.topic.value, data.analysis, data.trajectories[-1]
+        wanted = work, latest, analysis.manifold if work is comparison_of else None
         if len(self._asked) and all(a is b for a, b in zip(wanted, self._asked, strict=True)):
             return
-        self._asked, self.found, self._fault = wanted, None, ""
+        self._asked, self.found, self._error = wanted, None, ""
         self._runner.cancel()
         if work:
             start = latest.forward.states[0]
@@ -140,15 +149,15 @@ class OrbitsView(View):
     def _take(self, found: Comparison | Profile) -> None:
         self.found = found
         if isinstance(found, Comparison):
-            self.document.focus.reduced = self._asked[2], found.model
+            self.session.focus.reduced = self._asked[2], found.model
         self.redraw()
 
-    def _ended(self, fault: Exception | None) -> None:
-        if fault:
-            self._fault = str(fault)
+    def _ended(self, error: Exception | None) -> None:
+        if error:
+            self._error = str(error)
             self.redraw()
 
     def _set_span(self, span: float | None) -> None:
         if span is not None and span <= 0:
             raise InputError("The time must be greater than 0.")
-        self.document.focus.set_span(span)
+        self.session.focus.set_span(span)

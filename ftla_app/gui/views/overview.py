@@ -4,23 +4,15 @@ from PySide6.QtCore import QEvent, QObject, QPointF, Qt
 from PySide6.QtGui import QKeyEvent, QResizeEvent
 from PySide6.QtWidgets import QHBoxLayout
 
-from ftla_app.figures.overview import Overview, suits_log_time, timeline_table
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Plot, Rule
-from ftla_app.figures.parts.table import Table
-from ftla_app.gui.state.document import Document
+from ftla_app.figures import FigureData, Overview, Plot, Rule, Table, suits_log_time, timeline_table
+from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import View
-from ftla_app.gui.views.plots.canvas import PlotCanvas
-from ftla_app.gui.views.plots.markers import MarkerSheet
-from ftla_app.gui.views.plots.pointer_bars import PointerBars
-from ftla_app.gui.widgets import theme
-from ftla_app.gui.widgets.controls import Choice, NumberField, Text, as_tip, attempt, button, row_of
+from ftla_app.gui.views.plots import MarkerSheet, PlotCanvas, PointerBars
+from ftla_app.gui.widgets import Choice, NumberField, Text, as_tip, attempt, button, row_of, theme
 from ftla_core import InputError
-from ftla_core.study.problem import start_of
-from ftla_core.timescales.phases import Phase, gap_of
-from ftla_core.timescales.words import caveat, typical_figures
-from ftla_core.workflow.computed_domain import has_start
-from ftla_core.workflow.suggestions import Remedy, at_phase
+from ftla_core.study import start_of
+from ftla_core.timescales import Phase, caveat, gap_of, typical_figures
+from ftla_core.workflow import Suggestion, at_phase, has_start
 
 SCALES = ("Linear time", False), ("Log time", True)
 CURSOR_STEPS = 50  # at most, by the arrow keys across the plot
@@ -36,7 +28,7 @@ NO_START = (
 
 class _Canvas(PlotCanvas):
     def __init__(self, view: "OverviewView") -> None:
-        super().__init__(view.document.focus, count=2, is_stacked=True)
+        super().__init__(view.session.focus, count=2, is_stacked=True)
         self._view = view
 
     def pick(self, position: QPointF) -> None:
@@ -45,15 +37,16 @@ class _Canvas(PlotCanvas):
 
 
 class OverviewView(View):
-    offers_remedy = False
+    title, tip = "Overview", "What is fast, and when?"
+    offers_suggestion = False
 
-    def __init__(self, document: Document) -> None:
-        super().__init__(document)
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
         self.answer, self.extent, self.caption = Text(bold=True), Text(), Text(tone="muted")
         self.until = NumberField(
             "How long to simulate. Leave it empty to run until the states settle.",
             self._set_until,
-            self.faults,
+            self.errors,
         )
         self.until.setMaximumWidth(120)
         self.scale = Choice("The time axis", self.redraw)
@@ -61,7 +54,7 @@ class OverviewView(View):
         self.start = button(
             "Simulate from the region's middle",
             "Give the study start values. Undo takes them back.",
-            lambda: attempt(self._start_in_the_middle, self.faults),
+            lambda: attempt(self._start_in_the_middle, self.errors),
         )
         self.canvas, self.pointer = _Canvas(self), PointerBars()
         self.sheet = MarkerSheet(self.canvas.graphics)
@@ -98,8 +91,8 @@ class OverviewView(View):
             return NO_START
         if document.timeline:
             return ""
-        fault = document.simulated.fault if document.simulated else ""
-        return fault if fault and not self.is_stale() else "Press Run to simulate the system."
+        error = document.simulated.error if document.simulated else ""
+        return error if error and not self.is_stale() else "Press Run to simulate the system."
 
     def what_is_missing(self) -> str:
         return self.why_empty()
@@ -108,7 +101,7 @@ class OverviewView(View):
         return self.document.timeline_out_of_date
 
     def is_waiting(self) -> bool:
-        return self.document.running and self.is_stale()
+        return self.session.running and self.is_stale()
 
     def draw_if_changed(self) -> bool:
         timeline, colours = self.document.timeline, theme.current()
@@ -131,7 +124,7 @@ class OverviewView(View):
             first, last = (axis.low, axis.high) if ends is None else ends[[0, -1]]
             self._place = (max(first, axis.low) + last) / 2
         self._move_cursor(self._place, None)
-        self.document.crew.give_way()
+        self.session.workers.give_way()
         return True
 
     def follow(self) -> None:
@@ -159,12 +152,12 @@ class OverviewView(View):
                 "domain. Click a band to examine that phase instead."
             )
 
-    def picture(self, subject: Subject) -> list[Plot]:
+    def picture(self, data: FigureData) -> list[Plot]:
         assert self.overview is not None
-        plots = self.overview.plots(subject.theme, self.chosen_phase, self.state.value)
+        plots = self.overview.plots(data.theme, self.chosen_phase, self.state.value)
         return self.canvas.zoomed(plots)
 
-    def table_of(self, subject: Subject) -> Table:
+    def table_of(self, data: FigureData) -> Table:
         assert self.overview is not None
         return timeline_table(self.overview.timeline)
 
@@ -193,10 +186,10 @@ class OverviewView(View):
             and not document.out_of_date
         ):
             return
-        step = Remedy("", "phase", at_phase(timeline, phase))
-        attempt(lambda: document.apply(step), self.faults)
+        step = Suggestion("", "phase", at_phase(timeline, phase))
+        attempt(lambda: self.session.apply(step), self.errors)
         if document.results is None:
-            document.runs.run()
+            self.session.runs.run()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if isinstance(event, QResizeEvent):
@@ -256,4 +249,4 @@ class OverviewView(View):
         if system := self.document.system:
             start = start_of(self.document.study, system).tolist()
             self.document.edit("start", initial=dict(zip(system.states, start, strict=True)))
-            self.document.runs.run()
+            self.session.runs.run()

@@ -1,21 +1,20 @@
 """The splitting over the domain: its angles, which states are fast, and how invariant it is."""
 
-from ftla_app.figures.cells import varying_first
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Plot
-from ftla_app.figures.splitting import splitting_plots
-from ftla_app.gui.state.document import Document
+from ftla_app.figures import FigureData, Plot, splitting_plots, varying_first
+from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import SplitBase
-from ftla_app.gui.views.plots.canvas import PlotCanvas
-from ftla_app.gui.widgets.controls import Choice, Text, row_of
+from ftla_app.gui.views.plots import PlotCanvas
+from ftla_app.gui.widgets import Choice, Text, row_of
 from ftla_app.text import wording
 
 
 class SplittingView(SplitBase):
-    def __init__(self, document: Document) -> None:
-        super().__init__(document)
+    title, tip = "Splitting", "Which states are fast, and how distinct are the directions?"
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
         self.across = Choice("The state along the bottom axis", self.redraw)
-        self.canvas, self.words = PlotCanvas(document.focus, count=2), Text()
+        self.canvas, self.words = PlotCanvas(session.focus, count=2), Text()
         self.body.addLayout(row_of("Angles against", self.across, None))
         self.body.addWidget(self.canvas, 1)
         self.body.addWidget(self.words)
@@ -23,12 +22,12 @@ class SplittingView(SplitBase):
     def depends_on(self) -> object:
         return self.document.diagnosis and self.document.diagnosis.splits
 
-    def draw(self, subject: Subject) -> None:
-        order = varying_first(subject.analysis.spectra.points)
-        self.across.offer_keeping([(subject.names[k], k) for k in order])
-        self.canvas.present(splitting_plots(subject, self.across.value))
+    def draw(self, data: FigureData) -> None:
+        order = varying_first(data.analysis.spectra.points)
+        self.across.offer_keeping([(data.names[k], k) for k in order])
+        self.canvas.present(splitting_plots(data, self.across.value))
         self.canvas.plots[1].setMouseEnabled(False, False)
-        self.words.say("\n".join(wording.splitting_checks(subject.analysis, subject.diagnosis)))
+        self.words.say("\n".join(wording.splitting_checks(data.analysis, data.diagnosis)))
 
-    def picture(self, subject: Subject) -> list[Plot]:
-        return self.canvas.zoomed(splitting_plots(subject, self.across.value))
+    def picture(self, data: FigureData) -> list[Plot]:
+        return self.canvas.zoomed(splitting_plots(data, self.across.value))

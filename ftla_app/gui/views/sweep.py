@@ -6,22 +6,15 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from ftla_app.editing import sweep_edits
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Plot
-from ftla_app.figures.parts.table import Table
-from ftla_app.figures.sweep import sweep_plot, sweep_table
-from ftla_app.figures.sweep_axes import cell_at, sweep_axes
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.state.focus import Focus
-from ftla_app.gui.state.scheduler import COSTLY_SECONDS
-from ftla_app.gui.views.base import View
-from ftla_app.gui.views.plots.canvas import PlotCanvas
-from ftla_app.gui.views.plots.rectangle import RectangleBox, sides_of
+from ftla_app.figures import FigureData, Plot, Table, cell_at, sweep_axes, sweep_plot, sweep_table
+from ftla_app.gui.state import COSTLY_SECONDS, Focus, Session
+from ftla_app.gui.views.base import Command, View
+from ftla_app.gui.views.plots import PlotCanvas, RectangleBox, sides_of
 from ftla_app.gui.views.sweep_row import SweepRow
-from ftla_app.gui.widgets.controls import Text, as_tip, attempt, button, finish_typing, row_of
+from ftla_app.gui.widgets import Text, as_tip, attempt, button, finish_typing, row_of
 from ftla_app.text import sweep_wording, wording
 from ftla_core import InputError, Sweep
-from ftla_core.study.sweep_table import cell_count
+from ftla_core.study import cell_count
 
 RUN, CONTINUE = "Run sweep", "Continue"
 GUIDE = "Point at a cell to read it, and click to keep it. Drag a rectangle to sweep that part."
@@ -69,20 +62,22 @@ class _PointingCanvas(PlotCanvas):
 
 
 class SweepView(View):
-    offers_remedy = False
+    title, tip = "Sweep", "For which values of the parameters are there two timescales?"
+    offers_suggestion = False
 
-    def __init__(self, document: Document) -> None:
-        super().__init__(document)
-        self.rows = [SweepRow(document, position, self.faults) for position in range(2)]
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        document = session.document
+        self.rows = [SweepRow(document, position, self.errors) for position in range(2)]
         self.rows[1].lead.setMinimumWidth(self.rows[0].lead.sizeHint().width())
         self.run = button(RUN, "Run the study once for each cell (Shift+F5)", self.run_sweep)
         self.adopt = button(
             "Use these values",
             "Give the study the parameters of the clicked cell. Undo takes it back.",
-            lambda: attempt(self._adopt_selected, self.faults),
+            lambda: attempt(self._adopt_selected, self.errors),
         )
         box = RectangleBox()
-        self.canvas = _PointingCanvas(document.focus, box)
+        self.canvas = _PointingCanvas(session.focus, box)
         self.summary, self.caution = Text(), Text(tone="warning")
         self.figures, self.reason = Text(bold=True), Text()
         self._settings = QWidget()
@@ -92,8 +87,8 @@ class SweepView(View):
         self._shown_study: object = None
         self.canvas.pointed.connect(self._point_at)
         self.canvas.clicked.connect(self._select_at)
-        box.drawn.connect(lambda drawn: attempt(partial(self._sweep_part, drawn), self.faults))
-        document.sweeping.grew.connect(self.refresh)
+        box.drawn.connect(lambda drawn: attempt(partial(self._sweep_part, drawn), self.errors))
+        session.sweeping.grew.connect(self.refresh)
 
     @property
     def selected(self) -> int | None:
@@ -101,12 +96,15 @@ class SweepView(View):
         sweep, selected = self._sweep, self._selected
         return selected[1] if sweep and selected and selected[0].values is sweep.values else None
 
+    def commands(self) -> list[Command]:
+        return [Command("Run the S&weep", self.run_sweep, "Shift+F5", shows_view=True)]
+
     def run_sweep(self) -> None:
         finish_typing()
-        self.document.sweeping.run()
+        self.session.run_sweep()
 
     def why_empty(self) -> str:
-        study, sweeping = self.document.study, self.document.sweeping
+        study, sweeping = self.document.study, self.session.sweeping
         if not study.sweep:
             return NO_SWEEP if study.parameters else NO_PARAMETERS
         if sweeping.running or (sweeping.sweep and sweeping.sweep.cells):
@@ -114,10 +112,10 @@ class SweepView(View):
         return f"Click {RUN}. Each cell is the study's own run, with those values."
 
     def is_waiting(self) -> bool:
-        return self.document.results is None and self.document.running
+        return self.document.results is None and self.session.running
 
     def is_stale(self) -> bool:
-        return self._sweep is not None and self.document.sweeping.current is None
+        return self._sweep is not None and self.session.sweeping.current is None
 
     def stale_advice(self) -> str:
         return f"Click {RUN}."
@@ -125,18 +123,18 @@ class SweepView(View):
     def depends_on(self) -> object:
         return self._sweep, self.selected, self.document.study.parameters
 
-    def draw(self, subject: Subject) -> None:
-        self.canvas.present([self._plot(subject)])
+    def draw(self, data: FigureData) -> None:
+        self.canvas.present([self._plot(data)])
 
-    def picture(self, subject: Subject) -> list[Plot]:
-        return self.canvas.zoomed([self._plot(subject)])
+    def picture(self, data: FigureData) -> list[Plot]:
+        return self.canvas.zoomed([self._plot(data)])
 
-    def table_of(self, subject: Subject) -> Table:
-        assert subject.sweep is not None
-        return sweep_table(subject.sweep)
+    def table_of(self, data: FigureData) -> Table:
+        assert data.sweep is not None
+        return sweep_table(data.sweep)
 
     def follow(self) -> None:
-        study, sweeping = self.document.study, self.document.sweeping
+        study, sweeping = self.document.study, self.session.sweeping
         if (wanted := (list(study.parameters), list(study.sweep.items()))) != self._shown_study:
             self._shown_study = wanted
             for row in self.rows:
@@ -147,8 +145,8 @@ class SweepView(View):
         sweep = sweeping.current
         self.run.setText(CONTINUE if sweep and sweep.cells and not sweep.is_complete else RUN)
         self.run.setEnabled(not sweeping.running and not (sweep and sweep.is_complete))
-        if sweeping.fault:
-            self.summary.say(f"The sweep did not finish: {sweeping.fault}", "bad")
+        if sweeping.error:
+            self.summary.say(f"The sweep did not finish: {sweeping.error}", "bad")
         elif sweep and sweep.cells:
             self.summary.say(sweep_wording.summary(sweep), "text")
         else:
@@ -158,7 +156,7 @@ class SweepView(View):
 
     @property
     def _sweep(self) -> Sweep | None:
-        return self.document.sweeping.sweep
+        return self.session.sweeping.sweep
 
     def _lay_out(self) -> None:
         settings, running = QVBoxLayout(self._settings), row_of(self.run, self.summary)
@@ -190,9 +188,9 @@ class SweepView(View):
             return f"{count:,} cells."
         return f"{count:,} cells, roughly {wording.duration(count * results.seconds)}."
 
-    def _plot(self, subject: Subject) -> Plot:
-        assert subject.sweep is not None
-        return sweep_plot(subject.sweep, self.document.study, subject.theme, self.selected)
+    def _plot(self, data: FigureData) -> Plot:
+        assert data.sweep is not None
+        return sweep_plot(data.sweep, self.document.study, data.theme, self.selected)
 
     def _cell_at(self, place: tuple[float, float] | None) -> int | None:
         return cell_at(self._sweep, place) if self._sweep and place else None
@@ -222,7 +220,7 @@ class SweepView(View):
         self.reason.setToolTip(as_tip(cell.reason))
 
     def _adopt_selected(self) -> None:
-        if (sweep := self.document.sweeping.current) and self.selected is not None:
+        if (sweep := self.session.sweeping.current) and self.selected is not None:
             values = dict(zip(sweep.parameters, sweep.cells[self.selected].values, strict=True))
             self.document.edit("values of a cell", parameters=values)
 
@@ -235,5 +233,5 @@ class SweepView(View):
             for axis, (low, high) in zip(sweep_axes(sweep), sides_of(rectangle), strict=False)
         ]
         document.replace("rectangle", sweep_edits.with_ends(document.study, ends))
-        if document.sweeping.seconds < COSTLY_SECONDS:  # a slip of the hand must not drop work
-            document.sweeping.run()
+        if self.session.sweeping.seconds < COSTLY_SECONDS:  # a slip of the hand must not drop work
+            self.session.sweeping.run()

@@ -7,10 +7,9 @@ from typing import Any
 
 from PySide6.QtWidgets import QLabel, QWidget
 
-from ftla_app.editing import sweep_edits
-from ftla_app.editing.sweep_edits import EVEN, LISTED, LOGARITHMIC
-from ftla_app.gui.state.document import Document
-from ftla_app.gui.widgets.controls import (
+from ftla_app.editing import EVEN, LISTED, LOGARITHMIC, sweep_edits
+from ftla_app.gui.state import Document
+from ftla_app.gui.widgets import (
     Choice,
     NumberField,
     Text,
@@ -21,7 +20,7 @@ from ftla_app.gui.widgets.controls import (
     show_number,
 )
 from ftla_core import InputError
-from ftla_core.study.sweep_table import Steps
+from ftla_core.study import Steps
 
 SPACINGS = (("Even", EVEN), ("Logarithmic", LOGARITHMIC), ("Listed", LISTED))
 RANGE_FIELDS = {
@@ -35,9 +34,9 @@ NAME_CHARACTERS = 9
 class SweepRow(QWidget):
     """`position` is 0 for the parameter that runs across, and 1 for the one that runs up."""
 
-    def __init__(self, document: Document, position: int, faults: Text) -> None:
+    def __init__(self, document: Document, position: int, errors: Text) -> None:
         super().__init__()
-        self._document, self._position, self._faults = document, position, faults
+        self._document, self._position, self._errors = document, position, errors
         self.lead = QLabel(("Sweep", "and")[position])
         self.parameter = Choice(
             ("The parameter on the bottom axis", "A second parameter, for a map")[position],
@@ -52,11 +51,11 @@ class SweepRow(QWidget):
             partial(self._pick, self._set_spacing),
         )
         self.low, self.high, self.count = self._fields = [
-            NumberField(tip, partial(self._set_part, k), faults)
+            NumberField(tip, partial(self._set_part, k), errors)
             for k, tip in enumerate(RANGE_FIELDS.values())
         ]
         self.values = TextField(
-            "The values, with spaces between them: 0.1 0.5 2", self._set_values, faults
+            "The values, with spaces between them: 0.1 0.5 2", self._set_values, errors
         )
         for field in self._fields:
             field.setMinimumWidth(field.minimumWidth() // 2)  # they never read "auto"
@@ -99,7 +98,7 @@ class SweepRow(QWidget):
         return self._document.study.sweep[self._name]
 
     def _pick(self, take: Callable[[Any], None], choice: object) -> None:
-        attempt(partial(take, choice), self._faults)
+        attempt(partial(take, choice), self._errors)
         self.present()  # a choice that was refused springs back
 
     def _set_parameter(self, name: str | None) -> None:

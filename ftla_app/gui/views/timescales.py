@@ -1,12 +1,17 @@
 """The exponents inside each subspace against time, with σ, ν and the markers t_s and t_c."""
 
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Plot
-from ftla_app.figures.rates import rate_plots, subspace_bounds, subspace_rates, with_markers
-from ftla_app.gui.state.document import Document
+from ftla_app.figures import (
+    FigureData,
+    Plot,
+    rate_plots,
+    subspace_bounds,
+    subspace_rates,
+    with_markers,
+)
+from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import SplitBase
-from ftla_app.gui.views.plots.rate_plots import RatePlots
-from ftla_app.gui.widgets.controls import NumberField, Text, row_of
+from ftla_app.gui.views.plots import RatePlots
+from ftla_app.gui.widgets import NumberField, Text, row_of
 from ftla_core import Diagnosis
 
 GUIDE = (
@@ -16,13 +21,16 @@ GUIDE = (
 
 
 class TimescalesView(SplitBase):
-    def __init__(self, document: Document) -> None:
-        super().__init__(document)
-        self.canvas, self.reading = RatePlots(document), Text()
+    title, tip = "Timescales", "How fast do the fast and the slow directions change?"
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        document = session.document
+        self.canvas, self.reading = RatePlots(session), Text()
         self.t_f = NumberField(
             "The length of time that matters to you, to read the timescales against",
             lambda value: document.edit("t_f", diagnosis={"t_f": value}),
-            self.faults,
+            self.errors,
         )
         self.t_f.setMaximumWidth(120)
         # Room for its longest text, so that the plots keep their size during a drag.
@@ -40,9 +48,9 @@ class TimescalesView(SplitBase):
             )
         return super().why_empty()
 
-    def draw(self, subject: Subject) -> None:
-        rates = subspace_rates(subject)
-        self.canvas.show_rates(subject, rates, rate_plots(subject.theme, rates))
+    def draw(self, data: FigureData) -> None:
+        rates = subspace_rates(data)
+        self.canvas.show_rates(data, rates, rate_plots(data.theme, rates))
 
     def follow(self) -> None:
         if self.has_picture:
@@ -51,10 +59,10 @@ class TimescalesView(SplitBase):
             self.t_f.present("" if diagnosis.t_f is None else f"{diagnosis.t_f:.10g}", "not given")
             self.reading.say(diagnosis.t_f_reading or " ")
 
-    def picture(self, subject: Subject) -> list[Plot]:
-        rates = subspace_rates(subject)
-        plots = self.canvas.zoomed(rate_plots(subject.theme, rates))
-        return with_markers(subject, rates, plots, subspace_bounds(self._fitting_diagnosis()))
+    def picture(self, data: FigureData) -> list[Plot]:
+        rates = subspace_rates(data)
+        plots = self.canvas.zoomed(rate_plots(data.theme, rates))
+        return with_markers(data, rates, plots, subspace_bounds(self._fitting_diagnosis()))
 
     def _fitting_diagnosis(self) -> Diagnosis:
         """The latest for the split whose curves are drawn."""

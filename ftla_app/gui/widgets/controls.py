@@ -112,9 +112,9 @@ class LineEdit(QLineEdit):
 class TextField(LineEdit):
     """A line of text that edits the study. `commit` may refuse it with `InputError`."""
 
-    def __init__(self, tip: str, commit: Callable[[str], None], faults: Text) -> None:
+    def __init__(self, tip: str, commit: Callable[[str], None], errors: Text) -> None:
         super().__init__()
-        self._commit, self._faults = commit, faults
+        self._commit, self._errors = commit, errors
         self.setToolTip(tip)
         self.editingFinished.connect(self._read)
 
@@ -128,7 +128,7 @@ class TextField(LineEdit):
     def _read(self) -> None:
         if self.isModified():
             self.setModified(False)
-            attempt(lambda: self._commit(self.text().strip()), self._faults)
+            attempt(lambda: self._commit(self.text().strip()), self._errors)
 
 
 class NumberField(TextField):
@@ -136,8 +136,8 @@ class NumberField(TextField):
 
     stepped = Signal(int)  # by the up and down arrow keys
 
-    def __init__(self, tip: str, commit: Callable[[float | None], None], faults: Text) -> None:
-        super().__init__(tip, lambda text: commit(read_number(text) if text else None), faults)
+    def __init__(self, tip: str, commit: Callable[[float | None], None], errors: Text) -> None:
+        super().__init__(tip, lambda text: commit(read_number(text) if text else None), errors)
         self.setMinimumWidth(self.fontMetrics().horizontalAdvance("auto 0.0000") + 10)
 
     def display(self, value: float | None, chosen: float | None = None) -> None:
@@ -245,14 +245,14 @@ def finish_typing() -> None:
         focused.clearFocus()
 
 
-def attempt(edit: Callable[[], object], faults: Text) -> bool:
+def attempt(edit: Callable[[], object], errors: Text) -> bool:
     """Make an edit. If it is refused, say why in place, with no modal box."""
     try:
         edit()
     except InputError as error:
-        faults.say(str(error), "bad")
+        errors.say(str(error), "bad")
         return False
-    faults.say("")
+    errors.say("")
     return True
 
 

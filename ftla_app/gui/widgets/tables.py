@@ -15,7 +15,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ftla_app.figures.parts.table import Column, Table
+from ftla_app.figures import Column, Table
 from ftla_app.gui.widgets.controls import LineEdit, Text, as_tip, attempt
 
 Index = QModelIndex | QPersistentModelIndex
@@ -30,7 +30,7 @@ def _shortened(text: str) -> str:
     return f"{float(text):.6g}" if _LONG_NUMBER.fullmatch(text) else text
 
 
-class _Cells(QAbstractTableModel):
+class _CellModel(QAbstractTableModel):
     def __init__(self) -> None:
         super().__init__()
         self.headings: Sequence[str] = ()
@@ -76,7 +76,7 @@ class TableView(QTableView):
 
     def __init__(self, tip: str) -> None:
         super().__init__()
-        self._cells = _Cells()
+        self._cells = _CellModel()
         self.setModel(self._cells)
         self.setToolTip(tip)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
@@ -181,11 +181,11 @@ class CellTable(TableView):
     pasted = Signal(str)  # text of more than one cell
 
     def __init__(
-        self, name: str, tip: str, write: Callable[[int, int, str], None], faults: Text
+        self, name: str, tip: str, write: Callable[[int, int, str], None], errors: Text
     ) -> None:
         super().__init__(tip)
         self._name, self._corner = name, ""
-        self._cells.write = lambda *cell: attempt(lambda: write(*cell), faults)
+        self._cells.write = lambda *cell: attempt(lambda: write(*cell), errors)
         self.setItemDelegate(_Delegate(self))
         self.setEditTriggers(QAbstractItemView.EditTrigger.AllEditTriggers)
         self.horizontalHeader().setMinimumSectionSize(48)

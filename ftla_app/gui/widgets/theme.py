@@ -3,7 +3,7 @@
 from PySide6.QtGui import QColor, QGuiApplication, QPalette
 from PySide6.QtWidgets import QApplication
 
-from ftla_app.figures.parts.colours import DARK, LIGHT, Theme
+from ftla_app.figures import DARK, LIGHT, Theme
 
 SCHEMES = ("system", "light", "dark")
 _SURFACES = {"light": (LIGHT, "#efefef", "#f6f6f6"), "dark": (DARK, "#2a2c31", "#2b2d33")}

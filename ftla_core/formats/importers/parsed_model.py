@@ -2,17 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from ftla_core.errors import EquationError, InputError
-from ftla_core.model.declarations import MAX_STATES, Formula
-from ftla_core.model.evaluation import needed_by
-from ftla_core.model.notation.printing import text_of
-from ftla_core.model.syntax import Expression
-from ftla_core.model.system import System
-
-MAX_LISTED_NAMES = 12
+from ftla_core.model import MAX_STATES, Expression, Formula, System, needed_by, text_of
+from ftla_core.phrases import printable
 
 
 @dataclass(frozen=True)
@@ -28,7 +23,7 @@ class Definition:
 
 
 @dataclass
-class Draft:
+class ParsedModel:
     """Names are already those of the equation language. A function's key ends in '()'."""
 
     rates: dict[str, Definition] = field(default_factory=dict)
@@ -74,7 +69,7 @@ class Draft:
 
 def _line(left: str, definition: Definition) -> str:
     left = left.replace("()", f"({', '.join(definition.arguments)})")
-    remark = " ".join(filter(str.isprintable, definition.remark.split()))[:120]
+    remark = " ".join(printable(definition.remark, " ").split())[:120]
     return f"{left} = {text_of(definition.body)}" + f"  # {remark}" * bool(remark)
 
 
@@ -87,12 +82,6 @@ def free_name(wanted: str, *taken: Collection[str]) -> str:
     """`wanted`, or the same with as little added as makes it new."""
     endings = itertools.chain(["", "_"], (f"_{k}" for k in itertools.count(2)))
     return next(wanted + end for end in endings if not any(wanted + end in t for t in taken))
-
-
-def listed(names: Iterable[str]) -> str:
-    names = list(names)
-    more = len(names) - MAX_LISTED_NAMES
-    return ", ".join(names[:MAX_LISTED_NAMES]) + f" and {more:,} more" * (more > 0)
 
 
 def refusal(features: dict[str, str]) -> InputError:

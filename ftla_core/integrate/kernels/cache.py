@@ -1,18 +1,11 @@
-"""Keeps compiled kernels on disk. A cache that is stale, damaged or unwritable costs only time."""
+"""numba's cache, with our own folder and checksums. It builds on private classes of numba's."""
 
 import contextlib
-import functools
-import hashlib
-import io
-import os
 import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numba
-import numpy as np
-import platformdirs
 from numba.core.caching import (
     CompileResultCacheImpl,
     FunctionCache,
@@ -21,20 +14,7 @@ from numba.core.caching import (
 )
 from numba.core.runtime import rtsys
 
-from ftla_core.arrays import Floats
-
-_DIGEST_BYTES = hashlib.sha256().digest_size
-
-
-@functools.cache
-def cache_folder() -> Path:
-    """A folder named by the kernels' source. numba alone misses edits to what a kernel calls."""
-    here = Path(__file__).parent
-    digest = hashlib.sha256(numba.__version__.encode())
-    for source in [*sorted(here.glob("*.py")), here.parent / "model" / "operations.py"]:
-        digest.update(source.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("ftla", appauthor=False)
-    return Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+from ftla_core.integrate.kernel_cache import cache_folder, checksum, verified
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -49,32 +29,10 @@ class _CheckedFiles(IndexDataCacheFile):
     def _save_data(self, name: str, data: object) -> None:
         body = self._dump(data)
         with self._open_for_write(self._data_path(name)) as stream:
-            stream.write(_digest(self._index_name, body) + body)
+            stream.write(checksum(self._index_name, body) + body)
 
     def _load_data(self, name: str) -> Any:
-        return pickle.loads(_verified(self._index_name, Path(self._data_path(name))))
-
-
-def _digest(owner: str, body: bytes) -> bytes:
-    return hashlib.sha256(owner.encode() + body).digest()
-
-
-def _verified(owner: str, path: Path) -> bytes:
-    stored = path.read_bytes()
-    if stored[:_DIGEST_BYTES] != _digest(owner, body := stored[_DIGEST_BYTES:]):
-        raise OSError(f"{path} is damaged")
-    return body
-
-
-def kept_array(name: str, compute: Callable[[], Floats]) -> Floats:
-    """A constant that is slow to get, kept beside the kernels."""
-    path = cache_folder() / name
-    with contextlib.suppress(OSError):
-        return np.array(np.load(io.BytesIO(_verified(name, path))))
-    np.save(stream := io.BytesIO(), array := compute())
-    with contextlib.suppress(OSError):
-        path.write_bytes(_digest(name, stream.getvalue()) + stream.getvalue())
-    return array
+        return pickle.loads(verified(self._index_name, Path(self._data_path(name))))
 
 
 class _Locator(_CacheLocator):
@@ -97,12 +55,12 @@ class _Locator(_CacheLocator):
         return str(self._line)
 
 
-class _Results(CompileResultCacheImpl):
+class _CompiledResults(CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
 
 class _Cache(FunctionCache):
-    _impl_class = _Results
+    _impl_class = _CompiledResults
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

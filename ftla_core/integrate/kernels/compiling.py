@@ -1,13 +1,17 @@
 """How kernels are compiled."""
 
+import contextlib
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 
-from ftla_core.integrate.kernels.cache import keep_on_disk
-
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels are made of vector intrinsics, which have no meaning in the interpreter.
+numba.config.DISABLE_JIT = False
+os.environ.pop("NUMBA_DISABLE_JIT", None)  # numba reads it again at each compilation
 
 # No reference counting, as kernels allocate nothing; IEEE results in place of exceptions.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -27,5 +31,9 @@ def inlined(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk where that is possible."""
     compiled = numba.njit(**_OPTIONS)(function)
-    keep_on_disk(compiled)
+    # If numba's private classes have changed, every start compiles.
+    with contextlib.suppress(ImportError, AttributeError, TypeError):
+        from ftla_core.integrate.kernels.cache import keep_on_disk
+
+        keep_on_disk(compiled)
     return cast(Function, compiled)

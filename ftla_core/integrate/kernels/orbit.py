@@ -37,7 +37,7 @@ from ftla_core.integrate.kernels.stepper import (
     step_factor,
 )
 from ftla_core.integrate.kernels.tape import load
-from ftla_core.integrate.layout import WIDTH, Guides, Program, Records, Scheme
+from ftla_core.integrate.layout import WIDTH, Program, Records, ReferenceKnots, RungeKutta
 from ftla_core.integrate.status import OrbitStatus
 
 # A stretch ends when ∫|Df| dt passes this. Y then stays well conditioned, so the error estimate
@@ -61,11 +61,11 @@ _UNDEFINED = float(OrbitStatus.UNDEFINED)
 _WORK_LIMIT = float(OrbitStatus.WORK_LIMIT)
 
 # One row each in the block's bookkeeping. The first four are the point's outcome.
-_STATUS, _ELAPSED, _STEPS, _SPREAD, _HORIZON, _STEP, _SIZE, _STRETCH, _WINDOW_START = range(9)
+_STATUS, _ELAPSED, _STEPS, _SPREAD, _DURATION, _STEP, _SIZE, _STRETCH, _WINDOW_START = range(9)
 _CLOCK, _BOOKKEEPING_ROWS = 9, 10
 
 
-def memory_rows(program: Program, scheme: Scheme) -> int:
+def memory_rows(program: Program, scheme: RungeKutta) -> int:
     n = len(program.outputs)
     unknowns = n * n + n + 1
     stages = int(scheme.tableau.shape[1])
@@ -147,13 +147,13 @@ def _check_health(book: Rows, active: Mask, error: Lanes, end: Lanes, most_steps
 @inlined
 def _cross_interval(
     program: Program,
-    scheme: Scheme,
+    scheme: RungeKutta,
     s: Stages,
     f: Factors,
     book: Rows,
     span: Lanes,
     end: Lanes,
-    guides: Guides,
+    references: ReferenceKnots,
     first: int,
     stop: Integers,
 ) -> None:
@@ -168,37 +168,37 @@ def _cross_interval(
         h = select(active, remaining / (floor(0.999 * remaining / longest) + 1.0), 0.0)
         # The fifth-order pair ends with f and Df at its solution, which the next step can use.
         evaluated = scheme.order != 8 and not any_lane(_moved(s, f.n))
-        signed = copysign(h, book[_HORIZON])
+        signed = copysign(h, book[_DURATION])
         error, growth = attempt_step(program, scheme, s, signed, book[_SIZE], evaluated)
         accepted = active & (error <= 1.0)
         _accept(s, f.n, accepted)
         taken = select(accepted, h, 0.0)
         remaining -= taken
         book[_ELAPSED] += taken
-        if len(guides.origins):
-            book[_CLOCK] = copysign(book[_ELAPSED], book[_HORIZON])
-            steer(guides, first, book + _CLOCK, s.z)
+        if len(references.origins):
+            book[_CLOCK] = copysign(book[_ELAPSED], book[_DURATION])
+            steer(references, first, book + _CLOCK, s.z)
         book[_STEPS] += select(active, 1.0, 0.0)
         book[_STEP] = select(active, h * step_factor(error, scheme.order), book[_STEP])
         book[_SIZE] = maximum(state_size(s.z, f.n), book[_SIZE])
         book[_STRETCH] += select(accepted, growth, 0.0)
-        unfinished = active & (remaining > 0.0)
-        if not any_lane(unfinished):
+        resumable_run = active & (remaining > 0.0)
+        if not any_lane(resumable_run):
             return
-        _check_health(book, unfinished, error, end, scheme.most_steps)
-        stretched = unfinished & (book[_STRETCH] > STRETCH_GROWTH)
+        _check_health(book, resumable_run, error, end, scheme.most_steps)
+        stretched = resumable_run & (book[_STRETCH] > STRETCH_GROWTH)
         if any_lane(stretched):
             _end_stretch(f, book, stretched, scheme.plain_qr, BETWEEN_SAMPLES_COSINE, stop)
 
 
 @kernel
-def follow_blocks(
+def integrate_blocks(
     program: Program,
-    scheme: Scheme,
+    scheme: RungeKutta,
     points: Floats,
-    horizons: Floats,
+    durations: Floats,
     times: Floats,
-    guides: Guides,
+    references: ReferenceKnots,
     out: Records,
     memory: Floats,
     stop: Integers,
@@ -218,16 +218,16 @@ def follow_blocks(
     load(program, s.registers)
     for first in range(0, points.shape[0], WIDTH):
         gather(z, points, first, 0)
-        gather(book + _HORIZON, horizons, first, 0)
+        gather(book + _DURATION, durations, first, 0)
         _start(program, s, f, book)
-        unit = abs(book[_HORIZON])
+        unit = abs(book[_DURATION])
         for sample in range(len(times)):
             if is_set(stop):
                 return
             begin_turn(f)
             span = unit * (times[sample] - (times[sample - 1] if sample else 0.0))
             end = unit * times[len(times) - 1]
-            _cross_interval(program, scheme, s, f, book, span, end, guides, first, stop)
+            _cross_interval(program, scheme, s, f, book, span, end, references, first, stop)
             healthy = book[_STATUS] == 0.0
             _end_stretch(
                 f, book, healthy, scheme.plain_qr, SAMPLE_COSINE_SHARE * scheme.tolerance, stop

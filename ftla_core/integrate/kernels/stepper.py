@@ -24,7 +24,7 @@ from ftla_core.integrate.kernels.lanes import (
 )
 from ftla_core.integrate.kernels.product_svd import squared_length
 from ftla_core.integrate.kernels.tape import run
-from ftla_core.integrate.layout import Program, Scheme
+from ftla_core.integrate.layout import Program, RungeKutta
 
 TINY = 1e-300
 # Dormand and Prince's weight for the third-order estimate in their eighth-order method.
@@ -86,13 +86,13 @@ def _weighted(weights: Pointer, row: int, slopes: Rows, count: int) -> tuple[Lan
 
 
 @inlined
-def _advancing_stages(scheme: Scheme) -> int:
+def _advancing_stages(scheme: RungeKutta) -> int:
     """The last stage of the fifth-order pair is taken at the solution, which is then in place."""
     return int(scheme.tableau.shape[1]) - (scheme.order != 8)
 
 
 @inlined
-def _step_state(program: Program, scheme: Scheme, s: Stages, h: Lanes, evaluated: bool) -> None:
+def _step_state(program: Program, scheme: RungeKutta, s: Stages, h: Lanes, evaluated: bool) -> None:
     """Step x and d, and keep the entries of Df at each stage."""
     n, stages, weights = len(program.outputs), scheme.tableau.shape[1], pointer_to(scheme.tableau)
     outputs, row_starts = pointer_to(program.outputs), pointer_to(program.row_starts)
@@ -125,7 +125,9 @@ def _slope_row(unknown: int, stages: int) -> int:
 
 
 @inlined
-def _step_columns(program: Program, scheme: Scheme, s: Stages, h: Lanes, p: int, q: int) -> None:
+def _step_columns(
+    program: Program, scheme: RungeKutta, s: Stages, h: Lanes, p: int, q: int
+) -> None:
     """Step the two columns of Y that start at rows p and q of z."""
     n, stages, weights = len(program.outputs), scheme.tableau.shape[1], pointer_to(scheme.tableau)
     row_starts, columns = pointer_to(program.row_starts), pointer_to(program.columns)
@@ -149,7 +151,7 @@ def _step_columns(program: Program, scheme: Scheme, s: Stages, h: Lanes, p: int,
 
 @inlined
 def _squared_errors(
-    scheme: Scheme, slopes: Rows, pairs: int, row: int, weight: Lanes, odd: bool
+    scheme: RungeKutta, slopes: Rows, pairs: int, row: int, weight: Lanes, odd: bool
 ) -> tuple[Lanes, Lanes]:
     """Σ (weight · error estimate)² over the first and over the second of each pair of unknowns.
 
@@ -168,7 +170,7 @@ def _squared_errors(
 
 @routine
 def attempt_step(
-    program: Program, scheme: Scheme, s: Stages, h: Lanes, size: Lanes, evaluated: bool
+    program: Program, scheme: RungeKutta, s: Stages, h: Lanes, size: Lanes, evaluated: bool
 ) -> tuple[Lanes, Lanes]:
     """Put the result of a step of length h in `s.trial`; return error / tolerance and |Df| |h|.
 

@@ -29,7 +29,7 @@ from ftla_core.integrate.kernels.lanes import (
     sqrt,
 )
 from ftla_core.integrate.layout import WIDTH, Program
-from ftla_core.model.operations import Op
+from ftla_core.model import Op
 
 INSTRUCTION_WORDS = 5
 

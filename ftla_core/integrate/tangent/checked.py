@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ftla_core.arrays import Codes, Floats, Integers
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 from ftla_core.integrate.status import OrbitStatus
-from ftla_core.integrate.tangent.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, follow
+from ftla_core.integrate.tangent.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, integrate
 from ftla_core.integrate.tangent.short_times import SHORT_GROWTH, mend_short_times, row_sum_norms
-from ftla_core.integrate.tangent.stiff_orbits import STEP_TOLERANCE, follow_stiffly, is_stiff
-from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate.tangent.stiff_orbits import STEP_TOLERANCE, integrate_stiffly, is_stiff
+from ftla_core.integrate.vector_field import VectorField
 
-RUNGS = (
+TOLERANCE_LEVELS = (
     Accuracy(5, 1e-8),
     Accuracy(8, 1e-9),
     Accuracy(8, 1e-12),
@@ -27,9 +27,9 @@ RUNGS = (
 DENSE, SPARSE = 0, 1
 # Along a stored orbit, exponential steps take over from this many fastest time constants in T̄. That
 # is the greater of the first figure and the second over n³, and far more unless the run is hasty.
-EXPONENTIAL = len(RUNGS)
+EXPONENTIAL = len(TOLERANCE_LEVELS)
 STIFF_TIME_CONSTANTS, STIFF_OPERATIONS, PATIENCE = 100.0, 8000.0, 100.0
-TOLERANCES = np.array([*(rung.tolerance for rung in RUNGS), STEP_TOLERANCE])
+TOLERANCES = np.array([*(level.tolerance for level in TOLERANCE_LEVELS), STEP_TOLERANCE])
 # Samples are sparse when |Df| times their spacing exceeds this.
 SPARSE_GROWTH = 2.0
 # Tighter runs take more steps, and should not fail where the first one lasted.
@@ -53,79 +53,79 @@ class Effort:
             1 if self.is_hasty else PATIENCE
         )
 
-    def accuracy(self, rung: int) -> Accuracy:
-        more = CONFIRMING_WORK if rung > SPARSE else 1
+    def accuracy(self, level: int) -> Accuracy:
+        more = CONFIRMING_WORK if level > SPARSE else 1
         steps = self.step_limit and more * self.step_limit
-        return replace(RUNGS[rung], work_limit=more * WORK_LIMIT, step_limit=steps)
+        return replace(TOLERANCE_LEVELS[level], work_limit=more * WORK_LIMIT, step_limit=steps)
 
 
 FULL_EFFORT = Effort()
 
 
-def follow_checked(
-    field: Field,
+def integrate_checked(
+    field: VectorField,
     points: Floats,
     direction: float,
     times: Floats,
-    monitor: Monitor,
+    context: ExecutionContext,
     extras: Sequence[Extra] = (),
     effort: Effort = FULL_EFFORT,
 ) -> tuple[Orbits, Integers]:
-    """The orbits, and for each the index in RUNGS of its accuracy, or EXPONENTIAL."""
+    """The orbits, and for each the index in TOLERANCE_LEVELS of its accuracy, or EXPONENTIAL."""
     norms = row_sum_norms(field.evaluate(points)[1])
-    rungs = np.where(norms * times[-1] / len(times) > SPARSE_GROWTH, SPARSE, DENSE)
-    rungs[is_stiff(field, points, times, effort.stiff_beyond(field.dimension))] = EXPONENTIAL
-    orbits = follow_at(field, points, direction, times, rungs, monitor, extras, effort)
+    levels = np.where(norms * times[-1] / len(times) > SPARSE_GROWTH, SPARSE, DENSE)
+    levels[is_stiff(field, points, times, effort.stiff_beyond(field.dimension))] = EXPONENTIAL
+    orbits = integrate_at(field, points, direction, times, levels, context, extras, effort)
 
-    def rerun(which: Integers, rung: int) -> Orbits:
-        rungs[which] = rung
-        return follow_at(
-            field, points[which], direction, times, rungs[which], monitor, extras, effort
+    def rerun(which: Integers, level: int) -> Orbits:
+        levels[which] = level
+        return integrate_at(
+            field, points[which], direction, times, levels[which], context, extras, effort
         )
 
-    exhausted = np.flatnonzero((orbits.status == OrbitStatus.WORK_LIMIT) & (rungs == DENSE))
+    exhausted = np.flatnonzero((orbits.status == OrbitStatus.WORK_LIMIT) & (levels == DENSE))
     if len(exhausted):
         orbits.overwrite(exhausted, rerun(exhausted, SPARSE))
     is_doubtful = (orbits.spread_bits > TRUSTED_SPREAD_BITS) & effort.confirms
     doubtful = np.flatnonzero(is_doubtful & (orbits.status != OrbitStatus.WORK_LIMIT))
-    for rung in range(SPARSE + 1, len(RUNGS)):
+    for level in range(SPARSE + 1, len(TOLERANCE_LEVELS)):
         if not len(doubtful):
             break
-        same_method = rungs[doubtful] != DENSE
-        tighter = rerun(doubtful, rung)
+        same_method = levels[doubtful] != DENSE
+        tighter = rerun(doubtful, level)
         agreed = _agreeing_samples(orbits.growth[doubtful], tighter.growth)
         # A run that only repeated the steps of the last one confirms nothing.
         repeated = same_method & (tighter.steps == orbits.steps[doubtful])
         settled = ((agreed == len(times)) & ~repeated) | (tighter.status == OrbitStatus.WORK_LIMIT)
-        last_word = settled | (rung == len(RUNGS) - 1)
+        last_word = settled | (level == len(TOLERANCE_LEVELS) - 1)
         for k in np.flatnonzero(last_word & (agreed < len(times))):
             _keep_agreed_part(tighter, int(k), int(agreed[k]), times)
         orbits.overwrite(doubtful, tighter)
         doubtful = doubtful[~settled]
     if (norms * times[0] < SHORT_GROWTH).any():
         mend_short_times(field, points, direction, times, orbits)
-    return orbits, rungs
+    return orbits, levels
 
 
-def follow_at(
-    field: Field,
+def integrate_at(
+    field: VectorField,
     points: Floats,
     direction: float,
     times: Floats,
-    rungs: Codes,
-    monitor: Monitor,
+    levels: Codes,
+    context: ExecutionContext,
     extras: Sequence[Extra],
     effort: Effort = FULL_EFFORT,
 ) -> Orbits:
-    """Follow each point at the accuracy of its own rung."""
+    """Follow each point at the accuracy of its own tolerance level."""
     orbits = None
-    for rung in np.unique(rungs).tolist() or [DENSE]:
-        which = np.flatnonzero(rungs == rung)
+    for level in np.unique(levels).tolist() or [DENSE]:
+        which = np.flatnonzero(levels == level)
         some = points if len(which) == len(points) else points[which]
-        if rung == EXPONENTIAL:
-            part = follow_stiffly(field, some, direction, times, monitor, extras)
+        if level == EXPONENTIAL:
+            part = integrate_stiffly(field, some, direction, times, context, extras)
         else:
-            part = follow(field, some, direction, times, effort.accuracy(rung), monitor, extras)
+            part = integrate(field, some, direction, times, effort.accuracy(level), context, extras)
         if some is points:
             return part
         orbits = orbits or part.blank(len(points))

@@ -10,11 +10,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers, transposed
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.layout import Records, Scheme, scratch
-from ftla_core.integrate.reference import NO_GUIDES
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate.layout import Records, RungeKutta, scratch
+from ftla_core.integrate.reference import NO_REFERENCES
 from ftla_core.integrate.status import OrbitStatus
-from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate.vector_field import VectorField
 
 Extra: TypeAlias = Literal["right", "last right", "left", "turn", "states", "divergence"]
 
@@ -34,10 +34,10 @@ class Accuracy:
     plain_qr: bool = False
     step_limit: int | None = None  # in place of the work limit
 
-    def scheme(self, n: int, samples: int) -> Scheme:
+    def scheme(self, n: int, samples: int) -> RungeKutta:
         most_steps = self.step_limit or max(self.work_limit // (n * n + n), LEAST_STEP_LIMIT)
         most_steps += samples * self.least_steps
-        return Scheme(
+        return RungeKutta(
             _tableau(self.order),
             self.order,
             self.tolerance,
@@ -49,7 +49,7 @@ class Accuracy:
 
 @functools.cache
 def _tableau(order: int) -> Floats:
-    from ftla_core.integrate.kernels.cache import kept_array
+    from ftla_core.integrate.kernel_cache import kept_array
 
     # Importing scipy.integrate for these few numbers would add most of a second to each start.
     return kept_array(f"tableau-{order}", functools.partial(_scipy_tableau, order))
@@ -161,13 +161,13 @@ def room_for(count: int, samples: int, n: int, extras: Sequence[Extra]) -> Recor
     )
 
 
-def follow(
-    field: Field,
+def integrate(
+    field: VectorField,
     points: Floats,
-    horizons: Floats | float,
+    durations: Floats | float,
     times: Floats,
     accuracy: Accuracy,
-    monitor: Monitor,
+    context: ExecutionContext,
     extras: Sequence[Extra] = (),
 ) -> Orbits:
     """Integrate points (points, n) to the times horizons * times; a negative horizon runs back."""
@@ -177,23 +177,23 @@ def follow(
     records = room_for(count, len(times), n, extras)
     scheme = accuracy.scheme(n, len(times))
     # Fresh copies give the kernel one signature: contiguous and writable.
-    orbit_kernel.follow_blocks(
+    orbit_kernel.integrate_blocks(
         field.program,
         scheme,
         np.array(points[:, None], float, order="C"),
-        np.ones((count, 1, 1)) * np.reshape(horizons, (-1, 1, 1)),
+        np.ones((count, 1, 1)) * np.reshape(durations, (-1, 1, 1)),
         np.array(times, float),
-        field.tracks.guides_for(points) if field.tracks else NO_GUIDES,
+        field.references.knots_for(points) if field.references else NO_REFERENCES,
         records,
         scratch(orbit_kernel.memory_rows(field.program, scheme)),
-        monitor.stop_flag,
+        context.stop_flag,
     )
-    monitor.raise_if_stopped()
+    context.raise_if_stopped()
     return Orbits(records)
 
 
 def subspace_growth(
-    orbits: Orbits, coefficients: Floats, sizes: Sequence[Sequence[int]], monitor: Monitor
+    orbits: Orbits, coefficients: Floats, sizes: Sequence[Sequence[int]], context: ExecutionContext
 ) -> Floats:
     """ln σ of Φ(t) E, (points, splits, samples, n), ascending in each subspace E of each split.
 
@@ -214,7 +214,7 @@ def subspace_growth(
         np.cumsum([[0, *each] for each in sizes], axis=1, dtype=np.int64),
         out,
         scratch(subspace_kernel.memory_rows(n, splits)),
-        monitor.stop_flag,
+        context.stop_flag,
     )
-    monitor.raise_if_stopped()
+    context.raise_if_stopped()
     return out.reshape(count, splits, samples, n)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ftla_core.arrays import Floats, transposed
 from ftla_core.integrate.tangent.orbits import Orbits
-from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate.vector_field import VectorField
 
 # At this |Df| t, the rounding in Φ and the term that the formula leaves out are equally small.
 SHORT_GROWTH = 1e-8
@@ -16,7 +16,7 @@ STEADY_CHANGE = 1e-4
 
 
 def mend_short_times(
-    field: Field, points: Floats, direction: float, times: Floats, orbits: Orbits
+    field: VectorField, points: Floats, direction: float, times: Floats, orbits: Orbits
 ) -> None:
     """Replace the growth, and the vectors if they were recorded, at samples that are that short."""
     values, jacobians = field.evaluate(points)

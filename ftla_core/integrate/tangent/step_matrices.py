@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ftla_core.arrays import Floats, finite_rows
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 
 TAYLOR_NORM, TAYLOR_DEGREE = 0.125, 7  # which leaves 1e-11 of the exponent
 MAX_SQUARINGS = 200
@@ -60,11 +60,11 @@ class StepMatrices:
         knots: Floats,
         tolerance: float,
         most_steps: int,
-        monitor: Monitor,
+        context: ExecutionContext,
     ) -> None:
         """`jacobians_at` takes times (k,) to (k, n, n). `knots` are where the orbit has detail."""
         self._jacobians_at, self._knots = jacobians_at, knots
-        self._tolerance, self._steps_left, self._monitor = tolerance, most_steps, monitor
+        self._tolerance, self._steps_left, self._context = tolerance, most_steps, context
         self._n = n = jacobians_at(knots[:1]).shape[1]
         self._batch = max(
             min(BATCH_NUMBERS // max(n, 1) ** 2, BATCH_OPERATIONS // max(n, 1) ** 3), 1
@@ -99,7 +99,7 @@ class StepMatrices:
         return found[places]
 
     def _computed(self, starts: Floats, ends: Floats, depth: int) -> Floats:
-        self._monitor.raise_if_stopped()
+        self._context.raise_if_stopped()
         matrices = np.full((len(starts), self._n, self._n), np.nan)
         cuts = _binary_cuts(starts, ends)
         may_be_cut = (cuts > starts) & (cuts < ends) & (depth < MAX_HALVINGS)

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ftla_core.arrays import Flags, Floats, finite_rows, transposed
-from ftla_core.execution.context import Monitor
+from ftla_core.arrays import Flags, Floats, eigenvalues_of, finite_rows, transposed
+from ftla_core.execution import ExecutionContext
 from ftla_core.integrate.layout import scratch
 from ftla_core.integrate.reference import KNOTS_PER_STEP
 from ftla_core.integrate.status import OrbitStatus
 from ftla_core.integrate.tangent.orbits import Extra, Orbits, room_for
 from ftla_core.integrate.tangent.step_matrices import StepMatrices
-from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate.vector_field import VectorField
 
 FLOOR = 1e-6  # ε
 STEP_TOLERANCE = 3e-3
@@ -29,41 +29,41 @@ ESTIMATED_DECAY = 8.0
 GREATEST_GROWTH = 3.0
 
 
-def is_stiff(field: Field, points: Floats, times: Floats, time_constants: float) -> Flags:
+def is_stiff(field: VectorField, points: Floats, times: Floats, time_constants: float) -> Flags:
     """(points,): whether the times span more fastest time constants, and this path can serve."""
     suited = np.zeros(len(points), bool)
-    if field.tracks is None:
+    if field.references is None:
         return suited
     jacobians = field.evaluate(points)[1]
-    known = field.tracks.holds(points) & finite_rows(jacobians)
-    values = np.linalg.eigvals(jacobians[known])
+    known = field.references.holds(points) & finite_rows(jacobians)
+    values = eigenvalues_of(jacobians[known])
     against = np.minimum(values.real.max(axis=1), -values.real.min(axis=1))
     suited[known] = np.abs(values).max(axis=1) * times[-1] > time_constants
     suited[known] &= against * np.diff(times, prepend=0).max() < GREATEST_GROWTH
     return suited
 
 
-def follow_stiffly(
-    field: Field,
+def integrate_stiffly(
+    field: VectorField,
     points: Floats,
     direction: float,
     times: Floats,
-    monitor: Monitor,
+    context: ExecutionContext,
     extras: Sequence[Extra] = (),
     plain_qr: bool = False,
 ) -> Orbits:
-    """`follow` for points (points, n) that have tracks."""
+    """`integrate` for points (points, n) that have reference trajectories."""
     from ftla_core.integrate.kernels import product as product_kernel
 
     (count, n), samples = points.shape, len(times)
-    assert field.tracks is not None
-    kept, edges = field.tracks.kept_steps, direction * np.append(0, times)
+    assert field.references is not None
+    kept, edges = field.references.kept_steps, direction * np.append(0, times)
     orbits = Orbits(room_for(count, samples, n, extras))
     steps = np.tile(np.eye(n), (count, samples, 1, 1))
     excess = np.full((count, samples, n), np.nan)
     for k, point in enumerate(points):
         key = point.tobytes() + edges.tobytes()
-        own = kept.get(key) or _OneOrbit(field, point, edges, monitor)
+        own = kept.get(key) or _OneOrbit(field, point, edges, context)
         if len(kept) * samples * n * n > KEPT_NUMBERS:
             kept.clear()
         kept[key] = own
@@ -79,9 +79,9 @@ def follow_stiffly(
         plain_qr,
         orbits.records,
         scratch(product_kernel.memory_rows(n)),
-        monitor.stop_flag,
+        context.stop_flag,
     )
-    monitor.raise_if_stopped()
+    context.raise_if_stopped()
     orbits.growth[:] = np.sort(orbits.growth, axis=2) + excess
     return orbits
 
@@ -89,26 +89,28 @@ def follow_stiffly(
 class _OneOrbit:
     """The steps between signed times (samples + 1,) from a point, for as long as they exist."""
 
-    def __init__(self, field: Field, point: Floats, edges: Floats, monitor: Monitor) -> None:
-        assert field.tracks is not None
-        track = field.tracks.through(point)
-        self.states, lengths = track.at(edges[1:]), np.diff(edges)
-        self.reach = min(abs(edges[-1]), abs(track.times[-1 if edges[-1] > 0 else 0]))
+    def __init__(
+        self, field: VectorField, point: Floats, edges: Floats, context: ExecutionContext
+    ) -> None:
+        assert field.references is not None
+        reference = field.references.through(point)
+        self.states, lengths = reference.at(edges[1:]), np.diff(edges)
+        self.reach = min(abs(edges[-1]), abs(reference.times[-1 if edges[-1] > 0 else 0]))
         covered = int(np.count_nonzero(np.abs(edges[1:]) <= self.reach))
         self.status = OrbitStatus.OK if covered == len(lengths) else OrbitStatus.NOT_STORED
         edges, lengths = edges[: covered + 1], lengths[:covered]
 
         def jacobians_at(times: Floats) -> Floats:
-            return field.evaluate(track.at(times))[1]
+            return field.evaluate(reference.at(times))[1]
 
         middles = jacobians_at(edges[:-1] + lengths / 2)
         way = -1.0 if np.trace(jacobians_at(edges[:1])[0]) > 0 else 1.0
         matrices = StepMatrices(
             lambda times: way * jacobians_at(way * times),
-            np.sort(way * track.times[::KNOTS_PER_STEP]),
+            np.sort(way * reference.times[::KNOTS_PER_STEP]),
             STEP_TOLERANCE,
             STEPS_PER_SAMPLE * covered,
-            monitor,
+            context,
         )
         steps = matrices.over(*np.sort([way * edges[:-1], way * edges[1:]], axis=0))
         is_sound = (np.abs(steps) < 1 / FLOOR).all(axis=(1, 2)) & finite_rows(middles)
@@ -118,7 +120,7 @@ class _OneOrbit:
             self.status = OrbitStatus.WORK_LIMIT if defined else OrbitStatus.UNDEFINED
 
         steps = (1 - FLOOR) * steps[:lasted] + FLOOR * np.eye(field.dimension)
-        exponents = np.linalg.eigvals(middles[:lasted]) * way * np.abs(lengths[:lasted, None])
+        exponents = eigenvalues_of(middles[:lasted]) * way * np.abs(lengths[:lasted, None])
         exponents = np.sort(exponents, axis=1)
         excess = exponents.real - np.log(np.abs((1 - FLOOR) * np.exp(exponents) + FLOOR))
         is_against = way * edges[-1] < 0

@@ -14,13 +14,13 @@ from ftla_core.arrays import Floats, Integers
 STAGES = 4
 
 
-class Scheme(NamedTuple):
+class CollocationScheme(NamedTuple):
     nodes: Floats  # (5,), from 0 to 1
     weights: Floats  # (4, 5): a_jk
     differences: Floats  # (5, 5): from values at the nodes to derivatives there
 
 
-def _scheme(collocated: Floats) -> Scheme:
+def _scheme(collocated: Floats) -> CollocationScheme:
     powers = np.arange(len(collocated))
     nodes = np.concatenate([[0.0], collocated[-STAGES:]])
     integrals = nodes[1:, None] ** (powers + 1) / (powers + 1)
@@ -28,7 +28,7 @@ def _scheme(collocated: Floats) -> Scheme:
     weights = np.pad(weights, ((0, 0), (STAGES + 1 - len(collocated), 0)))
     values = np.vander(nodes, increasing=True)
     slopes = np.pad(values[:, :-1] * np.arange(1, STAGES + 1), ((0, 0), (1, 0)))
-    return Scheme(nodes, weights, slopes @ np.linalg.inv(values))
+    return CollocationScheme(nodes, weights, slopes @ np.linalg.inv(values))
 
 
 def _zeros(higher: int, lower: int) -> Floats:
@@ -41,7 +41,7 @@ LOBATTO = _scheme(np.array([0.0, *_zeros(5, 3)[1:-1], 1.0]))
 RADAU = _scheme(np.array([*_zeros(4, 3)[:-1], 1.0]))
 
 
-class Rows(NamedTuple):
+class EdgeConditions(NamedTuple):
     """Conditions matrix · δx = values, on the change at one edge of the mesh."""
 
     edge: int
@@ -55,12 +55,12 @@ def by_interval(at_nodes: Floats) -> Floats:
     return np.take(at_nodes, firsts[:, None] + np.arange(STAGES + 1), axis=0)
 
 
-def node_times(scheme: Scheme, edges: Floats) -> Floats:
+def node_times(scheme: CollocationScheme, edges: Floats) -> Floats:
     inner = edges[:-1, None] + np.diff(edges)[:, None] * scheme.nodes[:-1]
     return np.append(inner, edges[-1])
 
 
-def halved(scheme: Scheme, edges: Floats, states: Floats) -> tuple[Floats, Floats]:
+def halved(scheme: CollocationScheme, edges: Floats, states: Floats) -> tuple[Floats, Floats]:
     """Twice the intervals, with states (nodes, n) from each old interval's polynomial."""
     shares, powers = np.append(scheme.nodes[:-1], 1 + scheme.nodes[:-1]) / 2, np.arange(STAGES + 1)
     spread = shares[:, None] ** powers @ np.linalg.inv(scheme.nodes[:, None] ** powers)
@@ -70,7 +70,7 @@ def halved(scheme: Scheme, edges: Floats, states: Floats) -> tuple[Floats, Float
     return np.insert(edges, np.arange(1, len(edges)), middles), np.vstack([finer, states[-1]])
 
 
-def slopes_of(scheme: Scheme, edges: Floats, states: Floats) -> Floats:
+def slopes_of(scheme: CollocationScheme, edges: Floats, states: Floats) -> Floats:
     """(nodes, n): the derivative of each interval's polynomial, at all its nodes but the first."""
     parts = by_interval(states)
     slopes = scheme.differences @ (parts - parts[:, :1]) / np.diff(edges)[:, None, None]
@@ -78,12 +78,12 @@ def slopes_of(scheme: Scheme, edges: Floats, states: Floats) -> Floats:
 
 
 def newton_step(
-    scheme: Scheme,
+    scheme: CollocationScheme,
     edges: Floats,
     states: Floats,
     rates: Floats,
     jacobians: Floats,
-    conditions: list[Rows],
+    conditions: list[EdgeConditions],
 ) -> Floats:
     """The change (nodes, n) that solves the linearized problem; NaN if that is singular.
 
@@ -110,7 +110,7 @@ def newton_step(
     return step
 
 
-def _solve_band(maps: Floats, offsets: Floats, conditions: list[Rows]) -> Floats:
+def _solve_band(maps: Floats, offsets: Floats, conditions: list[EdgeConditions]) -> Floats:
     """δ (edges, n) with δ_(k+1) = maps_k δ_k + offsets_k, under the conditions."""
     from scipy.linalg.lapack import dgbsv
 
@@ -133,5 +133,5 @@ def _solve_band(maps: Floats, offsets: Floats, conditions: list[Rows]) -> Floats
     put(rows[:, :, None], columns[:, None, :], -maps)
     put(rows, columns + n, 1.0)
     right[rows] = offsets
-    *_, solution, fault = dgbsv(width, width, band, right, overwrite_ab=True, overwrite_b=True)
-    return np.where(fault, np.nan, solution).reshape(-1, n)
+    *_, solution, failure = dgbsv(width, width, band, right, overwrite_ab=True, overwrite_b=True)
+    return np.where(failure, np.nan, solution).reshape(-1, n)

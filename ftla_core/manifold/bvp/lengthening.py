@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Floats
-from ftla_core.integrate.reference import Track
-from ftla_core.lyapunov.split import FORWARD
+from ftla_core.integrate import Reference
+from ftla_core.lyapunov import FORWARD
 from ftla_core.manifold.bvp import collocation
 from ftla_core.manifold.bvp.segment import Segment, SegmentProblem, Unsolved
-from ftla_core.manifold.methods.conditions import Conditions
+from ftla_core.manifold.methods import Conditions
 from ftla_core.manifold.status import PointStatus
 
 STAGE_TIME_CONSTANTS = 5.0
@@ -33,10 +33,10 @@ class Settled(NamedTuple):
     times: Floats  # (2,): forward and backward
     error: Floats  # (n,)
     limit: PointStatus  # what stopped it short of the tolerance, or OK
-    track: Track
+    reference: Reference
 
 
-class _Stage(NamedTuple):
+class _Length(NamedTuple):
     segment: Segment
     change: Floats  # (n,): of the point, relative
     error: Floats  # (n,): what should remain, relative
@@ -57,16 +57,16 @@ def settle(
     limit = PointStatus.OK if error.max() <= tolerance else limit or PointStatus.LIMITED
     edges, states = problem.halved(segment)
     times, way = collocation.node_times(problem.scheme, edges), int(problem.sign)
-    track = Track(problem.sign * times[::way], states[::way])
-    return Settled(segment.point, segment.lengths[::way], error * sizes, limit, track)
+    reference = Reference(problem.sign * times[::way], states[::way])
+    return Settled(segment.point, segment.lengths[::way], error * sizes, limit, reference)
 
 
 def _lengthened(
     problem: SegmentProblem, guess: Floats, tolerance: float, least_time: float
-) -> tuple[_Stage, PointStatus]:
+) -> tuple[_Length, PointStatus]:
     """The best stage. The changes should shrink by a factor q each, which leaves q/(1 - q)."""
     unknown = np.full(len(guess), np.inf)
-    stages = [_Stage(Segment(np.zeros(1), guess[None]), unknown, unknown)]
+    stages = [_Length(Segment(np.zeros(1), guess[None]), unknown, unknown)]
     best, share, failures, cause = 0, 1.0, 0, PointStatus.LIMITED
     while (
         len(stages) <= MAX_STAGES and failures < MAX_FAILURES and len(stages) <= best + PATIENCE + 1
@@ -75,15 +75,15 @@ def _lengthened(
         try:
             longer, expected = _longer(problem, last.segment, share)
             longer = problem.solved(longer, roughly=True)
-        except Unsolved as fault:
-            share, failures, cause = share / 3, failures + 1, fault.cause
+        except Unsolved as failure:
+            share, failures, cause = share / 3, failures + 1, failure.cause
             continue
         change = np.abs(longer.point - last.segment.point) / problem.sizes
         seen = min(change.max() / (last.change.max() + ROUNDING), SLOWEST_CONTRACTION)
         factor = max(expected, seen)
         # One small change can be an accident, so the one before it counts too.
         error = np.maximum(change, expected * last.change) * max(1, factor / (1 - factor))
-        stages.append(_Stage(longer, change, error))
+        stages.append(_Length(longer, change, error))
         if error.max() < stages[best].error.max() or error.max() <= tolerance:
             best = len(stages) - 1
         if error.max() <= tolerance and longer.lengths[problem.directions].min() >= least_time:

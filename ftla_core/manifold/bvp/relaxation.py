@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ftla_core.arrays import Floats, finite_rows, transposed
-from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate import VectorField
 from ftla_core.manifold.chart import Chart
 
 GUESS_ITERATIONS = 40
@@ -20,11 +20,11 @@ SLIGHT = 1e-4  # of `rate`: what an offset may add to Df
 LEAST_DAMPING = 1e-13
 
 
-def least_rates(flow: Field, chart: Chart, guesses: Floats, sizes: Floats) -> Floats:
+def least_rates(field: VectorField, chart: Chart, guesses: Floats, sizes: Floats) -> Floats:
     """The guesses (points, n) with the dependent states at which |f / sizes| is least."""
     states, rows = guesses.copy(), np.arange(len(guesses))
     for _ in range(GUESS_ITERATIONS):
-        rates, jacobians = flow.evaluate(states[rows])
+        rates, jacobians = field.evaluate(states[rows])
         is_defined = finite_rows(rates) & finite_rows(jacobians)
         rows, rates, jacobians = rows[is_defined], rates[is_defined], jacobians[is_defined]
         own = sizes[rows][:, chart.dependent]

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Floats
-from ftla_core.lyapunov.split import BACKWARD, FORWARD, Split
+from ftla_core.lyapunov import BACKWARD, FORWARD, Split
 from ftla_core.manifold.bvp import collocation
-from ftla_core.manifold.bvp.collocation import LOBATTO, RADAU, STAGES, Rows
+from ftla_core.manifold.bvp.collocation import LOBATTO, RADAU, STAGES, EdgeConditions
 from ftla_core.manifold.bvp.relaxation import relaxed_path
 from ftla_core.manifold.eigenspaces import LocalRates, invariant_subspaces, local_rates
-from ftla_core.manifold.methods.conditions import Conditions
+from ftla_core.manifold.methods import Conditions
 from ftla_core.manifold.status import PointStatus
 
 MAX_ITERATIONS = 14
@@ -109,7 +109,7 @@ class SegmentProblem:
         targets, stiff_rate = states[middle, independent], _stiff_rate(edges)
         normals: dict[int, Floats] = {}
         for _ in range(MAX_ITERATIONS):
-            self._conditions.monitor.raise_if_stopped()
+            self._conditions.context.raise_if_stopped()
             slopes = collocation.slopes_of(self.scheme, edges, states)
             near, rates, jacobians = relaxed_path(
                 self._evaluate, states, slopes, stiff_rate, last**2
@@ -117,10 +117,10 @@ class SegmentProblem:
             if last > NORMALS_FOLLOW_ABOVE:
                 normals = {d: self._normals(jacobians[[_ENDS[d]]], d) for d in self.directions}
             pinned = np.eye(len(self.sizes))[independent], targets - near[middle, independent]
-            rows = [Rows(guess.middle, *pinned)]
+            rows = [EdgeConditions(guess.middle, *pinned)]
             for direction, w in normals.items():
                 end = _ENDS[direction]
-                condition = Rows(end % len(edges), w @ jacobians[end], -w @ rates[end])
+                condition = EdgeConditions(end % len(edges), w @ jacobians[end], -w @ rates[end])
                 rows.insert(0 if direction == BACKWARD else len(rows), condition)
             step = collocation.newton_step(self.scheme, edges, near, rates, jacobians, rows)
             step += near - states
@@ -140,7 +140,7 @@ class SegmentProblem:
 
     def _evaluate(self, states: Floats) -> tuple[Floats, Floats]:
         """f and Df in the coordinates z / sizes, in which the linear algebra is balanced."""
-        rates, jacobians = self._conditions.flow.evaluate(states * self.sizes)
+        rates, jacobians = self._conditions.field.evaluate(states * self.sizes)
         if not (np.isfinite(rates).all() and np.isfinite(jacobians).all()):
             raise Unsolved(PointStatus.UNDEFINED)
         weights = self.sign / self.sizes

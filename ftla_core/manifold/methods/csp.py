@@ -9,7 +9,7 @@ in the ratio of the timescales.
 import numpy as np
 
 from ftla_core.arrays import Floats, finite_rows
-from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate import VectorField
 from ftla_core.manifold.chart import Chart
 
 # dB/dt is a central difference along the flow, over this share of the states' sizes. The
@@ -17,21 +17,23 @@ from ftla_core.manifold.chart import Chart
 STEP_SHARE = 1e-3
 
 
-def csp_normals(flow: Field, chart: Chart, states: Floats, sizes: Floats, count: int) -> Floats:
+def csp_normals(
+    field: VectorField, chart: Chart, states: Floats, sizes: Floats, count: int
+) -> Floats:
     """(points, n, m) after `count` refinements, for states and their sizes (points, n)."""
-    pace = np.abs(flow.rates(states) / sizes).max(axis=1)
+    pace = np.abs(field.rates(states) / sizes).max(axis=1)
     step = np.where(pace > 0, STEP_SHARE / pace, 1.0)[:, None]
-    return np.swapaxes(_dual(flow, chart, states, step, count)[:, : len(chart.dependent)], 1, 2)
+    return np.swapaxes(_dual(field, chart, states, step, count)[:, : len(chart.dependent)], 1, 2)
 
 
-def _dual(flow: Field, chart: Chart, states: Floats, step: Floats, count: int) -> Floats:
+def _dual(field: VectorField, chart: Chart, states: Floats, step: Floats, count: int) -> Floats:
     """B (points, n, n), with its fast rows first."""
-    m, identity = len(chart.dependent), np.eye(flow.dimension)
+    m, identity = len(chart.dependent), np.eye(field.dimension)
     if not count:
         return np.tile(identity[[*chart.dependent, *chart.independent]], (len(states), 1, 1))
-    rates, jacobians = flow.evaluate(states)
+    rates, jacobians = field.evaluate(states)
     places = np.vstack([states, states + step * rates, states - step * rates])
-    b, ahead, behind = np.split(_dual(flow, chart, places, np.tile(step, (3, 1)), count - 1), 3)
+    b, ahead, behind = np.split(_dual(field, chart, places, np.tile(step, (3, 1)), count - 1), 3)
     blocks = (b @ jacobians + (ahead - behind) / (2 * step[:, :, None])) @ _inverse(b)
     tau = _inverse(blocks[:, :m, :m])
     fast = b[:, :m] + tau @ blocks[:, :m, m:] @ b[:, m:]

@@ -38,7 +38,7 @@ MINOR_SHARE = 0.1
 FINAL_ACCURACY = 1e-13
 
 
-class Track(NamedTuple):
+class Reference(NamedTuple):
     """Where each point stands. Axis 0 is the point, and axis 1 of length 2 the direction."""
 
     states: Floats  # (points, n)
@@ -52,10 +52,10 @@ class Track(NamedTuple):
     last_tail: Floats  # (points, 2, m): what remained, going by the last change alone
     error: Floats  # (points, 2, m): what remains, going by the last two
 
-    def copy(self) -> Track:
-        return Track(*(array.copy() for array in self))
+    def copy(self) -> Reference:
+        return Reference(*(array.copy() for array in self))
 
-    def take_from(self, other: Track, rows: Integers) -> None:
+    def take_from(self, other: Reference, rows: Integers) -> None:
         for mine, theirs in zip(self, other, strict=True):
             mine[rows] = theirs[rows]
 
@@ -85,61 +85,66 @@ class Growth:
         self._used = np.array(conditions.counts) > 0
         self._tolerance = tolerance / self._used.sum()
         unknown = np.where(self._used[:, None], np.inf, np.zeros((count, 2, m)))
-        self._track = Track(
+        self._progress = Reference(
             first.states.copy(), first.secant.copy(), times.copy(),
             first.reading.rate.copy(), first.reading.fastest.copy(),
             changes=np.zeros((count, 2)), speed=np.full((count, 2), np.nan),
             last_step=np.zeros((count, 2)), last_tail=np.zeros((count, 2, m)), error=unknown,
         )  # fmt: skip
-        self._best = [self._track.copy(), self._track.copy()]
+        self._best = [self._progress.copy(), self._progress.copy()]
         self._travel = np.zeros((count, 2, m))  # since the best point
         self._final_error = np.full((count, 2, m), np.nan)  # of directions that gave up
         self._is_fixed = ~np.isnan(wanted) & self._used
         self._targets = np.tile(wanted, (count, 1))
-        self._step = STAGE_TIME_CONSTANTS / self._track.fastest
+        self._step = STAGE_TIME_CONSTANTS / self._progress.fastest
         self._failures = np.zeros((count, 2), np.int64)
         self._limit = np.zeros((count, 2), np.int64)
 
     def run(self) -> Grown:
-        track = self._track
+        progress = self._progress
         for _ in range(MAX_STAGES):
             pending = self._pending()
             rows = np.flatnonzero(pending.any(axis=1))
             if not len(rows):
                 break
             need = np.where(
-                track.changes < LEAST_CHANGES, 1e300 / (1 + track.changes), self._left()
+                progress.changes < LEAST_CHANGES, 1e300 / (1 + progress.changes), self._left()
             )
             self._stage(rows, np.where(pending, need, -1)[rows].argmax(axis=1))
         self._limit[self._pending() & (self._limit == 0)] = PointStatus.LIMITED
         if self._is_fixed.any():
             self._polish()
-        errors = np.fmax(track.error, self._final_error)
+        errors = np.fmax(progress.error, self._final_error)
         # A direction that stopped short with far less error than the other is not what limits.
         shares = np.where(self._limit != 0, (errors / self._sizes[:, None]).max(axis=2), 0)
         minor = (shares < MINOR_SHARE * shares.max(axis=1, keepdims=True)) & ~self._is_fixed
-        limit, reached = np.where(minor, 0, self._limit), (track.rate * track.times)[:, self._used]
-        return Grown(track.states, track.times, errors.sum(axis=1), limit, reached.min(axis=1))
+        limit, reached = (
+            np.where(minor, 0, self._limit),
+            (progress.rate * progress.times)[:, self._used],
+        )
+        return Grown(
+            progress.states, progress.times, errors.sum(axis=1), limit, reached.min(axis=1)
+        )
 
     def _left(self) -> Floats:
-        return np.asarray((self._track.error / self._sizes[:, None]).max(axis=2))
+        return np.asarray((self._progress.error / self._sizes[:, None]).max(axis=2))
 
     def _pending(self) -> Flags:
-        track = self._track
-        tested = (track.changes >= LEAST_CHANGES) & (
-            track.rate * track.times >= LEAST_TIME_CONSTANTS
+        progress = self._progress
+        tested = (progress.changes >= LEAST_CHANGES) & (
+            progress.rate * progress.times >= LEAST_TIME_CONSTANTS
         )
         converged = tested & (self._left() <= self._tolerance)
         free = np.isnan(self._targets)
-        return np.asarray(self._used & np.where(free, ~converged, track.times < self._targets))
+        return np.asarray(self._used & np.where(free, ~converged, progress.times < self._targets))
 
     def _solve(self, rows: Integers, times: Floats, share: Floats, most: Floats) -> Solution:
         """Solve to `share` of the distance moved, and never more loosely than `most`."""
         least = np.minimum(STAGE_ACCURACY * share * self._tolerance, most)
-        track = self._track
-        watched = np.isnan(self._targets[rows]) & (times > track.times[rows])
-        watched &= track.changes[rows] >= LEAST_CHANGES - 1
-        separation = np.where(watched, (track.rate * track.times)[rows], -np.inf)
+        progress = self._progress
+        watched = np.isnan(self._targets[rows]) & (times > progress.times[rows])
+        watched &= progress.changes[rows] >= LEAST_CHANGES - 1
+        separation = np.where(watched, (progress.rate * progress.times)[rows], -np.inf)
 
         def read(states: Floats, some: Integers) -> Reading:
             # Where the gap closes, the point may stand still without having converged. Oscillating
@@ -149,34 +154,36 @@ class Growth:
             if len(narrowed):
                 ends = states[narrowed], times[some[narrowed]], directions
                 closed = narrowed[~self._conditions.separated_at_end(*ends)]
-                reading.fault[closed], reading.correction[closed] = PointStatus.NO_GAP, np.nan
+                reading.failure[closed], reading.correction[closed] = PointStatus.NO_GAP, np.nan
             return reading
 
         return solve(
             read,
-            self._track.states[rows],
+            self._progress.states[rows],
             self._conditions.chart.dependent,
             self._sizes[rows],
             lambda moved: np.clip(share * moved, least, most),
             STAGE_ITERATIONS,
-            self._track.secant[rows],
+            self._progress.secant[rows],
         )
 
     def _stage(self, rows: Integers, directions: Integers) -> None:
-        track, here, own = self._track, (rows, directions), (np.arange(len(rows)), directions)
-        times = track.times[rows]
-        times[own] = np.fmin(track.times[here] + self._step[here], self._targets[here])
-        step = times[own] - track.times[here]
+        progress, here, own = self._progress, (rows, directions), (np.arange(len(rows)), directions)
+        times = progress.times[rows]
+        times[own] = np.fmin(progress.times[here] + self._step[here], self._targets[here])
+        step = times[own] - progress.times[here]
         # The next stage's orbits magnify what is left unsolved, so they must still fit.
-        fits = STAGE_ACCURACY * np.exp(-np.nanmax(track.fastest[rows] * times, axis=1))
-        found = self._solve(rows, times, STAGE_ACCURACY * -np.expm1(-track.rate[here] * step), fits)
-        solved = found.reading.fault == 0
+        fits = STAGE_ACCURACY * np.exp(-np.nanmax(progress.fastest[rows] * times, axis=1))
+        found = self._solve(
+            rows, times, STAGE_ACCURACY * -np.expm1(-progress.rate[here] * step), fits
+        )
+        solved = found.reading.failure == 0
         self._advance(rows[solved], directions[solved], step[solved], times[solved], found, solved)
         failed = rows[~solved], directions[~solved]
         self._step[failed] = step[~solved] / 3
         self._failures[failed] += 1
         beaten = self._failures[failed] >= MAX_FAILED_STAGES
-        self._give_up(failed[0][beaten], failed[1][beaten], found.reading.fault[~solved][beaten])
+        self._give_up(failed[0][beaten], failed[1][beaten], found.reading.failure[~solved][beaten])
 
     def _advance(
         self,
@@ -187,28 +194,30 @@ class Growth:
         found: Solution,
         solved: Flags,
     ) -> None:
-        track, here, sizes = self._track, (rows, directions), self._sizes[rows]
-        moved = (found.states[solved] - track.states[rows])[:, self._conditions.chart.dependent]
+        progress, here, sizes = self._progress, (rows, directions), self._sizes[rows]
+        moved = (found.states[solved] - progress.states[rows])[:, self._conditions.chart.dependent]
         change = np.abs(moved) + found.uncertainty[solved, None] * sizes
-        widening = -track.rate[here] * track.times[here]
-        track.states[rows], track.secant[rows] = found.states[solved], found.secant[solved]
-        track.rate[rows], track.fastest[rows] = (a[solved] for a in found.reading[2:])
-        track.times[rows] = times
+        widening = -progress.rate[here] * progress.times[here]
+        progress.states[rows], progress.secant[rows] = found.states[solved], found.secant[solved]
+        progress.rate[rows], progress.fastest[rows] = (a[solved] for a in found.reading[2:])
+        progress.times[rows] = times
 
         # A start-up transient inflates the mean rate, so the rate over this stage counts if less.
-        mean = track.rate[here]
-        expected = np.clip((widening + mean * track.times[here]) / step, mean / 2, mean)
+        mean = progress.rate[here]
+        expected = np.clip((widening + mean * progress.times[here]) / step, mean / 2, mean)
         speed = (change / sizes).max(axis=1) / step
-        seen = np.log(track.speed[here] / speed) / ((step + track.last_step[here]) / 2)
+        seen = np.log(progress.speed[here] / speed) / ((step + progress.last_step[here]) / 2)
         rate = np.maximum(np.fmin(seen, expected), LEAST_RATE_SHARE * expected)
         tail = change / np.expm1(rate * step)[:, None]
-        track.error[here] = np.maximum(tail, track.last_tail[here] * np.exp(-rate * step)[:, None])
-        track.last_tail[here], track.speed[here], track.last_step[here] = tail, speed, step
-        track.changes[here] += 1
+        progress.error[here] = np.maximum(
+            tail, progress.last_tail[here] * np.exp(-rate * step)[:, None]
+        )
+        progress.last_tail[here], progress.speed[here], progress.last_step[here] = tail, speed, step
+        progress.changes[here] += 1
         self._travel[here] += change
         regular = np.abs(seen - expected) < REGULAR_SHARE * expected
         longest = STAGE_TIME_CONSTANTS * np.where(regular, 2, 1)
-        longest = longest / np.maximum(expected, track.fastest[here] / np.where(regular, 1, 2))
+        longest = longest / np.maximum(expected, progress.fastest[here] / np.where(regular, 1, 2))
         self._step[here] = np.minimum(np.where(regular, 2, 1.5) * self._step[here], longest)
         for direction in self._conditions.directions:
             self._review(rows[directions == direction], direction)
@@ -216,15 +225,16 @@ class Growth:
     def _review(self, rows: Integers, direction: int) -> None:
         """Keep the best point of a free direction, and stop it once it has ceased to improve."""
         rows = rows[np.isnan(self._targets[rows, direction])]
-        track, best, here = self._track, self._best[direction], (rows, direction)
+        progress, best, here = self._progress, self._best[direction], (rows, direction)
         least = (best.error[here] / self._sizes[rows]).max(axis=1)
-        slower = track.speed[here] < CLEARLY_SLOWER * best.speed[here]
+        slower = progress.speed[here] < CLEARLY_SLOWER * best.speed[here]
         improved = rows[(self._left()[here] < least) | slower]
-        best.take_from(track, improved)
+        best.take_from(progress, improved)
         self._travel[improved, direction] = 0
-        idle = track.changes[here] - best.changes[here] >= PATIENCE
+        idle = progress.changes[here] - best.changes[here] >= PATIENCE
         idle &= (
-            track.times[here] * track.rate[here] - best.times[here] * best.rate[here] >= PATIENCE
+            progress.times[here] * progress.rate[here] - best.times[here] * best.rate[here]
+            >= PATIENCE
         )
         stalled = rows[idle]
         directions = np.full(len(stalled), direction)
@@ -240,15 +250,15 @@ class Growth:
             self._final_error[free, direction] = np.maximum(
                 best.error[free, direction], self._travel[free, direction] / PATIENCE
             )
-            self._track.take_from(best, free)
+            self._progress.take_from(best, free)
             self._best[other].take_from(best, free)
             self._travel[free, other] = self._failures[free, other] = 0
-            self._targets[mine, direction] = self._track.times[mine, direction]
+            self._targets[mine, direction] = self._progress.times[mine, direction]
 
     def _polish(self) -> None:
         """At times that the user fixed, the point is defined exactly, so solve to rounding."""
         rows = np.arange(len(self._sizes))
         exactly = np.full(len(rows), FINAL_ACCURACY)
-        found = self._solve(rows, self._track.times, np.ones(len(rows)), exactly)
-        solved = found.reading.fault == 0
-        self._track.states[solved] = found.states[solved]
+        found = self._solve(rows, self._progress.times, np.ones(len(rows)), exactly)
+        solved = found.reading.failure == 0
+        self._progress.states[solved] = found.states[solved]

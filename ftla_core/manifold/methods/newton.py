@@ -22,7 +22,7 @@ MAX_REJECTIONS_IN_A_ROW = 5
 class Solution(NamedTuple):
     states: Floats  # (points, n)
     secant: Floats  # (points, m, m): d(correction)/d(dependent states), in relative units
-    reading: Reading  # the last one accepted; `fault` says where no solution was found
+    reading: Reading  # the last one accepted; `failure` says where no solution was found
     uncertainty: Floats  # (points,): how far the iteration may be from its limit, relative
 
 
@@ -55,7 +55,7 @@ def solve(
     states = start.copy()
     secant = np.tile(np.eye(m), (count, 1, 1)) if secant is None else secant.copy()
     reading = read(states, np.arange(count))
-    searching, cause = reading.fault == 0, np.full(count, PointStatus.NO_SOLUTION)
+    searching, cause = reading.failure == 0, np.full(count, PointStatus.NO_SOLUTION)
     rejections, uncertainty = np.zeros(count, np.int64), np.full(count, np.nan)
     for remaining in range(iterations, -1, -1):
         residual = reading.correction / sizes
@@ -83,11 +83,11 @@ def solve(
         for kept, new in zip(reading, fresh, strict=True):
             kept[rows[better]] = new[better]
         # A failed trial teaches the secant nothing, so its next step must be shorter at once.
-        penalty = np.where((fresh.fault != 0) & (rejections[rows] == 0), 2, 1)
+        penalty = np.where((fresh.failure != 0) & (rejections[rows] == 0), 2, 1)
         rejections[rows] = np.where(better, 0, rejections[rows] + penalty)
-        cause[rows] = np.where(fresh.fault, fresh.fault, PointStatus.NO_SOLUTION)
-    unsolved = np.isnan(uncertainty) & (reading.fault == 0)
-    reading.fault[unsolved] = cause[unsolved]
+        cause[rows] = np.where(fresh.failure, fresh.failure, PointStatus.NO_SOLUTION)
+    unsolved = np.isnan(uncertainty) & (reading.failure == 0)
+    reading.failure[unsolved] = cause[unsolved]
     return Solution(states, secant, reading, uncertainty)
 
 

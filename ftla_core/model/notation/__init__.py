@@ -1,0 +1,17 @@
+"""Expressions written out again, as text or LaTeX. `symbolic` loads SymPy."""
+
+from ftla_core.model.notation.latex import statement_latex
+from ftla_core.model.notation.printing import (
+    all_of,
+    any_of,
+    call,
+    chained,
+    choice,
+    combined,
+    joined,
+    name,
+    negated,
+    number,
+    text_of,
+    truth_of,
+)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from ftla_core.model.notation.precedence import ATOM, BINDING, COMPARISON, POWER, PRODUCT, SUM
 from ftla_core.model.syntax import Call, Chain, Expression, Name, Negation, Number, Statement
 
 _GREEK = {
@@ -11,8 +12,6 @@ _GREEK = {
 } | {"eps": "ε"}
 _GREEK |= {name.capitalize(): letter.upper() for name, letter in _GREEK.items()}
 _SIGNS = {"<=": r"\leq", ">=": r"\geq", "!=": r"\neq", "==": "="}
-# How tightly each kind of expression binds.
-_COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
 
 
 def statement_latex(statement: Statement) -> str:
@@ -51,23 +50,23 @@ def _latex(expression: Expression) -> tuple[str, int]:
     match expression:
         case Number(value=value):
             text = number_latex(value)
-            return text, _SUM if value < 0 else _PRODUCT if "^" in text else _ATOM
+            return text, SUM if value < 0 else PRODUCT if "^" in text else ATOM
         case Name(text=text):
-            return name_latex(text), _ATOM
+            return name_latex(text), ATOM
         case Negation(operand=operand):
-            return "{-}" + _bracketed(operand, _PRODUCT), _SUM
+            return "{-}" + _bracketed(operand, PRODUCT), SUM
         case Call():
-            return _call(expression), _ATOM
+            return _call(expression), ATOM
         case Chain(first=first, rest=()):
             return _latex(first)
         case Chain(first=base, rest=(("^", exponent),)):
-            return f"{{{_bracketed(base, _ATOM)}}}^{{{_latex(exponent)[0]}}}", _POWER
+            return f"{{{_bracketed(base, ATOM)}}}^{{{_latex(exponent)[0]}}}", POWER
         case Chain(rest=(("*" | "/", _), *_)):
             return _product(expression)
         case Chain(first=first, rest=rest):
-            binding = _SUM if rest[0][0] in "+-" else _COMPARISON
+            binding = BINDING.get(rest[0][0], COMPARISON)
             terms = (f"{_SIGNS.get(s, s)} {_bracketed(term, binding + 1)}" for s, term in rest)
-            return " ".join([_bracketed(first, _SUM), *terms]), binding
+            return " ".join([_bracketed(first, SUM), *terms]), binding
 
 
 def _call(call: Call) -> str:
@@ -84,12 +83,12 @@ def _product(chain: Chain) -> tuple[str, int]:
         positive = Chain(chain.column, chain.first.operand, chain.rest)
         return _latex(Negation(chain.column, positive))
     # The whole, and the same as it would stand above a fraction bar.
-    text, bare = _bracketed(chain.first, _PRODUCT), _latex(chain.first)[0]
+    text, bare = _bracketed(chain.first, PRODUCT), _latex(chain.first)[0]
     for symbol, operand in chain.rest:
         if symbol == "/":
             text = bare = rf"\frac{{{bare}}}{{{_latex(operand)[0]}}}"
         else:
-            factor = _bracketed(operand, _PRODUCT)
+            factor = _bracketed(operand, PRODUCT)
             joint = r" \cdot " if re.match(r"\{*\d|\\frac", factor) else r" \, "
             text = bare = text + joint + factor
-    return text, _PRODUCT
+    return text, PRODUCT

@@ -3,11 +3,16 @@
 import math
 from collections.abc import Iterable
 
+from ftla_core.model.notation.precedence import (
+    ATOM,
+    BINDING,
+    COMPARISON,
+    POWER,
+    PRODUCT,
+    SIGNED,
+    SUM,
+)
 from ftla_core.model.syntax import Call, Chain, Expression, Name, Negation, Number
-
-# How tightly each kind of expression binds.
-_COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(6)
-_BINDING = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 
 
 def number(value: float) -> Expression:
@@ -77,12 +82,12 @@ def _is_truth(expression: Expression) -> bool:
         case Chain(first=first, rest=rest) if all(symbol == "*" for symbol, _ in rest):
             return _is_truth(first) and all(_is_truth(operand) for _, operand in rest)
         case Chain(rest=rest):
-            return rest[0][0] not in _BINDING
+            return rest[0][0] not in BINDING
     return False
 
 
 def _continues(earlier: str, symbol: str) -> bool:
-    return _BINDING.get(earlier) == _BINDING.get(symbol) in (_SUM, _PRODUCT)
+    return BINDING.get(earlier) == BINDING.get(symbol) in (SUM, PRODUCT)
 
 
 def text_of(expression: Expression) -> str:
@@ -99,26 +104,26 @@ def _written(expression: Expression) -> tuple[str, int]:
     match expression:
         case Number(value=value):
             text = repr(value).removesuffix(".0").replace("e+", "e").replace("e-0", "e-")
-            return text, _SIGNED if math.copysign(1, value) < 0 else _ATOM
+            return text, SIGNED if math.copysign(1, value) < 0 else ATOM
         case Name(text=text):
-            return text, _ATOM
+            return text, ATOM
         case Call(function=function, arguments=arguments):
-            return f"{function}({', '.join(map(text_of, arguments))})", _ATOM
+            return f"{function}({', '.join(map(text_of, arguments))})", ATOM
         case Negation(operand=operand):
             # -(a*b) and (-a)*b are the same number to the last bit.
             text, binding = _written(operand)
-            if binding < _PRODUCT or text.startswith("-"):
-                return f"-({text})", _SIGNED
-            return f"-{text}", min(binding, _SIGNED)
+            if binding < PRODUCT or text.startswith("-"):
+                return f"-({text})", SIGNED
+            return f"-{text}", min(binding, SIGNED)
         case Chain(first=first, rest=()):
             return _written(first)
         case Chain(first=first, rest=rest):
-            binding = _BINDING.get(rest[0][0], _COMPARISON)
-            parts = [_enclosed(first, binding + (binding in (_COMPARISON, _POWER)))]
+            binding = BINDING.get(rest[0][0], COMPARISON)
+            parts = [_enclosed(first, binding + (binding in (COMPARISON, POWER)))]
             for symbol, operand in rest:
                 text = _enclosed(operand, binding + 1)
-                is_spaced = binding <= _SUM
-                needs_brackets = text.startswith("-") and binding != _COMPARISON
+                is_spaced = binding <= SUM
+                needs_brackets = text.startswith("-") and binding != COMPARISON
                 parts += [
                     f" {symbol} " if is_spaced else symbol,
                     f"({text})" if needs_brackets else text,

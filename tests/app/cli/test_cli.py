@@ -1,27 +1,17 @@
 """The command line."""
 
-import json
 import os
 import signal
 import subprocess
 import sys
 
 import pytest
-from click.testing import CliRunner
+from commands import ftla, strict_json
 from models import example, study_of
 
 from ftla_app.assets import EXAMPLES, example_path, resource
 from ftla_app.cli import display
-from ftla_app.cli.entry import commands
 from ftla_core import Study
-
-
-def ftla(*arguments):
-    return CliRunner().invoke(commands, list(map(str, arguments)), catch_exceptions=False)
-
-
-def strict_json(text):
-    return json.loads(text, parse_constant=pytest.fail)
 
 
 def test_examples_are_listed_and_print_as_study_files():
@@ -97,7 +87,7 @@ def test_with_no_display_the_first_example_is_analysed(monkeypatch):
 
 def test_analysing_never_imports_qt():
     script = (
-        "import sys; from ftla_app.cli import commands\n"
+        "import sys; from ftla_app.cli.entry import commands\n"
         "commands.main(['analyze', sys.argv[1]], standalone_mode=False)\n"
         "sys.exit('PySide6' in sys.modules)"
     )
@@ -110,10 +100,10 @@ def test_analysing_never_imports_qt():
 def test_ctrl_c_exits_130_without_a_traceback(tmp_path):
     study_of("x' = -x\ny' = -1e5y", [[1, 0]], diagnosis={"t_bar": 20.0}).save(tmp_path / "s.toml")
     script = (
-        "import contextlib, signal; from ftla_app import batch; from ftla_app.cli import main\n"
+        "import contextlib, signal; from ftla_app.cli import analyze, entry\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "batch.progress_bar = lambda: contextlib.nullcontext(lambda t, f: print(t, flush=True))\n"
-        "main()"
+        "analyze.progress_bar = lambda: contextlib.nullcontext(lambda t, f: print(t, flush=True))\n"
+        "entry.main()"
     )
     command = [sys.executable, "-c", script, "analyze", tmp_path / "s.toml"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:

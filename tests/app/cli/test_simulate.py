@@ -3,8 +3,8 @@
 import math
 
 import pytest
+from commands import ftla, strict_json
 from models import study_of
-from test_cli import ftla, strict_json
 
 from ftla_core import Study
 

@@ -16,9 +16,9 @@ from scipy.io import loadmat
 from ftla_app import __version__
 from ftla_app.cli import analyze as batch
 from ftla_app.cli.entry import commands
-from ftla_app.export.as_csv import csv_parts
-from ftla_app.figures.parts.table import Column, Table
-from ftla_core.storage.reading import load
+from ftla_app.export import csv_parts
+from ftla_app.figures import Column, Table
+from ftla_core.storage import load
 
 HOSTILE = "</title><script>alert(1)</script><img src='http://x' onerror=\"y\"> $\\frac$ &amp;"
 STUDY = study_of(
@@ -28,7 +28,7 @@ STUDY = study_of(
     name=HOSTILE,
     notes=HOSTILE,
 )
-WITHOUT_QT = "import sys; sys.modules['PySide6'] = None; from ftla_app.cli import main; main()"
+WITHOUT_QT = "import sys; sys.modules['PySide6'] = None; import ftla_app.cli.entry as e; e.main()"
 
 
 class Page(HTMLParser):

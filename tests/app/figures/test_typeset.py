@@ -6,12 +6,10 @@ from numpy.testing import assert_allclose
 
 from ftla_app.figures.equations import typeset
 from ftla_core import System
-from ftla_core.integrate.vector_field import Field
-from ftla_core.model.functions import FUNCTIONS
-from ftla_core.model.names import names_of
-from ftla_core.model.notation.latex import name_latex, statement_latex
+from ftla_core.integrate import VectorField
+from ftla_core.model import FUNCTIONS, names_of, parse_statements, statement_latex
+from ftla_core.model.notation.latex import name_latex
 from ftla_core.model.notation.symbolic import jacobian_latex, jacobian_of
-from ftla_core.model.syntax import parse_statements
 
 
 @pytest.mark.parametrize(
@@ -56,7 +54,7 @@ def test_the_shown_jacobian_is_the_one_that_is_used(name):
     )
     matrix = jacobian_of(system)
     values = {symbol: {"x": 0.7, "y": 0.45}[symbol.name] for symbol in matrix.free_symbols}
-    expected = Field(system).evaluate(np.array([[0.7, 0.45]]))[1][0]
+    expected = VectorField(system).evaluate(np.array([[0.7, 0.45]]))[1][0]
     assert_allclose(np.array(matrix.subs(values), float), expected, rtol=1e-10)
 
 

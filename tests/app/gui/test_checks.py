@@ -26,7 +26,7 @@ def test_the_timescales_view_shares_its_markers(user):
 
 
 def test_t_f_offers_the_split_that_suits_it(user):
-    user.document.open(
+    user.session.open(
         study_of(linear(np.diag([-1000.0, -30, -1])), [[0, 0, 0]], diagnosis={"t_bar": 0.2})
     )
     user.wait_for_results()
@@ -78,13 +78,13 @@ def test_other_tools_exponents_are_overlaid_on_request(user):
 
 
 def test_a_typed_formula_plots_each_methods_error(user):
-    user.document.open(bare("davis-skodje"))
+    user.session.open(bare("davis-skodje"))
     user.wait_for_results()
     view = user.window.error
     user.show_view(view)
     assert labels(view.canvas) == ["FTLA"]
     user.fill(view.formula, "x2 = x1/(1 + x1")
-    user.wait_until(lambda: "never closed" in user.window.fault.text())
+    user.wait_until(lambda: "never closed" in user.window.run_error.text())
     user.fill(view.formula, "x2 = x1/(1 + x1)")
     user.fill(view.times, "0.2, 2")
     user.wait_for_results()

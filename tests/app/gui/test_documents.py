@@ -8,28 +8,28 @@ from pathlib import Path
 
 import pytest
 from driving import User
-from models import study_of
+from models import DATA, study_of
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QSplitter
 
-from ftla_app.export.as_json import to_json
+from ftla_app.export import to_json
 from ftla_app.gui.application import open_window
 from ftla_app.gui.state import document
 from ftla_app.gui.widgets import theme
 from ftla_core import Study
 from ftla_core.integrate.kernels import orbit as orbit_kernel
-from ftla_core.storage.reading import load
+from ftla_core.storage import load
 
 Key = Qt.Key
-FILES = Path(__file__).parent / "files"
+FILES = DATA
 OTHER = study_of("p' = -p\nq' = -5q", [[1, 2]], name="other")
 CRASH = """
 import os, sys
 from pathlib import Path
 from PySide6.QtCore import QTimer
-from ftla_app.application import open_window, start_qt
+from ftla_app.gui.application import open_window, start_qt
 from ftla_core import Study
 
 application, path = start_qt(), Path(sys.argv[2])
@@ -59,11 +59,11 @@ def test_results_reopen_with_nothing_recomputed(user, tmp_path, name_file, monke
     user.control(Key.Key_S)
     assert user.window.windowTitle().startswith("run.h5")
     assert not user.window.isWindowModified()
-    before = to_json(user.document.snapshot().analysis, curves=True)
+    before = to_json(user.session.snapshot().analysis, curves=True)
     user.control(Key.Key_N)
     user.wait_for_idle()
 
-    monkeypatch.setattr(orbit_kernel, "follow_blocks", None)
+    monkeypatch.setattr(orbit_kernel, "integrate_blocks", None)
     name_file(tmp_path / "run.h5")
     user.control(Key.Key_O)
     for view in (window := user.window).views:
@@ -71,7 +71,7 @@ def test_results_reopen_with_nothing_recomputed(user, tmp_path, name_file, monke
         user.wait_for_helpers()
         assert view.has_picture == (view not in (window.overview, window.orbits, window.sweep))
     QTest.qWait(500)  # long enough for a rerun to have begun
-    assert not (user.document.running or user.document.has_work_left or user.document.modified)
+    assert not (user.session.running or user.document.has_work_left or user.session.modified)
     assert user.window.verdict.fields["beta"].text() == "5"
     assert to_json(user.document.results.analysis, curves=True) == before
 
@@ -84,7 +84,7 @@ def test_results_that_are_out_of_date_reopen_as_such(user, tmp_path, name_file):
     user.control(Key.Key_O)
     assert user.document.study.domain.box["x"] == (0, 1, 1_000_000)
     assert len(load(path)[1].analysis.spectra.points) == 3
-    assert user.window.spectra.notice.isVisible() and not user.document.running
+    assert user.window.spectra.notice.isVisible() and not user.session.running
 
 
 def test_a_value_still_being_typed_is_saved_as_a_study(user, tmp_path, name_file):
@@ -116,7 +116,7 @@ def test_a_question_comes_before_work_is_lost(user, tmp_path, name_file):
 
 def test_costly_results_count_as_work(user, monkeypatch):
     user.wait_for_results()
-    assert not user.document.modified
+    assert not user.session.modified
     monkeypatch.setattr(document, "COSTLY_SECONDS", 0)
     asked = user.answer_next_box("Discard")
     user.control(Key.Key_N)

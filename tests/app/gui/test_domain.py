@@ -60,7 +60,7 @@ def test_points_are_pasted_from_a_spreadsheet(user):
     user.fill_cell(domain.table, 0, 0, "1")
     domain.table.setFocus()
     user.control(Qt.Key.Key_V)
-    assert domain.faults.text() == "line 2, column 2: 'oops' is not a finite number."
+    assert domain.errors.text() == "line 2, column 2: 'oops' is not a finite number."
     QApplication.clipboard().setText("7\t8")
     user.control(Qt.Key.Key_V)
     user.wait_for_results()
@@ -72,10 +72,10 @@ def test_long_work_gets_an_expected_time_and_waits_for_run(user):
     user.fill_cell(user.window.domain.table, 0, 2, "2000000")
     user.wait_until(lambda: "about" in user.window.domain.size_label.text())
     assert user.window.domain.size_label.text().startswith("2,000,000 points, about")
-    assert user.document.runs.forecast.seconds > 3
-    assert not user.document.running
+    assert user.session.runs.cost.seconds > 3
+    assert not user.session.running
     user.fill_cell(user.window.domain.table, 0, 2, "9000000")
-    user.wait_until(lambda: "more than the limit" in user.window.fault.text())
+    user.wait_until(lambda: "more than the limit" in user.window.run_error.text())
 
 
 def test_the_map_shows_each_quantity(user):
@@ -128,7 +128,7 @@ def test_a_rectangle_on_the_map_becomes_the_domain(user):
 def test_a_rectangle_keeps_the_listed_points_within_it(user):
     view = show_map(user, study_of(linear(np.diag([-1, -9])), [[0, 0], [1, 1], [2, 2]]))
     user.drag_in_plot(view.canvas.plots[0], (0.2, 1.5), (0.6, 1.9))
-    assert "None of the listed points" in view.faults.text()
+    assert "None of the listed points" in view.errors.text()
     user.drag_in_plot(view.canvas.plots[0], (0.5, 0.5), (2.1, 2.1))
     assert user.document.study.domain.points == ((1, 1), (2, 2))
 

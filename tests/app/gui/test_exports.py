@@ -26,8 +26,8 @@ from PySide6.QtWidgets import (
 )
 from scipy.io import loadmat
 
-from ftla_app.figures.parts.figure_data import Selection
-from ftla_app.gui.application import report_defects_in
+from ftla_app.figures import Selection
+from ftla_app.gui.application import report_unexpected_in
 from ftla_app.gui.shell.dialogs import NotesDialog
 
 Key = Qt.Key
@@ -53,7 +53,7 @@ def rows_of(path):
 
 def test_every_view_exports_its_picture_and_its_table(user, tmp_path, name_file):
     user.open(CURVED)
-    user.document.focus.select(Selection(True, 1))
+    user.session.focus.select(Selection(True, 1))
     user.control(Key.Key_L)
     user.keys(Key.Key_F5, Qt.KeyboardModifier.ShiftModifier)
     for number, view in enumerate(user.window.views):
@@ -185,13 +185,13 @@ def test_f1_opens_the_guide_to_each_view(user):
 @pytest.mark.qt_no_exception_capture
 def test_an_unexpected_exception_is_shown_and_the_work_survives(user, monkeypatch):
     monkeypatch.setattr(sys, "excepthook", sys.excepthook)
-    report_defects_in(user.window)
+    report_unexpected_in(user.window)
     user.fill(user.window.domain.t_bar, "2")
     user.wait_for_results()
     with monkeypatch.context() as patch:
-        patch.setattr(user.document.runs, "run", lambda: {}["<b>key</b>"])
+        patch.setattr(user.session.runs, "run", lambda: {}["<b>key</b>"])
         user.click(user.window.status.run)
-    dialog = user.window.defects
+    dialog = user.window.unexpected
     user.wait_until(dialog.isVisible)
     assert "KeyError: '<b>key</b>'" in dialog.summary.text()
     user.click(dialog.copy)

@@ -8,7 +8,7 @@ from models import MOTOR, enzyme_ring, example, ladder, started
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from ftla_app.figures.parts.plot import Note
+from ftla_app.figures import Note
 from ftla_app.gui.widgets import theme
 from ftla_core.diagnosis import of_phase as examine
 
@@ -56,7 +56,7 @@ def test_the_timeline_is_on_show_before_the_verdict(user, monkeypatch):
     monkeypatch.setattr(
         examine, "compute_spectra", lambda *a, **k: (may_go_on.wait(60), real(*a, **k))[1]
     )
-    user.document.open(started(MOTOR, {"i": 0, "w": 0}))
+    user.session.open(started(MOTOR, {"i": 0, "w": 0}))
     user.wait_until(user.window.overview.canvas.isVisible)
     assert user.document.results is None and "i settles" in user.window.overview.answer.text()
     may_go_on.set()
@@ -68,7 +68,7 @@ def test_the_span_the_axis_and_one_state_can_be_chosen(user):
     view = user.window.overview
     assert view.pointer.totals.text() == "4 conserved totals"
     user.fill(view.until, "-1")
-    assert "greater than 0" in view.faults.text()
+    assert "greater than 0" in view.errors.text()
     user.fill(view.until, "2")
     assert view.notice.isVisible()
     user.wait_for_results()
@@ -91,7 +91,7 @@ def test_a_box_opens_on_its_spectra_and_can_be_given_a_start(user):
     user.wait_for_results()
     assert "x2 settles" in view.answer.text() and "one orbit" in view.caption.text()
     assert document.results.analysis.spectra is spectra
-    assert document.snapshot().analysis.timeline is document.timeline
+    assert user.session.snapshot().analysis.timeline is document.timeline
 
 
 def test_a_start_with_no_orbit_says_why_and_a_weak_verdict_is_amber(user):

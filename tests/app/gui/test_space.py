@@ -10,7 +10,7 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from ftla_app.figures.parts.colours import LIGHT, ramp, rgba
+from ftla_app.figures import LIGHT, ramp, rgba
 
 # The slow manifold is z = x*y + w.
 THREE_SLOW = study_of(
@@ -63,7 +63,7 @@ def test_an_orbit_is_launched_both_ways_from_a_point_of_the_domain(user):
     click_on(user, view.viewer, view.viewer.stage.scene.clouds[0].places[0])
     user.click(user.window.inspector.launch)
     user.wait_for_helpers()
-    (launch,) = user.document.focus.launches
+    (launch,) = user.session.focus.trajectories
     for sign, (times, states, _) in zip((1, -1), launch.halves, strict=True):
         x1 = 2 * np.exp(-0.2 * times)
         exact = [x1, -2 * x1**2 + 8 * np.exp(-3 * times), -2 * x1**2 + np.exp(3 * times)]

@@ -21,7 +21,7 @@ def test_robertson_goes_from_its_equations_to_a_reduced_model_by_clicks(user, tm
     window, document = user.window, user.document
     user.type_equations(ROBERTSON)
     user.wait_until(lambda: document.system and len(document.system.states) == 3)
-    user.choose(window.domain.kind, "Stretch of an orbit")
+    user.choose(window.domain.kind, "Arc of an orbit")
     user.fill_cell(window.domain.table, 0, 0, "1")
     assert document.study.initial == {"a": 1, "b": 0, "c": 0}
 
@@ -61,7 +61,7 @@ def test_robertson_goes_from_its_equations_to_a_reduced_model_by_clicks(user, tm
 def test_the_stretch_its_spectrum_and_the_way_back_to_a_grid(user):
     window, document = user.window, user.document
     user.open(example("van-der-pol"))
-    user.fill(window.domain.stretch.fields[1], "0.6")
+    user.fill(window.domain.arc.fields[1], "0.6")
     run(user)
     assert document.study.domain.orbit[1:] == (0.6, 21)
     user.show_view(orbits := window.orbits)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from ftla_core.storage.reading import load
+from ftla_core.storage import load
 from ftla_core.workflow import analysis as pipeline
 
 Key = Qt.Key
@@ -27,7 +27,7 @@ def open_sweep(user, **table):
 def run(user):
     user.click(user.window.sweep.run)
     user.wait_for_helpers()
-    return user.document.sweeping.current
+    return user.session.sweeping.current
 
 
 @pytest.fixture
@@ -36,12 +36,12 @@ def gate(monkeypatch):
     gate, real = threading.Event(), pipeline._verdict_alone
     gate.values = []
 
-    def held(study, monitor):
+    def held(study, context):
         assert threading.current_thread() is not threading.main_thread()
         while study.parameters["b"] >= 4 and not gate.wait(0.01):
-            monitor.report("Held", 0.0)
+            context.report("Held", 0.0)
         gate.values.append(study.parameters["b"])
-        return real(study, monitor)
+        return real(study, context)
 
     monkeypatch.setattr(pipeline, "_verdict_alone", held)
     return gate
@@ -59,13 +59,13 @@ def test_a_sweep_is_set_up_read_and_adopted_by_clicking(user):
     assert document.study.sweep == {"b": (1, 100, 9, "log")}
     user.fill(first.count, "3")
     user.fill(first.low, "0")
-    assert "cannot reach 0" in view.faults.text() and first.low.text() == "1"
+    assert "cannot reach 0" in view.errors.text() and first.low.text() == "1"
     run(user)
     assert labels(view.canvas) == ["two timescales", "not two timescales"]
     assert_allclose(view.canvas.items[0]["two timescales"].getData(), [[1, 2], [9, 99]], rtol=1e-6)
 
     user.choose(second.parameter, "a")
-    assert view.notice.isVisible() and document.snapshot().analysis.sweep is None
+    assert view.notice.isVisible() and user.session.snapshot().analysis.sweep is None
     user.choose(second.spacing, "Listed")
     user.fill(second.values, "1, 2")
     assert run(user).shape == (3, 2) and not view.notice.isVisible()
@@ -75,11 +75,11 @@ def test_a_sweep_is_set_up_read_and_adopted_by_clicking(user):
     QTest.qWait(15)  # pyqtgraph drops mouse moves that come quicker
     QTest.mouseMove(view.canvas.graphics.viewport(), user.pixel(plot, 0, 0))
     assert view.figures.text().startswith("✘ b = 1, a = 1")
-    assert view.reason.text() == document.sweeping.sweep.cells[0].reason
+    assert view.reason.text() == user.session.sweeping.sweep.cells[0].reason
     user.click(view.adopt)
     assert document.study.parameters == {"a": 2, "b": 100}
     user.wait_for_results()
-    assert document.diagnosis.gap == document.sweeping.current.gap[2, 1]
+    assert document.diagnosis.gap == user.session.sweeping.current.gap[2, 1]
     user.control(Key.Key_Z)
     assert document.study.parameters == DIAGONAL.parameters
 
@@ -100,7 +100,7 @@ def test_stop_keeps_the_cells_and_no_edit_waits_for_a_sweep(user, gate, tmp_path
     document.edit("parameter", parameters={"b": 20})
     user.keys(Key.Key_F5)
     user.wait_for_results()
-    assert document.diagnosis.gap == pytest.approx(19) and document.sweeping.running
+    assert document.diagnosis.gap == pytest.approx(19) and user.session.sweeping.running
     user.keys(Key.Key_Escape)
     user.wait_for_idle()
     assert view.run.text() == "Continue"
@@ -108,20 +108,20 @@ def test_stop_keeps_the_cells_and_no_edit_waits_for_a_sweep(user, gate, tmp_path
     user.control(Key.Key_S)
     user.window.files.open_path(path)
     user.wait_for_helpers()
-    assert len(document.sweeping.current.cells) == 2 and not document.modified
+    assert len(user.session.sweeping.current.cells) == 2 and not user.session.modified
 
     user.click(view.run)
     user.fill(user.window.verdict.fields["alpha"], "1.5")
-    assert view.notice.isVisible() and not document.sweeping.running
+    assert view.notice.isVisible() and not user.session.sweeping.running
     user.control(Key.Key_Z)
     user.wait_for_idle()
     gate.set()
     sweep = run(user)
-    assert gate.values == [2, 3, 4, 5] and document.modified
+    assert gate.values == [2, 3, 4, 5] and user.session.modified
     assert user.window.recovery.write_now()
     assert user.window.recovery.copy.read()[1].analysis.sweep.cells == sweep.cells
     user.control(Key.Key_S)
-    assert load(path)[1].analysis.sweep.cells == sweep.cells and not document.modified
+    assert load(path)[1].analysis.sweep.cells == sweep.cells and not user.session.modified
 
 
 def test_a_rectangle_is_swept_and_a_parameter_that_goes_takes_its_sweep(user):
@@ -129,12 +129,12 @@ def test_a_rectangle_is_swept_and_a_parameter_that_goes_takes_its_sweep(user):
     run(user)
     user.drag_in_plot(view.canvas.plots[0], (1, 0.2), (np.log10(300), 0.8))
     user.wait_for_helpers()
-    (b, a), before = document.sweeping.current.values, document.study
+    (b, a), before = user.session.sweeping.current.values, document.study
     assert_allclose([*b, *a], [10, 300, 0.2, 0.8], rtol=0.06)
     user.type_equations("u' = -b*u")
     document.parse_now()
     user.wait_until(lambda: not document.parsing)
     assert list(document.study.parameters) == list(document.study.sweep) == ["b"]
-    assert document.sweeping.current is None
+    assert user.session.sweeping.current is None
     user.control(Key.Key_Z)
-    assert document.study == before and document.sweeping.current
+    assert document.study == before and user.session.sweeping.current

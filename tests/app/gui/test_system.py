@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QApplication
 
 from ftla_app.figures.parts import colours
 from ftla_app.gui.state import document, scheduler
-from ftla_core.workflow.suggestions import Remedy
+from ftla_core.workflow import Suggestion
 
 Key = Qt.Key
 WITH_K = study_of(
@@ -126,7 +126,7 @@ def test_a_small_study_follows_a_slider_while_it_is_held(user):
     QTest.mousePress(slider, LEFT, pos=middle)
     for step in (8, 16, 24):
         QTest.mouseMove(slider, middle + QPoint(step, 0))
-        assert user.document.running  # at once, with no delay
+        assert user.session.running  # at once, with no delay
         user.wait_for_results()
         rates.append(user.document.diagnosis.beta)
         assert rates[-1] == pytest.approx(float(cell(user.window.system.parameters, 0, 1)))
@@ -156,7 +156,7 @@ def test_a_slider_that_never_rests_still_gets_results(user):
     ("value", "ends"), [(-3, (-30, -0.3)), (0, (-1, 1)), (2e-9, (2e-10, 2e-8))]
 )
 def test_a_slider_rises_to_the_right_and_keeps_the_sign(user, value, ends):
-    user.document.open(WITH_K.with_changes(parameters={"k": value}))
+    user.session.open(WITH_K.with_changes(parameters={"k": value}))
     user.window.system.parameters.sliders[0].setFocus()
     for key, end in zip((Key.Key_Home, Key.Key_End), ends, strict=True):
         user.keys(key)
@@ -211,14 +211,14 @@ def test_listed_points_and_notes_follow_their_states(user):
 @pytest.mark.parametrize("domain", [{"x": [0, 1, 3], "y": 0.0}, [[1, 2]]])
 def test_mending_a_file_with_a_fault_keeps_its_settings(user, domain):
     study = study_of("x' = -x\ny' = -9y +", domain, name="kept", diagnosis={"t_bar": 0.5})
-    user.document.open(study)
+    user.session.open(study)
     user.wait_for_helpers()
     replace_text(user, "x' = -x\ny' = -9y")
     assert user.document.study == study.with_changes(system={"equations": "x' = -x\ny' = -9y"})
 
 
 def test_work_saved_in_mid_typing_gets_a_domain_once_it_is_mended(user):
-    user.document.open(WITH_K.with_changes(system={"equations": "p' = -p\nq' = -m*q"}))
+    user.session.open(WITH_K.with_changes(system={"equations": "p' = -p\nq' = -m*q"}))
     user.wait_until(user.window.system.add_parameter.isVisible)
     user.click(user.window.system.add_parameter)
     user.wait_for_results()
@@ -241,12 +241,12 @@ def test_a_slider_starts_no_long_work_and_replaces_no_costly_manifold(user, monk
     user.fill_cell(user.window.domain.table, 0, 2, "1000000")
     user.window.system.parameters.sliders[0].setFocus()
     user.keys(Key.Key_Right)
-    assert not user.document.running
+    assert not user.session.running
     user.open(WITH_K)
     monkeypatch.setattr(scheduler, "COSTLY_SECONDS", 0)
     manifold = user.document.manifold
     user.keys(Key.Key_Right)
-    user.wait_until(lambda: user.document.runs.forecast)
+    user.wait_until(lambda: user.session.runs.cost)
     user.wait_for_helpers()
     assert user.document.out_of_date and user.document.manifold is manifold
 
@@ -255,9 +255,9 @@ def test_a_setting_changed_while_the_equations_are_read_is_kept(user, monkeypatc
     user.wait_for_results()
     may_end, real = threading.Event(), document._parsed
 
-    def slow(study, monitor):
+    def slow(study, context):
         may_end.wait(60)
-        yield from real(study, monitor)
+        yield from real(study, context)
 
     monkeypatch.setattr(document, "_parsed", slow)
     user.document.type_equations("x' = -x\ny' = -8y")
@@ -275,6 +275,6 @@ def test_a_remedy_that_rewrites_typed_equations_keeps_its_own_settings(user):
         "system": {"equations": "a' = -9a\nc' = -c"},
         "domain": {"box": {"a": 5.0, "c": 6.0}},
     }
-    user.document.apply(Remedy("", "Analyse on this level set", changes))
+    user.session.apply(Suggestion("", "Analyse on this level set", changes))
     user.wait_for_results()
     assert user.document.study.domain.box == {"a": 5, "c": 6}

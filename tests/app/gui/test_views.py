@@ -9,14 +9,14 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 from ftla_app.assets import EXAMPLES
-from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures import Axis
 from ftla_app.gui.application import open_window
 from ftla_core import spectra
 
 
 def test_the_first_start_is_already_running_an_example(qtbot, tmp_path):
     window = open_window(tmp_path)
-    assert window.document.running
+    assert window.session.running
     assert "x1' = a*x1" in window.system.editor.toPlainText()
     User(qtbot, window).wait_until(lambda: "✔ Two timescales" in window.verdict.headline.text())
     assert window.close()
@@ -68,7 +68,7 @@ def test_dragging_beta_into_a_curve_fails_the_verdict_at_once(user):
     )
     assert seen == ["✘ Not two timescales"]
     assert user.document.diagnosis.evidence is evidence
-    assert not user.document.running
+    assert not user.session.running
     beta = float(verdict.fields["beta"].text())
     assert beta == pytest.approx(3.3, abs=0.03)
     assert [marker(rates, k, key).value for k in (0, 1) for key in ("beta", "-beta")] == [
@@ -165,7 +165,7 @@ def test_convergence_is_plotted_in_logarithms_beside_the_predicted_slope(user):
 
 
 def test_the_manifold_is_drawn_turned_and_picked_in_3d(user):
-    user.document.open(bare("saddle"))
+    user.session.open(bare("saddle"))
     user.wait_for_results()
     view = user.window.manifold
     user.show_view(view)

@@ -20,7 +20,7 @@ ENDLESS = study_of("x' = -x\ny' = -1e5*y", {"x": [0, 1, 5000], "y": 0.0}, diagno
 
 
 def start_endless_run(user):
-    user.document.open(ENDLESS)
+    user.session.open(ENDLESS)
     user.wait_until(lambda: user.window.status.text.text().startswith("Spectra…"))
 
 
@@ -88,10 +88,10 @@ def test_bad_values_are_refused_in_place_and_change_nothing(user):
     domain = user.window.domain
     for text, words in (("many", "not a number"), ("2.5", "whole number")):
         user.fill_cell(domain.table, 0, 2, text)
-        assert words in domain.faults.text()
+        assert words in domain.errors.text()
         assert cell(domain.table, 0, 2) == "21"
     user.fill(domain.t_bar, "-1")
-    assert "greater than 0" in domain.faults.text()
+    assert "greater than 0" in domain.errors.text()
     assert user.document.study == example("davis-skodje")
 
 
@@ -108,7 +108,7 @@ def test_points_can_be_edited_and_turned_into_a_grid(user):
 
 def test_failed_orbits_offer_a_time_that_works(user):
     points = [[0, 1], [2, 1]]
-    user.document.open(study_of("x' = x^2\ny' = -50y", points, diagnosis={"t_bar": 1.0}))
+    user.session.open(study_of("x' = x^2\ny' = -50y", points, diagnosis={"t_bar": 1.0}))
     user.wait_for_results()
     verdict = user.window.verdict
     assert verdict.findings[0].button.text() == "Shorten T̄ to 0.4"
@@ -120,7 +120,7 @@ def test_failed_orbits_offer_a_time_that_works(user):
 @pytest.mark.parametrize("equations", ["x' = log(-1 - x^2)\ny' = y", "x' = 0\ny' = 0", "x' = -x"])
 def test_every_view_survives_a_domain_with_nothing_to_show(user, equations):
     point = [0.0] * equations.count("'")
-    user.document.open(study_of(equations, [point]))
+    user.session.open(study_of(equations, [point]))
     user.wait_for_results()
     user.keys(Qt.Key.Key_L, Qt.KeyboardModifier.ControlModifier)
     for view in user.window.views:
@@ -132,13 +132,13 @@ def test_every_view_survives_a_domain_with_nothing_to_show(user, equations):
 
 
 def test_the_gui_thread_never_integrates(user, monkeypatch):
-    threads, real = set(), orbit_kernel.follow_blocks
+    threads, real = set(), orbit_kernel.integrate_blocks
 
     def spy(*arguments):
         threads.add(threading.current_thread())
         real(*arguments)
 
-    monkeypatch.setattr(orbit_kernel, "follow_blocks", spy)
+    monkeypatch.setattr(orbit_kernel, "integrate_blocks", spy)
     user.open_example("davis-skodje")
     user.click_in_plot(user.window.spectra.canvas.plots[0], 0.5, -0.7)
     user.fill(user.window.verdict.fields["t_s"], "0.5")
@@ -179,7 +179,7 @@ def test_an_edit_during_a_run_ends_it_and_its_results_never_show(user):
     shown = []
     user.document.results_changed.connect(lambda: shown.append(user.document.results))
     user.type_equations("x' = -x\ny' = -20y")
-    assert not user.document.running
+    assert not user.session.running
     user.fill_cell(user.window.domain.table, 0, 2, "3")
     user.wait_for_results()
     assert user.document.diagnosis.beta == pytest.approx(20)
@@ -187,16 +187,16 @@ def test_an_edit_during_a_run_ends_it_and_its_results_never_show(user):
 
 
 def test_a_failed_run_a_fix_and_a_rerun(user):
-    user.document.open(study_of("x' = -x\ny' = -9y +", {"x": [0, 1, 3], "y": 0.0}))
-    user.wait_until(user.window.fault.isVisible)
-    assert "line 2, column 11" in user.window.fault.text()
+    user.session.open(study_of("x' = -x\ny' = -9y +", {"x": [0, 1, 3], "y": 0.0}))
+    user.wait_until(user.window.error.isVisible)
+    assert "line 2, column 11" in user.window.run_error.text()
     assert user.window.status.text.text() == "The run did not finish."
     user.window.system.editor.setFocus()
     user.control(Qt.Key.Key_End)
     user.keys(Qt.Key.Key_X)
     user.click(user.window.status.run)
     user.wait_for_results()
-    assert not user.window.fault.isVisible()
+    assert not user.window.run_error.isVisible()
     x, y = user.document.manifold.points.T
     assert_allclose(y, x / 8, atol=1e-8)
 
@@ -247,7 +247,7 @@ def test_stop_works_while_the_kernels_compile(user, monkeypatch):
 def test_closing_in_mid_run_leaves_no_thread(user):
     start_endless_run(user)
     assert user.window.close()
-    assert not user.document.crew.has_threads
+    assert not user.session.workers.has_threads
     assert not any(thread.isRunning() for thread in user.window.findChildren(QThread))
 
 
@@ -256,13 +256,13 @@ def test_a_defect_in_a_worker_is_shown_and_the_study_survives(user, monkeypatch)
     monkeypatch.setattr(results, "diagnose_study", lambda *_: 1 / 0)
     user.click(user.window.status.run)
     user.wait_for_idle()
-    assert "ZeroDivisionError" in user.window.fault.text()
+    assert "ZeroDivisionError" in user.window.run_error.text()
     assert user.document.study == example("saddle")
-    assert "1 / 0" in user.window.defects.details.toPlainText()
-    assert isinstance(user.defects.pop(), ZeroDivisionError)
+    assert "1 / 0" in user.window.unexpected.details.toPlainText()
+    assert isinstance(user.unexpected.pop(), ZeroDivisionError)
 
 
 def test_notes_stay_text(user):
-    user.document.open(example("davis-skodje", notes="<img src='x'><b>bold</b>"))
+    user.session.open(example("davis-skodje", notes="<img src='x'><b>bold</b>"))
     assert user.window.notes.textFormat() == Qt.TextFormat.PlainText
     assert user.window.notes.text() == "<img src='x'><b>bold</b>"

@@ -10,14 +10,14 @@ from scipy.linalg import expm
 
 from ftla_core.diagnosis import choices
 from ftla_core.diagnosis.cones import ConeMaps, least_slope
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 from ftla_core.workflow.analysis import diagnose_study
 
 SHEAR = "x' = -x\ny' = -5y + 4x"
 
 
 def diagnosed(study):
-    return diagnose_study(study, Monitor())
+    return diagnose_study(study, ExecutionContext())
 
 
 def widest_image(matrix, size, k, rng):
@@ -37,7 +37,7 @@ def test_the_least_cone_agrees_with_brute_force(seed, n, size):
     here, there = rotation(rng, n), rotation(rng, n)
     left, values, right = np.linalg.svd(there @ matrix @ here.T)
     factors = left[:, ::-1], np.log(values[::-1]), right.T[:, ::-1], here, there
-    k = least_slope([ConeMaps.of(*(part[None] for part in factors), size)], Monitor())
+    k = least_slope([ConeMaps.of(*(part[None] for part in factors), size)], ExecutionContext())
     assert widest_image(matrix, size, k, rng) <= k
     assert widest_image(matrix, size, 0.99 * k, rng) > 0.99 * k
 

@@ -16,12 +16,12 @@ from models import (
 )
 from numpy.testing import assert_allclose
 
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 from ftla_core.workflow.analysis import diagnose_study
 
 
 def diagnosed(study):
-    return diagnose_study(study, Monitor()).diagnosis
+    return diagnose_study(study, ExecutionContext()).diagnosis
 
 
 def figures(diagnosis):
@@ -73,8 +73,8 @@ def exact_subspace_rates(matrix, split, times):
     rates = np.empty((2, len(times), n))
     for direction, sign in enumerate((1, -1)):
         for k, time in enumerate(times):
-            flow = exact_flow(matrix, sign * time)
-            groups = [np.sort(exact_svd(flow * basis)[0] / (sign * time)) for basis in bases]
+            field = exact_flow(matrix, sign * time)
+            groups = [np.sort(exact_svd(field * basis)[0] / (sign * time)) for basis in bases]
             rates[direction, k] = np.concatenate(groups)
     return rates
 
@@ -219,7 +219,7 @@ def test_subspaces_that_coincide_fail_the_splitting():
 
 def test_subspace_distances_follow_the_closed_form():
     study = study_of("x' = -x\ny' = -5y + 4x", [[0, 0]], diagnosis={"t_bar": 4.0, "samples": 40})
-    analysis = diagnose_study(study, Monitor())
+    analysis = diagnose_study(study, ExecutionContext())
     slow, fast = np.exp(np.outer([-1, -5], analysis.spectra.times))
     # The angle of the least-stretched vector of [[slow, 0], [slow - fast, fast]].
     angle = np.arctan2(2 * (slow - fast) * fast, slow**2 + (slow - fast) ** 2 - fast**2) / 2
@@ -230,6 +230,6 @@ def test_subspace_distances_follow_the_closed_form():
 
 def test_rates_whose_squares_overflow_still_get_an_averaging_time():
     diagnosis = diagnose_study(
-        study_of("x' = -1e200x\ny' = -9e200y", [[1, 0]]), Monitor()
+        study_of("x' = -1e200x\ny' = -9e200y", [[1, 0]]), ExecutionContext()
     ).diagnosis
     assert diagnosis.gap == pytest.approx(8e200)

@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
+from commands import ftla
 from models import (
     MOTOR,
     enzyme_ring,
@@ -15,14 +16,14 @@ from models import (
     study_of,
 )
 from numpy.testing import assert_allclose
-from test_cli import ftla
 
 from ftla_app.assets import example_path
 from ftla_core import InputError, Study, analyze, simulate
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 from ftla_core.integrate.tangent import checked
+from ftla_core.workflow import at_phase
 from ftla_core.workflow.analysis import diagnose_study
-from ftla_core.workflow.suggestions import at_phase, remedies_for
+from ftla_core.workflow.suggestions import suggestions_for
 
 
 @pytest.mark.parametrize(
@@ -38,7 +39,7 @@ from ftla_core.workflow.suggestions import at_phase, remedies_for
 )
 def test_strength_follows_the_ratio_and_the_time_constants(fast, t_bar, strength):
     study = study_of(f"x' = -x\ny' = -{fast}*y", [[1, 1]], diagnosis={"t_bar": t_bar})
-    diagnosis = diagnose_study(study, Monitor()).diagnosis
+    diagnosis = diagnose_study(study, ExecutionContext()).diagnosis
     assert (diagnosis.strength, diagnosis.two_timescale) == (strength, strength != "none")
 
 
@@ -70,7 +71,7 @@ def test_the_users_settings_are_kept_on_a_phase():
 def test_a_relaxation_oscillator_is_examined_forward_and_between_its_jumps():
     analysis = analyze(example("van-der-pol"))
     assert analysis.diagnosis.strength == "clear" and analysis.phase.states == ("x",)
-    assert (analysis.problem.domain.tracks.origins > 0).all()
+    assert (analysis.problem.domain.references.origins > 0).all()
     assert (np.abs(analysis.spectra.points[:, 0]) > 1).all()
 
 
@@ -80,7 +81,7 @@ def test_a_brief_phase_of_an_oscillation_is_not_taken_for_the_lasting_one():
     )
     analysis = analyze(started(oregonator, {"a": 1, "b": 2, "c": 3}, timeline={"until": 700}))
     assert (analysis.diagnosis.strength, analysis.diagnosis.fast_states) == ("clear", ("a",))
-    assert np.ptp(analysis.problem.domain.tracks.origins) > 200
+    assert np.ptp(analysis.problem.domain.references.origins) > 200
 
 
 def test_each_gap_of_a_ladder_can_be_examined_below_a_rate_of_1e9():
@@ -101,7 +102,7 @@ def test_the_stiff_path_matches_multi_precision():
     study = started(linear(matrix), {"x0": 1, "x1": 0, "x2": 0}, diagnosis={"split": [2, 1, 0]})
     analysis = analyze(study.with_changes(domain={"scale": {"x0": 1.0}}))
     spectra, times = analysis.spectra, analysis.spectra.times[[9, -1]]
-    assert (spectra.summary.rungs == checked.EXPONENTIAL).all()
+    assert (spectra.summary.levels == checked.EXPONENTIAL).all()
     with mpmath.workdps(1200):
         for sign, ours in ((1, spectra.forward), (-1, spectra.backward)):
             exact = np.array([exact_svd(exact_flow(matrix, sign * t))[0] for t in times])
@@ -112,9 +113,9 @@ def test_the_stiff_path_matches_multi_precision():
 def test_the_stiff_path_matches_the_explicit_one_on_a_network(monkeypatch):
     monkeypatch.setattr(checked, "STIFF_OPERATIONS", 0.0)
     monkeypatch.setattr(checked, "STIFF_TIME_CONSTANTS", 1.0)
-    stiff = diagnose_study(enzyme_ring(3), Monitor())
+    stiff = diagnose_study(enzyme_ring(3), ExecutionContext())
     monkeypatch.setattr(checked, "STIFF_TIME_CONSTANTS", np.inf)
-    explicit = diagnose_study(enzyme_ring(3), Monitor())
+    explicit = diagnose_study(enzyme_ring(3), ExecutionContext())
     assert stiff.spectra.effort.is_hasty and not explicit.spectra.effort.is_hasty
     t_bar = explicit.diagnosis.t_bar
     assert_allclose(stiff.spectra.forward * t_bar, explicit.spectra.forward * t_bar, 5e-3, 3e-3)
@@ -125,7 +126,7 @@ def test_the_manifold_of_thirty_states_with_totals_is_where_the_orbit_settles():
     analysis = analyze(study := enzyme_ring(10))
     assert (analysis.diagnosis.strength, analysis.diagnosis.split) == ("clear", (10, 20, 0))
     assert analysis.timeline.conserved == 11 and set(analysis.manifold.status) == {"ok"}
-    times = analysis.problem.domain.tracks.origins
+    times = analysis.problem.domain.references.origins
     settled = simulate(study, rtol=1e-11).at(times)[times > 0.1]
     assert_allclose(analysis.manifold.points[times > 0.1], settled, rtol=1e-4)
 
@@ -136,8 +137,10 @@ def test_points_off_the_manifold_get_a_short_t_bar_and_are_offered_a_phase(tmp_p
     analysis = analyze(study)
     assert (analysis.diagnosis.strength, analysis.diagnosis.split) == ("weak", (1, 2, 0))
     assert "orbits from the domain escape" in analysis.diagnosis.warnings[-1]
-    remedy = next(r for r in remedies_for(analysis, Monitor()) if r.action == "Go to this phase")
-    assert analyze(study.with_changes(**remedy.changes)).diagnosis.strength == "clear"
+    suggestion = next(
+        r for r in suggestions_for(analysis, ExecutionContext()) if r.action == "Go to this phase"
+    )
+    assert analyze(study.with_changes(**suggestion.changes)).diagnosis.strength == "clear"
     study.save(tmp_path / "s.toml")
     text = " ".join(ftla("analyze", tmp_path / "s.toml").stdout.split())
     assert "Next: Go to this phase." in text

@@ -7,17 +7,16 @@ import time
 
 import numpy as np
 import pytest
+from commands import ftla
 from models import example, study_of
 from numpy.testing import assert_array_equal
 from same_results import assert_same_results
-from test_cli import ftla
 
 from ftla_core import Cancelled, Sweep
-from ftla_core.execution import checkpoints as journal
-from ftla_core.execution.checkpoints import Journal
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import Checkpoints, ExecutionContext, checkpoints
 from ftla_core.integrate.kernels import orbit as orbit_kernel
-from ftla_core.workflow.analysis import continued, diagnose_study, with_manifold
+from ftla_core.workflow import continued
+from ftla_core.workflow.analysis import diagnose_study, with_manifold
 
 STUDY = study_of(
     "x' = -x\ny' = -k*(y - x^2)",
@@ -34,29 +33,30 @@ LONG = example("spring", diagnosis={"samples": 400}).with_changes(
 )
 ONE_SWEEP = """
 import pathlib, sys
-from ftla_core import Study, Sweep, journal, monitor, pipeline
-journal.IN_MEMORY_SECONDS, watcher = 0, monitor.Monitor()
-watcher.journal = journal.Journal(pathlib.Path(sys.argv[2]))
-list(pipeline.continued(Sweep.planned(Study.load(sys.argv[1])), watcher))
+from ftla_core import Study, Sweep, workflow
+from ftla_core.execution import ExecutionContext, checkpoints
+checkpoints.IN_MEMORY_SECONDS = 0
+context = ExecutionContext(checkpoints=checkpoints.Checkpoints(pathlib.Path(sys.argv[2])))
+list(workflow.continued(Sweep.planned(Study.load(sys.argv[1])), context))
 """
 
 
 @pytest.fixture
 def followed(monkeypatch):
     """The number of orbits in each call of the kernel."""
-    counts, real = [], orbit_kernel.follow_blocks
+    counts, real = [], orbit_kernel.integrate_blocks
 
     def spy(program, scheme, points, *rest):
         counts.append(len(points))
         real(program, scheme, points, *rest)
 
-    monkeypatch.setattr(orbit_kernel, "follow_blocks", spy)
+    monkeypatch.setattr(orbit_kernel, "integrate_blocks", spy)
     return counts
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(journal, "IN_MEMORY_SECONDS", 0)
+    monkeypatch.setattr(checkpoints, "IN_MEMORY_SECONDS", 0)
     return tmp_path / "blocks"
 
 
@@ -65,9 +65,8 @@ def figures(study, folder=None, stop_in=None):
         if stage == stop_in and fraction >= 0.5:
             raise Cancelled
 
-    monitor = Monitor(2, progress)
-    monitor.journal = Journal(folder) if folder else None
-    found = with_manifold(diagnose_study(study, monitor), monitor)
+    context = ExecutionContext(2, progress, checkpoints=folder and Checkpoints(folder))
+    found = with_manifold(diagnose_study(study, context), context)
     arrays = found.spectra.forward, found.splitting.bases, found.splitting.envelope.low_point
     return np.concatenate([a.ravel() for a in (*arrays, found.manifold.points)])
 
@@ -104,10 +103,10 @@ def test_the_blocks_of_another_study_are_not_taken(changes, folder):
 
 def test_the_blocks_of_another_version_are_not_taken(folder, monkeypatch):
     figures(STUDY, folder)
-    count = len(Journal(folder).files())
-    monkeypatch.setattr(journal, "source_digest", lambda: "another")
+    count = len(Checkpoints(folder).files())
+    monkeypatch.setattr(checkpoints, "source_digest", lambda: "another")
     figures(STUDY, folder)
-    assert len(Journal(folder).files()) == 2 * count
+    assert len(Checkpoints(folder).files()) == 2 * count
 
 
 def test_damaged_blocks_are_computed_again(folder):
@@ -127,7 +126,7 @@ def test_a_journal_that_cannot_be_written_does_not_end_the_run(folder):
 def test_clearing_leaves_other_files_alone(folder):
     figures(STUDY, folder)
     (folder / "notes.txt").write_text("mine")
-    Journal(folder).clear()
+    Checkpoints(folder).clear()
     assert [path.name for path in folder.iterdir()] == ["notes.txt"]
 
 
@@ -136,19 +135,18 @@ def test_a_sweep_resumes_by_whole_cells_in_another_process(tmp_path, folder, fol
     study.save(tmp_path / "s.toml")
     command = [sys.executable, "-c", ONE_SWEEP, tmp_path / "s.toml", folder]
     subprocess.run(command, check=True, env=os.environ | {"PYTHONHASHSEED": "1"})
-    *_, last = sorted(Journal(folder).files())
+    *_, last = sorted(Checkpoints(folder).files())
     last.unlink()
-    monitor = Monitor()
-    monitor.journal = Journal(folder)
-    *_, resumed = continued(Sweep.planned(study), monitor)
+    context = ExecutionContext(checkpoints=Checkpoints(folder))
+    *_, resumed = continued(Sweep.planned(study), context)
     work = sum(followed)
-    *_, whole = continued(Sweep.planned(study), Monitor())
+    *_, whole = continued(Sweep.planned(study), ExecutionContext())
     assert resumed.cells == whole.cells and 0 < work < sum(followed) / 3
 
 
 def test_a_killed_command_resumes_with_the_same_result(tmp_path, followed):
     LONG.save(study := tmp_path / "long.toml")
-    blocks = Journal(tmp_path / "killed.h5.unfinished")
+    blocks = Checkpoints(tmp_path / "killed.h5.unfinished")
     command = ["analyze", study, "--threads", "1", "--out", tmp_path / "killed.h5"]
     with subprocess.Popen([sys.executable, "-m", "ftla_app", *command]) as run:
         while len(blocks.files()) < 3 and run.poll() is None:
@@ -166,43 +164,3 @@ def test_a_killed_command_resumes_with_the_same_result(tmp_path, followed):
         "long.toml",
         "whole.h5",
     ]
-
-
-def test_the_window_fills_in_and_keeps_what_a_stop_leaves(user, monkeypatch, followed):
-    from ftla_app.gui.state import resumable_run as unfinished
-
-    window, document = user.window, user.document
-    user.wait_for_results()
-    expected = diagnose_study(STUDY, Monitor())
-    monkeypatch.setattr(unfinished, "GLIMPSE_INTERVAL_S", 0)
-    real, is_held, starts = orbit_kernel.follow_blocks, True, []
-
-    def halting(program, scheme, points, *rest):
-        while is_held and points[0, 0, 0] > 0.5 and not rest[-1][0]:
-            time.sleep(0.005)
-        if len(points) > 1 and not rest[3].right.size:
-            starts.append(points[0, 0, 0])
-        real(program, scheme, points, *rest)
-
-    monkeypatch.setattr(orbit_kernel, "follow_blocks", halting)
-    document.open(STUDY)
-    filling = window.spectra.filling
-    user.wait_until(lambda: document.runs.glimpse and document.runs.glimpse.done >= 240)
-    user.click(window.status.stop)
-    user.wait_for_idle()
-    done = document.runs.glimpse.done
-    user.wait_until(filling.isVisible)
-    assert not window.spectra.has_picture
-    assert f"{done} of 480 points" in filling.caption.text() and "Run" in filling.caption.text()
-    edges = filling.canvas.shown[0].layers[1].y
-    assert_array_equal(edges[2:].T, expected.spectra.forward[:done].max(axis=0))
-    document.edit("parameter", parameters={"k": 13})
-    assert not filling.isVisible()
-    document.history.undo()
-    assert filling.isVisible()
-    is_held = False
-    starts.clear()
-    user.click(window.status.run)
-    user.wait_for_results()
-    assert starts[0] > 0.5 and not filling.isVisible()
-    assert_array_equal(document.results.analysis.spectra.forward, expected.spectra.forward)

@@ -5,9 +5,8 @@ import pytest
 from models import study_of
 
 from ftla_core import InputError, Study
-from ftla_core.formats.points import read_points
-from ftla_core.formats.text import read_text
-from ftla_core.study.problem import point_count, problem_of, thinned
+from ftla_core.formats import read_points, read_text
+from ftla_core.study import point_count, problem_of, thinned
 
 POINTS = [[1.5, -2.0], [0.001, 400.0]]
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from ftla_core import InputError
-from ftla_core.execution.context import Monitor
-from ftla_core.formats.importers.reading import read_model
+from ftla_core.execution import ExecutionContext
+from ftla_core.formats import read_model
 from ftla_core.formats.importers.sbml.reading import read_sbml
-from ftla_core.integrate.vector_field import Field
-from ftla_core.study.problem import system_of
-from ftla_core.workflow.simulation import one_orbit
+from ftla_core.integrate import VectorField
+from ftla_core.study import system_of
+from ftla_core.workflow.simulation import simulate_study
 
 LEVELS = {3: "level3/version2/core", 2: "level2/version4"}
 
@@ -127,15 +127,15 @@ E = math.exp(-1)
 def test_models_follow_their_closed_forms(tmp_path, changes, expected):
     (path := tmp_path / "model.xml").write_text(document(**DECAY | changes), "utf-16")
     study = read_model(path).study
-    final = one_orbit(study, 1.0, 1e-9, Monitor()).states[-1]
+    final = simulate_study(study, 1.0, 1e-9, ExecutionContext()).states[-1]
     assert dict(zip(system_of(study).states, final, strict=True)) == pytest.approx(expected, 1e-8)
 
 
 def test_a_constant_made_of_constants_follows_their_edits():
     lists = {"Parameters": parameter("k") + parameter("j", 4), "Reactions": reaction("k*S")}
-    draft = read_sbml(document(**DECAY | lists, InitialAssignments=assignment("k", "2*j")))
-    assert draft.system().equations == "S' = -R/C\n\nR = k*S\nk = 2*j\n"
-    assert draft.parameters == {"j": 4, "C": 2}
+    parsed = read_sbml(document(**DECAY | lists, InitialAssignments=assignment("k", "2*j")))
+    assert parsed.system().equations == "S' = -R/C\n\nR = k*S\nk = 2*j\n"
+    assert parsed.parameters == {"j": 4, "C": 2}
 
 
 X = 0.6
@@ -162,13 +162,15 @@ def test_operators_keep_their_meaning(formula):
     system = read_sbml(
         document(Parameters=parameter("x", X), Rules=rule("rate", "x", formula))
     ).system()
-    assert Field(system).rates(np.array([[X]]))[0, 0] == pytest.approx(FORMULAS[formula], 1e-13)
+    assert VectorField(system).rates(np.array([[X]]))[0, 0] == pytest.approx(
+        FORMULAS[formula], 1e-13
+    )
 
 
 def test_level_2_has_defaults_and_formulas_for_stoichiometry():
     law = f'<kineticLaw>{mathml("k")}<listOfParameters><parameter id="k" value="5"/>'
     used = f'<speciesReference species="S"><stoichiometryMath>{mathml("2*C")}</stoichiometryMath>'
-    draft = read_sbml(
+    parsed = read_sbml(
         document(
             2,
             Compartments='<compartment id="C"/>',
@@ -177,8 +179,8 @@ def test_level_2_has_defaults_and_formulas_for_stoichiometry():
             f"{law}</listOfParameters></kineticLaw></reaction>",
         )
     )
-    assert draft.system().equations == "S' = 2*C*R/C  # A x' = 1\n\nR = k\n"
-    assert draft.notices == ["line 2 (compartment C): there is no size, so it is 1."]
+    assert parsed.system().equations == "S' = 2*C*R/C  # A x' = 1\n\nR = k\n"
+    assert parsed.notices == ["line 2 (compartment C): there is no size, so it is 1."]
 
 
 def changed(**lists):

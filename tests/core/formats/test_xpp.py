@@ -10,14 +10,14 @@ from scipy import special
 
 from ftla_core import InputError
 from ftla_core.formats.importers.xpp.reading import read_xpp
-from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate import VectorField
 
 
 def rates(text, **state):
-    draft = read_xpp(text)
-    system = draft.system()
-    start = {"t": draft.start_time} | draft.initial | state
-    values = Field(system).rates(np.array([[start[name] for name in system.states]]))[0]
+    parsed = read_xpp(text)
+    system = parsed.system()
+    start = {"t": parsed.start_time} | parsed.initial | state
+    values = VectorField(system).rates(np.array([[start[name] for name in system.states]]))[0]
     return dict(zip(system.states, values.tolist(), strict=True))
 
 
@@ -87,11 +87,11 @@ def test_comments_commands_and_joined_lines():
         "only x\naux P.E.=delay(x,1)\nunused=ran(1)+nothing\nend\nnum a=1\nparams b=2 # c=3\n"
         "# a path C:\\models\ny'=1\n"
     )
-    draft = read_xpp(text)
+    parsed = read_xpp(text)
     assert rates(text) == {"x": 3}
-    assert draft.parameters == {"a": 1, "b": 2}
-    assert draft.notices == ["line 15 is part of the comment above it, which has a backslash."]
-    assert draft.left_out == ["unused", "aux P.E."]
+    assert parsed.parameters == {"a": 1, "b": 2}
+    assert parsed.notices == ["line 15 is part of the comment above it, which has a backslash."]
+    assert parsed.left_out == ["unused", "aux P.E."]
 
 
 def test_arrays_blocks_and_shifts():
@@ -125,9 +125,9 @@ def test_arrays_blocks_and_shifts():
     ],
 )
 def test_what_xppaut_misreads_is_remarked_on(line, rate, start, words):
-    draft = read_xpp(text := f"x'=b\n{line}")
-    assert (rates(text)["x"], draft.initial["x"]) == (rate, start)
-    (notice,) = draft.notices
+    parsed = read_xpp(text := f"x'=b\n{line}")
+    assert (rates(text)["x"], parsed.initial["x"]) == (rate, start)
+    (notice,) = parsed.notices
     assert words in notice and notice.startswith("line ")
 
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from ftla_core import System
-from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate import VectorField
 
 FUNCTIONS = ("exp", "log", "sin", "cos", "tanh")
 EDGES = [0.0, 5e-324, 1e-310, 1e-300, 1.0, 20.0, 699.9, 700.1, 709.7, 710.0, 745.0, 746.0, 99_999.9]
@@ -16,7 +16,7 @@ EDGES += [1e5, 1e22, 1e300, 1.7e308, math.inf, math.nan]
 
 
 def evaluated(name, x):
-    return Field(System.parse(f"x' = {name}(x)")).rates(np.reshape(x, (-1, 1)))[:, 0]
+    return VectorField(System.parse(f"x' = {name}(x)")).rates(np.reshape(x, (-1, 1)))[:, 0]
 
 
 def arguments():

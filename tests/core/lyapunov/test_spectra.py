@@ -19,8 +19,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 from ftla_core import Cancelled, InputError, System, spectra
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.vector_field import Field
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import VectorField
 from ftla_core.lyapunov import spectra as spectra_module
 
 SPRING = example("spring")
@@ -179,10 +179,14 @@ def test_a_scale_is_a_change_of_units():
 
 
 def test_a_large_domain_keeps_its_envelope_and_recomputes_curves(monkeypatch):
-    flow, points, times = Field(system_of(SPRING)), spring_points(0, 100), np.array([0.2, 0.5])
-    kept = spectra_module.compute_spectra(flow, points, times, Monitor())
+    field, points, times = (
+        VectorField(system_of(SPRING)),
+        spring_points(0, 100),
+        np.array([0.2, 0.5]),
+    )
+    kept = spectra_module.compute_spectra(field, points, times, ExecutionContext())
     monkeypatch.setattr(spectra_module, "MAX_KEPT_EXPONENTS", 0)
-    lean = spectra_module.compute_spectra(flow, points, times, Monitor())
+    lean = spectra_module.compute_spectra(field, points, times, ExecutionContext())
     assert lean.kept_exponents is None
     assert_array_equal(lean.envelope.high[0], kept.forward.max(axis=0))
     assert_array_equal(lean.envelope.low_point[1], kept.backward.argmax(axis=0))

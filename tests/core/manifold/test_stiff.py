@@ -7,16 +7,13 @@ from models import bare, example, known_manifold, study_of, system_of
 from numpy.testing import assert_allclose
 
 from ftla_core import InputError, analyze
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.vector_field import Field
-from ftla_core.lyapunov.split import Split
-from ftla_core.manifold.chart import Chart
-from ftla_core.manifold.search import Search
-from ftla_core.storage.reading import load
-from ftla_core.storage.writing import save_results
-from ftla_core.workflow.orbit_profile import profile
-from ftla_core.workflow.results import compute
-from ftla_core.workflow.suggestions import remedies_for
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import VectorField
+from ftla_core.lyapunov import Split
+from ftla_core.manifold import Chart, Search
+from ftla_core.storage import load, save_results
+from ftla_core.workflow import compute, profile_of
+from ftla_core.workflow.suggestions import suggestions_for
 
 THREE_RATES = """
 x' = -x*s
@@ -33,7 +30,9 @@ def search_for(known, kind="center"):
     guesses = np.array(known.study.domain.points)
     guesses[:, : split.center] = known.points[:, : split.center]
     chart = Chart.over(np.arange(split.center), len(system.states))
-    return Search.over(Field(system), split, kind, chart, guesses, 1e-8, Monitor(1)), guesses
+    return Search.over(
+        VectorField(system), split, kind, chart, guesses, 1e-8, ExecutionContext(1)
+    ), guesses
 
 
 @pytest.mark.parametrize("stiffness", [1e2, 1e5, 1e8])
@@ -41,7 +40,7 @@ def search_for(known, kind="center"):
 def test_known_manifolds_at_any_stiffness(seed, stiffness):
     known = known_manifold(seed, stiffness=stiffness)
     search, guesses = search_for(known)
-    found = Monitor().run("", lambda: search.ftla(guesses))
+    found = ExecutionContext().run("", lambda: search.ftla(guesses))
     errors = np.linalg.norm(found.states - known.points, axis=1)
     assert not found.status.any()
     assert errors.max() < 1e-7
@@ -51,8 +50,8 @@ def test_known_manifolds_at_any_stiffness(seed, stiffness):
 @pytest.mark.parametrize("seed", range(10))
 def test_segments_and_direct_integration_agree(seed):
     search, guesses = search_for(known_manifold(seed, spin=seed % 2))
-    start = Monitor().run("", lambda: search.ildm(guesses)).states
-    direct, segments = Monitor().map(
+    start = ExecutionContext().run("", lambda: search.ildm(guesses)).states
+    direct, segments = ExecutionContext().map(
         "", lambda way: way(start), (search.directly, search.by_segments)
     )
     assert not segments.status.any()
@@ -91,7 +90,7 @@ def test_tiny_and_unlike_states_need_no_settings(unit, other, tmp_path):
     equations = "x = a/q\ny = b/u\na' = -a\nb' = u*(-20y + (19x + 20x^2)/(1 + x)^2)"
     box = {"a": [0.5 * other, 2 * other, 4], "b": [0.0, unit, 3]}
     study = study_of(equations, box, parameters={"u": unit, "q": other})
-    *_, results = compute(study, None, Monitor())
+    *_, results = compute(study, None, ExecutionContext())
     x, y = (results.analysis.manifold.points / [other, unit]).T
     assert_allclose(y, x / (1 + x), rtol=1e-7)
     save_results(path := tmp_path / "r.h5", study, results)
@@ -122,9 +121,9 @@ def exact_backward_exponents(x, rate, time):
     """Of x' = -x, y' = -rate*w*(1 + w²) - 2x², for w = y - x², on w = 0."""
     with mpmath.workdps(120):
         slow, fast = mpmath.exp(time), mpmath.exp(rate * time)
-        flow = mpmath.matrix([[slow, 0], [2 * x * (slow**2 - fast), fast]])
+        field = mpmath.matrix([[slow, 0], [2 * x * (slow**2 - fast), fast]])
         return sorted(
-            (float(mpmath.log(s) / time) for s in mpmath.svd_r(flow, compute_uv=False)),
+            (float(mpmath.log(s) / time) for s in mpmath.svd_r(field, compute_uv=False)),
             reverse=True,
         )
 
@@ -137,7 +136,7 @@ def test_stored_orbits_give_backward_exponents_where_integration_escapes(domain,
     settings = {"diagnosis": {"t_bar": 1.0, "split": [1, 1, 0]}, "initial": {"x": 2.0, "y": 3.0}}
     study = study_of("x' = -x\nw = y - x^2\ny' = -80*w*(1 + w^2) - 2x^2", [[0, 0]], **settings)
     study = study.with_changes(domain={"points": None, **domain})
-    *_, results = compute(study, None, Monitor())
+    *_, results = compute(study, None, ExecutionContext())
     spectra = results.analysis.spectra
     assert results.analysis.diagnosis.two_timescale
     exact = [exact_backward_exponents(x, 80, 1) for x in spectra.points[:, 0]]
@@ -160,15 +159,19 @@ def test_a_repelling_stretch_is_followed_backward():
 def test_a_box_whose_orbits_escape_is_offered_an_orbit_and_the_manifold():
     box = {"a": [0.2, 0.9, 3], "b": [0.0, 4e-5, 3], "c": [0.1, 0.8, 3]}
     study = example("robertson", domain={"orbit": None, "box": box})
-    remedies = {each.action: each for each in remedies_for(analyze(study), Monitor())}
+    suggestions = {
+        each.action: each for each in suggestions_for(analyze(study), ExecutionContext())
+    }
     for action in ("Go to this phase", "Analyse on the manifold"):
-        diagnosis = analyze(study.with_changes(**remedies[action].changes)).diagnosis
+        diagnosis = analyze(study.with_changes(**suggestions[action].changes)).diagnosis
         assert (diagnosis.two_timescale, diagnosis.split) == (True, (1, 2, 0))
         assert diagnosis.time_constants > 3
 
 
 def test_the_fast_mode_of_van_der_pol_comes_and_goes_along_its_cycle():
-    found = profile(analyze(example("van-der-pol")), np.array([2.0, 2 / 3]), 1.8, Monitor())
+    found = profile_of(
+        analyze(example("van-der-pol")), np.array([2.0, 2 / 3]), 1.8, ExecutionContext()
+    )
     assert np.interp([0.4, 1.4], found.times, found.fast_modes).tolist() == [1, 1]
     without = found.times[found.fast_modes == 0]  # the fold is at t = 1.5 - ln 2, and then it jumps
     assert len(without) and without.min() > 0.7 and without.max() < 1.0
@@ -178,7 +181,7 @@ def test_the_fast_mode_of_van_der_pol_comes_and_goes_along_its_cycle():
     ("changes", "words"),
     [
         ({"domain": {"orbit": [-1.0, 1.0, 5]}}, "one side of 0"),
-        ({"domain": {"orbit": [-9.0, -1.0, 5]}, "initial": {"b": 1e-3}}, "End the stretch before"),
+        ({"domain": {"orbit": [-9.0, -1.0, 5]}, "initial": {"b": 1e-3}}, "End the arc before"),
         ({"domain": {"points": [[1, 0, 0]]}}, "takes no box"),
         ({"initial": {"b": None}}, "give a value for b"),
         ({"domain": {"orbit": None, "points": [[1, 0, 0]], "on_manifold": True}}, "choose a split"),

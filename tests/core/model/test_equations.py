@@ -8,12 +8,14 @@ from hypothesis import strategies as st
 
 from ftla_core import InputError, System
 from ftla_core.errors import EquationError
-from ftla_core.integrate.vector_field import Field
+from ftla_core.integrate import VectorField
 from ftla_core.model import lowering
 
 
 def evaluate(text, point, **parameters):
-    values, jacobians = Field(System.parse(text, parameters)).evaluate(np.array([point], float))
+    values, jacobians = VectorField(System.parse(text, parameters)).evaluate(
+        np.array([point], float)
+    )
     return values[0], jacobians[0]
 
 

@@ -11,10 +11,22 @@ from hypothesis import strategies as st
 
 from ftla_core import System
 from ftla_core.errors import EquationError
-from ftla_core.integrate.vector_field import Field
-from ftla_core.model.evaluation import Evaluator
-from ftla_core.model.notation.printing import call, combined, name, negated, number, text_of
-from ftla_core.model.syntax import Call, Chain, Name, Negation, Number, parse_expression
+from ftla_core.integrate import VectorField
+from ftla_core.model import (
+    Call,
+    Chain,
+    Evaluator,
+    Name,
+    Negation,
+    Number,
+    call,
+    combined,
+    name,
+    negated,
+    number,
+    parse_expression,
+    text_of,
+)
 
 POINT = {"x": 0.7, "y": 1.3}
 SYMBOLS = sympy.symbols("x y", real=True)
@@ -72,7 +84,7 @@ def test_printing_and_parsing_keeps_the_value_to_the_last_bit(expression):
 def on_the_tape(expression):
     """Its field, value and gradient, where these exist and are of moderate size."""
     try:
-        field = Field(System.parse(f"x' = {text_of(expression)}\ny' = 0"))
+        field = VectorField(System.parse(f"x' = {text_of(expression)}\ny' = 0"))
     except EquationError:
         assume(False)
     assume(np.isfinite(Evaluator(POINT, {}).value_of(expression)))
@@ -111,6 +123,8 @@ def test_the_jacobian_agrees_with_finite_differences(expression):
     ],
 )
 def test_special_functions_agree_with_multi_precision(text, exact):
-    values, jacobians = Field(System.parse(f"x' = {text}", {"n": 2})).evaluate(np.array([[2.6]]))
+    values, jacobians = VectorField(System.parse(f"x' = {text}", {"n": 2})).evaluate(
+        np.array([[2.6]])
+    )
     wanted = [float(exact(2.6)), float(mpmath.diff(exact, 2.6))]
     assert [values.item(), jacobians.item()] == pytest.approx(wanted, rel=1e-12, abs=0)

@@ -6,17 +6,16 @@ import subprocess
 
 import numpy as np
 import pytest
+from commands import ftla
 from models import example, study_of
 from numpy.testing import assert_allclose
-from test_cli import ftla
 
-from ftla_app.export.as_functions import save_functions
+from ftla_app.export import save_functions
 from ftla_core import InputError, System, analyze
-from ftla_core.domain.conservation import conservation_laws, law_text
-from ftla_core.execution.context import Monitor
-from ftla_core.reduction.comparison import compare
-from ftla_core.reduction.tabulation import Tabulator
-from ftla_core.workflow.suggestions import remedies_for
+from ftla_core.domain import conservation_laws, law_text
+from ftla_core.execution import ExecutionContext
+from ftla_core.workflow import comparison_of, tabulator_of
+from ftla_core.workflow.suggestions import suggestions_for
 
 ENZYME = "v = 9*E*S - C\nE' = -v + 2C\nS' = -v\nC' = v - 2C\nP' = 2C"
 
@@ -41,9 +40,9 @@ def test_linear_laws_are_found_and_near_misses_are_not(equations, laws):
 
 
 def on_its_level_set(study):
-    *_, remedy = remedies_for(analyze(study), Monitor())
-    assert remedy.action == "Analyse on this level set"
-    return study.with_changes(**remedy.changes)
+    *_, suggestion = suggestions_for(analyze(study), ExecutionContext())
+    assert suggestion.action == "Analyse on this level set"
+    return study.with_changes(**suggestion.changes)
 
 
 def test_a_level_set_keeps_the_orbit_and_sheds_the_totals():
@@ -77,14 +76,16 @@ def test_the_start_is_brought_along_the_fast_subspace(sign):
     study = study.with_changes(
         diagnosis={"split": [1, 1, 0][::sign]}, manifold={"independent": ["x"]}
     )
-    found = compare(analyze(study), np.array([0.4, 0.7]), 1.0, Monitor())
+    found = comparison_of(analyze(study), np.array([0.4, 0.7]), 1.0, ExecutionContext())
     u = 0.5 * np.exp(-found.times)
     assert_allclose(found.reduced, np.column_stack([u**2, u + u**2 / 2]), atol=2e-4)
     assert found.errors[0].max() > 0.1 > 1e-3 > found.settled_error
 
 
 def test_a_reduced_orbit_ends_at_a_fold_and_says_so():
-    found = compare(analyze(example("van-der-pol")), np.array([2.0, 2 / 3]), 3.0, Monitor())
+    found = comparison_of(
+        analyze(example("van-der-pol")), np.array([2.0, 2 / 3]), 3.0, ExecutionContext()
+    )
     assert "leaves the manifold's table" in found.remarks[0]
     assert 1 < np.nanmin(found.reduced[:, 0]) < 1.5
 
@@ -98,7 +99,7 @@ def exported(tmp_path_factory):
         equations, points, diagnosis={"split": [1, 2, 0]}, manifold={"independent": ["y", "x"]}
     )
     folder = tmp_path_factory.mktemp("reduced")
-    save_functions(folder / "slow.csv", Tabulator(analyze(study), Monitor()).model())
+    save_functions(folder / "slow.csv", tabulator_of(analyze(study), ExecutionContext()).model())
     return folder, [-0.7 / 2, -0.45, 0.45, 0.45 * 0.49, 0.7]
 
 
@@ -133,4 +134,4 @@ def test_the_command_line_writes_the_three_files(tmp_path):
 
 def test_no_manifold_gives_no_reduced_model():
     with pytest.raises(InputError, match="needs the center"):
-        Tabulator(analyze(example("fast-oscillation")), Monitor())
+        tabulator_of(analyze(example("fast-oscillation")), ExecutionContext())

@@ -2,24 +2,22 @@
 
 import subprocess
 import sys
-import zlib
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from models import enzyme_ring, example, started, study_of
+from models import DATA, enzyme_ring, example, started, study_of
 from numpy.testing import assert_allclose
+from same_results import rewrite
 
-from ftla_app.export.as_json import to_json
+from ftla_app.export import to_json
 from ftla_core import InputError, Study
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 from ftla_core.lyapunov import spectra
-from ftla_core.storage.reading import load
-from ftla_core.storage.writing import save_results, tree_of
-from ftla_core.workflow.results import advised, compute
+from ftla_core.storage import load, save_results, tree_of
+from ftla_core.workflow import advised, compute
 
-FORMAT_1 = Path(__file__).parent / "files" / "results-1.h5"
+FORMAT_1 = DATA / "results-1.h5"
 STUDIES = {
     "sheets and formula": example(
         "saddle",
@@ -39,8 +37,8 @@ STUDIES = {
 SAVER = """
 import os, resource, sys
 from pathlib import Path
-from ftla_core.results.reading import load
-from ftla_core.results.writing import save_results
+from ftla_core.storage import load
+from ftla_core.storage import save_results
 
 path = Path(sys.argv[1])
 study, results = load(path)
@@ -57,8 +55,8 @@ save_results(path, study.with_changes(name="new"), results)
 
 
 def results_of(study):
-    *_, results = compute(study, None, Monitor())
-    return [results, *advised(results, Monitor())][-1]
+    *_, results = compute(study, None, ExecutionContext())
+    return [results, *advised(results, ExecutionContext())][-1]
 
 
 def as_text(study, results):
@@ -70,12 +68,6 @@ def as_text(study, results):
 def copy(tmp_path):
     (path := tmp_path / "copy.h5").write_bytes(FORMAT_1.read_bytes())
     return path
-
-
-def rewrite(path, name, values):
-    with h5py.File(path, "r+") as file:
-        del file[name]
-        file.create_dataset(name, data=values).attrs["crc32"] = zlib.crc32(values.tobytes())
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -1,16 +1,15 @@
 """Study files: reading, refusing, editing and saving."""
 
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import example
+from models import DATA, example
 
 from ftla_core import InputError, Study, analyze
 
-FORMAT_1 = Path(__file__).parent / "files" / "format-1.toml"
+FORMAT_1 = DATA / "format-1.toml"
 TEXT = FORMAT_1.read_text(encoding="utf-8")
 
 

@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 import pytest
+from commands import ftla, strict_json
 from models import LORENZ, MOTOR, enzyme_ring, ladder, linear, started, system_of
 from numpy.testing import assert_allclose
-from test_cli import ftla, strict_json
 
 from ftla_core import Cancelled, InputError, analyze, simulate, timeline
 from ftla_core.integrate.tangent import step_matrices

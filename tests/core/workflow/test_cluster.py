@@ -9,9 +9,9 @@ import sys
 import time
 
 import pytest
+from commands import ftla
 from models import example, study_of
 from same_results import assert_same_results
-from test_cli import ftla
 
 from ftla_app.assets import example_path
 from ftla_core.integrate.kernels import orbit as orbit_kernel
@@ -20,7 +20,7 @@ from ftla_core.workflow import cluster
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 BOX = {"x1": [0, 3, 7], "x2": [-4, -2, 7], "lambda1": [8, 12, 7], "lambda2": [1, 4, 7]}
 SPRING = example("spring").with_changes(domain={"points": None, "box": BOX})
-# SciPy's functions lie at other addresses in each process, and an orbit's track must travel too.
+# SciPy's functions lie at other addresses in each process, and stored orbits must travel too.
 BESSEL = study_of(
     "x' = -0.3*besselj(0, x)\ny' = -40*(y - sin(x))", {"x": 0.0, "y": 0.0}, initial={"x": 1, "y": 0}
 ).with_changes(domain={"box": None, "orbit": (0.5, 2.0, 40), "scale": {"y": 2}})
@@ -89,9 +89,9 @@ def test_a_cluster_gives_what_threads_give_whatever_happens_to_it(tmp_path, monk
         assert_same_results(tmp_path / "here.h5", tmp_path / "there.h5")
         return sum(orbits) / all_orbits - 1
 
-    orbits, real = [], orbit_kernel.follow_blocks
+    orbits, real = [], orbit_kernel.integrate_blocks
     monkeypatch.setattr(
-        orbit_kernel, "follow_blocks", lambda *a: (orbits.append(len(a[2])), real(*a))
+        orbit_kernel, "integrate_blocks", lambda *a: (orbits.append(len(a[2])), real(*a))
     )
     with contextlib.ExitStack() as stack:
         address, scheduling = stack.enter_context(scheduler(tmp_path))

@@ -5,14 +5,12 @@ import pytest
 from models import bare, linear, study_of
 from numpy.testing import assert_allclose
 
-from ftla_app.figures.parts.scene import clipped
+from ftla_app.figures.parts import clipped
 from ftla_app.figures.space.mesh import MAX_CELLS, mesh_of
 from ftla_core import System, analyze
-from ftla_core.execution.context import Monitor
-from ftla_core.integrate.simulation import simulate
-from ftla_core.integrate.status import OrbitStatus
-from ftla_core.integrate.vector_field import Field
-from ftla_core.workflow.suggestions import remedies_for
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import OrbitStatus, VectorField, solve_orbit
+from ftla_core.workflow.suggestions import suggestions_for
 
 CASES = {
     "Go to this phase": study_of("x'' = 10*(1 - x^2)*x' - x", {"x": [-3, 3, 7], "x'": [-3, 3, 7]}),
@@ -24,8 +22,10 @@ CASES = {
 @pytest.mark.parametrize("action", CASES)
 def test_a_remedy_gives_two_timescales_and_a_manifold(action):
     study = CASES[action]
-    remedy = next(r for r in remedies_for(analyze(study), Monitor()) if r.action == action)
-    cured = analyze(study.with_changes(**remedy.changes))
+    suggestion = next(
+        r for r in suggestions_for(analyze(study), ExecutionContext()) if r.action == action
+    )
+    cured = analyze(study.with_changes(**suggestion.changes))
     assert cured.diagnosis.two_timescale and cured.diagnosis.least_angle > 1
     assert set(cured.manifold.status) == {"ok"}
 
@@ -34,12 +34,14 @@ def test_no_cure_is_offered_where_there_is_none_or_none_is_needed():
     spiral = study_of(linear([[-1, 30], [-30, -1]]), {"x0": [0, 1, 3], "x1": [0, 1, 3]})
     misplaced = bare("davis-skodje").with_changes(diagnosis={"beta": 50.0})
     for study in (spiral, misplaced):
-        assert list(remedies_for(analyze(study), Monitor())) == []
+        assert list(suggestions_for(analyze(study), ExecutionContext())) == []
 
 
 def follow(equations, start, until, scale=None):
-    flow, start = Field(System.parse(equations), scale), np.array(start, float)
-    return Monitor().run("", lambda: simulate(flow, start, until, np.abs(start), Monitor()))
+    field, start = VectorField(System.parse(equations), scale), np.array(start, float)
+    return ExecutionContext().run(
+        "", lambda: solve_orbit(field, start, until, np.abs(start), ExecutionContext())
+    )
 
 
 def test_a_stiff_orbit_takes_few_steps_in_any_units():

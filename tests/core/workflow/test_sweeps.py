@@ -2,29 +2,26 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from models import example, study_of
+from models import DATA, example, study_of
 from numpy.testing import assert_allclose
+from same_results import rewrite
 from scipy.io import loadmat
-from test_results_file import rewrite
 
 from ftla_app.cli.entry import commands
-from ftla_app.figures.parts.colours import LIGHT
-from ftla_app.figures.sweep import BORDER, sweep_plot
-from ftla_app.figures.sweep_axes import cell_at, sweep_axes
+from ftla_app.figures import LIGHT, cell_at, sweep_axes, sweep_plot
+from ftla_app.figures.sweep import BORDER
 from ftla_core import Cancelled, InputError, Study, Sweep, analyze
-from ftla_core.execution.context import Monitor
+from ftla_core.execution import ExecutionContext
 from ftla_core.model import system
-from ftla_core.storage.reading import load
-from ftla_core.storage.writing import save_results
-from ftla_core.workflow.analysis import continued, diagnose_study
-from ftla_core.workflow.sweep import Cell
+from ftla_core.storage import load, save_results
+from ftla_core.workflow import Cell, continued
+from ftla_core.workflow.analysis import diagnose_study
 
-SAVED = Path(__file__).parent / "files" / "results-1-sweep.h5"
+SAVED = DATA / "results-1-sweep.h5"
 # Its exponents are -a and -b at every time, so the gap is |a - b|.
 DIAGONAL = study_of("x' = -a*x\ny' = -b*y", [[1, 1]], parameters={"a": 1, "b": 5})
 COMPARED = ("two_timescale", "reason", "split", "gap", "t_bar", "t_s", "time_constants")
@@ -52,7 +49,7 @@ SWEPT = {
 
 
 def swept(study):
-    *_, sweep = continued(Sweep.planned(study), Monitor())
+    *_, sweep = continued(Sweep.planned(study), ExecutionContext())
     return sweep
 
 
@@ -60,7 +57,7 @@ def single_runs(sweep):
     for cell in sweep.cells:
         values = dict(zip(sweep.parameters, cell.values, strict=True))
         single = sweep.study.with_changes(parameters=values, sweep=None)
-        found = diagnose_study(single, Monitor()).diagnosis
+        found = diagnose_study(single, ExecutionContext()).diagnosis
         assert [getattr(cell, key) for key in COMPARED] == [getattr(found, key) for key in COMPARED]
         yield found
 
@@ -116,11 +113,11 @@ def test_a_stopped_sweep_carries_on_to_the_same_cells():
             raise Cancelled
 
     with pytest.raises(Cancelled):
-        arrived.extend(continued(Sweep.planned(study), Monitor(1, progress)))
+        arrived.extend(continued(Sweep.planned(study), ExecutionContext(1, progress)))
     assert list(dict.fromkeys(seen)) == [("Sweep", 0), ("Sweep", 0.25), ("Sweep", 0.5)]
     assert [len(sweep.cells) for sweep in arrived] == [1, 2]
     assert np.isnan(arrived[-1].gap).tolist() == [False, False, True, True]
-    rest = list(continued(arrived[-1], Monitor()))
+    rest = list(continued(arrived[-1], ExecutionContext()))
     assert len(rest) == 2 and rest[-1].cells == swept(study).cells
 
 

@@ -12,9 +12,8 @@ from PySide6.QtCore import QPointF, Qt, Signal
 from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QGraphicsItem, QVBoxLayout, QWidget
 
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.figures.parts.plot import Note, Plot, legend_of
-from ftla_app.gui.state.focus import Focus
+from ftla_app.figures import Axis, Note, Plot, legend_of
+from ftla_app.gui.state import Focus
 from ftla_app.gui.views.plots.items import item_of
 from ftla_app.gui.views.plots.legend import Legend
 from ftla_app.gui.views.plots.picking import picked_at

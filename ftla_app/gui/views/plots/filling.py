@@ -2,20 +2,21 @@
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from ftla_app.figures.rates import glimpse_plots
-from ftla_app.gui.state.document import Document
+from ftla_app.figures import partial_plots
+from ftla_app.gui.state import Session
 from ftla_app.gui.views.plots.canvas import PlotCanvas
-from ftla_app.gui.widgets import theme
-from ftla_app.gui.widgets.controls import Text
-from ftla_core.lyapunov.spectra import Glimpse
+from ftla_app.gui.widgets import Text, theme
+from ftla_core.lyapunov import PartialSpectra
 
 
 class FillingSpectra(QWidget):
-    def __init__(self, document: Document) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
+        document = session.document
+        self._session = session
         self._document = document
-        self._drawn: tuple[Glimpse | None, object] = None, None
-        self.canvas, self.caption = PlotCanvas(document.focus, count=2), Text(tone="warning")
+        self._drawn: tuple[PartialSpectra | None, object] = None, None
+        self.canvas, self.caption = PlotCanvas(session.focus, count=2), Text(tone="warning")
         self.canvas.graphics.setToolTip(
             "The points that are finished. Scroll to zoom, drag to pan."
         )
@@ -24,17 +25,17 @@ class FillingSpectra(QWidget):
         layout.addWidget(self.canvas, 1)
         layout.addWidget(self.caption)
 
-    def present(self, glimpse: Glimpse) -> bool:
+    def present(self, partial_spectra: PartialSpectra) -> bool:
         """Whether anything had to be drawn."""
         colours = theme.current()
-        if is_new := glimpse is not self._drawn[0] or colours != self._drawn[1]:
-            self._drawn = glimpse, colours
-            self.canvas.present(glimpse_plots(colours, glimpse))
+        if is_new := partial_spectra is not self._drawn[0] or colours != self._drawn[1]:
+            self._drawn = partial_spectra, colours
+            self.canvas.present(partial_plots(colours, partial_spectra))
         if is_new or not self.isVisible():
-            self._document.crew.give_way()
-        so_far = f"{glimpse.done:,} of {glimpse.total:,} points"
-        if glimpse.done < glimpse.total:
+            self._session.workers.give_way()
+        so_far = f"{partial_spectra.done:,} of {partial_spectra.total:,} points"
+        if partial_spectra.done < partial_spectra.total:
             so_far += "; the rest may close a gap"
-        sequel = "The verdict follows." if self._document.running else "Run carries on from here."
+        sequel = "The verdict follows." if self._session.running else "Run carries on from here."
         self.caption.say(f"Unfinished: {so_far}. {sequel}")
         return is_new

@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QGuiApplication, QPen
 from PySide6.QtWidgets import QGraphicsItem, QGraphicsPathItem
 
-from ftla_app.figures.parts.plot import Bars, Cells, Curves, Dashes, Dots, Layer, Note, Ribbon, Rule
+from ftla_app.figures import Bars, Cells, Curves, Dashes, Dots, Layer, Note, Ribbon, Rule
 from ftla_app.gui.widgets import theme
 
 _SYMBOLS = {

@@ -8,9 +8,7 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QLinearGradient, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.figures.parts.colours import ramp
-from ftla_app.figures.parts.plot import Curves, Dots, Layer
+from ftla_app.figures import Axis, Curves, Dots, Layer, ramp
 from ftla_app.gui.views.plots.items import dot_look, pen_of
 from ftla_app.gui.widgets import theme
 

@@ -11,7 +11,7 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPixmap, QTransform
 from PySide6.QtWidgets import QWidget
 
-from ftla_app.figures.parts.plot import Band, Curves, Dots, Layer, Note, Rule
+from ftla_app.figures import Band, Curves, Dots, Layer, Note, Rule
 from ftla_app.gui.views.plots.items import pen_of
 from ftla_app.gui.widgets import theme
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ftla_app.figures.parts.figure_data import Selection
-from ftla_app.figures.parts.plot import Cells, Curves, Dots, Layer, Plot
+from ftla_app.figures import Cells, Curves, Dots, Layer, Plot, Selection
 from ftla_core.arrays import Floats
 
 PICK_PIXELS = 9.0

@@ -6,17 +6,15 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from ftla_app.gui.widgets import theme
-from ftla_app.gui.widgets.controls import Text
-from ftla_core.timescales.moments import Gap, Moment
-from ftla_core.timescales.words import count_modes, leading, number
+from ftla_app.gui.widgets import Text, theme
+from ftla_core.timescales import Gap, Moment, count_modes, leading, number
 
 WIDTH = 172
 NAME_SHARE = 0.52  # of the width
 FEW_STATES = 8  # with no more than these, every state has a bar
 
 
-class _Bars(QWidget):
+class _ShareBars(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.shares: Sequence[tuple[str, float]] = ()
@@ -53,7 +51,7 @@ class PointerBars(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.time, self.gap, self.totals = Text(bold=True), Text(), Text(tone="muted")
-        self.bars = _Bars()
+        self.bars = _ShareBars()
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 0, 0, 0)
         layout.setSpacing(3)

@@ -6,13 +6,12 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QObject, QPointF, Qt
 from PySide6.QtGui import QKeyEvent, QMouseEvent
 
-from ftla_app.editing.edits import MARKERS
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import Plot, Rule
-from ftla_app.figures.rates import Bounds, Rates, marker_layers
-from ftla_app.gui.state.document import Document
+from ftla_app.editing import MARKERS
+from ftla_app.figures import FigureData, MarkerBounds, Plot, Rates, Rule, marker_layers
+from ftla_app.gui.state import Session
 from ftla_app.gui.views.plots.canvas import PlotCanvas
 from ftla_app.gui.views.plots.markers import MarkerSheet
+from ftla_core.arrays import rounded
 
 CLICK_PIXELS = 2
 _ARROWS = {Qt.Key.Key_Up: 1, Qt.Key.Key_Right: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_Left: -1}
@@ -20,12 +19,14 @@ Kind = QEvent.Type
 
 
 class RatePlots(PlotCanvas):
-    def __init__(self, document: Document) -> None:
-        super().__init__(document.focus, count=2)
+    def __init__(self, session: Session) -> None:
+        super().__init__(session.focus, count=2)
+        document = session.document
+        self._session = session
         self._document = document
         self.markers = MarkerSheet(self.graphics)
-        self._source: tuple[Subject, Rates] | None = None
-        self._bounds: Bounds | None = None
+        self._source: tuple[FigureData, Rates] | None = None
+        self._bounds: MarkerBounds | None = None
         self._touched: tuple[int, Rule] | None = None  # the arrow keys move this one
         self._pressed: QPointF | None = None  # while one is held
         self._gesture: object = None
@@ -38,14 +39,14 @@ class RatePlots(PlotCanvas):
         plot.getViewBox().sigRangeChanged.connect(self._place_markers)
         return plot
 
-    def show_rates(self, subject: Subject, rates: Rates, plots: Sequence[Plot]) -> None:
+    def show_rates(self, data: FigureData, rates: Rates, plots: Sequence[Plot]) -> None:
         """Follow this with `show_bounds`."""
-        self._source, self._bounds = (subject, rates), None
+        self._source, self._bounds = (data, rates), None
         self.present(plots)
         self.markers.hold_backdrop(self._gesture is not None)
         self._place_markers()
 
-    def show_bounds(self, bounds: Bounds | None) -> None:
+    def show_bounds(self, bounds: MarkerBounds | None) -> None:
         if bounds != self._bounds:
             self._bounds = bounds
             self._place_markers()
@@ -102,7 +103,7 @@ class RatePlots(PlotCanvas):
             samples = len(diagnosis.evidence.spectra.times)
             value = round(place.x() / diagnosis.t_bar * samples) * diagnosis.t_bar / samples
         else:
-            value = float(f"{sign * place.y():.4g}")
+            value = rounded(sign * place.y(), 4)
         if not self._gesture:
             self._gesture = object()
             self.markers.hold_backdrop(True)

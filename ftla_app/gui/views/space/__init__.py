@@ -1,1 +1,4 @@
-"""A 3D scene that is drawn with OpenGL where that works, and with QPainter elsewhere."""
+"""The 3D viewer. `gl_renderer` loads OpenGL, and is imported where it is needed."""
+
+from ftla_app.gui.views.space.opengl import opengl_works, warm_up_when_idle
+from ftla_app.gui.views.space.viewer import Space

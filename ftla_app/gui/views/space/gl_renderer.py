@@ -13,7 +13,7 @@ from OpenGL import GL
 from PySide6.QtCore import QSize
 from PySide6.QtGui import QImage, QMatrix4x4, QResizeEvent
 
-from ftla_app.figures.parts.scene import Stage
+from ftla_app.figures import Stage
 
 DEPTH_RANGE = 10.0
 # Layers are drawn in order with no depth test, so that no surface hides the points on it.

@@ -7,9 +7,8 @@ import numpy as np
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication, QOffscreenSurface, QOpenGLContext
 
-from ftla_app.figures.parts.colours import LIGHT, rgba
-from ftla_app.figures.parts.scene import Cloud, Lines, Scene, Stage, Surface
-from ftla_app.gui.state.document import Document
+from ftla_app.figures import LIGHT, Cloud, Lines, Scene, Stage, Surface, rgba
+from ftla_app.gui.state import Session
 
 LEAST_VERSION = (2, 1)
 IDLE_POLL_MS = 200
@@ -20,9 +19,9 @@ def opengl_works() -> bool:
     return _has_context() and _has_libraries()
 
 
-def warm_up_when_idle(document: Document) -> None:
+def warm_up_when_idle(session: Session) -> None:
     """The first frame compiles shaders, which must hold up neither the start nor a run."""
-    runner, timer = document.crew.hire(), QTimer(document, interval=IDLE_POLL_MS)
+    runner, timer = session.workers.new_runner(), QTimer(session, interval=IDLE_POLL_MS)
 
     def import_libraries() -> None:
         if _has_context():
@@ -31,9 +30,9 @@ def warm_up_when_idle(document: Document) -> None:
     steps = [import_libraries, _draw_first_frame]
 
     def take_step() -> None:
-        if document.crew.dismissed or not steps:
+        if session.workers.dismissed or not steps:
             timer.stop()
-        elif not (document.running or document.crew.busy or QGuiApplication.mouseButtons()):
+        elif not (session.running or session.workers.busy or QGuiApplication.mouseButtons()):
             steps.pop(0)()
 
     timer.timeout.connect(take_step)

@@ -4,8 +4,7 @@ import numpy as np
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
-from ftla_app.figures.parts.lettering import lettering
-from ftla_app.figures.parts.scene import Cloud, Lines, Stage
+from ftla_app.figures import Cloud, Lines, Stage, lettering
 from ftla_core.arrays import Floats
 
 COLOUR_LEVELS = 48

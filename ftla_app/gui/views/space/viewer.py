@@ -7,10 +7,8 @@ from PySide6.QtCore import QPointF, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from ftla_app.figures.parts.figure_data import Selection
-from ftla_app.figures.parts.scene import Camera, Scene, Stage
-from ftla_app.gui.views.plots.legend import Legend
-from ftla_app.gui.views.plots.picking import PICK_PIXELS
+from ftla_app.figures import Camera, Scene, Selection, Stage
+from ftla_app.gui.views.plots import PICK_PIXELS, Legend
 from ftla_app.gui.views.space.opengl import opengl_works
 from ftla_app.gui.views.space.painting import paint_lettering, paint_scene
 from ftla_app.gui.widgets import theme

@@ -1,1 +1,1 @@
-"""Reads SBML Levels 2 and 3 through libsbml."""
+"""SBML, through libSBML, which is slow to load. `reading` reads a file."""

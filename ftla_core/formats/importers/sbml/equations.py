@@ -13,20 +13,29 @@ from typing import Any
 import libsbml
 
 from ftla_core.errors import InputError
-from ftla_core.formats.importers.parsed_model import Definition, Draft, check_state_count
+from ftla_core.formats.importers.parsed_model import Definition, ParsedModel, check_state_count
 from ftla_core.formats.importers.sbml.symbols import Symbols
-from ftla_core.model.declarations import CLOCK, Formula
-from ftla_core.model.evaluation import Evaluator, needed_by
-from ftla_core.model.notation.printing import chained, combined, name, negated, number
-from ftla_core.model.syntax import Expression, Number
+from ftla_core.model import (
+    CLOCK,
+    Evaluator,
+    Expression,
+    Formula,
+    Number,
+    chained,
+    combined,
+    name,
+    needed_by,
+    negated,
+    number,
+)
 
 
 class Equations:
     def __init__(self, model: Any) -> None:
-        self._model, self.draft = model, Draft(title=model.getName() or model.getId())
+        self._model, self.parsed = model, ParsedModel(title=model.getName() or model.getId())
         self._species = {each.getId(): each for each in model.getListOfSpecies()}
         self._quantities = _quantities_of(model)
-        self._symbols = Symbols(model, self._quantities, self.draft.notices)
+        self._symbols = Symbols(model, self._quantities, self.parsed.notices)
         self._rules = self._by_target(model.getListOfRules(), "getVariable")
         self._assigned = self._by_target(model.getListOfInitialAssignments(), "getSymbol")
         self._reacting = self._reacting_species()
@@ -104,7 +113,9 @@ class Equations:
         for key in (key for key in self._species if key in self._diluted):
             species, amount = self._species[key], symbols.values[key]
             size, spelt = self._size_of(species), symbols.fresh(f"{key}_conc")
-            self.draft.definitions[spelt] = Definition(_place(species), combined(amount, "/", size))
+            self.parsed.definitions[spelt] = Definition(
+                _place(species), combined(amount, "/", size)
+            )
             symbols.values[key], gain = name(spelt), symbols.rates.pop(key)
             if growth := symbols.rates.get(species.getCompartment()):
                 net = combined(gain, "-", combined(name(spelt), "*", growth))
@@ -120,7 +131,7 @@ class Equations:
             what = f"the function {function.getId()}"
             definition = self._symbols.read(function, what, local, function.getBody())
             key = self._symbols.spelling[function.getId()] + "()" * bool(given)
-            self.draft.definitions[key] = replace(
+            self.parsed.definitions[key] = replace(
                 definition, arguments=tuple(local[each] for each in given)
             )
 
@@ -138,9 +149,9 @@ class Equations:
             for each in law.getListOfLocalParameters() or law.getListOfParameters():
                 local[each.getId()] = self._symbols.fresh(each.getId(), f"{each.getId()}_{spelt}")
                 value = each.getValue() if each.isSetValue() else math.nan
-                self.draft.parameters[local[each.getId()]] = value
+                self.parsed.parameters[local[each.getId()]] = value
             rate = self._symbols.read(law, f"the reaction {key}", local)
-            self.draft.definitions[spelt] = replace(rate, remark=_remark(reaction))
+            self.parsed.definitions[spelt] = replace(rate, remark=_remark(reaction))
             for sign, reference in _participants(reaction):
                 if reference.getSpecies() in self._reacting:
                     count = self._stoichiometry(reference)
@@ -162,7 +173,7 @@ class Equations:
     def _read_quantity(self, key: str, element: Any, terms: list[tuple[str, Expression]]) -> None:
         spelt, remark = self._symbols.spelling[key], _remark(element)
         if rule := self._rules.get(key):
-            table = self.draft.rates if rule.isRate() else self.draft.definitions
+            table = self.parsed.rates if rule.isRate() else self.parsed.definitions
             table[spelt] = replace(self._symbols.read(rule, f"the rule for {key}"), remark=remark)
             if not rule.isRate():
                 return
@@ -176,7 +187,7 @@ class Equations:
                 rate = combined(self._symbols.values[factor], "*", rate)
             rate = rate if is_amount else combined(rate, "/", self._size_of(element))
             remark = f"{remark} (amount)".strip() if is_amount else remark
-            self.draft.rates[spelt] = Definition(_place(element), rate, remark=remark)
+            self.parsed.rates[spelt] = Definition(_place(element), rate, remark=remark)
         self._starts[spelt] = Definition(
             _place(element), self._start_of(key, element), remark=remark
         )
@@ -193,11 +204,11 @@ class Equations:
             if element.isSetInitialConcentration():
                 given = number(element.getInitialConcentration())
                 return combined(given, "*", self._size_of(element)) if is_amount else given
-            self.draft.notices.append(f"{_place(element)}: there is no initial value, so it is 0.")
+            self.parsed.notices.append(f"{_place(element)}: there is no initial value, so it is 0.")
             return number(0)
         if element.getTypeCode() == libsbml.SBML_COMPARTMENT:
             if not element.isSetSize() and element.getSpatialDimensionsAsDouble() != 0:
-                self.draft.notices.append(f"{_place(element)}: there is no size, so it is 1.")
+                self.parsed.notices.append(f"{_place(element)}: there is no size, so it is 1.")
             return number(element.getSize() if element.isSetSize() else 1)
         if element.getTypeCode() == libsbml.SBML_PARAMETER:
             return number(element.getValue() if element.isSetValue() else math.nan)
@@ -205,23 +216,23 @@ class Equations:
 
     def _settle_starts(self) -> None:
         """A constant stays a formula if other constants give it, so that it follows their edits."""
-        draft = self.draft
-        formulas = draft.formulas | {key: start.formula for key, start in self._starts.items()}
-        evaluator = Evaluator({CLOCK: 0.0} | draft.parameters, formulas)
+        parsed = self.parsed
+        formulas = parsed.formulas | {key: start.formula for key, start in self._starts.items()}
+        evaluator = Evaluator({CLOCK: 0.0} | parsed.parameters, formulas)
         assigned = {self._symbols.spelling[key] for key in self._assigned}
         for key, start in self._starts.items():
             value = evaluator.value_of(name(key))
-            if key in draft.rates:
-                draft.initial[key] = value
+            if key in parsed.rates:
+                parsed.initial[key] = value
             elif key in assigned and self._follows_constants(start.formula, formulas):
-                draft.definitions[key] = start
+                parsed.definitions[key] = start
             else:
-                draft.parameters[key] = value
+                parsed.parameters[key] = value
 
     def _follows_constants(self, start: Formula, formulas: dict[str, Formula]) -> bool:
         needs = needed_by([start], formulas)
         return bool(needs) and not any(
-            k == CLOCK or k.rstrip("'") in self.draft.rates for k in needs
+            k == CLOCK or k.rstrip("'") in self.parsed.rates for k in needs
         )
 
 

@@ -7,8 +7,11 @@ from typing import Any, Protocol
 
 import libsbml
 
+from ftla_core.arrays import rounded
 from ftla_core.errors import InputError
-from ftla_core.model.notation.printing import (
+from ftla_core.model import (
+    Expression,
+    Number,
     all_of,
     any_of,
     call,
@@ -20,13 +23,12 @@ from ftla_core.model.notation.printing import (
     number,
     truth_of,
 )
-from ftla_core.model.syntax import Expression, Number
 
 AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
 _ONE = number(1)
 
 
-class Names(Protocol):
+class MathNames(Protocol):
     def value(self, identifier: str) -> Expression: ...
     def rate(self, identifier: str) -> Expression: ...
     def called(self, identifier: str, arguments: list[Expression]) -> Expression: ...
@@ -122,7 +124,7 @@ def _rounded(expression: Expression) -> Expression:
     return call("floor", combined(expression, "+", number(0.5)))
 
 
-def translated(node: Any, names: Names) -> Expression:
+def translated(node: Any, names: MathNames) -> Expression:
     """Raises `InputError` with the cause. The caller knows the place."""
     kind = node.getType()
     if node.isNumber():
@@ -165,13 +167,13 @@ def _number(node: Any) -> Expression:
         return combined(number(node.getNumerator()), "/", number(node.getDenominator()))
     value = node.getValue()
     if kind == libsbml.AST_REAL_E and math.isfinite(value):  # libsbml's product is a bit off
-        value = float(f"{value:.15g}")
+        value = rounded(value, 15)
     if not math.isfinite(value):
         raise InputError(f"the formula holds {value}, which is not a finite number")
     return number(value)
 
 
-def _piecewise(parts: list[Expression], names: Names) -> Expression:
+def _piecewise(parts: list[Expression], names: MathNames) -> Expression:
     if len(parts) % 2 == 0:
         names.note("where no piece of the piecewise formula holds, it is taken as 0")
         parts = [*parts, number(0)]

@@ -3,11 +3,11 @@
 from typing import Any
 
 from ftla_core.errors import InputError
-from ftla_core.formats.importers.parsed_model import Draft
+from ftla_core.formats.importers.parsed_model import ParsedModel
 from ftla_core.formats.importers.sbml.screening import screened
 
 
-def read_sbml(text: str) -> Draft:
+def read_sbml(text: str) -> ParsedModel:
     text = screened(text)
     import libsbml  # slow, so a refusal comes first
 
@@ -19,11 +19,11 @@ def read_sbml(text: str) -> Draft:
     _check_errors(document)
     if (model := document.getModel()) is None:
         raise InputError("this SBML file holds no model")
-    draft = Equations(model).draft
+    parsed = Equations(model).parsed
     if model.getNumConstraints():
-        draft.notices.append("The model's constraints are not checked.")
-    draft.drop_unused()
-    return draft
+        parsed.notices.append("The model's constraints are not checked.")
+    parsed.drop_unused()
+    return parsed
 
 
 def _check_errors(document: Any) -> None:

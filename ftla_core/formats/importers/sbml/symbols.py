@@ -7,10 +7,7 @@ from typing import Any
 from ftla_core.errors import InputError, did_you_mean
 from ftla_core.formats.importers.parsed_model import Definition, free_name
 from ftla_core.formats.importers.sbml.mathml import translated
-from ftla_core.model.declarations import CLOCK, PI
-from ftla_core.model.functions import FUNCTIONS
-from ftla_core.model.notation.printing import call, name
-from ftla_core.model.syntax import Expression, is_name
+from ftla_core.model import CLOCK, FUNCTIONS, PI, Expression, call, is_name, name
 
 
 class Symbols:
@@ -50,7 +47,7 @@ class Symbols:
         if (math := math or element.getMath()) is None:
             raise InputError(f"{place}: the formula is missing")
         try:
-            return Definition(place, translated(math, _Scope(self, place, local or {})))
+            return Definition(place, translated(math, _SbmlScope(self, place, local or {})))
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         except RecursionError:
@@ -58,7 +55,7 @@ class Symbols:
 
 
 @dataclass(frozen=True)
-class _Scope:
+class _SbmlScope:
     symbols: Symbols
     place: str
     local: Mapping[str, str] = field(default_factory=dict)

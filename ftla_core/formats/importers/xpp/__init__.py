@@ -1,1 +1,1 @@
-"""Reads the .ode files of XPPAUT as XPPAUT does, and says where that is not the obvious way."""
+"""XPPAUT .ode files. `reading` reads one."""

@@ -1,4 +1,4 @@
-"""Finds what is not an ordinary differential equation, before any other fault is reported."""
+"""Finds what is not an ordinary differential equation, before any other error is reported."""
 
 import re
 from collections.abc import Iterator

@@ -11,11 +11,14 @@ from ftla_core.formats.importers.parsed_model import Definition, free_name, refu
 from ftla_core.formats.importers.xpp.features import CALLS
 from ftla_core.formats.importers.xpp.grammar import Source, Tree
 from ftla_core.formats.importers.xpp.statements import Contents, Entry
-from ftla_core.model.declarations import Formula
-from ftla_core.model.evaluation import Evaluator
-from ftla_core.model.functions import FUNCTIONS
-from ftla_core.model.lowering import names_in
-from ftla_core.model.notation.printing import (
+from ftla_core.model import (
+    FUNCTIONS,
+    Chain,
+    Evaluator,
+    Expression,
+    Formula,
+    Name,
+    Number,
     all_of,
     any_of,
     call,
@@ -24,11 +27,12 @@ from ftla_core.model.notation.printing import (
     combined,
     joined,
     name,
+    names_in,
     negated,
     number,
+    parse_expression,
     text_of,
 )
-from ftla_core.model.syntax import Chain, Expression, Name, Number, parse_expression
 
 MAX_TERMS = 150_000
 
@@ -75,7 +79,7 @@ class Translator:
                 str(entry.line), self._expression(source.parse(), scope), entry.arguments
             )
         except RecursionError:
-            raise entry.line.fault("this is nested too deeply") from None
+            raise entry.line.error("this is nested too deeply") from None
 
     def read_wanted(self) -> None:
         """Everything that the formulas read so far refer to."""
@@ -114,13 +118,13 @@ class Translator:
         self._terms += 1
         if self._terms > MAX_TERMS:
             cause = f"sums and arrays expand past the limit of {MAX_TERMS:,} terms"
-            raise scope.source.line.fault(cause)
+            raise scope.source.line.error(cause)
         expression: Expression = getattr(self, f"_{tree.data}_of")(scope, *tree.children)
         return expression
 
     def _number_of(self, scope: _Scope, token: Any) -> Expression:
         if not math.isfinite(float(token)):
-            raise scope.source.fault("this number is too large", token.start_pos)
+            raise scope.source.error("this number is too large", token.start_pos)
         return number(float(token))
 
     def _bracket_of(self, scope: _Scope, inner: Tree) -> Expression:
@@ -160,13 +164,13 @@ class Translator:
 
     def _counter_of(self, scope: _Scope, token: Any) -> Expression:
         if scope.counter is None:
-            raise scope.source.fault("i' has a meaning only in sum(..)of(..)", token.start_pos)
+            raise scope.source.error("i' has a meaning only in sum(..)of(..)", token.start_pos)
         return number(scope.counter)
 
     def _summation_of(self, scope: _Scope, low: Tree, high: Tree, term: Tree) -> Expression:
         first, last = (self._whole(bound, scope, "a bound of a sum") for bound in (low, high))
         if last - first > MAX_TERMS:
-            raise scope.source.line.fault(f"this sum is past the limit of {MAX_TERMS:,} terms")
+            raise scope.source.line.error(f"this sum is past the limit of {MAX_TERMS:,} terms")
         scopes = (replace(scope, counter=k) for k in range(first, last + 1))
         return joined("+", [self._expression(term, each) for each in scopes], 0)
 
@@ -175,7 +179,7 @@ class Translator:
         value, used = self.constant(expression)
         is_local = set(scope.arguments.values()) & set(names_in(Formula(0, expression)))
         if is_local or not math.isfinite(value):
-            raise scope.source.line.fault(f"{what} may depend on numbers and parameters only")
+            raise scope.source.line.error(f"{what} may depend on numbers and parameters only")
         self.frozen |= dict.fromkeys(used)
         return int(value)
 
@@ -198,7 +202,7 @@ class Translator:
             cause = (
                 f"'{token}' is not defined.{did_you_mean(token, known) or ' Declare it with par'}"
             )
-        raise scope.source.fault(cause, token.start_pos)
+        raise scope.source.error(cause, token.start_pos)
 
     def _reference(self, entry: Entry) -> Expression:
         if entry.kind in ("fixed", "derived"):
@@ -210,13 +214,13 @@ class Translator:
         entry = self._contents.entries.get(key)
         own = entry if entry and entry.kind == "function" else None
         if own and key in BUILT_IN:
-            raise own.line.fault(f"'{own.name}' is a built-in function. Choose another name")
+            raise own.line.error(f"'{own.name}' is a built-in function. Choose another name")
         if not own and key not in (*BUILT_IN, "shift"):
             raise self._unknown_function(scope, token)
         arity = len(own.arguments) if own else FUNCTIONS[BUILT_IN.get(key, "mod")].arity
         if arity != len(trees):
             cause = f"'{token}' takes {arity} argument{'s' * (arity > 1)}, not {len(trees)}"
-            raise scope.source.fault(cause, token.start_pos)
+            raise scope.source.error(cause, token.start_pos)
         if not own and key == "shift":
             return self._shifted(scope, token, *trees)
         arguments = [self._expression(tree, scope) for tree in trees]
@@ -231,7 +235,7 @@ class Translator:
             return refusal({CALLS[token.lower()]: str(scope.source.line)})
         known = [*BUILT_IN, *(entry.name for entry in self._contents.of_kind("function"))]
         hint = did_you_mean(token, known) or f" To multiply, write {token}*(...)"
-        return scope.source.fault(f"there is no function '{token}'.{hint}", token.start_pos)
+        return scope.source.error(f"there is no function '{token}'.{hint}", token.start_pos)
 
     def _built_in(self, function: str, arguments: list[Expression], scope: _Scope) -> Expression:
         if function == "mod" and not self._is_positive(arguments[1], scope):
@@ -263,11 +267,11 @@ class Translator:
         base = self._expression(first, scope)
         if not isinstance(base, Name) or base.text not in self._stored:
             cause = "shift takes a state, a fixed quantity or a parameter first"
-            raise scope.source.fault(cause, token.start_pos)
+            raise scope.source.error(cause, token.start_pos)
         row, position = self._stored[base.text]
         steps = self._whole(places, scope, "the distance of a shift")
         if not 0 <= position + steps < len(row):
-            raise scope.source.fault(
+            raise scope.source.error(
                 f"nothing is declared {steps} places after {base.text}", token.start_pos
             )
         return self._reference(row[position + steps])

@@ -9,7 +9,7 @@ import lark
 
 from ftla_core.errors import EquationError, InputError
 from ftla_core.formats.importers.xpp.lines import Line
-from ftla_core.model.syntax import check_brackets
+from ftla_core.model import check_brackets
 
 Tree: TypeAlias = lark.Tree[lark.Token]
 
@@ -57,10 +57,10 @@ class Source:
     def code(self) -> str:
         return self.line.text[self.start :].partition("#")[0].rstrip().rstrip(";")
 
-    def fault(self, cause: str, position: int | None) -> InputError:
+    def error(self, cause: str, position: int | None) -> InputError:
         """`position` counts in the text without its blanks."""
         offsets = [found.start() for found in re.finditer(r"\S|$", self.code)]
-        return self.line.fault(cause, self.start + offsets[min(position or 0, len(offsets) - 1)])
+        return self.line.error(cause, self.start + offsets[min(position or 0, len(offsets) - 1)])
 
     def parse(self) -> Tree:
         code = "".join(self.code.split())
@@ -68,12 +68,12 @@ class Source:
             check_brackets(code, 0)
             return _parser().parse(code)
         except EquationError as error:
-            raise self.fault(error.cause, error.column - 1) from None
+            raise self.error(error.cause, error.column - 1) from None
         except lark.UnexpectedCharacters as error:
             cause = f"{error.char!r} cannot stand in a formula"
             if error.char == "[":
                 cause += ". An array takes [j], [j+n], [j-n] or [j*n], after a range such as [1..3]"
-            raise self.fault(cause, error.pos_in_stream) from None
+            raise self.error(cause, error.pos_in_stream) from None
         except lark.UnexpectedToken as error:
             token, wanted = error.token, error.expected
             if wanted & {"THEN", "ELSE", "OF"}:
@@ -84,6 +84,6 @@ class Source:
                 cause = f"an operator is missing before '{token}'. To multiply, write *"
             else:
                 cause = f"'{token}' cannot stand here"
-            raise self.fault(
+            raise self.error(
                 cause, len(code) if token.type == "$END" else token.start_pos
             ) from None

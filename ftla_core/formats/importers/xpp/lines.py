@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ftla_core.errors import InputError
-from ftla_core.model.syntax import MAX_TEXT_LENGTH, check_size
+from ftla_core.model import MAX_TEXT_LENGTH, check_size
 
 MAX_STATEMENTS = 20_000
 
@@ -33,7 +33,7 @@ class Line:
         passed = [joint for joint in self.joints if joint <= offset]
         return f"line {self.number + len(passed)}, column {offset - max(passed, default=0) + 1}"
 
-    def fault(self, cause: str, offset: int | None = None) -> InputError:
+    def error(self, cause: str, offset: int | None = None) -> InputError:
         return InputError(f"{self if offset is None else self.place(offset)}: {cause}")
 
     @property
@@ -48,7 +48,7 @@ def statements(text: str, notices: list[str]) -> list[Line]:
     check_size(text)
     lines = [line for line in _joined(text, notices) if not _is_comment(line.text)]
     if lines and lines[0].number == 1 and lines[0].text.strip().isdecimal():
-        raise lines[0].fault("this is the old style of file, which starts with a count. Rewrite it")
+        raise lines[0].error("this is the old style of file, which starts with a count. Rewrite it")
     for position, line in enumerate(lines):
         word, rest = line.command or ("", "")
         if word.startswith("d") and not rest.startswith(("/", "'")):
@@ -90,12 +90,12 @@ def expanded(lines: list[Line]) -> list[Line]:
     characters = 0
     for group, indices in _groups(lines):
         if len(result) + len(group) * len(indices or [0]) > MAX_STATEMENTS:
-            raise group[0].fault(
+            raise group[0].error(
                 f"the file expands past the limit of {MAX_STATEMENTS:,} statements"
             )
         characters += sum(len(line.text) for line in group) * len(indices or [0])
         if characters > MAX_TEXT_LENGTH:
-            raise group[0].fault(f"arrays expand past the limit of {MAX_TEXT_LENGTH:,} characters")
+            raise group[0].error(f"arrays expand past the limit of {MAX_TEXT_LENGTH:,} characters")
         result += [_substituted(line, j) for j in indices or [None] for line in group]
     return result
 
@@ -110,10 +110,10 @@ def _groups(lines: list[Line]) -> Iterator[tuple[list[Line], range | None]]:
             block: list[Line] = []
             while (inner := next(remaining, None)) and not is_block_mark(inner):
                 if _range_in(inner):
-                    raise inner.fault("a range cannot stand inside a %[..] block. Use [j]")
+                    raise inner.error("a range cannot stand inside a %[..] block. Use [j]")
                 block.append(inner)
             if inner is None:
-                raise line.fault("this block is never closed. End it with a line that holds %")
+                raise line.error("this block is never closed. End it with a line that holds %")
             if block:
                 yield block, _indices(opening)
 
@@ -122,7 +122,7 @@ def _range_in(line: Line) -> range | None:
     found = list(_RANGE.finditer(line.text.partition("#")[0]))
     if len(found) > 1:
         cause = "XPPAUT reads only one range a line reliably. Split the line, or write [j]"
-        raise line.fault(cause, found[1].start())
+        raise line.error(cause, found[1].start())
     return _indices(found[0]) if found else None
 
 

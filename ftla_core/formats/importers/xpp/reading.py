@@ -3,17 +3,17 @@
 import math
 
 from ftla_core.errors import InputError
-from ftla_core.formats.importers.parsed_model import Draft, check_state_count, listed
+from ftla_core.formats.importers.parsed_model import ParsedModel, check_state_count
 from ftla_core.formats.importers.xpp.features import refuse_other_kinds
 from ftla_core.formats.importers.xpp.formulas import Translator
 from ftla_core.formats.importers.xpp.lines import expanded, statements
 from ftla_core.formats.importers.xpp.statements import Contents, Entry, contents_of
 from ftla_core.formats.importers.xpp.zero_division import guard_divisions
-from ftla_core.model.declarations import CLOCK
-from ftla_core.model.evaluation import needed_by
+from ftla_core.model import CLOCK, needed_by
+from ftla_core.phrases import listed
 
 
-def read_xpp(text: str) -> Draft:
+def read_xpp(text: str) -> ParsedModel:
     notices: list[str] = []
     lines = statements(text, notices)
     refuse_other_kinds(lines)
@@ -23,7 +23,7 @@ def read_xpp(text: str) -> Draft:
         raise InputError(f"there is no differential equation such as x'=-x in this file{hint}")
     check_state_count(len(states))
     translator = Translator(contents)
-    draft = Draft(
+    parsed = ParsedModel(
         rates={state.name: translator.read(state) for state in states},
         initial={state.name: _start_of(state, contents, translator) for state in states},
         notices=notices,
@@ -35,22 +35,22 @@ def read_xpp(text: str) -> Draft:
     in_file_order = sorted(
         entries, key=lambda k: (e.line.number, e.line.index or 0) if (e := entries[k]) else (0, 0)
     )
-    draft.definitions = {key: translator.definitions[key] for key in in_file_order}
-    draft.parameters = translator.parameters
+    parsed.definitions = {key: translator.definitions[key] for key in in_file_order}
+    parsed.parameters = translator.parameters
     used = {entry.name for entry in entries.values() if entry}
     unused = (e for e in contents.entries.values() if e.kind not in ("state", "parameter"))
-    draft.left_out = [entry.name for entry in unused if entry.name not in used]
-    draft.left_out += [f"aux {output}" for output in contents.outputs]
-    draft.drop_unused()
-    draft.system()  # its faults come first, and it bounds the work of what follows
-    _check_derived(draft, contents)
-    guard_divisions(draft)
+    parsed.left_out = [entry.name for entry in unused if entry.name not in used]
+    parsed.left_out += [f"aux {output}" for output in contents.outputs]
+    parsed.drop_unused()
+    parsed.system()  # its errors come first, and it bounds the work of what follows
+    _check_derived(parsed, contents)
+    guard_divisions(parsed)
     if translator.frozen:
         notices.append(
             f"Sums and shifts were written out with the present {listed(translator.frozen)}, "
             "and do not follow a change."
         )
-    return draft
+    return parsed
 
 
 def _start_of(state: Entry, contents: Contents, translator: Translator) -> float:
@@ -59,18 +59,18 @@ def _start_of(state: Entry, contents: Contents, translator: Translator) -> float
         return start.value if start else 0.0
     value, _ = translator.constant(translator.read(start).body)
     if not math.isfinite(value):
-        raise start.line.fault(f"the start of {state.name} must be a number made from parameters")
+        raise start.line.error(f"the start of {state.name} must be a number made from parameters")
     return value
 
 
-def _check_derived(draft: Draft, contents: Contents) -> None:
+def _check_derived(parsed: ParsedModel, contents: Contents) -> None:
     """XPPAUT holds these still along an orbit, which an equation would not."""
-    formulas = draft.formulas
+    formulas = parsed.formulas
     derived = {entry.name: entry for entry in contents.of_kind("derived") if entry.name in formulas}
     others = {key: formula for key, formula in formulas.items() if key not in derived}
     for key, entry in derived.items():
-        if varying := needed_by([formulas[key]], others).keys() & {CLOCK, *draft.rates}:
-            raise entry.line.fault(
+        if varying := needed_by([formulas[key]], others).keys() & {CLOCK, *parsed.rates}:
+            raise entry.line.error(
                 f"the derived parameter {key} depends on {min(varying)}, which changes along an "
                 "orbit. Remove the ! to let it follow, or use a number"
             )

@@ -48,11 +48,11 @@ class Contents:
     def declare(self, entry: Entry) -> None:
         key = entry.name.lower()
         if key in ("t", "pi"):
-            raise entry.line.fault(f"'{entry.name}' has a fixed meaning. Choose another name")
+            raise entry.line.error(f"'{entry.name}' has a fixed meaning. Choose another name")
         earlier = self.entries.setdefault(key, entry)
         is_repeat = entry.kind == earlier.kind == "parameter" and entry.value == earlier.value
         if earlier is not entry and not is_repeat:
-            raise entry.line.fault(
+            raise entry.line.error(
                 f"'{entry.name}' is already declared on {earlier.line}"
                 + ", and case does not matter in XPPAUT" * (earlier.name != entry.name)
             )
@@ -70,7 +70,7 @@ def contents_of(lines: list[Line], notices: list[str]) -> Contents:
     for key, start in found.starts.items():
         if key not in found.entries and start.name not in found.outputs:
             hint = did_you_mean(start.name, [state.name for state in found.of_kind("state")])
-            raise start.line.fault(f"'{start.name}' is given a start, but is not a state.{hint}")
+            raise start.line.error(f"'{start.name}' is given a start, but is not a state.{hint}")
         if key not in found.entries or found.entries[key].kind != "state":
             found.note(start.line, f"'{start.name}' is not a state, so its start is ignored")
     return found
@@ -96,7 +96,7 @@ def _options(found: Contents, line: Line) -> None:
 
 def _command(found: Contents, line: Line, word: str, rest: str) -> None:
     if re.match(r"('|/\s*d[tT])\s*=", rest):
-        raise line.fault("XPPAUT allows no blank within x' or dx/dt. Remove it")
+        raise line.error("XPPAUT allows no blank within x' or dx/dt. Remove it")
     is_list = not rest.startswith("(")
     if is_list and word.startswith(("p", "n", "i")):
         _list(found, line, rest, is_start=word.startswith("i"))
@@ -133,7 +133,7 @@ def _leading_number(found: Contents, line: Line, name: str, text: str) -> float:
     number = _NUMBER.match(text)
     value = float(number[0]) if number else 0.0
     if not math.isfinite(value):
-        raise line.fault(f"the value of '{name}' is too large: the limit is about 1.8e308")
+        raise line.error(f"the value of '{name}' is too large: the limit is about 1.8e308")
     if not number or number.end() < len(text):
         found.note(
             line,
@@ -158,13 +158,13 @@ def _definition(found: Contents, line: Line) -> None:
     elif match := shaped(rf"({_NAME})\(({_NAME}(?:,{_NAME})*)\)"):
         arguments = tuple(match[2].split(","))
         if len({argument.lower() for argument in arguments}) < len(arguments):
-            raise line.fault(f"the arguments of '{match[1]}' must be distinct names")
+            raise line.error(f"the arguments of '{match[1]}' must be distinct names")
         found.declare(Entry("function", match[1], line, start, arguments))
     elif match := shaped(rf"({_NAME})\[0\]"):
         found.note(line, f"{left} is not a start value to XPPAUT. For one, write {match[1]}(0)")
         found.declare(Entry("fixed", f"{match[1]}0", line, start))
     elif equals and re.search(r"['/\[]", left):
-        raise line.fault(
+        raise line.error(
             f"XPPAUT would misread {left[:30]}. Write first-order equations in t, as x' or dx/dt"
         )
     else:

@@ -2,19 +2,27 @@
 
 from dataclasses import replace
 
-from ftla_core.formats.importers.parsed_model import Definition, Draft
-from ftla_core.model.declarations import CLOCK
-from ftla_core.model.evaluation import Evaluator
-from ftla_core.model.notation.printing import call, chained, combined, number
-from ftla_core.model.syntax import Call, Chain, Expression, Negation
+from ftla_core.formats.importers.parsed_model import Definition, ParsedModel
+from ftla_core.model import (
+    CLOCK,
+    Call,
+    Chain,
+    Evaluator,
+    Expression,
+    Negation,
+    call,
+    chained,
+    combined,
+    number,
+)
 
 STAND_IN_FOR_ZERO = 2.23e-15
 
 
 class _Watcher(Evaluator):
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, parsed: ParsedModel) -> None:
         super().__init__(
-            {CLOCK: draft.start_time} | draft.parameters | draft.initial, draft.formulas
+            {CLOCK: parsed.start_time} | parsed.parameters | parsed.initial, parsed.formulas
         )
         self.zero_over_zero: dict[int, bool] = {}  # by the identity of the denominator
 
@@ -23,18 +31,18 @@ class _Watcher(Evaluator):
         return numerator / STAND_IN_FOR_ZERO
 
 
-def guard_divisions(draft: Draft) -> None:
-    watcher = _Watcher(draft)
-    for rate in draft.rates.values():
+def guard_divisions(parsed: ParsedModel) -> None:
+    watcher = _Watcher(parsed)
+    for rate in parsed.rates.values():
         watcher.value_of(rate.body)
     if not watcher.zero_over_zero:
         return
-    tables: tuple[dict[str, Definition], ...] = draft.rates, draft.definitions
+    tables: tuple[dict[str, Definition], ...] = parsed.rates, parsed.definitions
     for table in tables:
         for key, definition in table.items():
             if (body := _guarded(definition.body, watcher.zero_over_zero)) != definition.body:
                 table[key] = replace(definition, body=body)
-                draft.notices.append(
+                parsed.notices.append(
                     f"{definition.place}: this divides by zero at the start. An if(...) gives it "
                     "XPPAUT's value there."
                 )

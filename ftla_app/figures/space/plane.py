@@ -4,10 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis
-from ftla_app.figures.parts.colours import GROUP_NAMES
-from ftla_app.figures.parts.figure_data import Subject
-from ftla_app.figures.parts.plot import GROUP_DASHES, Curves, Dots, Layer, Picks, Plot, ring
+from ftla_app.figures.parts import (
+    GROUP_DASHES,
+    GROUP_NAMES,
+    Axis,
+    Curves,
+    Dots,
+    FigureData,
+    Layer,
+    Picks,
+    Plot,
+    ring,
+)
 from ftla_app.figures.space.manifold import Look, domain_rows, orbit_looks
 from ftla_app.figures.space.mesh import mesh_of
 from ftla_app.figures.space.series import error_colours, series_of, status_groups
@@ -17,31 +25,31 @@ DOT_EVERY = 25
 SUBSPACE_LENGTH = 0.12  # of the plot's size, each way
 
 
-def phase_plane(subject: Subject, look: Look) -> Plot:
-    manifold, points = subject.manifold, subject.analysis.spectra.points
+def phase_plane(data: FigureData, look: Look) -> Plot:
+    manifold, points = data.manifold, data.analysis.spectra.points
     box = np.array([points.min(axis=0), points.max(axis=0)])
     enclosed = np.vstack(
-        [box, manifold.points, *(each.forward.states[:1] for each in subject.launches)]
+        [box, manifold.points, *(each.forward.states[:1] for each in data.trajectories)]
     )
-    x, y = (Axis.around(*pair, margin=0.06) for pair in zip(subject.names, enclosed.T, strict=True))
+    x, y = (Axis.around(*pair, margin=0.06) for pair in zip(data.names, enclosed.T, strict=True))
     bar, colours = error_colours(manifold) if look.by_error else (None, None)
-    layers = [*_surroundings(subject, look, box), *_manifolds(subject, colours)]
-    for launch in subject.launches:
-        for half, (label, colour) in zip(launch.halves, orbit_looks(subject), strict=True):
+    layers = [*_surroundings(data, look, box), *_manifolds(data, colours)]
+    for trajectory in data.trajectories:
+        for half, (label, colour) in zip(trajectory.halves, orbit_looks(data), strict=True):
             layers.append(
                 Curves(half.states[:, 0], half.states[None, :, 1], 2, colour=colour, label=label)
             )
-    layers += _selection(subject, np.array([x.high - x.low, y.high - y.low]))
+    layers += _selection(data, np.array([x.high - x.low, y.high - y.low]))
     return Plot(x, y, layers, colour_bar=bar)
 
 
-def _surroundings(subject: Subject, look: Look, box: Floats) -> Iterator[Layer]:
+def _surroundings(data: FigureData, look: Look, box: Floats) -> Iterator[Layer]:
     muted, orbits, split = (
-        subject.theme.muted,
-        subject.results.orbits,
-        subject.analysis.diagnosis.split,
+        data.theme.muted,
+        data.results.orbits,
+        data.analysis.diagnosis.split,
     )
-    if subject.analysis.problem.domain.axes:
+    if data.analysis.problem.domain.axes:
         yield Curves(
             box[[0, 1, 1, 0, 0], 0],
             box[None, [0, 0, 1, 1, 0], 1],
@@ -51,8 +59,8 @@ def _surroundings(subject: Subject, look: Look, box: Floats) -> Iterator[Layer]:
             label="domain",
         )
     if look.with_domain:
-        rows = domain_rows(subject)
-        x, y = subject.analysis.spectra.points[rows].T
+        rows = domain_rows(data)
+        x, y = data.analysis.spectra.points[rows].T
         yield Dots(x, y, "plus", 7, colour=muted, label="domain points", picks=Picks(rows))
     if orbits is not None and split:
         label = "orbits" if split.stable else "orbits, backward in time"
@@ -62,8 +70,8 @@ def _surroundings(subject: Subject, look: Look, box: Floats) -> Iterator[Layer]:
         yield Dots(x, y, size=3, colour=muted)
 
 
-def _manifolds(subject: Subject, colours: Floats | None) -> Iterator[Layer]:
-    own, *others = series_of(subject)
+def _manifolds(data: FigureData, colours: Floats | None) -> Iterator[Layer]:
+    own, *others = series_of(data)
     for manifold, colour, symbol in others:
         yield Dots(
             manifold.points[:, 0],
@@ -73,7 +81,7 @@ def _manifolds(subject: Subject, colours: Floats | None) -> Iterator[Layer]:
             label=manifold.label,
         )
     points, mesh = own.manifold.points, mesh_of(own.manifold)
-    ends, colour = points[mesh.segments], own.colour if colours is None else subject.theme.muted
+    ends, colour = points[mesh.segments], own.colour if colours is None else data.theme.muted
     yield Curves(ends[..., 0], ends[..., 1], 3, colour=colour, key="manifold")
     for label, rows, colour in status_groups(own, mesh.rows):
         x, y, picks = points[rows, 0], points[rows, 1], Picks(rows, on_manifold=True)
@@ -83,14 +91,14 @@ def _manifolds(subject: Subject, colours: Floats | None) -> Iterator[Layer]:
             yield Dots(x, y, size=11, colours=colours[rows], picks=picks, key=label)
 
 
-def _selection(subject: Subject, spans: Floats) -> Iterator[Layer]:
-    if (state := subject.selected_state) is None:
+def _selection(data: FigureData, spans: Floats) -> Iterator[Layer]:
+    if (state := data.selected_state) is None:
         return
-    for group, basis in enumerate((subject.probe and subject.probe.splitting) or ()):
+    for group, basis in enumerate((data.point_analysis and data.point_analysis.splitting) or ()):
         if basis.shape[1]:
-            arm = basis[:, 0] * subject.analysis.spectra.flow.scale
+            arm = basis[:, 0] * data.analysis.spectra.field.scale
             arm *= SUBSPACE_LENGTH / np.linalg.norm(arm / spans)
             x, y = np.column_stack([state - arm, state + arm])
-            colour, label = subject.theme.groups[group], f"{GROUP_NAMES[group]} subspace"
+            colour, label = data.theme.groups[group], f"{GROUP_NAMES[group]} subspace"
             yield Curves(x, y[None], 4, GROUP_DASHES[group], colour=colour, label=label)
-    yield ring(state[0], state[1], subject.theme.text)
+    yield ring(state[0], state[1], data.theme.text)

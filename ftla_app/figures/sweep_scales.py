@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_app.figures.parts.axis import Axis
+from ftla_app.figures.parts import Axis
 from ftla_core import Sweep
-from ftla_core.arrays import Floats
-from ftla_core.study.sweep_table import Steps, is_logarithmic
+from ftla_core.arrays import Floats, rounded
+from ftla_core.study import Steps, is_logarithmic
 
 # Values that span more than this factor are easier to read on a log scale.
 WIDE_RATIO = 50
@@ -94,7 +94,7 @@ def _logs(values: Floats) -> Floats:
 def _marks(places: Floats, values: Floats) -> tuple[tuple[float, str], ...]:
     some = slice(None, None, -(-len(values) // MAX_MARKS))
     for digits in range(3, 18):
-        texts = [f"{float(f'{value:.{digits}g}'):.{digits + 3}g}" for value in values[some]]
+        texts = [f"{rounded(value, digits):.{digits + 3}g}" for value in values[some]]
         if len(set(texts)) == len(texts):
             break
     return tuple(zip(places[some].tolist(), texts, strict=True))

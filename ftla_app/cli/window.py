@@ -1,0 +1,46 @@
+"""`ftla` and `ftla FILE`. Qt is imported only once it is known to work."""
+
+import gc
+import sys
+from pathlib import Path
+
+import click
+
+from ftla_app.assets import EXAMPLES, example_path
+from ftla_app.cli.options import FILE, BadInput, input_errors
+
+
+@click.command()
+@click.argument("file", type=FILE)
+def command(file: Path | None) -> None:
+    """Open the window on a study, a results file, or an XPPAUT or SBML model."""
+    from ftla_app.cli import display
+
+    if not display.exists():
+        from ftla_app.cli.analyze import Wanted, run_batch
+
+        what = file or f"the first example, {EXAMPLES[0]}"
+        click.echo(f"There is no display for the window. Analysing {what} here.\n", err=True)
+        with input_errors():
+            run_batch(file or example_path(EXAMPLES[0]), Wanted())
+        return
+    gc.disable()  # the window runs the collector itself, and the imports are quicker without it
+    from ftla_core import InputError
+    from ftla_core.storage import load
+
+    study, results, message = None, None, ""
+    notices: list[str] = []
+    try:
+        study, results = load(file, notices.extend) if file else (None, None)
+    except InputError as error:
+        if sys.__stderr__ is not None:
+            raise BadInput(str(error)) from None
+        file, message = (
+            None,
+            f"The file cannot be opened.\n\n{error}",
+        )  # there is no terminal to tell
+    display.require_qt()
+    from ftla_app.gui import import_message
+    from ftla_app.gui.application import run
+
+    raise click.exceptions.Exit(run(study, results, file, message or import_message(notices)))

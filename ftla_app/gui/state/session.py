@@ -1,0 +1,146 @@
+"""A window's document with its runners. Only this starts one runner for another."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from pathlib import Path
+
+from PySide6.QtCore import QObject, Signal
+
+from ftla_app.editing import edits
+from ftla_app.figures import FigureData, Theme
+from ftla_app.gui.runtime import WorkerPool
+from ftla_app.gui.state.document import Document
+from ftla_app.gui.state.focus import Focus
+from ftla_app.gui.state.parser import Parser
+from ftla_app.gui.state.scheduler import COSTLY_SECONDS, Scheduler
+from ftla_app.gui.state.sweeping import Sweeping
+from ftla_core import InputError, Study, Sweep
+from ftla_core.formats import read_points
+from ftla_core.workflow import Results, Suggestion, same_timeline
+
+
+class Session(QObject):
+    activity_changed = Signal()  # running, out of date, failed or saved
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.document = document = Document(self)
+        self.workers = workers = WorkerPool(self)
+        self.focus, self._parser = Focus(workers), Parser(document, workers)
+        self.runs, self.sweeping = Scheduler(document, workers), Sweeping(document, workers)
+        self._saved_results: Results | None = None
+        self._saved_sweep: Sweep | None = None
+
+        # These are connected before any widget is, so they act first.
+        document.results_changed.connect(self._move_focus)
+        document.edited.connect(self.sweeping.follow_edit)
+        document.edited.connect(self.runs.follow_edit)
+        self._parser.ended.connect(self.runs.follow_parse)
+        self.runs.awaits_equations.connect(self._parser.hurry)
+        for signal in (document.updated, self.runs.changed, self.sweeping.changed):
+            signal.connect(self.activity_changed)
+
+    @property
+    def running(self) -> bool:
+        return self.runs.running
+
+    @property
+    def has_unsaved_results(self) -> bool:
+        results, sweep, seconds = self.document.results, self.sweeping.current, []
+        if results and results is not self._saved_results:
+            seconds.append(results.seconds + results.manifold_seconds)
+        if sweep and sweep.cells and sweep is not self._saved_sweep:
+            seconds.append(self.sweeping.seconds)
+        return bool(seconds) and (self.document.holds_results or sum(seconds) > COSTLY_SECONDS)
+
+    @property
+    def modified(self) -> bool:
+        return not self.document.history.isClean() or self.has_unsaved_results
+
+    def figure_data(self, theme: Theme) -> FigureData:
+        assert self.document.results is not None and self.document.diagnosis is not None
+        focus = self.focus
+        shown = focus.selection, focus.point_analysis, focus.trajectories, self.sweeping.sweep
+        return FigureData(self.document.results, self.document.diagnosis, theme, *shown)
+
+    def snapshot(self) -> Results | None:
+        """The results with the markers and the sweep as they stand now, as far as they fit."""
+        if (
+            self.document.results is None
+            or self.document.diagnosis is None
+            or self.document.split_out_of_date
+        ):
+            return self.document.results and self.sweeping.attached_to(self.document.results)
+        analysis, study = self.document.results.analysis, self.document.study
+        if study.manifold != analysis.study.manifold:
+            study = study.model_copy(update={"manifold": analysis.study.manifold})
+        timeline = analysis.timeline if same_timeline(analysis.study, study) else None
+        analysis = replace(
+            analysis, study=study, diagnosis=self.document.diagnosis, timeline=timeline
+        )
+        return self.sweeping.attached_to(replace(self.document.results, analysis=analysis))
+
+    def open(self, study: Study, path: Path | None = None, results: Results | None = None) -> None:
+        """Start afresh with this study. Unless it comes with results, it is run."""
+        self.runs.reset(may_rerun=results is None)
+        self._saved_results = results
+        self._saved_sweep = results.analysis.sweep if results else None
+        self.sweeping.reset(self._saved_sweep)
+        self.focus.follow(None)
+        self.document.open(study, path, results)
+        if results is None and study.system.equations.strip():
+            self.runs.run()
+
+    def mark_saved(
+        self, path: Path, study: Study, results: Results | None, sweep: Sweep | None
+    ) -> None:
+        self.document.path, self._saved_results, self._saved_sweep = path, results, sweep
+        if study is self.document.study:
+            self.document.history.setClean()
+        self.activity_changed.emit()
+
+    def mark_unsaved(self) -> None:
+        self._saved_results = self._saved_sweep = None
+        self.document.history.resetClean()
+
+    def apply(self, suggestion: Suggestion) -> None:
+        self.document.apply(suggestion)
+        if self.document.out_of_date:
+            self.runs.run()
+
+    def take_points(self, read_text: Callable[[Collection[str]], str]) -> None:
+        """Make a table the domain, or raise `InputError`. `read_text` is given the states."""
+        system, study = self.document.system, self.document.study
+        if system is None:
+            raise InputError("Type the equations first, so that the states are known.")
+
+        def read() -> Study:
+            points = read_points(read_text(system.states), system.states, system.has_clock)
+            return edits.with_points(study, points)
+
+        self.document.replace("points", self.workers.wait_for(read))
+
+    def slide_parameter(self, name: str, value: float, gesture: object) -> None:
+        with self.runs.following_live():
+            self.document.edit(f"slide {name}", gesture, parameters={name: value})
+
+    def run_sweep(self) -> None:
+        """A sweep is saved and reported with the analysis, so the two must be of one study."""
+        self.sweeping.run()
+        is_behind = self.document.results is None or self.document.out_of_date
+        if self.sweeping.running and is_behind and not self.running:
+            self.runs.run()
+
+    def stop(self) -> None:
+        if self.running or not self.sweeping.running:
+            self.focus.cancel()
+            self.runs.stop()
+        self.sweeping.stop()
+
+    def shut_down(self) -> None:
+        self.runs.stop()
+        self.workers.shut_down()
+
+    def _move_focus(self) -> None:
+        results = self.document.results
+        self.focus.follow(results.analysis if results else None)

@@ -1,0 +1,28 @@
+"""The tabs, in order."""
+
+from ftla_app.gui.views.base import View
+from ftla_app.gui.views.convergence import ConvergenceView
+from ftla_app.gui.views.error import ErrorView
+from ftla_app.gui.views.invariance import InvarianceView
+from ftla_app.gui.views.manifold import ManifoldView
+from ftla_app.gui.views.map import MapView
+from ftla_app.gui.views.orbits import OrbitsView
+from ftla_app.gui.views.overview import OverviewView
+from ftla_app.gui.views.spectra import SpectraView
+from ftla_app.gui.views.splitting import SplittingView
+from ftla_app.gui.views.sweep import SweepView
+from ftla_app.gui.views.timescales import TimescalesView
+
+VIEWS: tuple[type[View], ...] = (
+    OverviewView,
+    SpectraView,
+    TimescalesView,
+    SplittingView,
+    ConvergenceView,
+    MapView,
+    ManifoldView,
+    OrbitsView,
+    ErrorView,
+    InvarianceView,
+    SweepView,
+)

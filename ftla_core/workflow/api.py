@@ -1,0 +1,122 @@
+"""The public functions: each checks its arguments, and runs the stages."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ftla_core.arrays import Floats
+from ftla_core.errors import InputError
+from ftla_core.execution import ExecutionContext, Progress
+from ftla_core.integrate import Simulation, VectorField, ensure_kernels
+from ftla_core.lyapunov import Spectra, compute_spectra
+from ftla_core.model import System
+from ftla_core.study import Study, is_number
+from ftla_core.timescales import Timeline
+from ftla_core.workflow.analysis import Analysis, diagnose_study, with_manifold, with_sweep
+from ftla_core.workflow.computed_domain import timeline_of, wanted_timeline
+from ftla_core.workflow.simulation import simulate_study
+
+
+def analyze(
+    study: Study, *, threads: int | None = None, progress: Progress | None = None
+) -> Analysis:
+    """Spectra, verdict, manifold and sweep. Raises `InputError` if the study cannot be used.
+
+    `threads` defaults to every core. `progress(stage, fraction)` is called on the calling thread
+    about every 50 ms, and may raise `Cancelled`.
+    """
+    _check_is_study("analyze", study)
+    context = ExecutionContext(threads, progress)
+    analysis = diagnose_study(study, context, wanted_timeline(study, context))
+    return with_sweep(with_manifold(analysis, context), context)
+
+
+def timeline(
+    study: Study,
+    *,
+    until: float | None = None,
+    at: Sequence[float] = (),
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Timeline:
+    """What is fast, how fast, and when, along the orbit from the study's start.
+
+    `until` defaults to the study's span, or one that is chosen. The times `at` are among the
+    result's moments. `threads` and `progress` are as for `analyze`.
+    """
+    _check_is_study("timeline", study)
+    if until is not None and not (is_number(until) and until > 0):
+        raise InputError(f"until must be a positive time, not {until!r}")
+    times = np.atleast_1d(finite_array("at", at))
+    if times.ndim > 1:
+        raise InputError("at must be a list of times")
+    study = study.with_changes(timeline={"until": float(until)}) if until else study
+    return timeline_of(study, ExecutionContext(threads, progress), tuple(times.tolist()))
+
+
+def simulate(
+    study: Study,
+    *,
+    until: float | None = None,
+    rtol: float = 1e-8,
+    progress: Progress | None = None,
+) -> Simulation:
+    """The orbit from the study's start. `until` may be negative, and defaults as for `timeline`."""
+    _check_is_study("simulate", study)
+    return simulate_study(study, until, rtol, ExecutionContext(1, progress))
+
+
+def _check_is_study(function: str, study: object) -> None:
+    if not isinstance(study, Study):
+        raise InputError(f"{function} takes a Study, such as Study.load(path), not {study!r}")
+
+
+def spectra(
+    system: System,
+    points: ArrayLike,
+    times: ArrayLike,
+    *,
+    threads: int | None = None,
+    scale: ArrayLike | None = None,
+    vectors: bool = False,
+    progress: Progress | None = None,
+) -> Spectra:
+    """The spectra of `system` at points (points, states), for positive increasing times.
+
+    `threads` defaults to every core. Lengths are measured in x / scale, for a `scale` (states,).
+    The Lyapunov vectors are computed on first use; `vectors=True` keeps them from this run.
+    `progress(stage, fraction)` is called often, and may raise `Cancelled`.
+    """
+    n = len(system.states)
+    starts = np.atleast_2d(finite_array("points", points))
+    if system.has_clock and starts.shape[1:] == (n - 1,):
+        starts = np.column_stack([starts, np.zeros(len(starts))])
+    if starts.shape[1:] != (n,):
+        names = ", ".join(system.states)
+        raise InputError(f"points must have a column for each of {names}, not shape {starts.shape}")
+    samples = np.atleast_1d(finite_array("times", times))
+    if samples.ndim > 1 or not len(samples) or (np.diff(samples, prepend=0) <= 0).any():
+        raise InputError("times must be a list of positive, increasing numbers")
+    lengths = np.ones(n) if scale is None else finite_array("scale", scale)
+    if lengths.shape != (n,) or (lengths <= 0).any():
+        raise InputError(f"scale must be {n} positive numbers, one for each state")
+    context = ExecutionContext(threads, progress)
+    ensure_kernels(context)
+    field = VectorField(system, lengths)
+    return compute_spectra(
+        field, starts, samples, context, keep=True, vectors=vectors, for_verdict=False
+    )
+
+
+def finite_array(name: str, value: ArrayLike) -> Floats:
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("they are complex")
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise InputError(f"{name}{place} is not a finite number")
+    return array
