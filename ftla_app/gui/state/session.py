@@ -26,7 +26,7 @@ class Session(QObject):
         super().__init__(parent)
         self.document = document = Document(self)
         self.workers = workers = WorkerPool(self)
-        self.focus, self._parser = Focus(workers), Parser(document, workers)
+        self.focus, self.parser = Focus(workers), Parser(document, workers)
         self.runs, self.sweeping = Scheduler(document, workers), Sweeping(document, workers)
         self._saved_results: Results | None = None
         self._saved_sweep: Sweep | None = None
@@ -35,8 +35,8 @@ class Session(QObject):
         document.results_changed.connect(self._move_focus)
         document.edited.connect(self.sweeping.follow_edit)
         document.edited.connect(self.runs.follow_edit)
-        self._parser.ended.connect(self.runs.follow_parse)
-        self.runs.awaits_equations.connect(self._parser.hurry)
+        self.parser.ended.connect(self.runs.follow_parse)
+        self.runs.awaits_equations.connect(self.parser.hurry)
         for signal in (document.updated, self.runs.changed, self.sweeping.changed):
             signal.connect(self.activity_changed)
 

@@ -16,7 +16,7 @@ from PySide6.QtWidgets import QApplication, QSplitter
 
 from ftla_app.export import to_json
 from ftla_app.gui.application import open_window
-from ftla_app.gui.state import document
+from ftla_app.gui.state import session
 from ftla_app.gui.widgets import theme
 from ftla_core import Study
 from ftla_core.integrate.kernels import orbit as orbit_kernel
@@ -117,7 +117,7 @@ def test_a_question_comes_before_work_is_lost(user, tmp_path, name_file):
 def test_costly_results_count_as_work(user, monkeypatch):
     user.wait_for_results()
     assert not user.session.modified
-    monkeypatch.setattr(document, "COSTLY_SECONDS", 0)
+    monkeypatch.setattr(session, "COSTLY_SECONDS", 0)
     asked = user.answer_next_box("Discard")
     user.control(Key.Key_N)
     assert asked == ["The results are not saved. Save them?"]
@@ -197,7 +197,7 @@ def test_unsaved_work_is_offered_after_a_crash(qtbot, tmp_path):
 
 
 def test_costly_results_are_in_the_copy_too(user, monkeypatch):
-    monkeypatch.setattr(document, "COSTLY_SECONDS", 0)
+    monkeypatch.setattr(session, "COSTLY_SECONDS", 0)
     user.wait_for_results()
     copy = user.window.recovery.copy
     user.wait_until(lambda: (copy.folder / "results.h5").exists() and copy.read()[1].is_complete)

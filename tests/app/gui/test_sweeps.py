@@ -95,7 +95,8 @@ def test_stop_keeps_the_cells_and_no_edit_waits_for_a_sweep(user, gate, tmp_path
     view, document = open_sweep(user, b=[2, 5, 4]), user.document
     user.click(view.run)
     user.wait_until(lambda: view.summary.text().startswith("2 of 4 cells"))
-    assert_allclose(view.canvas.items[0]["two timescales"].getData(), [[2, 3], [1, 2]], rtol=1e-6)
+    for label, cell in (("barely", [[2], [1]]), ("two timescales", [[3], [2]])):
+        assert_allclose(view.canvas.items[0][label].getData(), cell, rtol=1e-6)
     assert user.window.status.text.text().startswith("Sweep")
     document.edit("parameter", parameters={"b": 20})
     user.keys(Key.Key_F5)
@@ -132,7 +133,6 @@ def test_a_rectangle_is_swept_and_a_parameter_that_goes_takes_its_sweep(user):
     (b, a), before = user.session.sweeping.current.values, document.study
     assert_allclose([*b, *a], [10, 300, 0.2, 0.8], rtol=0.06)
     user.type_equations("u' = -b*u")
-    document.parse_now()
     user.wait_until(lambda: not document.parsing)
     assert list(document.study.parameters) == list(document.study.sweep) == ["b"]
     assert user.session.sweeping.current is None

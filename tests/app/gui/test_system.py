@@ -10,7 +10,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from ftla_app.figures.parts import colours
-from ftla_app.gui.state import document, scheduler
+from ftla_app.gui.state import parser, scheduler
 from ftla_core.workflow import Suggestion
 
 Key = Qt.Key
@@ -253,15 +253,15 @@ def test_a_slider_starts_no_long_work_and_replaces_no_costly_manifold(user, monk
 
 def test_a_setting_changed_while_the_equations_are_read_is_kept(user, monkeypatch):
     user.wait_for_results()
-    may_end, real = threading.Event(), document._parsed
+    may_end, real = threading.Event(), parser._parsed
 
     def slow(study, context):
         may_end.wait(60)
         yield from real(study, context)
 
-    monkeypatch.setattr(document, "_parsed", slow)
+    monkeypatch.setattr(parser, "_parsed", slow)
     user.document.type_equations("x' = -x\ny' = -8y")
-    user.document.parse_now()
+    user.session.parser.hurry()
     user.document.edit("range", domain={"box": {"x": [2, 3, 4], "y": 0.0}})
     may_end.set()
     user.wait_for_helpers()

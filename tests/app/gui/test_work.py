@@ -188,7 +188,7 @@ def test_an_edit_during_a_run_ends_it_and_its_results_never_show(user):
 
 def test_a_failed_run_a_fix_and_a_rerun(user):
     user.session.open(study_of("x' = -x\ny' = -9y +", {"x": [0, 1, 3], "y": 0.0}))
-    user.wait_until(user.window.error.isVisible)
+    user.wait_until(user.window.run_error.isVisible)
     assert "line 2, column 11" in user.window.run_error.text()
     assert user.window.status.text.text() == "The run did not finish."
     user.window.system.editor.setFocus()

@@ -6,13 +6,10 @@ import libsbml
 import numpy as np
 import pytest
 
-from ftla_core import InputError
-from ftla_core.execution import ExecutionContext
-from ftla_core.formats import read_model
+from ftla_core import InputError, Study, simulate
 from ftla_core.formats.importers.sbml.reading import read_sbml
 from ftla_core.integrate import VectorField
 from ftla_core.study import system_of
-from ftla_core.workflow.simulation import simulate_study
 
 LEVELS = {3: "level3/version2/core", 2: "level2/version4"}
 
@@ -126,8 +123,8 @@ E = math.exp(-1)
 )
 def test_models_follow_their_closed_forms(tmp_path, changes, expected):
     (path := tmp_path / "model.xml").write_text(document(**DECAY | changes), "utf-16")
-    study = read_model(path).study
-    final = simulate_study(study, 1.0, 1e-9, ExecutionContext()).states[-1]
+    study = Study.load(path)
+    final = simulate(study, until=1.0, rtol=1e-9).states[-1]
     assert dict(zip(system_of(study).states, final, strict=True)) == pytest.approx(expected, 1e-8)
 
 

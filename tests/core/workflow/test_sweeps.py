@@ -187,7 +187,7 @@ def analysed(*arguments):
 def test_the_command_prints_and_saves_a_sweep(tmp_path):
     DIAGONAL.with_changes(sweep={"b": [1, 3, 3]}).save(path := tmp_path / "s.toml")
     rows = [line.split()[:3] for line in analysed(path, "--out", tmp_path / "r.h5").splitlines()]
-    assert rows[-3:] == [["1", "no", "–"], ["2", "yes", "1"], ["3", "yes", "2"]]
+    assert rows[-3:] == [["1", "no", "–"], ["2", "barely", "1"], ["3", "yes", "2"]]
     sweep = load(tmp_path / "r.h5")[1].analysis.sweep
     assert sweep.cells == swept(Study.load(path)).cells
     printed = json.loads(analysed(tmp_path / "r.h5", "--json", "--out", tmp_path / "r.mat"))[
@@ -210,7 +210,7 @@ def test_the_command_finishes_a_sweep_that_was_stopped(tmp_path):
     printed = analysed(tmp_path / "r.h5", "--report", report := tmp_path / "r.html")
     assert 'alt="Sweep"' in report.read_text(encoding="utf-8")
     rows = [" ".join(line.split()) for line in printed.splitlines()]
-    assert rows[-4:] == [r"a \ b 2 8", "1 yes 77 yes 7", "2 no yes 6", "4 yes 2 yes 4"]
+    assert rows[-4:] == [r"a \ b 2 8", "1 yes 77 yes 7", "2 no yes 6", "4 barely 2 barely 4"]
 
 
 def test_the_map_puts_each_verdict_in_its_cell():

@@ -10,7 +10,7 @@ from ftla_app.figures import FigureData, Plot, Table, cell_at, sweep_axes, sweep
 from ftla_app.gui.state import COSTLY_SECONDS, Focus, Session
 from ftla_app.gui.views.base import Command, View
 from ftla_app.gui.views.plots import PlotCanvas, RectangleBox, sides_of
-from ftla_app.gui.views.sweep_row import SweepRow
+from ftla_app.gui.views.sweep.row import SweepRow
 from ftla_app.gui.widgets import Text, as_tip, attempt, button, finish_typing, row_of
 from ftla_app.text import sweep_wording, wording
 from ftla_core import InputError, Sweep
