@@ -1,1 +1,3 @@
-"""The `ftla` command, with a module for each subcommand. `entry` lists them, and holds `main`."""
+"""The `ftla` command, with a module for each subcommand. `entry` lists them."""
+
+from ftla_app.cli.entry import main

@@ -86,7 +86,7 @@ class ExecutionContext:
             self._progress(stage, fraction)
 
     def limited(self, seconds: float, stage: str) -> "ExecutionContext":
-        """A monitor for optional work, which raises `TimeoutError` once `seconds` have passed."""
+        """A context for optional work, which raises `TimeoutError` once `seconds` have passed."""
         deadline = time.monotonic() + seconds
 
         def report(*_: object) -> None:

@@ -60,7 +60,7 @@ class References:
         return References, (self.points, self.knots, self.spans, self.origins)
 
     def knots_for(self, points: Floats) -> ReferenceKnots:
-        """A point that is not exactly one of these gets no guide."""
+        """A point that is not exactly one of these gets no knots."""
         rows = np.array([self._rows.get(point.tobytes(), -1) for point in points], dtype=np.int64)
         has_reference = (rows >= 0) & (np.diff(self.spans[rows])[:, 0] >= CUBIC_KNOTS)
         return ReferenceKnots(

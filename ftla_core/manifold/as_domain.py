@@ -7,7 +7,7 @@ from ftla_core.diagnosis import WANTED_TIME_CONSTANTS
 from ftla_core.domain import Domain
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import References, VectorField
+from ftla_core.integrate import Reference, References, VectorField, accurate_orbit
 from ftla_core.lyapunov import Split, separation
 from ftla_core.manifold.bvp import Settled, Unsolved, settle
 from ftla_core.manifold.chart import Chart, ChartAdvice, default_targets
@@ -51,7 +51,12 @@ def manifold_domain(
             settled = settle(search.conditions, state, sizes, search.tolerance, span)
         except Unsolved:
             return None
-        return settled if (settled.error <= USELESS_ERROR * sizes).all() else None
+        if not (settled.error <= USELESS_ERROR * sizes).all():
+            return None
+        if all(split):
+            return settled
+        onward = _continued(field, settled, span if split.stable else -span, context)
+        return settled._replace(reference=onward)
 
     segments = list(filter(None, context.map(STAGE, segment_through, list(states))))
     if not segments:
@@ -64,3 +69,13 @@ def manifold_domain(
         points / field.scale, [s.reference for s in segments], np.zeros(len(points))
     )
     return Domain(points, field.scale, references=references, left_out=len(targets) - len(points))
+
+
+def _continued(
+    field: VectorField, settled: Settled, until: float, context: ExecutionContext
+) -> Reference:
+    """The segment, and its orbit in the direction of time in which the manifold attracts."""
+    orbit = accurate_orbit(field, settled.state * field.scale, until, context)
+    (times, states), more = settled.reference, orbit.reference(field.scale)
+    times, distinct = np.unique(np.append(times, more.times), return_index=True)
+    return Reference(times, np.vstack([states, more.states])[distinct])

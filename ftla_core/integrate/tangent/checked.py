@@ -30,6 +30,8 @@ DENSE, SPARSE = 0, 1
 EXPONENTIAL = len(TOLERANCE_LEVELS)
 STIFF_TIME_CONSTANTS, STIFF_OPERATIONS, PATIENCE = 100.0, 8000.0, 100.0
 TOLERANCES = np.array([*(level.tolerance for level in TOLERANCE_LEVELS), STEP_TOLERANCE])
+# Beyond the stored part, explicit steps go on if |Df| times T̄ is under this.
+AFFORDABLE_GROWTH = 1e5
 # Samples are sparse when |Df| times their spacing exceeds this.
 SPARSE_GROWTH = 2.0
 # Tighter runs take more steps, and should not fail where the first one lasted.
@@ -83,8 +85,11 @@ def integrate_checked(
             field, points[which], direction, times, levels[which], context, extras, effort
         )
 
-    exhausted = np.flatnonzero((orbits.status == OrbitStatus.WORK_LIMIT) & (levels == DENSE))
-    if len(exhausted):
+    is_exhausted = (orbits.status == OrbitStatus.WORK_LIMIT) & (levels == DENSE)
+    is_unstored = (orbits.status == OrbitStatus.NOT_STORED) & (
+        norms * times[-1] < AFFORDABLE_GROWTH
+    )
+    if len(exhausted := np.flatnonzero(is_exhausted | is_unstored)):
         orbits.overwrite(exhausted, rerun(exhausted, SPARSE))
     is_doubtful = (orbits.spread_bits > TRUSTED_SPREAD_BITS) & effort.confirms
     doubtful = np.flatnonzero(is_doubtful & (orbits.status != OrbitStatus.WORK_LIMIT))

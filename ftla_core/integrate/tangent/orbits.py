@@ -170,7 +170,7 @@ def integrate(
     context: ExecutionContext,
     extras: Sequence[Extra] = (),
 ) -> Orbits:
-    """Integrate points (points, n) to the times horizons * times; a negative horizon runs back."""
+    """Integrate points (points, n) to durations * times. A negative duration runs back."""
     from ftla_core.integrate.kernels import orbit as orbit_kernel
 
     count, n = points.shape

@@ -38,7 +38,7 @@ MINOR_SHARE = 0.1
 FINAL_ACCURACY = 1e-13
 
 
-class Reference(NamedTuple):
+class GrowthRecord(NamedTuple):
     """Where each point stands. Axis 0 is the point, and axis 1 of length 2 the direction."""
 
     states: Floats  # (points, n)
@@ -52,10 +52,10 @@ class Reference(NamedTuple):
     last_tail: Floats  # (points, 2, m): what remained, going by the last change alone
     error: Floats  # (points, 2, m): what remains, going by the last two
 
-    def copy(self) -> Reference:
-        return Reference(*(array.copy() for array in self))
+    def copy(self) -> GrowthRecord:
+        return GrowthRecord(*(array.copy() for array in self))
 
-    def take_from(self, other: Reference, rows: Integers) -> None:
+    def take_from(self, other: GrowthRecord, rows: Integers) -> None:
         for mine, theirs in zip(self, other, strict=True):
             mine[rows] = theirs[rows]
 
@@ -85,7 +85,7 @@ class Growth:
         self._used = np.array(conditions.counts) > 0
         self._tolerance = tolerance / self._used.sum()
         unknown = np.where(self._used[:, None], np.inf, np.zeros((count, 2, m)))
-        self._progress = Reference(
+        self._progress = GrowthRecord(
             first.states.copy(), first.secant.copy(), times.copy(),
             first.reading.rate.copy(), first.reading.fastest.copy(),
             changes=np.zeros((count, 2)), speed=np.full((count, 2), np.nan),

@@ -10,7 +10,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from ftla_app.figures.parts import colours
-from ftla_app.gui.state import parser, scheduler
+from ftla_app.gui.state import document, parser, scheduler
 from ftla_core.workflow import Suggestion
 
 Key = Qt.Key

@@ -97,6 +97,23 @@ def test_each_gap_of_a_ladder_can_be_examined_below_a_rate_of_1e9():
     assert_allclose(z, 1 - y, atol=1e-7)
 
 
+@pytest.mark.parametrize("fastest", [5e4, 1e9])
+def test_the_manifold_as_a_domain_takes_the_stiff_path_too(fastest):
+    domain = {"points": [[2, 0.8, 0.2], [1, 0.5, 0.5]], "on_manifold": True}
+    study = ladder(fastest).with_changes(domain=domain, diagnosis={"split": [2, 1, 0]})
+    analysis = analyze(study.with_changes(domain={"scale": {"x": 1.0}}))
+    assert analysis.diagnosis.strength == "clear"
+    # z follows -y at once, which lengthens a vector by √2.
+    expected = -300 + np.log(2) / 2 / analysis.diagnosis.t_bar
+    assert_allclose(analysis.spectra.forward[:, -1, 1], expected, rtol=0.02)
+
+
+def test_an_arc_with_no_stored_past_is_followed_by_explicit_steps():
+    study = started("x' = -x\ny' = -30y\nz' = -9000z", {"x": 1, "y": 0, "z": 0})
+    study = study.with_changes(domain={"orbit": [0.0, 1.0, 3]}, diagnosis={"split": [2, 1, 0]})
+    assert analyze(study).diagnosis.strength == "clear"
+
+
 def test_the_stiff_path_matches_multi_precision():
     matrix = np.array([[-1.0, 3, 0], [2, -60, 40], [500, 900, -8000]])
     study = started(linear(matrix), {"x0": 1, "x1": 0, "x2": 0}, diagnosis={"split": [2, 1, 0]})

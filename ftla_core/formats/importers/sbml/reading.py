@@ -1,4 +1,4 @@
-"""An SBML file as a draft of a study."""
+"""An SBML file as a parsed model."""
 
 from typing import Any
 

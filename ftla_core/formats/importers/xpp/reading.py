@@ -1,4 +1,4 @@
-"""An .ode file as a draft of a study."""
+"""An .ode file as a parsed model."""
 
 import math
 
