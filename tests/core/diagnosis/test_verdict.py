@@ -99,13 +99,13 @@ def test_each_gap_of_a_ladder_can_be_examined_below_a_rate_of_1e9():
 
 @pytest.mark.parametrize("fastest", [5e4, 1e9])
 def test_the_manifold_as_a_domain_takes_the_stiff_path_too(fastest):
-    domain = {"points": [[2, 0.8, 0.2], [1, 0.5, 0.5]], "on_manifold": True}
-    study = ladder(fastest).with_changes(domain=domain, diagnosis={"split": [2, 1, 0]})
-    analysis = analyze(study.with_changes(domain={"scale": {"x": 1.0}}))
-    assert analysis.diagnosis.strength == "clear"
-    # z follows -y at once, which lengthens a vector by √2.
-    expected = -300 + np.log(2) / 2 / analysis.diagnosis.t_bar
-    assert_allclose(analysis.spectra.forward[:, -1, 1], expected, rtol=0.02)
+    domain = {"points": [[2, 0.8, 0.2], [1, 0.5, 0.5]], "on_manifold": True, "scale": {"x": 1.0}}
+    stiff = analyze(ladder(fastest).with_changes(domain=domain, diagnosis={"split": [2, 1, 0]}))
+    settings = {"split": [2, 1, 0], "t_bar": stiff.diagnosis.t_bar}
+    explicit = analyze(ladder(5e4).with_changes(domain=domain, diagnosis=settings))
+    assert stiff.spectra.effort.is_hasty and not explicit.spectra.effort.is_hasty
+    assert stiff.diagnosis.strength == "clear"
+    assert_allclose(stiff.spectra.forward[:, -1, 1:], explicit.spectra.forward[:, -1, 1:], 3e-3)
 
 
 def test_an_arc_with_no_stored_past_is_followed_by_explicit_steps():
