@@ -48,7 +48,7 @@ def scope_of(evidence: Evidence) -> str:
     if domain.is_orbit and domain.references:
         first, last = domain.references.origins[[0, -1]]
         return f"along the orbit from t = {first:.4g} to {last:.4g}, at {len(points):,} points"
-    ends = zip(names, points.min(axis=0), points.max(axis=0), strict=True)
+    ends = zip(names, *domain.ranges, strict=True)
     spans = [f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ends if low < high]
     where = ", ".join(spans[:MAX_NAMED_STATES]) + ", …" * (len(spans) > MAX_NAMED_STATES)
     return (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -44,6 +45,11 @@ class Domain:
         # Half a cell further, so that the sample is centred and misses the corner.
         points[:, varying] += (unit + 0.5 ** (bits + 1)) * (high - low)[varying]
         return cls(points, scale, None, axes)
+
+    @cached_property
+    def ranges(self) -> tuple[Floats, Floats]:
+        """(n,) each: the least and the greatest values. Kept, as each step of a drag reads them."""
+        return self.points.min(axis=0), self.points.max(axis=0)
 
     def field(self, system: System) -> VectorField:
         return VectorField(system, self.scale, references=self.references)
