@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from common import in_turns, machine, target
+from enzymes import enzyme_ring
 
 from ftla_core import Cancelled, Study, analyze, timeline
 from ftla_core.execution import ExecutionContext
@@ -27,17 +28,6 @@ LADDER = "x' = -x + y*z\ny' = 30*(x^2/(1 + x^2) - y)\nz' = k*(1 - y - z)"
 OREGONATOR = (
     "a' = 77.27*(b + a*(1 - 8.375e-6*a - b))\nb' = (c - (1 + a)*b)/77.27\nc' = 0.161*(a - c)"
 )
-
-
-def enzyme_ring(count: int) -> Study:
-    """Three states for each enzyme, and one conserved total more than there are enzymes."""
-    lines, initial = list[str](), dict[str, float]()
-    for k in range(count):
-        lines += [f"bind{k} = 1e4*e{k}*s{k} - 500*c{k}", f"turn{k} = {50 + 9 * k}*c{k}"]
-        lines += [f"e{k}' = -c{k}'", f"c{k}' = bind{k} - turn{k}"]
-        lines += [f"s{k}' = turn{(k - 1) % count} - bind{k}"]
-        initial |= {f"e{k}": 1e-3, f"c{k}": 0.0, f"s{k}": 0.01 if k else 1.0}
-    return Study(system={"equations": "\n".join(lines)}, initial=initial)
 
 
 OWN = {

@@ -1,5 +1,6 @@
 """Systems with known answers, shared by the tests."""
 
+import runpy
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ftla_app.assets import example_path
 from ftla_core import Study, System
 
 DATA = Path(__file__).parents[1] / "data"
+enzyme_ring = runpy.run_path(str(DATA.parents[1] / "benchmarks" / "enzymes.py"))["enzyme_ring"]
 SEVEN = np.diag([-5.4, -5.2, -0.3, -0.1, 0.2, 4.0, 4.6])
 SEVEN[0, 1], SEVEN[1, 4], SEVEN[2, 6], SEVEN[5, 6] = 1, 30, 10, 8
 VAN_DER_POL = "x' = (y - x^3/3 + x)/0.05\ny' = -x"
@@ -50,22 +52,6 @@ def ladder(fastest):
     """Rates of 1, 300 and `fastest`, in a nonlinear chain."""
     equations = f"x' = -x + y*z\ny' = 300(x^2/(1 + x^2) - y)\nz' = {fastest!r}*(1 - y - z)"
     return started(equations, {"x": 2.0, "y": 0.0, "z": 0.0})
-
-
-def enzyme_ring(count):
-    """Each of these enzymes turns its substrate into the next one's: three states apiece."""
-    lines, initial = [], {}
-    for k in range(count):
-        before = (k - 1) % count
-        lines += [
-            f"bind{k} = 1e4*e{k}*s{k} - 500*c{k}",
-            f"turn{k} = {50 + 9 * k}*c{k}",
-            f"e{k}' = turn{k} - bind{k}",
-            f"c{k}' = bind{k} - turn{k}",
-            f"s{k}' = turn{before} - bind{k}",
-        ]
-        initial |= {f"e{k}": 1e-3, f"c{k}": 0.0, f"s{k}": 0.01 if k else 1.0}
-    return started("\n".join(lines), initial)
 
 
 def combination(row, names):
