@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Floats
-from ftla_core.domain import domain_along
+from ftla_core.domain import conservation_laws, domain_along, kept_along
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import Effort, VectorField, accurate_orbit
 from ftla_core.lyapunov import compute_spectra
-from ftla_core.timescales.timeline import compute_timeline
+from ftla_core.timescales.moments import Moment, moments_at
+from ftla_core.timescales.tangent import Tangent
 
 STAGE = "Spectrum along the orbit"
 POINTS = 160
@@ -37,9 +38,12 @@ def profile(
     spectra = compute_spectra(
         referenced, domain.points, np.array([t_bar]), context, effort=EFFORT, stage=STAGE
     )
-    timeline = compute_timeline(field.system, start, span, context, times.tolist())
-    counts = [
-        max((gap.stable + gap.unstable for gap in timeline.moment_at(time).gaps), default=0)
-        for time in times
-    ]
+
+    def measure() -> list[Moment]:
+        laws = conservation_laws(field.system)
+        tangent = Tangent(field.system, orbit, laws[kept_along(laws, orbit.states)], context)
+        return moments_at(tangent, times)
+
+    moments = context.run(STAGE, measure)
+    counts = [max((gap.stable + gap.unstable for gap in m.gaps), default=0) for m in moments]
     return Profile(times, spectra.summary.final, np.array(counts, float))
