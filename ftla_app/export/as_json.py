@@ -14,7 +14,6 @@ from ftla_core.timescales import Moment
 
 JSON_FORMAT = 1
 MAX_LISTED_POINTS = 10_000
-_TIMELINE_KEYS = "states", "until", "span_reason", "conserved", "totals", "notes", "phases"
 
 
 def to_json(analysis: Analysis, curves: bool = False) -> str:
@@ -52,15 +51,18 @@ def _dumped(document: dict[str, Any]) -> str:
 
 
 def _timeline(timeline: Timeline) -> dict[str, Any]:
+    """Without its bulk: the arrays, the moments and the solver's steps."""
+    fields = reported(timeline)
+    del fields["moments"], fields["simulation"]
+    brief = {name: value for name, value in fields.items() if not isinstance(value, np.ndarray)}
     default = timeline.default_phase and timeline.phases.index(timeline.default_phase)
-    return _attributes(timeline, _TIMELINE_KEYS) | {"default_phase": default}
+    return brief | _attributes(timeline, ("conserved", "totals")) | {"default_phase": default}
 
 
 def _numbers(values: Floats) -> Any:
-    is_whole = values.dtype.kind != "f"
-    return (
-        values if is_whole else np.where(np.isfinite(values), values + 0.0, np.array(None))
-    ).tolist()
+    if values.dtype.kind != "f":
+        return values.tolist()
+    return np.where(np.isfinite(values), values + 0.0, np.array(None)).tolist()
 
 
 def _rows_or_null(values: Floats) -> list[Any]:

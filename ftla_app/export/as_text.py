@@ -85,7 +85,7 @@ def print_analysis(analysis: Analysis, suggestions: Sequence[Suggestion] = ()) -
         console.print(f"Note: {note}")
     _print_verdict(console, analysis, suggestions)
     table = Table(box=None, show_header=False)
-    for row in wording.figures(diagnosis):
+    for row in wording.figures(diagnosis).items():
         table.add_row(*row)
     console.print("", table, wording.choices(diagnosis))
     console.print()

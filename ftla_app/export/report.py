@@ -4,12 +4,9 @@ import base64
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
-import numpy as np
-
 from ftla_app import __version__
 from ftla_app.export.drawing import render
 from ftla_app.figures import (
-    Column,
     FigureData,
     Look,
     MapRequest,
@@ -30,7 +27,6 @@ from ftla_app.figures import (
     map_plot,
     map_summary,
     phase_plane,
-    phase_table,
     rates,
     scene_of,
     slice_values,
@@ -103,8 +99,7 @@ def _verdict(data: FigureData) -> Iterator[str]:
     yield from _paragraphs([*wording.answer(data.analysis, diagnosis), diagnosis.reason])
     yield from _paragraphs(f"{line}." for line in wording.setting(diagnosis))
     yield from _paragraphs([*diagnosis.warnings, *data.analysis.system.notes], "warning")
-    labels, values = zip(*wording.figures(diagnosis), strict=True)
-    yield _table(Table("", [Column("Figure", labels), Column("Value", values)]))
+    yield _table(Table.of_texts(("Figure", "Value"), wording.figures(diagnosis).items()))
     yield from _paragraphs([wording.choices(diagnosis), diagnosis.t_f_reading])
 
 
@@ -118,7 +113,8 @@ def _timeline(data: FigureData) -> Iterator[str]:
     phase = data.analysis.phase or timeline.default_phase
     yield _figure(overview.plots(data.theme, phase), "Timeline")
     if timeline.phases:
-        yield _table(phase_table(timeline))
+        headings, *rows = timeline.table()
+        yield _table(Table.of_texts(map(str.capitalize, headings), rows))
     if timeline.totals:
         yield _paragraph(f"Conserved, and left out: {'; '.join(timeline.totals)}.")
 
@@ -128,14 +124,8 @@ def _model(data: FigureData) -> Iterator[str]:
     yield "<h2>Equations</h2>"
     for line in typeset(system):
         yield _image(line.svg, line.text) if line.svg else _paragraph(line.text, "muted")
-    if system.parameters:
-        values = np.array(list(system.parameters.values()))
-        yield _table(
-            Table(
-                "", [Column("Parameter", list(system.parameters)), Column("Value", values, ".15g")]
-            ),
-            most=len(values),
-        )
+    if rows := [(name, f"{value + 0.0:.15g}") for name, value in system.parameters.items()]:
+        yield _table(Table.of_texts(("Parameter", "Value"), rows), most=len(rows))
 
 
 def _spectra(data: FigureData, context: ExecutionContext) -> Iterator[str]:

@@ -17,7 +17,7 @@ from ftla_app.figures.error import error_plot, error_table, normals_plot
 from ftla_app.figures.invariance import invariance_axes, invariance_plot, invariance_table
 from ftla_app.figures.map import map_plot, quantities
 from ftla_app.figures.orbits import orbit_plots, orbit_table
-from ftla_app.figures.overview import Overview, phase_table, suits_log_time, timeline_table
+from ftla_app.figures.overview import Overview, suits_log_time, timeline_table
 from ftla_app.figures.parts import (
     DARK,
     GROUP_NAMES,

@@ -179,25 +179,6 @@ class Overview:
                 yield Note(middle, float(height), text, (0.5, 0.5), True, colour=theme.text)
 
 
-def phase_table(timeline: Timeline) -> Table:
-    phases = by_merit(timeline.phases, timeline.until)
-
-    def numbers(heading: str, values: list[float]) -> Column:
-        return Column(heading, np.array(values, float), ".4g")
-
-    return Table(
-        "phases",
-        [
-            numbers("From", [phase.start for phase in phases]),
-            numbers("To", [phase.end for phase in phases]),
-            Column("Modes", [count_modes(phase) for phase in phases]),
-            numbers("Time constant", [1 / phase.fast_rate for phase in phases]),
-            numbers("Ratio", [phase.ratio for phase in phases]),
-            Column("Fast states", [name_states(phase, len(phase.states)) for phase in phases]),
-        ],
-    )
-
-
 def timeline_table(timeline: Timeline) -> Table:
     """A row for each moment, with its state and its rates."""
     times = np.array([moment.time for moment in timeline.moments])

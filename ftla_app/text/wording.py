@@ -22,6 +22,19 @@ MAX_TROUBLES = 3
 MAX_TOTALS_TEXT = 100
 PARTED_ERROR = 0.1
 SYMBOLS = {"t_bar": "T̄", "split": "the split", "scale": "the scales", "alpha": "α", "beta": "β"}
+# The attributes of a diagnosis that are shown as figures, and their labels.
+FIGURES = {
+    "t_bar": "Averaging time T̄",
+    "t_s": "Start t_s",
+    "t_c": "Cut-off t_c",
+    "alpha": "Slow bound α",
+    "beta": "Fast bound β",
+    "gap": "Gap Δμ",
+    "time_constants": "Time constants",
+    "sigma": "Slow rate σ",
+    "nu": "Fast rate ν",
+    "least_angle": "Least angle",
+}
 _TONES: dict[str, Tone] = {"weak": "warning", "none": "bad"}
 _ENDINGS = {status: status.meaning for status in OrbitStatus} | {
     OrbitStatus.ESCAPED: "leaves the region"
@@ -83,21 +96,13 @@ def _as_toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def figures(diagnosis: Diagnosis) -> list[tuple[str, str]]:
-    """(label, value) for each figure that exists."""
-    rows = [
-        ("Averaging time T̄", diagnosis.t_bar, ""),
-        ("Start t_s", diagnosis.t_s, ""),
-        ("Cut-off t_c", diagnosis.t_c, ""),
-        ("Slow bound α", diagnosis.alpha, ""),
-        ("Fast bound β", diagnosis.beta, ""),
-        ("Gap Δμ", diagnosis.gap, ""),
-        ("Time constants", diagnosis.time_constants, ""),
-        ("Slow rate σ", diagnosis.sigma, ""),
-        ("Fast rate ν", diagnosis.nu, ""),
-        ("Least angle", diagnosis.least_angle, "°"),
-    ]
-    return [(label, f"{value:.4g}{unit}") for label, value, unit in rows if value is not None]
+def figures(diagnosis: Diagnosis) -> dict[str, str]:
+    """Label -> value, for each figure that exists."""
+    return {
+        label: f"{value:.4g}" + "°" * (name == "least_angle")
+        for name, label in FIGURES.items()
+        if (value := getattr(diagnosis, name)) is not None
+    }
 
 
 def choices(diagnosis: Diagnosis) -> str:

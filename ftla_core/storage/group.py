@@ -1,8 +1,9 @@
-"""A group of a results file's arrays, each checked as it is taken."""
+"""A group of a results file's arrays, each checked as it is taken, and records as columns."""
 
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -12,7 +13,20 @@ from ftla_core.formats import Damaged, NamedArrays
 from ftla_core.records import SavedField, saved_fields
 
 Record = TypeVar("Record")
-_COLUMNS = {float: Floats, Floats: Floats, int: Integers, bool: Integers}
+_COLUMNS = {float: Floats, Floats: Floats, int: Integers, bool: Integers, str: tuple[str, ...]}
+
+
+def columns_of(kind: type, rows: Sequence[object], n: int = 0) -> dict[str, Any]:
+    """A column for each saved field, with NaN for None. A field that has a shape has n values."""
+
+    def column(field: SavedField) -> Any:
+        values = tuple(getattr(row, field.name) for row in rows)
+        if field.kind is str:
+            return values
+        numbers = np.array(values, np.int64 if field.kind in (int, bool) else float)
+        return numbers.reshape(-1, *[n] * len(field.shape.sizes))
+
+    return {field.name: column(field) for field in saved_fields(kind)}
 
 
 def _plain(value: Any, kind: Any) -> Any:
@@ -66,15 +80,16 @@ class Group:
         wanted = (each for each in saved_fields(cast(Any, kind)) if each.name not in others)
         return kind(**{each.name: self._value(each) for each in wanted}, **others)
 
-    def rows(self, kind: Any) -> list[dict[str, Any]]:
-        """The saved fields of each of several records, from a column for each field."""
-        columns = {
-            each.name: self._value(each._replace(kind=_COLUMNS[each.kind]), "rows")
-            for each in saved_fields(kind)
-        }
+    def rows(self, kind: Any, **others: Sequence[Any]) -> list[dict[str, Any]]:
+        """The fields of each of several records, from `columns_of` them and the `others`."""
+        wanted = (each for each in saved_fields(kind) if each.name not in others)
+        columns = {each.name: self._column(each) for each in wanted} | others
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def _column(self, field: SavedField) -> Sequence[Any]:
+        values = self._value(field._replace(kind=_COLUMNS[field.kind], is_optional=False), "rows")
         return [
-            {f.name: _plain(columns[f.name][k], f.kind) for f in saved_fields(kind)}
-            for k in range(self.sizes["rows"])
+            None if field.is_optional and np.isnan(v) else _plain(v, field.kind) for v in values
         ]
 
     def _value(self, field: SavedField, *leading: str) -> Any:

@@ -28,7 +28,7 @@ from ftla_core.storage.group import Group
 from ftla_core.storage.timeline_arrays import read_timeline
 from ftla_core.storage.writing import RESULTS_FORMAT
 from ftla_core.study import Problem, Study, markers_of, problem_of
-from ftla_core.workflow import FIGURES, Analysis, Cell, Results, Suggestion, Sweep
+from ftla_core.workflow import Analysis, Cell, Results, Suggestion, Sweep
 
 
 def load(
@@ -175,32 +175,25 @@ def _manifold(group: Group, states: tuple[str, ...]) -> Manifold:
 
 
 def _sweep(group: Group, study: Study) -> Sweep:
-    planned, reasons = Sweep.planned(study), group.words("reason", "cells")
+    planned, reasons = Sweep.planned(study), group.words("reason", "rows")
     if group.words("parameters", "swept") != planned.parameters or len(reasons) > planned.size:
         raise Damaged("its sweep is not that of its study")
     values = tuple(group.floats(f"values/{k}", count) for k, count in enumerate(planned.shape))
-    points = group.floats("points", "cells", "swept").tolist()
-    holds, judged = (
-        group.counts(name, "cells", below=2) for name in ("two_timescale", "has_verdict")
+    splits = group.counts("split", "rows", 3).tolist()
+    rows = group.rows(
+        Cell,
+        values=list(map(tuple, group.floats("points", "rows", "swept").tolist())),
+        split=[Split(*counts) if any(counts) else None for counts in splits],
+        strength=group.words("strength", "rows") if "strength" in group else _ungraded(group),
     )
-    splits = group.counts("split", "cells", 3).tolist()
-    figures = {name: group.floats(name, "cells").tolist() for name in FIGURES}
-    is_unresolved = np.array(figures["time_constants"]) < FEW_TIME_CONSTANTS
-    strengths = np.where(holds, np.where(is_unresolved, "weak", ""), "none").tolist()
-    strengths = group.words("strength", "cells") if "strength" in group else strengths
-    cells = (
-        Cell(
-            values=tuple(points[k]),
-            reason=reason,
-            two_timescale=bool(holds[k]),
-            strength=strengths[k],
-            has_verdict=bool(judged[k]),
-            split=Split(*splits[k]) if any(splits[k]) else None,
-            **{name: None if np.isnan(each[k]) else each[k] for name, each in figures.items()},
-        )
-        for k, reason in enumerate(reasons)
-    )
-    return replace(planned, values=values, cells=tuple(cells))
+    return replace(planned, values=values, cells=tuple(Cell(**row) for row in rows))
+
+
+def _ungraded(cells: Group) -> Sequence[str]:
+    """The strengths, as far as a file that holds no grades tells them."""
+    holds = cells.counts("two_timescale", "rows")
+    is_unresolved = cells.floats("time_constants", "rows") < FEW_TIME_CONSTANTS
+    return list(map(str, np.where(holds, np.where(is_unresolved, "weak", ""), "none")))
 
 
 def _suggestions(text: str) -> tuple[Suggestion, ...]:

@@ -1,15 +1,14 @@
 """A timeline as named arrays, and back."""
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ftla_core.formats import Damaged
-from ftla_core.records import saved_fields, saved_tree
-from ftla_core.storage.group import Group
+from ftla_core.records import saved_tree
+from ftla_core.storage.group import Group, columns_of
 from ftla_core.timescales import Gap, Moment, Phase, Timeline
 
 
@@ -25,22 +24,12 @@ def timeline_tree(timeline: Timeline) -> dict[str, Any]:
         },
         "gaps": {
             "moment": np.array(owners, np.int64),
-            **_columns(Gap, [gap for moment in moments for gap in moment.gaps], n),
+            **columns_of(Gap, [gap for moment in moments for gap in moment.gaps], n),
         },
         "phases": {
             "is_named": np.array(named, np.int64).reshape(-1, n),
-            **_columns(Phase, phases, n),
+            **columns_of(Phase, phases, n),
         },
-    }
-
-
-def _columns(kind: type, rows: Sequence[object], n: int) -> dict[str, Any]:
-    return {
-        field.name: np.array(
-            [getattr(row, field.name) for row in rows],
-            np.int64 if field.kind in (int, bool) else float,
-        ).reshape(-1, *[n] * len(field.shape.sizes))
-        for field in saved_fields(kind)
     }
 
 
@@ -55,10 +44,8 @@ def read_timeline(group: Group, states: tuple[str, ...]) -> Timeline:
     for owner, row in zip(owners, listed.rows(Gap), strict=True):
         gaps[owner].append(Gap(**row))
     named = (listed := group.group("phases")).counts("is_named", "rows", "n", below=2)
-    phases = tuple(
-        Phase(states=tuple(itertools.compress(states, flags)), **row)
-        for flags, row in zip(named, listed.rows(Phase), strict=True)
-    )
+    fast_states = [tuple(itertools.compress(states, flags)) for flags in named]
+    phases = tuple(Phase(**row) for row in listed.rows(Phase, states=fast_states))
     if not all(phase.start < phase.end and phase.least_fast_rate > 0 for phase in phases):
         raise Damaged("a phase of its timeline has no length or no rate")
     every: list[Gap | Phase] = [*phases, *itertools.chain(*gaps)]

@@ -12,9 +12,10 @@ from ftla_core.formats import NamedArrays, write_arrays
 from ftla_core.integrate import OrbitStatus
 from ftla_core.lyapunov import Spectra
 from ftla_core.records import saved_tree
+from ftla_core.storage.group import columns_of
 from ftla_core.storage.timeline_arrays import timeline_tree
 from ftla_core.study import Study
-from ftla_core.workflow import FIGURES, Results, Sweep
+from ftla_core.workflow import Cell, Results, Sweep
 
 RESULTS_FORMAT = 1
 
@@ -69,18 +70,13 @@ def _spectra(spectra: Spectra) -> dict[str, Any]:
 
 
 def _sweep(sweep: Sweep) -> dict[str, Any]:
-    def column(name: str, kind: type) -> Any:
-        return np.array([getattr(cell, name) for cell in sweep.cells], kind)
 
     return {
         "parameters": sweep.parameters,
         "values": {str(k): values for k, values in enumerate(sweep.values)},
-        "points": column("values", float),
-        **{name: column(name, np.int64) for name in ("two_timescale", "has_verdict")},
-        **{name: column(name, float) for name in FIGURES},
+        "points": np.array([cell.values for cell in sweep.cells], float),
         "split": np.array([cell.split or (0, 0, 0) for cell in sweep.cells], np.int64),
-        "strength": tuple(cell.strength for cell in sweep.cells),
-        "reason": tuple(cell.reason for cell in sweep.cells),
+        **columns_of(Cell, sweep.cells),
     }
 
 

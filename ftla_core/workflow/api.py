@@ -14,7 +14,7 @@ from ftla_core.model import System
 from ftla_core.study import Study, is_number
 from ftla_core.timescales import Timeline
 from ftla_core.workflow.analysis import Analysis, diagnose_study, with_manifold, with_sweep
-from ftla_core.workflow.computed_domain import timeline_of, wanted_timeline
+from ftla_core.workflow.computed_domain import timeline_of, try_timeline
 from ftla_core.workflow.simulation import simulate_study
 
 
@@ -28,7 +28,7 @@ def analyze(
     """
     _check_is_study("analyze", study)
     context = ExecutionContext(threads, progress)
-    analysis = diagnose_study(study, context, wanted_timeline(study, context))
+    analysis = diagnose_study(study, context, try_timeline(study, context).timeline)
     return with_sweep(with_manifold(analysis, context), context)
 
 

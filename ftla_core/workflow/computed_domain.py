@@ -1,6 +1,7 @@
 """What a study leaves to be worked out: its timeline, its domain, and its open settings."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from ftla_core.diagnosis import Evidence, chosen_evidence, examine
 from ftla_core.domain import given_arc
@@ -11,6 +12,14 @@ from ftla_core.study import Problem, Study, problem_of, settings_of, start_of, s
 from ftla_core.timescales import SIMULATING, NoOrbit, Phase, Timeline, compute_timeline
 
 
+class Simulated(NamedTuple):
+    """A study's timeline, which is known before its verdict is; or why its start has no orbit."""
+
+    study: Study
+    timeline: Timeline | None  # None also without start values
+    error: str = ""
+
+
 def timeline_of(study: Study, context: ExecutionContext, at: tuple[float, ...] = ()) -> Timeline:
     system = system_of(study)
     start = start_of(study, system)
@@ -18,13 +27,12 @@ def timeline_of(study: Study, context: ExecutionContext, at: tuple[float, ...] =
     return compute_timeline(system, start, study.timeline.until, context, at)
 
 
-def wanted_timeline(study: Study, context: ExecutionContext) -> Timeline | None:
-    """None without start values, or if they have no orbit."""
+def try_timeline(study: Study, context: ExecutionContext) -> Simulated:
     problem_of(study)
     try:
-        return timeline_of(study, context.apart()) if has_start(study) else None
-    except NoOrbit:
-        return None
+        return Simulated(study, timeline_of(study, context.apart()) if has_start(study) else None)
+    except NoOrbit as error:
+        return Simulated(study, None, str(error))
 
 
 def has_start(study: Study) -> bool:
@@ -48,7 +56,7 @@ def evidence_of(
     """A phase needs the timeline, which is computed if need be. With none, the start is judged."""
     settings, phase = settings_of(study), None
     problem = whole_problem(study, context)
-    if study.domain.is_phase and (timeline := timeline or wanted_timeline(study, context)):
+    if study.domain.is_phase and (timeline := timeline or try_timeline(study, context).timeline):
         scale = problem.domain.scale if settings.has_scale else None
         picked = picked_phase(study, timeline)
         phase, evidence = examine(problem.system, timeline, picked, scale, settings, context)

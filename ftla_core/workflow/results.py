@@ -22,7 +22,7 @@ from ftla_core.workflow.analysis import (
     wants_manifold,
     with_manifold,
 )
-from ftla_core.workflow.computed_domain import wanted_timeline
+from ftla_core.workflow.computed_domain import try_timeline
 from ftla_core.workflow.suggestions import Suggestion, suggestions_for
 
 # More curves than this slow a repaint and add nothing to the envelopes.
@@ -57,7 +57,7 @@ def compute(
     """The verdict, then the manifold. A known timeline and `earlier` spectra are used again."""
     ensure_kernels(context)
     start = time.perf_counter()
-    timeline = timeline or wanted_timeline(study, context)
+    timeline = timeline or try_timeline(study, context).timeline
     if earlier:
         evidence = earlier.analysis.diagnosis.evidence
         phase = earlier.analysis.phase if timeline is earlier.analysis.timeline else None

@@ -3,8 +3,8 @@
 import json
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field, fields, replace
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import ensure_kernels
 from ftla_core.lyapunov import Split
+from ftla_core.records import UNSAVED, Shape
 from ftla_core.study import Study, problem_of, values_of
 
 STAGE = "Sweep"
-FIGURES = ("gap", "t_bar", "t_s", "time_constants")
 VerdictOf: TypeAlias = Callable[[Study, ExecutionContext], Diagnosis]
 
 
@@ -25,12 +25,12 @@ VerdictOf: TypeAlias = Callable[[Study, ExecutionContext], Diagnosis]
 class Cell:
     """What a sweep keeps of one run's `Diagnosis`."""
 
-    values: tuple[float, ...]  # of the swept parameters
+    values: Annotated[tuple[float, ...], UNSAVED]  # of the swept parameters
     reason: str
-    two_timescale: bool = False
+    two_timescale: Annotated[bool, Shape(below=2)] = False
     strength: str = "none"  # empty for a yes from a file that holds no grades
-    has_verdict: bool = False  # not if an orbit failed, or the run was refused
-    split: Split | None = None
+    has_verdict: Annotated[bool, Shape(below=2)] = False  # not after a failed orbit or a refusal
+    split: Annotated[Split | None, UNSAVED] = None
     gap: float | None = None
     t_bar: float | None = None
     t_s: float | None = None
@@ -99,9 +99,9 @@ def fill(sweep: Sweep, verdict_of: VerdictOf, context: ExecutionContext) -> Iter
     ensure_kernels(context)
     left = [sweep.values_at(index) for index in range(len(sweep.cells), sweep.size)]
     for (text,) in context.map_runs(STAGE, _CellWork(sweep.study, verdict_of), left):
-        fields = json.loads(text.item())
-        split = fields["split"] and Split(*fields["split"])
-        cell = Cell(**fields | {"values": tuple(fields["values"]), "split": split})
+        kept = json.loads(text.item())
+        split = kept["split"] and Split(*kept["split"])
+        cell = Cell(**kept | {"values": tuple(kept["values"]), "split": split})
         sweep = replace(sweep, cells=(*sweep.cells, cell))
         yield sweep
 
@@ -131,12 +131,6 @@ def _cell_work(tables: dict[str, Any], verdict_of: VerdictOf) -> _CellWork:
 
 
 def _cell_of(values: tuple[float, ...], diagnosis: Diagnosis) -> Cell:
-    return Cell(
-        values=values,
-        reason=diagnosis.reason,
-        two_timescale=bool(diagnosis.two_timescale),
-        strength=diagnosis.strength,
-        has_verdict=diagnosis.evidence.failures is None,
-        split=diagnosis.split,
-        **{name: getattr(diagnosis, name) for name in FIGURES},
-    )
+    own: dict[str, Any] = {"values": values, "has_verdict": diagnosis.evidence.failures is None}
+    shared = (each.name for each in fields(Cell) if each.name not in own)
+    return Cell(**own, **{name: getattr(diagnosis, name) for name in shared})

@@ -1,7 +1,7 @@
 """Tables of results, for the window, CSV and the report."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,10 @@ class Table(NamedTuple):
     name: str
     columns: Sequence[Column]
     tips: Sequence[str] = ()  # for each row
+
+    @classmethod
+    def of_texts(cls, headings: Iterable[str], rows: Iterable[Sequence[str]]) -> "Table":
+        return cls("", list(map(Column, headings, zip(*rows, strict=True))))
 
     @property
     def length(self) -> int:

@@ -12,11 +12,11 @@ from ftla_core import Diagnosis
 from ftla_core.diagnosis import Finding
 from ftla_core.workflow import Suggestion
 
-MARKER_FIELDS = {
-    "alpha": ("Slow bound α", "No slow exponent may be larger in size than this."),
-    "beta": ("Fast bound β", "Every fast exponent must be at least this large in size."),
-    "t_s": ("Start t_s", "Times before this are left out, as a start-up transient."),
-    "t_c": ("Cut-off t_c", "Rates inside the subspaces are judged up to this time."),
+MARKER_TIPS = {
+    "alpha": "No slow exponent may be larger in size than this.",
+    "beta": "Every fast exponent must be at least this large in size.",
+    "t_s": "Times before this are left out, as a start-up transient.",
+    "t_c": "Rates inside the subspaces are judged up to this time.",
 }
 MARKS = {"good": "✔", "warning": "⚠", "bad": "✘"}
 PROPERTIES = {
@@ -24,12 +24,12 @@ PROPERTIES = {
     "splitting": "The fast and slow directions are distinct, and vary continuously.",
     "timescales": "Vectors in the fast directions change faster than those in the slow ones.",
 }
-FIGURES = {
-    "Gap Δμ": "β − α. The directions settle like exp(−Δμ T).",
-    "Time constants": "Δμ (T̄ − t_s): how far the directions have settled. Aim for 3 or more.",
-    "Slow rate σ": "The largest rate of a vector in the slow subspace.",
-    "Fast rate ν": "The least rate of a vector in a fast subspace.",
-    "Least angle": "The least angle between a fast and another subspace, over the domain.",
+FIGURE_TIPS = {
+    "gap": "β − α. The directions settle like exp(−Δμ T).",
+    "time_constants": "Δμ (T̄ − t_s): how far the directions have settled. Aim for 3 or more.",
+    "sigma": "The largest rate of a vector in the slow subspace.",
+    "nu": "The least rate of a vector in a fast subspace.",
+    "least_angle": "The least angle between a fast and another subspace, over the domain.",
 }
 
 
@@ -71,8 +71,8 @@ class VerdictPanel(QGroupBox):
         self.headline.setFont(font)
         self.summary, self.errors = Text(), Text()
         self.checks = {name: Text() for name in PROPERTIES}
-        self.figures = {label: Text() for label in FIGURES}
-        self.fields = {name: self._marker_field(name) for name in MARKER_FIELDS}
+        self.figures = {wording.FIGURES[name]: Text() for name in FIGURE_TIPS}
+        self.fields = {name: self._marker_field(name) for name in MARKER_TIPS}
         self.tighten = QPushButton("Tighten")
         self.tighten.setToolTip("Move α and β to the tightest bounds that hold")
         self.findings: list[_FindingRow] = []
@@ -84,10 +84,10 @@ class VerdictPanel(QGroupBox):
         for name, tip in PROPERTIES.items():
             self.checks[name].setToolTip(tip)
             self.checks[name].setWordWrap(False)
-        for name, (label, _) in MARKER_FIELDS.items():
-            form.addRow(label, self.fields[name])
+        for name, field in self.fields.items():
+            form.addRow(wording.FIGURES[name], field)
         form.addRow("", self.tighten)
-        for label, tip in FIGURES.items():
+        for label, tip in zip(self.figures, FIGURE_TIPS.values(), strict=True):
             self.figures[label].setToolTip(tip)
             form.addRow(label, self.figures[label])
         layout = QVBoxLayout(self)
@@ -108,7 +108,7 @@ class VerdictPanel(QGroupBox):
         self._show()
 
     def _marker_field(self, name: str) -> NumberField:
-        tip = MARKER_FIELDS[name][1] + "\nThe arrow keys step it. Leave it empty for automatic."
+        tip = MARKER_TIPS[name] + "\nThe arrow keys step it. Leave it empty for automatic."
         field = NumberField(tip, partial(self._document.move_marker, name), self.errors)
         field.stepped.connect(partial(self._document.step_marker, name))
         return field
@@ -157,7 +157,7 @@ class VerdictPanel(QGroupBox):
         for name in edits.MARKERS:
             self.fields[name].display(getattr(settings, name), getattr(diagnosis, name))
         self.tighten.setEnabled((settings.alpha, settings.beta) != (None, None))
-        values = dict(wording.figures(diagnosis))
+        values = wording.figures(diagnosis)
         for name, label in self.figures.items():
             label.say(values.get(name, "unknown"))
 

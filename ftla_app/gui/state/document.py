@@ -9,14 +9,20 @@ from PySide6.QtGui import QUndoStack
 
 from ftla_app.editing import Retyping, edits
 from ftla_app.gui.state.history import CONSEQUENCE, Change
-from ftla_app.gui.state.resumable_run import Simulated
 from ftla_core import Diagnosis, Manifold, Study, System, Timeline
 from ftla_core.arrays import rounded
 from ftla_core.diagnosis import diagnose
 from ftla_core.formats import SUFFIXES
 from ftla_core.model import Names
 from ftla_core.study import markers_of
-from ftla_core.workflow import Results, Suggestion, has_start, same_timeline, wants_manifold
+from ftla_core.workflow import (
+    Results,
+    Simulated,
+    Suggestion,
+    has_start,
+    same_timeline,
+    wants_manifold,
+)
 
 # A pause this long in the typing begins a new step to undo.
 TYPING_PAUSE_S = 1.5

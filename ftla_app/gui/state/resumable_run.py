@@ -3,34 +3,15 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 from ftla_core import Study, Timeline
 from ftla_core.execution import Checkpoints, ExecutionContext
 from ftla_core.integrate import ensure_kernels
 from ftla_core.lyapunov import PartialSpectra
-from ftla_core.study import problem_of
-from ftla_core.timescales import NoOrbit
-from ftla_core.workflow import Results, advised, compute, has_start, timeline_of
+from ftla_core.workflow import Results, Simulated, advised, compute, has_start, try_timeline
 
 # A run shorter than this shows nothing but its results.
 PARTIAL_INTERVAL_S = 0.4
-
-
-class Simulated(NamedTuple):
-    """The timeline, which is on show before the verdict is; or why there is none."""
-
-    study: Study
-    timeline: Timeline | None
-    error: str = ""
-
-
-def _simulated(study: Study, context: ExecutionContext) -> Simulated:
-    problem_of(study)
-    try:
-        return Simulated(study, timeline_of(study, context.apart()))
-    except NoOrbit as error:
-        return Simulated(study, None, str(error))
 
 
 class ResumableRun:
@@ -52,7 +33,7 @@ class ResumableRun:
         if timeline is None and has_start(study):
             ensure_kernels(context)
             start = time.monotonic()
-            yield (simulated := _simulated(study, context))
+            yield (simulated := try_timeline(study, context))
             timeline, self._seconds = simulated.timeline, self._seconds + time.monotonic() - start
         resumable = context.apart(checkpoints=self._checkpoints, watch=self._watch)
         start = self._announced = time.monotonic()

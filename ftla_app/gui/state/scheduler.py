@@ -10,11 +10,11 @@ from PySide6.QtCore import QObject, Signal
 from ftla_app.editing import edits
 from ftla_app.gui.runtime import WorkerPool, delayed
 from ftla_app.gui.state.document import Document
-from ftla_app.gui.state.resumable_run import ResumableRun, Simulated
+from ftla_app.gui.state.resumable_run import ResumableRun
 from ftla_core import InputError, Study
 from ftla_core.lyapunov import PartialSpectra
 from ftla_core.study import point_count
-from ftla_core.workflow import CostEstimate, Results, estimate_cost, same_timeline
+from ftla_core.workflow import CostEstimate, Results, Simulated, estimate_cost, same_timeline
 
 RERUN_DELAY_MS = 400
 # Work that is expected to take less than this runs by itself after an edit.
