@@ -96,19 +96,19 @@ def with_ranges(
     box = box_for(study, states)
     for position, (low, high) in ranges.items():
         old = box[states[position]]
-        box[states[position]] = (
-            low,
-            high,
-            max(old[2], 2) if isinstance(old, tuple) else COUNT_OF_NEW_RANGE,
-        )
+        count = max(old[2], 2) if isinstance(old, tuple) else COUNT_OF_NEW_RANGE
+        box[states[position]] = low, high, count
     return study.with_changes(domain={"box": box})
 
 
 def with_orbit(study: Study, states: Sequence[str]) -> Study:
     """The default phase of the orbit from the start, which is written out in full."""
-    box = box_for(study, states)
-    middles = {name: (a[0] + a[1]) / 2 if isinstance(a, tuple) else a for name, a in box.items()}
-    return study.with_changes(initial=middles | study.initial, domain={**NO_REGION, "orbit": True})
+    start = middle_of(box_for(study, states)) | study.initial
+    return study.with_changes(initial=start, domain={**NO_REGION, "orbit": True})
+
+
+def middle_of(box: Mapping[str, float | Range]) -> dict[str, float]:
+    return {name: (a[0] + a[1]) / 2 if isinstance(a, tuple) else a for name, a in box.items()}
 
 
 def box_around(points: Floats, states: Sequence[str]) -> dict[str, float | Range]:

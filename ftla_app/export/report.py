@@ -19,6 +19,7 @@ from ftla_app.figures import (
     convergence_plot,
     convergence_table,
     default_axes,
+    error_axes,
     error_plot,
     invariance_axes,
     invariance_plot,
@@ -35,7 +36,6 @@ from ftla_app.figures import (
     sweep_plot,
     sweep_table,
     varying_first,
-    varying_states,
 )
 from ftla_app.figures.equations import typeset
 from ftla_app.text import sweep_wording, wording
@@ -180,8 +180,7 @@ def _manifold(data: FigureData) -> Iterator[str]:
             "At " + ", ".join(f"{data.names[k]} = {v:.6g}" for k, v in held.items()) + "."
         )
     yield _table(manifold_table(manifold, data.names))
-    across = (varying_states(manifold) or manifold.chart.independent.tolist())[0]
-    yield "<h2>Error</h2>" + _figure([error_plot(data, across)], "Error")
+    yield "<h2>Error</h2>" + _figure([error_plot(data, error_axes(manifold)[0])], "Error")
     if manifold.invariance:
         yield "<h2>Invariance</h2>"
         yield _figure([invariance_plot(data, invariance_axes(manifold))], "Invariance")

@@ -13,7 +13,7 @@ from ftla_app.figures.cells import (
     varying_first,
 )
 from ftla_app.figures.convergence import convergence_plot, convergence_table, unchanging
-from ftla_app.figures.error import error_plot, error_table, normals_plot
+from ftla_app.figures.error import error_axes, error_plot, error_table, normals_plot
 from ftla_app.figures.invariance import invariance_axes, invariance_plot, invariance_table
 from ftla_app.figures.map import map_plot, quantities
 from ftla_app.figures.orbits import orbit_plots, orbit_table
@@ -73,7 +73,6 @@ from ftla_app.figures.space import (
     scene_of,
     slice_values,
     sliced_states,
-    varying_states,
 )
 from ftla_app.figures.splitting import PAIRS, splitting_plots
 from ftla_app.figures.sweep import sweep_plot, sweep_table

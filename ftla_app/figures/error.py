@@ -17,11 +17,17 @@ from ftla_app.figures.parts import (
     log10_above,
 )
 from ftla_app.figures.space import series_of, varying_states
+from ftla_core import Manifold
 from ftla_core.arrays import spread_indices
 from ftla_core.lyapunov import DIRECTION_NAMES
 
 LEAST_DEGREES = 1e-13
 MAX_DOTS = 1500
+
+
+def error_axes(manifold: Manifold) -> list[int]:
+    """The states that it can be plotted against, the default first."""
+    return varying_states(manifold) or manifold.chart.independent.tolist()
 
 
 def error_plot(data: FigureData, across: int) -> Plot:

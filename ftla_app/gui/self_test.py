@@ -120,28 +120,23 @@ def _settle(window: MainWindow) -> None:
             raise _Failed(f"the run failed: {error}")
         busy = window.session.running or document.parsing or window.session.workers.busy
         busy = busy or any(view.is_pending for view in window.views)
-        if (
-            document.results
-            and not (busy or document.has_work_left)
-            and window.system.preview.is_ready
-        ):
+        busy = busy or document.has_work_left or not window.system.preview.is_ready
+        if document.results and not busy:
             return
         if time.monotonic() > deadline:
             raise _Failed(f"there was no result after {RUN_LIMIT_S} s")
 
 
 def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
-    document = window.document
+    document, orbits = window.document, window.view(OrbitsView)
     window.session.open(Study.load(example_path(name)))
     _settle(window)
     if name in WITHOUT_TIMESCALES:
         if document.diagnosis is None or document.diagnosis.two_timescale:
             raise _Failed("its verdict should be no")
-        window.view(OrbitsView).topic.setCurrentIndex(0)
-        window.view(OrbitsView).launch.click()
-        _check_views(
-            window, name, folder, (window.view(OrbitsView),)
-        )  # the others are grey with no split
+        orbits.topic.setCurrentIndex(0)
+        orbits.launch.click()
+        _check_views(window, name, folder, [orbits])  # the others are grey with no split
         return
     if not (document.diagnosis and document.diagnosis.two_timescale and document.manifold):
         raise _Failed("it should have two timescales and a manifold")
@@ -153,15 +148,9 @@ def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
         _settle(window)
     window.session.focus.select(Selection(True, 3 * len(document.manifold.points) // 4))
     window.session.focus.simulate_selected()
-    window.view(OrbitsView).topic.setCurrentIndex(
-        EXAMPLES.index(name) % window.view(OrbitsView).topic.count()
-    )
-    empty = (
-        [window.view(SweepView)]
-        if document.study.initial
-        else [window.view(SweepView), window.view(OverviewView)]
-    )
-    _check_views(window, name, folder, [view for view in window.views if view not in empty])
+    orbits.topic.setCurrentIndex(EXAMPLES.index(name) % orbits.topic.count())
+    empty = (SweepView,) if document.study.initial else (SweepView, OverviewView)
+    _check_views(window, name, folder, [v for v in window.views if not isinstance(v, empty)])
 
 
 def _check_sweeps(window: MainWindow, folder: Path | None) -> None:
@@ -199,24 +188,21 @@ def _check_views(window: MainWindow, name: str, folder: Path | None, views: Sequ
 def _screenshot(window: MainWindow) -> QImage:
     """From the screen where that can be read, as a widget's own grab hides a failure of OpenGL."""
     _pause(SETTLE_MS)
-    shot = (
-        window.screen().grabWindow(window.winId())
-        if QApplication.platformName() == "xcb"
-        else window.grab()
-    )
-    return shot.toImage()
+    if QApplication.platformName() == "xcb":
+        return window.screen().grabWindow(window.winId()).toImage()
+    return window.grab().toImage()
 
 
 def _is_drawn(window: MainWindow, view: View, shot: QImage) -> bool:
-    is_3d = view is window.view(ManifoldView) and window.view(ManifoldView).viewer.isVisible()
-    picture: QWidget = window.view(ManifoldView).viewer if is_3d else view.canvas.graphics  # type: ignore[attr-defined]
+    picture: QWidget = view.canvas.graphics
+    if isinstance(view, ManifoldView) and view.viewer.isVisible():
+        picture = view.viewer
     ratio = shot.width() / window.width()
     area = QRect(picture.mapTo(window, QPoint()) * ratio, picture.size() * ratio)
     image = shot.copy(area).convertToFormat(QImage.Format.Format_RGBA8888)
     colours = np.frombuffer(image.constBits(), np.uint8).reshape(-1, 4)[:, :3]
-    return (
-        picture.isVisible() and int((np.ptp(colours, axis=1) > 60).sum()) >= LEAST_COLOURED_PIXELS
-    )
+    coloured = int((np.ptp(colours, axis=1) > 60).sum())
+    return picture.isVisible() and coloured >= LEAST_COLOURED_PIXELS
 
 
 def _check_typing(window: MainWindow) -> None:
@@ -234,10 +220,8 @@ def _check_typing(window: MainWindow) -> None:
     document.edit("domain", domain={"sobol": SOBOL_POINTS})
     window.status.run.click()
     _settle(window)
-    assert document.results is not None
-    if any(
-        len(set(values)) != SOBOL_POINTS for values in document.results.analysis.spectra.points.T
-    ):
+    assert document.analysis is not None
+    if any(len(set(values)) != SOBOL_POINTS for values in document.analysis.spectra.points.T):
         raise _Failed("a Sobol sample of their domain is not spread out")
     if window.windowIcon().pixmap(32).isNull():
         raise _Failed("the icon is missing")
@@ -258,10 +242,8 @@ def _check_files(window: MainWindow, folder: Path) -> None:
     if results is None or results.analysis.manifold is None:
         raise _Failed("there are no results to write")
     data = window.session.figure_data(LIGHT)
-    picture, table = (
-        window.view(SpectraView).picture(data),
-        window.view(ManifoldView).table_of(data),
-    )
+    picture = window.view(SpectraView).picture(data)
+    table = window.view(ManifoldView).table_of(data)
 
     def write_and_read() -> None:
         for kind in files.PICTURE_KINDS:
@@ -277,11 +259,8 @@ def _check_files(window: MainWindow, folder: Path) -> None:
                 raise _Failed(f"the {kind} file is not one")
         save_results(folder / "out.h5", document.study, results)
         study, again = load(folder / "out.h5")
-        if (
-            study != document.study
-            or not again
-            or not np.array_equal(again.exponents, results.exponents)
-        ):
+        has_results = again and np.array_equal(again.exponents, results.exponents)
+        if study != document.study or not has_results:
             raise _Failed("the results file did not open as it was saved")
 
     window.session.workers.wait_for(write_and_read)

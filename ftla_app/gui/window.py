@@ -1,11 +1,11 @@
 """The main window: inputs on the left, views in the middle, the verdict on the right."""
 
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from PySide6.QtCore import QMimeData, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
-from PySide6.QtWidgets import QMainWindow, QSplitter, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QMainWindow, QProxyStyle, QSplitter, QStyle, QTabWidget, QWidget
 
 from ftla_app.assets import resource
 from ftla_app.gui.panels import DomainPanel, Inspector, ManifoldPanel, SystemPanel, VerdictPanel
@@ -24,13 +24,29 @@ from ftla_app.gui.shell import (
 )
 from ftla_app.gui.state import Session
 from ftla_app.gui.views import VIEWS, OverviewView, SpectraView, View
-from ftla_app.gui.widgets import SnugTabs, Text, as_tip, button, scrolling, stacked, theme
+from ftla_app.gui.widgets import Text, as_tip, button, column_in, fill, scrolling, stacked, theme
 
 SomeView = TypeVar("SomeView", bound=View)
 
 PREFERRED_SIZE = 1366, 768
 COLUMN_WIDTHS = 326, 764, 276
 MAX_NOTE_CHARACTERS = 330
+TAB_PADDING = 14
+
+
+class _SnugTabs(QProxyStyle):
+    """Narrower tabs, so that all the views fit a small screen."""
+
+    def __init__(self, bar: QWidget) -> None:
+        super().__init__("Fusion")
+        self.setParent(bar)
+        bar.setStyle(self)
+
+    def pixelMetric(
+        self, metric: QStyle.PixelMetric, option: Any = None, widget: Any = None
+    ) -> int:
+        is_padding = metric == QStyle.PixelMetric.PM_TabBarTabHSpace
+        return TAB_PADDING if is_padding else super().pixelMetric(metric, option, widget)
 
 
 class MainWindow(QMainWindow):
@@ -43,10 +59,8 @@ class MainWindow(QMainWindow):
             theme.apply(scheme)
         self.session = session = Session(self)
         self.document = document = session.document
-        self.files, self.recovery = (
-            FileActions(self, session, self.preferences),
-            Recovery(session, home),
-        )
+        self.files = FileActions(self, session, self.preferences)
+        self.recovery = Recovery(session, home)
         self.recovery_bar = RecoveryBar(session, self.recovery, self.files)
         self.system, self.domain = SystemPanel(session), DomainPanel(session)
         self.manifold_settings = ManifoldPanel(document)
@@ -111,25 +125,21 @@ class MainWindow(QMainWindow):
             QTimer.singleShot(0, self, lambda: self.files.open_path(path))
 
     def _lay_out(self) -> None:
+        manifold = scrolling(self.manifold_settings)
         for widget, title, tip in (
             (self.domain, "Domain", "Where the system is analysed, and for how long"),
-            (
-                scrolling(self.manifold_settings),
-                "Manifold",
-                "Which manifold is computed, and at which points",
-            ),
+            (manifold, "Manifold", "Which manifold is computed, and at which points"),
         ):
             self.inputs.setTabToolTip(self.inputs.addTab(widget, title), tip)
-        SnugTabs(self.tabs.tabBar())
+        _SnugTabs(self.tabs.tabBar())
         for view in self.views:
             self.tabs.setTabToolTip(self.tabs.addTab(view, view.title), view.tip)
         columns = QSplitter(childrenCollapsible=False)
         columns.setObjectName("columns")
         columns.addWidget(_column(stacked("inputs", {self.system: 3900, self.inputs: 3100})))
         columns.addWidget(_column(self.recovery_bar, self.notes, self.run_error, self.tabs))
-        columns.addWidget(
-            _column(verdict := scrolling(self.verdict), self.inspector, stretched=verdict)
-        )
+        verdict = scrolling(self.verdict)
+        columns.addWidget(_column(verdict, self.inspector, stretched=verdict))
         columns.setStretchFactor(1, 1)
         columns.setSizes(list(COLUMN_WIDTHS))
         self.setCentralWidget(columns)
@@ -166,24 +176,17 @@ class MainWindow(QMainWindow):
         title = document.path.name if document.path else document.study.name or "Untitled"
         self.setWindowTitle(f"{title.replace('[*]', '[*][*]')}[*] — FTLA")
         self.setWindowModified(self.session.modified)
+        message = str(error or "")
         if isinstance(error, MemoryError):
-            self.run_error.say(
-                "There is not enough memory for this run. Use fewer points or samples."
-            )
-        elif error is None or isinstance(error, EXPECTED_ERRORS):
-            self.run_error.say(str(error or ""))
-        else:
-            self.run_error.say(
-                f"The run failed unexpectedly, and your study is unchanged: {error!r}"
-            )
+            message = "There is not enough memory for this run. Use fewer points or samples."
+        elif error and not isinstance(error, EXPECTED_ERRORS):
+            message = f"The run failed unexpectedly, and your study is unchanged: {error!r}"
+        self.run_error.say(message)
 
 
 def _column(*widgets: QWidget, stretched: QWidget | None = None) -> QWidget:
     column = QWidget()
-    layout = QVBoxLayout(column)
-    layout.setContentsMargins(3, 3, 3, 0)
-    for widget in widgets:
-        layout.addWidget(widget, widget is stretched)
+    fill(column_in(column, (3, 3, 3, 0)), *widgets, stretched=stretched)
     return column
 
 

@@ -38,9 +38,9 @@ class ArcRow(QWidget):
             field.display(orbit[k] if isinstance(orbit, tuple) else None, chosen and chosen[k])
 
     def _chosen(self) -> tuple[float, float, int] | None:
-        results = self._document.results
+        results = self._document.current
         domain = results.analysis.problem.domain if results else None
-        if not (domain and domain.is_orbit and domain.references) or self._document.out_of_date:
+        if not (domain and domain.is_orbit and domain.references):
             return None
         times = domain.references.origins
         return float(times[0]), float(times[-1]), len(times)

@@ -1,9 +1,10 @@
 """Domain and grid: where the system is analysed, and for how long."""
 
+from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 
-import numpy as np
-from PySide6.QtWidgets import QApplication, QFormLayout, QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QFormLayout, QWidget
 
 from ftla_app.editing import COUNT_OF_NEW_RANGE, edits
 from ftla_app.gui.panels.arc import ArcRow
@@ -17,6 +18,9 @@ from ftla_app.gui.widgets import (
     attempt,
     button,
     check_box,
+    column_in,
+    fill,
+    guarded,
     read_number,
     row_of,
     show_number,
@@ -53,9 +57,8 @@ TABLE_TIPS = {
 class DomainPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        document = session.document
         self._session = session
-        self._document = document
+        self._document = document = session.document
         self.errors, self.size_label = Text(), Text(tone="muted")
         self.size_label.setToolTip(
             "The time is for the spectra and the verdict. The manifold follows."
@@ -63,7 +66,7 @@ class DomainPanel(QWidget):
         self.kind = Choice(
             "A regular grid; an even sample, which suits many states; your own points;\n"
             "or points along an orbit, whose own past then serves for backward time",
-            lambda kind: attempt(partial(self._switch_kind, kind), self.errors),
+            guarded(self._switch_kind, self.errors),
         )
         self.sobol = NumberField(
             "How many points the sample has. A power of two spreads best.",
@@ -81,17 +84,15 @@ class DomainPanel(QWidget):
             "On the manifold",
             "Analyse the manifold's points over these ranges, whose orbits cannot escape.\n"
             "It needs a split.",
-            lambda: attempt(self._set_on_manifold, self.errors),
+            guarded(self._set_on_manifold, self.errors),
         )
         self.suggest_scale = button(
             "Suggest scales",
             "Measure the states in the balanced metric, which no choice of units affects",
-            lambda: attempt(self._suggest_scale, self.errors),
+            guarded(self._suggest_scale, self.errors),
         )
-        self.table, self.thumbnail = (
-            CellTable("domain", BOX_TIP, self._write, self.errors),
-            Thumbnail(session),
-        )
+        self.table = CellTable("domain", BOX_TIP, self._write, self.errors)
+        self.thumbnail = Thumbnail(session)
         self.t_bar = NumberField(
             "The averaging time: how long orbits are followed, both ways.\n"
             "Leave it empty to let the program choose.",
@@ -105,9 +106,7 @@ class DomainPanel(QWidget):
             "How many directions are fast and slow. With a split given, the manifold is computed "
             "whatever the verdict.",
             lambda split: document.edit("split", diagnosis={"split": split}),
-        )
-        self.split.setSizeAdjustPolicy(
-            Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            shrinks=True,
         )
         self._lay_out()
 
@@ -121,24 +120,22 @@ class DomainPanel(QWidget):
         self._show()
 
     def _lay_out(self) -> None:
-        form, beside, split = QFormLayout(), QHBoxLayout(), row_of("Split", self.split)
+        form = QFormLayout()
         form.setVerticalSpacing(3)
         form.addRow(self.size_label)
         form.addRow("Averaging T̄", self.t_bar)
         form.addRow("Samples", self.samples)
-        beside.addWidget(self.thumbnail)
-        beside.addLayout(form, 1)
-        split.setStretch(1, 1)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 4, 4, 4)
-        layout.setSpacing(4)
-        layout.addLayout(row_of(self.kind, self.sobol, None, self.paste))
-        layout.addWidget(self.table, 1)
-        layout.addWidget(self.arc)
-        layout.addLayout(row_of(self.on_manifold, None, self.suggest_scale))
-        layout.addWidget(self.errors)
-        layout.addLayout(beside)
-        layout.addLayout(split)
+        fill(
+            column_in(self, (4, 4, 4, 4), spacing=4),
+            row_of(self.kind, self.sobol, None, self.paste),
+            self.table,
+            self.arc,
+            row_of(self.on_manifold, None, self.suggest_scale),
+            self.errors,
+            row_of(self.thumbnail, form, stretched=form),
+            row_of("Split", self.split, stretched=self.split),
+            stretched=self.table,
+        )
 
     @property
     def _states(self) -> tuple[str, ...]:
@@ -158,34 +155,22 @@ class DomainPanel(QWidget):
 
     def _computed_points(self) -> Floats | None:
         """Those of an orbit or of the manifold, once they are known."""
-        results = self._document.results
-        if (
-            results is None
-            or self._document.out_of_date
-            or results.analysis.system.states != self._states  # as before the equations are read
-            or not results.analysis.problem.domain.references
-        ):
-            return None
-        return results.analysis.spectra.points
+        analysis = None if self._document.out_of_date else self._document.analysis
+        # The states differ before the equations are read.
+        if analysis and analysis.system.states == self._states:
+            return analysis.spectra.points if analysis.problem.domain.references else None
+        return None
 
     def _show(self) -> None:
         document, study = self._document, self._document.study
         settings = study.diagnosis
-        chosen = (
-            document.diagnosis.t_bar if document.diagnosis and not document.out_of_date else None
-        )
-        self.t_bar.display(settings.t_bar, chosen)
+        diagnosis = None if document.out_of_date else document.diagnosis
+        self.t_bar.display(settings.t_bar, diagnosis.t_bar if diagnosis else None)
         self.samples.display(settings.samples)
         self.arc.present()
         points = self._computed_points()
-        wanted = (
-            study.domain,
-            study.initial,
-            self._states,
-            settings.split,
-            settings.t_bar is None,
-            id(points),
-        )
+        automatic = settings.t_bar is None
+        wanted = study.domain, study.initial, self._states, settings.split, automatic, id(points)
         if self._shown == wanted:
             return
         self._shown = wanted
@@ -207,9 +192,10 @@ class DomainPanel(QWidget):
             self.thumbnail.present_points(points, self._states)
         self._show_size()
         if self._kind == "orbit":
-            self._show_start()
+            starts = {name: show_number(value) for name, value in study.initial.items()}
+            self._show_states(ORBIT_COLUMNS, [[starts.get(name, "")] for name in self._states])
         elif study.domain.points is None:
-            self._show_box()
+            self._show_states(BOX_COLUMNS, list(map(_axis_texts, self._box().values())))
         else:
             self._show_points(study.domain.points)
 
@@ -217,9 +203,9 @@ class DomainPanel(QWidget):
         document, cost = self._document, self._session.runs.cost
         count = point_count(document.study.domain)
         words = f"{count:,} point{'s' * (count != 1)}" if count < 1e12 else "Too many points"
-        if document.results and not document.out_of_date:
-            words = f"{len(document.results.analysis.spectra.points):,} point{'s' * (count != 1)}"
-            words += f", took {wording.duration(document.results.seconds)}"
+        if results := document.current:
+            words = f"{len(results.analysis.spectra.points):,} point{'s' * (count != 1)}"
+            words += f", took {wording.duration(results.seconds)}"
         elif cost:
             hedge = "over" if cost.is_lower_bound else "about"
             words += f", {hedge} {wording.duration(cost.seconds)}"
@@ -228,40 +214,17 @@ class DomainPanel(QWidget):
     def _splits(self) -> list[tuple[str, Split]]:
         n, given = len(self._states), self._document.study.diagnosis.split
         every = (Split(f - u, n - f, u) for f in range(1, n) for u in range(f + 1))
-        listed = [split for split, _ in zip(every, range(MAX_LISTED_SPLITS), strict=False)]
+        listed = list(islice(every, MAX_LISTED_SPLITS))
         listed += [Split(*given)] if given and given not in listed else []
         return [(split.describe(), split) for split in listed]
 
-    def _scale_text(self, state: str) -> str:
+    def _show_states(self, headings: Sequence[str], rows: list[list[str]]) -> None:
+        """A row for each state, to which its scale is added."""
         study = self._document.study
-        is_open = study.domain.is_phase or study.diagnosis.t_bar is None
-        scale = study.domain.scale
-        return AUTOMATIC if is_open and not scale else show_number(scale.get(state, 1))
-
-    def _show_box(self) -> None:
-        rows = [
-            [
-                *(
-                    map(show_number, axis)
-                    if isinstance(axis, tuple)
-                    else (show_number(axis), "", "1")
-                ),
-                self._scale_text(name),
-            ]
-            for name, axis in self._box().items()
-        ]
-        self.table.present(BOX_COLUMNS, self._states, lambda row, column: rows[row][column])
-
-    def _show_start(self) -> None:
-        study = self._document.study
-        rows = [
-            (
-                show_number(study.initial[name]) if name in study.initial else "",
-                self._scale_text(name),
-            )
-            for name in self._states
-        ]
-        self.table.present(ORBIT_COLUMNS, self._states, lambda row, column: rows[row][column])
+        scale, is_open = study.domain.scale, study.domain.is_phase or study.diagnosis.t_bar is None
+        for name, row in zip(self._states, rows, strict=True):
+            row.append(AUTOMATIC if is_open and not scale else show_number(scale.get(name, 1)))
+        self.table.present(headings, self._states, lambda row, column: rows[row][column])
 
     def _show_points(self, points: tuple[tuple[float, ...], ...]) -> None:
         def read(row: int, column: int) -> str:
@@ -279,7 +242,7 @@ class DomainPanel(QWidget):
         if kind == "orbit":
             self._document.replace("domain", edits.with_orbit(study, self._states))
         elif kind == "list":
-            middle = [float(np.mean(a[:2])) if isinstance(a, tuple) else a for a in box.values()]
+            middle = list(edits.middle_of(box).values())
             self._document.replace("domain", edits.with_points(study, [middle]))
         else:
             count = DEFAULT_POINTS if kind == "sobol" else None
@@ -354,6 +317,10 @@ class DomainPanel(QWidget):
         else:
             del points[row]
         return points
+
+
+def _axis_texts(axis: float | Range) -> list[str]:
+    return list(map(show_number, axis)) if isinstance(axis, tuple) else [show_number(axis), "", "1"]
 
 
 def _whole(value: float | None) -> float | None:

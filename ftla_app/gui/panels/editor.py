@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from PySide6.QtCore import QEvent, QMimeData, QStringListModel, Qt, Signal
+from PySide6.QtCore import QEvent, QMimeData, QSignalBlocker, QStringListModel, Qt, Signal
 from PySide6.QtGui import (
     QColor,
     QFont,
@@ -95,9 +95,8 @@ class EquationEditor(QPlainTextEdit):
             return
         ends = zip(reversed(text), reversed(shown), strict=False)
         same_end = next((k for k, (a, b) in enumerate(ends) if a != b), min(len(text), len(shown)))
-        self.blockSignals(True)
-        self.setPlainText(text)
-        self.blockSignals(False)
+        with QSignalBlocker(self):
+            self.setPlainText(text)
         self._known_text = self.toPlainText()
         if self.hasFocus() and same_end:
             cursor = self.textCursor()
@@ -143,11 +142,8 @@ class EquationEditor(QPlainTextEdit):
         self.underline(self._error)
 
     def event(self, event: QEvent) -> bool:
-        if (
-            isinstance(event, QKeyEvent)
-            and event.type() == QEvent.Type.KeyPress
-            and self._chooses(event)
-        ):
+        is_press = event.type() == QEvent.Type.KeyPress
+        if is_press and isinstance(event, QKeyEvent) and self._chooses(event):
             return True
         return not is_history_shortcut(event) and super().event(event)
 
@@ -156,9 +152,8 @@ class EquationEditor(QPlainTextEdit):
         return not is_file and super().canInsertFromMimeData(source)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        is_asked = event.key() == Key.Key_Space and bool(
-            event.modifiers() & Qt.KeyboardModifier.ControlModifier
-        )
+        with_control = event.modifiers() & Qt.KeyboardModifier.ControlModifier
+        is_asked = event.key() == Key.Key_Space and with_control
         if not is_asked:
             super().keyPressEvent(event)
         prefix = self._prefix()
@@ -166,9 +161,8 @@ class EquationEditor(QPlainTextEdit):
         self.completer.setCompletionPrefix(prefix)
         popup = self.completer.popup()
         assert popup is not None
-        if self.completer.completionCount() and (
-            is_asked or (is_partial and event.text().isalnum())
-        ):
+        is_wanted = is_asked or (is_partial and event.text().isalnum())
+        if is_wanted and self.completer.completionCount():
             place = self.cursorRect()
             place.setWidth(popup.sizeHintForColumn(0) + 30)
             self.completer.complete(place)
@@ -180,13 +174,11 @@ class EquationEditor(QPlainTextEdit):
         popup = self.completer.popup()
         if popup is None or not popup.isVisible():
             return False
-        picked = popup.currentIndex()
+        picked = popup.currentIndex().data()
         if event.key() == Key.Key_Tab or (
-            event.key() in (Key.Key_Return, Key.Key_Enter) and picked.isValid()
+            picked and event.key() in (Key.Key_Return, Key.Key_Enter)
         ):
-            self._complete(
-                picked.data() if picked.isValid() else self.completer.currentCompletion()
-            )
+            self._complete(picked or self.completer.currentCompletion())
         elif event.key() != Key.Key_Escape:
             return False
         popup.hide()

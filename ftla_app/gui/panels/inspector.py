@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QGroupBox, QVBoxLayout
+from PySide6.QtWidgets import QGroupBox
 
 from ftla_app.figures import GROUP_NAMES, PAIRS
 from ftla_app.gui.state import Session
-from ftla_app.gui.widgets import Text, button, scrolling, theme
+from ftla_app.gui.widgets import Text, button, column_in, fill, scrolling, theme
 from ftla_core import Manifold, Spectra
 from ftla_core.arrays import Floats
 from ftla_core.integrate import OrbitStatus
@@ -24,9 +24,7 @@ DETAILS_HEIGHT = 165
 class Inspector(QGroupBox):
     def __init__(self, session: Session) -> None:
         super().__init__("Selected point")
-        document = session.document
         self._session = session
-        self._document = document
         self.text, self._hint = Text(), Text("Click a curve, a map cell or a point.", "muted")
         self.text.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._details = scrolling(self.text)
@@ -35,17 +33,14 @@ class Inspector(QGroupBox):
             "Follow this point forward and backward in time (Ctrl+L)",
             session.focus.simulate_selected,
         )
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(6, 4, 4, 4)
-        for widget in (self._hint, self._details, self.launch):
-            layout.addWidget(widget)
+        fill(column_in(self, (6, 4, 4, 4)), self._hint, self._details, self.launch)
         self._details.setFixedHeight(DETAILS_HEIGHT)
         session.focus.changed.connect(self._show)
-        document.results_changed.connect(self._show)
+        session.document.results_changed.connect(self._show)
         self._show()
 
     def _show(self) -> None:
-        _document, selection = self._document, self._session.focus.selection
+        selection = self._session.focus.selection
         self._hint.setVisible(selection is None)
         self._details.setVisible(selection is not None)
         self.launch.setVisible(self._session.focus.state is not None)
@@ -64,9 +59,8 @@ class Inspector(QGroupBox):
             codes = data.analysis.spectra.summary.status[:, selection.row]
             lines.append(f"Status: {OrbitStatus(codes[0] or codes[1]).word}")
             lines += _exponent_lines(data.analysis.spectra, selection.row)
-        self.text.say(
-            "\n".join([*lines, *(_point_lines(point_analysis) if point_analysis else ())])
-        )
+        lines += _point_lines(point_analysis) if point_analysis else []
+        self.text.say("\n".join(lines))
 
 
 def _listed(values: Iterable[complex]) -> str:
@@ -75,12 +69,13 @@ def _listed(values: Iterable[complex]) -> str:
     )
 
 
-def _combination(vector: Floats, names: tuple[str, ...]) -> str:
-    """Its largest components, as in 0.99 y − 0.1 x. The sign of a direction means nothing."""
-    order = [k for k in np.argsort(-np.abs(vector)) if abs(vector[k]) > LEAST_COMPONENT]
-    vector = vector * np.sign(vector[order[0]])
-    terms = [f"{'−' if vector[k] < 0 else '+'} {abs(vector[k]):.3f} {names[k]}" for k in order]
-    return " ".join(terms[:MAX_TERMS])[2:] + " …" * (len(terms) > MAX_TERMS)
+def _vector_lines(columns: Floats, names: tuple[str, ...]) -> Iterator[str]:
+    """Each by its largest components, as in 0.99 y − 0.1 x. A direction's sign means nothing."""
+    for vector in columns.T[:MAX_VECTORS]:
+        order = [k for k in np.argsort(-np.abs(vector)) if abs(vector[k]) > LEAST_COMPONENT]
+        signs = np.where(vector * np.sign(vector[order[0]]) < 0, "−", "+")
+        terms = [f"{signs[k]} {abs(vector[k]):.3f} {names[k]}" for k in order]
+        yield "  " + " ".join(terms[:MAX_TERMS])[2:] + " …" * (len(terms) > MAX_TERMS)
 
 
 def _exponent_lines(spectra: Spectra, row: int) -> Iterator[str]:
@@ -98,9 +93,8 @@ def _point_lines(point_analysis: PointAnalysis) -> Iterator[str]:
     names = field.system.states
     yield f"Eigenvalues: {_listed(point_analysis.eigenvalues) or 'undefined'}"
     if point_analysis.splitting:
-        for (label, *_), angle in zip(
-            PAIRS, np.degrees(point_analysis.splitting.angles()), strict=True
-        ):
+        angles = np.degrees(point_analysis.splitting.angles())
+        for (label, *_), angle in zip(PAIRS, angles, strict=True):
             if math.isfinite(angle):
                 yield f"Angle, {label}: {angle:.3g}°"
     if (field.scale != 1).any():
@@ -108,15 +102,12 @@ def _point_lines(point_analysis: PointAnalysis) -> Iterator[str]:
     for label, basis in zip(GROUP_NAMES, point_analysis.splitting or (), strict=False):
         if basis.shape[1]:
             yield f"{label.capitalize()} subspace:"
-            yield from (f"  {_combination(vector, names)}" for vector in basis.T[:MAX_VECTORS])
-    for name, vectors in zip(
-        DIRECTION_NAMES, (spectra.forward_vectors, spectra.backward_vectors), strict=True
-    ):
-        if np.isfinite(vectors[0, -1]).all():
+            yield from _vector_lines(basis, names)
+    both = spectra.forward_vectors[0, -1], spectra.backward_vectors[0, -1]
+    for name, vectors in zip(DIRECTION_NAMES, both, strict=True):
+        if np.isfinite(vectors).all():
             yield f"{name.capitalize()} vectors, in the exponents' order:"
-            yield from (
-                f"  {_combination(vector, names)}" for vector in vectors[0, -1].T[:MAX_VECTORS]
-            )
+            yield from _vector_lines(vectors, names)
 
 
 def _manifold_lines(manifold: Manifold, row: int) -> list[str]:

@@ -3,10 +3,19 @@
 from functools import partial
 
 import numpy as np
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QPushButton, QWidget
+from PySide6.QtWidgets import QFormLayout, QWidget
 
 from ftla_app.gui.state import Document
-from ftla_app.gui.widgets import Choice, NumberField, Text, TextField, attempt, check_box, row_of
+from ftla_app.gui.widgets import (
+    Choice,
+    NumberField,
+    Text,
+    TextField,
+    button,
+    check_box,
+    guarded,
+    row_of,
+)
 from ftla_core import InputError
 from ftla_core.domain import grid_points
 from ftla_core.manifold import MAX_DEFAULT_POINTS, MAX_REFINEMENTS, METHODS
@@ -50,11 +59,12 @@ class ManifoldPanel(QWidget):
             lambda text: self._set_states(text.replace(",", " ").split() or None),
             self.errors,
         )
-        self.suggestion = QPushButton()
-        self.suggestion.setToolTip("The states that lie most nearly along the manifold")
+        self.suggestion = button(
+            "", "The states that lie most nearly along the manifold", self._take_suggestion
+        )
         self.points = Choice(
             "At which values of the independent states the manifold is computed",
-            lambda count: attempt(partial(self._set_grid, count), self.errors),
+            guarded(self._set_grid, self.errors),
         )
         self.numbers = {
             key: NumberField(tip, partial(self._set, key), self.errors)
@@ -68,10 +78,8 @@ class ManifoldPanel(QWidget):
             "Each refinement of CSP gains one order in the ratio of the timescales",
             partial(self._set, "refinements"),
         )
-        self.sheets = QCheckBox("Sheets")
-        self.sheets.setToolTip(
-            "For a saddle, also compute the center-stable and center-unstable manifolds"
-        )
+        tip = "For a saddle, also compute the center-stable and center-unstable manifolds"
+        self.sheets = check_box("Sheets", tip, self._set_beside)
 
         form = QFormLayout(self)
         form.setContentsMargins(4, 4, 4, 4)
@@ -86,8 +94,6 @@ class ManifoldPanel(QWidget):
         form.addRow("", row_of(self.refinements, self.sheets, None))
         form.addRow(self.errors)
 
-        self.suggestion.clicked.connect(self._take_suggestion)
-        self.sheets.clicked.connect(self._set_beside)
         document.study_changed.connect(self._show)
         document.results_changed.connect(self._show)
         self._show()
@@ -142,9 +148,7 @@ class ManifoldPanel(QWidget):
 
     def _set_states(self, names: list[str] | None) -> None:
         settings, manifold = self._document.study.manifold, self._document.manifold
-        same = manifold is not None and set(names or manifold.suggested_independent) == set(
-            manifold.independent
-        )
+        same = manifold and set(names or manifold.suggested_independent) == {*manifold.independent}
         change = {"independent": names, "at": None, "exact": settings.exact if same else None}
         self._document.edit("independent states", manifold=change)
 

@@ -2,7 +2,7 @@
 
 import math
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QSlider
 
@@ -23,10 +23,8 @@ class ParameterSlider(QSlider):
 
     def __init__(self, session: Session) -> None:
         super().__init__(Qt.Orientation.Horizontal)
-        document = session.document
-        self._session = session
         self.setRange(-STEPS, STEPS)
-        self._document, self._name, self._middle = document, "", 0.0
+        self._session, self._name, self._middle = session, "", 0.0
         self._gesture = object()
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.valueChanged.connect(self._moved)
@@ -43,9 +41,8 @@ class ParameterSlider(QSlider):
     def _centre_on(self, name: str, value: float) -> None:
         self._name, self._middle = name, value
         self._begin_gesture()
-        self.blockSignals(True)
-        self.setValue(0)
-        self.blockSignals(False)
+        with QSignalBlocker(self):
+            self.setValue(0)
         self.setToolTip(
             f"Slide {name} between {self._value_at(-STEPS):g} and {self._value_at(STEPS):g}.\n"
             "Let go at an end, or type a value, for another range."
@@ -74,13 +71,11 @@ class ParameterTable(CellTable):
     def __init__(self, session: Session, errors: Text) -> None:
         tip = "Type in the empty row to add a parameter. Clear a name to remove it."
         super().__init__("parameters", tip, self._write, errors)
-        document = session.document
-        self._session = session
-        self._document = document
+        self._session, self._document = session, session.document
         self.sliders: list[ParameterSlider] = []
         self._shown: list[tuple[str, float]] | None = None
         self.verticalHeader().hide()
-        document.study_changed.connect(self._show_study)
+        self._document.study_changed.connect(self._show_study)
         self._show_study()
 
     def edit_value(self, name: str) -> None:

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from PySide6.QtCore import QByteArray, QEvent, QRectF, QSize, Qt
+from PySide6.QtCore import QEvent, QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette
 from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QScrollArea, QWidget
@@ -36,9 +36,7 @@ class _Sheet(QWidget):
             part: QSvgRenderer | str = text
             size = self.fontMetrics().size(0, text).toSizeF()
             if svg:
-                part = QSvgRenderer(
-                    QByteArray(svg.replace(INK.encode(), theme.current().text.encode()))
-                )
+                part = QSvgRenderer(svg.replace(INK.encode(), theme.current().text.encode()))
                 size = part.viewBoxF().size() * SCALE
             self._parts.append((QRectF(MARGIN, top, size.width(), size.height()), part))
             top += size.height() + SPACING
@@ -64,9 +62,7 @@ class _Sheet(QWidget):
 class Preview(QScrollArea):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        document = session.document
-        self._session = session
-        self._document, self._waits = document, 0
+        self._session, self._document, self._waits = session, session.document, 0
         self.sheet = _Sheet()
         self.sheet.present([EMPTY])
         self.setWidget(self.sheet)
@@ -75,7 +71,7 @@ class Preview(QScrollArea):
         self.setToolTip("How the equations were read. Scroll down for the Jacobian.")
         self._runner = session.workers.new_runner()
         self._timer = delayed(self, DELAY_MS, self._start)
-        document.system_changed.connect(self._follow_system)
+        self._document.system_changed.connect(self._follow_system)
 
     @property
     def is_ready(self) -> bool:

@@ -1,13 +1,13 @@
 """System entry: the equations, their typeset preview, and the parameters."""
 
 from PySide6.QtCore import QEvent
-from PySide6.QtWidgets import QGroupBox, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGroupBox, QWidget
 
 from ftla_app.gui.panels.editor import EquationEditor
 from ftla_app.gui.panels.parameters import NEW_VALUE, ParameterTable
 from ftla_app.gui.panels.preview import Preview
 from ftla_app.gui.state import Session
-from ftla_app.gui.widgets import Text, button, stacked, theme
+from ftla_app.gui.widgets import Text, button, column_in, fill, stacked, theme
 from ftla_core.errors import UnknownNameError
 
 MAX_NAMED_CHARACTERS = 18
@@ -30,18 +30,10 @@ class SystemPanel(QGroupBox):
 
         # A message takes its room from the preview, so that the line being typed stays in view.
         reading = QWidget()
-        layout = QVBoxLayout(reading)
-        layout.setSpacing(3)
-        layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.message, self.add_parameter, self.preview):
-            layout.addWidget(widget)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 4, 4, 4)
-        layout.addWidget(
-            stacked("system", {self.editor: 1050, reading: 1200, self.parameters: 1100}), 1
-        )
-        layout.addWidget(self.remove_parameter)
-        layout.addWidget(self.errors)
+        fill(column_in(reading, spacing=3), self.message, self.add_parameter, self.preview)
+        parts = stacked("system", {self.editor: 1050, reading: 1200, self.parameters: 1100})
+        column = column_in(self, (4, 4, 4, 4))
+        fill(column, parts, self.remove_parameter, self.errors, stretched=parts)
 
         self.editor.typed.connect(document.type_equations)
         document.study_changed.connect(lambda: self.editor.present(document.study.system.equations))

@@ -16,15 +16,14 @@ from ftla_core.execution import ExecutionContext
 from ftla_core.study import DomainTable, domain_of, thinned
 
 MAX_DOTS = 625
-_NOTHING = (), np.empty((0, 2))
+Projected = tuple[tuple[str, ...], Floats]  # the states' names, and places (dots, 2) from 0 to 1
+_NOTHING: Projected = (), np.empty((0, 2))
 
 
 class Thumbnail(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session = session
-        self.names: tuple[str, ...] = ()
-        self.places: Floats = np.empty((0, 2))  # from 0 to 1
+        self.names, self.places = _NOTHING
         self._runner = session.workers.new_runner()
         self._runner.ended.connect(lambda error: self._take(_NOTHING) if error else None)
         self.setFixedSize(108, 84)
@@ -67,24 +66,20 @@ class Thumbnail(QWidget):
                 painter.drawText(strip, Qt.AlignmentFlag.AlignCenter, text)
                 painter.rotate(-90)
 
-    def _take(self, projected: tuple[tuple[str, ...], Floats]) -> None:
+    def _take(self, projected: Projected) -> None:
         self.names, self.places = projected
         self.update()
 
 
-def _projected(
-    table: DomainTable, system: System, _: ExecutionContext
-) -> tuple[tuple[str, ...], Floats]:
+def _projected(table: DomainTable, system: System, context: ExecutionContext) -> Projected:
     if table.box and not table.sobol:  # the further states of a grid only repeat the picture
-        ranges = [
-            (name, axis) for name in system.states if isinstance(axis := table.box.get(name), tuple)
-        ]
-        held = {name: axis[0] for name, axis in [r for r in ranges if r[1][0] < r[1][1]][2:]}
-        table = table.model_copy(update={"box": table.box | held})
+        axes = {k: axis for k in system.states if isinstance(axis := table.box.get(k), tuple)}
+        lows = [(name, low) for name, (low, high, _) in axes.items() if low < high]
+        table = table.model_copy(update={"box": table.box | dict(lows[2:])})
     return _placed(domain_of(thinned(table, MAX_DOTS), system).points, system.states)
 
 
-def _placed(points: Floats, states: tuple[str, ...]) -> tuple[tuple[str, ...], Floats]:
+def _placed(points: Floats, states: tuple[str, ...]) -> Projected:
     shown = varying_first(points)[:2]
     places = np.full((len(points), 2), 0.5)
     for column, state in enumerate(shown):

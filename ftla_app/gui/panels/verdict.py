@@ -2,11 +2,20 @@
 
 from functools import partial
 
-from PySide6.QtWidgets import QFormLayout, QGroupBox, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFormLayout, QGroupBox, QVBoxLayout, QWidget
 
 from ftla_app.editing import edits
 from ftla_app.gui.state import Session
-from ftla_app.gui.widgets import NumberField, Text, as_label, attempt, button, row_of
+from ftla_app.gui.widgets import (
+    NumberField,
+    Text,
+    as_label,
+    attempt,
+    button,
+    column_in,
+    fill,
+    row_of,
+)
 from ftla_app.text import wording
 from ftla_core import Diagnosis
 from ftla_core.diagnosis import Finding
@@ -38,7 +47,6 @@ class _FindingRow(QWidget):
 
     def __init__(self, session: Session, errors: Text) -> None:
         super().__init__()
-        self._session = session
         self._suggestion = Suggestion("", "", {})
         self.text = Text()
         self.button = button(
@@ -46,11 +54,7 @@ class _FindingRow(QWidget):
             "Change the study as suggested. Undo takes it back.",
             lambda: attempt(lambda: session.apply(self._suggestion), errors),
         )
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
-        layout.addWidget(self.text)
-        layout.addWidget(self.button)
+        fill(column_in(self, spacing=3), self.text, self.button)
 
     def present(self, suggestion: Suggestion, is_warning: bool) -> None:
         self._suggestion = suggestion
@@ -62,19 +66,18 @@ class _FindingRow(QWidget):
 class VerdictPanel(QGroupBox):
     def __init__(self, session: Session) -> None:
         super().__init__("Verdict")
-        document = session.document
         self._session = session
-        self._document = document
+        self._document = document = session.document
         self.headline = Text(bold=True)
         font = self.headline.font()
         font.setPointSizeF(font.pointSizeF() * 1.3)
         self.headline.setFont(font)
         self.summary, self.errors = Text(), Text()
-        self.checks = {name: Text() for name in PROPERTIES}
+        self.checks = {name: Text(wraps=False) for name in PROPERTIES}
         self.figures = {wording.FIGURES[name]: Text() for name in FIGURE_TIPS}
         self.fields = {name: self._marker_field(name) for name in MARKER_TIPS}
-        self.tighten = QPushButton("Tighten")
-        self.tighten.setToolTip("Move α and β to the tightest bounds that hold")
+        tighten = partial(document.edit, "Tighten", diagnosis={"alpha": None, "beta": None})
+        self.tighten = button("Tighten", "Move α and β to the tightest bounds that hold", tighten)
         self.findings: list[_FindingRow] = []
 
         self._details, self._findings_layout = QWidget(), QVBoxLayout()
@@ -83,26 +86,16 @@ class VerdictPanel(QGroupBox):
         form.setVerticalSpacing(3)
         for name, tip in PROPERTIES.items():
             self.checks[name].setToolTip(tip)
-            self.checks[name].setWordWrap(False)
         for name, field in self.fields.items():
             form.addRow(wording.FIGURES[name], field)
         form.addRow("", self.tighten)
         for label, tip in zip(self.figures, FIGURE_TIPS.values(), strict=True):
             self.figures[label].setToolTip(tip)
             form.addRow(label, self.figures[label])
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(6, 6, 4, 4)
-        layout.addWidget(self.headline)
-        layout.addWidget(self.summary)
-        layout.addLayout(row_of(*self.checks.values(), None))
-        layout.addLayout(self._findings_layout)
-        layout.addWidget(self.errors)
-        layout.addWidget(self._details)
-        layout.addStretch()
+        checks = row_of(*self.checks.values(), None)
+        column = fill(column_in(self, (6, 6, 4, 4)), self.headline, self.summary, checks)
+        fill(column, self._findings_layout, self.errors, self._details, None)
 
-        self.tighten.clicked.connect(
-            lambda: document.edit("Tighten", diagnosis={"alpha": None, "beta": None})
-        )
         document.verdict_changed.connect(self._show)
         session.activity_changed.connect(self._show_activity)
         self._show()

@@ -20,9 +20,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ftla_app.gui.shell.about import versions
+from ftla_app.gui.shell.guide import versions
 from ftla_app.gui.state import Document
-from ftla_app.gui.widgets import Text, button, row_of
+from ftla_app.gui.widgets import Text, button, fill, row_of
 
 Button = QMessageBox.StandardButton
 MAX_UNEXPECTED = 10
@@ -33,6 +33,10 @@ def ask(parent: QWidget, text: str, buttons: Button = Button.Ok) -> Button:
     box.setTextFormat(Qt.TextFormat.PlainText)
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     return Button(box.exec())
+
+
+def confirms(parent: QWidget, question: str) -> bool:
+    return ask(parent, question, Button.Yes | Button.No) == Button.Yes
 
 
 def path_to_write(
@@ -47,15 +51,13 @@ def path_to_write(
     if not name:
         return None
     path, suffix = Path(name), filters.get(chosen, suggested_path.suffix)
-    if (
-        path.suffix.lower() == suggested_path.suffix != suffix
-    ):  # the kind was changed, and not the name
+    if path.suffix.lower() == suggested_path.suffix != suffix:  # only the kind was changed
         path = path.with_suffix(suffix)
     elif path.suffix.lower() not in kinds:
         path = path.with_name(path.name + suffix)
     if path != Path(name) and path.exists():  # the file dialog asked about another name
         question = f"{path.name} already exists. Replace it?"
-        return path if ask(parent, question, Button.Yes | Button.No) == Button.Yes else None
+        return path if confirms(parent, question) else None
     return path
 
 
@@ -100,10 +102,8 @@ class UnexpectedDialog(QDialog):
             "For a report of the defect",
             lambda: QApplication.clipboard().setText(self.details.toPlainText()),
         )
-        layout = QVBoxLayout(self)
-        layout.addWidget(self.summary)
-        layout.addWidget(self.details)
-        layout.addLayout(row_of(self.copy, None, button("Close", "Carry on working", self.close)))
+        buttons = row_of(self.copy, None, button("Close", "Carry on working", self.close))
+        fill(QVBoxLayout(self), self.summary, self.details, buttons)
         self.resize(700, 380)
 
     def report(self, error: BaseException) -> None:

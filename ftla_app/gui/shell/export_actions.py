@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QApplication, QTabWidget
 from ftla_app.export import csv_parts, files, function_paths, save_functions
 from ftla_app.figures import LIGHT, Table
 from ftla_app.gui.runtime import EXPECTED_ERRORS
-from ftla_app.gui.shell.dialogs import Button, ask, path_to_write
+from ftla_app.gui.shell.dialogs import ask, confirms, path_to_write
 from ftla_app.gui.shell.file_actions import FileActions
 from ftla_app.gui.state import Session
 from ftla_app.gui.views import View
@@ -28,20 +28,14 @@ class ExportActions:
     """Each export runs to its end, whatever else happens meanwhile. `say` reports it."""
 
     def __init__(
-        self,
-        views: QTabWidget,
-        session: Session,
-        files: FileActions,
-        say: Callable[[str], object],
+        self, views: QTabWidget, session: Session, files: FileActions, say: Callable[[str], object]
     ) -> None:
-        document = session.document
-        self._session = session
-        self._views, self._document, self._files, self._say = views, document, files, say
+        self._session, self._document = session, session.document
+        self._views, self._files, self._say = views, files, say
 
     def save_picture(self) -> None:
-        if (picture := self._picture()) and (
-            path := self._path("picture", self._topic, PICTURE_KINDS)
-        ):
+        picture = self._picture()
+        if picture and (path := self._path("picture", self._topic, PICTURE_KINDS)):
             self._write(path, partial(files.save_picture, path, picture))
 
     def copy_picture(self) -> None:
@@ -54,12 +48,8 @@ class ExportActions:
 
     def save_table(self, build: Callable[[], Table] | None = None) -> None:
         """With no `build`, the numbers behind the view."""
-        make = build or self._table()
-        if make and (
-            path := self._path(
-                "table", "table" if build else self._topic, {".csv": "Comma-separated values"}
-            )
-        ):
+        make, topic = build or self._table(), "table" if build else self._topic
+        if make and (path := self._path("table", topic, {".csv": "Comma-separated values"})):
             self._write(path, lambda: files.save_table(path, make()))
 
     def copy_table(self, build: Callable[[], Table] | None = None) -> None:
@@ -84,11 +74,10 @@ class ExportActions:
 
     def save_reduced_model(self) -> None:
         """The table that the Orbits view last ran, or else one over the manifold's own points."""
-        results, latest = self._document.results, self._session.focus.reduced
-        if results is None or results.analysis.manifold is None:
+        analysis, latest = self._document.analysis, self._session.focus.reduced
+        if analysis is None or analysis.manifold is None:
             self._say("There is no manifold to export yet.")
             return
-        analysis = results.analysis
         shown = latest[1] if latest and latest[0] is analysis.manifold else None
         suggested_path = self._files.suggested_path("reduced", ".csv")
         suggested_path = suggested_path.with_stem(
@@ -111,7 +100,7 @@ class ExportActions:
             ask(self._views, f"{error}.")
             return False
         question = f"This also replaces {' and '.join(existing)}. Go on?"
-        return not existing or ask(self._views, question, Button.Yes | Button.No) == Button.Yes
+        return not existing or confirms(self._views, question)
 
     @property
     def _topic(self) -> str:
@@ -126,20 +115,16 @@ class ExportActions:
 
     def _picture(self) -> files.Picture | None:
         """In light colours, for paper, whatever the window's."""
+        view = self._view()
         try:
-            return (
-                view.picture(self._session.figure_data(LIGHT)) if (view := self._view()) else None
-            )
+            return view.picture(self._session.figure_data(LIGHT)) if view else None
         except InputError as error:
             self._say(str(error))
             return None
 
     def _table(self) -> Callable[[], Table] | None:
-        return (
-            partial(view.table_of, self._session.figure_data(LIGHT))
-            if (view := self._view())
-            else None
-        )
+        view = self._view()
+        return partial(view.table_of, self._session.figure_data(LIGHT)) if view else None
 
     def _path(self, what: str, topic: str, kinds: Mapping[str, str]) -> Path | None:
         suggested_path = self._files.suggested_path(topic, next(iter(kinds)))

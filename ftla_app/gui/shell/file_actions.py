@@ -37,9 +37,8 @@ def import_message(notices: Sequence[str]) -> str:
 
 class FileActions:
     def __init__(self, window: QWidget, session: Session, preferences: Preferences) -> None:
-        document = session.document
-        self._session = session
-        self._window, self._document, self._preferences = window, document, preferences
+        self._session, self._document = session, session.document
+        self._window, self._preferences = window, preferences
 
     def new(self) -> None:
         if self.may_discard():
@@ -100,18 +99,13 @@ class FileActions:
             return True
         results_only = document.history.isClean()
         what = "The results are" if results_only else "The study has changes that are"
-        answer = ask(
-            self._window,
-            f"{what} not saved. Save them?",
-            Button.Save | Button.Discard | Button.Cancel,
-        )
+        buttons = Button.Save | Button.Discard | Button.Cancel
+        answer = ask(self._window, f"{what} not saved. Save them?", buttons)
         if answer != Button.Save:
             return answer == Button.Discard
-        return (
-            self.save_as(".h5")
-            if self._session.has_unsaved_results and not document.holds_results
-            else self.save()
-        )
+        if self._session.has_unsaved_results and not document.holds_results:
+            return self.save_as(".h5")
+        return self.save()
 
     def suggested_path(self, topic: str, suffix: str) -> Path:
         """A file name from the study's, in the folder that was last used."""
@@ -143,12 +137,9 @@ class FileActions:
         study, results, snapshot = document.study, document.results, self._session.snapshot()
         sweep = self._session.sweeping.sweep
         with_results = is_hdf5(path) if path == document.path else path.suffix.lower() in SUFFIXES
+        write = partial(save_results, study=study, results=snapshot) if with_results else study.save
         try:
-            self._wait_for(
-                partial(save_results, path, study, snapshot)
-                if with_results
-                else partial(study.save, path)
-            )
+            self._wait_for(partial(write, path))
         except OSError as error:
             ask(
                 self._window,

@@ -1,8 +1,21 @@
-"""The built-in guide: a page for each view."""
+"""The Help menu's windows: a guide to each view, and the About box with the libraries' notices."""
 
-from PySide6.QtWidgets import QDialog, QHBoxLayout, QListWidget, QTextBrowser, QWidget
+import platform
 
+import numpy as np
+from PySide6.QtCore import Qt, qVersion
+from PySide6.QtWidgets import QDialog, QHBoxLayout, QListWidget, QMessageBox, QTextBrowser, QWidget
+
+from ftla_app import __version__
 from ftla_app.assets import resource
+from ftla_app.gui.widgets import fill
+
+ICON_PIXELS = 64
+METHOD = (
+    "Finite-time Lyapunov analysis, by the method of Mease, Topcu, Aykutluğ and Maggia, "
+    "“Characterizing two-timescale nonlinear dynamics using finite-time Lyapunov exponents and "
+    "vectors”."
+)
 
 
 def guide_pages() -> dict[str, str]:
@@ -25,12 +38,31 @@ class Guide(QDialog):
         self.titles.currentTextChanged.connect(
             lambda title: self.page.setMarkdown(self._pages[title])
         )
-        layout = QHBoxLayout(self)
-        layout.addWidget(self.titles)
-        layout.addWidget(self.page)
+        fill(QHBoxLayout(self), self.titles, self.page)
         self.resize(720, 460)
 
     def open_at(self, title: str) -> None:
         self.titles.setCurrentRow(list(self._pages).index(title))
         self.show()
         self.raise_()
+
+
+def versions() -> str:
+    return (
+        f"FTLA {__version__}, Python {platform.python_version()}, NumPy {np.__version__}, "
+        f"Qt {qVersion()}"
+    )
+
+
+def show_about(parent: QWidget) -> None:
+    box = QMessageBox(parent)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    box.setWindowTitle("About FTLA")
+    box.setIconPixmap(parent.windowIcon().pixmap(ICON_PIXELS))
+    box.setText(f"FTLA {__version__}\n\n{METHOD}")
+    words = f"{versions()}.\nQt is by The Qt Company, and is used under the LGPL, version 3."
+    if (notices := resource("NOTICES.txt")).is_file():
+        words += " The details hold the licences of all the bundled libraries."
+        box.setDetailedText(notices.read_text(encoding="utf-8"))
+    box.setInformativeText(words)
+    box.open()

@@ -10,11 +10,11 @@ from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMainWindow, QMenu, QTabWidget, QWidget
 
 from ftla_app.assets import EXAMPLES, example_title
-from ftla_app.gui.shell.about import show_about
 from ftla_app.gui.shell.desktop_entry import install_entry
 from ftla_app.gui.shell.dialogs import NotesDialog, ask
 from ftla_app.gui.shell.export_actions import ExportActions
 from ftla_app.gui.shell.file_actions import FileActions
+from ftla_app.gui.shell.guide import show_about
 from ftla_app.gui.shell.preferences import Preferences
 from ftla_app.gui.state import Session
 from ftla_app.gui.views import Command, View
@@ -49,11 +49,9 @@ class Menus:
         self._actions, bar = actions, window.menuBar()
         pages = map(tabs.widget, range(tabs.count()))
         self._views = [page for page in pages if isinstance(page, View)]
-        self.file, self.edit, self.view = (
-            bar.addMenu(title) for title in ("&File", "&Edit", "&View")
-        )
-        self.analysis, self.examples, self.help = (
-            bar.addMenu(title) for title in ("&Analysis", "E&xamples", "&Help")
+        titles = "&File", "&Edit", "&View", "&Analysis", "E&xamples", "&Help"
+        self.file, self.edit, self.view, self.analysis, self.examples, self.help = map(
+            bar.addMenu, titles
         )
         self.recent, self.export = QMenu("Open &Recent", self.file), QMenu("&Export", self.file)
         self.colours = QMenu("&Colours", self.view)
@@ -65,12 +63,8 @@ class Menus:
         _add(self.analysis, "&Stop", self._actions.stop, "Esc")
         for view in self._views:
             for command in view.commands():
-                _add(
-                    self.analysis,
-                    command.text,
-                    partial(self._run_command, view, command),
-                    command.key,
-                )
+                run = partial(self._run_command, view, command)
+                _add(self.analysis, command.text, run, command.key)
         for name in EXAMPLES:
             _add(self.examples, example_title(name), partial(self._files.open_example, name))
         _add(self.help, "&Guide to This View", self._actions.show_guide, "F1")
@@ -128,14 +122,12 @@ class Menus:
             view.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
             view.addActions(of_view)
         for table in window.findChildren(TableView):
-            table.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
-            for text, export in (
-                ("Copy Table", exports.copy_table),
-                ("Table as CSV…", exports.save_table),
-            ):
-                _add(
-                    table, text, partial(lambda act, source: act(source.contents()), export, table)
-                )
+            self._offer_exports(table)
+
+    def _offer_exports(self, table: TableView) -> None:
+        table.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        _add(table, "Copy Table", lambda: self._exports.copy_table(table.contents()))
+        _add(table, "Table as CSV…", lambda: self._exports.save_table(table.contents()))
 
     def _fill_edit(self) -> None:
         window, history = self._window, self._document.history
@@ -143,8 +135,7 @@ class Menus:
         undo.setShortcuts(Keys.Undo)
         keys = [
             *QKeySequence.keyBindings(Keys.Redo),
-            QKeySequence("Ctrl+Y"),
-            QKeySequence("Ctrl+Shift+Z"),
+            *map(QKeySequence, ("Ctrl+Y", "Ctrl+Shift+Z")),
         ]
         redo.setShortcuts(list({each.toString(): each for each in keys}.values()))
         self.edit.addActions([undo, redo])

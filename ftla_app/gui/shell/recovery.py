@@ -11,10 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from PySide6.QtCore import QLockFile, QObject
+from PySide6.QtWidgets import QFrame
 
 from ftla_app.gui.runtime import delayed
+from ftla_app.gui.shell.file_actions import FileActions
 from ftla_app.gui.state import Session
-from ftla_core import Study, Sweep
+from ftla_app.gui.widgets import Text, button, row_of
+from ftla_core import InputError, Study, Sweep
 from ftla_core.formats import replacing
 from ftla_core.storage import load, save_results
 from ftla_core.workflow import Results
@@ -83,9 +86,7 @@ class Copy:
 class Recovery(QObject):
     def __init__(self, session: Session, folder: Path) -> None:
         super().__init__(session)
-        document = session.document
-        self._session = session
-        self._document, self._root = document, folder / "unsaved"
+        self._session, self._root = session, folder / "unsaved"
         self.copy = Copy(self._root / uuid.uuid4().hex)
         self._written: _Work | None = None
         self._runner = session.workers.new_runner()
@@ -94,7 +95,7 @@ class Recovery(QObject):
         self._sweep_timer = delayed(self, SWEEP_DELAY_MS, self._keep_up)
         session.activity_changed.connect(self._note_change)
         session.sweeping.grew.connect(self._note_growth)
-        document.history.cleanChanged.connect(self._note_change)
+        session.document.history.cleanChanged.connect(self._note_change)
 
     def abandoned(self) -> Copy | None:
         """The newest copy that no running window owns. It is then this window's."""
@@ -118,12 +119,10 @@ class Recovery(QObject):
         return is_own
 
     def _wanted(self) -> _Work:
-        document = self._document
-        if not self._session.has_unsaved_results:
+        session, document = self._session, self._session.document
+        if not session.has_unsaved_results:
             return _Work(document.study, document.path, None, None)
-        return _Work(
-            document.study, document.path, document.results, self._session.sweeping.current
-        )
+        return _Work(document.study, document.path, document.results, session.sweeping.current)
 
     def _writer(self, work: _Work, is_new: bool) -> Callable[[], None]:
         results = work.results and self._session.snapshot()
@@ -158,3 +157,44 @@ class Recovery(QObject):
     def _write_ended(self, error: Exception | None) -> None:
         if error:
             self._written = None
+
+
+class RecoveryBar(QFrame):
+    """The offer of work that a crash left unsaved. Until it is answered, the work stays on disk."""
+
+    def __init__(self, session: Session, recovery: Recovery, files: FileActions) -> None:
+        super().__init__()
+        self._session, self._recovery, self._files = session, recovery, files
+        self.offered: Copy | None = None
+        self.text = Text(tone="warning", bold=True)
+        self.restore = button("Restore", "Open the work as it last stood", self._restore)
+        self.discard = button("Discard", "Delete the unsaved work for good", self._offer_next)
+        self.setFrameShape(QFrame.Shape.StyledPanel)
+        self.setLayout(row := row_of(self.text, self.restore, self.discard, stretched=self.text))
+        row.setContentsMargins(6, 3, 3, 3)
+        self._offer_next()
+
+    def _offer_next(self) -> None:
+        if self.offered:
+            self.offered.discard()
+        self.offered = copy = self._recovery.abandoned()
+        if copy:
+            name = copy.origin.name if copy.origin else "an untitled study"
+            self.text.say(f"FTLA ended with unsaved work on {name}, from {copy.when}.")
+        else:
+            self.hide()
+
+    def _restore(self) -> None:
+        if self.offered is None or not self._files.may_discard():
+            return
+        try:
+            study, results = self._session.workers.wait_for(self.offered.read)
+        except InputError as error:
+            self.text.say(f"The unsaved work cannot be read. {error}")
+            return
+        self._session.open(study, self.offered.origin, results)
+        self._session.mark_unsaved()
+        if self._recovery.write_now():  # the old copy goes only when there is a new one
+            self._offer_next()
+        else:
+            self.hide()

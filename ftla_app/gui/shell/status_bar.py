@@ -18,17 +18,14 @@ ESTIMATE_AFTER_S = 2.0
 class StatusBar(QStatusBar):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        document = session.document
         self._session = session
-        self._document = document
         self._stage, self._stage_start = "", 0.0
         self._recent = deque[tuple[float, float]]()
         self.run = button("▶  Run", "Analyse the system over the domain (F5)", self._run)
         self.stop = button("■  Stop", "Stop the computation (Esc)", session.stop)
-        self.bar, self.text = QProgressBar(), Text()
+        self.bar, self.text = QProgressBar(), Text(wraps=False)
         self.bar.setFixedWidth(160)
         self.bar.setTextVisible(False)
-        self.text.setWordWrap(False)
         self.text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.setSizeGripEnabled(False)
         for widget in (self.run, self.stop, self.bar):
@@ -67,7 +64,6 @@ class StatusBar(QStatusBar):
         self.text.say(words)
 
     def _show_activity(self) -> None:
-        document = self._document
         is_busy = self._session.running or self._session.sweeping.running
         self.bar.setVisible(is_busy)
         self.stop.setEnabled(is_busy)
@@ -80,9 +76,8 @@ class StatusBar(QStatusBar):
             self.text.say("Stopped.")
         elif self._session.runs.error:
             self.text.say("The run did not finish.")
-        elif document.results and not document.out_of_date:
-            count = len(document.results.analysis.spectra.points)
-            taken = wording.duration(document.results.seconds)
+        elif results := self._session.document.current:
+            count, taken = len(results.analysis.spectra.points), wording.duration(results.seconds)
             self.text.say(f"The spectra and the verdict for {count:,} points took {taken}.")
         else:
             self.text.say("Press Run (F5) to analyse the system.")

@@ -1,15 +1,15 @@
 """The open study with its results and undo history: data and signals. It computes nothing."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
-from PySide6.QtGui import QUndoStack
+from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from ftla_app.editing import Retyping, edits
-from ftla_app.gui.state.history import CONSEQUENCE, Change
-from ftla_core import Diagnosis, Manifold, Study, System, Timeline
+from ftla_core import Analysis, Diagnosis, Manifold, Study, System, Timeline
 from ftla_core.arrays import rounded
 from ftla_core.diagnosis import diagnose
 from ftla_core.formats import SUFFIXES
@@ -26,6 +26,8 @@ from ftla_core.workflow import (
 
 # A pause this long in the typing begins a new step to undo.
 TYPING_PAUSE_S = 1.5
+# The gesture of a change that follows from the last one, and is undone with it.
+CONSEQUENCE = object()
 
 
 class Document(QObject):
@@ -56,10 +58,18 @@ class Document(QObject):
         self._burst, self._last_key_time = object(), 0.0
 
     @property
+    def analysis(self) -> Analysis | None:
+        return self.results.analysis if self.results else None
+
+    @property
     def out_of_date(self) -> bool:
         """Whether the spectra on show belong to an earlier version of the study."""
-        shown = self.results
-        return shown is not None and not edits.same_spectra(shown.analysis.study, self.study)
+        return self.analysis is not None and not edits.same_spectra(self.analysis.study, self.study)
+
+    @property
+    def current(self) -> Results | None:
+        """The results, unless they are out of date."""
+        return None if self.out_of_date else self.results
 
     @property
     def timeline(self) -> Timeline | None:
@@ -89,11 +99,10 @@ class Document(QObject):
     @property
     def has_work_left(self) -> bool:
         """Whether a run would change anything on show."""
-        cones = self.results.analysis.cones if self.results else None
+        cones = self.analysis and self.analysis.cones
         moved = bool(cones and self.diagnosis and cones.t_s != self.diagnosis.t_s)
-        return (
-            self.manifold_out_of_date or moved or bool(self.results and self.timeline_out_of_date)
-        )
+        lacks_timeline = self.results is not None and self.timeline_out_of_date
+        return self.manifold_out_of_date or moved or lacks_timeline
 
     @property
     def manifold(self) -> Manifold | None:
@@ -187,9 +196,8 @@ class Document(QObject):
         self.updated.emit()
 
     def _judge(self) -> None:
-        if self.results and not self.out_of_date:
-            evidence = self.results.analysis.diagnosis.evidence
-            self.diagnosis = diagnose(evidence, markers_of(self.study))
+        if results := self.current:
+            self.diagnosis = diagnose(results.analysis.diagnosis.evidence, markers_of(self.study))
 
     def take_parsed(self, parsed: Names | System) -> None:
         retyping = None if self.history.canRedo() else self._retyping
@@ -215,3 +223,35 @@ class Document(QObject):
         if error and self._retyping is None:  # whatever mends it, the settings must then fit
             self._retyping = Retyping.of(self.study, self.system)
         self.system_changed.emit()
+
+
+class Change(QUndoCommand):
+    """Replaces the study. Changes with the same `gesture`, such as one drag, undo as one."""
+
+    def __init__(
+        self,
+        adopt: Callable[[Study], None],
+        before: Study,
+        after: Study,
+        text: str,
+        gesture: object,
+    ) -> None:
+        super().__init__(text)
+        self._adopt, self._before, self.after, self.gesture = adopt, before, after, gesture
+
+    def id(self) -> int:
+        return 1
+
+    def mergeWith(self, other: QUndoCommand) -> bool:
+        if not isinstance(other, Change) or other.gesture is None:
+            return False
+        if other.gesture not in (CONSEQUENCE, self.gesture):
+            return False
+        self.after = other.after
+        return True
+
+    def redo(self) -> None:
+        self._adopt(self.after)
+
+    def undo(self) -> None:
+        self._adopt(self._before)

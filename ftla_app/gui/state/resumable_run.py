@@ -54,11 +54,8 @@ class ResumableRun:
 
     def _watch(self, partial_spectra: PartialSpectra) -> None:
         known, now = self.partial_spectra, time.monotonic()
-        if (
-            known
-            and known.times[-1] == partial_spectra.times[-1]
-            and partial_spectra.done < known.done
-        ):
+        is_same_run = known and known.times[-1] == partial_spectra.times[-1]
+        if known and is_same_run and partial_spectra.done < known.done:
             return  # the blocks from before the stop are being read back
         is_last = partial_spectra.done == partial_spectra.total
         if now > self._announced + PARTIAL_INTERVAL_S or (known and is_last):

@@ -58,7 +58,7 @@ class Scheduler(QObject):
     def partial_spectra(self) -> PartialSpectra | None:
         """The spectra so far, until the study as it stands has results."""
         run, document = self._resumable, self._document
-        if run is None or (document.results and not document.out_of_date):
+        if run is None or document.current:
             return None
         return run.partial_spectra if edits.same_spectra(run.study, document.study) else None
 
@@ -135,13 +135,13 @@ class Scheduler(QObject):
             self.run()
 
     def _run_if_quick(self) -> None:
-        document, results = self._document, self._document.results
+        document = self._document
         if self._runner.busy and not edits.same_spectra(self._running_study, document.study):
             self._runner.cancel()  # the slider has come to rest
             self.changed.emit()
         if self.running or document.parsing or document.system_error or not self._may_rerun:
             return
-        if results and not document.out_of_date:
+        if document.current:
             if document.has_work_left:
                 self.run()
         elif self._is_quick() and not self._is_costly():

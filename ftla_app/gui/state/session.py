@@ -32,7 +32,7 @@ class Session(QObject):
         self._saved_sweep: Sweep | None = None
 
         # These are connected before any widget is, so they act first.
-        document.results_changed.connect(self._move_focus)
+        document.results_changed.connect(lambda: self.focus.follow(document.analysis))
         document.edited.connect(self.sweeping.follow_edit)
         document.edited.connect(self.runs.follow_edit)
         self.parser.ended.connect(self.runs.follow_parse)
@@ -65,20 +65,15 @@ class Session(QObject):
 
     def snapshot(self) -> Results | None:
         """The results with the markers and the sweep as they stand now, as far as they fit."""
-        if (
-            self.document.results is None
-            or self.document.diagnosis is None
-            or self.document.split_out_of_date
-        ):
-            return self.document.results and self.sweeping.attached_to(self.document.results)
-        analysis, study = self.document.results.analysis, self.document.study
+        document, results = self.document, self.document.results
+        if results is None or document.diagnosis is None or document.split_out_of_date:
+            return results and self.sweeping.attached_to(results)
+        analysis, study = results.analysis, document.study
         if study.manifold != analysis.study.manifold:
             study = study.model_copy(update={"manifold": analysis.study.manifold})
         timeline = analysis.timeline if same_timeline(analysis.study, study) else None
-        analysis = replace(
-            analysis, study=study, diagnosis=self.document.diagnosis, timeline=timeline
-        )
-        return self.sweeping.attached_to(replace(self.document.results, analysis=analysis))
+        analysis = replace(analysis, study=study, diagnosis=document.diagnosis, timeline=timeline)
+        return self.sweeping.attached_to(replace(results, analysis=analysis))
 
     def open(self, study: Study, path: Path | None = None, results: Results | None = None) -> None:
         """Start afresh with this study. Unless it comes with results, it is run."""
@@ -127,8 +122,7 @@ class Session(QObject):
     def run_sweep(self) -> None:
         """A sweep is saved and reported with the analysis, so the two must be of one study."""
         self.sweeping.run()
-        is_behind = self.document.results is None or self.document.out_of_date
-        if self.sweeping.running and is_behind and not self.running:
+        if self.sweeping.running and not self.document.current and not self.running:
             self.runs.run()
 
     def stop(self) -> None:
@@ -140,7 +134,3 @@ class Session(QObject):
     def shut_down(self) -> None:
         self.runs.stop()
         self.workers.shut_down()
-
-    def _move_focus(self) -> None:
-        results = self.document.results
-        self.focus.follow(results.analysis if results else None)

@@ -5,13 +5,14 @@ from typing import ClassVar, NamedTuple
 
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QResizeEvent, QShowEvent
-from PySide6.QtWidgets import QFrame, QStackedLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QStackedLayout, QWidget
 
 from ftla_app.export import Picture
-from ftla_app.figures import FigureData, Selection, Table, domain_table
+from ftla_app.figures import FigureData, Plot, Selection, Table, domain_table
 from ftla_app.gui.runtime import delayed
 from ftla_app.gui.state import Session
-from ftla_app.gui.widgets import Text, as_label, attempt, button, row_of, theme
+from ftla_app.gui.views.plots import PlotCanvas
+from ftla_app.gui.widgets import Text, as_label, attempt, button, column_in, fill, row_of, theme
 from ftla_core.workflow import wants_manifold
 
 STEP_MS = 2
@@ -29,14 +30,14 @@ class View(QWidget):
 
     title: ClassVar[str]  # of its tab, and of its page in the guide
     tip: ClassVar[str]  # the question that it answers
+    canvas: PlotCanvas
     offers_suggestion = True  # when it is empty
     draws_manifold = False
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        document = session.document
-        self.session = session
-        self.document, self.errors = document, Text()
+        self.session, self.errors = session, Text()
+        self.document = document = session.document
         self.hint = Text(tone="muted")
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.next_step = button(
@@ -45,26 +46,17 @@ class View(QWidget):
             lambda: attempt(lambda: session.apply(document.suggestions[0]), self.errors),
         )
         self._content, empty = QWidget(), QWidget()
-        self.empty = layout = QVBoxLayout(empty)
-        layout.setContentsMargins(40, 0, 40, 0)
-        layout.addStretch()
-        layout.addWidget(self.hint)
-        layout.addLayout(row_of(None, self.next_step, None))
-        layout.addStretch()
-        self.body = QVBoxLayout(self._content)
-        self.body.setContentsMargins(0, 0, 0, 0)
-        self.body.setSpacing(4)
+        self.empty = column_in(empty, (40, 0, 40, 0))
+        fill(self.empty, None, self.hint, row_of(None, self.next_step, None), None)
+        self.body = column_in(self._content, spacing=4)
         self._pages = QStackedLayout()
         self._pages.addWidget(empty)
         self._pages.addWidget(self._content)
-        self.frame = QVBoxLayout(self)
-        self.frame.setContentsMargins(6, 6, 6, 4)
-        self.frame.addWidget(self.errors)
-        self.frame.addLayout(self._pages, 1)
+        self.frame = column_in(self, (6, 6, 6, 4))
+        fill(self.frame, self.errors, self._pages, stretched=self._pages)
         # It floats, so that the plots stay put while a slider makes it come and go.
-        self.notice = Text(tone="warning", bold=True)
+        self.notice = Text(tone="warning", bold=True, wraps=False)
         self.notice.setParent(self)
-        self.notice.setWordWrap(False)
         self.notice.setMargin(5)
         self.notice.setAutoFillBackground(True)
         self.notice.setFrameShape(QFrame.Shape.StyledPanel)
@@ -84,12 +76,15 @@ class View(QWidget):
     def is_pending(self) -> bool:
         return self._later.isActive()
 
-    def draw(self, data: FigureData) -> None:
+    def plots(self, data: FigureData) -> list[Plot]:
         raise NotImplementedError
+
+    def draw(self, data: FigureData) -> None:
+        self.canvas.present(self.plots(data))
 
     def picture(self, data: FigureData) -> Picture:
         """What is on show, for export."""
-        raise NotImplementedError
+        return self.canvas.zoomed(self.plots(data))
 
     def table_of(self, data: FigureData) -> Table:
         """The numbers behind the view. A worker calls this, so it touches no widget."""
@@ -174,14 +169,10 @@ class View(QWidget):
         is_coming = bool(hint) and self.is_waiting()
         # The last picture stays, out of use, until the next one comes.
         is_held = is_coming and document.results is not None and self._pages.currentIndex() == 1
-        suggestion = (
-            document.suggestions[0]
-            if hint and document.suggestions and not is_coming and self.offers_suggestion
-            else None
-        )
-        self.hint.say(
-            "Computing…" if is_coming else hint + (f"\n\n{suggestion.text}" if suggestion else "")
-        )
+        is_offered = hint and not is_coming and self.offers_suggestion
+        suggestion = document.suggestions[0] if is_offered and document.suggestions else None
+        advice = f"\n\n{suggestion.text}" if suggestion else ""
+        self.hint.say("Computing…" if is_coming else hint + advice)
         self.next_step.setVisible(suggestion is not None)
         self.next_step.setText(as_label(suggestion.action) if suggestion else "")
         self._pages.setCurrentIndex(not hint or is_held)
@@ -206,7 +197,7 @@ class SplitBase(View):
         return self.document.split_out_of_date
 
     def why_empty(self) -> str:
-        if self.document.results and self.document.results.analysis.convergence:
+        if self.document.analysis and self.document.analysis.convergence:
             return ""
         return (
             "Subspaces need a split and orbits that last to T̄. "

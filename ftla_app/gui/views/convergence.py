@@ -11,7 +11,7 @@ from ftla_app.figures import (
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import SplitBase
 from ftla_app.gui.views.plots import PlotCanvas
-from ftla_app.gui.widgets import NumberField, PointTable, Text, row_of
+from ftla_app.gui.widgets import NumberField, PointTable, Text, fill, row_of
 
 GUIDE = (
     "How far each subspace turns from one sampled time to the next, at {count:,} of the points; "
@@ -25,19 +25,16 @@ class ConvergenceView(SplitBase):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        document = session.document
         self.canvas, self.caption = PlotCanvas(session.focus), Text(tone="muted")
         self.table = PointTable("How fast each subspace settles, and the T̄ that it needs.")
         self.accuracy = NumberField(
             "How near to its limit each subspace should be, in radians",
-            lambda value: document.edit("accuracy", diagnosis={"accuracy": value}),
+            lambda value: self.document.edit("accuracy", diagnosis={"accuracy": value}),
             self.errors,
         )
         self.accuracy.setMaximumWidth(120)
-        self.body.addWidget(self.canvas, 1)
-        self.body.addWidget(self.table)
-        self.body.addLayout(row_of("Wanted accuracy", self.accuracy, None))
-        self.body.addWidget(self.caption)
+        controls = row_of("Wanted accuracy", self.accuracy, None)
+        fill(self.body, self.canvas, self.table, controls, self.caption, stretched=self.canvas)
 
     def depends_on(self) -> object:
         return self.document.study.diagnosis
@@ -45,7 +42,7 @@ class ConvergenceView(SplitBase):
     def draw(self, data: FigureData) -> None:
         convergence = data.analysis.convergence
         assert convergence is not None
-        self.canvas.present([convergence_plot(data)])
+        super().draw(data)
         self.accuracy.display(self.document.study.diagnosis.accuracy)
         self.table.present(self.table_of(data))
         self.table.fit_rows()
@@ -53,8 +50,8 @@ class ConvergenceView(SplitBase):
         settled = f" Unchanged from the first sample on: {exact}." * bool(exact)
         self.caption.say(GUIDE.format(count=len(convergence.indices)) + settled)
 
-    def picture(self, data: FigureData) -> list[Plot]:
-        return self.canvas.zoomed([convergence_plot(data)])
+    def plots(self, data: FigureData) -> list[Plot]:
+        return [convergence_plot(data)]
 
     def table_of(self, data: FigureData) -> Table:
         return convergence_table(data, self.document.study.diagnosis.accuracy)

@@ -4,15 +4,15 @@ from ftla_app.figures import (
     FigureData,
     Plot,
     Table,
+    error_axes,
     error_plot,
     error_table,
     normals_plot,
-    varying_states,
 )
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import ManifoldBase
 from ftla_app.gui.views.plots import PlotCanvas
-from ftla_app.gui.widgets import Choice, Text, TextField, read_number, row_of, show_number
+from ftla_app.gui.widgets import Choice, Text, TextField, fill, read_number, row_of, show_number
 from ftla_core import InputError
 
 SHOWN = (("Error of the points", "points"), ("Angle of the normals against T", "normals"))
@@ -36,17 +36,15 @@ class ErrorView(ManifoldBase):
         self.across = Choice("The state along the bottom axis", self.redraw)
         self.canvas, self.caption = PlotCanvas(session.focus), Text(tone="muted")
         self.frame.insertLayout(0, row_of("Formula", self.formula, "Compare T", self.times))
-        self.body.addLayout(row_of(self.shown, self.across, None))
-        self.body.addWidget(self.canvas, 1)
-        self.body.addWidget(self.caption)
+        controls = row_of(self.shown, self.across, None)
+        fill(self.body, controls, self.canvas, self.caption, stretched=self.canvas)
 
     def draw(self, data: FigureData) -> None:
         manifold = data.manifold
         self.shown.offer_keeping(SHOWN if manifold.normal_angles else SHOWN[:1])
-        states = varying_states(manifold) or manifold.chart.independent.tolist()
-        self.across.offer_keeping([(f"against {data.names[k]}", k) for k in states])
+        self.across.offer_keeping([(f"against {data.names[k]}", k) for k in error_axes(manifold)])
         self.across.setVisible(self.shown.value == "points")
-        self.canvas.present([self._plot(data)])
+        super().draw(data)
         if self.shown.value == "normals":
             words = (
                 "A curve for each point of the formula. The points' errors fall with these angles."
@@ -63,16 +61,12 @@ class ErrorView(ManifoldBase):
         self.formula.present(text, "such as y = x^2; z = 0")
         self.times.present(", ".join(map(show_number, settings.compare_times or ())), "auto")
 
-    def picture(self, data: FigureData) -> list[Plot]:
-        return self.canvas.zoomed([self._plot(data)])
-
     def table_of(self, data: FigureData) -> Table:
         return error_table(data)
 
-    def _plot(self, data: FigureData) -> Plot:
-        if self.shown.value == "normals":
-            return normals_plot(data)
-        return error_plot(data, self.across.value)
+    def plots(self, data: FigureData) -> list[Plot]:
+        is_angles = self.shown.value == "normals"
+        return [normals_plot(data) if is_angles else error_plot(data, self.across.value)]
 
     def _set_formula(self, text: str) -> None:
         parts = [part.partition("=") for part in text.split(";") if part.strip()]

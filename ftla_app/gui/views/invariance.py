@@ -13,7 +13,16 @@ from ftla_app.figures import (
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import ManifoldBase
 from ftla_app.gui.views.plots import PlotCanvas
-from ftla_app.gui.widgets import Choice, NumberField, PointTable, Text, button, row_of, stacked
+from ftla_app.gui.widgets import (
+    Choice,
+    NumberField,
+    PointTable,
+    Text,
+    button,
+    fill,
+    row_of,
+    stacked,
+)
 from ftla_core.arrays import rounded
 
 # Suggested times, in fast time constants: long enough to magnify an error a hundredfold.
@@ -30,13 +39,10 @@ class InvarianceView(ManifoldBase):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.times = [
-            NumberField(
-                f"How long the points are carried {name}",
-                partial(self._set_time, side),
-                self.errors,
-            )
-            for side, name in enumerate(("backward", "forward"))
+        tips = [f"How long the points are carried {name}" for name in ("backward", "forward")]
+        self.times = back, forth = [
+            NumberField(tip, partial(self._set_time, side), self.errors)
+            for side, tip in enumerate(tips)
         ]
         self.suggest = button("Suggest times", "Five fast time constants each way", self._suggest)
         self.axes = [
@@ -44,13 +50,16 @@ class InvarianceView(ManifoldBase):
         ]
         self.canvas = PlotCanvas(session.focus)
         self.table = PointTable("The miss in percent, forward (+) and backward (−).", digits=9)
-        self.frame.insertLayout(
-            0,
-            row_of("Carry back for", self.times[0], "and forward for", self.times[1], self.suggest),
+        controls = row_of("Carry back for", back, "and forward for", forth, self.suggest)
+        self.frame.insertLayout(0, controls)
+        parts = stacked("invariance", {self.canvas: 2700, self.table: 1300})
+        fill(
+            self.body,
+            row_of("Axes", *self.axes, None),
+            parts,
+            Text(GUIDE, "muted"),
+            stretched=parts,
         )
-        self.body.addLayout(row_of("Axes", *self.axes, None))
-        self.body.addWidget(stacked("invariance", {self.canvas: 2700, self.table: 1300}), 1)
-        self.body.addWidget(Text(GUIDE, "muted"))
         self.table.picked.connect(self.pick)
 
     def why_empty(self) -> str:
@@ -67,18 +76,15 @@ class InvarianceView(ManifoldBase):
             choice.offer_keeping(
                 [(names[k], k) for k in dict.fromkeys([first, *range(len(names))])]
             )
-        self.canvas.present([self._plot(data)])
+        super().draw(data)
         self.table.present(invariance_table(data))
         self.table.mark(data.manifold_row)
-
-    def picture(self, data: FigureData) -> list[Plot]:
-        return self.canvas.zoomed([self._plot(data)])
 
     def table_of(self, data: FigureData) -> Table:
         return invariance_table(data)
 
-    def _plot(self, data: FigureData) -> Plot:
-        return invariance_plot(data, [choice.value for choice in self.axes])
+    def plots(self, data: FigureData) -> list[Plot]:
+        return [invariance_plot(data, [choice.value for choice in self.axes])]
 
     def follow(self) -> None:
         times, diagnosis = self.document.study.manifold.invariance, self.document.diagnosis

@@ -8,6 +8,7 @@ from ftla_app.export import Picture
 from ftla_app.figures import (
     FigureData,
     Look,
+    Plot,
     Stage,
     Table,
     default_axes,
@@ -21,7 +22,7 @@ from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import ManifoldBase
 from ftla_app.gui.views.plots import TIP, PlotCanvas
 from ftla_app.gui.views.space import Space
-from ftla_app.gui.widgets import Choice, PointTable, Text, button, check_box, row_of, stacked
+from ftla_app.gui.widgets import Choice, PointTable, Text, button, check_box, fill, row_of, stacked
 from ftla_app.text import wording
 
 SLIDERS_IN_A_ROW = 3
@@ -51,22 +52,16 @@ class ManifoldView(ManifoldBase):
         self.reset = button("Reset view", "Undo turning, panning and zooming", self._reset)
         self.summary, self.troubles = Text(), Text(tone="warning")
         self.sliders: dict[int, tuple[Text, QSlider]] = {}
-        self._axis_row, self._pictures, self._slider_grid = (
-            QWidget(),
-            QStackedWidget(),
-            QGridLayout(),
-        )
+        self._axis_row, self._pictures = QWidget(), QStackedWidget()
+        self._slider_grid = QGridLayout()
         self._axis_row.setLayout(row := row_of("Axes", *self.axes))
         row.setContentsMargins(0, 0, 0, 0)
         self._pictures.addWidget(self.space)
         self._pictures.addWidget(self.canvas)
-        self.body.addLayout(
-            row_of(self._axis_row, self.by_error, self.with_domain, None, self.clear, self.reset)
-        )
-        self.body.addLayout(self._slider_grid)
-        self.body.addWidget(stacked("manifold", {self._pictures: 4100, self.table: 900}), 1)
-        self.body.addWidget(self.summary)
-        self.body.addWidget(self.troubles)
+        controls = self._axis_row, self.by_error, self.with_domain, None, self.clear, self.reset
+        parts = stacked("manifold", {self._pictures: 4100, self.table: 900})
+        fill(self.body, row_of(*controls), self._slider_grid)
+        fill(self.body, parts, self.summary, self.troubles, stretched=parts)
 
         self._axes_for: object = None
         self._followed_row: int | None = None
@@ -89,7 +84,7 @@ class ManifoldView(ManifoldBase):
             self.viewer.reset_camera()
         self._show_sliders(data)
         if len(names) == 2:
-            self.canvas.present([phase_plane(data, self._look())])
+            super().draw(data)
         else:
             self.space.present(scene_of(data, self._look()))
         self.table.present(self.table_of(data))
@@ -97,9 +92,12 @@ class ManifoldView(ManifoldBase):
         self.summary.say(wording.manifold_summary(manifold))
         self.troubles.say("\n".join(wording.manifold_doubts(manifold, data.diagnosis)))
 
+    def plots(self, data: FigureData) -> list[Plot]:
+        return [phase_plane(data, self._look())]
+
     def picture(self, data: FigureData) -> Picture:
         if len(data.names) == 2:
-            return self.canvas.zoomed([phase_plane(data, self._look())])
+            return super().picture(data)
         return Stage(scene_of(data, self._look()), self.viewer.stage.camera)
 
     def table_of(self, data: FigureData) -> Table:
@@ -133,8 +131,7 @@ class ManifoldView(ManifoldBase):
             widget.deleteLater()
         self.sliders = {}
         for position, (state, count) in enumerate(counts.items()):
-            label = Text()
-            label.setWordWrap(False)
+            label = Text(wraps=False)
             label.setMinimumWidth(90)
             slider = QSlider(Qt.Orientation.Horizontal)
             slider.setRange(0, count - 1)

@@ -2,8 +2,6 @@
 
 from functools import partial
 
-from PySide6.QtCore import QRectF
-
 from ftla_app.editing import edits
 from ftla_app.figures import (
     CellMap,
@@ -18,8 +16,8 @@ from ftla_app.figures import (
 )
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import View
-from ftla_app.gui.views.plots import PlotCanvas, RectangleBox, sides_of
-from ftla_app.gui.widgets import Choice, Text, attempt, row_of
+from ftla_app.gui.views.plots import PlotCanvas, RectangleBox, Sides
+from ftla_app.gui.widgets import Choice, Text, fill, guarded, row_of
 from ftla_core import InputError, Spectra
 from ftla_core.lyapunov import Split
 
@@ -41,35 +39,27 @@ class MapView(View):
             for k, name in enumerate(("bottom", "left"))
         ]
         self.split = Choice(
-            "The split that the gap and the angle are measured for", self._pick_split
-        )
-        self.split.setSizeAdjustPolicy(
-            Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            "The split that the gap and the angle are measured for", self._pick_split, shrinks=True
         )
         box = RectangleBox()
         self.canvas, self.summary = PlotCanvas(session.focus, box=box), Text()
         self.canvas.graphics.setToolTip(
             "Click a cell to select its point. Drag a rectangle to make it the domain."
         )
-        controls = row_of(self.quantity, "over", *self.axes, "for", self.split)
-        controls.setStretch(5, 1)
-        self.body.addLayout(controls)
-        self.body.addWidget(self.canvas, 1)
-        self.body.addWidget(self.summary)
-        self.body.addWidget(Text(GUIDE, "muted"))
+        controls = row_of(
+            self.quantity, "over", *self.axes, "for", self.split, stretched=self.split
+        )
+        guide = Text(GUIDE, "muted")
+        fill(self.body, controls, self.canvas, self.summary, guide, stretched=self.canvas)
         self.cells: CellMap | None = None
         self._asked: tuple[Spectra, MapRequest] | None = None
         self._picked_split: tuple[Spectra, Split] | None = None
         self._runner = session.workers.new_runner()
-        box.drawn.connect(
-            lambda rectangle: attempt(partial(self._set_domain, rectangle), self.errors)
-        )
+        box.drawn.connect(guarded(self._set_domain, self.errors))
 
     def why_empty(self) -> str:
-        results = self.document.results
-        return (
-            "A map needs two states." if results and len(results.analysis.system.states) < 2 else ""
-        )
+        analysis = self.document.analysis
+        return "A map needs two states." if analysis and len(analysis.system.states) < 2 else ""
 
     def depends_on(self) -> object:
         return self.document.diagnosis and self.document.diagnosis.split
@@ -92,14 +82,14 @@ class MapView(View):
             self.split.offer(
                 [(each.describe(), each) for each in cells.splits] or [("no split", None)], None
             )
-            self.canvas.present([map_plot(data, cells)])
+            super().draw(data)
             self.summary.say(map_summary(cells, len(spectra.points)), "text")
         self.canvas.setEnabled(self.cells is not None)
 
-    def picture(self, data: FigureData) -> list[Plot]:
+    def plots(self, data: FigureData) -> list[Plot]:
         if self.cells is None:
             raise InputError("The map is still being computed.")
-        return self.canvas.zoomed([map_plot(data, self.cells)])
+        return [map_plot(data, self.cells)]
 
     def _take(self, cells: CellMap) -> None:
         self.cells = cells
@@ -115,7 +105,7 @@ class MapView(View):
             self._picked_split = self._asked[0], split
             self.redraw()
 
-    def _set_domain(self, rectangle: QRectF) -> None:
+    def _set_domain(self, sides: Sides) -> None:
         document = self.document
         if self.cells is None or self._asked is None or document.system is None:
             return
@@ -123,7 +113,7 @@ class MapView(View):
             raise InputError("The map is of an earlier model. Press Run first.")
         ranges = {
             k: (edits.rounded_end(low, high - low), edits.rounded_end(high, high - low))
-            for k, (low, high) in zip(self.cells.request.states, sides_of(rectangle), strict=True)
+            for k, (low, high) in zip(self.cells.request.states, sides, strict=True)
         }
         study, states = document.study, document.system.states
         if study.domain.is_on_orbit:  # the other states keep the ranges that the orbit has

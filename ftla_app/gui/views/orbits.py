@@ -14,7 +14,7 @@ from ftla_app.figures import (
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import Command, View
 from ftla_app.gui.views.plots import PlotCanvas
-from ftla_app.gui.widgets import Choice, NumberField, Text, button, row_of
+from ftla_app.gui.widgets import Choice, NumberField, Text, button, fill, row_of
 from ftla_app.text import wording
 from ftla_core import InputError
 from ftla_core.reduction import Comparison
@@ -59,10 +59,8 @@ class OrbitsView(View):
         self.state = Choice("Which states are plotted", self.redraw)
         self.canvas, self.words, self.guide = PlotCanvas(focus, count=2), Text(), Text(tone="muted")
         self.frame.insertLayout(0, row_of(self.launch, self.clear, "for the time", self.span, None))
-        self.body.addLayout(row_of("Show", self.topic, self.state, None))
-        self.body.addWidget(self.canvas, 1)
-        self.body.addWidget(self.words)
-        self.body.addWidget(self.guide)
+        controls = row_of("Show", self.topic, self.state, None)
+        fill(self.body, controls, self.canvas, self.words, self.guide, stretched=self.canvas)
         self.found: Comparison | Profile | None = None
         self._asked: tuple[object, ...] = ()
         self._error = ""
@@ -84,7 +82,7 @@ class OrbitsView(View):
         is_ready = work is None or self.found is not None
         self.canvas.setVisible(is_ready)
         if is_ready:
-            self.canvas.present(self._plots(data))
+            super().draw(data)
         if isinstance(self.found, Comparison):
             self.words.say(wording.comparison_summary(self.found), "text")
         elif is_ready:
@@ -101,10 +99,14 @@ class OrbitsView(View):
         self.clear.setEnabled(bool(focus.trajectories))
         self.span.display(focus.span, focus.trajectories[-1].span if focus.trajectories else None)
 
-    def picture(self, data: FigureData) -> list[Plot]:
-        if self.topic.value and self.found is None:
+    def plots(self, data: FigureData) -> list[Plot]:
+        if isinstance(self.found, Comparison):
+            return along_orbit.comparison_plots(data, self.found, self.state.value)
+        if self.found:
+            return along_orbit.profile_plots(data, self.found)
+        if self.topic.value:
             raise InputError(self._error or "The picture is still being computed.")
-        return self.canvas.zoomed(self._plots(data))
+        return orbit_plots(data, self.state.value)
 
     def table_of(self, data: FigureData) -> Table:
         found = self.found
@@ -116,9 +118,9 @@ class OrbitsView(View):
         return [Command("&Launch an Orbit", self.launch_orbit, "Ctrl+L")]
 
     def launch_orbit(self) -> None:
-        focus, results = self.session.focus, self.document.results
-        if focus.state is None and results:
-            analysis, split = results.analysis, results.analysis.diagnosis.split
+        focus, analysis = self.session.focus, self.document.analysis
+        if focus.state is None and analysis:
+            split = analysis.diagnosis.split
             if analysis.study.initial:
                 focus.simulate_from(start_of(analysis.study, analysis.system))
                 return
@@ -127,13 +129,6 @@ class OrbitsView(View):
             if focus.state is None:
                 focus.select(Selection(False, len(analysis.spectra.points) - 1))
         focus.simulate_selected()
-
-    def _plots(self, data: FigureData) -> list[Plot]:
-        if isinstance(self.found, Comparison):
-            return along_orbit.comparison_plots(data, self.found, self.state.value)
-        if self.found:
-            return along_orbit.profile_plots(data, self.found)
-        return orbit_plots(data, self.state.value)
 
     def _ask(self, data: FigureData) -> None:
         work, analysis, latest = self.topic.value, data.analysis, data.trajectories[-1]

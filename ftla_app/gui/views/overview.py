@@ -1,14 +1,24 @@
 """What is fast, and when. A click on a phase makes it the domain of the other views."""
 
-from PySide6.QtCore import QEvent, QObject, QPointF, Qt
+from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QKeyEvent, QResizeEvent
-from PySide6.QtWidgets import QHBoxLayout
 
 from ftla_app.figures import FigureData, Overview, Plot, Rule, Table, suits_log_time, timeline_table
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import View
-from ftla_app.gui.views.plots import MarkerSheet, PlotCanvas, PointerBars
-from ftla_app.gui.widgets import Choice, NumberField, Text, as_tip, attempt, button, row_of, theme
+from ftla_app.gui.views.plots import MarkerSheet, PointerBars, PointingCanvas, Spot
+from ftla_app.gui.widgets import (
+    Choice,
+    NumberField,
+    Text,
+    as_tip,
+    attempt,
+    button,
+    fill,
+    guarded,
+    row_of,
+    theme,
+)
 from ftla_core import InputError
 from ftla_core.study import start_of
 from ftla_core.timescales import Phase, caveat, gap_of, typical_figures
@@ -24,16 +34,6 @@ NO_START = (
     "The overview follows one orbit, and this study has no start values. "
     "The other tabs examine its region."
 )
-
-
-class _Canvas(PlotCanvas):
-    def __init__(self, view: "OverviewView") -> None:
-        super().__init__(view.session.focus, count=2, is_stacked=True)
-        self._view = view
-
-    def pick(self, position: QPointF) -> None:
-        self._view.point_at(position)
-        self._view.examine(self._view.pointed_phase)
 
 
 class OverviewView(View):
@@ -54,33 +54,26 @@ class OverviewView(View):
         self.start = button(
             "Simulate from the region's middle",
             "Give the study start values. Undo takes them back.",
-            lambda: attempt(self._start_in_the_middle, self.errors),
+            guarded(self._start_in_the_middle, self.errors),
         )
-        self.canvas, self.pointer = _Canvas(self), PointerBars()
-        self.sheet = MarkerSheet(self.canvas.graphics)
+        self.canvas = canvas = PointingCanvas(session.focus, TIP, count=2, is_stacked=True)
+        self.pointer, self.sheet = PointerBars(), MarkerSheet(canvas.graphics)
         self.overview: Overview | None = None
         self.pointed_phase: Phase | None = None
         self._place = 0.0  # of the cursor, along the time axis
 
         self.empty.insertLayout(2, row_of(None, self.start, None))
-        beside = QHBoxLayout()
-        beside.addWidget(self.canvas, 1)
-        beside.addWidget(self.pointer)
-        self.body.addWidget(self.answer)
-        self.body.addWidget(self.extent)
-        self.body.addLayout(beside, 1)
-        self.body.addWidget(self.caption)
+        beside = row_of(canvas, self.pointer, stretched=canvas)
+        fill(self.body, self.answer, self.extent, beside, self.caption, stretched=beside)
         self.frame.addLayout(row_of("Simulate to", self.until, self.scale, self.state, None))
-        graphics = self.canvas.graphics
-        graphics.setToolTip(TIP)
-        graphics.scene().sigMouseMoved.connect(self.point_at)
-        graphics.installEventFilter(self)
+        canvas.pointed.connect(self._point_at)
+        canvas.clicked.connect(self._examine_at)
+        canvas.graphics.installEventFilter(self)
 
     @property
     def chosen_phase(self) -> Phase | None:
         """The one that the other views examine, or else the default."""
-        document, timeline = self.document, self.document.timeline
-        analysis = document.results.analysis if document.results else None
+        analysis, timeline = self.document.analysis, self.document.timeline
         if analysis and analysis.phase and analysis.timeline is timeline:
             return analysis.phase
         return timeline.default_phase if timeline else None
@@ -139,7 +132,8 @@ class OverviewView(View):
             return
         self.answer.say(typical_figures(phase, timeline.until) if phase else timeline.answer)
         lines = [caveat(phase) if phase else "", timeline.extent, *timeline.notes]
-        if self._is_refuted(phase):
+        analysis = document.analysis
+        if phase and analysis and self._is_examined(phase) and not analysis.diagnosis.two_timescale:
             lines.insert(0, "The verdict does not confirm this phase.")
         self.extent.say(" ".join(filter(None, lines)))
         if not timeline.phases:
@@ -152,39 +146,29 @@ class OverviewView(View):
                 "domain. Click a band to examine that phase instead."
             )
 
-    def picture(self, data: FigureData) -> list[Plot]:
+    def plots(self, data: FigureData) -> list[Plot]:
         assert self.overview is not None
-        plots = self.overview.plots(data.theme, self.chosen_phase, self.state.value)
-        return self.canvas.zoomed(plots)
+        return self.overview.plots(data.theme, self.chosen_phase, self.state.value)
 
     def table_of(self, data: FigureData) -> Table:
         assert self.overview is not None
         return timeline_table(self.overview.timeline)
 
-    def point_at(self, position: QPointF) -> None:
-        """Move the cursor to this position of the scene."""
+    def _point_at(self, spot: Spot | None) -> None:
         self.pointed_phase = None
-        if self.overview is None:
-            return
-        for plot in self.canvas.plots:
-            if (box := plot.getViewBox()).sceneBoundingRect().contains(position):
-                x, y = box.mapSceneToView(position).toTuple()
-                is_ladder = plot is self.canvas.plots[1]
-                self._move_cursor(x, self.overview.phase_at(x, y) if is_ladder else None)
-        shape = (
-            Qt.CursorShape.PointingHandCursor if self.pointed_phase else Qt.CursorShape.ArrowCursor
-        )
-        self.canvas.graphics.viewport().setCursor(shape)
+        if self.overview and spot:
+            is_ladder, (x, y) = spot.plot == 1, spot.place
+            self._move_cursor(x, self.overview.phase_at(x, y) if is_ladder else None)
+        hand, arrow = Qt.CursorShape.PointingHandCursor, Qt.CursorShape.ArrowCursor
+        self.canvas.graphics.viewport().setCursor(hand if self.pointed_phase else arrow)
+
+    def _examine_at(self, spot: Spot | None) -> None:
+        self._point_at(spot)
+        self.examine(self.pointed_phase)
 
     def examine(self, phase: Phase | None) -> None:
         document, timeline = self.document, self.document.timeline
-        if phase is None or timeline is None or self.is_stale():
-            return
-        if (
-            document.results
-            and document.results.analysis.phase is phase
-            and not document.out_of_date
-        ):
+        if phase is None or timeline is None or self.is_stale() or self._is_examined(phase):
             return
         step = Suggestion("", "phase", at_phase(timeline, phase))
         attempt(lambda: self.session.apply(step), self.errors)
@@ -197,12 +181,9 @@ class OverviewView(View):
         is_press = event.type() == QEvent.Type.KeyPress
         return is_press and isinstance(event, QKeyEvent) and self._take_key(event.key())
 
-    def _is_refuted(self, phase: Phase | None) -> bool:
-        results = None if self.document.out_of_date else self.document.results
-        analysis = results.analysis if results else None
-        return bool(
-            phase and analysis and analysis.phase is phase and not analysis.diagnosis.two_timescale
-        )
+    def _is_examined(self, phase: Phase) -> bool:
+        results = self.document.current
+        return results is not None and results.analysis.phase is phase
 
     def _take_key(self, key: int) -> bool:
         if self.overview is None:

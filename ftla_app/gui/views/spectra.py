@@ -13,7 +13,7 @@ from ftla_app.figures import (
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import View
 from ftla_app.gui.views.plots import FillingSpectra, RatePlots
-from ftla_app.gui.widgets import Text, check_box, row_of
+from ftla_app.gui.widgets import Text, check_box, fill, row_of
 from ftla_app.text import wording
 
 GUIDE = (
@@ -27,6 +27,7 @@ NO_GAP = (
 
 class SpectraView(View):
     title, tip = "Spectra", "Is there a gap between slow and fast rates?"
+    canvas: RatePlots
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -42,9 +43,8 @@ class SpectraView(View):
             "They differ from the singular values' at a finite T, and share their limit.",
             self.redraw,
         )
-        self.body.addWidget(self.canvas, 1)
-        self.body.addLayout(row_of("Compare with", self.eigenvalues, self.plain_qr, None))
-        self.body.addWidget(self.caption)
+        controls = row_of("Compare with", self.eigenvalues, self.plain_qr, None)
+        fill(self.body, self.canvas, controls, self.caption, stretched=self.canvas)
         self.filling = FillingSpectra(session)
         self._pages.addWidget(self.filling)
         session.runs.spectra_grew.connect(self.refresh)
@@ -67,7 +67,7 @@ class SpectraView(View):
         return self.document.diagnosis and self.document.diagnosis.split
 
     def draw(self, data: FigureData) -> None:
-        self.canvas.show_rates(data, rates := spectrum_rates(data), self._plots(data))
+        self.canvas.show_rates(data, rates := spectrum_rates(data), self.plots(data))
         shown, count = len(data.results.drawn), len(data.analysis.spectra.points)
         thinned = f" Thin curves: {shown:,} of {count:,} points; bold ones enclose them all."
         guide = (GUIDE if data.diagnosis.properties else NO_GAP) + thinned * (shown < count)
@@ -80,9 +80,9 @@ class SpectraView(View):
             self.canvas.show_bounds(spectrum_bounds(self.document.diagnosis))
 
     def picture(self, data: FigureData) -> list[Plot]:
-        plots = self.canvas.zoomed(self._plots(data))
+        plots = self.canvas.zoomed(self.plots(data))
         return with_markers(data, spectrum_rates(data), plots, spectrum_bounds(data.diagnosis))
 
-    def _plots(self, data: FigureData) -> list[Plot]:
+    def plots(self, data: FigureData) -> list[Plot]:
         plots = rate_plots(data.theme, spectrum_rates(data))
         return with_overlays(data, plots, self.eigenvalues.isChecked(), self.plain_qr.isChecked())

@@ -4,7 +4,7 @@ from ftla_app.figures import FigureData, Plot, splitting_plots, varying_first
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import SplitBase
 from ftla_app.gui.views.plots import PlotCanvas
-from ftla_app.gui.widgets import Choice, Text, row_of
+from ftla_app.gui.widgets import Choice, Text, fill, row_of
 from ftla_app.text import wording
 
 
@@ -15,9 +15,8 @@ class SplittingView(SplitBase):
         super().__init__(session)
         self.across = Choice("The state along the bottom axis", self.redraw)
         self.canvas, self.words = PlotCanvas(session.focus, count=2), Text()
-        self.body.addLayout(row_of("Angles against", self.across, None))
-        self.body.addWidget(self.canvas, 1)
-        self.body.addWidget(self.words)
+        controls = row_of("Angles against", self.across, None)
+        fill(self.body, controls, self.canvas, self.words, stretched=self.canvas)
 
     def depends_on(self) -> object:
         return self.document.diagnosis and self.document.diagnosis.splits
@@ -25,9 +24,9 @@ class SplittingView(SplitBase):
     def draw(self, data: FigureData) -> None:
         order = varying_first(data.analysis.spectra.points)
         self.across.offer_keeping([(data.names[k], k) for k in order])
-        self.canvas.present(splitting_plots(data, self.across.value))
+        super().draw(data)
         self.canvas.plots[1].setMouseEnabled(False, False)
         self.words.say("\n".join(wording.splitting_checks(data.analysis, data.diagnosis)))
 
-    def picture(self, data: FigureData) -> list[Plot]:
-        return self.canvas.zoomed(splitting_plots(data, self.across.value))
+    def plots(self, data: FigureData) -> list[Plot]:
+        return splitting_plots(data, self.across.value)

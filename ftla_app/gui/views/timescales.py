@@ -11,7 +11,7 @@ from ftla_app.figures import (
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import SplitBase
 from ftla_app.gui.views.plots import RatePlots
-from ftla_app.gui.widgets import NumberField, Text, row_of
+from ftla_app.gui.widgets import NumberField, Text, fill, row_of
 from ftla_core import Diagnosis
 
 GUIDE = (
@@ -22,26 +22,24 @@ GUIDE = (
 
 class TimescalesView(SplitBase):
     title, tip = "Timescales", "How fast do the fast and the slow directions change?"
+    canvas: RatePlots
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        document = session.document
         self.canvas, self.reading = RatePlots(session), Text()
         self.t_f = NumberField(
             "The length of time that matters to you, to read the timescales against",
-            lambda value: document.edit("t_f", diagnosis={"t_f": value}),
+            lambda value: self.document.edit("t_f", diagnosis={"t_f": value}),
             self.errors,
         )
         self.t_f.setMaximumWidth(120)
         # Room for its longest text, so that the plots keep their size during a drag.
         self.reading.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
-        self.body.addWidget(self.canvas, 1)
-        self.body.addLayout(row_of("Time span of interest t_f", self.t_f, None))
-        self.body.addWidget(self.reading)
-        self.body.addWidget(Text(GUIDE, "muted"))
+        controls, guide = row_of("Time span of interest t_f", self.t_f, None), Text(GUIDE, "muted")
+        fill(self.body, self.canvas, controls, self.reading, guide, stretched=self.canvas)
 
     def why_empty(self) -> str:
-        survey = self.document.results.analysis.splitting if self.document.results else None
+        survey = self.document.analysis and self.document.analysis.splitting
         if survey and survey.envelope.is_empty and len(survey.degenerate):
             return (
                 "The subspaces are not transverse at any point, so they have no rates of their own."
@@ -66,10 +64,6 @@ class TimescalesView(SplitBase):
 
     def _fitting_diagnosis(self) -> Diagnosis:
         """The latest for the split whose curves are drawn."""
-        results, latest = self.document.results, self.document.diagnosis
-        assert results is not None and latest is not None
-        return (
-            latest
-            if latest.split == results.analysis.diagnosis.split
-            else results.analysis.diagnosis
-        )
+        analysis, latest = self.document.analysis, self.document.diagnosis
+        assert analysis is not None and latest is not None
+        return latest if latest.split == analysis.diagnosis.split else analysis.diagnosis

@@ -4,7 +4,6 @@ from ftla_app.gui.widgets import theme
 from ftla_app.gui.widgets.controls import (
     Choice,
     NumberField,
-    SnugTabs,
     Text,
     TextField,
     as_label,
@@ -13,11 +12,10 @@ from ftla_app.gui.widgets.controls import (
     button,
     check_box,
     finish_typing,
+    guarded,
     is_history_shortcut,
     read_number,
-    row_of,
-    scrolling,
     show_number,
-    stacked,
 )
+from ftla_app.gui.widgets.layouts import column_in, fill, row_of, scrolling, stacked
 from ftla_app.gui.widgets.tables import CellTable, PointTable, TableView

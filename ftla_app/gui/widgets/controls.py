@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from PySide6.QtCore import QEvent, Qt, Signal
@@ -11,22 +11,14 @@ from PySide6.QtWidgets import (
     QApplication,
     QCheckBox,
     QComboBox,
-    QFrame,
-    QHBoxLayout,
     QLabel,
     QLineEdit,
-    QProxyStyle,
     QPushButton,
-    QScrollArea,
-    QSplitter,
-    QStyle,
     QWidget,
 )
 
 from ftla_app.gui.widgets import theme
 from ftla_core import InputError
-
-TAB_PADDING = 14
 
 
 def read_number(text: str) -> float:
@@ -48,11 +40,13 @@ def show_number(value: float) -> str:
 class Text(QLabel):
     """A wrapping label that never reads markup, and hides when it is empty."""
 
-    def __init__(self, text: str = "", tone: str = "text", *, bold: bool = False) -> None:
+    def __init__(
+        self, text: str = "", tone: str = "text", *, bold: bool = False, wraps: bool = True
+    ) -> None:
         super().__init__()
         self._tone = "text"
         self.setTextFormat(Qt.TextFormat.PlainText)
-        self.setWordWrap(True)
+        self.setWordWrap(wraps)
         font = self.font()
         font.setBold(bold)
         self.setFont(font)
@@ -158,11 +152,15 @@ class NumberField(TextField):
 class Choice(QComboBox):
     """A drop-down list of (label, value) that reports only what the user picks."""
 
-    def __init__(self, tip: str, picked: Callable[[Any], object]) -> None:
+    def __init__(self, tip: str, picked: Callable[[Any], object], *, shrinks: bool = False) -> None:
+        """One that `shrinks` may be narrower than its longest label."""
         super().__init__()
         self._options: list[tuple[str, Any]] = []
         self.setToolTip(tip)
-        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        policy = QComboBox.SizeAdjustPolicy
+        self.setSizeAdjustPolicy(
+            policy.AdjustToMinimumContentsLengthWithIcon if shrinks else policy.AdjustToContents
+        )
         self.activated.connect(lambda index: picked(self._options[index][1]))
 
     @property
@@ -181,21 +179,6 @@ class Choice(QComboBox):
         """Keep the user's pick while the options stay the same; otherwise take the first."""
         if list(options) != self._options:
             self.offer(options, None)
-
-
-class SnugTabs(QProxyStyle):
-    """Narrower tabs, so that all the views fit a small screen."""
-
-    def __init__(self, bar: QWidget) -> None:
-        super().__init__("Fusion")
-        self.setParent(bar)
-        bar.setStyle(self)
-
-    def pixelMetric(
-        self, metric: QStyle.PixelMetric, option: Any = None, widget: Any = None
-    ) -> int:
-        is_padding = metric == QStyle.PixelMetric.PM_TabBarTabHSpace
-        return TAB_PADDING if is_padding else super().pixelMetric(metric, option, widget)
 
 
 def button(text: str, tip: str, act: Callable[[], object]) -> QPushButton:
@@ -222,23 +205,6 @@ def as_tip(text: str) -> str:
     return f"<qt>{html.escape(text)}</qt>" if text else ""
 
 
-def scrolling(content: QWidget) -> QScrollArea:
-    area = QScrollArea(widgetResizable=True)
-    area.setFrameShape(QFrame.Shape.NoFrame)
-    area.setWidget(content)
-    return area
-
-
-def stacked(name: str, parts: Mapping[QWidget, int]) -> QSplitter:
-    """Widgets above one another, with their first heights. The layout is remembered by `name`."""
-    splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
-    splitter.setObjectName(name)
-    for widget in parts:
-        splitter.addWidget(widget)
-    splitter.setSizes(list(parts.values()))
-    return splitter
-
-
 def finish_typing() -> None:
     """A value that is still being typed counts, as if Enter had been pressed."""
     if isinstance(focused := QApplication.focusWidget(), QLineEdit):
@@ -256,12 +222,6 @@ def attempt(edit: Callable[[], object], errors: Text) -> bool:
     return True
 
 
-def row_of(*parts: QWidget | str | None) -> QHBoxLayout:
-    """Widgets side by side. Text labels the next widget, and None stretches."""
-    row = QHBoxLayout()
-    for part in parts:
-        if part is None:
-            row.addStretch()
-        else:
-            row.addWidget(QLabel(part) if isinstance(part, str) else part)
-    return row
+def guarded(edit: Callable[..., object], errors: Text) -> Callable[..., bool]:
+    """The edit for a control or a signal to call, as an `attempt`."""
+    return lambda *arguments: attempt(lambda: edit(*arguments), errors)

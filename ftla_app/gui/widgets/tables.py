@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 from ftla_app.figures import Column, Table
-from ftla_app.gui.widgets.controls import LineEdit, Text, as_tip, attempt
+from ftla_app.gui.widgets.controls import LineEdit, Text, as_tip, guarded
 
 Index = QModelIndex | QPersistentModelIndex
 Role = Qt.ItemDataRole
@@ -139,10 +139,9 @@ class PointTable(TableView):
         return lambda: table
 
     def fit_rows(self) -> None:
-        body = (
-            self._cells.count * self.verticalHeader().defaultSectionSize() + 2 * self.frameWidth()
-        )
-        self.setFixedHeight(self.horizontalHeader().sizeHint().height() + body)
+        body = self._cells.count * self.verticalHeader().defaultSectionSize()
+        heading = self.horizontalHeader().sizeHint().height()
+        self.setFixedHeight(heading + body + 2 * self.frameWidth())
 
     def mark(self, row: int | None) -> None:
         self._is_marking = True
@@ -185,7 +184,7 @@ class CellTable(TableView):
     ) -> None:
         super().__init__(tip)
         self._name, self._corner = name, ""
-        self._cells.write = lambda *cell: attempt(lambda: write(*cell), errors)
+        self._cells.write = guarded(write, errors)
         self.setItemDelegate(_Delegate(self))
         self.setEditTriggers(QAbstractItemView.EditTrigger.AllEditTriggers)
         self.horizontalHeader().setMinimumSectionSize(48)

@@ -2,22 +2,22 @@
 
 import html
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtCore import QEvent, QPointF, Qt, Signal
 from PySide6.QtGui import QFontMetrics
-from PySide6.QtWidgets import QGraphicsItem, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGraphicsItem, QWidget
 
 from ftla_app.figures import Axis, Note, Plot, legend_of
 from ftla_app.gui.state import Focus
 from ftla_app.gui.views.plots.items import item_of
 from ftla_app.gui.views.plots.legend import Legend
 from ftla_app.gui.views.plots.picking import picked_at
-from ftla_app.gui.widgets import theme
+from ftla_app.gui.widgets import column_in, fill, theme
 
 TIP = (
     "Click to select a point. Scroll to zoom, drag to pan, double-click to reset.\n"
@@ -27,6 +27,12 @@ MOST_TICKS, TICK_ROOM = 10, 10
 NOTE_DEPTH = 30
 WIDEST_TICK = "−0.0000"
 PIXELS_PER_TICK = {"bottom": 85, "left": 60}
+
+
+@dataclass(frozen=True)
+class Spot:
+    plot: int
+    place: tuple[float, float]  # in its units
 
 
 class _AxisItem(pg.AxisItem):
@@ -77,11 +83,7 @@ class PlotCanvas(QWidget):
         self.items: list[dict[str, Any]] = [{} for _ in range(count)]
         self._drawn: list[tuple[pg.PlotItem, Any]] = []
         self._styled: object = None
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        layout.addWidget(self.legend)
-        layout.addWidget(self.graphics, 1)
+        fill(column_in(self, spacing=0), self.legend, self.graphics, stretched=self.graphics)
         self.graphics.setToolTip(TIP)
         self.graphics.setAcceptDrops(False)
         self.graphics.scene().setClickRadius(4)
@@ -142,13 +144,18 @@ class PlotCanvas(QWidget):
             for p, (x, y) in zip(plots, (plot.viewRange() for plot in self.plots), strict=True)
         ]
 
+    def spot_at(self, position: QPointF) -> Spot | None:
+        """None for a position of the scene that is outside every plot."""
+        for index, plot in enumerate(self.plots if self.shown else ()):
+            if (box := plot.getViewBox()).sceneBoundingRect().contains(position):
+                return Spot(index, box.mapSceneToView(position).toTuple())
+        return None
+
     def pick(self, position: QPointF) -> None:
         """Select what is at this position of the scene."""
-        for plot, shown in zip(self.plots, self.shown, strict=False):
-            box = plot.getViewBox()
-            if box.sceneBoundingRect().contains(position):
-                place = box.mapSceneToView(position).toTuple()
-                self._focus.select(picked_at(shown, place, box.viewPixelSize()))
+        if spot := self.spot_at(position):
+            pixel = self.plots[spot.plot].getViewBox().viewPixelSize()
+            self._focus.select(picked_at(self.shown[spot.plot], spot.place, pixel))
 
     def _style(self) -> None:
         colours = theme.current()
@@ -179,5 +186,27 @@ class PlotCanvas(QWidget):
             self.reset_range()
         elif not event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
             self.pick(event.scenePos())
-        elif (box := self.plots[0].getViewBox()).sceneBoundingRect().contains(event.scenePos()):
-            self.shift_clicked.emit(box.mapSceneToView(event.scenePos()).toTuple())
+        elif spot := self.spot_at(event.scenePos()):
+            self.shift_clicked.emit(spot.place)
+
+
+class PointingCanvas(PlotCanvas):
+    """Reports where the mouse is, and selects nothing. A signal carries a `Spot`, or None."""
+
+    pointed = Signal(object)
+    clicked = Signal(object)
+    left = Signal()
+
+    def __init__(self, focus: Focus, tip: str, **options: Any) -> None:
+        super().__init__(focus, **options)
+        self.graphics.setToolTip(tip)
+        self.graphics.scene().sigMouseMoved.connect(self._moved)
+
+    def pick(self, position: QPointF) -> None:
+        self.clicked.emit(self.spot_at(position))
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.left.emit()
+
+    def _moved(self, position: QPointF) -> None:
+        self.pointed.emit(self.spot_at(position))

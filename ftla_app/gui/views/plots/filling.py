@@ -1,29 +1,24 @@
 """The spectra of a long run, as they fill in."""
 
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
 from ftla_app.figures import partial_plots
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.plots.canvas import PlotCanvas
-from ftla_app.gui.widgets import Text, theme
+from ftla_app.gui.widgets import Text, column_in, fill, theme
 from ftla_core.lyapunov import PartialSpectra
 
 
 class FillingSpectra(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        document = session.document
         self._session = session
-        self._document = document
         self._drawn: tuple[PartialSpectra | None, object] = None, None
         self.canvas, self.caption = PlotCanvas(session.focus, count=2), Text(tone="warning")
         self.canvas.graphics.setToolTip(
             "The points that are finished. Scroll to zoom, drag to pan."
         )
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.canvas, 1)
-        layout.addWidget(self.caption)
+        fill(column_in(self), self.canvas, self.caption, stretched=self.canvas)
 
     def present(self, partial_spectra: PartialSpectra) -> bool:
         """Whether anything had to be drawn."""

@@ -58,9 +58,8 @@ class MarkerSheet(QWidget):
                 for rule in layers:
                     if isinstance(rule, Rule) and rule.key.lstrip("-") in keys:
                         offset = self._mapping(index).map(QPointF(rule.value, rule.value)) - pixel
-                        reached.append(
-                            (abs(offset.x() if rule.upright else offset.y()), index, rule)
-                        )
+                        away = offset.x() if rule.upright else offset.y()
+                        reached.append((abs(away), index, rule))
         distance, index, nearest = min(reached, key=lambda each: each[0], default=(np.inf, 0, None))
         return (index, nearest) if nearest and distance <= GRIP_PIXELS else None
 
@@ -103,18 +102,9 @@ class MarkerSheet(QWidget):
         return pen_of(rule.colour, rule.opacity, rule.width, rule.dashes)
 
     def _paint(self, painter: QPainter, layer: Layer, area: QRectF, mapping: QTransform) -> None:
-        x_scale, y_scale, x_shift, y_shift = (
-            mapping.m11(),
-            mapping.m22(),
-            mapping.dx(),
-            mapping.dy(),
-        )
-
         def pixel(x: float, y: float) -> QPointF:
-            across, down = x_scale * x + x_shift, y_scale * y + y_shift
-            return QPointF(
-                min(max(across, -FAR_PIXELS), FAR_PIXELS), min(max(down, -FAR_PIXELS), FAR_PIXELS)
-            )
+            place = mapping.map(QPointF(x, y))
+            return QPointF(*(min(max(v, -FAR_PIXELS), FAR_PIXELS) for v in (place.x(), place.y())))
 
         def strip(low: float, high: float, upright: bool) -> QRectF:
             first, last = pixel(low, low), pixel(high, high)

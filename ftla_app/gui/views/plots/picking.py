@@ -1,11 +1,18 @@
-"""Which point a click in a plot means."""
+"""Which point a click in a plot means, and which rectangle a drag."""
+
+from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF, Qt, Signal
 
 from ftla_app.figures import Cells, Curves, Dots, Layer, Plot, Selection
+from ftla_app.gui.widgets import theme
 from ftla_core.arrays import Floats
 
 PICK_PIXELS = 9.0
+LEAST_RECTANGLE_PIXELS = 8
+Sides = list[tuple[float, float]]  # the low and high end, across and up, in the plot's units
 
 
 def picked_at(
@@ -37,3 +44,27 @@ def _distances(layer: Layer, place: tuple[float, float], pixel: tuple[float, flo
     with np.errstate(invalid="ignore"):
         share = np.clip(-(starts * along.conj()).real / np.abs(along) ** 2, 0, 1)
         return np.asarray(np.fmin.reduce(np.abs(starts + share * along), axis=1, initial=np.inf))
+
+
+class RectangleBox(pg.ViewBox):
+    """A plot area in which a drag draws a rectangle."""
+
+    drawn = Signal(object)  # its `Sides`
+
+    def __init__(self) -> None:
+        super().__init__(enableMenu=False)
+
+    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
+        if event.button() != Qt.MouseButton.LeftButton or axis is not None:
+            super().mouseDragEvent(event, axis)
+            return
+        event.accept()
+        self.rbScaleBox.setPen(pg.mkPen(theme.current().highlight, width=2))
+        self.rbScaleBox.setBrush(theme.faded(theme.current().highlight, 0.2))
+        self.updateScaleBox(event.buttonDownPos(), event.pos())
+        if event.isFinish():
+            self.rbScaleBox.hide()
+            pixels = QRectF(event.buttonDownPos(), event.pos()).normalized()
+            if min(pixels.width(), pixels.height()) >= LEAST_RECTANGLE_PIXELS:
+                box = self.childGroup.mapRectFromParent(pixels).normalized()
+                self.drawn.emit([(box.left(), box.right()), (box.top(), box.bottom())])

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
-from ftla_app.gui.widgets import Text, theme
+from ftla_app.gui.widgets import Text, column_in, fill, theme
 from ftla_core.timescales import Gap, Moment, count_modes, leading, number
 
 WIDTH = 172
@@ -52,11 +52,8 @@ class PointerBars(QWidget):
         super().__init__()
         self.time, self.gap, self.totals = Text(bold=True), Text(), Text(tone="muted")
         self.bars = _ShareBars()
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 0, 0, 0)
-        layout.setSpacing(3)
-        for widget in (self.time, self.gap, self.bars, self.totals):
-            layout.addWidget(widget, widget is self.bars)
+        column = column_in(self, (4, 0, 0, 0), spacing=3)
+        fill(column, self.time, self.gap, self.bars, self.totals, stretched=self.bars)
         self.setFixedWidth(WIDTH)
 
     def present(self, moment: Moment, gap: Gap | None, states: Sequence[str]) -> None:

@@ -21,9 +21,7 @@ Kind = QEvent.Type
 class RatePlots(PlotCanvas):
     def __init__(self, session: Session) -> None:
         super().__init__(session.focus, count=2)
-        document = session.document
-        self._session = session
-        self._document = document
+        self._document = session.document
         self.markers = MarkerSheet(self.graphics)
         self._source: tuple[FigureData, Rates] | None = None
         self._bounds: MarkerBounds | None = None
@@ -110,15 +108,12 @@ class RatePlots(PlotCanvas):
         self._document.move_marker(name, value, self._gesture)
 
     def _place_markers(self, *_: object) -> None:
-        layers = (
-            []
-            if self._source is None or self._bounds is None
-            else [
-                marker_layers(*self._source, self._bounds, direction, plot)
-                for direction, plot in enumerate(self.zoomed(self.shown))
-            ]
-        )
-        self.markers.present(layers)
+        source, bounds = self._source, self._bounds
+        if source and bounds:
+            plots = enumerate(self.zoomed(self.shown))
+            self.markers.present([marker_layers(*source, bounds, k, plot) for k, plot in plots])
+        else:
+            self.markers.present([])
 
     def _follow_zoom(self) -> None:
         source = self.sender()

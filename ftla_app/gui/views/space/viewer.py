@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from PySide6.QtCore import QPointF, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QResizeEvent, QWheelEvent
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
 from ftla_app.figures import Camera, Scene, Selection, Stage
 from ftla_app.gui.views.plots import PICK_PIXELS, Legend
 from ftla_app.gui.views.space.opengl import opengl_works
 from ftla_app.gui.views.space.painting import paint_lettering, paint_scene
-from ftla_app.gui.widgets import theme
+from ftla_app.gui.widgets import column_in, fill, theme
 
 DEGREES_PER_PIXEL = 0.4
 DEGREES_PER_KEY = 5.0
@@ -123,11 +123,7 @@ class Space(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.legend, self.viewer = Legend(), Viewer()
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        layout.addWidget(self.legend)
-        layout.addWidget(self.viewer, 1)
+        fill(column_in(self, spacing=0), self.legend, self.viewer, stretched=self.viewer)
 
     def present(self, scene: Scene) -> None:
         self.legend.present(scene.legend, scene.colour_bar)

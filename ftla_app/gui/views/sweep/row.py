@@ -41,11 +41,9 @@ class SweepRow(QWidget):
         self.parameter = Choice(
             ("The parameter on the bottom axis", "A second parameter, for a map")[position],
             partial(self._pick, self._set_parameter),
+            shrinks=True,
         )
         self.parameter.setMinimumContentsLength(NAME_CHARACTERS)
-        self.parameter.setSizeAdjustPolicy(
-            Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
         self.spacing = Choice(
             "Equal steps; equal factors, which suit a small parameter; or your own values",
             partial(self._pick, self._set_spacing),

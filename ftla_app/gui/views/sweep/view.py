@@ -1,17 +1,24 @@
 """The gap and the verdict against one or two parameters."""
 
-from functools import partial
-
-from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
-from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from ftla_app.editing import sweep_edits
 from ftla_app.figures import FigureData, Plot, Table, cell_at, sweep_axes, sweep_plot, sweep_table
-from ftla_app.gui.state import COSTLY_SECONDS, Focus, Session
+from ftla_app.gui.state import COSTLY_SECONDS, Session
 from ftla_app.gui.views.base import Command, View
-from ftla_app.gui.views.plots import PlotCanvas, RectangleBox, sides_of
+from ftla_app.gui.views.plots import PointingCanvas, RectangleBox, Sides, Spot
 from ftla_app.gui.views.sweep.row import SweepRow
-from ftla_app.gui.widgets import Text, as_tip, attempt, button, finish_typing, row_of
+from ftla_app.gui.widgets import (
+    Text,
+    as_tip,
+    button,
+    column_in,
+    fill,
+    finish_typing,
+    guarded,
+    row_of,
+)
 from ftla_app.text import sweep_wording, wording
 from ftla_core import InputError, Sweep
 from ftla_core.study import cell_count
@@ -35,59 +42,33 @@ MARKS = {
 REASON_LINES = 2
 
 
-class _PointingCanvas(PlotCanvas):
-    """Each signal carries a place (x, y) in the plot, or None for one outside it."""
-
-    pointed = Signal(object)
-    clicked = Signal(object)
-
-    def __init__(self, focus: Focus, box: RectangleBox) -> None:
-        super().__init__(focus, box=box)
-        self._area = box
-        self.graphics.setToolTip(GUIDE)
-        self.graphics.scene().sigMouseMoved.connect(self._moved)
-
-    def pick(self, position: QPointF) -> None:
-        self.clicked.emit(self._place(position))
-
-    def leaveEvent(self, event: QEvent) -> None:
-        self.pointed.emit(None)
-
-    def _moved(self, position: QPointF) -> None:
-        self.pointed.emit(self._place(position))
-
-    def _place(self, position: QPointF) -> object:
-        is_inside = self._area.sceneBoundingRect().contains(position)
-        return self._area.mapSceneToView(position).toTuple() if is_inside else None
-
-
 class SweepView(View):
     title, tip = "Sweep", "For which values of the parameters are there two timescales?"
     offers_suggestion = False
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        document = session.document
-        self.rows = [SweepRow(document, position, self.errors) for position in range(2)]
+        self.rows = [SweepRow(self.document, position, self.errors) for position in range(2)]
         self.rows[1].lead.setMinimumWidth(self.rows[0].lead.sizeHint().width())
         self.run = button(RUN, "Run the study once for each cell (Shift+F5)", self.run_sweep)
         self.adopt = button(
             "Use these values",
             "Give the study the parameters of the clicked cell. Undo takes it back.",
-            lambda: attempt(self._adopt_selected, self.errors),
+            guarded(self._adopt_selected, self.errors),
         )
         box = RectangleBox()
-        self.canvas = _PointingCanvas(session.focus, box)
+        self.canvas = canvas = PointingCanvas(session.focus, GUIDE, box=box)
         self.summary, self.caution = Text(), Text(tone="warning")
-        self.figures, self.reason = Text(bold=True), Text()
+        self.figures, self.reason = Text(bold=True, wraps=False), Text()
         self._settings = QWidget()
         self._lay_out()
         self._selected: tuple[Sweep, int] | None = None
         self._pointed: int | None = None
         self._shown_study: object = None
-        self.canvas.pointed.connect(self._point_at)
-        self.canvas.clicked.connect(self._select_at)
-        box.drawn.connect(lambda drawn: attempt(partial(self._sweep_part, drawn), self.errors))
+        canvas.pointed.connect(self._point_at)
+        canvas.left.connect(lambda: self._point_at(None))
+        canvas.clicked.connect(self._select_at)
+        box.drawn.connect(guarded(self._sweep_part, self.errors))
         session.sweeping.grew.connect(self.refresh)
 
     @property
@@ -123,11 +104,9 @@ class SweepView(View):
     def depends_on(self) -> object:
         return self._sweep, self.selected, self.document.study.parameters
 
-    def draw(self, data: FigureData) -> None:
-        self.canvas.present([self._plot(data)])
-
-    def picture(self, data: FigureData) -> list[Plot]:
-        return self.canvas.zoomed([self._plot(data)])
+    def plots(self, data: FigureData) -> list[Plot]:
+        assert data.sweep is not None
+        return [sweep_plot(data.sweep, self.document.study, data.theme, self.selected)]
 
     def table_of(self, data: FigureData) -> Table:
         assert data.sweep is not None
@@ -159,49 +138,35 @@ class SweepView(View):
         return self.session.sweeping.sweep
 
     def _lay_out(self) -> None:
-        settings, running = QVBoxLayout(self._settings), row_of(self.run, self.summary)
-        settings.setContentsMargins(0, 0, 0, 0)
-        settings.setSpacing(4)
-        running.setStretch(1, 1)
-        for row in self.rows:
-            settings.addWidget(row)
-        settings.addLayout(running)
+        running = row_of(self.run, self.summary, stretched=self.summary)
+        fill(column_in(self._settings, spacing=4), *self.rows, running)
         self.frame.insertWidget(0, self._settings)
         # The plot must keep its size as the pointer moves from cell to cell.
-        self.figures.setWordWrap(False)
         self.figures.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.reason.setFixedHeight(REASON_LINES * self.fontMetrics().lineSpacing() + 2)
         self.reason.setAlignment(Qt.AlignmentFlag.AlignTop)
-        reading = row_of(self.figures, self.adopt)
-        reading.setStretch(0, 1)
-        self.body.addWidget(self.caution)
-        self.body.addWidget(self.canvas, 1)
-        self.body.addLayout(reading)
-        self.body.addWidget(self.reason)
+        reading = row_of(self.figures, self.adopt, stretched=self.figures)
+        fill(self.body, self.caution, self.canvas, reading, self.reason, stretched=self.canvas)
 
     def _cost(self) -> str:
-        study, results = self.document.study, self.document.results
+        study, results = self.document.study, self.document.current
         if not study.sweep:
             return ""
         count = cell_count(study.sweep)
-        if results is None or self.document.out_of_date:
+        if results is None:
             return f"{count:,} cells."
         return f"{count:,} cells, roughly {wording.duration(count * results.seconds)}."
 
-    def _plot(self, data: FigureData) -> Plot:
-        assert data.sweep is not None
-        return sweep_plot(data.sweep, self.document.study, data.theme, self.selected)
+    def _cell_at(self, spot: Spot | None) -> int | None:
+        return cell_at(self._sweep, spot.place) if self._sweep and spot else None
 
-    def _cell_at(self, place: tuple[float, float] | None) -> int | None:
-        return cell_at(self._sweep, place) if self._sweep and place else None
-
-    def _point_at(self, place: tuple[float, float] | None) -> None:
-        if (index := self._cell_at(place)) != self._pointed:
+    def _point_at(self, spot: Spot | None) -> None:
+        if (index := self._cell_at(spot)) != self._pointed:
             self._pointed = index
             self._show_cell()
 
-    def _select_at(self, place: tuple[float, float] | None) -> None:
-        index = self._pointed = self._cell_at(place)
+    def _select_at(self, spot: Spot | None) -> None:
+        index = self._pointed = self._cell_at(spot)
         self._selected = (self._sweep, index) if self._sweep and index is not None else None
         self.refresh()
 
@@ -224,13 +189,13 @@ class SweepView(View):
             values = dict(zip(sweep.parameters, sweep.cells[self.selected].values, strict=True))
             self.document.edit("values of a cell", parameters=values)
 
-    def _sweep_part(self, rectangle: QRectF) -> None:
+    def _sweep_part(self, sides: Sides) -> None:
         document, sweep = self.document, self._sweep
         if sweep is None or sweep.parameters != tuple(document.study.sweep):
             raise InputError(f"This picture is of other parameters. Click {RUN} first.")
         ends = [
             (axis.value_at(low), axis.value_at(high))
-            for axis, (low, high) in zip(sweep_axes(sweep), sides_of(rectangle), strict=False)
+            for axis, (low, high) in zip(sweep_axes(sweep), sides, strict=False)
         ]
         document.replace("rectangle", sweep_edits.with_ends(document.study, ends))
         if self.session.sweeping.seconds < COSTLY_SECONDS:  # a slip of the hand must not drop work

@@ -1,0 +1,61 @@
+"""Rows, columns and splitters. In their parts, text is a label and None is a stretch."""
+
+from collections.abc import Mapping
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QScrollArea,
+    QSplitter,
+    QVBoxLayout,
+    QWidget,
+)
+
+Part = QWidget | QLayout | str | None
+
+
+def fill(layout: QBoxLayout, *parts: Part, stretched: Part = None) -> QBoxLayout:
+    """The part that is `stretched` takes the spare room."""
+    for part in parts:
+        if part is None:
+            layout.addStretch()
+        elif isinstance(part, QLayout):
+            layout.addLayout(part, part is stretched)
+        else:
+            layout.addWidget(QLabel(part) if isinstance(part, str) else part, part is stretched)
+    return layout
+
+
+def row_of(*parts: Part, stretched: Part = None) -> QBoxLayout:
+    return fill(QHBoxLayout(), *parts, stretched=stretched)
+
+
+def column_in(
+    owner: QWidget, margins: tuple[int, int, int, int] = (0, 0, 0, 0), spacing: int = -1
+) -> QBoxLayout:
+    """An empty column as the owner's layout. A spacing of -1 is the style's own."""
+    column = QVBoxLayout(owner)
+    column.setContentsMargins(*margins)
+    column.setSpacing(spacing)
+    return column
+
+
+def scrolling(content: QWidget) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidget(content)
+    return area
+
+
+def stacked(name: str, parts: Mapping[QWidget, int]) -> QSplitter:
+    """Widgets above one another, with their first heights. The layout is remembered by `name`."""
+    splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
+    splitter.setObjectName(name)
+    for widget in parts:
+        splitter.addWidget(widget)
+    splitter.setSizes(list(parts.values()))
+    return splitter
