@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
-from ftla_app.cli.options import FILE, input_errors
+from ftla_app.cli.options import FILE, as_json_option, input_errors, threads_option
 from ftla_app.cli.terminal import check_target, print_notices, progress_bar
 from ftla_app.editing import edits
-from ftla_app.export import files, function_paths, save_functions, to_json
+from ftla_app.export import files, function_paths, save_matlab, to_json
 from ftla_app.export.as_text import print_analysis
 from ftla_core import InputError, Study
 from ftla_core.errors import ClusterError, blamed_on
@@ -19,7 +19,7 @@ from ftla_core.execution import Checkpoints, Cluster, ExecutionContext
 from ftla_core.formats import is_hdf5, read_points, read_text
 from ftla_core.storage import load, save_results
 from ftla_core.study import system_of
-from ftla_core.workflow import Results, advised, compute, needs_suggestion, tabulator_of, with_sweep
+from ftla_core.workflow import Results, advised, compute, needs_suggestion, with_sweep
 
 CHECKPOINTS_SUFFIX = ".unfinished"
 
@@ -38,7 +38,7 @@ class Wanted:
 
 @click.command()
 @click.argument("study", type=FILE)
-@click.option("--json", "as_json", is_flag=True, help="Print one object of strict JSON.")
+@as_json_option
 @click.option(
     "--curves", is_flag=True, help="Print JSON, with values at every time for a few points."
 )
@@ -46,12 +46,12 @@ class Wanted:
 @click.option("--report", type=FILE, metavar="FILE.html", help="Write a report with figures.")
 @click.option("--reduced", type=FILE, metavar="NAME", help="Write NAME.csv, NAME.py and NAME.m.")
 @click.option("--points", type=FILE, metavar="FILE.csv", help="A table of points as the domain.")
-@click.option("--threads", type=click.IntRange(min=1), metavar="N", help="Default: every core.")
+@threads_option
 @click.option("--scheduler", metavar="ADDRESS", help="Compute on a trusted Dask cluster.")
+@input_errors()
 def command(study: Path, **options: Any) -> None:
     """Run the whole analysis of a STUDY or a model, or reuse a results file. Needs no display."""
-    with input_errors():
-        run_batch(study, Wanted(**options))
+    run_batch(study, Wanted(**options))
 
 
 def run_batch(path: Path, wanted: Wanted) -> None:
@@ -123,12 +123,10 @@ def _check_targets(source: Path, wanted: Wanted) -> None:
         taken = {}  # results may be brought up to date in place
     if wanted.points:
         taken[wanted.points.resolve()] = "the file of points"
-    functions = function_paths(wanted.reduced) if wanted.reduced else []
-    for flag, target in (
-        ("--out", wanted.out),
-        ("--report", wanted.report),
-        *(("--reduced", path) for path in functions),
-    ):
+    targets = [("--out", wanted.out), ("--report", wanted.report)]
+    if wanted.reduced:
+        targets += [("--reduced", path) for path in function_paths(wanted.reduced)]
+    for flag, target in targets:
         if target is not None:
             check_target(flag, target, taken)
             taken[target.resolve()] = f"the file for {flag}"
@@ -137,17 +135,14 @@ def _check_targets(source: Path, wanted: Wanted) -> None:
 def _write_files(results: Results, wanted: Wanted, context: ExecutionContext) -> list[str]:
     def write_arrays(path: Path) -> None:
         if path.suffix.lower() == ".mat":
-            files.save_matlab(path, results)
+            save_matlab(path, results)
         else:
             save_results(path, results.analysis.study, results)
 
     writers: list[tuple[Path | None, Callable[[Path], None]]] = [
         (wanted.out, write_arrays),
         (wanted.report, lambda path: files.save_report(path, results, context)),
-        (
-            wanted.reduced,
-            lambda path: save_functions(path, tabulator_of(results.analysis, context).model()),
-        ),
+        (wanted.reduced, lambda path: files.save_reduced(path, results.analysis, context)),
     ]
     errors = []
     for path, write in writers:

@@ -1,4 +1,4 @@
-"""What the commands share that needs nothing slow to load: option types, and bad input."""
+"""What the commands share that needs nothing slow to load: options, and bad input."""
 
 import contextlib
 from collections.abc import Iterator
@@ -7,7 +7,14 @@ from pathlib import Path
 import click
 
 FILE = click.Path(path_type=Path, readable=False)
-UNTIL_HELP = "How long to simulate. Default: the file's own time, or until it settles."
+as_json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one object of strict JSON."
+)
+threads_option = click.option(
+    "--threads", type=click.IntRange(min=1), metavar="N", help="Default: every core."
+)
+_UNTIL_HELP = "How long to simulate. Default: the file's own time, or until it settles."
+until_option = click.option("--until", type=float, metavar="T", help=_UNTIL_HELP)
 
 
 class BadInput(click.ClickException):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from ftla_app.cli import display
 from ftla_app.cli.options import FILE, input_errors
 
 
@@ -11,7 +12,6 @@ from ftla_app.cli.options import FILE, input_errors
 @click.option("--screenshots", type=FILE, metavar="DIR", help="Save every view, light and dark.")
 def command(screenshots: Path | None) -> None:
     """Check this installation: run every example through the real window."""
-    from ftla_app.cli import display
 
     if not display.exists():
         raise click.ClickException(

@@ -3,12 +3,11 @@
 import json
 import math
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
-from ftla_app.cli.options import FILE, UNTIL_HELP, input_errors
+from ftla_app.cli.options import FILE, as_json_option, input_errors, until_option
 from ftla_app.cli.terminal import check_target, print_notices, progress_bar, warn_of_missing_start
 from ftla_app.export import files
 from ftla_app.figures import Column, Table
@@ -21,34 +20,28 @@ from ftla_core.workflow import GREATEST_TOLERANCE, LEAST_TOLERANCE
 
 @click.command()
 @click.argument("file", type=FILE)
-@click.option("--until", type=float, metavar="T", help=UNTIL_HELP)
+@until_option
 @click.option("--rtol", type=float, default=1e-8, metavar="R", help="Tolerance. Default: 1e-8.")
-@click.option("--json", "as_json", is_flag=True, help="Print one object of strict JSON.")
+@as_json_option
 @click.option("--out", type=FILE, metavar="ORBIT.csv", help="Save the state at every step.")
-def command(file: Path, **options: Any) -> None:
+@input_errors()
+def command(file: Path, until: float | None, rtol: float, as_json: bool, out: Path | None) -> None:
     """Follow one orbit of a study, an XPPAUT .ode file or an SBML file."""
-    with input_errors():
-        run_simulation(file, **options)
-
-
-def run_simulation(
-    path: Path, until: float | None, rtol: float, as_json: bool, out: Path | None
-) -> None:
     if until is not None and not math.isfinite(until):
         raise InputError(f"--until must be a finite time, not {until:g}")
     if not LEAST_TOLERANCE <= rtol <= GREATEST_TOLERANCE:
         raise InputError(f"--rtol must lie between {LEAST_TOLERANCE:g} and {GREATEST_TOLERANCE:g}")
-    study = load(path, print_notices)[0]
+    study = load(file, print_notices)[0]
     if out:
-        check_target("--out", out, {path.resolve(): "the file that is simulated"})
-    with blamed_on(path), progress_bar() as progress:
+        check_target("--out", out, {file.resolve(): "the file that is simulated"})
+    with blamed_on(file), progress_bar() as progress:
         orbit = simulate(study, until=until, rtol=rtol, progress=progress)
     warn_of_missing_start(study, orbit.names)
     if out:
         _save(out, orbit)
     until = float(orbit.times[-1])
     if orbit.ending:
-        raise click.ClickException(f"{path}: at t = {until:.10g} the orbit {orbit.ending.meaning}.")
+        raise click.ClickException(f"{file}: at t = {until:.10g} the orbit {orbit.ending.meaning}.")
     initial, final = orbit.states[[0, -1]].tolist()
     if as_json:
         ends = {"states": orbit.names, "initial": initial, "final": final}

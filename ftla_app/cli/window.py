@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from ftla_app.assets import EXAMPLES, example_path
+from ftla_app.cli import display
 from ftla_app.cli.options import FILE, BadInput, input_errors
 
 
@@ -14,7 +15,6 @@ from ftla_app.cli.options import FILE, BadInput, input_errors
 @click.argument("file", type=FILE)
 def command(file: Path | None) -> None:
     """Open the window on a study, a results file, or an XPPAUT or SBML model."""
-    from ftla_app.cli import display
 
     if not display.exists():
         from ftla_app.cli.analyze import Wanted, run_batch
@@ -35,10 +35,8 @@ def command(file: Path | None) -> None:
     except InputError as error:
         if sys.__stderr__ is not None:
             raise BadInput(str(error)) from None
-        file, message = (
-            None,
-            f"The file cannot be opened.\n\n{error}",
-        )  # there is no terminal to tell
+        # There is no terminal to tell.
+        file, message = None, f"The file cannot be opened.\n\n{error}"
     display.require_qt()
     from ftla_app.gui import import_message
     from ftla_app.gui.application import run

@@ -20,14 +20,10 @@ ROUNDING = 0.03  # of a drawn range, at most
 BLANK = Study.from_toml('format = 1\n\n[system]\nequations = ""\n')
 
 
-def default_range(states: int) -> Range:
-    return -1.0, 1.0, default_count(states)
-
-
 def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:
     """The study's ranges for these states: its own, those that enclose its points, or defaults."""
     known, points = study.domain.box or {}, study.domain.points
-    default = default_range(len(states))
+    default = -1.0, 1.0, default_count(len(states))
     if points and all(len(row) == len(states) for row in points):
         known = box_around(np.array(points), states)
     return {name: known.get(name, default) for name in states}

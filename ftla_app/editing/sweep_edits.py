@@ -8,7 +8,7 @@ from ftla_core import InputError, Study
 from ftla_core.arrays import rounded
 from ftla_core.study import LOG, LOG_DIGITS, Steps, is_logarithmic, values_of
 
-EVEN, LOGARITHMIC, LISTED = "even", "logarithmic", "listed"
+SPACINGS = EVEN, LOGARITHMIC, LISTED = "even", "logarithmic", "listed"
 DEFAULT_COUNT = 9
 # A first range reaches this factor each way from the parameter's value, as its slider does.
 DEFAULT_FACTOR = 10

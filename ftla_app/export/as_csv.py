@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ftla_app.figures import Table
 
@@ -16,13 +16,12 @@ def csv_parts(table: Table, delimiter: str = ",") -> Iterator[str]:
     """The text, a few rows at a time. A number that does not exist is an empty cell."""
     yield _lines([[_text(" ".join(column.heading.split())) for column in table.columns]], delimiter)
     for start in range(0, table.length, ROWS_AT_A_TIME):
-        columns = [
-            map(_cell, column.values[start : start + ROWS_AT_A_TIME]) for column in table.columns
-        ]
-        yield _lines(list(map(list, zip(*columns, strict=True))), delimiter)
+        some = slice(start, start + ROWS_AT_A_TIME)
+        columns = [map(_cell, column.values[some]) for column in table.columns]
+        yield _lines(zip(*columns, strict=True), delimiter)
 
 
-def _lines(rows: list[list[str]], delimiter: str) -> str:
+def _lines(rows: Iterable[Iterable[str]], delimiter: str) -> str:
     stream = io.StringIO()
     csv.writer(stream, delimiter=delimiter).writerows(rows)
     return stream.getvalue()

@@ -20,11 +20,8 @@ _TAKEN = {"np", "numpy", "pathlib", "Path", "COUNTS", "STATES", "TABLE", "AXES",
 def function_paths(path: Path) -> list[Path]:
     """The three files. Their common name is also the functions', so it must be fit for that."""
     name = path.stem if path.suffix.lower() in SUFFIXES else path.name
-    if (
-        not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII)
-        or keyword.iskeyword(name)
-        or name in _TAKEN
-    ):
+    is_taken = keyword.iskeyword(name) or name in _TAKEN
+    if is_taken or not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII):
         raise InputError(
             f"'{name}' cannot be the name of a function. Use letters, digits and _, as in "
             "reduced_model"
@@ -36,9 +33,7 @@ def save_functions(path: Path, model: ReducedModel) -> None:
     table, *sources = function_paths(path)
     independent = [model.states[k] for k in model.chart.independent]
     headings = [*model.states, *(f"rate of {name}" for name in independent), "error"]
-    rows = np.concatenate([model.values, model.errors[..., None]], axis=-1).reshape(
-        -1, len(headings)
-    )
+    rows = np.column_stack([model.values.reshape(model.errors.size, -1), model.errors.ravel()])
     lines = (",".join(map(repr, row)).replace("nan", "NaN") for row in rows.tolist())
     write_text(table, "\n".join([",".join(headings), *lines, ""]))
     fields = {

@@ -1,11 +1,13 @@
 """The arrays of the results file as a MAT file, in nested structs."""
 
 from collections.abc import Mapping
-from typing import Any, BinaryIO
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ftla_core import InputError
+from ftla_core.formats import replacing
 from ftla_core.storage import tree_of
 from ftla_core.workflow import Results
 
@@ -13,14 +15,15 @@ _ONLY_FOR_THE_WINDOW = ("pictures", "remedies", "evidence")
 _INDICES = ("indices", "joins", "degenerate", "low_point", "high_point", "moment", "phase")
 
 
-def write_matlab(stream: BinaryIO, results: Results) -> None:
+def save_matlab(path: Path, results: Results) -> None:
     from scipy.io import savemat
     from scipy.io.matlab import MatWriteError
 
     tree = tree_of(results.analysis.study, results)
     wanted = {name: value for name, value in tree.items() if name not in _ONLY_FOR_THE_WINDOW}
     try:
-        savemat(stream, _converted(wanted), oned_as="column", long_field_names=True)
+        with replacing(path) as stream:
+            savemat(stream, _converted(wanted), oned_as="column", long_field_names=True)
     except (MatWriteError, OverflowError):
         raise InputError(
             "This is too large for a MAT file. MATLAB's h5read opens the results file."

@@ -177,9 +177,8 @@ def _print_sweep(console: Console, sweep: Sweep) -> None:
         console.print(line)
     shown = [even_indices(count, MAX_SWEPT_VALUES).tolist() for count in sweep.shape]
     if len(shown) == 1:
-        columns = sweep_table(sweep).columns[:-1]  # the reasons are too long for a row
-        rows = [[column.shown(k) for column in columns] for k in shown[0]]
-        _print_table(console, [column.heading for column in columns], rows)
+        table = sweep_table(sweep, with_reasons=False)
+        _print_table(console, [c.heading for c in table.columns], map(table.shown, shown[0]))
     else:
         _print_sweep_grid(console, sweep, *shown)
     if (count := math.prod(map(len, shown))) < sweep.size:

@@ -112,25 +112,16 @@ def _draw(axes: Axes, layer: Layer, depth: float) -> None:
             axes.barh(-np.arange(len(layer.starts)), layer.lengths, 0.6, layer.starts, color=colour)
         case Rule():
             rule = axes.axvline if layer.upright else axes.axhline
-            rule(
-                layer.value,
-                color=colour,
-                linestyle=layer.dashes,
-                linewidth=0.4 + 0.3 * layer.width,
-                zorder=depth,
-            )
+            width = 0.4 + 0.3 * layer.width
+            rule(layer.value, color=colour, linestyle=layer.dashes, linewidth=width, zorder=depth)
         case Band():
             span = axes.axvspan if layer.upright else axes.axhspan
-            span(
-                layer.low,
-                layer.high,
-                facecolor=colour,
-                linewidth=0,
-                zorder=depth if layer.upright else 1,
-            )
+            order = depth if layer.upright else 1
+            span(layer.low, layer.high, facecolor=colour, linewidth=0, zorder=order)
         case Ribbon():
             axes.fill_between(layer.x, layer.low, layer.high, color=colour, linewidth=0)
         case Note(anchor=(across, down)):
+            ground = {"facecolor": "white", "alpha": 0.7 * layer.backed, "linewidth": 0, "pad": 0.5}
             axes.annotate(
                 layer.text,
                 (layer.x, layer.y),
@@ -139,12 +130,7 @@ def _draw(axes: Axes, layer: Layer, depth: float) -> None:
                 color=colour,
                 horizontalalignment=("left", "center", "right")[round(2 * across)],
                 verticalalignment=("top", "center", "bottom")[round(2 * down)],
-                bbox={
-                    "facecolor": "white",
-                    "alpha": 0.7 * layer.backed,
-                    "linewidth": 0,
-                    "pad": 0.5,
-                },
+                bbox=ground,
                 zorder=4,
             ).set_in_layout(False)
         case Cells():
@@ -162,11 +148,8 @@ def _draw(axes: Axes, layer: Layer, depth: float) -> None:
 def _line_style(layer: Curves | Dots) -> dict[str, Any]:
     colour = rgba(layer.colour, layer.opacity)
     if isinstance(layer, Curves):
-        return {
-            "color": colour,
-            "linewidth": POINTS_PER_PIXEL * layer.width,
-            "linestyle": layer.dashes,
-        }
+        width = POINTS_PER_PIXEL * layer.width
+        return {"color": colour, "linewidth": width, "linestyle": layer.dashes}
     is_outline = layer.hollow or layer.symbol in ("plus", "cross")
     return {
         "color": colour,
@@ -193,13 +176,10 @@ def _add_legend(figure: Figure, layers: Sequence[Layer]) -> None:
 
 def _add_colour_bar(figure: Figure, axes: Axes, bar: Axis | None) -> None:
     if bar:
-        shades = ScalarMappable(
-            Normalize(bar.low, bar.high), ListedColormap(ramp(np.linspace(0, 1, 256)))
-        )
-        values, texts = bar.ticks()
-        figure.colorbar(shades, ax=axes, label=bar.name, shrink=0.85).set_ticks(
-            values.tolist(), labels=texts
-        )
+        colours, (values, texts) = ListedColormap(ramp(np.linspace(0, 1, 256))), bar.ticks()
+        shades = ScalarMappable(Normalize(bar.low, bar.high), colours)
+        drawn = figure.colorbar(shades, ax=axes, label=bar.name, shrink=0.85)
+        drawn.set_ticks(values.tolist(), labels=texts)
 
 
 def _scene_figure(seen: Stage) -> Figure:
@@ -212,12 +192,9 @@ def _scene_figure(seen: Stage) -> Figure:
 
     def add_lines(bundles: list[Lines], depth: int) -> None:
         for lines in bundles:
-            ends, width = list(stage.project(lines.segments)), POINTS_PER_PIXEL * lines.width
-            axes.add_collection(
-                LineCollection(
-                    ends, colors=[lines.colour], linewidths=width, capstyle="round", zorder=depth
-                )
-            )
+            drawn = LineCollection(list(stage.project(lines.segments)), colors=[lines.colour])
+            drawn.set(linewidth=POINTS_PER_PIXEL * lines.width, capstyle="round", zorder=depth)
+            axes.add_collection(drawn)
 
     add_lines(stage.backdrop(), 1)
     triangles, shades = stage.sorted_triangles()
@@ -231,10 +208,8 @@ def _scene_figure(seen: Stage) -> Figure:
         (x, y), area = stage.project(cloud.places).T, (POINTS_PER_PIXEL * cloud.size) ** 2
         axes.scatter(x, y, area, np.atleast_2d(cloud.colours), linewidths=0, zorder=4)
     for (x, y), text, bold in lettering(stage, lambda text: (8.5 * len(text), 15.0)):
-        label = axes.text(
-            x, y, text, ha="center", va="center", weight="bold" if bold else "normal", zorder=5
-        )
-        label.set_in_layout(False)
+        weight = "bold" if bold else "normal"
+        axes.text(x, y, text, ha="center", va="center", weight=weight, zorder=5, in_layout=False)
     _add_colour_bar(figure, axes, stage.scene.colour_bar)
     _add_legend(figure, stage.scene.legend)
     return figure

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ftla_app.export.as_csv import csv_parts
-from ftla_app.export.as_matlab import write_matlab
+from ftla_app.export.as_functions import save_functions
 from ftla_app.figures import Plot, Stage, Table
+from ftla_core import Analysis
 from ftla_core.execution import ExecutionContext
 from ftla_core.formats import replacing, write_text
-from ftla_core.workflow import Results
+from ftla_core.workflow import Results, tabulator_of
 
 Picture = Sequence[Plot] | Stage
 PICTURE_KINDS = ("png", "svg", "pdf")
@@ -32,12 +33,12 @@ def save_table(path: Path, table: Table) -> None:
         stream.writelines(part.encode() for part in csv_parts(table))
 
 
-def save_matlab(path: Path, results: Results) -> None:
-    with replacing(path) as stream:
-        write_matlab(stream, results)
-
-
 def save_report(path: Path, results: Results, context: ExecutionContext) -> None:
     from ftla_app.export.report import report_html
 
     write_text(path, report_html(results, context))
+
+
+def save_reduced(path: Path, analysis: Analysis, context: ExecutionContext) -> None:
+    """The reduced model over the manifold's own points."""
+    save_functions(path, tabulator_of(analysis, context).model())

@@ -136,11 +136,7 @@ def _spectra(data: FigureData, context: ExecutionContext) -> Iterator[str]:
         + "Faster curves lie outside the picture. " * rates.leaves_out_fastest(found)
         + wording.estimates(spectra)
     )
-    bounds = rates.spectrum_bounds(data.diagnosis)
-    yield _figure(
-        rates.with_markers(data, found, rates.rate_plots(data.theme, found), bounds),
-        "Spectra",
-    )
+    yield _figure(rates.with_markers(data, found, rates.spectrum_bounds(data.diagnosis)), "Spectra")
     if len(data.names) > 1 and len(spectra.points) > 1:
         across, up = varying_first(spectra.points)[:2]
         request = MapRequest(Quantity("gap"), (across, up), data.diagnosis.split)
@@ -154,12 +150,8 @@ def _subspaces(data: FigureData) -> Iterator[str]:
     if analysis.convergence is None:
         return
     if bounds := rates.subspace_bounds(data.diagnosis):
-        found = rates.subspace_rates(data)
         yield "<h2>Timescales</h2>"
-        yield _figure(
-            rates.with_markers(data, found, rates.rate_plots(data.theme, found), bounds),
-            "Timescales",
-        )
+        yield _figure(rates.with_markers(data, rates.subspace_rates(data), bounds), "Timescales")
     yield "<h2>Splitting</h2>"
     yield _figure(splitting_plots(data, varying_first(analysis.spectra.points)[0]), "Splitting")
     yield from _paragraphs(wording.splitting_checks(analysis, data.diagnosis))
@@ -194,7 +186,7 @@ def _sweep(data: FigureData) -> Iterator[str]:
     yield "<h2>Sweep</h2>" + _paragraph(sweep_wording.summary(sweep))
     yield _paragraph(sweep_wording.fixed_bounds(sweep), "warning")
     yield _figure([sweep_plot(sweep, data.analysis.study, data.theme)], "Sweep")
-    yield _table(Table("", sweep_table(sweep).columns[:-1]))  # the reasons are too long for a row
+    yield _table(sweep_table(sweep, with_reasons=False))
 
 
 def _settings(data: FigureData) -> Iterator[str]:
@@ -229,12 +221,11 @@ def _figure(picture: Sequence[Plot] | Stage, description: str) -> str:
 
 def _table(table: Table, most: int = MAX_ROWS) -> str:
     rows = even_indices(table.length, most).tolist()
-    head = "".join(f"<th>{escape(column.heading)}</th>" for column in table.columns)
-    body = "".join(
-        "<tr>"
-        + "".join(f"<td>{escape(column.shown(row))}</td>" for column in table.columns)
-        + "</tr>\n"
-        for row in rows
-    )
+    head = _row("th", [column.heading for column in table.columns])
+    body = "".join(_row("td", table.shown(row)) for row in rows)
     thinned = f"{len(rows)} of {table.length:,} rows." * (len(rows) < table.length)
-    return f"<div><table><tr>{head}</tr>\n{body}</table></div>" + _paragraph(thinned, "muted")
+    return f"<div><table>{head}{body}</table></div>" + _paragraph(thinned, "muted")
+
+
+def _row(tag: str, texts: Iterable[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>\n"

@@ -52,20 +52,6 @@ from ftla_app.figures.parts import (
     ramp,
     rgba,
 )
-from ftla_app.figures.rates import (
-    MarkerBounds,
-    Rates,
-    leaves_out_fastest,
-    marker_layers,
-    partial_plots,
-    rate_plots,
-    spectrum_bounds,
-    spectrum_rates,
-    subspace_bounds,
-    subspace_rates,
-    with_markers,
-    with_overlays,
-)
 from ftla_app.figures.space import (
     Look,
     default_axes,

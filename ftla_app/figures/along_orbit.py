@@ -16,10 +16,12 @@ from ftla_app.figures.parts import (
     Plot,
     Rule,
     Table,
+    columns_of,
+    exponent_columns,
     log10_above,
 )
 from ftla_core.arrays import even_indices, finite_rows, typical_sizes
-from ftla_core.lyapunov import DIRECTION_NAMES, DIRECTION_SIGNS
+from ftla_core.lyapunov import DIRECTION_NAMES
 from ftla_core.reduction import Comparison
 from ftla_core.timescales import Profile
 
@@ -36,11 +38,8 @@ def comparison_plots(data: FigureData, found: Comparison, states: Sequence[int])
     dotted = known[np.intersect1d(np.searchsorted(times[known], places), np.arange(len(known)))]
     # Together, each state is measured by its own size, or a small one would lie flat.
     sizes = typical_sizes(found.reduced[finite_rows(found.reduced)]) if len(states) > 1 else 1.0
-    full, reduced, errors = (
-        found.full / sizes,
-        found.reduced / sizes,
-        log10_above(found.errors, LEAST_ERROR),
-    )
+    full, reduced = found.full / sizes, found.reduced / sizes
+    errors = log10_above(found.errors, LEAST_ERROR)
     orbits: list[Layer] = []
     misses: list[Layer] = []
     for k in states:
@@ -74,7 +73,7 @@ def comparison_plots(data: FigureData, found: Comparison, states: Sequence[int])
 def comparison_table(data: FigureData, found: Comparison) -> Table:
     columns = [Column("Time", found.times)]
     for kind, values in (("full", found.full), ("reduced", found.reduced)):
-        columns += [Column(f"{n}, {kind}", v) for n, v in zip(data.names, values.T, strict=True)]
+        columns += columns_of([f"{name}, {kind}" for name in data.names], values)
     return Table("reduced", columns)
 
 
@@ -97,6 +96,4 @@ def profile_plots(data: FigureData, found: Profile) -> list[Plot]:
 
 def profile_table(found: Profile) -> Table:
     columns = [Column("Time", found.times), Column("Fast modes", found.fast_modes)]
-    for name, sign, rates in zip(DIRECTION_NAMES, DIRECTION_SIGNS, found.rates, strict=True):
-        columns += [Column(f"{name} {k}", sign * each) for k, each in enumerate(rates.T, start=1)]
-    return Table("spectrum along the orbit", columns)
+    return Table("spectrum along the orbit", [*columns, *exponent_columns(found.rates)])

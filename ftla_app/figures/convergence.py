@@ -85,13 +85,5 @@ def _prediction(data: FigureData, convergence: Convergence) -> list[Curves]:
     line = slope + np.nanmax(worst - slope)
     visible = line > np.log10(NOISE_FLOOR) - 1
     label = f"predicted exp(−Δμ T), Δμ = {found.gap:.3g}"
-    return [
-        Curves(
-            times[late][visible],
-            line[None, visible],
-            1.5,
-            colour=data.theme.text,
-            label=label,
-            key="predicted",
-        )
-    ]
+    x, y = times[late][visible], line[None, visible]
+    return [Curves(x, y, 1.5, colour=data.theme.text, label=label, key="predicted")]

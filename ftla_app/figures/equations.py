@@ -29,20 +29,16 @@ def typeset(system: System) -> Iterator[TypesetLine]:
             latex = statement_latex(statement)
         except RecursionError:
             latex = ""
-        fits = 0 < len(latex) <= MAX_LATEX_CHARACTERS
-        yield (
-            TypesetLine(text, _svg(latex))
-            if fits
-            else TypesetLine(f"Line {statement.line} is too long to typeset.")
-        )
+        if 0 < len(latex) <= MAX_LATEX_CHARACTERS:
+            yield TypesetLine(text, _svg(latex))
+        else:
+            yield TypesetLine(f"Line {statement.line} is too long to typeset.")
     if len(statements) > MAX_LINES:
         yield TypesetLine(f"{len(statements) - MAX_LINES:,} more lines are not shown.")
-    jacobian = _jacobian(system.equations, tuple(system.parameters))
-    yield (
-        TypesetLine("The Jacobian", _svg(jacobian))
-        if jacobian
-        else TypesetLine("The Jacobian is too large to show.")
-    )
+    if jacobian := _jacobian(system.equations, tuple(system.parameters)):
+        yield TypesetLine("The Jacobian", _svg(jacobian))
+    else:
+        yield TypesetLine("The Jacobian is too large to show.")
 
 
 @functools.lru_cache(maxsize=8)

@@ -35,11 +35,8 @@ def error_plot(data: FigureData, across: int) -> Plot:
     worst = np.nan_to_num(main.error).argmax()
     rows = np.union1d(spread_indices(len(main.points), MAX_DOTS), [worst])
     rows = rows[np.argsort(main.points[rows, across], kind="stable")]
-    x, picks, is_curve = (
-        main.points[rows, across],
-        Picks(rows, True),
-        len(varying_states(main)) == 1,
-    )
+    x, picks = main.points[rows, across], Picks(rows, True)
+    is_curve = len(varying_states(main)) == 1
     layers: list[Layer] = []
     for series in series_of(data):
         manifold, colour = series.manifold, series.colour
@@ -61,20 +58,13 @@ def normals_plot(data: FigureData) -> Plot:
     angles = data.manifold.normal_angles
     assert angles is not None
     logs = log10_above(angles.degrees, LEAST_DEGREES)
-    layers = [
-        Curves(
-            angles.times,
-            logs[direction],
-            1,
-            GROUP_DASHES[group],
-            colour=data.theme.groups[group],
-            label=f"{DIRECTION_NAMES[direction]} vectors",
-        )
-        for direction, group in ((0, 2), (1, 0))
-        if np.isfinite(logs[direction]).any()
-    ]
-    y = Axis.of_logs("Angle to the exact normal space (degrees)", logs)
-    return Plot(Axis.around("Averaging time T", angles.times), y, layers)
+    layers = []
+    for name, y, group in zip(DIRECTION_NAMES, logs, (2, 0), strict=True):
+        if np.isfinite(y).any():
+            dashes, colour, label = GROUP_DASHES[group], data.theme.groups[group], f"{name} vectors"
+            layers.append(Curves(angles.times, y, 1, dashes, colour=colour, label=label))
+    degrees = Axis.of_logs("Angle to the exact normal space (degrees)", logs)
+    return Plot(Axis.around("Averaging time T", angles.times), degrees, layers)
 
 
 def error_table(data: FigureData) -> Table:

@@ -40,15 +40,8 @@ def map_plot(data: FigureData, cells: CellMap) -> Plot:
     bar, nowhere = None, np.empty(0)
     layers: list[Layer] = []
     if quantity.kind == "status":
-        hues = (
-            theme.groups[1],
-            "#a6d4f2",
-            "#b8bcc2",
-            theme.bad,
-            theme.highlight,
-            LIMITED,
-            "#d9c9a3",
-        )
+        failed = theme.bad, theme.highlight, LIMITED, "#d9c9a3"
+        hues = theme.groups[1], "#a6d4f2", "#b8bcc2", *failed
         colours = np.array([rgba(hue) for hue in hues])[cells.status] * occupied[..., None]
         layers += [
             Dots(nowhere, nowhere, "square", 12, colour=hues[k], label=STATUS_WORDS[k])
@@ -76,12 +69,8 @@ def map_plot(data: FigureData, cells: CellMap) -> Plot:
         across, up = state[list(cells.request.states)]
         # Two rings, as one or the other stands out on any colour.
         layers += [ring(across, up, "#ffffff"), replace(ring(across, up, "#000000"), size=21)]
-    return Plot(
-        Axis.around(x.name, np.array([x.low, x.high])),
-        Axis.around(y.name, np.array([y.low, y.high])),
-        layers,
-        colour_bar=bar,
-    )
+    x, y = (Axis.around(axis.name, np.array([axis.low, axis.high])) for axis in (x, y))
+    return Plot(x, y, layers, colour_bar=bar)
 
 
 def _marks(cells: CellMap, marked: Flags, symbol: Symbol, colour: str, label: str) -> list[Dots]:

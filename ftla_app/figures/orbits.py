@@ -1,6 +1,7 @@
 """The launched orbits against time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,13 +9,13 @@ from ftla_app.figures.parts import (
     GROUP_DASHES,
     LIMITED,
     Axis,
-    Column,
     Curves,
     Dashes,
     FigureData,
     Plot,
     Table,
     Theme,
+    columns_of,
     log10_above,
 )
 from ftla_core.arrays import Floats
@@ -51,15 +52,11 @@ def orbit_plots(data: FigureData, states: Sequence[int]) -> list[Plot]:
         for half, times in zip(halves, np.split(places, ends[:-1]), strict=True):
             for state in states:
                 dashes, colour = look_of(data.theme, state)
-                width, opacity, label = (
-                    (2, 1.0, data.names[state]) if half is halves[-1] else (1, 0.5, "")
+                faint = Curves(
+                    times, half.states[None, :, state], 1, dashes, colour=colour, opacity=0.5
                 )
-                values = half.states[None, :, state]
-                layers.append(
-                    Curves(
-                        times, values, width, dashes, colour=colour, opacity=opacity, label=label
-                    )
-                )
+                bold = replace(faint, width=2, opacity=1.0, label=data.names[state])
+                layers.append(bold if half is halves[-1] else faint)
         name = data.names[states[0]] if len(states) == 1 else "State"
         y = Axis.around(name, np.concatenate([layer.y[0] for layer in layers]))
         plots.append(Plot(x, y, layers, f"{DIRECTION_NAMES[direction].capitalize()} in time"))
@@ -72,7 +69,4 @@ def orbit_table(data: FigureData) -> Table:
         for number, trajectory in enumerate(data.trajectories, start=1)
         for half, part in ((trajectory.backward, np.s_[:0:-1]), (trajectory.forward, np.s_[:]))
     ]
-    headings = ("Orbit", "Time", *data.names)
-    return Table(
-        "orbits", [Column(*pair) for pair in zip(headings, np.vstack(blocks).T, strict=True)]
-    )
+    return Table("orbits", columns_of(("Orbit", "Time", *data.names), np.vstack(blocks)))

@@ -184,11 +184,7 @@ def timeline_table(timeline: Timeline) -> Table:
     times = np.array([moment.time for moment in timeline.moments])
     states = zip(timeline.states, timeline.orbit.T, strict=True)
     rates = np.array([moment.rates for moment in timeline.moments]).T
-    return Table(
-        "timeline",
-        [
-            Column("Time", times),
-            *(Column(name, np.interp(times, timeline.times, values)) for name, values in states),
-            *(Column(f"rate {k}", each) for k, each in enumerate(rates, start=1)),
-        ],
-    )
+    columns = [Column("Time", times)]
+    columns += [Column(name, np.interp(times, timeline.times, values)) for name, values in states]
+    columns += [Column(f"rate {k}", each) for k, each in enumerate(rates, start=1)]
+    return Table("timeline", columns)

@@ -54,8 +54,8 @@ class Rates:
     points: Integers
     exponents: Floats  # (direction, points, times, n)
     envelope: Envelope  # covers the whole domain
-    split: Split | None
-    selected: Floats | None  # (direction, times, n)
+    split: Split | None = None
+    selected: Floats | None = None  # (direction, times, n)
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,8 @@ class MarkerBounds:
 
 
 def spectrum_rates(data: FigureData) -> Rates:
-    results, spectra, point_analysis = data.results, data.analysis.spectra, data.point_analysis
+    results, spectra, own = data.results, data.analysis.spectra, data.point_analysis
+    selected = np.concatenate([own.spectra.forward, own.spectra.backward]) if own else None
     return Rates(
         SPECTRUM_TITLES,
         spectra.times,
@@ -81,25 +82,15 @@ def spectrum_rates(data: FigureData) -> Rates:
         results.exponents,
         spectra.envelope,
         data.diagnosis.split,
-        np.concatenate([point_analysis.spectra.forward, point_analysis.spectra.backward])
-        if point_analysis
-        else None,
+        selected,
     )
 
 
 def subspace_rates(data: FigureData) -> Rates:
-    curves, survey, point_analysis = (
-        data.analysis.curves,
-        data.analysis.splitting,
-        data.point_analysis,
-    )
+    curves, survey, own = data.analysis.curves, data.analysis.splitting, data.point_analysis
     assert survey and curves.subspace_forward is not None and curves.subspace_backward is not None
-    own = (
-        (point_analysis.curves.subspace_forward, point_analysis.curves.subspace_backward)
-        if point_analysis
-        else ()
-    )
-    known = [side for side in own if side is not None]
+    sides = (own.curves.subspace_forward, own.curves.subspace_backward) if own else ()
+    known = [side for side in sides if side is not None]
     return Rates(
         ("Subspaces carried forward", "Subspaces carried backward"),
         data.analysis.spectra.times,
@@ -155,15 +146,7 @@ def partial_plots(theme: Theme, partial_spectra: PartialSpectra) -> list[Plot]:
     """The spectra so far. No curve can be picked, as its point has no results yet."""
     some = even_indices(len(partial_spectra.exponents), MOST_PARTIAL_POINTS)
     exponents = np.stack([partial_spectra.exponents[k] for k in some], axis=1)
-    rates = Rates(
-        SPECTRUM_TITLES,
-        partial_spectra.times,
-        some,
-        exponents,
-        partial_spectra.envelope,
-        None,
-        None,
-    )
+    rates = Rates(SPECTRUM_TITLES, partial_spectra.times, some, exponents, partial_spectra.envelope)
     return [
         replace(plot, layers=[replace(layer, picks=None) for layer in plot.layers])
         for plot in rate_plots(theme, rates)
@@ -173,36 +156,25 @@ def partial_plots(theme: Theme, partial_spectra: PartialSpectra) -> list[Plot]:
 def with_overlays(data: FigureData, plots: list[Plot], eigenvalues: bool, qr: bool) -> list[Plot]:
     """Adds what other tools would report."""
     curves, times, theme = data.analysis.curves, data.analysis.spectra.times, data.theme
-    overlaid = []
-    for plot, sign, plain in zip(
-        plots, DIRECTION_SIGNS, (curves.qr_forward, curves.qr_backward), strict=True
-    ):
-        level = np.repeat(sign * curves.eigenvalues.reshape(-1, 1), 2, axis=1)
+    overlaid, plain = [], (curves.qr_forward, curves.qr_backward)
+    for direction, plot in enumerate(plots):
         layers = list(plot.layers)
         if eigenvalues:
-            layers.append(
-                Curves(
-                    times[[0, -1]],
-                    level,
-                    1,
-                    "dotted",
-                    colour=theme.text,
-                    label="Jacobian eigenvalues",
-                )
-            )
+            level = np.repeat(DIRECTION_SIGNS[direction] * curves.eigenvalues.reshape(-1, 1), 2, 1)
+            ends, label = times[[0, -1]], "Jacobian eigenvalues"
+            layers.append(Curves(ends, level, 1, "dotted", colour=theme.text, label=label))
         if qr:
-            layers.append(
-                Curves(
-                    times, _as_curves(plain), 1, "dashed", colour=theme.highlight, label="plain QR"
-                )
-            )
+            y = _as_curves(plain[direction])
+            layers.append(Curves(times, y, 1, "dashed", colour=theme.highlight, label="plain QR"))
         overlaid.append(replace(plot, layers=layers))
     return overlaid
 
 
 def with_markers(
-    data: FigureData, rates: Rates, plots: list[Plot], bounds: MarkerBounds | None
+    data: FigureData, rates: Rates, bounds: MarkerBounds | None, plots: list[Plot] | None = None
 ) -> list[Plot]:
+    """Over these plots of the rates, or else over the plain ones."""
+    plots = plots or rate_plots(data.theme, rates)
     if bounds is None:
         return plots
     return [
@@ -244,10 +216,7 @@ def _offences(data: FigureData, rates: Rates, bounds: MarkerBounds, direction: i
     mine = [each for each in bounds.offences if each.direction == direction]
     if not mine:
         return []
-    curves, colour = (
-        np.array([_curve_through(rates, each) for each in mine]),
-        data.theme.highlight,
-    )
+    curves, colour = np.array([_curve_through(rates, each) for each in mine]), data.theme.highlight
     x = rates.times[[each.sample for each in mine]]
     y = DIRECTION_SIGNS[direction] * np.array([each.rate for each in mine])
     return [
@@ -270,14 +239,7 @@ def _group_layers(
     colour = theme.groups[group] if rates.split else theme.muted
     values, picks = _as_curves(exponents), Picks(np.repeat(rates.points, exponents.shape[2]))
     opacity = max(0.12, min(0.8, 12 / max(len(values), 1)))
-    yield Curves(
-        times,
-        values,
-        colour=colour,
-        opacity=opacity,
-        picks=picks,
-        key=f"curves {group}",
-    )
+    yield Curves(times, values, colour=colour, opacity=opacity, picks=picks, key=f"curves {group}")
     low, high = (
         side[direction, :, positions].T for side in (rates.envelope.low, rates.envelope.high)
     )

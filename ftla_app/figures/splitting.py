@@ -37,48 +37,24 @@ def splitting_plots(data: FigureData, across: int) -> list[Plot]:
 def _angles(data: FigureData, survey: SplittingSurvey, across: int) -> Plot:
     values, theme = data.analysis.spectra.points[:, across], data.theme
     rows = spread_indices(len(values), MAX_DOTS)
-    worst = (
-        np.nan_to_num(survey.least_angles, nan=90).argmin(),
-        np.nan_to_num(survey.continuity.turns).argmax(),
-    )
-    rows = np.union1d(rows, worst)
+    narrowest = np.nan_to_num(survey.least_angles, nan=90).argmin()
+    rows = np.union1d(rows, [narrowest, np.nan_to_num(survey.continuity.turns).argmax()])
     x, picks = values[rows], Picks(rows)
-    dots = [
-        Dots(
-            x,
-            survey.angles[rows, k],
-            symbol,
-            size,
-            colour=theme.groups[group],
-            label=label,
-            picks=picks,
-        )
-        for k, (label, group, symbol, size) in enumerate(PAIRS)
+    looks = [(label, theme.groups[group], symbol, size) for label, group, symbol, size in PAIRS]
+    looks.append(("turn to a neighbour", theme.muted, "plus", 9))
+    heights = [*survey.angles[rows].T, survey.turns[rows]]
+    layers: list[Layer] = [
+        Dots(x, y, symbol, size, colour=colour, label=label, picks=picks)
+        for y, (label, colour, symbol, size) in zip(heights, looks, strict=True)
+        if np.isfinite(y).any()
     ]
-    dots.append(
-        Dots(
-            x,
-            survey.turns[rows],
-            "plus",
-            9,
-            colour=theme.muted,
-            label="turn to a neighbour",
-            picks=picks,
-        )
-    )
-    layers: list[Layer] = [each for each in dots if np.isfinite(each.y).any()]
     if data.point_analysis and data.point_analysis.splitting:
         angles = np.degrees(data.point_analysis.splitting.angles())
         x = np.append(x, data.point_analysis.state[across])
         layers.append(ring(np.full(3, x[-1]), angles, theme.highlight))
     degrees = Axis("Degrees", -3, 93, marks=tuple((a, str(a)) for a in range(0, 91, 15)))
-    return Plot(
-        Axis.around(data.names[across], x),
-        degrees,
-        layers,
-        "Angles between the subspaces",
-        stretch=4,
-    )
+    title = "Angles between the subspaces"
+    return Plot(Axis.around(data.names[across], x), degrees, layers, title, stretch=4)
 
 
 def _shares(data: FigureData, survey: SplittingSurvey) -> Plot:

@@ -21,6 +21,7 @@ from ftla_app.figures.parts import (
     Symbol,
     Table,
     Theme,
+    columns_of,
     log10_above,
     rgba,
     ring,
@@ -54,25 +55,24 @@ def sweep_plot(sweep: Sweep, study: Study, theme: Theme, selected: int | None = 
     return draw(sweep, axes, own, selected, theme)
 
 
-def sweep_table(sweep: Sweep) -> Table:
+def sweep_table(sweep: Sweep, with_reasons: bool = True) -> Table:
+    """The reasons are too long for a printed row."""
     cells = sweep.cells
 
     def figure(name: str) -> Floats:
         return np.array([getattr(cell, name) for cell in cells], float)
 
     points = figure("values").reshape(len(cells), len(sweep.parameters))
-    return Table(
-        "sweep",
-        [
-            *(Column(*pair) for pair in zip(sweep.parameters, points.T, strict=True)),
-            Column("Verdict", [sweep_wording.verdict(cell) for cell in cells]),
-            Column("Gap", figure("gap"), ".4g"),
-            Column("Split", [cell.split.describe() if cell.split else "" for cell in cells]),
-            Column("T̄", figure("t_bar"), ".4g"),
-            Column("t_s", figure("t_s"), ".4g"),
-            Column("Reason", [cell.reason for cell in cells]),
-        ],
-    )
+    columns = [
+        *columns_of(sweep.parameters, points),
+        Column("Verdict", [sweep_wording.verdict(cell) for cell in cells]),
+        Column("Gap", figure("gap"), ".4g"),
+        Column("Split", [cell.split.describe() if cell.split else "" for cell in cells]),
+        Column("T̄", figure("t_bar"), ".4g"),
+        Column("t_s", figure("t_s"), ".4g"),
+        Column("Reason", [cell.reason for cell in cells]),
+    ]
+    return Table("sweep", columns if with_reasons else columns[:-1])
 
 
 def _verdicts(sweep: Sweep, theme: Theme) -> list[_Verdict]:

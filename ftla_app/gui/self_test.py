@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QApplication, QWidget
 
 from ftla_app.assets import EXAMPLES, example_path
 from ftla_app.editing import edits
-from ftla_app.export import files, save_functions
+from ftla_app.export import files, save_matlab
 from ftla_app.figures import LIGHT, Selection
 from ftla_app.gui.application import open_window, start_qt
 from ftla_app.gui.views import (
@@ -32,7 +32,6 @@ from ftla_app.gui.window import MainWindow
 from ftla_core import InputError, Study, simulate
 from ftla_core.execution import ExecutionContext
 from ftla_core.storage import load, save_results
-from ftla_core.workflow import tabulator_of
 
 RUN_LIMIT_S = 300
 POLL_MS = 20
@@ -249,10 +248,8 @@ def _check_files(window: MainWindow, folder: Path) -> None:
         for kind in files.PICTURE_KINDS:
             files.save_picture(folder / f"out.{kind}", picture)
         files.save_table(folder / "out.csv", table)
-        files.save_matlab(folder / "out.mat", results)
-        save_functions(
-            folder / "reduced", tabulator_of(results.analysis, ExecutionContext()).model()
-        )
+        save_matlab(folder / "out.mat", results)
+        files.save_reduced(folder / "reduced", results.analysis, ExecutionContext())
         files.save_report(folder / "out.html", results, ExecutionContext())
         for kind, signature in SIGNATURES.items():
             if not (folder / f"out.{kind}").read_bytes().startswith(signature):

@@ -120,10 +120,8 @@ def setting(diagnosis: Diagnosis) -> list[str]:
     metric = listed(scaled) + others if scaled else "every state unscaled"
     metric = "balanced, so that no unit matters" if "scale" in diagnosis.chosen else metric
     lines = [f"Fast states: {', '.join(diagnosis.fast_states)}"] * bool(diagnosis.fast_states)
-    if (
-        len(totals := listed(diagnosis.conserved)) > MAX_TOTALS_TEXT
-        and len(diagnosis.conserved) > 1
-    ):
+    totals = listed(diagnosis.conserved)
+    if len(totals) > MAX_TOTALS_TEXT and len(diagnosis.conserved) > 1:
         totals = f"{len(diagnosis.conserved)} totals, such as {min(diagnosis.conserved, key=len)}"
     lines += [f"Conserved: {totals}"] * bool(totals)
     return [*lines, f"Metric: {metric}"]
@@ -131,11 +129,8 @@ def setting(diagnosis: Diagnosis) -> list[str]:
 
 def estimates(spectra: Spectra) -> str:
     count = int(spectra.estimated.sum())
-    which = (
-        "fastest exponent is an estimate"
-        if count == 1
-        else f"{count} fastest exponents are estimates"
-    )
+    many = f"{count} fastest exponents are estimates"
+    which = "fastest exponent is an estimate" if count == 1 else many
     return f"The {which}, far beyond the gap." * bool(count)
 
 

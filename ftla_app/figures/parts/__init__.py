@@ -3,7 +3,6 @@
 from ftla_app.figures.parts.axis import Axis, log10_above
 from ftla_app.figures.parts.colours import DARK, GAP, GROUP_NAMES, LIGHT, LIMITED, Theme, ramp, rgba
 from ftla_app.figures.parts.figure_data import FigureData, Selection
-from ftla_app.figures.parts.labels import lettering
 from ftla_app.figures.parts.plot import (
     GROUP_DASHES,
     Band,
@@ -23,5 +22,21 @@ from ftla_app.figures.parts.plot import (
     legend_of,
     ring,
 )
-from ftla_app.figures.parts.scene import Camera, Cloud, Lines, Scene, Stage, Surface, clipped
-from ftla_app.figures.parts.table import Column, Table, domain_table, manifold_table
+from ftla_app.figures.parts.scene import (
+    Camera,
+    Cloud,
+    Lines,
+    Scene,
+    Stage,
+    Surface,
+    clipped,
+    lettering,
+)
+from ftla_app.figures.parts.table import (
+    Column,
+    Table,
+    columns_of,
+    domain_table,
+    exponent_columns,
+    manifold_table,
+)

@@ -1,5 +1,6 @@
 """What a picture is drawn from."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,9 +30,7 @@ class FigureData:
     diagnosis: Diagnosis  # for the markers as they stand now
     theme: Theme = LIGHT
     selection: Selection | None = None
-    point_analysis: PointAnalysis | None = (
-        None  # of the selected point, once it has been worked out
-    )
+    point_analysis: PointAnalysis | None = None  # of the selected point, once it is worked out
     trajectories: tuple[Trajectory, ...] = ()
     sweep: Sweep | None = None  # in the window, which runs it apart from the analysis
 
@@ -55,3 +54,8 @@ class FigureData:
     @property
     def selected_state(self) -> Floats | None:
         return self.selection.state_in(self.analysis) if self.selection else None
+
+    @property
+    def selected_bases(self) -> Iterable[Floats]:
+        """Of the three subspaces at the selected point, once they are known."""
+        return (self.point_analysis and self.point_analysis.splitting) or ()

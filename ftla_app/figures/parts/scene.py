@@ -1,9 +1,11 @@
-"""What is drawn in 3D, in a cube from -1 to 1, and the camera that looks at it."""
+"""What is drawn in 3D, in a cube from -1 to 1; the camera that looks at it; and its lettering."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from ftla_app.figures.parts.axis import Axis
 from ftla_app.figures.parts.colours import Rgba, Theme, rgba
 from ftla_app.figures.parts.plot import Layer, Picks
 from ftla_core.arrays import Floats
+
+GAP_PIXELS = 7
+Measure = Callable[[str], tuple[float, float]]  # a text's width and height
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,3 +149,43 @@ def clipped(path: Floats) -> Floats:
     kept = enter < leave
     shares = np.stack([enter, leave], axis=1)[kept, :, None]
     return np.asarray(starts[kept, None] + shares * steps[kept, None])
+
+
+class Lettering(NamedTuple):
+    centre: Floats  # pixels across and down
+    text: str
+    bold: bool
+
+
+def lettering(stage: Stage, measure: Measure) -> list[Lettering]:
+    """Along the cube's outer edges. A value that would touch its neighbour is left out."""
+    return [
+        each for index in range(len(stage.scene.axes)) for each in _along(stage, index, measure)
+    ]
+
+
+def _along(stage: Stage, index: int, measure: Measure) -> Iterator[Lettering]:
+    axis, unit = stage.scene.axes[index], np.eye(3)[index]
+    along = stage.project(unit) - stage.project(np.zeros(3))
+    if (length := float(np.hypot(*along))) < 2 * measure("0")[1]:  # seen end on
+        return
+    outward = np.array([-along[1], along[0]]) / length
+    outward *= np.copysign(1, outward @ ([-1, 0] if index == 2 else [1e-3, 1]))
+    middles = np.insert([[-1.0, -1], [-1, 1], [1, -1], [1, 1]], index, 0, axis=1)
+    middle = middles[(stage.project(middles) @ outward).argmax()]
+
+    def placed(place: float, text: str, clearance: float) -> tuple[Floats, Floats, float]:
+        """The text's centre, its size, and how far from the edge it reaches."""
+        size = np.add(measure(text), (4, 0))
+        depth = float(np.abs(outward) @ size)
+        centre = stage.project(middle + place * unit) + (clearance + depth / 2) * outward
+        return centre, size, clearance + depth
+
+    reach, last = 0.0, None
+    values, texts = axis.ticks()
+    for place, text in zip(axis.to_cube(values), texts, strict=True):
+        centre, size, extent = placed(place, text, GAP_PIXELS)
+        if last is None or (np.abs(centre - last[0]) >= (size + last[1]) / 2).any():
+            reach, last = max(reach, extent), (centre, size)
+            yield Lettering(centre, text, bold=False)
+    yield Lettering(placed(0.0, axis.name, reach + GAP_PIXELS)[0], axis.name, bold=True)

@@ -1,7 +1,7 @@
 """Tables of results, for the window, CSV and the report."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,15 +38,25 @@ class Table(NamedTuple):
     def length(self) -> int:
         return len(self.columns[0].values) if self.columns else 0
 
+    def shown(self, row: int) -> list[str]:
+        return [column.shown(row) for column in self.columns]
+
+
+def columns_of(headings: Iterable[str], rows: Floats) -> list[Column]:
+    return [Column(*pair) for pair in zip(headings, rows.T, strict=True)]
+
+
+def exponent_columns(rates: Floats) -> Iterator[Column]:
+    """From μ⁺ and -μ⁻, as (direction, rows, n)."""
+    for name, sign, each in zip(DIRECTION_NAMES, DIRECTION_SIGNS, rates, strict=True):
+        yield from (Column(f"{name} {k}", sign * one) for k, one in enumerate(each.T, start=1))
+
 
 def domain_table(analysis: Analysis) -> Table:
     """A row for each point of the domain, with its exponents at T̄."""
     spectra = analysis.spectra
-    columns = [Column(*pair) for pair in zip(analysis.system.states, spectra.points.T, strict=True)]
-    for name, sign, rates in zip(
-        DIRECTION_NAMES, DIRECTION_SIGNS, spectra.summary.final, strict=True
-    ):
-        columns += [Column(f"{name} {k}", sign * each) for k, each in enumerate(rates.T, start=1)]
+    columns = columns_of(analysis.system.states, spectra.points)
+    columns += exponent_columns(spectra.summary.final)
     if analysis.splitting:
         columns.append(Column("Least angle (degrees)", analysis.splitting.least_angles))
     return Table("spectra", [*columns, Column("Status", spectra.status)])
@@ -57,7 +67,7 @@ def manifold_table(manifold: Manifold, names: tuple[str, ...]) -> Table:
     error, points = manifold.error[:, None], manifold.points
     noise = (np.abs(points) < error) & (error < NEGLIGIBLE_SHARE * np.nanmax(np.abs(points)))
     noise[:, manifold.chart.independent] = False
-    columns = [Column(*pair) for pair in zip(names, np.where(noise, 0.0, points).T, strict=True)]
+    columns = columns_of(names, np.where(noise, 0.0, points))
     columns.append(Column("Error", manifold.error, ".1e"))
     for heading, times in (("T forward", manifold.t_forward), ("T backward", manifold.t_backward)):
         columns += [Column(heading, times, ".3g")] * bool((times > 0).any())

@@ -117,17 +117,14 @@ class _SceneBuilder:
         self, places: Floats, mesh: Mesh, colour: str, opacity: float, colours: Floats | None = None
     ) -> None:
         is_surface = len(mesh.triangles) > 0
+        surfaces, triangles = self.scene.surfaces, places[mesh.triangles]
         if is_surface and colours is not None:
-            self.scene.surfaces.append(
-                Surface(places[mesh.triangles], colours[mesh.triangles].mean(axis=1), 0.15)
-            )
+            surfaces.append(Surface(triangles, colours[mesh.triangles].mean(axis=1), 0.15))
         elif is_surface:
             # On a dark ground an opaque surface is dimmed, so that the points stand out on it.
             is_dimmed = opacity == 1 and self.data.theme is DARK
             fill = np.multiply(rgba(colour, opacity), (0.5, 0.5, 0.5, 1) if is_dimmed else 1)
-            self.scene.surfaces.append(
-                Surface(places[mesh.triangles], fill, 0.2 if is_dimmed else 0.6)
-            )
+            surfaces.append(Surface(triangles, fill, 0.2 if is_dimmed else 0.6))
         ink, width = (rgba(colour, 0.8 * opacity), 1) if is_surface else (rgba(colour), 3)
         self.scene.lines.append(Lines(places[mesh.segments], ink, width))
 
@@ -177,9 +174,7 @@ class _SceneBuilder:
             return
         place = self._places(state[None])
         self.scene.clouds.append(Cloud(place, rgba(data.theme.text), 13))
-        for group, basis in enumerate(
-            (data.point_analysis and data.point_analysis.splitting) or ()
-        ):
+        for group, basis in enumerate(data.selected_bases):
             if basis.shape[1]:
                 self._add_subspace(group, self._directions(basis, group), place[0])
 

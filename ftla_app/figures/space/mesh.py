@@ -38,11 +38,8 @@ def mesh_of(manifold: Manifold, held: Mapping[int, float] | None = None) -> Mesh
     joins = manifold.joins[usable[manifold.joins].all(axis=1)]
     free = [k for k in varying_states(manifold) if k not in held]
     if len(free) != 2 or manifold.grid_shape is None:
-        return Mesh(
-            np.flatnonzero(usable),
-            joins[: None if len(free) == 1 else 0],
-            np.empty((0, 3), np.int64),
-        )
+        segments_along = joins if len(free) == 1 else joins[:0]
+        return Mesh(np.flatnonzero(usable), segments_along, np.empty((0, 3), np.int64))
     grid = np.flatnonzero(inside).reshape([len(np.unique(points[:, k])) for k in free])
 
     def joined(first: Integers, second: Integers) -> Flags:

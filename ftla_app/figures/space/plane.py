@@ -36,28 +36,17 @@ def phase_plane(data: FigureData, look: Look) -> Plot:
     layers = [*_surroundings(data, look, box), *_manifolds(data, colours)]
     for trajectory in data.trajectories:
         for half, (label, colour) in zip(trajectory.halves, orbit_looks(data), strict=True):
-            layers.append(
-                Curves(half.states[:, 0], half.states[None, :, 1], 2, colour=colour, label=label)
-            )
+            x_values, y_values = half.states.T
+            layers.append(Curves(x_values, y_values[None], 2, colour=colour, label=label))
     layers += _selection(data, np.array([x.high - x.low, y.high - y.low]))
     return Plot(x, y, layers, colour_bar=bar)
 
 
 def _surroundings(data: FigureData, look: Look, box: Floats) -> Iterator[Layer]:
-    muted, orbits, split = (
-        data.theme.muted,
-        data.results.orbits,
-        data.analysis.diagnosis.split,
-    )
+    muted, orbits, split = data.theme.muted, data.results.orbits, data.analysis.diagnosis.split
     if data.analysis.problem.domain.axes:
-        yield Curves(
-            box[[0, 1, 1, 0, 0], 0],
-            box[None, [0, 0, 1, 1, 0], 1],
-            1,
-            "dashed",
-            colour=muted,
-            label="domain",
-        )
+        x, y = box[[0, 1, 1, 0, 0], 0], box[[0, 0, 1, 1, 0], 1]
+        yield Curves(x, y[None], 1, "dashed", colour=muted, label="domain")
     if look.with_domain:
         rows = domain_rows(data)
         x, y = data.analysis.spectra.points[rows].T
@@ -73,13 +62,8 @@ def _surroundings(data: FigureData, look: Look, box: Floats) -> Iterator[Layer]:
 def _manifolds(data: FigureData, colours: Floats | None) -> Iterator[Layer]:
     own, *others = series_of(data)
     for manifold, colour, symbol in others:
-        yield Dots(
-            manifold.points[:, 0],
-            manifold.points[:, 1],
-            symbol,
-            colour=colour,
-            label=manifold.label,
-        )
+        x, y = manifold.points.T
+        yield Dots(x, y, symbol, colour=colour, label=manifold.label)
     points, mesh = own.manifold.points, mesh_of(own.manifold)
     ends, colour = points[mesh.segments], own.colour if colours is None else data.theme.muted
     yield Curves(ends[..., 0], ends[..., 1], 3, colour=colour, key="manifold")
@@ -94,7 +78,7 @@ def _manifolds(data: FigureData, colours: Floats | None) -> Iterator[Layer]:
 def _selection(data: FigureData, spans: Floats) -> Iterator[Layer]:
     if (state := data.selected_state) is None:
         return
-    for group, basis in enumerate((data.point_analysis and data.point_analysis.splitting) or ()):
+    for group, basis in enumerate(data.selected_bases):
         if basis.shape[1]:
             arm = basis[:, 0] * data.analysis.spectra.field.scale
             arm *= SUBSPACE_LENGTH / np.linalg.norm(arm / spans)

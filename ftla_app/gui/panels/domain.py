@@ -6,7 +6,7 @@ from itertools import islice
 
 from PySide6.QtWidgets import QApplication, QFormLayout, QWidget
 
-from ftla_app.editing import COUNT_OF_NEW_RANGE, edits
+from ftla_app.editing import edits
 from ftla_app.gui.panels.arc import ArcRow
 from ftla_app.gui.panels.thumbnail import Thumbnail
 from ftla_app.gui.state import Session
@@ -338,5 +338,5 @@ def _edited_axis(axis: float | Range, column: int, value: float | None) -> objec
         return low
     if column == HIGH:
         low = low if low < value else value - ((high - low) or 1)
-        return low, value, count if count > 1 else COUNT_OF_NEW_RANGE
+        return low, value, count if count > 1 else edits.COUNT_OF_NEW_RANGE
     return low, high if high > low else low + (abs(low) or 1), value

@@ -9,7 +9,7 @@ from typing import Any
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QApplication, QTabWidget
 
-from ftla_app.export import csv_parts, files, function_paths, save_functions
+from ftla_app.export import csv_parts, files, function_paths, save_functions, save_matlab
 from ftla_app.figures import LIGHT, Table
 from ftla_app.gui.runtime import EXPECTED_ERRORS
 from ftla_app.gui.shell.dialogs import ask, confirms, path_to_write
@@ -18,7 +18,6 @@ from ftla_app.gui.state import Session
 from ftla_app.gui.views import View
 from ftla_core import InputError
 from ftla_core.execution import ExecutionContext
-from ftla_core.workflow import tabulator_of
 
 PICTURE_KINDS = {".png": "Image, 300 dpi", ".svg": "Vector drawing", ".pdf": "Vector drawing"}
 NOTHING_YET = "There are no results to export yet. Press Run."
@@ -64,7 +63,7 @@ class ExportActions:
         if (results := self._session.snapshot()) is None:
             self._say(NOTHING_YET)
         elif path := self._path("arrays", "", {".mat": "MATLAB arrays"}):
-            self._write(path, partial(files.save_matlab, path, results))
+            self._write(path, partial(save_matlab, path, results))
 
     def save_report(self) -> None:
         if (results := self._session.snapshot()) is None:
@@ -78,20 +77,18 @@ class ExportActions:
         if analysis is None or analysis.manifold is None:
             self._say("There is no manifold to export yet.")
             return
-        shown = latest[1] if latest and latest[0] is analysis.manifold else None
         suggested_path = self._files.suggested_path("reduced", ".csv")
         suggested_path = suggested_path.with_stem(
             re.sub(r"^[^A-Za-z]+|\W", "_", suggested_path.stem, flags=re.ASCII).lstrip("_")
         )
         kinds = {".csv": "Table, with a Python and a MATLAB function"}
         path = path_to_write(self._views, "Export the reduced model", suggested_path, kinds)
-        if path and self._may_replace_functions(path):
-            self._write(
-                path,
-                lambda: save_functions(
-                    path, shown or tabulator_of(analysis, ExecutionContext()).model()
-                ),
-            )
+        if not (path and self._may_replace_functions(path)):
+            return
+        if latest and latest[0] is analysis.manifold:
+            self._write(path, partial(save_functions, path, latest[1]))
+        else:
+            self._write(path, partial(files.save_reduced, path, analysis, ExecutionContext()))
 
     def _may_replace_functions(self, table: Path) -> bool:
         try:

@@ -1,15 +1,6 @@
 """The forward and backward spectra, with the markers α, β, t_s and t_c."""
 
-from ftla_app.figures import (
-    FigureData,
-    Plot,
-    leaves_out_fastest,
-    rate_plots,
-    spectrum_bounds,
-    spectrum_rates,
-    with_markers,
-    with_overlays,
-)
+from ftla_app.figures import FigureData, Plot, rates
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import View
 from ftla_app.gui.views.plots import FillingSpectra, RatePlots
@@ -67,22 +58,26 @@ class SpectraView(View):
         return self.document.diagnosis and self.document.diagnosis.split
 
     def draw(self, data: FigureData) -> None:
-        self.canvas.show_rates(data, rates := spectrum_rates(data), self.plots(data))
+        self.canvas.show_rates(data, found := rates.spectrum_rates(data), self.plots(data))
         shown, count = len(data.results.drawn), len(data.analysis.spectra.points)
         thinned = f" Thin curves: {shown:,} of {count:,} points; bold ones enclose them all."
         guide = (GUIDE if data.diagnosis.properties else NO_GAP) + thinned * (shown < count)
-        beyond = "Faster curves lie outside: scroll out." * leaves_out_fastest(rates)
+        beyond = "Faster curves lie outside: scroll out." * rates.leaves_out_fastest(found)
         estimates = wording.estimates(data.analysis.spectra)
         self.caption.say(" ".join(filter(None, (guide, beyond, estimates))))
 
     def follow(self) -> None:
         if self.document.diagnosis:
-            self.canvas.show_bounds(spectrum_bounds(self.document.diagnosis))
+            self.canvas.show_bounds(rates.spectrum_bounds(self.document.diagnosis))
 
     def picture(self, data: FigureData) -> list[Plot]:
         plots = self.canvas.zoomed(self.plots(data))
-        return with_markers(data, spectrum_rates(data), plots, spectrum_bounds(data.diagnosis))
+        return rates.with_markers(
+            data, rates.spectrum_rates(data), rates.spectrum_bounds(data.diagnosis), plots
+        )
 
     def plots(self, data: FigureData) -> list[Plot]:
-        plots = rate_plots(data.theme, spectrum_rates(data))
-        return with_overlays(data, plots, self.eigenvalues.isChecked(), self.plain_qr.isChecked())
+        plots = rates.rate_plots(data.theme, rates.spectrum_rates(data))
+        return rates.with_overlays(
+            data, plots, self.eigenvalues.isChecked(), self.plain_qr.isChecked()
+        )

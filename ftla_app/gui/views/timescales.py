@@ -1,13 +1,6 @@
 """The exponents inside each subspace against time, with σ, ν and the markers t_s and t_c."""
 
-from ftla_app.figures import (
-    FigureData,
-    Plot,
-    rate_plots,
-    subspace_bounds,
-    subspace_rates,
-    with_markers,
-)
+from ftla_app.figures import FigureData, Plot, rates
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import SplitBase
 from ftla_app.gui.views.plots import RatePlots
@@ -47,20 +40,20 @@ class TimescalesView(SplitBase):
         return super().why_empty()
 
     def draw(self, data: FigureData) -> None:
-        rates = subspace_rates(data)
-        self.canvas.show_rates(data, rates, rate_plots(data.theme, rates))
+        found = rates.subspace_rates(data)
+        self.canvas.show_rates(data, found, rates.rate_plots(data.theme, found))
 
     def follow(self) -> None:
         if self.has_picture:
             diagnosis = self._fitting_diagnosis()
-            self.canvas.show_bounds(subspace_bounds(diagnosis))
+            self.canvas.show_bounds(rates.subspace_bounds(diagnosis))
             self.t_f.present("" if diagnosis.t_f is None else f"{diagnosis.t_f:.10g}", "not given")
             self.reading.say(diagnosis.t_f_reading or " ")
 
     def picture(self, data: FigureData) -> list[Plot]:
-        rates = subspace_rates(data)
-        plots = self.canvas.zoomed(rate_plots(data.theme, rates))
-        return with_markers(data, rates, plots, subspace_bounds(self._fitting_diagnosis()))
+        found, bounds = rates.subspace_rates(data), rates.subspace_bounds(self._fitting_diagnosis())
+        plots = self.canvas.zoomed(rates.rate_plots(data.theme, found))
+        return rates.with_markers(data, found, bounds, plots)
 
     def _fitting_diagnosis(self) -> Diagnosis:
         """The latest for the split whose curves are drawn."""

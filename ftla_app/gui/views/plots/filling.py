@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QWidget
 
-from ftla_app.figures import partial_plots
+from ftla_app.figures import rates
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.plots.canvas import PlotCanvas
 from ftla_app.gui.widgets import Text, column_in, fill, theme
@@ -25,7 +25,7 @@ class FillingSpectra(QWidget):
         colours = theme.current()
         if is_new := partial_spectra is not self._drawn[0] or colours != self._drawn[1]:
             self._drawn = partial_spectra, colours
-            self.canvas.present(partial_plots(colours, partial_spectra))
+            self.canvas.present(rates.partial_plots(colours, partial_spectra))
         if is_new or not self.isVisible():
             self._session.workers.give_way()
         so_far = f"{partial_spectra.done:,} of {partial_spectra.total:,} points"

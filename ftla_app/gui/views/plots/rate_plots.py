@@ -6,8 +6,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QObject, QPointF, Qt
 from PySide6.QtGui import QKeyEvent, QMouseEvent
 
-from ftla_app.editing import MARKERS
-from ftla_app.figures import FigureData, MarkerBounds, Plot, Rates, Rule, marker_layers
+from ftla_app.editing import edits
+from ftla_app.figures import FigureData, Plot, Rule, rates
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.plots.canvas import PlotCanvas
 from ftla_app.gui.views.plots.markers import MarkerSheet
@@ -23,8 +23,8 @@ class RatePlots(PlotCanvas):
         super().__init__(session.focus, count=2)
         self._document = session.document
         self.markers = MarkerSheet(self.graphics)
-        self._source: tuple[FigureData, Rates] | None = None
-        self._bounds: MarkerBounds | None = None
+        self._source: tuple[FigureData, rates.Rates] | None = None
+        self._bounds: rates.MarkerBounds | None = None
         self._touched: tuple[int, Rule] | None = None  # the arrow keys move this one
         self._pressed: QPointF | None = None  # while one is held
         self._gesture: object = None
@@ -37,14 +37,14 @@ class RatePlots(PlotCanvas):
         plot.getViewBox().sigRangeChanged.connect(self._place_markers)
         return plot
 
-    def show_rates(self, data: FigureData, rates: Rates, plots: Sequence[Plot]) -> None:
+    def show_rates(self, data: FigureData, found: rates.Rates, plots: Sequence[Plot]) -> None:
         """Follow this with `show_bounds`."""
-        self._source, self._bounds = (data, rates), None
+        self._source, self._bounds = (data, found), None
         self.present(plots)
         self.markers.hold_backdrop(self._gesture is not None)
         self._place_markers()
 
-    def show_bounds(self, bounds: MarkerBounds | None) -> None:
+    def show_bounds(self, bounds: rates.MarkerBounds | None) -> None:
         if bounds != self._bounds:
             self._bounds = bounds
             self._place_markers()
@@ -80,7 +80,7 @@ class RatePlots(PlotCanvas):
                 self._pressed = self._gesture = None
                 self.markers.hold_backdrop(False)
             return True
-        found = None if self._document.out_of_date else self.markers.rule_at(pixel, MARKERS)
+        found = None if self._document.out_of_date else self.markers.rule_at(pixel, edits.MARKERS)
         if event.type() == Kind.MouseButtonPress:
             self._touched = found if event.button() == Qt.MouseButton.LeftButton else None
             self._pressed = pixel if self._touched else None
@@ -111,7 +111,9 @@ class RatePlots(PlotCanvas):
         source, bounds = self._source, self._bounds
         if source and bounds:
             plots = enumerate(self.zoomed(self.shown))
-            self.markers.present([marker_layers(*source, bounds, k, plot) for k, plot in plots])
+            self.markers.present(
+                [rates.marker_layers(*source, bounds, k, plot) for k, plot in plots]
+            )
         else:
             self.markers.present([])
 

@@ -62,34 +62,30 @@ class _Renderer(gl.GLViewWidget):
         self._stage = stage
         self.setBackgroundColor(stage.scene.theme.background)
         triangles, shades = stage.sorted_triangles()
-        for item in self._items(gl.GLMeshItem, min(len(triangles), 1), layer=1):
+        for item, _ in self._paired(gl.GLMeshItem, [triangles] if len(triangles) else [], layer=1):
             colours = np.repeat(shades[:, None], 3, axis=1)
             item.setMeshData(vertexes=triangles, vertexColors=colours, smooth=False)
         for layer, bundles in ((0, stage.backdrop()), (2, stage.scene.lines)):
             drawn = [lines for lines in bundles if len(lines.segments)]
-            for item, lines in zip(
-                self._items(gl.GLLinePlotItem, len(drawn), layer), drawn, strict=True
-            ):
+            for item, lines in self._paired(gl.GLLinePlotItem, drawn, layer):
                 ends, width = lines.segments.reshape(-1, 3), lines.width * ratio
                 item.setData(
                     pos=ends, color=lines.colour, width=width, mode="lines", antialias=True
                 )
         clouds = [cloud for cloud in stage.scene.clouds if len(cloud.places)]
-        for item, cloud in zip(
-            self._items(gl.GLScatterPlotItem, len(clouds), 3), clouds, strict=True
-        ):
+        for item, cloud in self._paired(gl.GLScatterPlotItem, clouds, layer=3):
             item.setData(pos=cloud.places, color=cloud.colours, size=cloud.size * ratio)
 
-    def _items(self, kind: type, count: int, layer: int) -> list[Any]:
+    def _paired(self, kind: type, shapes: list[Any], layer: int) -> list[tuple[Any, Any]]:
         """Items are hidden and reused, never deleted, as their buffers belong to the context."""
         pool = self._pools.setdefault(layer, [])
-        while len(pool) < count:
+        while len(pool) < len(shapes):
             pool.append(kind(glOptions=BLENDING))
             pool[-1].setDepthValue(layer)
             self.addItem(pool[-1])
         for position, item in enumerate(pool):
-            item.setVisible(position < count)
-        return pool[:count]
+            item.setVisible(position < len(shapes))
+        return list(zip(pool, shapes, strict=False))
 
 
 @functools.cache

@@ -66,9 +66,6 @@ def _draw_first_frame() -> None:
         from ftla_app.gui.views.space.gl_renderer import renderer
 
         corners, ink = np.eye(3), rgba(LIGHT.text)
-        shapes = (
-            [Surface(corners[None], ink)],
-            [Lines(corners[None, :2], ink, 1)],
-            [Cloud(corners, ink, 1)],
-        )
-        renderer().image_of(Stage(Scene(LIGHT, (), None, *shapes)), 1.0)
+        surface, lines = Surface(corners[None], ink), Lines(corners[None, :2], ink, 1)
+        scene = Scene(LIGHT, surfaces=[surface], lines=[lines], clouds=[Cloud(corners, ink, 1)])
+        renderer().image_of(Stage(scene), 1.0)

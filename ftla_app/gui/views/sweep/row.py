@@ -7,7 +7,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QLabel, QWidget
 
-from ftla_app.editing import EVEN, LISTED, LOGARITHMIC, sweep_edits
+from ftla_app.editing import sweep_edits
 from ftla_app.gui.state import Document
 from ftla_app.gui.widgets import (
     Choice,
@@ -22,7 +22,7 @@ from ftla_app.gui.widgets import (
 from ftla_core import InputError
 from ftla_core.study import Steps
 
-SPACINGS = (("Even", EVEN), ("Logarithmic", LOGARITHMIC), ("Listed", LISTED))
+SPACINGS = [(spacing.capitalize(), spacing) for spacing in sweep_edits.SPACINGS]
 RANGE_FIELDS = {
     "from": "The parameter's lowest value",
     "to": "The parameter's highest value",
