@@ -3,20 +3,20 @@
 `equations` typesets, which is slow to load, and is imported where it is needed.
 """
 
-from ftla_app.figures import along_orbit, rates
-from ftla_app.figures.cells import (
+from ftla_app.figures import orbits, rates
+from ftla_app.figures.convergence import convergence_plot, convergence_table, unchanging
+from ftla_app.figures.error import error_axes, error_plot, error_table, normals_plot
+from ftla_app.figures.invariance import invariance_axes, invariance_plot, invariance_table
+from ftla_app.figures.map import (
     CellMap,
     MapRequest,
     Quantity,
     cell_map,
+    map_plot,
     map_summary,
+    quantities,
     varying_first,
 )
-from ftla_app.figures.convergence import convergence_plot, convergence_table, unchanging
-from ftla_app.figures.error import error_axes, error_plot, error_table, normals_plot
-from ftla_app.figures.invariance import invariance_axes, invariance_plot, invariance_table
-from ftla_app.figures.map import map_plot, quantities
-from ftla_app.figures.orbits import orbit_plots, orbit_table
 from ftla_app.figures.overview import Overview, suits_log_time, timeline_table
 from ftla_app.figures.parts import (
     DARK,

@@ -1,10 +1,10 @@
-"""The map of the domain over two states."""
+"""The map: the domain seen over two states, as cells that each show their worst point."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ftla_app.figures.cells import NO_GAP, STATUS_WORDS, UNSETTLED, CellMap, Quantity
 from ftla_app.figures.parts import (
     LIMITED,
     Axis,
@@ -18,11 +18,135 @@ from ftla_app.figures.parts import (
     rgba,
     ring,
 )
-from ftla_core.arrays import Flags
-from ftla_core.lyapunov import DIRECTION_NAMES
+from ftla_core.arrays import Codes, Flags, Floats, Integers
+from ftla_core.diagnosis import (
+    FEW_TIME_CONSTANTS,
+    Evidence,
+    has_local_gap,
+    local_bounds,
+    local_splits,
+)
+from ftla_core.domain import Domain
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import OrbitStatus
+from ftla_core.lyapunov import DIRECTION_NAMES, DIRECTION_SIGNS, Split, survey_splittings
 
+MAX_CELLS = 160
+SCATTERED_CELLS = 16, 64  # the least and the most, along a side
+# From best to worst. A failed orbit's status counts on from NO_GAP.
+SETTLED, UNSETTLED, NO_GAP = range(3)
+STATUS_WORDS = (
+    "gap, settled",
+    "gap, not yet settled",
+    "no gap",
+    *(f"orbit: {status.word}" for status in OrbitStatus if status),
+)
 MAX_MARKS = 32  # along a side
 BLANK_OPACITY = 0.25
+
+
+class Quantity(NamedTuple):
+    kind: str  # "gap", "angle", "status" or "exponent"
+    direction: int = 0
+    position: int = 0
+
+
+class MapRequest(NamedTuple):
+    quantity: Quantity
+    states: tuple[int, int]
+    split: Split | None  # None: the commonest among the points
+
+
+@dataclass(frozen=True, eq=False)
+class CellMap:
+    """Arrays (rows, columns). An empty cell has the point -1."""
+
+    request: MapRequest
+    splits: list[Split]  # those that have a gap somewhere; the one shown is first
+    x: Axis
+    y: Axis
+    points: Integers
+    values: Floats
+    status: Integers  # the worst in each cell, as an index of STATUS_WORDS
+    with_gap: int  # how many of the domain's points
+
+
+def cell_map(evidence: Evidence, request: MapRequest, context: ExecutionContext) -> CellMap:
+    spectra, (kind, direction, position) = evidence.spectra, request.quantity
+    splits = [request.split] if request.split else []
+    splits = list(dict.fromkeys(splits + local_splits(spectra)))
+    gaps, status = _local_status(evidence, splits[0] if splits else None)
+    if kind == "exponent":
+        values = DIRECTION_SIGNS[direction] * spectra.summary.final[direction, :, position]
+    elif kind == "angle" and splits:
+        survey = evidence.surveys.get(splits[0])
+        values = (
+            survey or survey_splittings(spectra, evidence.domain, splits[:1], context)[0]
+        ).least_angles
+    else:
+        values = status.astype(float) if kind == "status" else gaps
+    badness = np.abs(values) if kind in ("exponent", "status") else -values
+    names = spectra.field.system.states
+    (x, columns, across), (y, rows, up) = (
+        _bins(evidence.domain, k, names[k]) for k in request.states
+    )
+    cells = up * columns + across
+    ranks, worst = np.full(rows * columns, -1), np.zeros(rows * columns, np.int64)
+    order = np.argsort(badness, kind="stable")  # NaN comes last, as the worst
+    np.maximum.at(ranks, cells[order], np.arange(len(order)))
+    points = np.where(ranks < 0, -1, order[ranks]).reshape(rows, columns)
+    np.maximum.at(worst, cells, status)
+    shown = np.where(points < 0, np.nan, values[points])
+    with_gap = int((status < NO_GAP).sum())
+    return CellMap(request, splits, x, y, points, shown, worst.reshape(rows, columns), with_gap)
+
+
+def varying_first(points: Floats) -> list[int]:
+    """The states, with those that are the same at every point last."""
+    return np.argsort((points == points[0]).all(axis=0), kind="stable").tolist()  # type: ignore[no-any-return]
+
+
+def _local_status(evidence: Evidence, split: Split | None) -> tuple[Floats, Codes]:
+    spectra, count = evidence.spectra, len(evidence.domain.points)
+    gaps, status = np.full(count, np.nan), np.full(count, NO_GAP, np.int8)
+    if split:
+        slow, fast = local_bounds(spectra, split)
+        gaps, apart = fast - slow, has_local_gap(spectra, slow, fast)
+        status[apart] = np.where(
+            gaps[apart] * spectra.times[-1] < FEW_TIME_CONSTANTS, UNSETTLED, SETTLED
+        )
+    forward, backward = spectra.summary.status
+    failure = np.where(forward, forward, backward)
+    return gaps, np.where(failure, NO_GAP + failure, status)
+
+
+def _bins(domain: Domain, state: int, name: str) -> tuple[Axis, int, Integers]:
+    """The cells' outer edges, their count, and each point's cell. A grid's points are centres."""
+    values = domain.points[:, state]
+    low, high = float(values.min()), float(values.max())
+    if low == high:
+        return Axis.around(name, values[:1]), 1, np.zeros(len(values), np.int64)
+    if domain.shape:
+        count = min(domain.shape[state], MAX_CELLS)
+    else:
+        count = int(np.clip(np.sqrt(len(values)), *SCATTERED_CELLS))
+    width = (high - low) / (count - 1)
+    edges = Axis(name, low - width / 2, high + width / 2)
+    return edges, count, np.rint((values - low) / width).astype(np.int64)
+
+
+def map_summary(cells: CellMap, count: int) -> str:
+    if not cells.splits:
+        return "No point has a gap between slow and fast exponents at T̄."
+    worst = "largest exponent" if cells.request.quantity.kind == "exponent" else "worst point"
+    shared = f" A cell with several points shows its {worst}." * bool(
+        (cells.points >= 0).sum() < count
+    )
+    others = " Some points have one for another split." * (len(cells.splits) > 1)
+    return (
+        f"Taken singly, {cells.with_gap:,} of {count:,} points have a gap at T̄ for "
+        f"{cells.splits[0].describe()}.{others}{shared}"
+    )
 
 
 def quantities(n: int) -> list[tuple[str, Quantity]]:

@@ -1,4 +1,4 @@
-"""The launched orbits against time."""
+"""The launched orbits against time, and along one of them the reduced model and the spectrum."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,21 +9,31 @@ from ftla_app.figures.parts import (
     GROUP_DASHES,
     LIMITED,
     Axis,
+    Column,
     Curves,
     Dashes,
+    Dots,
     FigureData,
+    Layer,
     Plot,
+    Rule,
     Table,
     Theme,
     columns_of,
+    exponent_columns,
     log10_above,
 )
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Floats, even_indices, finite_rows, typical_sizes
 from ftla_core.lyapunov import BACKWARD, DIRECTION_NAMES, FORWARD
+from ftla_core.reduction import Comparison
+from ftla_core.timescales import Profile
 
 # Time is drawn on a log axis when a fifth of the samples would share one pixel.
 CROWDED_QUANTILE, CROWDED_SHARE = 0.2, 1e-3
 MOST_DECADES = 12
+REDUCED_DOTS = 28
+LEAST_ERROR = 1e-14
+LEAST_RATE_SHARE = 1e-9
 
 
 def look_of(theme: Theme, state: int) -> tuple[Dashes, str]:
@@ -70,3 +80,72 @@ def orbit_table(data: FigureData) -> Table:
         for half, part in ((trajectory.backward, np.s_[:0:-1]), (trajectory.forward, np.s_[:]))
     ]
     return Table("orbits", columns_of(("Orbit", "Time", *data.names), np.vstack(blocks)))
+
+
+def comparison_plots(data: FigureData, found: Comparison, states: Sequence[int]) -> list[Plot]:
+    """Lines for the full system and rings for the reduced model; and their difference."""
+    x, times = time_axis(found.times)
+    known = np.flatnonzero(finite_rows(found.reduced) & (times >= x.low))
+    places = np.linspace(x.low, x.high, REDUCED_DOTS)
+    dotted = known[np.intersect1d(np.searchsorted(times[known], places), np.arange(len(known)))]
+    # Together, each state is measured by its own size, or a small one would lie flat.
+    sizes = typical_sizes(found.reduced[finite_rows(found.reduced)]) if len(states) > 1 else 1.0
+    full, reduced = found.full / sizes, found.reduced / sizes
+    errors = log10_above(found.errors, LEAST_ERROR)
+    orbits: list[Layer] = []
+    misses: list[Layer] = []
+    for k in states:
+        dashes, colour = look_of(data.theme, k)
+        orbits.append(
+            Curves(times, full[None, :, k], 2, dashes, colour=colour, label=data.names[k])
+        )
+        orbits.append(Dots(times[dotted], reduced[dotted, k], size=7, hollow=True, colour=colour))
+        misses.append(Curves(times, errors[None, :, k], 1.5, dashes, colour=colour))
+    nowhere, theme = np.empty(0), data.theme
+    orbits.append(
+        Dots(nowhere, nowhere, size=7, hollow=True, colour=theme.text, label="reduced model")
+    )
+    settled = np.log10(found.settled) if x.is_log else found.settled
+    misses.append(Rule(settled, True, 1, "dashed", colour=theme.muted))
+    misses.append(
+        Curves(nowhere, nowhere[None], 1, "dashed", colour=theme.muted, label="transient over")
+    )
+    low, high = np.nanmin(reduced, axis=0), np.nanmax(reduced, axis=0)
+    room = np.maximum(np.abs(low), np.abs(high))  # a full orbit that escapes leaves the picture
+    shown = np.vstack([reduced, np.clip(full, low - room, high + room)])
+    name = data.names[states[0]] if len(states) == 1 else "State over its greatest size"
+    return [
+        Plot(x, Axis.around(name, shown[:, states]), orbits, "Full and reduced"),
+        Plot(
+            x, Axis.of_logs("Difference over the state's size", errors[:, states]), misses, "Error"
+        ),
+    ]
+
+
+def comparison_table(data: FigureData, found: Comparison) -> Table:
+    columns = [Column("Time", found.times)]
+    for kind, values in (("full", found.full), ("reduced", found.reduced)):
+        columns += columns_of([f"{name}, {kind}" for name in data.names], values)
+    return Table("reduced", columns)
+
+
+def profile_plots(data: FigureData, found: Profile) -> list[Plot]:
+    (x, times), theme = time_axis(found.times), data.theme
+    sizes = np.abs(found.rates)
+    logs = log10_above(sizes, LEAST_RATE_SHARE * np.nan_to_num(sizes).max())
+    layers: list[Layer] = [
+        Curves(times, logs[d].T, 1.5, dashes, colour=theme.groups[group], label=DIRECTION_NAMES[d])
+        for d, dashes, group in ((0, GROUP_DASHES[1], 1), (1, GROUP_DASHES[0], 2))
+    ]
+    most = max(int(np.nan_to_num(found.fast_modes).max()), 1)
+    marks = tuple((float(k), str(k)) for k in even_indices(most + 1, 8))
+    counts = [Dots(times, found.fast_modes, size=5, colour=theme.text)]
+    return [
+        Plot(x, Axis.of_logs("Size of each exponent at T̄", logs), layers, "Spectrum"),
+        Plot(x, Axis("Fast modes", -0.3, most + 0.3, marks=marks), counts, "Number of fast modes"),
+    ]
+
+
+def profile_table(found: Profile) -> Table:
+    columns = [Column("Time", found.times), Column("Fast modes", found.fast_modes)]
+    return Table("spectrum along the orbit", [*columns, *exponent_columns(found.rates)])

@@ -2,15 +2,7 @@
 
 from functools import partial
 
-from ftla_app.figures import (
-    FigureData,
-    Plot,
-    Selection,
-    Table,
-    along_orbit,
-    orbit_plots,
-    orbit_table,
-)
+from ftla_app.figures import FigureData, Plot, Selection, Table, orbits
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import Command, View
 from ftla_app.gui.views.plots import PlotCanvas
@@ -101,18 +93,18 @@ class OrbitsView(View):
 
     def plots(self, data: FigureData) -> list[Plot]:
         if isinstance(self.found, Comparison):
-            return along_orbit.comparison_plots(data, self.found, self.state.value)
+            return orbits.comparison_plots(data, self.found, self.state.value)
         if self.found:
-            return along_orbit.profile_plots(data, self.found)
+            return orbits.profile_plots(data, self.found)
         if self.topic.value:
             raise InputError(self._error or "The picture is still being computed.")
-        return orbit_plots(data, self.state.value)
+        return orbits.orbit_plots(data, self.state.value)
 
     def table_of(self, data: FigureData) -> Table:
         found = self.found
         if isinstance(found, Comparison):
-            return along_orbit.comparison_table(data, found)
-        return along_orbit.profile_table(found) if found else orbit_table(data)
+            return orbits.comparison_table(data, found)
+        return orbits.profile_table(found) if found else orbits.orbit_table(data)
 
     def commands(self) -> list[Command]:
         return [Command("&Launch an Orbit", self.launch_orbit, "Ctrl+L")]

@@ -72,12 +72,10 @@ class SpectraView(View):
 
     def picture(self, data: FigureData) -> list[Plot]:
         plots = self.canvas.zoomed(self.plots(data))
-        return rates.with_markers(
-            data, rates.spectrum_rates(data), rates.spectrum_bounds(data.diagnosis), plots
-        )
+        bounds = rates.spectrum_bounds(data.diagnosis)
+        return rates.with_markers(data, rates.spectrum_rates(data), bounds, plots)
 
     def plots(self, data: FigureData) -> list[Plot]:
         plots = rates.rate_plots(data.theme, rates.spectrum_rates(data))
-        return rates.with_overlays(
-            data, plots, self.eigenvalues.isChecked(), self.plain_qr.isChecked()
-        )
+        eigenvalues, qr = self.eigenvalues.isChecked(), self.plain_qr.isChecked()
+        return rates.with_overlays(data, plots, eigenvalues, qr)

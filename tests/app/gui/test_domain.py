@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
-from ftla_app.figures.cells import STATUS_WORDS
+from ftla_app.figures.map import STATUS_WORDS
 
 # x stands still, so the exponents are near 0 and -x: stable for x > 0, and unstable for x < 0.
 SIGN_CHANGE = study_of("x' = 0\ny' = -x*y", {"x": [-4, 10, 15], "y": 0.0}, diagnosis={"t_bar": 1.0})

@@ -108,14 +108,11 @@ class RatePlots(PlotCanvas):
         self._document.move_marker(name, value, self._gesture)
 
     def _place_markers(self, *_: object) -> None:
-        source, bounds = self._source, self._bounds
-        if source and bounds:
-            plots = enumerate(self.zoomed(self.shown))
-            self.markers.present(
-                [rates.marker_layers(*source, bounds, k, plot) for k, plot in plots]
-            )
-        else:
-            self.markers.present([])
+        layers = []
+        if self._source and self._bounds:
+            for direction, plot in enumerate(self.zoomed(self.shown)):
+                layers.append(rates.marker_layers(*self._source, self._bounds, direction, plot))
+        self.markers.present(layers)
 
     def _follow_zoom(self) -> None:
         source = self.sender()
