@@ -1,5 +1,6 @@
 """The spectrum, and the number of fast modes, along one orbit."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import Effort, VectorField, accurate_orbit
 from ftla_core.lyapunov import compute_spectra
-from ftla_core.timescales.moments import Moment, moments_at
+from ftla_core.timescales.moments import moments_at
 from ftla_core.timescales.tangent import Tangent
+from ftla_core.timescales.timeline import TASK_NUMBERS
 
 STAGE = "Spectrum along the orbit"
 POINTS = 160
@@ -39,11 +41,15 @@ def profile(
         referenced, domain.points, np.array([t_bar]), context, effort=EFFORT, stage=STAGE
     )
 
-    def measure() -> list[Moment]:
+    def prepare() -> Tangent:
         laws = conservation_laws(field.system)
-        tangent = Tangent(field.system, orbit, laws[kept_along(laws, orbit.states)], context)
-        return moments_at(tangent, times)
+        return Tangent(field.system, orbit, laws[kept_along(laws, orbit.states)], context)
 
-    moments = context.run(STAGE, measure)
+    tangent = context.run(STAGE, prepare)
+    # With many states a task has few moments, which bounds its memory.
+    tasks = np.array_split(
+        times, min(1 + len(times) * tangent.modes**2 // TASK_NUMBERS, len(times))
+    )
+    moments = chain(*context.map(STAGE, lambda some: moments_at(tangent, some), tasks))
     counts = [max((gap.stable + gap.unstable for gap in m.gaps), default=0) for m in moments]
     return Profile(times, spectra.summary.final, np.array(counts, float))
