@@ -9,11 +9,9 @@ from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import Reference, References, VectorField, accurate_orbit
 from ftla_core.lyapunov import Split, separation
-from ftla_core.manifold.bvp import Settled, Unsolved, settle
+from ftla_core.manifold.bvp import Settled, Unsolved
 from ftla_core.manifold.chart import Chart, ChartAdvice, default_targets
-from ftla_core.manifold.eigenspaces import local_rates
-from ftla_core.manifold.methods import state_sizes
-from ftla_core.manifold.search import USELESS_ERROR, Search
+from ftla_core.manifold.search import Search
 from ftla_core.manifold.seeding import locate
 from ftla_core.manifold.settings import DEFAULT_TOLERANCE, ManifoldSettings
 
@@ -42,16 +40,13 @@ def manifold_domain(
     search = Search.over(field, split, "center", chart, known, DEFAULT_TOLERANCE, context)
     found = locate(search, search.ftla, known, targets)
     states = found.states[found.usable]
-    gaps = separation(local_rates(field.evaluate(states)[1], split).real_parts, split)
+    gaps = separation(search.conditions.rates_at(states).real_parts, split)
     span = t_bar or SPARE_TIME * WANTED_TIME_CONSTANTS / gaps[gaps > 0].min(initial=np.inf)
 
     def segment_through(state: Floats) -> Settled | None:
-        sizes = state_sizes(state[None], search.typical)[0]
         try:
-            settled = settle(search.conditions, state, sizes, search.tolerance, span)
+            settled = search.segment_through(state, span)
         except Unsolved:
-            return None
-        if not (settled.error <= USELESS_ERROR * sizes).all():
             return None
         if all(split):
             return settled

@@ -106,9 +106,8 @@ class ChartAdvice:
 
 def default_targets(domain: Domain, chart: Chart) -> tuple[Floats, tuple[int, ...] | None, bool]:
     """The domain's values of the independent states, their grid shape, and if it was thinned."""
-    if not domain.axes or math.prod(len(domain.axes[k]) for k in chart.independent) > len(
-        domain.points
-    ):
+    counts = [len(domain.axes[k]) for k in chart.independent] if domain.axes else None
+    if counts is None or math.prod(counts) > len(domain.points):
         values = domain.points[:, chart.independent]
         distinct = values[np.sort(np.unique(values, axis=0, return_index=True)[1])]
         kept = spread_indices(len(distinct), MAX_DEFAULT_POINTS)
@@ -160,13 +159,6 @@ def nearest(
     wanted[:, chart.independent] = targets
     penalty = 10 * TIE_BREAK_WEIGHT * (unfit(candidates[some]) if unfit else np.zeros(len(some)))
     tree = KDTree(np.column_stack([candidates[some] * weights, penalty]))
-    return np.asarray(
-        some[
-            tree.query(
-                np.pad(
-                    np.clip(wanted * weights, low * weights - FAR, high * weights + FAR),
-                    ((0, 0), (0, 1)),
-                )
-            )[1]
-        ]
-    )
+    places = np.clip(wanted * weights, low * weights - FAR, high * weights + FAR)
+    _, rows = tree.query(np.column_stack([places, np.zeros(len(targets))]))
+    return np.asarray(some[rows])

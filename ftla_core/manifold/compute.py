@@ -90,9 +90,8 @@ class _Targets:
     ) -> None:
         check_dimension(request, split)
         self.evidence, self.split, self.request = evidence, split, request
-        field = VectorField(
-            evidence.spectra.field.system, evidence.domain.scale
-        )  # off any known orbits
+        # Without the domain's references, as the search leaves its known orbits.
+        field = VectorField(evidence.spectra.field.system, evidence.domain.scale)
         counts = condition_counts(request.kind, split)
         self._names = names = field.system.states
         tangent = np.arange(counts[1], len(names) - counts[0])

@@ -26,15 +26,15 @@ def _normals(conditions: Conditions, states: Floats) -> tuple[Floats, Floats]:
     return conditions.eigen_normals(jacobians, local_rates(jacobians, conditions.split)), jacobians
 
 
-def _jacobians_along(conditions: Conditions, start: Floats, end: Floats) -> Iterator[Floats]:
-    for share in np.linspace(0, 1, PATH_SAMPLES):
-        yield conditions.field.evaluate(start + share * (end - start))[1]
+def _path(start: Floats, end: Floats) -> Iterator[Floats]:
+    return (start + share * (end - start) for share in np.linspace(0, 1, PATH_SAMPLES))
 
 
 def _turning(conditions: Conditions, normals: Floats, start: Floats, end: Floats) -> Floats:
     """(samples, points): the determinant's sign relative to that at `start`; NaN if unknown."""
     signs = []
-    for jacobians in _jacobians_along(conditions, start, end):
+    for states in _path(start, end):
+        _, jacobians = conditions.field.evaluate(states)
         block = transposed(normals) @ jacobians[:, :, conditions.chart.dependent]
         signs.append(np.where(finite_rows(block), np.linalg.slogdet(block).sign, np.nan))
     return np.asarray(signs * signs[0])
@@ -43,8 +43,8 @@ def _turning(conditions: Conditions, normals: Floats, start: Floats, end: Floats
 def _fast_rate_flips(conditions: Conditions, start: Floats, end: Floats) -> Flags:
     """Whether, somewhere on each path, the fastest modes' stability is not the split's."""
     split, flipped = conditions.split, np.zeros(len(start), dtype=bool)
-    for jacobians in _jacobians_along(conditions, start, end):
-        real = local_rates(jacobians, split).real_parts
+    for states in _path(start, end):
+        real = conditions.rates_at(states).real_parts
         fastest = np.take_along_axis(real, np.argsort(np.abs(real), axis=1)[:, split.center :], 1)
         flipped |= finite_rows(real) & ((fastest < 0).sum(axis=1) != split.stable)
     return flipped
@@ -87,9 +87,8 @@ def fold_causes(conditions: Conditions, solved: Floats, targets: Floats) -> Inte
     start, rows = solved[source], transposed(normals[source]) @ jacobians[source]
     step = np.zeros(start.shape)
     step[:, chart.independent] = targets - start[:, chart.independent]
-    step[:, chart.dependent] = -solve_each(
-        rows[:, :, chart.dependent], (rows @ step[..., None])[..., 0]
-    )
+    following = solve_each(rows[:, :, chart.dependent], rows @ step[..., None])
+    step[:, chart.dependent] = -following[..., 0]
     # A distant target's path would step over a narrow fold, so shorter paths are looked at too.
     ends = [start + OVERSHOOT * share * step for share in (1, 1 / 8, 1 / 64)]
     slowing = np.any([_fast_rate_flips(conditions, start, end) for end in ends], axis=0)

@@ -49,10 +49,8 @@ class ExactManifold:
     ) -> NormalAngles | None:
         """At the formula's own points. None unless it gives every dependent state."""
         field, chart, n = conditions.field, conditions.chart, conditions.field.dimension
-        if (
-            len(self._states) < len(chart.dependent)
-            or len(points) * len(times) * n * n > MAX_ANGLE_NUMBERS
-        ):
+        is_whole = len(self._states) >= len(chart.dependent)
+        if not is_whole or len(points) * len(times) * n * n > MAX_ANGLE_NUMBERS:
             return None
         exact, tangents = points.copy(), np.tile(np.eye(n), (len(points), 1, 1))
         exact[:, self._states], tangents[:, self._states] = self._field.evaluate(points)
@@ -62,10 +60,8 @@ class ExactManifold:
         for direction in conditions.directions:
             sign, starts = DIRECTION_SIGNS[direction], exact[rows] / field.scale
             orbits = integrate(field, starts, sign, times, ACCURACY, conditions.context, ("right",))
-            leaning = (
-                transposed(tangents)[:, None]
-                @ orbits.right[..., n - conditions.counts[direction] :]
-            )
+            normals = orbits.right[..., n - conditions.counts[direction] :]
+            leaning = transposed(tangents)[:, None] @ normals
             sines = np.minimum(np.linalg.norm(np.nan_to_num(leaning), 2, axis=(2, 3)), 1)
             degrees[direction, rows] = np.degrees(np.arcsin(sines)) + 0 * orbits.growth[..., 0]
         return NormalAngles(times=times, degrees=degrees)

@@ -19,11 +19,8 @@ def invariance_of(
     search: Search, method: Method, states: Floats, times: tuple[float, float]
 ) -> Invariance:
     """For points (points, n) in scaled coordinates, and a backward and a forward time."""
-    field, chart, context = (
-        search.conditions.field,
-        search.conditions.chart,
-        search.conditions.context,
-    )
+    conditions = search.conditions
+    field, chart, context = conditions.field, conditions.chart, conditions.context
     starts, durations = np.vstack([states, states]), np.repeat(times, len(states))
     shares = np.linspace(0, 1, PATH_SAMPLES + 1)[1:]
     orbits = context.run(

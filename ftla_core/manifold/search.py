@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +13,15 @@ from ftla_core.arrays import Flags, Floats, Integers
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import VectorField
 from ftla_core.lyapunov import Split
-from ftla_core.manifold.bvp import Unsolved, least_rates, settle
+from ftla_core.manifold.bvp import Settled, Unsolved, least_rates, settle
 from ftla_core.manifold.chart import Chart
-from ftla_core.manifold.eigenspaces import local_rates
 from ftla_core.manifold.methods import (
     FINAL_ACCURACY,
     Conditions,
     Growth,
     Reading,
     Solution,
+    copy_rows,
     solve,
     state_sizes,
 )
@@ -62,10 +62,6 @@ class Found(NamedTuple):
         self.states[np.ix_(rows, chart.dependent)] = self.times[rows] = self.error[rows] = np.nan
         self.status[rows] = PointStatus.FOLD
 
-    def put(self, rows: Integers, other: Found, other_rows: Integers) -> None:
-        for mine, theirs in zip(self, other, strict=True):
-            mine[rows] = theirs[other_rows]
-
 
 @dataclass(frozen=True, eq=False)
 class Search:
@@ -104,7 +100,7 @@ class Search:
             if len(rows := np.flatnonzero(suited & (found.status != PointStatus.OK))):
                 other = way(starts[rows])
                 better = np.flatnonzero(self._is_better(other, found, rows, way == self.directly))
-                found.put(rows[better], other, better)
+                copy_rows(found, rows[better], other, better)
 
         attempt(self.by_segments, is_stiff)
         attempt(self.directly, overall <= HOPELESS_SPREAD)
@@ -117,26 +113,31 @@ class Search:
         """Each point as the middle of an orbit segment."""
         found = self._nothing(starts, np.zeros(len(starts), np.int64))
         dependent, used = self.conditions.chart.dependent, np.array(self.conditions.counts) > 0
-        for row, sizes in enumerate(state_sizes(starts, self.typical)):
+        for row, start in enumerate(starts):
             try:
-                settled = settle(self.conditions, starts[row], sizes, self.tolerance)
+                settled = self.segment_through(start)
             except Unsolved as failure:
                 found.status[row] = failure.cause
-                continue
-            if (settled.error > USELESS_ERROR * sizes).any():
-                found.status[row] = PointStatus.NO_SOLUTION
                 continue
             found.states[row], found.error[row] = settled.state, settled.error[dependent]
             found.times[row], found.limit[row] = settled.times, settled.limit * used
             found.status[row] = PointStatus.LIMITED if settled.limit else PointStatus.OK
         return found
 
+    def segment_through(self, start: Floats, least_time: float = 0.0) -> Settled:
+        """See `settle`. A point whose error makes it useless is `Unsolved` too."""
+        (sizes,) = state_sizes(start[None], self.typical)
+        settled = settle(self.conditions, start, sizes, self.tolerance, least_time)
+        if not (settled.error <= USELESS_ERROR * sizes).all():
+            raise Unsolved(PointStatus.NO_SOLUTION)
+        return settled
+
     def directly(self, starts: Floats, wanted: Floats = FREE_TIMES) -> Found:
         """By the paper's conditions, with orbits integrated from the point itself."""
         first, times = self._first_solution(starts, wanted)
-        found = self._nothing(starts, first.reading.failure)
-        rows = np.flatnonzero(first.reading.failure == 0)
-        first, sizes = _rows_of(first, rows), self._sizes(first.states[rows])
+        found = self._nothing(starts, first.failure)
+        rows = np.flatnonzero(first.failure == 0)
+        first, sizes = first.some(rows), self._sizes(first.states[rows])
         all_free = np.isnan(wanted).all()
         conditions = self.conditions.loosened_for(self.tolerance) if all_free else self.conditions
         grown = Growth(conditions, first, times[rows], sizes, wanted, self.tolerance).run()
@@ -153,11 +154,11 @@ class Search:
         found.status[rows] = status
         error = grown.error + conditions.accuracy.tolerance * sizes
         result = Found(grown.states, grown.times, error, status, grown.limit)
-        found.put(rows[result.usable], result, result.usable)
+        copy_rows(found, rows[result.usable], result, result.usable)
         return found
 
     def ildm(self, guesses: Floats) -> Found:
-        return self._as_found(guesses, self._ildm(guesses))
+        return self._as_found(self._ildm(guesses))
 
     def csp(self, guesses: Floats, refinements: int) -> Found:
         """From the ILDM where that exists, so that the methods are compared on one sheet."""
@@ -167,26 +168,20 @@ class Search:
         def read(states: Floats, rows: Integers) -> Reading:
             return self.conditions.csp(states, sizes[rows], refinements)
 
-        return self._as_found(guesses, self._solve_locally(read, starts))
+        return self._as_found(self._solve_locally(read, starts))
 
     def _starts(self, guesses: Floats) -> tuple[Floats, Flags]:
         """The ILDM, or for a stiff system that has none where |f| is least; and which have one."""
-        local, field, split = self._ildm(guesses), self.conditions.field, self.conditions.split
-        is_near = local.reading.failure == 0
-        starts = np.where(is_near[:, None], local.states, guesses)
+        local = self._ildm(guesses)
+        is_near = local.failure == 0
         if len(rows := np.flatnonzero(~is_near)):
-            calm = self._calmest(guesses[rows])
-            fits = local_rates(field.evaluate(calm)[1], split).separated
-            fits &= self._spreads(calm)[1] > HOPELESS_SPREAD
-            starts[rows[fits]], is_near[rows[fits]] = calm[fits], True
-        return starts, is_near
+            calm = local.states[rows]
+            is_stiff = self._spreads(calm)[1] > HOPELESS_SPREAD
+            is_near[rows] = is_stiff & self.conditions.rates_at(calm).separated
+        return np.where(is_near[:, None], local.states, guesses), is_near
 
-    def _calmest(self, guesses: Floats) -> Floats:
-        sizes = state_sizes(guesses, self.typical)
-        return least_rates(self.conditions.field, self.conditions.chart, guesses, sizes)
-
-    def _as_found(self, guesses: Floats, local: Solution) -> Found:
-        found = self._nothing(guesses, local.reading.failure)
+    def _as_found(self, local: Solution) -> Found:
+        found = self._nothing(local.states, local.failure)
         found.states[found.usable] = local.states[found.usable]
         return found
 
@@ -195,8 +190,7 @@ class Search:
 
         An orbit is thrown off at the first of those rates, while its point gains at the second.
         """
-        split = self.conditions.split
-        real = np.abs(local_rates(self.conditions.field.evaluate(states)[1], split).real_parts)
+        split, real = self.conditions.split, np.abs(self.conditions.rates_at(states).real_parts)
         kinds = [real[:, group] for group in split.groups()[::2] if group.stop > group.start]
         *within, overall = (k.max(axis=1) / k.min(axis=1) for k in (*kinds, np.hstack(kinds)))
         return np.array([np.max(within, axis=0), overall])
@@ -227,12 +221,18 @@ class Search:
         return Found(states, np.full((count, 2), np.nan), error, status.copy(), limit)
 
     def _ildm(self, guesses: Floats) -> Solution:
+        """A point that fails starts again from where |f| is least, and stays there if it fails."""
+
         def read(states: Floats, _: Integers) -> Reading:
             return self.conditions.ildm(states)
 
         local = self._solve_locally(read, guesses)
-        if len(rows := np.flatnonzero(local.reading.failure)):
-            _take_solved(local, rows, self._solve_locally(read, self._calmest(guesses[rows])))
+        if len(rows := np.flatnonzero(local.failure)):
+            sizes = state_sizes(guesses[rows], self.typical)
+            calm = least_rates(self.conditions.field, self.conditions.chart, guesses[rows], sizes)
+            local.states[rows], again = calm, self._solve_locally(read, calm)
+            solved = np.flatnonzero(again.failure == 0)
+            copy_rows(local, rows[solved], again, solved)
         return local
 
     def _solve_locally(
@@ -249,8 +249,7 @@ class Search:
 
     def _first_times(self, states: Floats) -> Floats:
         """(points, 2): two time constants of the least fast mode; less if another is far faster."""
-        split = self.conditions.split
-        rates = local_rates(self.conditions.field.evaluate(states)[1], split)
+        split, rates = self.conditions.split, self.conditions.rates_at(states)
         stable, _, unstable = (rates.real_parts[:, group] for group in split.groups())
         pace = np.repeat(rates.radius[:, None], 2, axis=1)
         for direction, fast in enumerate((unstable, -stable)):
@@ -274,27 +273,10 @@ class Search:
         times = np.fmin(natural, wanted)
         first = attempt(starts, times)
         for factor in OTHER_FIRST_TIMES:
-            rows = np.flatnonzero(first.reading.failure)
+            rows = np.flatnonzero(first.failure)
             other_times = np.fmin(factor * natural[rows], wanted)
             other = attempt(starts[rows], other_times)
-            solved = other.reading.failure == 0
+            solved = np.flatnonzero(other.failure == 0)
             times[rows[solved]] = other_times[solved]
-            _take_solved(first, rows, other)
+            copy_rows(first, rows[solved], other, solved)
         return first, times
-
-
-def _take_solved(solution: Solution, rows: Integers, again: Solution) -> None:
-    solved = again.reading.failure == 0
-    for mine, theirs in zip(_arrays(solution), _arrays(again), strict=True):
-        mine[rows[solved]] = theirs[solved]
-
-
-def _arrays(solution: Solution) -> tuple[Any, ...]:
-    return (solution.states, solution.secant, solution.uncertainty, *solution.reading)
-
-
-def _rows_of(solution: Solution, rows: Integers) -> Solution:
-    reading = Reading(*(array[rows] for array in _arrays(solution)[3:]))
-    return Solution(
-        solution.states[rows], solution.secant[rows], reading, solution.uncertainty[rows]
-    )

@@ -8,9 +8,8 @@ import numpy as np
 from ftla_core.arrays import Flags, Floats, Integers, spread_indices
 from ftla_core.integrate import WIDTH
 from ftla_core.manifold.chart import nearest
-from ftla_core.manifold.eigenspaces import local_rates
 from ftla_core.manifold.folds import fold_causes, on_another_sheet
-from ftla_core.manifold.methods import Conditions
+from ftla_core.manifold.methods import Conditions, copy_rows
 from ftla_core.manifold.search import Found, Search
 from ftla_core.manifold.status import PointStatus
 
@@ -28,11 +27,11 @@ def locate(search: Search, method: Method, seeds: Floats, targets: Floats) -> Fo
     A point that succeeds at once therefore does not depend on the other targets. Other seeds are
     tried only if no point succeeded, so that the points stay on one sheet of the manifold.
     """
-    chart, everything = search.conditions.chart, np.arange(len(targets))
-    conditions = search.conditions
+    conditions, chart = search.conditions, search.conditions.chart
+    everything = np.arange(len(targets))
 
     def unfit(states: Floats) -> Flags:
-        return ~local_rates(conditions.field.evaluate(states)[1], conditions.split).separated
+        return ~conditions.rates_at(states).separated
 
     used = seeds[conditions.context.run(STAGE, partial(nearest, seeds, targets, chart, unfit))]
     found = from_guesses(search, method, used, targets)
@@ -46,7 +45,7 @@ def locate(search: Search, method: Method, seeds: Floats, targets: Floats) -> Fo
         failed = failed[fresh]
         used[failed] = guesses[fresh]
         again = from_guesses(search, method, used[failed], targets[failed])
-        found.put(failed[again.usable], again, again.usable)
+        copy_rows(found, failed[again.usable], again, again.usable)
         return bool(len(again.usable))
 
     for spare in spread_indices(len(seeds), SPARE_SEEDS):

@@ -8,9 +8,10 @@ in the ratio of the timescales.
 
 import numpy as np
 
-from ftla_core.arrays import Floats, finite_rows
+from ftla_core.arrays import Floats
 from ftla_core.integrate import VectorField
 from ftla_core.manifold.chart import Chart
+from ftla_core.manifold.methods.newton import solve_each
 
 # dB/dt is a central difference along the flow, over this share of the states' sizes. The
 # differences nest, so a shorter one would magnify rounding.
@@ -42,7 +43,4 @@ def _dual(field: VectorField, chart: Chart, states: Floats, step: Floats, count:
 
 def _inverse(matrices: Floats) -> Floats:
     """NaN where there is none."""
-    regular = finite_rows(matrices) & np.isfinite(np.linalg.slogdet(matrices).logabsdet)
-    inverses = np.full(matrices.shape, np.nan)
-    inverses[regular] = np.linalg.inv(matrices[regular])
-    return inverses
+    return solve_each(matrices, np.broadcast_to(np.eye(matrices.shape[1]), matrices.shape))

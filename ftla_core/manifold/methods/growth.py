@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers
-from ftla_core.manifold.methods.conditions import Conditions, Reading
-from ftla_core.manifold.methods.newton import Solution, solve
+from ftla_core.manifold.methods.conditions import Conditions
+from ftla_core.manifold.methods.newton import Reading, Solution, copy_rows, solve
 from ftla_core.manifold.status import PointStatus
 
 STAGE_TIME_CONSTANTS = 1.5
@@ -55,10 +55,6 @@ class GrowthRecord(NamedTuple):
     def copy(self) -> GrowthRecord:
         return GrowthRecord(*(array.copy() for array in self))
 
-    def take_from(self, other: GrowthRecord, rows: Integers) -> None:
-        for mine, theirs in zip(self, other, strict=True):
-            mine[rows] = theirs[rows]
-
 
 class Grown(NamedTuple):
     states: Floats  # (points, n)
@@ -87,7 +83,7 @@ class Growth:
         unknown = np.where(self._used[:, None], np.inf, np.zeros((count, 2, m)))
         self._progress = GrowthRecord(
             first.states.copy(), first.secant.copy(), times.copy(),
-            first.reading.rate.copy(), first.reading.fastest.copy(),
+            first.rate.copy(), first.fastest.copy(),
             changes=np.zeros((count, 2)), speed=np.full((count, 2), np.nan),
             last_step=np.zeros((count, 2)), last_tail=np.zeros((count, 2, m)), error=unknown,
         )  # fmt: skip
@@ -118,22 +114,17 @@ class Growth:
         # A direction that stopped short with far less error than the other is not what limits.
         shares = np.where(self._limit != 0, (errors / self._sizes[:, None]).max(axis=2), 0)
         minor = (shares < MINOR_SHARE * shares.max(axis=1, keepdims=True)) & ~self._is_fixed
-        limit, reached = (
-            np.where(minor, 0, self._limit),
-            (progress.rate * progress.times)[:, self._used],
-        )
-        return Grown(
-            progress.states, progress.times, errors.sum(axis=1), limit, reached.min(axis=1)
-        )
+        limit = np.where(minor, 0, self._limit)
+        reached = (progress.rate * progress.times)[:, self._used].min(axis=1)
+        return Grown(progress.states, progress.times, errors.sum(axis=1), limit, reached)
 
     def _left(self) -> Floats:
         return np.asarray((self._progress.error / self._sizes[:, None]).max(axis=2))
 
     def _pending(self) -> Flags:
         progress = self._progress
-        tested = (progress.changes >= LEAST_CHANGES) & (
-            progress.rate * progress.times >= LEAST_TIME_CONSTANTS
-        )
+        tested = progress.changes >= LEAST_CHANGES
+        tested &= progress.rate * progress.times >= LEAST_TIME_CONSTANTS
         converged = tested & (self._left() <= self._tolerance)
         free = np.isnan(self._targets)
         return np.asarray(self._used & np.where(free, ~converged, progress.times < self._targets))
@@ -177,29 +168,27 @@ class Growth:
         found = self._solve(
             rows, times, STAGE_ACCURACY * -np.expm1(-progress.rate[here] * step), fits
         )
-        solved = found.reading.failure == 0
-        self._advance(rows[solved], directions[solved], step[solved], times[solved], found, solved)
+        solved = found.failure == 0
+        self._advance(
+            rows[solved], directions[solved], step[solved], times[solved], found.some(solved)
+        )
         failed = rows[~solved], directions[~solved]
         self._step[failed] = step[~solved] / 3
         self._failures[failed] += 1
-        beaten = self._failures[failed] >= MAX_FAILED_STAGES
-        self._give_up(failed[0][beaten], failed[1][beaten], found.reading.failure[~solved][beaten])
+        beaten = ~solved & (self._failures[here] >= MAX_FAILED_STAGES)
+        for direction in self._conditions.directions:
+            mine = beaten & (directions == direction)
+            self._give_up(rows[mine], direction, found.failure[mine])
 
     def _advance(
-        self,
-        rows: Integers,
-        directions: Integers,
-        step: Floats,
-        times: Floats,
-        found: Solution,
-        solved: Flags,
+        self, rows: Integers, directions: Integers, step: Floats, times: Floats, found: Solution
     ) -> None:
         progress, here, sizes = self._progress, (rows, directions), self._sizes[rows]
-        moved = (found.states[solved] - progress.states[rows])[:, self._conditions.chart.dependent]
-        change = np.abs(moved) + found.uncertainty[solved, None] * sizes
+        moved = (found.states - progress.states[rows])[:, self._conditions.chart.dependent]
+        change = np.abs(moved) + found.uncertainty[:, None] * sizes
         widening = -progress.rate[here] * progress.times[here]
-        progress.states[rows], progress.secant[rows] = found.states[solved], found.secant[solved]
-        progress.rate[rows], progress.fastest[rows] = (a[solved] for a in found.reading[2:])
+        progress.states[rows], progress.secant[rows] = found.states, found.secant
+        progress.rate[rows], progress.fastest[rows] = found.rate, found.fastest
         progress.times[rows] = times
 
         # A start-up transient inflates the mean rate, so the rate over this stage counts if less.
@@ -229,36 +218,29 @@ class Growth:
         least = (best.error[here] / self._sizes[rows]).max(axis=1)
         slower = progress.speed[here] < CLEARLY_SLOWER * best.speed[here]
         improved = rows[(self._left()[here] < least) | slower]
-        best.take_from(progress, improved)
+        copy_rows(best, improved, progress, improved)
         self._travel[improved, direction] = 0
-        idle = progress.changes[here] - best.changes[here] >= PATIENCE
-        idle &= (
-            progress.times[here] * progress.rate[here] - best.times[here] * best.rate[here]
-            >= PATIENCE
-        )
-        stalled = rows[idle]
-        directions = np.full(len(stalled), direction)
-        self._give_up(stalled, directions, np.full(len(stalled), PointStatus.LIMITED))
+        gained = progress.times[here] * progress.rate[here] - best.times[here] * best.rate[here]
+        idle = (progress.changes[here] - best.changes[here] >= PATIENCE) & (gained >= PATIENCE)
+        self._give_up(rows[idle], direction, PointStatus.LIMITED)
 
-    def _give_up(self, rows: Integers, directions: Integers, cause: Integers) -> None:
-        self._limit[rows, directions] = cause
-        for direction in self._conditions.directions:
-            mine, other = rows[directions == direction], 1 - direction
-            free = mine[np.isnan(self._targets[mine, direction])]
-            best = self._best[direction]
-            # Later points are no better than the best, so they bound its error only in part.
-            self._final_error[free, direction] = np.maximum(
-                best.error[free, direction], self._travel[free, direction] / PATIENCE
-            )
-            self._progress.take_from(best, free)
-            self._best[other].take_from(best, free)
-            self._travel[free, other] = self._failures[free, other] = 0
-            self._targets[mine, direction] = self._progress.times[mine, direction]
+    def _give_up(self, rows: Integers, direction: int, cause: Integers | PointStatus) -> None:
+        self._limit[rows, direction] = cause
+        free = rows[np.isnan(self._targets[rows, direction])]
+        best, other = self._best[direction], 1 - direction
+        # Later points are no better than the best, so they bound its error only in part.
+        self._final_error[free, direction] = np.maximum(
+            best.error[free, direction], self._travel[free, direction] / PATIENCE
+        )
+        copy_rows(self._progress, free, best, free)
+        copy_rows(self._best[other], free, best, free)
+        self._travel[free, other] = self._failures[free, other] = 0
+        self._targets[rows, direction] = self._progress.times[rows, direction]
 
     def _polish(self) -> None:
         """At times that the user fixed, the point is defined exactly, so solve to rounding."""
         rows = np.arange(len(self._sizes))
         exactly = np.full(len(rows), FINAL_ACCURACY)
         found = self._solve(rows, self._progress.times, np.ones(len(rows)), exactly)
-        solved = found.reading.failure == 0
+        solved = found.failure == 0
         self._progress.states[solved] = found.states[solved]

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.arrays import Floats, Integers, finite_rows
-from ftla_core.manifold.methods.conditions import Reading, solve_each
+from ftla_core.arrays import Arrays, Flags, Floats, Integers, finite_rows
 from ftla_core.manifold.status import PointStatus
 
 # Relative corrections that stop shrinking below this are noise, and the point stands.
@@ -19,11 +18,40 @@ ROUNDING_LEVEL = 1e-15
 MAX_REJECTIONS_IN_A_ROW = 5
 
 
+class Reading(NamedTuple):
+    """The conditions at a set of points. Arrays (points, 2) have a column for each direction."""
+
+    correction: Floats  # (points, dependent): (Wᵀ Df_y)⁻¹ Wᵀ f, which ignores W's choice of basis
+    failure: Integers  # a `PointStatus`; where it is not OK, the correction is NaN
+    rate: Floats  # (points, 2): how fast the point should converge as the time grows
+    fastest: Floats  # (points, 2): the largest exponent
+
+
 class Solution(NamedTuple):
     states: Floats  # (points, n)
     secant: Floats  # (points, m, m): d(correction)/d(dependent states), in relative units
-    reading: Reading  # the last one accepted; `failure` says where no solution was found
     uncertainty: Floats  # (points,): how far the iteration may be from its limit, relative
+    failure: Integers  # a `PointStatus`, which is OK where a solution was found
+    rate: Floats  # this and the next are those of the last `Reading` that was accepted
+    fastest: Floats
+
+    def some(self, rows: Integers | Flags) -> "Solution":
+        return Solution._make(array[rows] for array in self)
+
+
+def copy_rows(target: Arrays, rows: Integers, source: Arrays, source_rows: Integers) -> None:
+    """Between two like records, whose arrays have a row for each point."""
+    for mine, theirs in zip(target, source, strict=True):
+        mine[rows] = theirs[source_rows]
+
+
+def solve_each(matrices: Floats, right: Floats) -> Floats:
+    """A⁻¹ B for stacks (points, m, m) and (points, m, k); NaN where A is singular."""
+    regular = finite_rows(matrices) & np.isfinite(np.linalg.slogdet(matrices).logabsdet)
+    regular &= finite_rows(right)
+    solutions = np.full(right.shape, np.nan)
+    solutions[regular] = np.linalg.solve(matrices[regular], right[regular])
+    return solutions
 
 
 def state_sizes(states: Floats, typical: Floats) -> Floats:
@@ -59,7 +87,7 @@ def solve(
     rejections, uncertainty = np.zeros(count, np.int64), np.full(count, np.nan)
     for remaining in range(iterations, -1, -1):
         residual = reading.correction / sizes
-        step = -solve_each(secant, residual)
+        step = -solve_each(secant, residual[..., None])[..., 0]
         lost = ~finite_rows(step)
         secant[lost], step[lost] = np.eye(m), -residual[lost]
         length = np.maximum(_norm(step), _norm(residual))
@@ -80,15 +108,14 @@ def solve(
         secant[rows] += _broyden_update(secant[rows], step, new_residual - residual[rows])
         better = _norm(new_residual) < _norm(residual[rows])
         states[rows[better]] = trial[better]
-        for kept, new in zip(reading, fresh, strict=True):
-            kept[rows[better]] = new[better]
+        copy_rows(reading, rows[better], fresh, np.flatnonzero(better))
         # A failed trial teaches the secant nothing, so its next step must be shorter at once.
         penalty = np.where((fresh.failure != 0) & (rejections[rows] == 0), 2, 1)
         rejections[rows] = np.where(better, 0, rejections[rows] + penalty)
         cause[rows] = np.where(fresh.failure, fresh.failure, PointStatus.NO_SOLUTION)
     unsolved = np.isnan(uncertainty) & (reading.failure == 0)
     reading.failure[unsolved] = cause[unsolved]
-    return Solution(states, secant, reading, uncertainty)
+    return Solution(states, secant, uncertainty, reading.failure, reading.rate, reading.fastest)
 
 
 def _norm(rows: Floats) -> Floats:
