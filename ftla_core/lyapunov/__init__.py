@@ -2,9 +2,8 @@
 
 from ftla_core.lyapunov.blocks import chunks_of
 from ftla_core.lyapunov.convergence import NOISE_FLOOR, SUBSPACE_NAMES, Convergence
-from ftla_core.lyapunov.curves import SampledCurves, sample_curves
+from ftla_core.lyapunov.curves import PointAnalysis, SampledCurves, analyze_point, sample_curves
 from ftla_core.lyapunov.envelope import Envelope, Extreme, signed_rates
-from ftla_core.lyapunov.point_analysis import PointAnalysis, analyze_point
 from ftla_core.lyapunov.spectra import PartialSpectra, Spectra, compute_spectra
 from ftla_core.lyapunov.spectra_block import Summary
 from ftla_core.lyapunov.split import (

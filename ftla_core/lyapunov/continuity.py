@@ -5,6 +5,7 @@ turns are bisected: a continuous one shrinks with the interval, and a jump does 
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -60,11 +61,8 @@ def check_continuity(
     suspect = sharpest[:, sharpness > SMOOTH_TURN]
     if not suspect.size:
         return Continuity(turns)
-    jump, hole = context.run(
-        "Continuity",
-        lambda: _bisect(spectra, domain.points[suspect], bases[suspect], split, context),
-    )
-    return Continuity(turns, jump, hole)
+    bisect = partial(_bisect, spectra, domain.points[suspect], bases[suspect], split, context)
+    return Continuity(turns, *context.run("Continuity", bisect))
 
 
 def _turn(first: Floats, second: Floats, split: Split) -> Floats:
@@ -102,6 +100,5 @@ def _bases_at(
         for sign in DIRECTION_SIGNS
     )
     lasted = (forward.status == 0) & (backward.status == 0)
-    return lasted, Splitting.of(
-        forward.right[lasted, 0], backward.right[lasted, 0], split
-    ).columns()
+    splitting = Splitting.of(forward.right[lasted, 0], backward.right[lasted, 0], split)
+    return lasted, splitting.columns()

@@ -63,13 +63,8 @@ class Convergence:
 
 def subspace_distances(forward: Floats, backward: Floats, split: Split) -> dict[str, Floats]:
     """`Convergence.distances` from vectors (points, samples, n, n) in ascending order of growth."""
-    bases = _subspaces(forward, backward, split)
-    return {name: distance(basis[:, :-1], basis[:, 1:]) for name, basis in bases.items()}
-
-
-def _subspaces(forward: Floats, backward: Floats, split: Split) -> dict[str, Floats]:
     bases = dict(zip(Split._fields, Splitting.of(forward, backward, split), strict=True))
     if split.stable and split.unstable:
         bases["center-stable"] = forward[..., : split.stable + split.center]
         bases["center-unstable"] = backward[..., : split.unstable + split.center]
-    return {name: basis for name, basis in bases.items() if basis.shape[-1]}
+    return {name: distance(b[:, :-1], b[:, 1:]) for name, b in bases.items() if b.shape[-1]}

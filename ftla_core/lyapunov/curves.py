@@ -2,22 +2,25 @@
 
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ftla_core.arrays import Floats, Integers, eigenvalues_of, freeze
+from ftla_core.arrays import Floats, Integers, freeze, typical_sizes
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import EXPONENTIAL, Accuracy, integrate, integrate_stiffly
 from ftla_core.lyapunov.blocks import chunks_of
 from ftla_core.lyapunov.convergence import Convergence, subspace_distances
-from ftla_core.lyapunov.spectra import Spectra
+from ftla_core.lyapunov.spectra import Spectra, both_ways
 from ftla_core.lyapunov.split import DIRECTION_SIGNS, Split
-from ftla_core.lyapunov.splitting_block import subspace_rates
+from ftla_core.lyapunov.splitting import subspace_rates
 from ftla_core.lyapunov.subspaces import Splitting
 from ftla_core.records import Shape
 
 PLAIN_QR = Accuracy(8, 1e-9, plain_qr=True)
+POINT_STAGE = "The selected point"
+SAME_POINT = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +44,9 @@ def sample_curves(
     field, times = spectra.field, spectra.times
 
     def work(some: Integers) -> dict[str, Floats]:
-        starts = spectra.points[some] / field.scale
-        found = {"eigenvalues": np.sort(eigenvalues_of(field.evaluate(starts)[1]).real, axis=1)}
-        levels = spectra.summary.levels[:, some]
+        points, levels = spectra.points[some], spectra.summary.levels[:, some]
+        starts = points / field.scale
+        found = {"eigenvalues": np.sort(field.eigenvalues(points).real, axis=1)}
         names = "qr_forward", "qr_backward"
         for name, sign, stiff in zip(names, DIRECTION_SIGNS, levels == EXPONENTIAL, strict=True):
             growth = np.empty((len(some), len(times), field.dimension))
@@ -54,7 +57,7 @@ def sample_curves(
                 ).growth
             found[name] = np.sort(growth, axis=2)[..., :: int(sign)] / times[:, None]
         if split and len(some):
-            orbits = spectra.orbits_of(some, context, ("right", "turn"))
+            orbits = both_ways(field, points, times, levels, context, ("right", "turn"))
             forward, backward = (side.right for side in orbits)
             splitting = Splitting.of(forward[:, -1], backward[:, -1], split)
             rates = subspace_rates(orbits, [splitting], times, levels, context)
@@ -73,3 +76,38 @@ def sample_curves(
         *(arrays.pop(name, None) for name in ("subspace_forward", "subspace_backward")),
     )
     return curves, Convergence(indices, times[:-1], MappingProxyType(arrays)) if arrays else None
+
+
+@dataclass(frozen=True, eq=False)
+class PointAnalysis:
+    """Everything about one point, worked out when it is selected."""
+
+    spectra: Spectra  # of this point alone, with its vectors
+    eigenvalues: NDArray[Any]  # (n,): the Jacobian's, by real part; empty where it is undefined
+    curves: SampledCurves
+    # None without a split, or if an orbit fails:
+    convergence: Convergence | None
+    splitting: Splitting | None  # bases (n, dimension), in the coordinates x / scale
+
+    @property
+    def state(self) -> Floats:
+        return np.asarray(self.spectra.points[0])
+
+
+def analyze_point(
+    domain: Spectra, split: Split | None, state: Floats, context: ExecutionContext
+) -> PointAnalysis:
+    """A state (n,), at the times of the domain's spectra. It need not be one of their points."""
+    field = domain.field
+    if field.references:  # a manifold's point may be the domain's, but for its last digits
+        offsets = np.abs((domain.points - state) / typical_sizes(domain.points)).max(axis=1)
+        state = domain.points[offsets.argmin()] if offsets.min() < SAME_POINT else state
+    spectra = domain.at(np.array([state]), context, vectors=True, stage=POINT_STAGE)
+    (eigenvalues,) = field.eigenvalues(spectra.points)
+    eigenvalues = eigenvalues[np.isfinite(eigenvalues)]
+    curves, convergence = sample_curves(spectra, split, spectra.complete, context)
+    splitting = None
+    if split and len(spectra.complete):
+        forward, backward = spectra.forward_vectors[0, -1], spectra.backward_vectors[0, -1]
+        splitting = Splitting.of(forward, backward[:, ::-1], split)
+    return PointAnalysis(spectra, np.sort(eigenvalues), curves, convergence, splitting)

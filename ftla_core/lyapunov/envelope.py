@@ -97,10 +97,8 @@ class Envelope:
         """(low or high, direction, samples, n), with -inf where a rate is not a center one."""
         center = split.groups()[1]
         sizes = np.full((2, *self.low.shape), -np.inf)
-        sizes[0, ..., center], sizes[1, ..., center] = (
-            -self.low[..., center],
-            self.high[..., center],
-        )
+        sizes[0, ..., center] = -self.low[..., center]
+        sizes[1, ..., center] = self.high[..., center]
         return sizes
 
     def _fast_rates(self, split: Split) -> Floats:

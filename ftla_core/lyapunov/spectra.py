@@ -57,9 +57,7 @@ class Spectra:
     summary: Annotated[Summary, UNSAVED] = dataclasses.field(repr=False)
     envelope: Envelope = dataclasses.field(repr=False)  # over the orbits that lasted to the end
     # The range of the orbits' sampled states.
-    extent: Annotated[Floats | None, Shape(2, "n")] = dataclasses.field(
-        repr=False
-    )  # (2, n): the range of the orbits' sampled states
+    extent: Annotated[Floats | None, Shape(2, "n")] = dataclasses.field(repr=False)
     kept_exponents: Annotated[Floats | None, UNSAVED] = dataclasses.field(repr=False)
     # As rows, in ascending order of growth.
     kept_vectors: Annotated[Floats | None, UNSAVED] = dataclasses.field(repr=False)
@@ -125,13 +123,6 @@ class Spectra:
             self.field, points, self.times, context,
             keep=True, vectors=vectors, effort=self.effort, stage=stage,
         )  # fmt: skip
-
-    def orbits_of(
-        self, indices: Integers, context: ExecutionContext, extras: Sequence[Extra]
-    ) -> tuple[Orbits, Orbits]:
-        """The forward and backward orbits of complete points again, with more recorded."""
-        points, levels = self.points[indices], self.summary.levels[:, indices]
-        return both_ways(self.field, points, self.times, levels, context, extras)
 
     @cached_property
     def _exponents(self) -> Floats:

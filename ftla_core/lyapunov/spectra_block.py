@@ -47,6 +47,17 @@ class Summary:
             mean_divergence=np.empty(rows),
         )
 
+    def enter(
+        self, place: tuple[int, slice], orbits: Orbits, levels: Integers, rates: Floats, end: float
+    ) -> None:
+        """Fill in one direction of some points, whose orbits ran to the signed time `end`."""
+        self.status[place] = orbits.status
+        self.reach[place] = orbits.reach
+        self.levels[place] = levels
+        self.final[place] = rates[:, -1]
+        self.step_error[place] = orbits.steps * TOLERANCES[levels]
+        self.mean_divergence[place] = orbits.records.divergence[:, 0, 0] / end
+
 
 class SpectraBlock(NamedTuple):
     exponents: Floats  # (direction, points, samples, n); of the first point alone unless kept
@@ -82,17 +93,12 @@ class SpectraWork:
         """
         points, exponents, vectors = task
         (count, n), times, samples = points.shape, self.times, len(self.times)
-        kept = count if self.keeps_exponents else 1
-        block = SpectraBlock(
-            np.empty((2, kept, samples, n)) if exponents is None else exponents,
-            np.empty((2, count * self.keeps_vectors, samples, n * n))
-            if vectors is None
-            else vectors,
-            np.empty((2, n)),
-            Envelope.empty(samples, n),
-            Summary.blank(count, n),
-        )
-        visited = Envelope.empty(samples, n)
+        if exponents is None:
+            exponents = np.empty((2, count if self.keeps_exponents else 1, samples, n))
+        if vectors is None:
+            vectors = np.empty((2, count * self.keeps_vectors, samples, n * n))
+        summary = Summary.blank(count, n)
+        envelope, visited = Envelope.empty(samples, n), Envelope.empty(samples, n)
         wanted: dict[Extra, bool] = {
             "divergence": True,
             "right": self.keeps_vectors,
@@ -105,38 +111,19 @@ class SpectraWork:
                 orbits, levels = integrate_checked(
                     self.field, starts, sign, times, self.context, extras, self.effort
                 )
-                room = block.exponents[direction, here] if self.keeps_exponents else None
+                room = exponents[direction, here] if self.keeps_exponents else None
                 rates = signed_rates(orbits.growth, times, direction, room)
-                _summarize(
-                    block.summary, (direction, here), orbits, levels, rates, sign * times[-1]
-                )
+                summary.enter((direction, here), orbits, levels, rates, sign * times[-1])
                 if not (self.keeps_exponents or here.start):
-                    block.exponents[direction] = rates[:1]
-                lasted = orbits.status == OrbitStatus.OK
-                if not lasted.all():
-                    orbits.blank_failures()
+                    exponents[direction] = rates[:1]
+                orbits.blank_failures()
                 if self.keeps_vectors:
-                    block.vectors[direction, here] = orbits.records.right
+                    vectors[direction, here] = orbits.records.right
                 if self.finds_extent:
                     visited.widen(direction, orbits.records.states, indices)
                 if self.finds_envelope:
-                    block.envelope.widen(direction, rates, np.where(lasted, indices, -1))
-        np.negative(block.exponents[BACKWARD], out=block.exponents[BACKWARD])
-        block.extent[:] = visited.low.min(axis=(0, 1)), visited.high.max(axis=(0, 1))
-        return block.arrays()
-
-
-def _summarize(
-    summary: Summary,
-    place: tuple[int, slice],
-    orbits: Orbits,
-    levels: Integers,
-    rates: Floats,
-    signed_time: float,
-) -> None:
-    summary.status[place] = orbits.status
-    summary.reach[place] = orbits.reach
-    summary.levels[place] = levels
-    summary.final[place] = rates[:, -1]
-    summary.step_error[place] = orbits.steps * TOLERANCES[levels]
-    summary.mean_divergence[place] = orbits.records.divergence[:, 0, 0] / signed_time
+                    lasted = orbits.status == OrbitStatus.OK
+                    envelope.widen(direction, rates, np.where(lasted, indices, -1))
+        np.negative(exponents[BACKWARD], out=exponents[BACKWARD])
+        extent = np.array([visited.low.min(axis=(0, 1)), visited.high.max(axis=(0, 1))])
+        return SpectraBlock(exponents, vectors, extent, envelope, summary).arrays()

@@ -129,7 +129,7 @@ class Orbits:
     def blank_failures(self) -> None:
         """Set the vectors and the states to NaN wherever the growth is."""
         for values in (self.records.right, self.records.states):
-            if values.size:
+            if values.size and self.status.any():
                 values[np.isnan(self.growth[..., 0])] = np.nan
 
     def overwrite(self, which: Integers, other: Orbits) -> None:
