@@ -51,13 +51,6 @@ class _Trial(NamedTuple):
     split: Split | None = None
 
 
-def merit_of(evidence: Evidence) -> Merit:
-    found = ranked_properties(evidence, Markers())
-    if evidence.failures or not found or not found[0].all_hold:
-        return Merit()
-    return Merit(found[0].strength, min(found[0].time_constants, WANTED_TIME_CONSTANTS))
-
-
 def chosen_evidence(
     system: System, domain: Domain, settings: Settings, context: ExecutionContext
 ) -> Evidence:
@@ -133,7 +126,9 @@ class _Ladder:
         """With no yes, the longest that the orbits reach."""
         trials = self._trials
         self._attempt(self._first)
-        while not self._is_satisfied() and trials[-1].reach == np.inf and not self._is_longest():
+        for _ in range(LONGER_TRIALS):
+            if self._is_satisfied() or trials[-1].reach < np.inf:
+                break
             self._attempt(trials[-1].t_bar * LONGER_RATIO)
         if trials[-1].reach < np.inf:
             self._attempt(SAFE_SHARE_OF_REACH * trials[-1].reach)
@@ -152,9 +147,6 @@ class _Ladder:
     def met_failure(self) -> bool:
         return any(trial.reach < np.inf for trial in self._trials)
 
-    def _is_longest(self) -> bool:
-        return len(self._trials) > LONGER_TRIALS
-
     def _is_satisfied(self) -> bool:
         best = max(trial.merit for trial in self._trials)
         return best.time_constants >= WANTED_TIME_CONSTANTS and best.strength > Strength.WEAK
@@ -168,13 +160,11 @@ class _Ladder:
         trial = _Trial(t_bar, first_failure(spectra, HOPELESS_SHARE * self._first))
         splits = credible_splits(spectra, settings) if trial.reach == np.inf else []
         if splits := [split for split in splits if settings.split in (None, split)]:
-            # Points that fail at any T̄ say nothing of the choice.
-            evidence = replace(
-                gather_evidence(spectra, self._pilot, splits, settings, context), failures=None
-            )
-            if (merit := merit_of(evidence)).strength:
-                split = ranked_properties(evidence, Markers())[0].split
-                trial = trial._replace(merit=merit, split=split)
+            # Points that fail at any T̄ say nothing of the choice, so failures are not looked at.
+            evidence = gather_evidence(spectra, self._pilot, splits, settings, context)
+            if (ranked := ranked_properties(evidence, Markers())) and (found := ranked[0]).all_hold:
+                merit = Merit(found.strength, min(found.time_constants, WANTED_TIME_CONSTANTS))
+                trial = trial._replace(merit=merit, split=found.split)
         self._trials.append(trial)
 
 

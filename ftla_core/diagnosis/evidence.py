@@ -100,9 +100,8 @@ def failures_of(spectra: Spectra) -> Failures | None:
 
 def _greatest_growth(spectra: Spectra) -> float:
     some = spectra.points[spread_indices(len(spectra.points), WIDTH)]
-    return float(
-        np.abs(spectra.field.evaluate(some / spectra.field.scale)[1]).max() * spectra.times[-1]
-    )
+    _, jacobians = spectra.field.evaluate(some / spectra.field.scale)
+    return float(np.abs(jacobians).max() * spectra.times[-1])
 
 
 def _divergence_error(spectra: Spectra) -> float:

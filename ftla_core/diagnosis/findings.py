@@ -32,7 +32,11 @@ class Finding:
 def name_state(evidence: Evidence, state: Floats) -> str:
     names = evidence.spectra.field.system.states
     pairs = [f"{name} = {value:.4g}" for name, value in zip(names, state, strict=True)]
-    return f"({', '.join(pairs[:MAX_NAMED_STATES])}{', …' * (len(pairs) > MAX_NAMED_STATES)})"
+    return f"({_first_few(pairs)})"
+
+
+def _first_few(parts: list[str]) -> str:
+    return ", ".join(parts[:MAX_NAMED_STATES]) + ", …" * (len(parts) > MAX_NAMED_STATES)
 
 
 def name_point(evidence: Evidence, index: int) -> str:
@@ -50,11 +54,8 @@ def scope_of(evidence: Evidence) -> str:
         return f"along the orbit from t = {first:.4g} to {last:.4g}, at {len(points):,} points"
     ends = zip(names, *domain.ranges, strict=True)
     spans = [f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ends if low < high]
-    where = ", ".join(spans[:MAX_NAMED_STATES]) + ", …" * (len(spans) > MAX_NAMED_STATES)
-    return (
-        f"at {len(points):,} points{' of the manifold' * bool(domain.references)}"
-        + f" with {where}" * bool(spans)
-    )
+    where = f" with {_first_few(spans)}" if spans else ""
+    return f"at {len(points):,} points{' of the manifold' * bool(domain.references)}{where}"
 
 
 def reason_for(evidence: Evidence, found: Properties | None) -> Finding:
@@ -127,16 +128,13 @@ def _unresolved(evidence: Evidence, found: Properties) -> Finding:
         "the subspaces need to settle."
     )
     if evidence.t_bar_was_chosen:
-        return Finding(text + _why_no_longer(evidence))
+        if evidence.domain.references or not evidence.domain.escapes:
+            return Finding(f"{text} No other T̄ that was tried gave more.")
+        why = "Over a longer one, orbits from the domain escape, as they start off the manifold."
+        return Finding(f"{text} {why}")
     enough = found.t_s + 1.1 * FEW_TIME_CONSTANTS / found.spectral.gap
     is_longer = enough > evidence.spectra.times[-1]
     return _with_new_t_bar(text, enough, evidence) if is_longer else Finding(text)
-
-
-def _why_no_longer(evidence: Evidence) -> str:
-    if evidence.domain.references or not evidence.domain.escapes:
-        return " No other T̄ that was tried gave more."
-    return " Over a longer one, orbits from the domain escape, as they start off the manifold."
 
 
 def _with_new_t_bar(text: str, t_bar: float, evidence: Evidence) -> Finding:
@@ -198,19 +196,20 @@ def _no_gap(evidence: Evidence, found: Properties) -> Finding:
             *tighten,
         )
     envelope = evidence.spectra.envelope
-    gaps = envelope.fast_bounds(found.split) - envelope.slow_bounds(found.split)
+    slow_bounds, fast_bounds = envelope.slow_bounds(found.split), envelope.fast_bounds(found.split)
+    final_gap = fast_bounds[-1] - slow_bounds[-1]
     text = (
         f"From t_s = {found.t_s:.3g} on there is no gap for {found.split.describe()}: a slow rate "
         f"reaches {tightest.slow.bound:.3g} at {name_point(evidence, tightest.slow.point)}, and a "
         f"fast one falls to {tightest.fast.bound:.3g} at "
         f"{name_point(evidence, tightest.fast.point)}."
     )
-    if gaps[-1] <= tightest.noise:
+    if final_gap <= tightest.noise:
         return Finding(text, "Let the program choose the split", {"split": None})
     # The earliest start from which the bounds, taken over all later times, leave a gap.
-    slow_after = np.maximum.accumulate(envelope.slow_bounds(found.split)[::-1])[::-1]
-    fast_after = np.minimum.accumulate(envelope.fast_bounds(found.split)[::-1])[::-1]
-    start = float(times[(fast_after - slow_after > gaps[-1] / 2).argmax()])
+    slow_after = np.maximum.accumulate(slow_bounds[::-1])[::-1]
+    fast_after = np.minimum.accumulate(fast_bounds[::-1])[::-1]
+    start = float(times[(fast_after - slow_after > final_gap / 2).argmax()])
     if start < times[-1] / 2:
         return Finding(text, f"Start at t_s = {start:.3g}", {"t_s": start, "t_c": None})
     return _with_new_t_bar(text, 2 * times[-1], evidence)

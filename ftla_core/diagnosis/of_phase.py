@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Floats, rounded
-from ftla_core.diagnosis.choices import credible_splits, merit_of
+from ftla_core.diagnosis.choices import credible_splits
 from ftla_core.diagnosis.evidence import Evidence, Settings, gather_evidence
-from ftla_core.diagnosis.properties import Strength, strength_of_ratio
+from ftla_core.diagnosis.properties import Markers, Strength, ranked_properties, strength_of_ratio
 from ftla_core.domain import ARC_POINTS, balanced_scale, conservation_laws, domain_along
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import Effort, VectorField, accurate_orbit
+from ftla_core.integrate import Effort, Simulation, VectorField, accurate_orbit
 from ftla_core.lyapunov import Split, compute_spectra
 from ftla_core.model import System
 from ftla_core.timescales import (
@@ -67,7 +67,32 @@ def examine(
 
     With no `scale` (n,), the metric is the balanced one.
     """
-    examiner = _Examiner(system, timeline, scale, settings, context)
+    n, span = len(system.states), timeline.until
+
+    def simulate() -> Simulation:
+        field, start = VectorField(system), timeline.orbit[0]
+        return accurate_orbit(field, start, span, context, tolerance=ORBIT_TOLERANCE)
+
+    orbit = timeline.simulation or context.run(SIMULATING, simulate)
+
+    def examined(arc: _Arc, phase: Phase | None) -> Examined:
+        last = min(arc.last, float(orbit.times[-1]))
+        metric = np.ones(n) if scale is None else scale
+        domain = domain_along(orbit, arc.first, last, ARC_POINTS, metric)
+        if scale is None:
+            slow_rate = max(phase.slow_rate if phase else 0, 1 / span)
+            balance = partial(balanced_scale, system, domain.points, slow_rate, arc.t_bar)
+            domain = domain.in_metric(context.run(STAGE, balance))
+        field, times = domain.field(system), settings.times(arc.t_bar)
+        spectra = compute_spectra(field, domain.points, times, context, extent=True, effort=EFFORT)
+        if phase:
+            splits = [Split(phase.stable, n - phase.stable - phase.unstable, phase.unstable)]
+            domain = replace(domain, fast_states=phase.single_states)
+        else:
+            totals = len(context.run(SIMULATING, lambda: conservation_laws(system)))
+            splits = [each for each in credible_splits(spectra, settings) if each.center > totals]
+        return Examined(phase, gather_evidence(spectra, domain, splits, settings, context))
+
     tried: list[Examined] = []
     best = Strength.NONE
     for phase in [picked] if picked else _candidates(timeline, settings.split):
@@ -75,11 +100,14 @@ def examine(
         for arc in dict.fromkeys(_arcs(timeline, phase, settings)):
             if best >= promised or len(tried) == MOST_TRIALS:
                 break
-            tried.append(Examined(phase, examiner.evidence(arc, phase)))
-            best = max(best, merit_of(tried[-1].evidence).strength)
-    if tried:
-        return max(tried, key=lambda each: merit_of(each.evidence).strength)
-    return Examined(None, examiner.evidence(_whole(timeline, settings), None))
+            tried.append(examined(arc, phase))
+            best = max(best, _strength(tried[-1]))
+    return max(tried, key=_strength) if tried else examined(_whole(timeline, settings), None)
+
+
+def _strength(tried: Examined) -> Strength:
+    ranked = ranked_properties(tried.evidence, Markers())
+    return ranked[0].strength if ranked and not tried.evidence.failures else Strength.NONE
 
 
 def _whole(timeline: Timeline, settings: Settings) -> _Arc:
@@ -117,11 +145,9 @@ def _arcs(timeline: Timeline, phase: Phase, settings: Settings) -> Iterator[_Arc
         room = min(1.01 * t_bar, (1 - LEAST_ARC_SHARE) / 2 * length)
         first = max(times[some][0] + margin * np.ptp(times[some]), phase.start + room)
         last = min(times[some][-1] - margin * np.ptp(times[some]), phase.end - room)
-        yield _Arc(first, last, t_bar) if first < last else _middle(phase, room, t_bar)
-
-
-def _middle(phase: Phase, room: float, t_bar: float) -> _Arc:
-    return _Arc(phase.start + room, phase.end - room, t_bar)
+        if not first < last:
+            first, last = phase.start + room, phase.end - room
+        yield _Arc(first, last, t_bar)
 
 
 def _even_part(times: Floats, fast: Floats, slow: Floats, ratio: float) -> slice:
@@ -136,47 +162,3 @@ def _even_part(times: Floats, fast: Floats, slow: Floats, ratio: float) -> slice
     ratio = min(ratio, ratios[lengths >= LEAST_ARC_SHARE * lengths.max()].max())
     first, last = np.unravel_index(np.where(ratios >= ratio, lengths, -1).argmax(), lengths.shape)
     return slice(int(first), int(last) + 1)
-
-
-class _Examiner:
-    def __init__(
-        self,
-        system: System,
-        timeline: Timeline,
-        scale: Floats | None,
-        settings: Settings,
-        context: ExecutionContext,
-    ) -> None:
-        self._system, self._scale, self._settings, self._context = system, scale, settings, context
-        self._span = timeline.until
-        self._orbit = timeline.simulation or context.run(
-            SIMULATING,
-            lambda: accurate_orbit(
-                VectorField(system),
-                timeline.orbit[0],
-                timeline.until,
-                context,
-                tolerance=ORBIT_TOLERANCE,
-            ),
-        )
-
-    def evidence(self, arc: _Arc, phase: Phase | None) -> Evidence:
-        system, settings, context = self._system, self._settings, self._context
-        last = min(arc.last, float(self._orbit.times[-1]))
-        ones, n = np.ones(len(system.states)), len(system.states)
-        domain = domain_along(
-            self._orbit, arc.first, last, ARC_POINTS, ones if self._scale is None else self._scale
-        )
-        if self._scale is None:
-            slow_rate = max(phase.slow_rate if phase else 0, 1 / self._span)
-            balance = partial(balanced_scale, system, domain.points, slow_rate, arc.t_bar)
-            domain = domain.in_metric(context.run(STAGE, balance))
-        field, times = domain.field(system), settings.times(arc.t_bar)
-        spectra = compute_spectra(field, domain.points, times, context, extent=True, effort=EFFORT)
-        if phase:
-            splits = [Split(phase.stable, n - phase.stable - phase.unstable, phase.unstable)]
-            domain = replace(domain, fast_states=phase.single_states)
-        else:
-            totals = len(context.run(SIMULATING, lambda: conservation_laws(system)))
-            splits = [each for each in credible_splits(spectra, settings) if each.center > totals]
-        return gather_evidence(spectra, domain, splits, settings, context)

@@ -68,7 +68,7 @@ def diagnose(evidence: Evidence, markers: Markers, preferred: Split | None = Non
         *warnings_for(evidence, found),
         *better_split(holding, current, markers.t_f),
     )
-    extent = evidence.spectra.extent
+    extent, states = evidence.spectra.extent, evidence.spectra.field.system.states
     left_out = {"t_bar": evidence.t_bar_was_chosen, "split": evidence.given_split is None}
     left_out["scale"] = evidence.domain.scale_was_chosen
     left_out |= {name: value is None for name, value in vars(markers).items() if name != "t_f"}
@@ -87,9 +87,7 @@ def diagnose(evidence: Evidence, markers: Markers, preferred: Split | None = Non
         t_f=markers.t_f,
         t_f_reading=read_time_span(current, markers.t_f) if current else "",
         orbit_ranges=() if extent is None else tuple(zip(*extent.tolist(), strict=True)),
-        conserved=tuple(
-            law_text(law, evidence.spectra.field.system.states) for law in evidence.laws
-        ),
+        conserved=tuple(law_text(law, states) for law in evidence.laws),
         scale=tuple(evidence.domain.scale.tolist()),
         evidence=evidence,
         properties=found,
@@ -99,14 +97,8 @@ def diagnose(evidence: Evidence, markers: Markers, preferred: Split | None = Non
 
 
 def _figures(evidence: Evidence, found: Properties) -> dict[str, float]:
-    figures = {
-        "t_s": found.t_s,
-        "t_c": found.t_c,
-        "alpha": found.alpha,
-        "beta": found.beta,
-        "gap": found.gap,
-        "time_constants": found.time_constants,
-    }
+    shared = "t_s", "t_c", "alpha", "beta", "gap", "time_constants"
+    figures = {name: getattr(found, name) for name in shared}
     if found.subspace:
         figures["sigma"], figures["nu"] = found.subspace.slow.bound, found.subspace.fast.bound
     if len(evidence.spectra.complete):
