@@ -41,11 +41,8 @@ def _warm(ready: Future[None]) -> None:
         from ftla_core.integrate.kernels import product as product_kernel
         from ftla_core.integrate.kernels.extremes import widen
 
-        field, one, context = (
-            VectorField(System.parse("x' = -x")),
-            np.ones((1, 1)),
-            ExecutionContext(1),
-        )
+        field = VectorField(System.parse("x' = -x"))
+        one, context = np.ones((1, 1)), ExecutionContext(1)
         field.evaluate(one)
         orbits = integrate(field, one, 1.0, one[0], Accuracy(5, 1e-6), context, ("turn",))
         subspace_growth(orbits, one[None, None], [(1,)], context)

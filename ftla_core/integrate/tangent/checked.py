@@ -12,7 +12,8 @@ from ftla_core.arrays import Codes, Floats, Integers
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate.status import OrbitStatus
 from ftla_core.integrate.tangent.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, integrate
-from ftla_core.integrate.tangent.short_times import SHORT_GROWTH, mend_short_times, row_sum_norms
+from ftla_core.integrate.tangent.short_times import SHORT_GROWTH, mend_short_times
+from ftla_core.integrate.tangent.step_matrices import row_sum_norms
 from ftla_core.integrate.tangent.stiff_orbits import STEP_TOLERANCE, integrate_stiffly, is_stiff
 from ftla_core.integrate.vector_field import VectorField
 

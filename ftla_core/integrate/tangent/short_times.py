@@ -7,6 +7,7 @@ import numpy as np
 
 from ftla_core.arrays import Floats, transposed
 from ftla_core.integrate.tangent.orbits import Orbits
+from ftla_core.integrate.tangent.step_matrices import row_sum_norms
 from ftla_core.integrate.vector_field import VectorField
 
 # At this |Df| t, the rounding in Φ and the term that the formula leaves out are equally small.
@@ -39,7 +40,3 @@ def mend_short_times(
         orbits.growth[rows[steady], sample] = time * rates
         if orbits.records.right.size:
             orbits.right[rows[steady], sample] = vectors
-
-
-def row_sum_norms(matrices: Floats) -> Floats:
-    return np.asarray(np.abs(matrices).sum(axis=2).max(axis=1))

@@ -27,13 +27,17 @@ KEPT_NUMBERS = 8_000_000
 GREATEST_GROWTH = 1e30
 
 
+def row_sum_norms(matrices: Floats) -> Floats:
+    return np.asarray(np.abs(matrices).sum(axis=2).max(axis=1, initial=0.0))
+
+
 def exponentials_less_identity(matrices: Floats) -> Floats:
     """exp(A) - I for a stack (k, n, n), by scaling and squaring; NaN where A is not finite.
 
     Squaring exp(A) itself, as SciPy does, would lose a slow rate in the rounding of I.
     """
-    norms = np.abs(matrices).sum(axis=2).max(axis=1, initial=0.0)
-    squarings = np.frexp(np.nan_to_num(norms, posinf=0.0) / TAYLOR_NORM)[1].clip(0, MAX_SQUARINGS)
+    norms = np.nan_to_num(row_sum_norms(matrices), posinf=0.0)
+    squarings = np.frexp(norms / TAYLOR_NORM)[1].clip(0, MAX_SQUARINGS)
     order = np.argsort(-squarings, kind="stable")
     small = np.ldexp(matrices[order], -squarings[order, None, None])
     less = small / TAYLOR_DEGREE
@@ -132,7 +136,7 @@ class StepMatrices:
         errors = np.abs(halves - whole).max(axis=(1, 2), initial=0.0) / sizes.clip(1.0)
         at_nodes = jacobians[places].reshape(3, *halves.shape)
         # Richardson's step gains two orders. It would spoil the tiny factors of stiff modes.
-        is_mild = np.abs(at_nodes[1]).sum(axis=2).max(axis=1, initial=0.0) * (ends - starts) < MILD
+        is_mild = row_sum_norms(at_nodes[1]) * (ends - starts) < MILD
         halves[is_mild] += (halves - whole)[is_mild] / 3
         errors = np.maximum(errors, self._unseen_change(starts, ends, at_nodes))
         # Growth that lasts through the step is real. At one end alone, it is a brief event.
