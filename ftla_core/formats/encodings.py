@@ -40,11 +40,7 @@ def decode(data: bytes, expected: Collection[str] = ()) -> Decoded:
     if _is_mostly_utf8(sample):
         return Decoded("\n".join(map(_either, data.split(b"\n"))), WESTERN)
     words = [word.casefold() for word in expected if not word.isascii()]
-    fitting = (
-        page
-        for page in CODE_PAGES
-        if words and all(word in _plainly(sample, page) for word in words)
-    )
+    fitting = (page for page in CODE_PAGES if words and _holds(sample, page, words))
     page = next(fitting, None) or _likely_page(sample)
     return Decoded(data.decode(page, "replace"), page)
 
@@ -61,10 +57,8 @@ def _unicode_form(data: bytes) -> str:
 
 def _is_mostly_utf8(sample: bytes) -> bool:
     """As when one line from another editor has found its way into the file."""
-    return any(
-        "\ufffd" not in line and len(line) > 3
-        for line in sample.decode("utf-8", "replace").split("\n")
-    )
+    lines = sample.decode("utf-8", "replace").split("\n")
+    return any("\ufffd" not in line and len(line) > 3 for line in lines)
 
 
 def _either(line: bytes) -> str:
@@ -74,8 +68,9 @@ def _either(line: bytes) -> str:
         return line.decode(WESTERN, "replace")
 
 
-def _plainly(sample: bytes, page: str) -> str:
-    return sample.decode(page, "replace").casefold()
+def _holds(sample: bytes, page: str, words: list[str]) -> bool:
+    text = sample.decode(page, "replace").casefold()
+    return all(word in text for word in words)
 
 
 def _likely_page(sample: bytes) -> str:

@@ -97,9 +97,8 @@ def _read_all(file: Any, room: int) -> NamedArrays:
         array = np.asarray(dataset[...])
         if _checksum(array) != dataset.attrs["crc32"]:
             raise Damaged(f"{name} does not match its checksum")
-        arrays[name] = (
-            np.asarray(np.char.decode(array, "utf-8")) if array.dtype.kind == "S" else array
-        )
+        is_text = array.dtype.kind == "S"
+        arrays[name] = np.asarray(np.char.decode(array, "utf-8")) if is_text else array
     return arrays
 
 

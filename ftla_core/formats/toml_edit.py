@@ -20,28 +20,23 @@ def updated_toml(source: str, wanted: Mapping[str, Any], full: Mapping[str, Any]
     """Text that holds the keys of `wanted`. Other keys of `full` stay only if `source` has them."""
     document = tomlkit.parse(_LONG_LIST.sub(r"\1[]", source))
     long_lists: dict[str, str] = {}
-    _update(document, wanted, _with_stand_ins(full, long_lists))
+    _update(document, wanted, _as_toml(full, long_lists))
     text = tomlkit.dumps(document)
     for stand_in, rows in long_lists.items():
         text = text.replace(f'"{stand_in}"', rows)
     return text
 
 
-def _with_stand_ins(value: Any, long_lists: dict[str, str]) -> Any:
+def _as_toml(value: Any, long_lists: dict[str, str]) -> Any:
+    """With lists for tuples. A long list of points gets a stand-in, and `long_lists` its text."""
     if isinstance(value, Mapping):
-        return {key: _with_stand_ins(item, long_lists) for key, item in value.items()}
+        return {key: _as_toml(item, long_lists) for key, item in value.items()}
     if isinstance(value, tuple) and len(value) > MAX_EDITED_ROWS and isinstance(value[0], tuple):
         stand_in = uuid.uuid4().hex
         long_lists[stand_in] = "[\n" + "".join(f"    {list(row)},\n" for row in value) + "]"
         return stand_in
-    return value
-
-
-def _as_toml(value: Any) -> Any:
     if isinstance(value, tuple | list):
-        return [_as_toml(item) for item in value]
-    if isinstance(value, Mapping):
-        return {key: _as_toml(item) for key, item in value.items()}
+        return [_as_toml(item, long_lists) for item in value]
     return value
 
 
@@ -54,7 +49,7 @@ def _update(
         if key not in full:
             del table[spelt]
     for key in [key for key in full if key in wanted or key in written]:
-        value, spelt = _as_toml(full[key]), written.get(key, key)
+        value, spelt = full[key], written.get(key, key)
         if isinstance(value, Mapping):
             if key not in written:
                 table[spelt] = tomlkit.table()
@@ -66,9 +61,9 @@ def _update(
             table[spelt] = _item(value)
 
 
-def _update_in_order(owner: MutableMapping[str, Any], key: str, wanted: Mapping[str, Any]) -> None:
+def _update_in_order(owner: MutableMapping[str, Any], key: str, values: Mapping[str, Any]) -> None:
     """For a table whose order counts. Tables within it go inline, as others would move last."""
-    table, values = owner[key], _as_toml(wanted)
+    table = owner[key]
     if list(table.items()) == list(values.items()):
         return
     if not isinstance(table, Table) or any(isinstance(each, Table) for each in table.values()):
@@ -93,10 +88,8 @@ def _item(value: Any) -> Any:
     if isinstance(value, str) and "\n" in value and "\r" not in value:
         item = tomlkit.string(value, multiline=True).as_string()
         # A newline after the opening quotes is not part of the value.
-        body = (
-            item[4:] if item[3] == "\n" and tomllib.loads(f"v={item}")["v"] == value else item[3:]
-        )
-        return tomlkit.value('"""\n' + body)
+        has_spare_newline = item[3] == "\n" and tomllib.loads(f"v={item}")["v"] == value
+        return tomlkit.value('"""\n' + item[4 if has_spare_newline else 3 :])
     if isinstance(value, list) and len(value) > 1 and isinstance(value[0], list):
         rows = tomlkit.array()
         rows.extend(value)

@@ -61,7 +61,7 @@ class Translator:
         self.parameters = {entry.name: entry.value for entry in contents.of_kind("parameter")}
         self.definitions: dict[str, Definition] = {}
         self.frozen: dict[str, None] = {}  # parameters whose present values are built in
-        self._wanted: dict[str, Entry] = {}  # by key in `definitions`
+        self.wanted: dict[str, Entry] = {}  # by key in `definitions`
         self._unread: list[str] = []
         self._taken = {*FUNCTIONS, *(entry.name for entry in contents.entries.values())}
         # The order in memory, which `shift` moves along.
@@ -75,19 +75,15 @@ class Translator:
         source = Source(entry.line, entry.start)
         scope = _Scope(source, {argument.lower(): argument for argument in entry.arguments})
         try:
-            return Definition(
-                str(entry.line), self._expression(source.parse(), scope), entry.arguments
-            )
+            body = self._expression(source.parse(), scope)
         except RecursionError:
             raise entry.line.error("this is nested too deeply") from None
+        return Definition(str(entry.line), body, entry.arguments)
 
     def read_wanted(self) -> None:
         """Everything that the formulas read so far refer to."""
         while self._unread:
             self._define(self._unread.pop())
-
-    def entry_of(self, key: str) -> Entry | None:
-        return self._wanted.get(key)
 
     def constant(self, expression: Expression) -> tuple[float, list[str]]:
         """Its value, and the parameters that it uses. NaN if it depends on more than those."""
@@ -99,19 +95,19 @@ class Translator:
         while unvisited:
             if (key := unvisited.pop()) in self.parameters:
                 values[key] = self.parameters[key]
-            elif key not in formulas and (key in self._wanted or key in self.definitions):
+            elif key not in formulas and (key in self.wanted or key in self.definitions):
                 formulas[key] = self._define(key).formula
                 unvisited += names_in(formulas[key])
         return Evaluator(values, formulas).value_of(expression), list(values)
 
     def _define(self, key: str) -> Definition:
         if key not in self.definitions:
-            self.definitions[key] = self.read(self._wanted[key])
+            self.definitions[key] = self.read(self.wanted[key])
         return self.definitions[key]
 
     def _want(self, key: str, entry: Entry) -> None:
-        if key not in self._wanted:
-            self._wanted[key] = entry
+        if key not in self.wanted:
+            self.wanted[key] = entry
             self._unread.append(key)
 
     def _expression(self, tree: Tree, scope: _Scope) -> Expression:
@@ -199,9 +195,8 @@ class Translator:
             cause = f"'{token}' is only an output. Remove aux to use it in a formula"
         else:
             known = [entry.name for entry in contents.entries.values()]
-            cause = (
-                f"'{token}' is not defined.{did_you_mean(token, known) or ' Declare it with par'}"
-            )
+            hint = did_you_mean(token, known) or " Declare it with par"
+            cause = f"'{token}' is not defined.{hint}"
         raise scope.source.error(cause, token.start_pos)
 
     def _reference(self, entry: Entry) -> Expression:
@@ -240,10 +235,8 @@ class Translator:
     def _built_in(self, function: str, arguments: list[Expression], scope: _Scope) -> Expression:
         if function == "mod" and not self._is_positive(arguments[1], scope):
             function = free_name("xpp_mod", self._taken)
-            remark = "mod as XPPAUT has it"
-            self.definitions[f"{function}()"] = Definition(
-                str(scope.source.line), _mod_body(), ("a", "b"), remark
-            )
+            place, remark = str(scope.source.line), "mod as XPPAUT has it"
+            self.definitions[f"{function}()"] = Definition(place, _mod_body(), ("a", "b"), remark)
         if function.startswith("bessel"):  # the order is cut to a whole number
             order = arguments[0]
             arguments[0] = (

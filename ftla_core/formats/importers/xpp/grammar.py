@@ -84,6 +84,5 @@ class Source:
                 cause = f"an operator is missing before '{token}'. To multiply, write *"
             else:
                 cause = f"'{token}' cannot stand here"
-            raise self.error(
-                cause, len(code) if token.type == "$END" else token.start_pos
-            ) from None
+            position = len(code) if token.type == "$END" else token.start_pos
+            raise self.error(cause, position) from None

@@ -1,7 +1,7 @@
 """From the text of an .ode file to its statements: comments, joined lines, arrays and `done`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ftla_core.errors import InputError
@@ -23,18 +23,15 @@ class Line:
     index: int | None = None  # j, in a line made from an array
 
     def __str__(self) -> str:
-        return f"line {self.number}" + (
-            f" (with j = {self.index})" if self.index is not None else ""
-        )
-
-    def place(self, offset: int) -> str:
-        if self.index is not None:
-            return str(self)
-        passed = [joint for joint in self.joints if joint <= offset]
-        return f"line {self.number + len(passed)}, column {offset - max(passed, default=0) + 1}"
+        within = "" if self.index is None else f" (with j = {self.index})"
+        return f"line {self.number}{within}"
 
     def error(self, cause: str, offset: int | None = None) -> InputError:
-        return InputError(f"{self if offset is None else self.place(offset)}: {cause}")
+        if offset is None or self.index is not None:
+            return InputError(f"{self}: {cause}")
+        passed = [joint for joint in self.joints if joint <= offset]
+        number, column = self.number + len(passed), offset - max(passed, default=0) + 1
+        return InputError(f"line {number}, column {column}: {cause}")
 
     @property
     def command(self) -> tuple[str, str] | None:
@@ -89,23 +86,23 @@ def expanded(lines: list[Line]) -> list[Line]:
     result: list[Line] = []
     characters = 0
     for group, indices in _groups(lines):
-        if len(result) + len(group) * len(indices or [0]) > MAX_STATEMENTS:
+        if len(result) + len(group) * len(indices) > MAX_STATEMENTS:
             raise group[0].error(
                 f"the file expands past the limit of {MAX_STATEMENTS:,} statements"
             )
-        characters += sum(len(line.text) for line in group) * len(indices or [0])
+        characters += sum(len(line.text) for line in group) * len(indices)
         if characters > MAX_TEXT_LENGTH:
             raise group[0].error(f"arrays expand past the limit of {MAX_TEXT_LENGTH:,} characters")
-        result += [_substituted(line, j) for j in indices or [None] for line in group]
+        result += [_substituted(line, j) for j in indices for line in group]
     return result
 
 
-def _groups(lines: list[Line]) -> Iterator[tuple[list[Line], range | None]]:
-    """Lines that are repeated together, and the values of j."""
+def _groups(lines: list[Line]) -> Iterator[tuple[list[Line], Sequence[int | None]]]:
+    """Lines that are repeated together, and the values of j: None for a line that is no array."""
     remaining = iter(lines)
     for line in remaining:
         if not is_block_mark(line):
-            yield [line], _range_in(line)
+            yield [line], _range_in(line) or [None]
         elif opening := _RANGE.match(line.text.lstrip()[1:].lstrip()):
             block: list[Line] = []
             while (inner := next(remaining, None)) and not is_block_mark(inner):

@@ -31,13 +31,11 @@ def read_xpp(text: str) -> ParsedModel:
         duration=contents.duration,
     )
     translator.read_wanted()
-    entries = {key: translator.entry_of(key) for key in translator.definitions}
-    in_file_order = sorted(
-        entries, key=lambda k: (e.line.number, e.line.index or 0) if (e := entries[k]) else (0, 0)
-    )
+    places = {key: (e.line.number, e.line.index or 0) for key, e in translator.wanted.items()}
+    in_file_order = sorted(translator.definitions, key=lambda key: places.get(key, (0, 0)))
     parsed.definitions = {key: translator.definitions[key] for key in in_file_order}
     parsed.parameters = translator.parameters
-    used = {entry.name for entry in entries.values() if entry}
+    used = {entry.name for entry in translator.wanted.values()}
     unused = (e for e in contents.entries.values() if e.kind not in ("state", "parameter"))
     parsed.left_out = [entry.name for entry in unused if entry.name not in used]
     parsed.left_out += [f"aux {output}" for output in contents.outputs]
