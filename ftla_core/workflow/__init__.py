@@ -3,12 +3,12 @@
 `cluster` is imported where it is needed.
 """
 
-from ftla_core.workflow.analysis import Analysis, continued, wants_manifold, with_sweep
+from ftla_core.workflow.analysis import Analysis, wants_manifold, with_sweep
 from ftla_core.workflow.api import analyze, simulate, spectra, timeline
 from ftla_core.workflow.computed_domain import Simulated, has_start, same_timeline, try_timeline
 from ftla_core.workflow.cost import CostEstimate, estimate_cost
 from ftla_core.workflow.results import Results, advised, compute
 from ftla_core.workflow.simulation import GREATEST_TOLERANCE, LEAST_TOLERANCE
 from ftla_core.workflow.suggestions import NO_REGION, Suggestion, at_phase, needs_suggestion
-from ftla_core.workflow.sweep import Cell, Sweep
+from ftla_core.workflow.sweep import Cell, Sweep, continued
 from ftla_core.workflow.trajectories import comparison_of, profile_of, tabulator_of, trajectory_of

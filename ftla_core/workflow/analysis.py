@@ -1,6 +1,5 @@
 """The whole analysis of a study, and its stages."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from ftla_core.model import System
 from ftla_core.study import Problem, Study, markers_of
 from ftla_core.timescales import Phase, Timeline
 from ftla_core.workflow.computed_domain import evidence_of
-from ftla_core.workflow.sweep import Sweep, fill
+from ftla_core.workflow.sweep import Sweep, continued
 
 REPRESENTATIVE_POINTS = 48
 
@@ -104,15 +103,6 @@ def with_sweep(analysis: Analysis, context: ExecutionContext) -> Analysis:
         for sweep in continued(analysis.sweep or Sweep.planned(analysis.study), context):
             analysis = replace(analysis, sweep=sweep)
     return analysis
-
-
-def continued(sweep: Sweep, context: ExecutionContext) -> Iterator[Sweep]:
-    """The sweep again after each further cell."""
-    return fill(sweep, _verdict_alone, context)
-
-
-def _verdict_alone(study: Study, context: ExecutionContext) -> Diagnosis:
-    return diagnose(evidence_of(study, None, context)[1], markers_of(study))
 
 
 def representative_points(evidence: Evidence, count: int) -> Integers:

@@ -8,7 +8,6 @@ from typing import Annotated
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers, spread_indices
-from ftla_core.diagnosis import Evidence
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import Accuracy, ensure_kernels, integrate
 from ftla_core.records import UNSAVED, Shape
@@ -65,7 +64,8 @@ def compute(
         analysis = judge(study, timeline, problem, evidence, context)
     else:
         analysis = diagnose_study(study, context, timeline)
-    drawn = _drawn_points(analysis.diagnosis.evidence)
+    count = max(MAX_DRAWN_CURVES // analysis.spectra.field.dimension, 4)
+    drawn = representative_points(analysis.diagnosis.evidence, count)
     results = Results(
         analysis=analysis,
         drawn=drawn,
@@ -97,12 +97,6 @@ def advised(results: Results, context: ExecutionContext) -> Iterator[Results]:
 def _same_manifold(old: Analysis, new: Analysis) -> bool:
     same = (old.study.manifold, old.diagnosis.split) == (new.study.manifold, new.diagnosis.split)
     return same and old.manifold is not None
-
-
-def _drawn_points(evidence: Evidence) -> Integers:
-    return representative_points(
-        evidence, max(MAX_DRAWN_CURVES // evidence.spectra.field.dimension, 4)
-    )
 
 
 def _phase_plane_orbits(analysis: Analysis, context: ExecutionContext) -> Floats | None:

@@ -4,21 +4,21 @@ import json
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any
 
 import numpy as np
 
 from ftla_core.arrays import Arrays, Flags, Floats, freeze
-from ftla_core.diagnosis import Diagnosis
+from ftla_core.diagnosis import diagnose
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import ensure_kernels
 from ftla_core.lyapunov import Split
 from ftla_core.records import UNSAVED, Shape
-from ftla_core.study import Study, problem_of, values_of
+from ftla_core.study import Study, markers_of, problem_of, values_of
+from ftla_core.workflow.computed_domain import evidence_of
 
 STAGE = "Sweep"
-VerdictOf: TypeAlias = Callable[[Study, ExecutionContext], Diagnosis]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,12 +93,12 @@ class Sweep:
         return tuple(float(values[k]) for values, k in zip(self.values, places, strict=True))
 
 
-def fill(sweep: Sweep, verdict_of: VerdictOf, context: ExecutionContext) -> Iterator[Sweep]:
+def continued(sweep: Sweep, context: ExecutionContext) -> Iterator[Sweep]:
     """The sweep again after each further cell."""
     problem_of(sweep.study)  # an error that no value would mend ends it at once
     ensure_kernels(context)
     left = [sweep.values_at(index) for index in range(len(sweep.cells), sweep.size)]
-    for (text,) in context.map_runs(STAGE, _CellWork(sweep.study, verdict_of), left):
+    for (text,) in context.map_runs(STAGE, _CellWork(sweep.study), left):
         kept = json.loads(text.item())
         split = kept["split"] and Split(*kept["split"])
         cell = Cell(**kept | {"values": tuple(kept["values"]), "split": split})
@@ -109,28 +109,28 @@ def fill(sweep: Sweep, verdict_of: VerdictOf, context: ExecutionContext) -> Iter
 @dataclass(frozen=True)
 class _CellWork:
     study: Study
-    verdict_of: VerdictOf
 
     def __call__(self, values: tuple[float, ...], context: ExecutionContext) -> Arrays:
         """The cell as JSON, which a checkpoint can hold."""
         changed = dict(zip(self.study.sweep, values, strict=True))
         single = self.study.with_changes(parameters=changed, sweep=None)
         try:
-            cell = _cell_of(values, self.verdict_of(single, context))
+            cell = _cell_of(values, single, context)
         except InputError as error:
             cell = Cell(values=values, reason=str(error))
         return (np.array(json.dumps(vars(cell))),)
 
     def __reduce__(self) -> tuple[object, ...]:
         """By plain values, as a study's own pickle differs from one process to the next."""
-        return _cell_work, (self.study.model_dump(), self.verdict_of)
+        return _cell_work, (self.study.model_dump(),)
 
 
-def _cell_work(tables: dict[str, Any], verdict_of: VerdictOf) -> _CellWork:
-    return _CellWork(Study(**tables), verdict_of)
+def _cell_work(tables: dict[str, Any]) -> _CellWork:
+    return _CellWork(Study(**tables))
 
 
-def _cell_of(values: tuple[float, ...], diagnosis: Diagnosis) -> Cell:
+def _cell_of(values: tuple[float, ...], study: Study, context: ExecutionContext) -> Cell:
+    diagnosis = diagnose(evidence_of(study, None, context)[1], markers_of(study))
     own: dict[str, Any] = {"values": values, "has_verdict": diagnosis.evidence.failures is None}
     shared = (each.name for each in fields(Cell) if each.name not in own)
     return Cell(**own, **{name: getattr(diagnosis, name) for name in shared})

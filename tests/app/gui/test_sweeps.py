@@ -11,7 +11,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from ftla_core.storage import load
-from ftla_core.workflow import analysis as pipeline
+from ftla_core.workflow import sweep as pipeline
 
 Key = Qt.Key
 DIAGONAL = study_of("x' = -a*x\ny' = -b*y", [[1, 1]], parameters={"a": 1, "b": 10})
@@ -33,17 +33,17 @@ def run(user):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds each cell from b = 4 on until it is set. `values` lists the cells that were run."""
-    gate, real = threading.Event(), pipeline._verdict_alone
+    gate, real = threading.Event(), pipeline._cell_of
     gate.values = []
 
-    def held(study, context):
+    def held(values, study, context):
         assert threading.current_thread() is not threading.main_thread()
         while study.parameters["b"] >= 4 and not gate.wait(0.01):
             context.report("Held", 0.0)
         gate.values.append(study.parameters["b"])
-        return real(study, context)
+        return real(values, study, context)
 
-    monkeypatch.setattr(pipeline, "_verdict_alone", held)
+    monkeypatch.setattr(pipeline, "_cell_of", held)
     return gate
 
 
