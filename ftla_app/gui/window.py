@@ -149,13 +149,11 @@ class MainWindow(QMainWindow):
         self.preferences.restore_layout(self)
 
     def _add_status_buttons(self) -> None:
-        self.export_button = button(
-            "Export", "Save or copy this view, the arrays or a report", lambda: None
-        )
-        self.export_button.setMenu(self.menus.export)
-        self.guide_button = button("Guide", "How to read this view (F1)", self.show_guide)
-        self.status.addPermanentWidget(self.export_button)
-        self.status.addPermanentWidget(self.guide_button)
+        export = button("Export", "Save or copy this view, the arrays or a report", lambda: None)
+        export.setMenu(self.menus.export)
+        guide = button("Guide", "How to read this view (F1)", self.show_guide)
+        self.status.addPermanentWidget(export)
+        self.status.addPermanentWidget(guide)
 
     def _show_first_view(self) -> None:
         """The Overview, unless it would be empty. Any further view stays."""

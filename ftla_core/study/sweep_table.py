@@ -29,12 +29,8 @@ def is_logarithmic(steps: Steps) -> bool:
     return isinstance(steps, tuple) and steps[-1] == LOG
 
 
-def count_of(steps: Steps) -> int:
-    return steps[2] if isinstance(steps, tuple) else len(steps["values"])
-
-
 def cell_count(table: Mapping[str, Steps]) -> int:
-    return math.prod(map(count_of, table.values()))
+    return math.prod(s[2] if isinstance(s, tuple) else len(s["values"]) for s in table.values())
 
 
 def values_of(steps: Steps) -> list[float]:

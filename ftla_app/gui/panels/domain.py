@@ -100,7 +100,9 @@ class DomainPanel(QWidget):
             self.errors,
         )
         self.samples = NumberField(
-            "At how many times up to T̄ the exponents are taken", self._set_samples, self.errors
+            "At how many times up to T̄ the exponents are taken",
+            lambda value: document.edit("samples", diagnosis={"samples": _whole(value)}),
+            self.errors,
         )
         self.split = Choice(
             "How many directions are fast and slow. With a split given, the manifold is computed "
@@ -285,9 +287,6 @@ class DomainPanel(QWidget):
     def _set_sobol(self, value: float | None) -> None:
         count = DEFAULT_POINTS if value is None else _whole(value)
         self._document.edit("domain", domain={"sobol": count})
-
-    def _set_samples(self, value: float | None) -> None:
-        self._document.edit("samples", diagnosis={"samples": _whole(value)})
 
     def _write(self, row: int, column: int, text: str) -> None:
         domain = self._document.study.domain

@@ -60,7 +60,8 @@ class FileActions:
         notices: list[str] = []
         try:
             if path.suffix.lower() in POINT_SUFFIXES and path not in self._preferences.recent:
-                self._take_points(path)
+                with blamed_on(path):
+                    self._session.take_points(partial(read_text, path))
                 return
             opened = self._wait_for(partial(load, path, notices.extend))
             was_modified = self._session.modified
@@ -127,10 +128,6 @@ class FileActions:
             return self._session.workers.wait_for(work)
         finally:
             QApplication.restoreOverrideCursor()
-
-    def _take_points(self, path: Path) -> None:
-        with blamed_on(path):
-            self._session.take_points(partial(read_text, path))
 
     def _write(self, path: Path) -> bool:
         document = self._document
