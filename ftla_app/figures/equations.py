@@ -43,7 +43,7 @@ def typeset(system: System) -> Iterator[TypesetLine]:
 
 @functools.lru_cache(maxsize=8)
 def _jacobian(equations: str, parameters: tuple[str, ...]) -> str | None:
-    from ftla_core.model.notation.symbolic import jacobian_latex
+    from ftla_core.model.symbolic import jacobian_latex
 
     return jacobian_latex(System.parse(equations, dict.fromkeys(parameters, 1.0)))
 

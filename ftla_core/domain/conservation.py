@@ -1,7 +1,7 @@
 """Conserved totals: the weights w with w·f(x) = 0 for every x.
 
-They are the left null space of S in f = S r(x). No state is sampled, so no law is invented, and no
-unit matters.
+They are the left null space of the weights of the field's monomials. No state is sampled, so no law
+is invented, and no unit matters.
 """
 
 import decimal
@@ -13,7 +13,8 @@ from fractions import Fraction
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, freeze
-from ftla_core.model import PRECISE, Sum, System, Term, added, term_matrix
+from ftla_core.domain.monomials import PRECISE, Monomial, Sum, added, monomial_weights
+from ftla_core.model import System
 
 NEGLIGIBLE_WEIGHT = 1e-9
 MAX_DENOMINATOR = 12
@@ -46,7 +47,7 @@ def law_text(weights: Floats, states: Sequence[str], style: str = ".6g") -> str:
 
 @functools.lru_cache(maxsize=4)
 def _laws_of(equations: str, parameters: tuple[tuple[str, float], ...]) -> Floats:
-    rows = term_matrix(System.parse(equations, dict(parameters)))
+    rows = monomial_weights(System.parse(equations, dict(parameters)))
     null = _left_null_space(rows)
     null = null[np.isfinite(null).all(axis=1)]
     columns = _column_sizes(null)
@@ -59,7 +60,7 @@ def _laws_of(equations: str, parameters: tuple[tuple[str, float], ...]) -> Float
 
 def _left_null_space(rows: list[Sum]) -> Floats:
     """By elimination, shortest rows first. Each row carries the combination that it has become."""
-    pivots: list[tuple[Term, Sum, dict[int, Decimal]]] = []
+    pivots: list[tuple[Monomial, Sum, dict[int, Decimal]]] = []
     null = []
     with decimal.localcontext(PRECISE):
         for state in sorted(range(len(rows)), key=lambda k: len(rows[k])):

@@ -1,11 +1,12 @@
 """From the text of equations to a `System`: grammar, graph, derivatives, terms and tape.
 
-`notation.symbolic` loads SymPy, and is imported where it is needed.
+`symbolic` loads SymPy, and is imported where it is needed.
 """
 
 from ftla_core.model.declarations import CLOCK, MAX_STATES, PI, Formula, declare
 from ftla_core.model.evaluation import Evaluator, needed_by
 from ftla_core.model.functions import FUNCTIONS
+from ftla_core.model.graph import FOLD
 from ftla_core.model.lowering import names_in
 from ftla_core.model.names import Names, names_of
 from ftla_core.model.notation import (
@@ -23,8 +24,7 @@ from ftla_core.model.notation import (
     text_of,
     truth_of,
 )
-from ftla_core.model.operations import PIECEWISE_CONSTANT, SPECIAL, Op, operand_count
-from ftla_core.model.syntax import (
+from ftla_core.model.notation.syntax import (
     LINE_BREAK,
     MAX_TEXT_LENGTH,
     NAME_PATTERN,
@@ -41,6 +41,6 @@ from ftla_core.model.syntax import (
     parse_statements,
     plain,
 )
+from ftla_core.model.operations import PIECEWISE_CONSTANT, SPECIAL, Op, operand_count
 from ftla_core.model.system import System, formula_tape
 from ftla_core.model.tape import Tape
-from ftla_core.model.terms import PRECISE, Sum, Term, added, term_matrix

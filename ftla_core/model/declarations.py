@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ftla_core.errors import EquationError
 from ftla_core.model.functions import FUNCTIONS
-from ftla_core.model.syntax import Call, Chain, Expression, Name, Statement, is_name
+from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Statement, is_name
 
 CLOCK = "t"
 PI = ("pi", "π")

@@ -8,8 +8,8 @@ from ftla_core.errors import EquationError, UnknownNameError, did_you_mean
 from ftla_core.model.declarations import CLOCK, PI, Declarations, Formula
 from ftla_core.model.functions import FUNCTIONS, OPERATORS
 from ftla_core.model.graph import Graph, GraphError, Node
+from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Negation, Number
 from ftla_core.model.operations import Op
-from ftla_core.model.syntax import Call, Chain, Expression, Name, Negation, Number
 
 # Functions that call each other can double the work at each level.
 MAX_EXPANSION_STEPS = 500_000

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ftla_core.errors import EquationError
 from ftla_core.model.declarations import CLOCK, PI, declare
 from ftla_core.model.lowering import names_in
-from ftla_core.model.syntax import is_name, parse_statements
+from ftla_core.model.notation.syntax import is_name, parse_statements
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from ftla_core.errors import EquationError, InputError
 from ftla_core.model.declarations import CLOCK, PI, Formula, declare
 from ftla_core.model.graph import GraphError, needed_for
 from ftla_core.model.lowering import Lowering
+from ftla_core.model.notation.syntax import is_name, parse_expression, parse_statements, plain
 from ftla_core.model.operations import Op
-from ftla_core.model.syntax import is_name, parse_expression, parse_statements, plain
 from ftla_core.model.tape import Tape, record
 
 

@@ -1,4 +1,4 @@
-"""Expressions written out again, as text or LaTeX. `symbolic` loads SymPy."""
+"""Text to trees of expressions, and those written out again as text or LaTeX."""
 
 from ftla_core.model.notation.latex import statement_latex
 from ftla_core.model.notation.printing import (

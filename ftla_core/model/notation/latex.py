@@ -4,7 +4,15 @@ import re
 import unicodedata
 
 from ftla_core.model.notation.precedence import ATOM, BINDING, COMPARISON, POWER, PRODUCT, SUM
-from ftla_core.model.syntax import Call, Chain, Expression, Name, Negation, Number, Statement
+from ftla_core.model.notation.syntax import (
+    Call,
+    Chain,
+    Expression,
+    Name,
+    Negation,
+    Number,
+    Statement,
+)
 
 _GREEK = {
     unicodedata.name(chr(code)).split()[-1].lower().replace("lamda", "lambda"): chr(code)

@@ -12,7 +12,7 @@ from ftla_core.model.notation.precedence import (
     SIGNED,
     SUM,
 )
-from ftla_core.model.syntax import Call, Chain, Expression, Name, Negation, Number
+from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Negation, Number
 
 
 def number(value: float) -> Expression:

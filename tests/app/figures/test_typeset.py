@@ -9,7 +9,7 @@ from ftla_core import System
 from ftla_core.integrate import VectorField
 from ftla_core.model import FUNCTIONS, names_of, parse_statements, statement_latex
 from ftla_core.model.notation.latex import name_latex
-from ftla_core.model.notation.symbolic import jacobian_latex, jacobian_of
+from ftla_core.model.symbolic import jacobian_latex, jacobian_of
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,15 @@ import sympy
 from ftla_core.model.declarations import CLOCK, PI, declare
 from ftla_core.model.functions import FUNCTIONS
 from ftla_core.model.notation.latex import name_latex
-from ftla_core.model.syntax import Call, Chain, Expression, Name, Negation, Number, parse_statements
+from ftla_core.model.notation.syntax import (
+    Call,
+    Chain,
+    Expression,
+    Name,
+    Negation,
+    Number,
+    parse_statements,
+)
 from ftla_core.model.system import System
 
 MAX_STATES = 12

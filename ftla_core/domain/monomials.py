@@ -1,8 +1,7 @@
-"""The field as S r(x): a constant matrix S, and terms r that are products of powers of factors.
+"""The field multiplied out: each rate as a weighted sum of products of powers of factors.
 
-Sums are multiplied out, and terms that differ by a constant factor are one. A factor is a state,
-or anything that cannot be multiplied out, such as a function's value or a denominator. The weights
-have 60 digits, so that a slow term survives beside a fast one.
+A factor is a state, or anything that cannot be multiplied out, such as a function's value or a
+denominator. The weights have 60 digits, so that a slow monomial survives beside a fast one.
 """
 
 import decimal
@@ -10,23 +9,21 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import TypeAlias, TypeVar
 
-from ftla_core.model.graph import FOLD
-from ftla_core.model.operations import Op, operand_count
-from ftla_core.model.system import System
+from ftla_core.model import FOLD, Op, System, operand_count
 
-Term: TypeAlias = frozenset[tuple[int, int]]  # (the register of a factor, its power)
-Sum: TypeAlias = dict[Term, Decimal]
+Monomial: TypeAlias = frozenset[tuple[int, int]]  # (the register of a factor, its power)
+Sum: TypeAlias = dict[Monomial, Decimal]
 Key = TypeVar("Key")
 
 PRECISE = decimal.Context(prec=60, traps=[])
 # Typed constants are rounded to doubles, so weights that agree this well cancel.
 CANCELLATION = Decimal("1e-14")
-MAX_PRODUCT_TERMS = 64
-_ONE: Term = frozenset()
+MAX_PRODUCT_MONOMIALS = 64
+_ONE: Monomial = frozenset()
 
 
-def term_matrix(system: System) -> list[Sum]:
-    """S by rows: for each state, the weight of each term in its rate."""
+def monomial_weights(system: System) -> list[Sum]:
+    """For each state, the weight of each monomial in its rate."""
     tape, n = system.tape, len(system.states)
     numbers = [0.0] * n + [*system.parameters.values()]
     numbers += tape.constants[len(numbers) :].tolist()
@@ -73,7 +70,7 @@ def _expanded(op: Op, registers: list[int], sums: dict[int, Sum]) -> Sum | None:
     if op is Op.ADD:
         return added(first, others[0].items())
     if op in (Op.SUBTRACT, Op.NEGATE):
-        negated = ((term, -weight) for term, weight in operands[-1].items())
+        negated = ((monomial, -weight) for monomial, weight in operands[-1].items())
         return added(first if others else {}, negated)
     if op is Op.DIVIDE:
         return _product(first, _reciprocal(others[0], registers[1])) if others[0] else None
@@ -92,17 +89,17 @@ def _expanded(op: Op, registers: list[int], sums: dict[int, Sum]) -> Sum | None:
 def _reciprocal(value: Sum, register: int) -> Sum:
     if len(value) > 1:
         return _factor(register, -1)
-    ((term, weight),) = value.items()
-    return {frozenset((factor, -power) for factor, power in term): 1 / weight}
+    ((monomial, weight),) = value.items()
+    return {frozenset((factor, -power) for factor, power in monomial): 1 / weight}
 
 
 def _product(first: Sum, second: Sum) -> Sum | None:
-    if min(len(first), len(second)) > 1 and len(first) * len(second) > MAX_PRODUCT_TERMS:
+    if min(len(first), len(second)) > 1 and len(first) * len(second) > MAX_PRODUCT_MONOMIALS:
         return None
     return added({}, ((_times(a, b), u * v) for a, u in first.items() for b, v in second.items()))
 
 
-def _times(first: Term, second: Term) -> Term:
+def _times(first: Monomial, second: Monomial) -> Monomial:
     if not (first and second):
         return first or second
     powers = dict(first)
