@@ -39,3 +39,6 @@ from ftla_core.integrate.tangent import (
 from ftla_core.integrate.trajectory import Trajectory, trajectory_through
 from ftla_core.integrate.vector_field import VectorField
 from ftla_core.integrate.warmup import ensure_kernels, is_compiling
+from ftla_core.integrate.term_field import TermField
+from ftla_core.integrate.balanced import BalancedOrbit, BalancedSolver, Expected, warm_balanced
+from ftla_core.integrate.status import BalanceStatus

@@ -120,7 +120,7 @@ def solve_orbit(
         limit[-1] = np.inf
     solver = Solver(field, start / field.scale, until, tolerance, typical)
     status, times, states, pieces = OrbitStatus.OK, [0.0], [solver.state], []
-    for end, clock_range in _intervals(field, start, until, context):
+    for end, clock_range in smooth_intervals(field, start, until, context):
         solver.begin_interval(end, clock_range)
         while status is OrbitStatus.OK and solver.time != end:
             context.raise_if_stopped()
@@ -137,10 +137,10 @@ def solve_orbit(
     return Simulation(field.system.states, np.array(times), visited, status, interpolant)
 
 
-def _intervals(
+def smooth_intervals(
     field: VectorField, start: Floats, until: float, context: ExecutionContext
 ) -> list[tuple[float, tuple[float, float]]]:
-    """The time at which each stretch between switches ends, and the clock's values within it."""
+    """The time at which each interval between switches ends, and the clock's values within it."""
     origin = float(start[-1])
     low, high = sorted((origin, origin + until))
     switches = switching_times(field.system, low, high, context.raise_if_stopped)

@@ -29,3 +29,13 @@ _MEANINGS = {
     OrbitStatus.SENSITIVE: "is too sensitive to rounding to give reliable exponents",
     OrbitStatus.NOT_STORED: "leaves the part that is stored, and is too stiff to follow further",
 }
+
+
+class BalanceStatus(IntEnum):
+    """Of an orbit with states in balance."""
+
+    OK = 0
+    UNSETTLED = 1  # the fast states come to no rest, at the start or after a switch
+    LOST = 2  # no step is short enough, as where the balance ends in a fold
+    STRAYED = 3  # too far from the expected orbit
+    WORK_LIMIT = 4

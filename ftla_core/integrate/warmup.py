@@ -1,6 +1,7 @@
 """Loads or compiles the kernels in the background, since numba's compiler cannot be interrupted."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 
 import numpy as np
@@ -14,43 +15,53 @@ from ftla_core.model import System
 STAGE = "Preparing the numerical kernels"
 
 _lock = threading.Lock()
-_ready: Future[None] | None = None
+_ready: dict[Callable[[], None], Future[None]] = {}
 
 
-def ensure_kernels(context: ExecutionContext) -> None:
-    """Return when the kernels can run. Stopping ends the wait and lets the compiler carry on."""
-    global _ready
+def ensure_kernels(context: ExecutionContext, first_use: Callable[[], None] | None = None) -> None:
+    """Return when the kernels can run. Stopping ends the wait and lets the compiler carry on.
+
+    These are the kernels that every analysis needs, or else those that `first_use` calls.
+    """
+    warm = first_use or _warm
     with _lock:
-        if _ready is None or (_ready.done() and _ready.exception()):
-            _ready = Future()
+        ready = _ready.get(warm)
+        if ready is None or (ready.done() and ready.exception()):
+            ready = _ready[warm] = Future()
             threading.Thread(
-                target=_warm, args=(_ready,), name="ftla-compiler", daemon=True
+                target=_fulfil, args=(ready, warm), name="ftla-compiler", daemon=True
             ).start()
-        ready = _ready
     if not ready.done():
         context.wait_for(ready, STAGE, 0.0)
     ready.result()
 
 
 def is_compiling() -> bool:
-    return _ready is not None and not _ready.done()
+    return not all(ready.done() for ready in list(_ready.values()))
 
 
-def _warm(ready: Future[None]) -> None:
+def _fulfil(ready: Future[None], warm: Callable[[], None]) -> None:
     try:
-        from ftla_core.integrate.kernels import product as product_kernel
-        from ftla_core.integrate.kernels.extremes import widen
-
-        field = VectorField(System.parse("x' = -x"))
-        one, context = np.ones((1, 1)), ExecutionContext(1)
-        field.evaluate(one)
-        orbits = integrate(field, one, 1.0, one[0], Accuracy(5, 1e-6), context, ("turn",))
-        subspace_growth(orbits, one[None, None], [(1,)], context)
-        steps, memory = one[None], scratch(product_kernel.memory_rows(1))
-        product_kernel.multiply_blocks(steps, False, orbits.records, memory, context.stop_flag)
-        labels = np.zeros(1, np.int64)
-        widen(one, labels, one[0], one[0], labels, labels)
+        warm()
     except BaseException as error:
         ready.set_exception(error)
     else:
         ready.set_result(None)
+
+
+def _warm() -> None:
+    from ftla_core.integrate.kernels import product as product_kernel
+    from ftla_core.integrate.kernels.extremes import widen
+
+    field, one, context = (
+        VectorField(System.parse("x' = -x")),
+        np.ones((1, 1)),
+        ExecutionContext(1),
+    )
+    field.evaluate(one)
+    orbits = integrate(field, one, 1.0, one[0], Accuracy(5, 1e-6), context, ("turn",))
+    subspace_growth(orbits, one[None, None], [(1,)], context)
+    steps, memory = one[None], scratch(product_kernel.memory_rows(1))
+    product_kernel.multiply_blocks(steps, False, orbits.records, memory, context.stop_flag)
+    labels = np.zeros(1, np.int64)
+    widen(one, labels, one[0], one[0], labels, labels)

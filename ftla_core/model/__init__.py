@@ -3,23 +3,26 @@
 `symbolic` loads SymPy, and is imported where it is needed.
 """
 
-from ftla_core.model.declarations import CLOCK, MAX_STATES, PI, Formula, declare
-from ftla_core.model.evaluation import Evaluator, needed_by
+from ftla_core.model.declarations import CLOCK, MAX_STATES, PI, Declarations, Formula, names_in
+from ftla_core.model.evaluation import Evaluator, in_order, needed_by
 from ftla_core.model.functions import FUNCTIONS
 from ftla_core.model.graph import FOLD
-from ftla_core.model.lowering import names_in
-from ftla_core.model.names import Names, names_of
+from ftla_core.model.names import Names, free_name, names_of
 from ftla_core.model.notation import (
+    Reaction,
+    Side,
     all_of,
     any_of,
     call,
     chained,
     choice,
     combined,
+    is_one,
     joined,
     name,
     negated,
     number,
+    parse_statements,
     statement_latex,
     text_of,
     truth_of,
@@ -30,6 +33,7 @@ from ftla_core.model.notation.syntax import (
     NAME_PATTERN,
     Call,
     Chain,
+    Equation,
     Expression,
     Name,
     Negation,
@@ -38,9 +42,9 @@ from ftla_core.model.notation.syntax import (
     check_size,
     is_name,
     parse_expression,
-    parse_statements,
     plain,
 )
 from ftla_core.model.operations import PIECEWISE_CONSTANT, SPECIAL, Op, operand_count
-from ftla_core.model.system import System, formula_tape
+from ftla_core.model.system import System, declarations_of, formula_tape, terms_of
 from ftla_core.model.tape import Tape
+from ftla_core.model.terms import Term, varying_names

@@ -1,11 +1,30 @@
-"""What each statement declares: a state, a named value or a function."""
+"""What each statement declares: a state, a named value, a function or a reaction."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from ftla_core.errors import EquationError
 from ftla_core.model.functions import FUNCTIONS
-from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Statement, is_name
+from ftla_core.model.notation import (
+    Reaction,
+    Species,
+    Statement,
+    chained,
+    combined,
+    is_one,
+    negated,
+    number,
+)
+from ftla_core.model.notation.syntax import (
+    Call,
+    Chain,
+    Equation,
+    Expression,
+    Name,
+    Negation,
+    Number,
+    is_name,
+)
 
 CLOCK = "t"
 PI = ("pi", "π")
@@ -24,26 +43,123 @@ class Declarations:
     rates: dict[str, Formula] = field(default_factory=dict)  # state -> its time derivative
     values: dict[str, Formula] = field(default_factory=dict)
     functions: dict[str, Formula] = field(default_factory=dict)
+    # By label, or else by scheme. The rate of each is among the values, under the same name.
+    reactions: dict[str, Reaction] = field(default_factory=dict)
+    species: dict[str, Expression | None] = field(default_factory=dict)  # with their sizes
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        """Of all names but the states. A derivative may be used on the right of a statement."""
+        found = {f"{name}'": rate for name, rate in self.rates.items()} | self.values
+        found |= {f"{name}()": body for name, body in self.functions.items()}
+        return {name: formula for name, formula in found.items() if name not in self.rates}
 
 
 def declare(statements: Iterable[Statement], parameters: Collection[str]) -> Declarations:
-    found = Declarations()
+    found, statements = Declarations(), list(statements)
+    # A species that is a parameter or has a formula keeps that value, whatever reacts.
+    lefts = (each.left for each in statements if isinstance(each, Equation))
+    held = {*parameters, *(left.text for left in lefts if isinstance(left, Name))}
     for statement in statements:
-        line, left = statement.line, statement.left
-        if isinstance(left, Call):
-            _declare_function(found, left, statement)
-            continue
-        name, order = _declared_name(left, line)
-        _check_free(found, name, order, parameters, line, left.column)
-        if order == 0:
-            found.values[name] = Formula(line, statement.right)
-        for primes in range(order):
-            rate = Name(left.column, name + "'" * (primes + 1))
-            body = statement.right if primes == order - 1 else rate
-            found.rates[name + "'" * primes] = Formula(line, body)
+        match statement:
+            case Species(names=names, size=size):
+                for each in (each for each in names if each.text not in held):
+                    if found.species.get(each.text) is not None:
+                        cause = f"'{each.text}' is already listed"
+                        raise EquationError(cause, statement.line, each.column)
+                    _declare_species(found, each, statement.line)
+                    found.species[each.text] = size
+                    found.rates[each.text] = Formula(statement.line, number(0))
+            case Reaction():
+                _declare_reaction(found, statement, held, parameters)
+            case Equation(left=Call() as left):
+                _declare_function(found, left, statement)
+            case Equation():
+                _declare_equation(found, statement, parameters)
         if len(found.rates) > MAX_STATES:
-            raise EquationError(f"there are more states than the limit of {MAX_STATES}", line, 1)
+            cause = f"there are more states than the limit of {MAX_STATES}"
+            raise EquationError(cause, statement.line, 1)
+    _add_up_reactions(found)
     return found
+
+
+def names_in(formula: Formula) -> Iterator[str]:
+    """The names that a formula uses; functions are marked with '()'."""
+    unvisited = [formula.body]
+    while unvisited:
+        match unvisited.pop():
+            case Name(text=text) if text not in formula.arguments:
+                yield text
+            case Call(function=function, arguments=arguments):
+                yield f"{function}()"
+                unvisited.extend(arguments)
+            case Negation(operand=operand):
+                unvisited.append(operand)
+            case Chain(first=first, rest=rest):
+                unvisited.extend([first, *(operand for _, operand in rest)])
+
+
+def _declare_equation(found: Declarations, equation: Equation, parameters: Collection[str]) -> None:
+    line, left = equation.line, equation.left
+    name, order = _declared_name(left, line)
+    if name in found.species:
+        raise _changed_twice(name, line, left.column)
+    _check_free(found, name, order, parameters, line, left.column)
+    if order == 0:
+        found.values[name] = Formula(line, equation.right)
+    for primes in range(min(order, MAX_STATES + 1)):
+        rate = Name(left.column, name + "'" * (primes + 1))
+        body = equation.right if primes == order - 1 else rate
+        found.rates[name + "'" * primes] = Formula(line, body)
+
+
+def _declare_reaction(
+    found: Declarations, reaction: Reaction, held: Collection[str], parameters: Collection[str]
+) -> None:
+    name, line = reaction.label or reaction.scheme, reaction.line
+    if not reaction.label and name in found.reactions:
+        name += f" (line {line})"
+    for _, species in (*reaction.reactants, *reaction.products):
+        if species.text not in held:
+            _declare_species(found, species, line)
+    _check_free(found, name, 0, parameters, line, 1)
+    found.reactions[name], found.values[name] = reaction, Formula(line, reaction.rate)
+
+
+def _declare_species(found: Declarations, species: Name, line: int) -> None:
+    if (name := species.text) not in found.species:
+        if name in found.rates:
+            raise _changed_twice(name, line, species.column)
+        _check_free(found, name, 0, (), line, species.column)
+        found.species[name], found.rates[name] = None, Formula(line, number(0))
+
+
+def _changed_twice(name: str, line: int, column: int) -> EquationError:
+    cause = f"'{name}' has an equation and is also a species. Write its equation as a reaction"
+    return EquationError(f"{cause}: -> {name}; rate = …", line, column)
+
+
+def _add_up_reactions(found: Declarations) -> None:
+    """Each species' rate: the sum of count × rate over its reactions, over its size."""
+    changes: dict[str, list[tuple[str, Expression]]] = {name: [] for name in found.species}
+    for name, reaction in found.reactions.items():
+        rate, net = Name(1, name), dict[str, float]()
+        for sign, side in ((-1, reaction.reactants), (1, reaction.products)):
+            for count, species in (each for each in side if each[1].text in changes):
+                if isinstance(count, Number):
+                    net[species.text] = net.get(species.text, 0) + sign * count.value
+                else:  # As a value of its own, so that an error in it has the reaction's line.
+                    found.values[f"{name}: {species.text}"] = Formula(reaction.line, count)
+                    changes[species.text].append(("+-"[sign < 0], combined(count, "*", rate)))
+        for key, value in (each for each in net.items() if each[1]):
+            change = rate if is_one(size := number(abs(value))) else combined(size, "*", rate)
+            changes[key].append(("+-"[value < 0], change))
+    for name, terms in (each for each in changes.items() if each[1]):
+        (sign, first), *rest = terms
+        total = chained(negated(first) if sign == "-" else first, rest)
+        if (volume := found.species[name]) is not None:
+            total = combined(total, "/", volume)
+        found.rates[name] = Formula(found.rates[name].line, total)
 
 
 def _declared_name(left: Expression, line: int) -> tuple[str, int]:
@@ -73,7 +189,7 @@ def _check_free(
     raise EquationError(cause, line, column)
 
 
-def _declare_function(found: Declarations, left: Call, statement: Statement) -> None:
+def _declare_function(found: Declarations, left: Call, statement: Equation) -> None:
     name = left.function
     arguments = tuple(a.text for a in left.arguments if isinstance(a, Name) and is_name(a.text))
     if not is_name(name):

@@ -5,10 +5,10 @@ import math
 from collections.abc import Callable, Mapping
 
 from ftla_core.errors import InputError
-from ftla_core.model.declarations import PI, Formula
+from ftla_core.model.declarations import PI, Formula, names_in
 from ftla_core.model.functions import FUNCTIONS, OPERATORS
 from ftla_core.model.graph import Graph, GraphError, Node
-from ftla_core.model.lowering import MAX_EXPANSION_STEPS, names_in
+from ftla_core.model.lowering import MAX_EXPANSION_STEPS
 from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Negation, Number
 
 

@@ -2,13 +2,13 @@
 
 import graphlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from ftla_core.errors import EquationError, UnknownNameError, did_you_mean
-from ftla_core.model.declarations import CLOCK, PI, Declarations, Formula
+from ftla_core.model.declarations import CLOCK, PI, Declarations, Formula, names_in
 from ftla_core.model.functions import FUNCTIONS, OPERATORS
 from ftla_core.model.graph import Graph, GraphError, Node
-from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Negation, Number
+from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Negation, Number, is_name
 from ftla_core.model.operations import Op
 
 # Functions that call each other can double the work at each level.
@@ -31,12 +31,7 @@ class Lowering:
             **{name: self.graph.leaf(Op.PARAMETER, k) for k, name in enumerate(parameters)},
             **{name: self.graph.leaf(Op.STATE, k) for k, name in enumerate(states)},
         }
-        # The derivative of a state may be used on the right of another statement.
-        self._formulas = {f"{name}'": rate for name, rate in declarations.rates.items()}
-        self._formulas |= declarations.values
-        self._formulas |= {f"{name}()": body for name, body in declarations.functions.items()}
-        for name in states:
-            self._formulas.pop(name, None)
+        self._formulas = declarations.formulas
         for name in self._dependency_order():
             formula = self._formulas[name]
             node = self.build(formula)
@@ -97,7 +92,7 @@ class Lowering:
             return self._names[text]
         if text in self._declared.functions:
             raise EquationError(f"'{text}' is a function: write {text}(...)", line, name.column)
-        known = [*self._names, *self._declared.values]
+        known = [*self._names, *filter(is_name, self._declared.values)]
         cause = f"'{text}' is not defined. Give it a value as a parameter, or an equation."
         hint = " For the exponential, write exp(...)." if text == "e" else did_you_mean(text, known)
         error = UnknownNameError(cause + hint, line, name.column)
@@ -130,19 +125,3 @@ class Lowering:
 def _check_arity(name: str, wanted: int, given: int) -> None:
     if wanted != given:
         raise GraphError(f"'{name}' takes {wanted} argument{'s' * (wanted > 1)}, not {given}")
-
-
-def names_in(formula: Formula) -> Iterator[str]:
-    """The names that a formula uses; functions are marked with '()'."""
-    unvisited = [formula.body]
-    while unvisited:
-        match unvisited.pop():
-            case Name(text=text) if text not in formula.arguments:
-                yield text
-            case Call(function=function, arguments=arguments):
-                yield f"{function}()"
-                unvisited.extend(arguments)
-            case Negation(operand=operand):
-                unvisited.append(operand)
-            case Chain(first=first, rest=rest):
-                unvisited.extend([first, *(operand for _, operand in rest)])

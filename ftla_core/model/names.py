@@ -1,13 +1,14 @@
 """The names in a text of equations, for an editor. Lines that cannot be read are passed over."""
 
 import contextlib
+import itertools
 from collections.abc import Collection
 from dataclasses import dataclass
 
 from ftla_core.errors import EquationError
-from ftla_core.model.declarations import CLOCK, PI, declare
-from ftla_core.model.lowering import names_in
-from ftla_core.model.notation.syntax import is_name, parse_statements
+from ftla_core.model.declarations import CLOCK, PI, Formula, declare, names_in
+from ftla_core.model.notation import Species, parse_statements
+from ftla_core.model.notation.syntax import is_name
 
 
 @dataclass(frozen=True)
@@ -22,16 +23,32 @@ class Names:
         return [name for name in self.used if name not in known and is_name(name)]
 
 
-def names_of(text: str) -> Names:
+def names_of(text: str, parameters: Collection[str] = ()) -> Names:
+    """A species that is one of the `parameters` is no state."""
     states: list[str] = []
     values: list[str] = []
     functions: list[str] = []
     used: list[str] = []
+    species: set[str] = set()
     for line in text.splitlines():
         with contextlib.suppress(EquationError):
-            found = declare(parse_statements(line), ())
-            for names, table in zip((states, values, functions), vars(found).values(), strict=True):
-                names += table
-                for formula in table.values():
-                    used += reversed(list(names_in(formula)))
+            found = declare(statements := list(parse_statements(line)), ())
+            states += found.rates
+            values += filter(is_name, found.values)
+            functions += found.functions
+            species |= found.species.keys()
+            sizes = [Formula(0, s.size) for s in statements if isinstance(s, Species) and s.size]
+            rates = [rate for name, rate in found.rates.items() if name not in found.species]
+            for formula in (*rates, *found.values.values(), *found.functions.values(), *sizes):
+                used += reversed(list(names_in(formula)))
+    held = species & {*values, *parameters}
+    states = [name for name in states if name not in held]
     return Names(*(tuple(dict.fromkeys(names)) for names in (states, values, functions, used)))
+
+
+def free_name(wanted: str, *taken: Collection[str]) -> str:
+    """`wanted`, or the same with as little added as makes it new."""
+    endings = itertools.chain(["", "_"], (f"_{k}" for k in itertools.count(2)))
+    return next(wanted + end for end in endings if not any(wanted + end in t for t in taken))
+
+

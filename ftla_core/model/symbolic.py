@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from ftla_core.model.declarations import CLOCK, PI, declare
+from ftla_core.model.declarations import CLOCK, PI
 from ftla_core.model.functions import FUNCTIONS
 from ftla_core.model.notation.latex import name_latex
 from ftla_core.model.notation.syntax import (
@@ -19,9 +19,8 @@ from ftla_core.model.notation.syntax import (
     Name,
     Negation,
     Number,
-    parse_statements,
 )
-from ftla_core.model.system import System
+from ftla_core.model.system import System, declarations_of
 
 MAX_STATES = 12
 MAX_TERMS = 600
@@ -74,7 +73,7 @@ class _Expander:
     """Builds SymPy expressions from the tree. Values that do not vary keep their names."""
 
     def __init__(self, system: System) -> None:
-        self._declared = declare(parse_statements(system.equations), system.parameters)
+        self._declared = declarations_of(system)
         self._terms = 0
         self.states = [sympy.Symbol(name, real=True) for name in system.states]
 

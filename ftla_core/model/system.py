@@ -10,12 +10,14 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 
 from ftla_core.errors import EquationError, InputError
-from ftla_core.model.declarations import CLOCK, PI, Formula, declare
-from ftla_core.model.graph import GraphError, needed_for
+from ftla_core.model.declarations import CLOCK, PI, Declarations, Formula, declare
+from ftla_core.model.graph import GraphError, Node, needed_for
 from ftla_core.model.lowering import Lowering
-from ftla_core.model.notation.syntax import is_name, parse_expression, parse_statements, plain
+from ftla_core.model.notation import parse_statements
+from ftla_core.model.notation.syntax import Expression, is_name, parse_expression, plain
 from ftla_core.model.operations import Op
 from ftla_core.model.tape import Tape, record
+from ftla_core.model.terms import Term, split_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,11 @@ class System:
         return System.parse, (self.equations, dict(self.parameters))
 
     @property
+    def terms(self) -> tuple[str, ...]:
+        """The names of the terms r in f = S r(x): reactions, or the parts of the right sides."""
+        return tuple(term.name for term in terms_of(self))
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about how the equations were read."""
         clock = "The equations depend on t, so a clock t' = 1 was added as the last state."
@@ -51,23 +58,36 @@ class System:
         return (clock,) * self.has_clock + (corners,) * self.tape.has_corners
 
 
-def formula_tape(system: System, formulas: Mapping[str, str]) -> Tape:
+def declarations_of(system: System) -> Declarations:
+    """They are shared, and must not be changed."""
+    return _declared(system.equations, tuple(system.parameters))
+
+
+def terms_of(system: System) -> tuple[Term, ...]:
+    return _terms(system.equations, tuple(system.parameters))
+
+
+def formula_tape(system: System, formulas: Mapping[str, str | Expression]) -> Tape:
     """A tape for further expressions in the system's names. Errors start with the formula's key."""
-    parameters = tuple(system.parameters)
-    declarations = declare(parse_statements(system.equations), parameters)
+    parameters, declarations = tuple(system.parameters), declarations_of(system)
     lowering = Lowering(declarations, tuple(declarations.rates), parameters)
     outputs = []
-    for key, text in formulas.items():
+    for key, given in formulas.items():
         try:
-            outputs.append(lowering.build(Formula(1, parse_expression(text))))
+            body = parse_expression(given) if isinstance(given, str) else given
+            outputs.append(lowering.build(Formula(1, body)))
         except EquationError as error:
             raise InputError(f"{key}: {error.cause}") from None
-        if any(n.op is Op.STATE and n.value == len(system.states) for n in needed_for(outputs)):
+        if _uses_state(outputs[-1:], len(system.states)):
             raise InputError(f"{key}: the system does not depend on t, so the formula cannot")
     try:
         return record(outputs, len(system.states), len(parameters))
     except GraphError as error:
         raise InputError(f"{', '.join(formulas)}: {error}") from None
+
+
+def _uses_state(outputs: list[Node], position: int) -> bool:
+    return any(node.op is Op.STATE and node.value == position for node in needed_for(outputs))
 
 
 def _checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
@@ -84,16 +104,26 @@ def _checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
     return values
 
 
+@functools.lru_cache(maxsize=8)
+def _declared(equations: str, parameters: tuple[str, ...]) -> Declarations:
+    return declare(parse_statements(equations), parameters)
+
+
+@functools.lru_cache(maxsize=8)
+def _terms(equations: str, parameters: tuple[str, ...]) -> tuple[Term, ...]:
+    return split_terms(_declared(equations, parameters))
+
+
 @functools.lru_cache(maxsize=16)
 def _derive(equations: str, parameters: tuple[str, ...]) -> tuple[tuple[str, ...], bool, Tape]:
     """States, whether a clock was added, and the tape. Parameter values play no part."""
-    declarations = declare(parse_statements(equations), parameters)
+    declarations = _declared(equations, parameters)
     if not declarations.rates:
         raise EquationError("there is no differential equation. Write one such as x' = -x", 1, 1)
     states = tuple(declarations.rates)
     lowering = Lowering(declarations, states, parameters)
     rates = [lowering.value_of(f"{name}'") for name in states]
-    has_clock = any(n.op is Op.STATE and n.value == len(states) for n in needed_for(rates))
+    has_clock = _uses_state(rates, len(states))
     try:
         if has_clock:
             states += (CLOCK,)

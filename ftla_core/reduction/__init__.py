@@ -1,5 +1,3 @@
-"""The slow dynamics as a table, and its error beside the full system."""
+"""Smaller models: as equations, by putting states in balance, or as a table."""
 
-from ftla_core.reduction.comparison import Comparison, compare
-from ftla_core.reduction.table import MARGIN, ReducedModel
-from ftla_core.reduction.tabulation import Tabulator
+from ftla_core.reduction.tables import MARGIN, Comparison, ReducedModel, Tabulator, compare

@@ -8,7 +8,7 @@ import numpy as np
 from ftla_core.arrays import Floats, rounded, typical_sizes
 from ftla_core.domain import conservation_laws, law_text
 from ftla_core.formats import free_name
-from ftla_core.model import LINE_BREAK, System, declare, names_of, parse_statements
+from ftla_core.model import LINE_BREAK, System, declarations_of, names_of
 from ftla_core.phrases import listed
 from ftla_core.study.problem import start_of
 from ftla_core.study.study import Study
@@ -26,10 +26,9 @@ def on_level_set(
     from scipy.linalg import qr
 
     states, names = system.states, names_of(system.equations)
-    declared = declare(parse_statements(system.equations), system.parameters).rates
-    is_free = [
-        s in declared and "'" not in s and f"{s}'" not in (*states, *names.used) for s in states
-    ]
+    declared = declarations_of(system)
+    used = (*states, *names.used)
+    is_free = [s in declared.rates and "'" not in s and f"{s}'" not in used for s in states]
     weighted = laws * typical_sizes(points) * is_free
     gone = np.sort(qr(weighted, mode="r", pivoting=True)[1][: len(laws)])
     if len(laws) == len(states) or np.linalg.matrix_rank((laws * is_free)[:, gone]) < len(laws):
@@ -45,9 +44,10 @@ def on_level_set(
     weights[np.abs(weights) < 1e-13 * np.abs(weights).max(axis=1, keepdims=True)] = 0.0
     lines = re.split(LINE_BREAK, system.equations)
     for state, row in zip(gone, weights, strict=True):
-        line = declared[states[state]].line - 1
+        name, line = states[state], declared.rates[states[state]].line - 1
         formula = law_text(np.array([rounded(w, 14) for w in row]), [*totals, *states], ".14g")
-        lines[line] = f"# {lines[line]}\n{states[state]} = {formula}"
+        # A species that has a formula stays in its reactions.
+        lines[line] = "# " * (name not in declared.species) + f"{lines[line]}\n{name} = {formula}"
     if frozen := _shaping_parameters(system, laws):
         lines.insert(0, f"# The totals are conserved only for the present {listed(frozen)}.")
     start, removed = start_of(study, system), [states[k] for k in gone]

@@ -27,3 +27,4 @@ from ftla_core.timescales.words import (
     number,
     typical_figures,
 )
+from ftla_core.timescales.term_shares import TermShares

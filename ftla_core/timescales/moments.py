@@ -4,14 +4,15 @@ Each cluster of rates has its own window, fastest first. What a window sees of t
 proposes the next one. Eigenvalues propose only the first, and decide nothing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers, eigenvalues_of, finite_rows, freeze
-from ftla_core.records import Shape
+from ftla_core.records import UNSAVED, Shape
 from ftla_core.timescales.tangent import Tangent
+from ftla_core.timescales.term_shares import TermShares
 from ftla_core.timescales.windows import RESOLVED_TIME_CONSTANTS, Windows, measure
 
 WINDOW_TIME_CONSTANTS = 20.0
@@ -34,6 +35,26 @@ class Gap:
     slow_rate: float  # the greatest size of a slow one
     ratio: float  # fast_rate / max(slow_rate, 1/span)
     pointer: Annotated[Floats, Shape("n")]  # each state's share in the fast modes
+    # None in a results file from before terms.
+    shares: Annotated[TermShares | None, UNSAVED] = field(default=None, repr=False)
+
+    @property
+    def drivers(self) -> dict[str, float]:
+        """Each term's share in the fast rates, greatest first. One that damps is negative."""
+        return self.shares.by_name(self.shares.drivers) if self.shares else {}
+
+    @property
+    def participation(self) -> dict[str, float]:
+        """Each term's share in the fast balance. Those of opposite signs cancel."""
+        return self.shares.by_name(self.shares.participation) if self.shares else {}
+
+    @property
+    def importance(self) -> dict[str, dict[str, float]]:
+        """For each state, the shares of the four terms that move it most in the slow motion."""
+        if (shares := self.shares) is None:
+            return {}
+        leading = map(shares.by_name, shares.importance, shares.important)
+        return dict(zip(shares.states, leading, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +89,8 @@ class _Ladders:
         eigenvalues = eigenvalues_of(jacobians[self._active])
         self._proposed[self._active] = np.abs(eigenvalues).max(axis=1, initial=1.0)
         self._lengths = _power_of_two(WINDOW_TIME_CONSTANTS / self._proposed)
-        self._pointers: list[dict[tuple[int, int], Floats]] = [{} for _ in times]
+        self._projectors: list[dict[tuple[int, int], Floats]] = [{} for _ in times]
+        self._shares = tangent.shares_at(times)
 
     def climb(self) -> bool:
         """Measure each time's next window. False if none was left."""
@@ -100,16 +122,17 @@ class _Ladders:
         for k, row in enumerate(rows.tolist()):
             frames = found.from_past[k], found.from_future[k]
             for counts in _gaps_seen(self._rates[row], resolved[k]):
-                self._pointers[row][counts] = _pointer(
+                self._projectors[row][counts] = _projector(
                     whole[k], self._tangent.basis, *frames, *counts
                 )
 
     def moment(self, row: int, time: float) -> Moment:
         rates, span, gaps = np.sort(self._rates[row]), self._tangent.span, []
-        for (stable, unstable), pointer in self._pointers[row].items():
+        for (stable, unstable), projector in self._projectors[row].items():
             fast, slow = _bounds(rates, stable, unstable)
-            if (ratio := fast / max(slow, 1.0)) >= LEAST_RATIO and np.isfinite(pointer).all():
-                gaps.append(Gap(stable, unstable, fast / span, slow / span, ratio, pointer))
+            if (ratio := fast / max(slow, 1.0)) >= LEAST_RATIO and np.isfinite(projector).all():
+                parts = projector.diagonal().copy(), self._shares(row, projector)
+                gaps.append(Gap(stable, unstable, fast / span, slow / span, ratio, *parts))
         freeze(rates := rates / span, *(gap.pointer for gap in gaps))
         return Moment(time, rates, tuple(sorted(gaps, key=lambda gap: -gap.fast_rate)))
 
@@ -132,22 +155,22 @@ def _gaps_seen(rates: Floats, resolved: Flags) -> list[tuple[int, int]]:
     return [(int(stable[k]), int(k + 1 - stable[k])) for k in steps]
 
 
-def _pointer(
+def _projector(
     jacobian: Floats, basis: Floats, past: Floats, future: Floats, stable: int, unstable: int
 ) -> Floats:
-    """(n,): the diagonal of the projector onto the fast subspaces along the slow one.
+    """(n, n): onto the fast subspaces along the slow one.
 
     The future tells which vectors decay fast, and the past which grow fast. The other frame gives
     the rows that annul the rest. Those become rows of the whole space on multiplying by Df.
     """
-    pointer, edge = np.zeros(len(basis)), len(past) - unstable
+    projector, edge = np.zeros_like(jacobian), len(past) - unstable
     for right, left in ((future[:, :stable], past[:, :stable]), (past[:, edge:], future[:, edge:])):
         vectors, rows = basis @ right, (basis @ left).T
         try:
             if len(past) < len(basis):
                 extended = np.linalg.solve(rows @ jacobian @ rows.T, rows @ jacobian)
                 rows = rows + extended - extended @ basis @ basis.T
-            pointer += np.einsum("ik,ki->i", vectors, np.linalg.solve(rows @ vectors, rows))
+            projector += vectors @ np.linalg.solve(rows @ vectors, rows)
         except np.linalg.LinAlgError:
-            return np.full(len(basis), np.nan)
-    return pointer
+            return np.full_like(jacobian, np.nan)
+    return projector

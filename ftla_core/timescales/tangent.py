@@ -1,12 +1,15 @@
 """The tangent dynamics along a simulation: in the balanced metric, without the conserved totals."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ftla_core.arrays import Floats
 from ftla_core.domain import balanced_scale
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import Simulation, StepMatrices, VectorField
+from ftla_core.integrate import Simulation, StepMatrices, TermField, VectorField
 from ftla_core.model import System
+from ftla_core.timescales.term_shares import TermShares, term_shares
 
 METRIC_SAMPLES = 64
 STEP_TOLERANCE = 0.01
@@ -24,6 +27,7 @@ class Tangent:
         points = orbit.at(np.concatenate([even, orbit.spread_times(METRIC_SAMPLES)]))
         self._field = VectorField(system, balanced_scale(system, points, 1 / self.span))
         self.basis = _level_set_basis(laws * self._field.scale)
+        self._terms = TermField(system)
         self.modes = self.basis.shape[1]
         knots = orbit.times / self.span
         self.steps = StepMatrices(self.jacobians, knots, STEP_TOLERANCE, MOST_STEPS, context)
@@ -37,6 +41,15 @@ class Tangent:
         """(k, modes, modes): within the totals' level set, which the flow never leaves."""
         whole = self.whole_jacobians(times)
         return whole if self.modes == len(self.basis) else self.basis.T @ whole @ self.basis
+
+    def shares_at(self, times: Floats) -> Callable[[int, Floats], TermShares]:
+        """From the row of one of the times (k,) and a projector (n, n), to the terms' shares."""
+        terms, scale, states = self._terms, self._field.scale, self.orbit.names
+        rates, gradients = terms.evaluate(self.orbit.at(times * self.span))
+        matrix, gradients = terms.matrix / scale[:, None], gradients * scale
+        return lambda row, projector: term_shares(
+            terms.names, states, projector, matrix, rates[row], gradients[row]
+        )
 
 
 def _level_set_basis(laws: Floats) -> Floats:

@@ -44,5 +44,5 @@ class Parser(QObject):
 
 
 def _parsed(study: Study, _: ExecutionContext) -> Iterator[Names | System]:
-    yield names_of(study.system.equations)
+    yield names_of(study.system.equations, study.parameters)
     yield System.parse(study.system.equations, study.parameters)

@@ -3,11 +3,23 @@
 import itertools
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ftla_core.errors import EquationError, InputError
-from ftla_core.model import MAX_STATES, Expression, Formula, System, needed_by, text_of
+from ftla_core.model import (
+    MAX_STATES,
+    Expression,
+    Formula,
+    Reaction,
+    Side,
+    System,
+    needed_by,
+    text_of,
+)
+from ftla_core.model import free_name as free_name
 from ftla_core.phrases import printable
+
+SPECIES_A_LINE = 6
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,9 @@ class ParsedModel:
     """Names are already those of the equation language. A function's key ends in '()'."""
 
     rates: dict[str, Definition] = field(default_factory=dict)
+    # Those whose rates are sums of reactions, each with the size that its sum is divided by.
+    species: dict[str, Expression | None] = field(default_factory=dict)
+    reactions: dict[str, Reaction] = field(default_factory=dict)  # each is also a definition
     definitions: dict[str, Definition] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)
     initial: dict[str, float] = field(default_factory=dict)
@@ -54,34 +69,62 @@ class ParsedModel:
             for name, value in values.items():
                 if not math.isfinite(value):
                     raise InputError(f"the {kind} '{name}' is missing, or is not a finite number")
-        written = [(f"{state}'", rate) for state, rate in self.rates.items()]
-        written += self.definitions.items()
-        lines = [_line(left, definition) for left, definition in written]
-        places = [definition.place for _, definition in written]
-        if self.definitions:
-            lines.insert(len(self.rates), "")
-            places.insert(len(self.rates), "")
+        blocks = [self._state_lines(), self._reaction_lines(), self._definition_lines()]
+        written = [each for block in blocks if block for each in (*block, ("", ""))]
+        places, lines = zip(*written, strict=True) if written else ((), ())
         try:
-            return System.parse("\n".join(lines) + "\n", self.parameters)
+            return System.parse("\n".join(lines), self.parameters)
         except EquationError as error:
             raise InputError(f"{places[error.line - 1]}: {error.cause}") from None
+
+    def _state_lines(self) -> list[tuple[str, str]]:
+        """(place, line). Species that follow each other and are alike share a line."""
+
+        def ending(state: str) -> str | None:
+            if state not in self.species:
+                return None
+            size = self.species[state]
+            return (f" in {text_of(size)}" if size else "") + _comment(self.rates[state])
+
+        lines = []
+        for end, run in itertools.groupby(self.rates, ending):
+            while some := list(itertools.islice(run, 1 if end is None else SPECIES_A_LINE)):
+                rate = self.rates[some[0]]
+                listed = f"species {', '.join(some)}{end}"
+                lines.append((rate.place, _line(f"{some[0]}'", rate) if end is None else listed))
+        return lines
+
+    def _reaction_lines(self) -> list[tuple[str, str]]:
+        shown = {*self.species, *self.parameters, *self.definitions}
+
+        def listed(side: Side) -> Side:
+            return tuple(each for each in side if each[1].text in shown)
+
+        lines = []
+        for label, r in self.reactions.items():
+            scheme = replace(r, reactants=listed(r.reactants), products=listed(r.products)).scheme
+            law = self.definitions[label]
+            lines.append((law.place, _line(f"{label}: {scheme}; rate", law)))
+        return lines
+
+    def _definition_lines(self) -> list[tuple[str, str]]:
+        others = ((k, each) for k, each in self.definitions.items() if k not in self.reactions)
+        return [(each.place, _line(left, each)) for left, each in others]
 
 
 def _line(left: str, definition: Definition) -> str:
     left = left.replace("()", f"({', '.join(definition.arguments)})")
+    return f"{left} = {text_of(definition.body)}{_comment(definition)}"
+
+
+def _comment(definition: Definition) -> str:
     remark = " ".join(printable(definition.remark, " ").split())[:120]
-    return f"{left} = {text_of(definition.body)}" + f"  # {remark}" * bool(remark)
+    return f"  # {remark}" * bool(remark)
 
 
 def check_state_count(count: int) -> None:
     if count > MAX_STATES:
         raise InputError(f"the model has {count:,} states, more than the limit of {MAX_STATES}")
-
-
-def free_name(wanted: str, *taken: Collection[str]) -> str:
-    """`wanted`, or the same with as little added as makes it new."""
-    endings = itertools.chain(["", "_"], (f"_{k}" for k in itertools.count(2)))
-    return next(wanted + end for end in endings if not any(wanted + end in t for t in taken))
 
 
 def refusal(features: dict[str, str]) -> InputError:

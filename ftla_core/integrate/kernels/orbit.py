@@ -27,7 +27,7 @@ from ftla_core.integrate.kernels.product_svd import (
     record,
     sort_ascending,
 )
-from ftla_core.integrate.kernels.reference import steer
+from ftla_core.integrate.kernels.blocks import steer
 from ftla_core.integrate.kernels.stepper import (
     Stages,
     attempt_step,

@@ -15,3 +15,5 @@ from ftla_core.model.notation.printing import (
     text_of,
     truth_of,
 )
+from ftla_core.model.notation.reactions import Reaction, Side, Species, is_one
+from ftla_core.model.notation.statements import Statement, parse_statements

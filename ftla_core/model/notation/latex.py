@@ -4,15 +4,9 @@ import re
 import unicodedata
 
 from ftla_core.model.notation.precedence import ATOM, BINDING, COMPARISON, POWER, PRODUCT, SUM
-from ftla_core.model.notation.syntax import (
-    Call,
-    Chain,
-    Expression,
-    Name,
-    Negation,
-    Number,
-    Statement,
-)
+from ftla_core.model.notation.reactions import Reaction, Side, Species, is_one
+from ftla_core.model.notation.statements import Statement
+from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Negation, Number
 
 _GREEK = {
     unicodedata.name(chr(code)).split()[-1].lower().replace("lamda", "lambda"): chr(code)
@@ -23,7 +17,24 @@ _SIGNS = {"<=": r"\leq", ">=": r"\geq", "!=": r"\neq", "==": "="}
 
 
 def statement_latex(statement: Statement) -> str:
+    match statement:
+        case Species(names=names, size=size):
+            listed = r", \; ".join(name_latex(each.text) for each in names)
+            return listed + (rf" \text{{ in }} {_latex(size)[0]}" if size else "")
+        case Reaction(reactants=reactants, products=products, rate=rate):
+            arrow = r"\rightleftharpoons" if statement.is_reversible else r"\rightarrow"
+            label = name_latex(statement.label) if statement.label else _word("rate")
+            scheme = f"{_side(reactants)} {arrow} {_side(products)}"
+            return rf"{scheme}, \quad {label} = {_latex(rate)[0]}"
     return f"{_latex(statement.left)[0]} = {_latex(statement.right)[0]}"
+
+
+def _side(side: Side) -> str:
+    parts = (
+        rf"{_bracketed(count, PRODUCT)} \, " * (not is_one(count)) + name_latex(species.text)
+        for count, species in side
+    )
+    return " + ".join(parts) or r"\emptyset"
 
 
 def name_latex(name: str) -> str:

@@ -34,7 +34,8 @@ _PLAIN_EXPONENT = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
 _SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
 
 _GRAMMAR = rf"""
-statement: comparison "=" comparison
+equation: comparison "=" comparison
+listed: comparison ("," comparison)*
 
 ?comparison: sum (COMPARE sum)?               -> chain
 ?sum: product (SIGN product)*                 -> chain
@@ -104,7 +105,7 @@ Expression: TypeAlias = Number | Name | Call | Negation | Chain
 
 
 @dataclass(frozen=True)
-class Statement:
+class Equation:
     line: int
     left: Expression
     right: Expression
@@ -127,22 +128,32 @@ def check_size(text: str) -> None:
         raise EquationError(f"the text is over the limit of {MAX_OPERATORS:,} operators", 1, 1)
 
 
-def parse_statements(text: str) -> Iterator[Statement]:
+def code_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The number and the text of each line that holds more than a comment."""
     check_size(text)
     for number, line in enumerate(re.split(LINE_BREAK, plain(text)), start=1):
         code = re.split("[#%]", line, maxsplit=1)[0].rstrip().removesuffix(";")
         if code.strip():
-            yield Statement(number, *_parse_line(code, number))
+            yield number, code
+
+
+def parse_equation(code: str, line: int) -> Equation:
+    return Equation(line, *_parsed(code, line, "equation"))
+
+
+def parse_list(code: str, line: int, start: int, end: int) -> list[Expression]:
+    """The expressions, parted by commas, in code[start:end]."""
+    return list(_parsed(code[start:end].rjust(end), line, "listed"))
 
 
 def parse_expression(text: str) -> Expression:
     """One expression on one line."""
     lead = "_="
     try:
-        (statement,) = parse_statements(lead + " ".join(text.splitlines()))
+        ((_, code),) = code_lines(lead + " ".join(text.splitlines()))
+        return parse_equation(code, 1).right
     except EquationError as error:
         raise EquationError(error.cause, 1, max(error.column - len(lead), 1)) from None
-    return statement.right
 
 
 class _Ambiguous(Exception):
@@ -163,9 +174,11 @@ def _refuse_implied(operand: Expression) -> Expression:
 
 
 @lark.v_args(inline=True)
-class _Builder(lark.Transformer[Token, tuple[Expression, Expression]]):
-    def statement(self, left: Expression, right: Expression) -> tuple[Expression, Expression]:
-        return left, right
+class _Builder(lark.Transformer[Token, tuple[Expression, ...]]):
+    def listed(self, *parts: Expression) -> tuple[Expression, ...]:
+        return parts
+
+    equation = listed
 
     def number(self, token: Token) -> Expression:
         return Number(_column(token), float(token))
@@ -207,13 +220,13 @@ class _Builder(lark.Transformer[Token, tuple[Expression, Expression]]):
 
 @functools.cache
 def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, start="statement", parser="lalr", transformer=_Builder())
+    return lark.Lark(_GRAMMAR, start=["equation", "listed"], parser="lalr", transformer=_Builder())
 
 
-def _parse_line(code: str, line: int) -> tuple[Expression, Expression]:
+def _parsed(code: str, line: int, rule: str) -> tuple[Expression, ...]:
     check_brackets(code, line)
     try:
-        return _parser().parse(code)  # type: ignore[return-value]
+        return _parser().parse(code, rule)  # type: ignore[return-value]
     except _Ambiguous as error:
         cause = "after '/' or '^', a product such as 2x can be read two ways. Write * or brackets"
         raise EquationError(cause, line, error.args[0]) from None
@@ -221,7 +234,10 @@ def _parse_line(code: str, line: int) -> tuple[Expression, Expression]:
         raise EquationError(_stray_character(error.char), line, error.column) from None
     except lark.UnexpectedToken as error:
         column = len(code) + 1 if error.token.type == "$END" else error.column
-        raise EquationError(_misplaced(error.token, code), line, column) from None
+        cause = _misplaced(error.token, code)
+        if rule == "equation" and "=" not in code:
+            cause = "a statement needs '=' or an arrow, as in x' = -x, k = 2 or A -> B; k"
+        raise EquationError(cause, line, column) from None
 
 
 def check_brackets(code: str, line: int) -> None:
@@ -250,8 +266,6 @@ def _stray_character(character: str) -> str:
 
 
 def _misplaced(token: Token, code: str) -> str:
-    if "=" not in code:
-        return "a statement needs '=', as in x' = -x or k = 2"
     if token.type == "$END":
         return "the line ends before the expression does"
     if token.type in ("NAME", "NUMBER", "LPAR"):

@@ -20,9 +20,12 @@ from ftla_core.model import (
     Evaluator,
     Expression,
     Formula,
-    Number,
+    Name,
+    Reaction,
+    Side,
     chained,
     combined,
+    is_one,
     name,
     needed_by,
     negated,
@@ -152,12 +155,20 @@ class Equations:
                 self.parsed.parameters[local[each.getId()]] = value
             rate = self._symbols.read(law, f"the reaction {key}", local)
             self.parsed.definitions[spelt] = replace(rate, remark=_remark(reaction))
+            sides: dict[str, Side] = {"-": (), "+": ()}
             for sign, reference in _participants(reaction):
+                species = Name(0, self._symbols.spelling[reference.getSpecies()])
                 if reference.getSpecies() in self._reacting:
                     count = self._stoichiometry(reference)
-                    is_one = isinstance(count, Number) and count.value == 1
-                    term = name(spelt) if is_one else combined(count, "*", name(spelt))
+                    term = name(spelt) if is_one(count) else combined(count, "*", name(spelt))
                     changes[reference.getSpecies()].append((sign, term))
+                    sides[sign] += ((count, species),)
+                elif 0 < reference.getStoichiometry() < math.inf:  # held, and only shown
+                    sides[sign] += ((number(reference.getStoichiometry()), species),)
+            if any(each.getSpecies() in self._reacting for _, each in _participants(reaction)):
+                self.parsed.reactions[spelt] = Reaction(
+                    0, spelt, sides["-"], sides["+"], reaction.getReversible(), rate.body
+                )
         return changes
 
     def _stoichiometry(self, reference: Any) -> Expression:
@@ -181,11 +192,13 @@ class Equations:
             is_amount = key in self._diluted or not self._is_concentration(element)
             (sign, first), *rest = terms
             rate = chained(negated(first) if sign == "-" else first, rest)
+            size = None if is_amount else self._size_of(element)
             if factor := element.getConversionFactor() or self._model.getConversionFactor():
                 if factor not in self._symbols.values:
                     raise InputError(f"{_place(element)}: there is no conversion factor '{factor}'")
-                rate = combined(self._symbols.values[factor], "*", rate)
-            rate = rate if is_amount else combined(rate, "/", self._size_of(element))
+                size = combined(size or number(1), "/", self._symbols.values[factor])
+            self.parsed.species[spelt] = size
+            rate = combined(rate, "/", size) if size else rate
             remark = f"{remark} (amount)".strip() if is_amount else remark
             self.parsed.rates[spelt] = Definition(_place(element), rate, remark=remark)
         self._starts[spelt] = Definition(

@@ -20,7 +20,7 @@ from ftla_core.manifold import (
     nearest,
     neighbour_pairs,
 )
-from ftla_core.reduction.table import ReducedModel
+from ftla_core.reduction.tables.table import ReducedModel
 
 STAGE = "Reduced model"
 COUNTS = (161, 33, 10, 6, 4, 4)  # of each axis, by the number of independent states

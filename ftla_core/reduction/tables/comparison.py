@@ -10,8 +10,8 @@ from ftla_core.arrays import Floats, finite_rows, typical_sizes
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import Interpolant, OrbitStatus, Piece, Simulation, accurate_orbit
-from ftla_core.reduction.table import ReducedModel
-from ftla_core.reduction.tabulation import STAGE, Tabulator
+from ftla_core.reduction.tables.table import ReducedModel
+from ftla_core.reduction.tables.tabulation import STAGE, Tabulator
 
 SAMPLES = 500
 TOLERANCE = 1e-8

@@ -1,0 +1,250 @@
+"""One orbit of a system some of whose states are in balance, by the Rosenbrock method RODAS4.
+
+With the fast states F and their directions G (n, fast), where G[F] = I, the system is
+
+    (x - G x[F])' = f - G f[F]   in the other rows,        0 = f[F].
+
+The search for a smaller model runs thousands of these, and drops most of them after a few steps.
+SciPy has no solver for such a system, and one that calls back into Python would hold the GIL.
+"""
+
+import math
+
+from ftla_core.arrays import Floats, Integers
+from ftla_core.integrate.kernels.compiling import kernel, routine
+from ftla_core.integrate.kernels.lanes import is_set, rows_of
+from ftla_core.integrate.kernels.tape import load, run
+from ftla_core.integrate.layout import Balanced, Program, RosenbrockWork, Samples
+from ftla_core.integrate.status import BalanceStatus
+
+GAMMA, STAGES = 0.25, 6
+STATE, TRIAL, RATE, START_RATE = range(STAGES, STAGES + 4)  # further rows of `work.vectors`
+# A mode this many times slower than the whole orbit does not settle.
+SETTLING_SPANS = 1e6
+SETTLING_TOLERANCE, SETTLED_SHARE, SETTLING_STEPS = 3e-3, 1e-3, 600
+# Rounding takes a concentration this share of its size below zero, where x^2.5 has no value.
+HAIR = 1e-4
+LEAST_STEP_SHARE, LEAST_STEPS = 1e-13, 40.0
+
+
+@routine
+def _rates(program: Program, system: Balanced, work: RosenbrockWork, row: int) -> bool:
+    """vectors[RATE] = f at vectors[row], over the sizes. False where it is undefined."""
+    registers, v, sizes = rows_of(work.registers), work.vectors, system.sizes
+    n = len(sizes)
+    for attempt in range(2):
+        for i in range(n):
+            registers[i] = 0.0 if attempt and -HAIR < v[row, i] < 0 else v[row, i] * sizes[i]
+        registers[n - 1] = min(max(registers[n - 1, 0], work.clock[0]), work.clock[1])
+        run(program.code, registers)
+        total = 0.0
+        for i in range(n):
+            v[RATE, i] = registers[program.outputs[i], 0] / sizes[i]
+            total += v[RATE, i]
+        if math.isfinite(total):
+            return True
+    return False
+
+
+@routine
+def _linearize(program: Program, system: Balanced, work: RosenbrockWork, settles: bool) -> None:
+    """The Jacobian of the right sides, at the point of the last rates."""
+    registers, jacobian, sizes = rows_of(work.registers), work.jacobian, system.sizes
+    n = len(sizes)
+    for i in range(n):
+        work.vectors[START_RATE, i] = work.vectors[RATE, i]
+        for j in range(n):
+            jacobian[i, j] = 0.0
+        if system.is_fast[i] or not settles:
+            for k in range(program.row_starts[i], program.row_starts[i + 1]):
+                entry, j = registers[program.entries[k], 0], program.columns[k]
+                jacobian[i, j] = entry * sizes[j] / sizes[i] if math.isfinite(entry) else 0.0
+    for k in range(0 if settles else len(system.weights)):
+        for j in range(n):
+            jacobian[system.slow[k], j] -= system.weights[k] * jacobian[system.fast[k], j]
+
+
+@routine
+def _factor(system: Balanced, work: RosenbrockWork, shift: float, settles: bool) -> None:  # noqa: C901
+    """LU of shift × mass - Jacobian, with each row brought to size one. Zeros are skipped."""
+    a, n = work.matrix, len(system.sizes)
+    for i in range(n):
+        for j in range(n):
+            a[i, j] = -work.jacobian[i, j]
+        # A trace of mass lets a balance pass a point at which any value would satisfy it.
+        a[i, i] += shift * (1e-14 if system.is_fast[i] and not settles else 1.0)
+    for k in range(len(system.weights)):
+        a[system.slow[k], system.fast[k]] -= shift * system.weights[k]
+    for i in range(n):
+        greatest = 0.0
+        for j in range(n):
+            greatest = max(greatest, abs(a[i, j]))
+        work.row_scales[i] = scale = 1 / greatest
+        for j in range(n):
+            a[i, j] *= scale
+    for k in range(n):
+        pivot = k
+        for i in range(k + 1, n):
+            pivot = i if abs(a[i, k]) > abs(a[pivot, k]) else pivot
+        work.pivots[k] = pivot
+        for j in range(n if pivot != k else 0):
+            a[k, j], a[pivot, j] = a[pivot, j], a[k, j]
+        a[k, k] = 1 / a[k, k]
+        for i in range(k + 1, n):
+            if a[i, k] != 0:
+                a[i, k] = factor = a[i, k] * a[k, k]
+                for j in range(k + 1, n):
+                    a[i, j] -= factor * a[k, j]
+
+
+@routine
+def _solve(work: RosenbrockWork, row: int) -> None:
+    a, v, n = work.matrix, work.vectors, len(work.pivots)
+    for i in range(n):
+        v[row, i] *= work.row_scales[i]
+    for i in range(n):
+        v[row, i], v[row, work.pivots[i]] = v[row, work.pivots[i]], v[row, i]
+    for i in range(n):
+        total = v[row, i]
+        for j in range(i):
+            total -= a[i, j] * v[row, j]
+        v[row, i] = total
+    for i in range(n - 1, -1, -1):
+        total = v[row, i]
+        for j in range(i + 1, n):
+            total -= a[i, j] * v[row, j]
+        v[row, i] = total * a[i, i]
+
+
+@routine
+def _step(  # noqa: C901
+    program: Program, system: Balanced, work: RosenbrockWork, h: float, settles: bool
+) -> float:
+    """From STATE to TRIAL. Returns the error over the states' sizes; infinite if undefined."""
+    v, tableau, n = work.vectors, work.tableau, len(system.sizes)
+    _factor(system, work, 1 / (GAMMA * h), settles)
+    for s in range(STAGES):
+        for i in range(n):
+            v[TRIAL, i] = v[STATE, i]
+            for j in range(s):
+                v[TRIAL, i] += tableau[s, j] * v[j, i]
+        if s and not _rates(program, system, work, TRIAL):
+            return math.inf
+        for i in range(n):
+            rate, memory = v[RATE if s else START_RATE, i], 0.0
+            for j in range(s):
+                memory += tableau[STAGES + s, j] * v[j, i] / h
+            is_fast = system.is_fast[i]
+            v[RATE, i] = memory + (0.0 if settles else rate)
+            v[s, i] = rate + memory * settles if is_fast else v[RATE, i]
+        for k in range(len(system.weights)):
+            v[s, system.slow[k]] -= system.weights[k] * v[RATE, system.fast[k]]
+        _solve(work, s)
+    error = 0.0
+    for i in range(n):
+        v[TRIAL, i] += v[STAGES - 1, i]
+        share = abs(v[STAGES - 1, i]) / (1 + max(abs(v[STATE, i]), abs(v[TRIAL, i])))
+        error = share if not share <= error else error
+        if not error < math.inf:
+            return math.inf
+    return error if _rates(program, system, work, TRIAL) else math.inf
+
+
+@routine
+def _growth(error: float) -> float:
+    """The factor for the next step, from the last error over its tolerance."""
+    return min(max(0.9 / math.sqrt(math.sqrt(error + 1e-10)), 0.1), 8.0)
+
+
+@routine
+def _settle(
+    program: Program, system: Balanced, work: RosenbrockWork, span: float, tolerance: float
+) -> bool:
+    """Follow x' = G f[F] from STATE until it rests, which it does only at a stable balance."""
+    v, n = work.vectors, len(system.sizes)
+    if not _rates(program, system, work, STATE):
+        return False
+    _linearize(program, system, work, True)
+    pace = 1 / span
+    for i in range(n):
+        pace = max(pace, abs(work.jacobian[i, i]) + abs(v[RATE, i]) * system.is_fast[i])
+    h = 0.1 / pace
+    for _ in range(SETTLING_STEPS):
+        error = _step(program, system, work, h, True) / SETTLING_TOLERANCE
+        if error <= 1:
+            move = 0.0
+            for i in range(n):
+                move = max(move, abs(v[TRIAL, i] - v[STATE, i]) / (1 + abs(v[STATE, i])))
+                v[STATE, i] = v[TRIAL, i]
+            _linearize(program, system, work, True)
+            if h >= SETTLING_SPANS * span and move < SETTLED_SHARE * tolerance:
+                return True
+            h *= 100.0 if error < 1e-4 else 1.0
+        h = min(h * _growth(error), SETTLING_SPANS * span)
+    return False
+
+
+@routine
+def _sample(samples: Samples, work: RosenbrockWork, row: int, share: float) -> float:
+    """Record the state at a share of the last step. Returns its greatest deviation."""
+    v, tableau, worst = work.vectors, work.tableau, 0.0
+    for i in range(len(work.pivots)):
+        bend = 0.0
+        for j in range(STAGES - 1):
+            bend += (tableau[2 * STAGES, j] + share * tableau[2 * STAGES + 1, j]) * v[j, i]
+        value = v[STATE, i] * (1 - share) + share * (v[TRIAL, i] + (1 - share) * bend)
+        samples.states[row, i] = value
+        if row >= samples.first_compared:
+            deviation = abs(value - samples.expected[row, i]) * samples.weights[i]
+            worst = max(worst, deviation)
+    return worst
+
+
+@kernel
+def follow_balanced(  # noqa: C901
+    program: Program,
+    system: Balanced,
+    intervals: Floats,
+    samples: Samples,
+    work: RosenbrockWork,
+    tolerance: float,
+    most_steps: int,
+    stop_flag: Integers,
+) -> tuple[int, float, int]:
+    """From vectors[STATE]. Returns a `BalanceStatus`, the time reached and the number of steps.
+
+    `intervals` (count, 3) has the end of each and the range of the clock within it. The fast
+    states settle at the start of each, as a stimulus switches there.
+    """
+    v, n, span = work.vectors, len(system.sizes), intervals[-1, 0]
+    load(program, rows_of(work.registers))
+    time, row, steps, h = 0.0, 0, 0, 1e-6 * span
+    for interval in range(len(intervals)):
+        end = intervals[interval, 0]
+        work.clock[0], work.clock[1] = intervals[interval, 1], intervals[interval, 2]
+        if system.has_fast and not _settle(program, system, work, span, tolerance):
+            return BalanceStatus.UNSETTLED.value, time, steps
+        if not _rates(program, system, work, STATE):
+            return BalanceStatus.LOST.value, time, steps
+        _linearize(program, system, work, False)
+        while time < end:
+            if (steps := steps + 1) > most_steps or is_set(stop_flag):
+                return BalanceStatus.WORK_LIMIT.value, time, steps
+            if h < LEAST_STEP_SHARE * max(time, 1e-12 * span):
+                return BalanceStatus.LOST.value, time, steps
+            length = min(h, end - time)
+            error = _step(program, system, work, length, False) / tolerance
+            if error <= 1:
+                after = end if length == end - time else time + length
+                while row < len(samples.times) and samples.times[row] <= after:
+                    share = (samples.times[row] - time) / length
+                    if _sample(samples, work, row, share) > samples.bound:
+                        return BalanceStatus.STRAYED.value, samples.times[row], steps
+                    row += 1
+                for i in range(n):
+                    v[STATE, i] = v[TRIAL, i]
+                _linearize(program, system, work, False)
+                time = after
+            if error > 1 or length == h:
+                h = min(length * _growth(error), span / LEAST_STEPS)
+    return BalanceStatus.OK.value, time, steps

@@ -1,0 +1,106 @@
+"""Whether a balance has one stable solution all along the smaller model's orbit."""
+
+import numpy as np
+
+from ftla_core.arrays import Flags, Floats, eigenvalues_of, even_indices, finite_rows
+from ftla_core.integrate import BalancedOrbit, BalanceStatus
+from ftla_core.phrases import listed
+from ftla_core.reduction.elimination import Bench, Elimination, fast_of
+
+STABILITY_SAMPLES, STABILITY_OPERATIONS = 120, 4_000_000  # samples × fast³
+SEARCHED_TIMES, SCATTERED_STARTS = 4, 6
+# Other solutions are sought this many peaks away, and differ by this share of a peak.
+REACH, DISTINCT_SHARE = 4.0, 0.02
+# Growth slower than this many e-folds over the whole span does not count, nor does rounding.
+LEAST_GROWTH, ROUNDING = 0.01, 1e-9
+HAIR = 1e-6
+
+
+def flaw_of(bench: Bench, elimination: Elimination) -> str:
+    """A sentence that names what is wrong with the balance, and when. Empty if nothing is."""
+    states, matrix = bench.field.system.states, bench.matrix(elimination)
+    assert matrix is not None
+    if not elimination.fast:
+        return ""
+    orbit, times = bench.orbit(elimination, matrix, np.inf), bench.yardstick.times
+    fast, rows = fast_of(elimination), np.flatnonzero(finite_rows(orbit.states))
+    balance = f"The balance of {listed(states[k] for k in sorted(fast))}"
+    if orbit.status is BalanceStatus.UNSETTLED and not len(rows):
+        start = bench.solver.start[None]
+        if _grows(bench, start, elimination, matrix)[0]:
+            return f"{balance} is unstable at t = 0: the fast motion leads away and finds no rest."
+        return f"{balance} has no solution that the start leads to."
+    count = min(STABILITY_SAMPLES, max(STABILITY_OPERATIONS // len(fast) ** 3, SEARCHED_TIMES))
+    sampled = rows[even_indices(len(rows), count)]
+    if len(growing := sampled[_grows(bench, orbit.states[sampled], elimination, matrix)]):
+        return f"{balance} is unstable at t = {times[growing[0]]:.3g}."
+    counted = rows[rows >= min(bench.yardstick.first, rows.max(initial=0))]
+    for row in counted[even_indices(len(counted), SEARCHED_TIMES)]:
+        if (other := _other_solution(bench, orbit.states[row], elimination, matrix)) is not None:
+            k = fast[(np.abs(other - orbit.states[row]) / bench.yardstick.peaks)[fast].argmax()]
+            values = f"{states[k]} = {orbit.states[row, k]:.3g} and {states[k]} = {other[k]:.3g}"
+            several = f"{balance} has several solutions at t = {times[row]:.3g}: {values}."
+            return f"{several} {_ending('Its solution', orbit)}".strip()
+    return _ending(balance, orbit)
+
+
+def _ending(subject: str, orbit: BalancedOrbit) -> str:
+    if orbit.status is BalanceStatus.WORK_LIMIT:
+        return f"{subject} cannot be followed beyond t = {orbit.end:.3g} within the work limit."
+    if subject.startswith("Its") and orbit.status:
+        return f"The one that the orbit follows ends at t = {orbit.end:.3g}."
+    return f"{subject} has no solution beyond t = {orbit.end:.3g}." * bool(orbit.status)
+
+
+def _grows(bench: Bench, points: Floats, elimination: Elimination, matrix: Floats) -> Flags:
+    """At each point, whether the fast motion x' = G f[F] has a growing mode."""
+    fast, peaks = fast_of(elimination), bench.yardstick.peaks
+    jacobians = bench.field.evaluate(points)[1][:, fast] @ matrix
+    rates = eigenvalues_of(jacobians * peaks[fast] / peaks[fast, None])
+    least = LEAST_GROWTH / bench.yardstick.times[-1] + ROUNDING * np.abs(rates).max(axis=1)
+    return np.asarray(rates.real.max(axis=1) > least)
+
+
+def _other_solution(
+    bench: Bench, point: Floats, elimination: Elimination, matrix: Floats
+) -> Floats | None:
+    """Another stable rest of the fast motion, from starts with the same slow variables."""
+    fast, peaks = fast_of(elimination), bench.yardstick.peaks
+    floors = np.full(len(point), 0.0 if _stays_positive(bench) else -np.inf)
+    draws = np.random.default_rng(0).uniform(-1, 1, (SCATTERED_STARTS // 2, len(fast)))
+    draws[0] = 1.0
+    for draw in np.vstack([draws, -draws]):
+        wanted = np.maximum(point[fast] + REACH * peaks[fast] * draw, floors[fast])
+        start = point.copy()
+        for column, move in zip(matrix.T, wanted - point[fast], strict=True):
+            # As far as leaves no amount negative.
+            falls = (change := column * move) < 0
+            room = ((floors - start)[falls] / change[falls]).min(initial=1.0)
+            start += max(room, 0.0) * (1 - HAIR) * change
+        other = bench.solver.settled(start, fast, matrix)
+        if other is None or (other < floors - HAIR * peaks).any():
+            continue
+        if (np.abs(other - point) > DISTINCT_SHARE * peaks).any():
+            if _settles(bench, other, elimination, matrix):
+                return other
+    return None
+
+
+def _settles(bench: Bench, point: Floats, elimination: Elimination, matrix: Floats) -> bool:
+    """Whether every fast mode decays there. A state that nothing acts on rests anywhere."""
+    fast = fast_of(elimination)
+    rates = eigenvalues_of(bench.field.evaluate(point[None])[1][:, fast] @ matrix)
+    return bool(rates.real.max() < -LEAST_GROWTH / bench.yardstick.times[-1])
+
+
+def _stays_positive(bench: Bench) -> bool:
+    """Whether the states are amounts: none is ever negative, and none falls when it is zero."""
+    full, n = bench.yardstick, bench.count
+    if (full.states < -HAIR * full.peaks)[:, :n].any():
+        return False
+    if bench.has_reactions:
+        return True
+    points = full.states[even_indices(len(full.times), SEARCHED_TIMES)].clip(0)
+    emptied = (points[:, None] * (1 - np.eye(n, full.states.shape[1]))).reshape(len(points) * n, -1)
+    rates = bench.field.rates(emptied)[:, :n].reshape(len(points), n, n)
+    return not (np.einsum("pii->pi", rates) < 0).any()

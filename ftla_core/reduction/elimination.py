@@ -1,0 +1,166 @@
+"""Ways to put states in balance, and the trial of each against the full model.
+
+For fast states F with directions D, the smaller model is z = L x, z' = L f and 0 = f[F], where
+L D = 0. Only the span of D matters, so G = D D[F]⁻¹ stands for it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats, Integers, even_indices
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import (
+    BalancedOrbit,
+    BalancedSolver,
+    BalanceStatus,
+    Expected,
+    Simulation,
+    TermField,
+    VectorField,
+    sizes_along,
+)
+from ftla_core.model import declarations_of
+from ftla_core.reduction.stoichiometry import Direction, Stoichiometry
+from ftla_core.reduction.yardstick import Yardstick
+
+TERMS_A_STATE, RANKING_SAMPLES = 4, 40
+# The solver is tightened until it follows the full model to this share of the user's tolerance.
+SOLVER_SHARE = 0.02
+# Its tolerance, and the least size of a state as a share of its peak.
+ACCURACIES = ((1e-3, 0.1), (1e-4, 0.1), (1e-5, 1e-2), (1e-6, 1e-3), (1e-7, 1e-6), (1e-9, 1e-9))
+MOST_STEPS, STEP_ALLOWANCE, LEAST_STEP_LIMIT = 200_000, 4, 500
+LEAST_PIVOT = 1e-9
+MEAN_ERROR_SHARE = 0.25
+
+
+class Elimination(NamedTuple):
+    fast: tuple[int, ...] = ()
+    directions: tuple[Direction, ...] = ()
+
+    def joined(self, state: int, direction: Direction) -> "Elimination":
+        return Elimination((*self.fast, state), (*self.directions, direction))
+
+    def without(self, place: int) -> "Elimination":
+        return Elimination(*(part[:place] + part[place + 1 :] for part in self))  # type: ignore[arg-type]
+
+
+class Trial(NamedTuple):
+    elimination: Elimination
+    status: BalanceStatus
+    error: float  # infinite unless the orbit was followed to its end
+    # The error, and a little for the other states: an improvement there may open the next step.
+    score: float
+    steps: int
+
+
+class Bench:
+    """The full model with its orbit, on which eliminations are tried."""
+
+    def __init__(
+        self,
+        field: VectorField,
+        orbit: Simulation,
+        yardstick: Yardstick,
+        tolerance: float,
+        context: ExecutionContext,
+    ) -> None:
+        self.field, self.yardstick = field, yardstick
+        self.stoichiometry = Stoichiometry(field.system, yardstick.peaks)
+        self._laws = self.stoichiometry.numbers(self.stoichiometry.laws)
+        self.has_reactions = bool(declarations_of(field.system).reactions)
+        self.count = len(self.stoichiometry.states)
+        self.order = self.count - len(self._laws)  # with no state in balance
+        self._vectors: dict[Direction, Floats] = {}
+        self._probes = np.random.default_rng(0).normal(size=(2, self.count))
+        self._step_limit, early = MOST_STEPS, sizes_along(field, orbit, 1e-6)
+        for accuracy, share in ACCURACIES:
+            sizes = np.clip(early, share * yardstick.peaks, yardstick.peaks)
+            self.solver = BalancedSolver(
+                field, orbit.states[0], yardstick.times, sizes, accuracy, context
+            )
+            self.whole = self.trial(Elimination())
+            if self.whole.error <= SOLVER_SHARE * tolerance:
+                break
+        self._step_limit = max(STEP_ALLOWANCE * self.whole.steps, LEAST_STEP_LIMIT)
+        self.directions = self._ranked_directions()
+
+    def matrix(self, elimination: Elimination) -> Floats | None:
+        """G (n, fast). None if the directions cannot move the fast states independently."""
+        peaks, fast = self.yardstick.peaks, list(elimination.fast)
+        columns = np.zeros((len(peaks), len(fast)))
+        for k, direction in enumerate(elimination.directions):
+            columns[: self.count, k] = self._vector(direction)
+        # Elimination with the columns in turn keeps exact zeros, and needs no common unit.
+        for k, state in enumerate(fast):
+            pivot = k + int(np.abs(columns[state, k:]).argmax())
+            if not 0 < abs(columns[state, pivot]) < np.inf:
+                return None
+            columns[:, [k, pivot]] = columns[:, [pivot, k]]
+            own = columns[:, k] / columns[state, k]
+            change = np.outer(own, columns[state])
+            columns -= change
+            columns[np.abs(columns) < LEAST_PIVOT * np.abs(change)] = 0.0
+            columns[:, k] = own
+        return columns if np.isfinite(columns).all() else None
+
+    def fingerprint(self, elimination: Elimination, matrix: Floats) -> tuple[int, float]:
+        """The same for eliminations that are one model, as E or C in balance are if E + C is kept.
+
+        It is a random entry of the projector G E[F], on the level set of the totals.
+        """
+        left, right = self._probes
+        moved = self._tangent(right)[list(elimination.fast)]
+        value = (left / self.yardstick.peaks[: self.count]) @ matrix[: self.count] @ moved
+        return len(moved), float(f"{value:.9e}")
+
+    def orbit(self, elimination: Elimination, matrix: Floats, bound: float) -> BalancedOrbit:
+        full = self.yardstick
+        expected = Expected(full.states, full.is_kept / full.peaks, full.first, bound)
+        return self.solver.follow(fast_of(elimination), matrix, self._step_limit, expected)
+
+    def trial(
+        self, elimination: Elimination, matrix: Floats | None = None, bound: float = np.inf
+    ) -> Trial:
+        matrix = self.matrix(elimination) if matrix is None else matrix
+        assert matrix is not None
+        orbit = self.orbit(elimination, matrix, bound)
+        errors = self.yardstick.errors(orbit.states)[self.yardstick.is_kept]
+        error = float(errors.max()) if orbit.status is BalanceStatus.OK else np.inf
+        score = error + MEAN_ERROR_SHARE * float(errors.mean())
+        return Trial(elimination, orbit.status, error, score, orbit.steps)
+
+    def _tangent(self, probe: Floats) -> Floats:
+        """A change of the states that keeps the totals."""
+        if not hasattr(self, "_change"):
+            self._change = probe * self.yardstick.peaks[: self.count]
+            others = self.stoichiometry.dependents(())
+            self._change[others] -= np.linalg.solve(self._laws[:, others], self._laws @ self._change)
+        return self._change
+
+    def _vector(self, direction: Direction) -> Floats:
+        if direction not in self._vectors:
+            self._vectors[direction] = self.stoichiometry.values_of(direction)
+        return self._vectors[direction]
+
+    def _ranked_directions(self) -> list[list[Direction]]:
+        """For each state: itself, then the terms that remove it fastest, with none parallel."""
+        terms, full = TermField(self.field.system), self.yardstick
+        rows = full.first + even_indices(len(full.times) - full.first, RANKING_SAMPLES)
+        gradients = np.nan_to_num(terms.evaluate(full.states[rows])[1], posinf=0, neginf=0)
+        matrix, found = np.nan_to_num(terms.matrix), []
+        removal = np.abs(matrix) * np.abs(gradients).mean(axis=0).T
+        for state in range(self.count):
+            ranked = np.lexsort((-np.abs(matrix[state]), -removal[state]))
+            listed = [Direction(-1, state), *(Direction(k) for k in ranked.tolist() if matrix[state, k])]
+            kept: dict[bytes, Direction] = {}
+            for direction in listed:
+                if len(kept) <= TERMS_A_STATE and (vector := self._vector(direction))[state]:
+                    shape = (vector / vector[state]).astype(np.float32) + np.float32(0)
+                    kept.setdefault(shape.tobytes(), direction)
+            found.append(list(kept.values()))
+        return found
+
+
+def fast_of(elimination: Elimination) -> Integers:
+    return np.array(elimination.fast, np.int64)

@@ -1,0 +1,144 @@
+"""The matrix S with its parameters kept as symbols, and what follows from it exactly.
+
+A total or a pool that holds a volume must stay right when the user changes that volume.
+"""
+
+import operator
+from collections.abc import Collection, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from sympy.polys.matrices import DomainMatrix
+
+from ftla_core.arrays import Floats
+from ftla_core.domain import conservation_laws
+from ftla_core.model import (
+    Chain,
+    Evaluator,
+    Expression,
+    Negation,
+    Number,
+    System,
+    declarations_of,
+    terms_of,
+    text_of,
+)
+
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+# In the choice of the states that the totals give.
+UNSHARED_BONUS, INERT_BONUS, LEAST_PIVOT = 30.0, 3.0, 1e-9
+
+
+class Direction(NamedTuple):
+    """A term's column of S; or, with no term, a state by itself, as far as the totals allow."""
+
+    term: int
+    state: int = -1
+
+
+class Stoichiometry:
+    """Matrices are SymPy's. A clock is left out."""
+
+    def __init__(self, system: System, peaks: Floats) -> None:
+        self.states = system.states[: len(system.states) - system.has_clock]
+        self.constants: dict[Any, Expression] = {}  # what each symbol stands for
+        self._evaluator = Evaluator(system.parameters, declarations_of(system).formulas)
+        terms, n = terms_of(system), len(self.states)
+        entries = {
+            (self.states.index(state), column): self._exact(weight)
+            for column, term in enumerate(terms)
+            for state, weight in term.weights.items()
+        }
+        self.matrix = sympy.SparseMatrix(n, len(terms), entries)
+        self.laws = self._laws()  # (laws, n)
+        self._weights = self.numbers(self.laws) * peaks[:n]
+        self._weights /= np.abs(self._weights).max(axis=1, keepdims=True, initial=0)
+        is_unshared = np.count_nonzero(conservation_laws(system)[:, :n], axis=0) == 1
+        is_inert = ~np.isin(np.arange(n), system.tape.columns)
+        self._bonus = UNSHARED_BONUS**is_unshared * INERT_BONUS**is_inert
+
+    def numbers(self, matrix: Any) -> Floats:
+        """Its values, with the model's parameters."""
+        values = {s: self._evaluator.value_of(self.constants[s]) for s in matrix.free_symbols}
+        found = np.zeros(matrix.shape)
+        for place, entry in matrix.todok().items():
+            value = entry.xreplace({s: sympy.Float(values[s], 17) for s in entry.free_symbols})
+            found[place] = float(value) if value.is_real else np.nan
+        return found
+
+    def dependents(self, barred: Collection[int]) -> list[int]:
+        """A state for each total to give, as far as can be without the barred ones.
+
+        Large states lose least to cancellation, and those in one total alone read best.
+        """
+        weights, chosen = self._weights.copy(), []
+        weights[:, list(barred)] = 0.0
+        while np.abs(weights).max(initial=0) > LEAST_PIVOT**2:
+            merits = np.abs(weights) * self._bonus
+            row, column = np.unravel_index(merits.argmax(), merits.shape)
+            change = np.outer(weights[:, column] / weights[row, column], weights[row])
+            weights -= change
+            weights[np.abs(weights) < LEAST_PIVOT * np.abs(change)] = 0.0
+            chosen.append(int(column))
+        return sorted(chosen)
+
+    def solved_for(self, dependents: Sequence[int]) -> Any:
+        """The totals (laws, n), each with a weight of 1 for its own state and none for another."""
+        return solved(self.laws[:, list(dependents)], self.laws)
+
+    def vector(self, direction: Direction) -> Any:
+        """(n, 1). It is zero for a state that the totals hold fixed."""
+        if direction.term >= 0:
+            return self.matrix[:, direction.term]
+        found, state = sympy.SparseMatrix.zeros(len(self.states), 1), direction.state
+        if len(others := self.dependents([state])) == self.laws.rows:
+            found[state] = 1
+            shares = solved(self.laws[:, others], self.laws[:, state])
+            for other, share in zip(others, shares, strict=True):
+                found[other] = -share
+        return found
+
+    def values_of(self, direction: Direction) -> Floats:
+        """(n,): `vector`, more quickly."""
+        if direction.term >= 0:
+            return self.numbers(self.vector(direction))[:, 0]
+        found, laws = np.zeros(len(self.states)), self.numbers(self.laws)
+        if len(others := self.dependents([direction.state])) == len(laws):
+            found[others] = -np.linalg.solve(laws[:, others], laws[:, direction.state])
+            found[direction.state] = 1.0
+        return found
+
+    def _laws(self) -> Any:
+        """The left null space of S. A law whose weights are undefined here is left out."""
+        n = len(self.states)
+        if not self.matrix.cols:
+            return sympy.SparseMatrix.eye(n)
+        null = DomainMatrix.from_Matrix(self.matrix.T).to_field().nullspace(divide_last=True)
+        laws = sympy.SparseMatrix(null.to_Matrix())
+        return laws.extract(
+            np.flatnonzero(np.isfinite(self.numbers(laws)).all(axis=1)).tolist(), list(range(n))
+        )
+
+    def _exact(self, constant: Expression) -> Any:
+        match constant:
+            case Number(value=value):
+                return sympy.Rational(Fraction(repr(value)))
+            case Negation(operand=operand):
+                return -self._exact(operand)
+            case Chain(first=first, rest=rest) if all(sign in _ARITHMETIC for sign, _ in rest):
+                result = self._exact(first)
+                for sign, operand in rest:
+                    result = _ARITHMETIC[sign](result, self._exact(operand))
+                return result
+        self.constants[symbol := sympy.Symbol(text_of(constant))] = constant
+        return symbol
+
+
+def solved(square: Any, right: Any) -> Any:
+    """square⁻¹ right, exactly."""
+    if not square.rows:
+        return right
+    both = DomainMatrix.from_Matrix(square.row_join(right)).to_field()
+    return sympy.SparseMatrix(both.rref()[0][:, square.cols :].to_Matrix())
