@@ -11,7 +11,16 @@ from ftla_core.manifold import Manifold
 from ftla_core.model import System
 from ftla_core.study import Study
 from ftla_core.timescales import Timeline
-from ftla_core.workflow import Analysis, Sweep, analyze, simulate, spectra, timeline
+from ftla_core.workflow import (
+    Analysis,
+    Reduction,
+    Sweep,
+    analyze,
+    reduce_model,
+    simulate,
+    spectra,
+    timeline,
+)
 
 __all__ = [
     "Analysis",
@@ -19,6 +28,7 @@ __all__ = [
     "Diagnosis",
     "InputError",
     "Manifold",
+    "Reduction",
     "Simulation",
     "Spectra",
     "Study",
@@ -26,6 +36,7 @@ __all__ = [
     "System",
     "Timeline",
     "analyze",
+    "reduce_model",
     "simulate",
     "spectra",
     "timeline",

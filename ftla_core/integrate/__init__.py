@@ -4,6 +4,7 @@
 """
 
 from ftla_core.integrate import warmup
+from ftla_core.integrate.balanced import BalancedOrbit, BalancedSolver, Expected, warm_balanced
 from ftla_core.integrate.layout import WIDTH
 from ftla_core.integrate.lsoda import Piece
 from ftla_core.integrate.reference import Reference, References
@@ -16,7 +17,7 @@ from ftla_core.integrate.simulation import (
     sizes_along,
     solve_orbit,
 )
-from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.status import BalanceStatus, OrbitStatus
 from ftla_core.integrate.switches import clock_conditions
 from ftla_core.integrate.tangent import (
     ESTIMATED_DECAY,
@@ -36,9 +37,7 @@ from ftla_core.integrate.tangent import (
     integrate_stiffly,
     subspace_growth,
 )
+from ftla_core.integrate.term_field import TermField
 from ftla_core.integrate.trajectory import Trajectory, trajectory_through
 from ftla_core.integrate.vector_field import VectorField
 from ftla_core.integrate.warmup import ensure_kernels, is_compiling
-from ftla_core.integrate.term_field import TermField
-from ftla_core.integrate.balanced import BalancedOrbit, BalancedSolver, Expected, warm_balanced
-from ftla_core.integrate.status import BalanceStatus

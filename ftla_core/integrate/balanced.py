@@ -114,7 +114,9 @@ class BalancedSolver:
             program, system, intervals, samples, work, self.tolerance, most_steps, flag
         )
         self._context.raise_if_stopped()
-        return BalancedOrbit(BalanceStatus(code), end, steps, states * sizes, vectors[STATE] * sizes)
+        return BalancedOrbit(
+            BalanceStatus(code), end, steps, states * sizes, vectors[STATE] * sizes
+        )
 
 
 def warm_balanced() -> None:

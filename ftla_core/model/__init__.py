@@ -24,6 +24,7 @@ from ftla_core.model.notation import (
     number,
     parse_statements,
     statement_latex,
+    substituted,
     text_of,
     truth_of,
 )

@@ -50,5 +50,3 @@ def free_name(wanted: str, *taken: Collection[str]) -> str:
     """`wanted`, or the same with as little added as makes it new."""
     endings = itertools.chain(["", "_"], (f"_{k}" for k in itertools.count(2)))
     return next(wanted + end for end in endings if not any(wanted + end in t for t in taken))
-
-

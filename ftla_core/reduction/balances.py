@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ftla_core.arrays import Flags, Floats, eigenvalues_of, even_indices, finite_rows
+from ftla_core.arrays import Floats, eigenvalues_of, even_indices, finite_rows
 from ftla_core.integrate import BalancedOrbit, BalanceStatus
 from ftla_core.phrases import listed
 from ftla_core.reduction.elimination import Bench, Elimination, fast_of
@@ -12,7 +12,7 @@ SEARCHED_TIMES, SCATTERED_STARTS = 4, 6
 # Other solutions are sought this many peaks away, and differ by this share of a peak.
 REACH, DISTINCT_SHARE = 4.0, 0.02
 # Growth slower than this many e-folds over the whole span does not count, nor does rounding.
-LEAST_GROWTH, ROUNDING = 0.01, 1e-9
+LEAST_GROWTH, ROUNDING = 0.01, 1e-13
 HAIR = 1e-6
 
 
@@ -27,13 +27,16 @@ def flaw_of(bench: Bench, elimination: Elimination) -> str:
     balance = f"The balance of {listed(states[k] for k in sorted(fast))}"
     if orbit.status is BalanceStatus.UNSETTLED and not len(rows):
         start = bench.solver.start[None]
-        if _grows(bench, start, elimination, matrix)[0]:
+        if _trends(bench, start, elimination, matrix)[0] > 0:
             return f"{balance} is unstable at t = 0: the fast motion leads away and finds no rest."
         return f"{balance} has no solution that the start leads to."
     count = min(STABILITY_SAMPLES, max(STABILITY_OPERATIONS // len(fast) ** 3, SEARCHED_TIMES))
     sampled = rows[even_indices(len(rows), count)]
-    if len(growing := sampled[_grows(bench, orbit.states[sampled], elimination, matrix)]):
-        return f"{balance} is unstable at t = {times[growing[0]]:.3g}."
+    trends = _trends(bench, orbit.states[sampled], elimination, matrix)
+    if (trends > 0).any():
+        return f"{balance} is unstable at t = {times[sampled[trends.argmax()]]:.3g}."
+    if len(trends) and not (trends < 0).any():
+        return f"{balance} has endless solutions: nothing draws the states to one of them."
     counted = rows[rows >= min(bench.yardstick.first, rows.max(initial=0))]
     for row in counted[even_indices(len(counted), SEARCHED_TIMES)]:
         if (other := _other_solution(bench, orbit.states[row], elimination, matrix)) is not None:
@@ -52,13 +55,14 @@ def _ending(subject: str, orbit: BalancedOrbit) -> str:
     return f"{subject} has no solution beyond t = {orbit.end:.3g}." * bool(orbit.status)
 
 
-def _grows(bench: Bench, points: Floats, elimination: Elimination, matrix: Floats) -> Flags:
-    """At each point, whether the fast motion x' = G f[F] has a growing mode."""
+def _trends(bench: Bench, points: Floats, elimination: Elimination, matrix: Floats) -> Floats:
+    """At each point, 1 if x' = G f[F] has a growing mode, -1 if all decay, and otherwise 0."""
     fast, peaks = fast_of(elimination), bench.yardstick.peaks
     jacobians = bench.field.evaluate(points)[1][:, fast] @ matrix
     rates = eigenvalues_of(jacobians * peaks[fast] / peaks[fast, None])
     least = LEAST_GROWTH / bench.yardstick.times[-1] + ROUNDING * np.abs(rates).max(axis=1)
-    return np.asarray(rates.real.max(axis=1) > least)
+    slowest = rates.real.max(axis=1)
+    return np.where(np.abs(slowest) > least, np.sign(slowest), 0.0)
 
 
 def _other_solution(
@@ -80,17 +84,10 @@ def _other_solution(
         other = bench.solver.settled(start, fast, matrix)
         if other is None or (other < floors - HAIR * peaks).any():
             continue
-        if (np.abs(other - point) > DISTINCT_SHARE * peaks).any():
-            if _settles(bench, other, elimination, matrix):
-                return other
+        differs = (np.abs(other - point) > DISTINCT_SHARE * peaks).any()
+        if differs and _trends(bench, other[None], elimination, matrix)[0] < 0:
+            return other
     return None
-
-
-def _settles(bench: Bench, point: Floats, elimination: Elimination, matrix: Floats) -> bool:
-    """Whether every fast mode decays there. A state that nothing acts on rests anywhere."""
-    fast = fast_of(elimination)
-    rates = eigenvalues_of(bench.field.evaluate(point[None])[1][:, fast] @ matrix)
-    return bool(rates.real.max() < -LEAST_GROWTH / bench.yardstick.times[-1])
 
 
 def _stays_positive(bench: Bench) -> bool:

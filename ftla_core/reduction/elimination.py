@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.arrays import Floats, Integers, even_indices
+from ftla_core.arrays import Floats, Integers, even_indices, rounded
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import (
     BalancedOrbit,
@@ -32,6 +32,7 @@ ACCURACIES = ((1e-3, 0.1), (1e-4, 0.1), (1e-5, 1e-2), (1e-6, 1e-3), (1e-7, 1e-6)
 MOST_STEPS, STEP_ALLOWANCE, LEAST_STEP_LIMIT = 200_000, 4, 500
 LEAST_PIVOT = 1e-9
 MEAN_ERROR_SHARE = 0.25
+SETTLING_STEPS, OVERHEAD_S = 40, 6e-4
 
 
 class Elimination(NamedTuple):
@@ -42,7 +43,9 @@ class Elimination(NamedTuple):
         return Elimination((*self.fast, state), (*self.directions, direction))
 
     def without(self, place: int) -> "Elimination":
-        return Elimination(*(part[:place] + part[place + 1 :] for part in self))  # type: ignore[arg-type]
+        fast, directions = list(self.fast), list(self.directions)
+        del fast[place], directions[place]
+        return Elimination(tuple(fast), tuple(directions))
 
 
 class Trial(NamedTuple):
@@ -66,14 +69,18 @@ class Bench:
         context: ExecutionContext,
     ) -> None:
         self.field, self.yardstick = field, yardstick
-        self.stoichiometry = Stoichiometry(field.system, yardstick.peaks)
-        self._laws = self.stoichiometry.numbers(self.stoichiometry.laws)
+        terms, random = TermField(field.system), np.random.default_rng(0)
+        anywhere = random.uniform(0.1, 1, (RANKING_SAMPLES, field.dimension)) * yardstick.peaks
+        is_off = ~terms.evaluate(np.vstack([anywhere, yardstick.states[::10]]))[0].any(axis=0)
+        self.stoichiometry = exact = Stoichiometry(field.system, yardstick.peaks, is_off)
         self.has_reactions = bool(declarations_of(field.system).reactions)
         self.count = len(self.stoichiometry.states)
-        self.order = self.count - len(self._laws)  # with no state in balance
+        self.order = self.count - len(exact.law_values)  # with no state in balance
         self._vectors: dict[Direction, Floats] = {}
-        self._probes = np.random.default_rng(0).normal(size=(2, self.count))
-        self._step_limit, early = MOST_STEPS, sizes_along(field, orbit, 1e-6)
+        peaks, laws, given = yardstick.peaks[: self.count], exact.law_values, exact.dependents(())
+        self._probe, self._change = random.normal(size=(2, self.count)) * (1 / peaks, peaks)
+        self._change[given] -= np.linalg.solve(laws[:, given], laws @ self._change)
+        self.step_limit, early = MOST_STEPS, sizes_along(field, orbit, 1e-6)
         for accuracy, share in ACCURACIES:
             sizes = np.clip(early, share * yardstick.peaks, yardstick.peaks)
             self.solver = BalancedSolver(
@@ -82,8 +89,8 @@ class Bench:
             self.whole = self.trial(Elimination())
             if self.whole.error <= SOLVER_SHARE * tolerance:
                 break
-        self._step_limit = max(STEP_ALLOWANCE * self.whole.steps, LEAST_STEP_LIMIT)
-        self.directions = self._ranked_directions()
+        self.step_limit = max(STEP_ALLOWANCE * self.whole.steps, LEAST_STEP_LIMIT)
+        self.directions = self._ranked_directions(terms)
 
     def matrix(self, elimination: Elimination) -> Floats | None:
         """G (n, fast). None if the directions cannot move the fast states independently."""
@@ -109,15 +116,34 @@ class Bench:
 
         It is a random entry of the projector G E[F], on the level set of the totals.
         """
-        left, right = self._probes
-        moved = self._tangent(right)[list(elimination.fast)]
-        value = (left / self.yardstick.peaks[: self.count]) @ matrix[: self.count] @ moved
-        return len(moved), float(f"{value:.9e}")
+        value = self._probe @ matrix[: self.count] @ self._change[list(elimination.fast)]
+        return len(elimination.fast), rounded(value, 10)
+
+    def plainest_twin(self, elimination: Elimination) -> Elimination:
+        """The same model with a complex in balance, and not the free enzyme that its total gives."""
+
+        def mark(each: Elimination) -> object:
+            return None if (matrix := self.matrix(each)) is None else self.fingerprint(each, matrix)
+
+        bonus, own = self.stoichiometry.bonus, mark(elimination)
+        for place, state in enumerate(elimination.fast):
+            for other in np.flatnonzero(bonus < bonus[state]).tolist():
+                fast = (*elimination.fast[:place], other, *elimination.fast[place + 1 :])
+                if other not in elimination.fast and mark(elimination._replace(fast=fast)) == own:
+                    elimination = elimination._replace(fast=fast)
+                    break
+        return elimination
+
+    def cost(self, steps: int) -> float:
+        """Of an orbit, in about the seconds of one core."""
+        n, operations = self.field.dimension, len(self.field.program.code)
+        step = 1e-9 * (40 * operations + 12 * n**2 + 0.1 * n**3) + 1e-6
+        return (steps + SETTLING_STEPS) * step + OVERHEAD_S
 
     def orbit(self, elimination: Elimination, matrix: Floats, bound: float) -> BalancedOrbit:
         full = self.yardstick
         expected = Expected(full.states, full.is_kept / full.peaks, full.first, bound)
-        return self.solver.follow(fast_of(elimination), matrix, self._step_limit, expected)
+        return self.solver.follow(fast_of(elimination), matrix, self.step_limit, expected)
 
     def trial(
         self, elimination: Elimination, matrix: Floats | None = None, bound: float = np.inf
@@ -130,29 +156,24 @@ class Bench:
         score = error + MEAN_ERROR_SHARE * float(errors.mean())
         return Trial(elimination, orbit.status, error, score, orbit.steps)
 
-    def _tangent(self, probe: Floats) -> Floats:
-        """A change of the states that keeps the totals."""
-        if not hasattr(self, "_change"):
-            self._change = probe * self.yardstick.peaks[: self.count]
-            others = self.stoichiometry.dependents(())
-            self._change[others] -= np.linalg.solve(self._laws[:, others], self._laws @ self._change)
-        return self._change
-
     def _vector(self, direction: Direction) -> Floats:
         if direction not in self._vectors:
             self._vectors[direction] = self.stoichiometry.values_of(direction)
         return self._vectors[direction]
 
-    def _ranked_directions(self) -> list[list[Direction]]:
+    def _ranked_directions(self, terms: TermField) -> list[list[Direction]]:
         """For each state: itself, then the terms that remove it fastest, with none parallel."""
-        terms, full = TermField(self.field.system), self.yardstick
+        full = self.yardstick
         rows = full.first + even_indices(len(full.times) - full.first, RANKING_SAMPLES)
         gradients = np.nan_to_num(terms.evaluate(full.states[rows])[1], posinf=0, neginf=0)
         matrix, found = np.nan_to_num(terms.matrix), []
         removal = np.abs(matrix) * np.abs(gradients).mean(axis=0).T
         for state in range(self.count):
             ranked = np.lexsort((-np.abs(matrix[state]), -removal[state]))
-            listed = [Direction(-1, state), *(Direction(k) for k in ranked.tolist() if matrix[state, k])]
+            listed = [
+                Direction(-1, state),
+                *(Direction(k) for k in ranked.tolist() if matrix[state, k]),
+            ]
             kept: dict[bytes, Direction] = {}
             for direction in listed:
                 if len(kept) <= TERMS_A_STATE and (vector := self._vector(direction))[state]:

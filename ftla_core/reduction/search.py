@@ -12,14 +12,16 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ftla_core.arrays import Floats
+from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import BalanceStatus
+from ftla_core.phrases import listed
 from ftla_core.reduction.balances import flaw_of
 from ftla_core.reduction.elimination import Bench, Elimination, Trial
 from ftla_core.reduction.stoichiometry import Direction
 
 STAGE = "Searching for a smaller model"
-BATCH = 8
+BATCH, ALTERNATIVES = 8, 5
 # An error this share of the tolerance is as good as none.
 NEGLIGIBLE_SHARE = 0.02
 # The search's solver is rougher than the one that measures the exported model.
@@ -29,7 +31,6 @@ DESCENT_EFFORT, SWAP_EFFORT = 20.0, 8.0
 PATIENCE = 4  # rounds of swaps that gain no step
 HOPELESS = 12.0  # tolerances: a model that is further off is not worth swapping from
 GREATEST_ERROR = 1e3
-SETTLING_STEPS, OVERHEAD_S = 40, 3e-4
 
 
 class Search:
@@ -41,11 +42,10 @@ class Search:
         self._ranked = np.argsort(-speeds[: bench.count], kind="stable").tolist()
         self._trials: list[list[Trial]] = [[bench.whole], *([] for _ in range(bench.order - 1))]
         self._bounds: dict[object, float] = {}  # how far each model was allowed to stray
+        self._failed: dict[int, Trial] = {}  # the first at each level that did not reach the end
         self._flaws: dict[Elimination, str] = {}
         self._failures = Counter[tuple[int, Direction]]()
         self._spent, self.fraction = 0.0, 0.0
-        n, operations = bench.field.dimension, len(bench.field.program.code)
-        self._step_cost = 1e-9 * (40 * operations + 12 * n**2 + 0.1 * n**3) + 1e-6
 
     def run(self) -> list[Trial]:
         """For 0, 1, 2, … states in balance, as far as any sound model was found."""
@@ -72,24 +72,50 @@ class Search:
         found = (self._best(level) for level in range(len(self._trials)))
         return [trial for trial in found if trial]
 
-    def with_fast(self, fast: list[int]) -> Elimination | None:
-        """The best directions for these states. None if they cannot all be put in balance."""
-        chosen = Elimination()
+    def alternatives(self, level: int) -> list[Trial]:
+        """The best few sound models with so many states in balance, best first."""
+        return list(itertools.islice(self._sound(self._trials[level]), ALTERNATIVES))
+
+    def obstacle(self, level: int) -> str:
+        """What is wrong with the most promising model at a level that has no sound one."""
+        trials = [*sorted(self._trials[level], key=self._merit), self._failed.get(level)]
+        flaws = (self.flaw(trial.elimination) for trial in trials if trial)
+        return next(
+            filter(None, flaws), f"Each one tried is off by over {GREATEST_ERROR:,.0f} peaks."
+        )
+
+    def with_fast(self, fast: list[int]) -> list[Trial]:
+        """The same for these states, by the choice of directions. Raises `InputError` if none is."""
+        chosen, trials = Elimination(), []
         for state in sorted(fast, key=self._ranked.index):
-            options = [chosen.joined(state, each) for each in self._directions([state, *fast])]
-            options = [each for each in options if self._bench.matrix(each) is not None]
-            if not options:
-                return None
-            chosen = min(map(self._bench.trial, options[:BATCH]), key=self._merit).elimination
-        best = self._bench.trial(chosen)
-        for place in range(len(fast)):
-            rest, state = best.elimination.without(0), best.elimination.fast[0]
-            options = [rest.joined(state, each) for each in self._bench.directions[state]]
-            options = [each for each in options if self._bench.matrix(each) is not None]
-            kept = rest.joined(state, best.elimination.directions[0])
-            best = min(map(self._bench.trial, [kept, *options]), key=self._merit)
-            self._context.raise_if_stopped()
-        return best.elimination
+            own = self._trials_of(chosen.joined(state, d) for d in self._bench.directions[state])
+            shared = (chosen.joined(state, d) for d in self._directions(fast))
+            trials = own or self._trials_of(shared)
+            if not trials or len(fast) >= self._bench.order:
+                names = listed(self._bench.field.system.states[k] for k in fast)
+                raise InputError(
+                    f"reduction.fast: with the conserved totals, {names} cannot all be in balance "
+                    "and leave an equation. Name fewer states"
+                )
+            chosen = min(trials, key=self._merit).elimination
+        for _ in fast[1:]:  # Each direction in turn is chosen again, now that all are in balance.
+            rest, state = chosen.without(0), chosen.fast[0]
+            directions = dict.fromkeys([chosen.directions[0], *self._bench.directions[state]])
+            trials += (latest := self._trials_of(rest.joined(state, d) for d in directions))
+            chosen = min(latest, key=self._merit).elimination
+        if not (found := list(itertools.islice(self._sound(trials), ALTERNATIVES))):
+            raise InputError(f"reduction.fast: {self.flaw(chosen)}")
+        return found
+
+    def _trials_of(self, candidates: Iterable[Elimination]) -> list[Trial]:
+        possible = [each for each in candidates if self._bench.matrix(each) is not None]
+        return list(self._context.map(STAGE, self._bench.trial, possible))
+
+    def _sound(self, trials: Iterable[Trial]) -> Iterator[Trial]:
+        ranked = sorted(
+            trials, key=lambda trial: (trial.error > self._tolerance, self._merit(trial))
+        )
+        return (trial for trial in ranked if not self.flaw(trial.elimination))
 
     def flaw(self, elimination: Elimination) -> str:
         if elimination not in self._flaws:
@@ -106,9 +132,10 @@ class Search:
         self, level: int, most: float = np.inf, barred: Iterable[Elimination] = ()
     ) -> Trial | None:
         """The best sound model with so many states in balance, and at most this error."""
-        fitting = [t for t in self._trials[level] if t.error <= most and t.elimination not in barred]
-        fitting.sort(key=lambda trial: (trial.error > self._tolerance, self._merit(trial)))
-        return next((trial for trial in fitting if not self.flaw(trial.elimination)), None)
+        fitting = [
+            t for t in self._trials[level] if t.error <= most and t.elimination not in barred
+        ]
+        return next(self._sound(fitting), None)
 
     def _holds(self, level: int) -> bool:
         return self._best(level, self._tolerance) is not None
@@ -136,22 +163,32 @@ class Search:
                 self._try(parents, GREATEST_ERROR, np.inf)
 
     def _try(
-        self, candidates: Iterable[Elimination], most: float, limit: float, stops_early: bool = False
+        self,
+        candidates: Iterable[Elimination],
+        most: float,
+        limit: float,
+        stops_early: bool = False,
     ) -> None:
         """All have one level. Each is given up once it is worse than the best so far there."""
         fresh = iter(candidates)
-        while self._spent < limit and (batch := list(itertools.islice(self._new(fresh, most), BATCH))):
+        while self._spent < limit and (
+            batch := list(itertools.islice(self._new(fresh, most), BATCH))
+        ):
             level = len(batch[0][0].fast)
 
             def work(task: tuple[Elimination, Floats, float]) -> Trial:
                 return self._bench.trial(*task)
 
             for trial in self._context.map(STAGE, work, batch):
-                self._spent += (trial.steps + SETTLING_STEPS) * self._step_cost + OVERHEAD_S
+                self._spent += self._bench.cost(trial.steps)
                 if trial.status is BalanceStatus.OK:
                     self._trials[level].append(trial)
+                else:
+                    self._failed.setdefault(level, trial)
                 if trial.error > self._tolerance:
-                    self._failures[trial.elimination.fast[-1], trial.elimination.directions[-1]] += 1
+                    self._failures[
+                        trial.elimination.fast[-1], trial.elimination.directions[-1]
+                    ] += 1
             if stops_early and self._best(level, NEGLIGIBLE_SHARE * self._tolerance):
                 return
 

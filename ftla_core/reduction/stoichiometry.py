@@ -3,6 +3,7 @@
 A total or a pool that holds a volume must stay right when the user changes that volume.
 """
 
+import itertools
 import operator
 from collections.abc import Collection, Sequence
 from fractions import Fraction
@@ -12,23 +13,25 @@ import numpy as np
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Flags, Floats
 from ftla_core.domain import conservation_laws
 from ftla_core.model import (
     Chain,
     Evaluator,
     Expression,
+    Formula,
     Negation,
     Number,
     System,
     declarations_of,
+    needed_by,
     terms_of,
     text_of,
 )
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 # In the choice of the states that the totals give.
-UNSHARED_BONUS, INERT_BONUS, LEAST_PIVOT = 30.0, 3.0, 1e-9
+UNSHARED_BONUS, INERT_BONUS, PREFERRED_BONUS, LEAST_PIVOT = 30.0, 3.0, 10.0, 1e-9
 
 
 class Direction(NamedTuple):
@@ -41,7 +44,8 @@ class Direction(NamedTuple):
 class Stoichiometry:
     """Matrices are SymPy's. A clock is left out."""
 
-    def __init__(self, system: System, peaks: Floats) -> None:
+    def __init__(self, system: System, peaks: Floats, is_off: Flags) -> None:
+        """`is_off` (terms,) marks the terms that are zero at every state."""
         self.states = system.states[: len(system.states) - system.has_clock]
         self.constants: dict[Any, Expression] = {}  # what each symbol stands for
         self._evaluator = Evaluator(system.parameters, declarations_of(system).formulas)
@@ -52,12 +56,17 @@ class Stoichiometry:
             for state, weight in term.weights.items()
         }
         self.matrix = sympy.SparseMatrix(n, len(terms), entries)
-        self.laws = self._laws()  # (laws, n)
-        self._weights = self.numbers(self.laws) * peaks[:n]
+        self.held = self._switch_off(system, is_off)  # parameters that must stay zero
+        self.rows: list[dict[int, Any]] = [{} for _ in self.states]
+        for (row, column), weight in sorted(self.matrix.todok().items()):
+            self.rows[row][column] = weight
+        self.laws = self._laws(self.matrix)  # (laws, n)
+        self.law_values = self.numbers(self.laws)
+        self._weights = self.law_values * peaks[:n]
         self._weights /= np.abs(self._weights).max(axis=1, keepdims=True, initial=0)
         is_unshared = np.count_nonzero(conservation_laws(system)[:, :n], axis=0) == 1
         is_inert = ~np.isin(np.arange(n), system.tape.columns)
-        self._bonus = UNSHARED_BONUS**is_unshared * INERT_BONUS**is_inert
+        self.bonus = UNSHARED_BONUS**is_unshared * INERT_BONUS**is_inert
 
     def numbers(self, matrix: Any) -> Floats:
         """Its values, with the model's parameters."""
@@ -68,15 +77,18 @@ class Stoichiometry:
             found[place] = float(value) if value.is_real else np.nan
         return found
 
-    def dependents(self, barred: Collection[int]) -> list[int]:
+    def dependents(self, barred: Collection[int], preferred: Collection[int] = ()) -> list[int]:
         """A state for each total to give, as far as can be without the barred ones.
 
         Large states lose least to cancellation, and those in one total alone read best.
         """
         weights, chosen = self._weights.copy(), []
         weights[:, list(barred)] = 0.0
+        bonus = self.bonus * PREFERRED_BONUS ** np.isin(
+            np.arange(len(self.states)), list(preferred)
+        )
         while np.abs(weights).max(initial=0) > LEAST_PIVOT**2:
-            merits = np.abs(weights) * self._bonus
+            merits = np.abs(weights) * bonus
             row, column = np.unravel_index(merits.argmax(), merits.shape)
             change = np.outer(weights[:, column] / weights[row, column], weights[row])
             weights -= change
@@ -104,18 +116,33 @@ class Stoichiometry:
         """(n,): `vector`, more quickly."""
         if direction.term >= 0:
             return self.numbers(self.vector(direction))[:, 0]
-        found, laws = np.zeros(len(self.states)), self.numbers(self.laws)
+        found, laws = np.zeros(len(self.states)), self.law_values
         if len(others := self.dependents([direction.state])) == len(laws):
             found[others] = -np.linalg.solve(laws[:, others], laws[:, direction.state])
             found[direction.state] = 1.0
         return found
 
-    def _laws(self) -> Any:
+    def _switch_off(self, system: System, is_off: Flags) -> list[str]:
+        """Drop the terms that are zero by a parameter, if that leaves more totals conserved."""
+        if not is_off.any():
+            return []
+        formulas, zeros = declarations_of(system).formulas, {}
+        for column, term in itertools.compress(enumerate(terms_of(system)), is_off):
+            used = needed_by([Formula(0, term.rate)], formulas)
+            zeros[column] = [key for key in used if system.parameters.get(key) == 0]
+        active = self.matrix * sympy.diag(*(int(not zeros.get(k)) for k in range(len(is_off))))
+        leaks = self._laws(active) * self.matrix
+        gone = [k for k in zeros if any(map(sympy.cancel, leaks[:, k]))]
+        for column in gone:
+            self.matrix[:, column] = sympy.zeros(len(self.states), 1)
+        return sorted({key for column in gone for key in zeros[column]})
+
+    def _laws(self, matrix: Any) -> Any:
         """The left null space of S. A law whose weights are undefined here is left out."""
         n = len(self.states)
-        if not self.matrix.cols:
+        if not matrix.cols:
             return sympy.SparseMatrix.eye(n)
-        null = DomainMatrix.from_Matrix(self.matrix.T).to_field().nullspace(divide_last=True)
+        null = DomainMatrix.from_Matrix(matrix.T).to_field().nullspace(divide_last=True)
         laws = sympy.SparseMatrix(null.to_Matrix())
         return laws.extract(
             np.flatnonzero(np.isfinite(self.numbers(laws)).all(axis=1)).tolist(), list(range(n))

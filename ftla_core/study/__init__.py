@@ -4,6 +4,7 @@ from ftla_core.study.level_set import on_level_set
 from ftla_core.study.problem import (
     DEFAULT_POINTS,
     Problem,
+    check_states,
     default_count,
     domain_of,
     markers_of,

@@ -67,8 +67,8 @@ def problem_of(study: Study) -> Problem:
     """Nothing is computed. A domain that takes work holds only what that work starts from."""
     system = system_of(study)
     n = len(system.states)
-    _check_states("initial", study.initial, system)
-    _check_states("manifold.independent", study.manifold.independent or (), system)
+    check_states("initial", study.initial, system)
+    check_states("manifold.independent", study.manifold.independent or (), system)
     if study.diagnosis.samples * n * n > MAX_HISTORY_NUMBERS:
         most = MAX_HISTORY_NUMBERS // (n * n)
         raise InputError(f"diagnosis.samples: with {n} states the limit is {most:,}")
@@ -78,7 +78,7 @@ def problem_of(study: Study) -> Problem:
             f"diagnosis.samples: {count:,} points × {study.diagnosis.samples:,} samples are more "
             f"than the limit of {MAX_POINTS_TIMES_SAMPLES:,}. Lower one of the two"
         )
-    _check_states("manifold.exact", study.manifold.exact, system)
+    check_states("manifold.exact", study.manifold.exact, system)
     if study.manifold.exact:
         ExactManifold(
             system, study.manifold.exact
@@ -105,7 +105,7 @@ def problem_of(study: Study) -> Problem:
 
 def start_of(study: Study, system: System) -> Floats:
     """(n,). With no initial value, a state starts in the box's middle, or at the first point."""
-    _check_states("initial", study.initial, system)
+    check_states("initial", study.initial, system)
     known = {system.states[-1]: 0.0} if system.has_clock else {}
     if points := study.domain.points:
         known |= dict(zip(system.states, _listed_points(points[:1], system)[0], strict=True))
@@ -149,7 +149,7 @@ def thinned(table: DomainTable, most: int) -> DomainTable:
     return table.model_copy(update={"box": (table.box or {}) | coarse})
 
 
-def _check_states(key: str, names: Iterable[str], system: System) -> None:
+def check_states(key: str, names: Iterable[str], system: System) -> None:
     for name in names:
         if name not in system.states:
             hint = (
@@ -159,7 +159,7 @@ def _check_states(key: str, names: Iterable[str], system: System) -> None:
 
 
 def _scale_of(table: DomainTable, system: System) -> Floats:
-    _check_states("domain.scale", table.scale, system)
+    check_states("domain.scale", table.scale, system)
     return np.array([table.scale.get(name, 1.0) for name in system.states])
 
 
@@ -177,7 +177,7 @@ def domain_of(table: DomainTable, system: System) -> Domain:
         raise InputError(
             "domain.on_manifold: give a [domain.box] with a range for each state, or points"
         )
-    _check_states("domain.box", table.box, system)
+    check_states("domain.box", table.box, system)
     box = ({system.states[-1]: 0.0} if system.has_clock else {}) | table.box
     if missing := [name for name in system.states if name not in box]:
         raise InputError(f"domain.box: give a range or a value for {', '.join(missing)}")

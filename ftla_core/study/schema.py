@@ -26,6 +26,7 @@ MAX_COMPARED_TIMES = 8
 DEFAULT_SUBSPACE_ACCURACY = 1e-6
 # The orbits behind a manifold point are integrated to a tenth of this.
 LEAST_TOLERANCE = 1e-11
+LEAST_REDUCTION_TOLERANCE = 1e-6
 
 Method: TypeAlias = Literal["ftla", "ildm", "csp", "qssa"]
 Range: TypeAlias = tuple[float, float, int]
@@ -204,4 +205,19 @@ class ManifoldTable(StudyTable):
                     f"row {number} of at has {len(row)} values; it needs {width}, "
                     "one for each independent state"
                 )
+        return self
+
+
+class ReductionTable(StudyTable):
+    tolerance: Annotated[Number, Field(ge=LEAST_REDUCTION_TOLERANCE, lt=1)] = 0.05
+    keep: Annotated[tuple[StateName, ...], Field(min_length=1)] | None = None
+    order: Annotated[Count, Field(ge=1)] | None = None
+    fast: Annotated[tuple[StateName, ...], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_choice(self) -> Self:
+        if self.order and self.fast:
+            raise ValueError("give either the order or the fast states, not both")
+        if self.fast and len(set(self.fast)) < len(self.fast):
+            raise ValueError("fast names a state twice")
         return self

@@ -27,6 +27,7 @@ from ftla_core.study.schema import (
     DomainTable,
     ManifoldTable,
     Number,
+    ReductionTable,
     StudyTable,
     SystemTable,
     TimelineTable,
@@ -53,6 +54,7 @@ class Study(StudyTable):
     domain: DomainTable = DomainTable()
     diagnosis: DiagnosisTable = DiagnosisTable()
     manifold: ManifoldTable = ManifoldTable()
+    reduction: ReductionTable = ReductionTable()
     sweep: SweepTable = {}  # noqa: RUF012
 
     _source: str = PrivateAttr(default="")  # the text it was read from, for its comments

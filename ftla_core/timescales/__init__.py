@@ -10,7 +10,8 @@ from ftla_core.timescales.phases import (
     gap_of,
     lasting_phases,
 )
-from ftla_core.timescales.span import choose_span
+from ftla_core.timescales.span import choose_span, period_of
+from ftla_core.timescales.term_shares import TermShares
 from ftla_core.timescales.timeline import (
     ORBIT_TOLERANCE,
     SIMULATING,
@@ -27,4 +28,3 @@ from ftla_core.timescales.words import (
     number,
     typical_figures,
 )
-from ftla_core.timescales.term_shares import TermShares

@@ -146,6 +146,13 @@ def _upswings(orbit: Simulation) -> list[Floats]:
     return found
 
 
+def period_of(orbit: Simulation) -> float:
+    """The mean one after the first quarter of the time; infinite if no state swings."""
+    times = min(_upswings(orbit), key=len, default=np.zeros(0))
+    late = times[times > orbit.times[-1] / 4]
+    return float(np.diff(late).mean()) if len(late) else math.inf
+
+
 def _swings_on(orbit: Simulation) -> bool:
     fewest = min(map(len, _upswings(orbit)), default=0)
     return fewest > MOST_SWINGS or (fewest > PERIODS and _repeats(orbit))

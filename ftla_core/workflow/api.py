@@ -15,6 +15,7 @@ from ftla_core.study import Study, is_number
 from ftla_core.timescales import Timeline
 from ftla_core.workflow.analysis import Analysis, diagnose_study, with_manifold, with_sweep
 from ftla_core.workflow.computed_domain import timeline_of, try_timeline
+from ftla_core.workflow.reduction import Reduction, reduction_of
 from ftla_core.workflow.simulation import simulate_study
 
 
@@ -46,13 +47,36 @@ def timeline(
     result's moments. `threads` and `progress` are as for `analyze`.
     """
     _check_is_study("timeline", study)
-    if until is not None and not (is_number(until) and until > 0):
-        raise InputError(f"until must be a positive time, not {until!r}")
+    study = _ending_at(study, until)
     times = np.atleast_1d(finite_array("at", at))
     if times.ndim > 1:
         raise InputError("at must be a list of times")
-    study = study.with_changes(timeline={"until": float(until)}) if until else study
     return timeline_of(study, ExecutionContext(threads, progress), tuple(times.tolist()))
+
+
+def reduce_model(
+    study: Study,
+    *,
+    until: float | None = None,
+    tolerance: float | None = None,
+    keep: Sequence[str] | None = None,
+    order: int | None = None,
+    fast: Sequence[str] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Reduction:
+    """The fewest differential equations whose error, over each state's peak, is within `tolerance`.
+
+    Only the states in `keep` count. `order` or `fast` asks for that model, whatever its error.
+    What is left out comes from the study. `threads` and `progress` are as for `analyze`.
+    """
+    _check_is_study("reduce_model", study)
+    given = {"tolerance": tolerance, "keep": keep, "order": order, "fast": fast}
+    changes = {key: value for key, value in given.items() if value is not None}
+    if order is not None or fast is not None:
+        changes = {"order": None, "fast": None} | changes
+    study = _ending_at(study, until).with_changes(reduction=changes)
+    return reduction_of(study, ExecutionContext(threads, progress))
 
 
 def simulate(
@@ -65,6 +89,12 @@ def simulate(
     """The orbit from the study's start. `until` may be negative, and defaults as for `timeline`."""
     _check_is_study("simulate", study)
     return simulate_study(study, until, rtol, ExecutionContext(1, progress))
+
+
+def _ending_at(study: Study, until: float | None) -> Study:
+    if until is not None and not (is_number(until) and until > 0):
+        raise InputError(f"until must be a positive time, not {until!r}")
+    return study.with_changes(timeline={"until": float(until)}) if until else study
 
 
 def _check_is_study(function: str, study: object) -> None:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from ftla_core.errors import EquationError, InputError

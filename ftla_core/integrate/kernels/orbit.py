@@ -3,7 +3,7 @@
 import math
 
 from ftla_core.arrays import Floats, Integers
-from ftla_core.integrate.kernels.blocks import gather, scatter, set_identity
+from ftla_core.integrate.kernels.blocks import gather, scatter, set_identity, steer
 from ftla_core.integrate.kernels.compiling import inlined, kernel, routine
 from ftla_core.integrate.kernels.lanes import (
     Lanes,
@@ -27,7 +27,6 @@ from ftla_core.integrate.kernels.product_svd import (
     record,
     sort_ascending,
 )
-from ftla_core.integrate.kernels.blocks import steer
 from ftla_core.integrate.kernels.stepper import (
     Stages,
     attempt_step,

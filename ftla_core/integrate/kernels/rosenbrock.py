@@ -117,7 +117,7 @@ def _solve(work: RosenbrockWork, row: int) -> None:
 
 
 @routine
-def _step(  # noqa: C901
+def _step(
     program: Program, system: Balanced, work: RosenbrockWork, h: float, settles: bool
 ) -> float:
     """From STATE to TRIAL. Returns the error over the states' sizes; infinite if undefined."""

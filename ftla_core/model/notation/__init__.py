@@ -12,6 +12,7 @@ from ftla_core.model.notation.printing import (
     name,
     negated,
     number,
+    substituted,
     text_of,
     truth_of,
 )

@@ -56,8 +56,8 @@ def number_latex(value: float) -> str:
 
 
 def _word(word: str) -> str:
-    word = _GREEK.get(word, word)
-    return word if len(word) == 1 and word != "_" else rf"\text{{{word}}}"
+    word = _GREEK.get(word, word).replace("_", r"\_")
+    return word if len(word) == 1 else rf"\text{{{word}}}"
 
 
 def _bracketed(expression: Expression, least: int) -> str:

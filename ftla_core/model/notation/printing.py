@@ -1,7 +1,7 @@
 """Builds expressions, and writes them in the equation language so that they parse back the same."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from ftla_core.model.notation.precedence import (
     ATOM,
@@ -129,3 +129,21 @@ def _written(expression: Expression) -> tuple[str, int]:
                     f"({text})" if needs_brackets else text,
                 ]
             return "".join(parts), binding
+
+
+def substituted(expression: Expression, meanings: Mapping[str, Expression]) -> Expression:
+    """With each of these names replaced."""
+
+    def walk(part: Expression) -> Expression:
+        match part:
+            case Name(text=text):
+                return meanings.get(text, part)
+            case Call(function=function, arguments=arguments):
+                return call(function, *map(walk, arguments))
+            case Negation(operand=operand):
+                return negated(walk(operand))
+            case Chain(first=first, rest=rest):
+                return Chain(0, walk(first), tuple((sign, walk(each)) for sign, each in rest))
+        return part
+
+    return walk(expression) if meanings else expression

@@ -1,0 +1,72 @@
+"""A smaller model as a LaTeX document that plain pdflatex can set."""
+
+import unicodedata
+
+from ftla_core.model import Equation, name, number, parse_statements, statement_latex
+from ftla_core.phrases import printable
+from ftla_core.reduction import SmallerModel
+
+_SPECIAL = {each: "\\" + each for each in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+}
+# The other capitals look like Latin letters, and TeX has no names for them.
+_GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
+
+
+def equation_lines(model: SmallerModel) -> list[str]:
+    """In LaTeX, one for each of the model's lines."""
+    equations = [each for each in parse_statements(model.source) if isinstance(each, Equation)]
+    for row in range(model.order, len(model.starts)):
+        equations[row] = Equation(row, number(0), equations[row].right)
+    return list(map(statement_latex, equations))
+
+
+def latex_text(model: SmallerModel, title: str, remarks: list[str], until: float) -> str:
+    values = (Equation(0, name(k), number(v)) for k, v in model.system.parameters.items())
+    starts = parse_statements(
+        "\n".join(
+            f"{key} = {text}" for key, text in zip(model.variables, model.starts, strict=False)
+        )
+    )
+    parts = [
+        r"\documentclass{article}",
+        r"\usepackage{amsmath}",
+        r"\allowdisplaybreaks",
+        r"\begin{document}",
+        rf"\section*{{{_escaped(title)}}}",
+        *map(_escaped, remarks),
+        _aligned(equation_lines(model)),
+        "The variables start from",
+        _aligned(list(map(statement_latex, starts))),
+        "The parameters and start values are",
+        _aligned(list(map(statement_latex, values))),
+        r"\end{document}",
+    ]
+    return "\n".join(parts) + "\n"
+
+
+def _aligned(lines: list[str]) -> str:
+    rows = (_ascii(line).replace(" = ", " &= ", 1) for line in lines)
+    return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
+
+
+def _escaped(text: str) -> str:
+    return _ascii("".join(_SPECIAL.get(each, each) for each in printable(text, " ")))
+
+
+def _ascii(latex: str) -> str:
+    def spelt(character: str) -> str:
+        words = unicodedata.name(character, "").split()
+        if len(words) == 4 and words[0] == "GREEK":
+            letter = words[-1].lower().replace("lamda", "lambda")
+            if character in _GREEK_CAPITALS or ("SMALL" in words and letter != "omicron"):
+                return rf"\ensuremath{{\{letter.capitalize() if 'CAPITAL' in words else letter}}}"
+            return rf"\text{{{letter.capitalize() if 'CAPITAL' in words else letter}}}"
+        base = unicodedata.normalize("NFKD", character)[0]
+        return base if base.isascii() and base.isalnum() else rf"\text{{[U+{ord(character):04X}]}}"
+
+    return "".join(each if each.isascii() else spelt(each) for each in latex)

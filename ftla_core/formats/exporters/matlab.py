@@ -1,0 +1,187 @@
+"""A smaller model as one function file for MATLAB or Octave."""
+
+from collections.abc import Iterable
+
+from ftla_core.formats.exporters.code import Coder, Dialect, comment_lines
+from ftla_core.model import FUNCTIONS, Expression
+from ftla_core.reduction import SmallerModel
+
+_KEYWORDS = """break case catch classdef continue do else elseif end endfor endfunction endif endswitch
+    endwhile endparfor endspmd end_try_catch end_unwind_protect endclassdef endenumeration endevents
+    endmethods endproperties endarguments for function global if otherwise parfor persistent return
+    spmd switch try until unwind_protect unwind_protect_cleanup while nargin nargout varargin
+    varargout z y p x0 out"""
+_MATLAB = Dialect(
+    reserved=_KEYWORDS.split(),
+    functions={
+        **{key: f"{key}({{all}})" for key in FUNCTIONS},
+        "ln": "log({all})",
+        "lgamma": "gammaln({all})",
+        "heaviside": "double({0} >= 0)",
+    },
+    choice="choose({1}, {0}, {2})",
+    comparison="double({0} {1} {2})",
+    signs={"!=": "~="},
+)
+
+_USAGE = """%
+% A smaller model, written by FTLA. With this file named small.m:
+%
+%   model = small('name', 2.0);  % any parameters, or 'x(0)' for the start of a state x
+%   options = odeset('RelTol', 1e-7, 'AbsTol', 1e-9 * model.sizes);
+%   [t, z] = ode23s(model.rates, model.span, model.start, options);
+%   model.state(t(end), z(end, :))  % every one of model.states"""
+
+_BODY = """for k = 1:2:numel(varargin)
+  place = find(strcmp(names, varargin{k}));
+  if isempty(place)
+    error('%s cannot be set. These can: %s', varargin{k}, strjoin(names, ', '));
+  end
+  p(place) = varargin{k + 1};
+end
+first = start_values(p);
+order = numel(model.variables);
+model.start = first(1:order);
+model.sizes = sizes(1:order);
+memory = containers.Map('KeyType', 'char', 'ValueType', 'any');
+memory('y') = first(order + 1:end);
+own = struct('p', p, 'first', memory('y'), 'sizes', sizes, 'span', diff(model.span));
+model.rates = @(t, z) evaluate(@slow_rates, t, z(:), own, memory);
+model.state = @(t, z) evaluate(@all_states, t, z(:), own, memory);
+end
+
+function out = evaluate(formula, t, z, own, memory)
+out = formula(t, z, UNKNOWNS_HERE, own.p);
+if ~isreal(out) || ~all(isfinite(out))
+  out = NaN(size(out));
+  % A solver may take an amount a hair below zero, where x^2.5 has no value.
+  is_hair = z < 0 & z > -1e-6 * own.sizes(1:numel(z));
+  if any(is_hair)
+    out = evaluate(formula, t, z .* ~is_hair, own, memory);
+  end
+end
+end
+
+function out = choose(condition, yes, no)
+if condition ~= 0
+  out = yes;
+else
+  out = no;
+end
+end
+"""
+
+_SOLVER = """
+function y = solved(t, z, own, memory)
+% The unknowns at their stable balance. They are NaN where there is none.
+sizes = own.sizes(numel(z) + 1:end);
+scaled = @(u) balances(t, z, u .* sizes, own.p) ./ sizes;
+for guess = [memory('y'), own.first, 0 * sizes]
+  y = settle(scaled, guess ./ sizes, own.span) .* sizes;
+  if all(isfinite(y))
+    memory('y') = y;
+    return
+  end
+end
+end
+
+function u = settle(scaled, u, span)
+% Follows u' = scaled(u) to rest, by implicit Euler steps that grow into Newton's method.
+n = numel(u);
+h = 1e6 * span;
+has_moved = true;
+for iteration = 1:500
+  if has_moved
+    rate = scaled(u);
+    jacobian = zeros(n);
+    for k = 1:n
+      shift = 1e-7 * (1e-3 + abs(u(k)));
+      jacobian(:, k) = (scaled(u + shift * ((1:n)' == k)) - rate) / shift;
+    end
+    if ~isreal(jacobian) || ~all(isfinite(jacobian(:)))
+      break
+    end
+    rates = eig(jacobian);
+    growth = max(real(rates)) - 1e-7 * max(abs(rates));
+  end
+  if growth > 0.01 / span
+    h = min(h, 0.5 / growth);
+  end
+  matrix = eye(n) / h - jacobian;
+  rows = max(abs(matrix), [], 2);
+  inverse = inv(matrix ./ rows) ./ rows';
+  step = inverse * rate;
+  correction = inverse * (scaled(u + step) - step / h);
+  len = max(abs(step) ./ (1 + abs(u)));
+  defect = norm(correction ./ (1 + abs(u)), Inf);
+  has_moved = isreal(correction) && defect <= min(0.3 * len, 0.02) + 1e-10;
+  if ~has_moved
+    h = min(h / 4, 10 / max(min(abs(rates)), 1 / span));
+    continue
+  end
+  u = u + step + correction;
+  if len < 1e-7 && h == 1e6 * span
+    return
+  end
+  h = min(h * choose(defect < 0.01 * len + 1e-10, 1e3, 3), 1e6 * span);
+end
+u = NaN(n, 1);
+end
+"""
+
+
+def matlab_text(model: SmallerModel, title: str, remarks: list[str], until: float) -> str:
+    coder, order = Coder(model, _MATLAB), model.order
+    starts = [f"{state}(0)" for state in model.states[: len(model.start_names)]]
+    parts = [
+        "function model = small(varargin)",
+        *comment_lines([title, *remarks], "% "),
+        _USAGE,
+        f"model.states = {_cells(model.states)};",
+        f"model.variables = {_cells(model.variables)};",
+        f"model.span = [{model.start_time!r}, {model.start_time + until!r}];",
+        f"names = {_cells([*model.parameters, *starts])};",
+        f"p = {_column(map(repr, model.system.parameters.values()))};",
+        f"sizes = {_column(f'{size:.3g}' for size in model.sizes)};",
+        _BODY.replace("UNKNOWNS_HERE", "[]" if model.is_closed else "solved(t, z, own, memory)"),
+        _function(coder, "start_values(p)", coder.starts),
+        _function(coder, "slow_rates(t, z, y, p)", coder.rates[:order]),
+        _function(coder, "all_states(t, z, y, p)", coder.outputs),
+    ]
+    if not model.is_closed:
+        parts.append(_function(coder, "balances(t, z, y, p)", coder.rates[order:]) + _SOLVER)
+    return "\n".join(parts)
+
+
+def _function(coder: Coder, heading: str, results: list[Expression]) -> str:
+    model, needed = coder.model, coder.needed(results)
+    lines = [f"function out = {heading}"]
+    for array, keys in (
+        ("p", model.system.parameters),
+        ("z", model.variables),
+        ("y", model.unknowns),
+    ):
+        lines += [
+            f"{coder.name(key)} = {array}({k});" for k, key in enumerate(keys, 1) if key in needed
+        ]
+    for key in (*coder.definitions(results, False), *coder.definitions(results, True)):
+        formula = coder.formulas[key]
+        arguments = f"@({coder.names(formula.arguments)}) " * bool(formula.arguments)
+        lines.append(f"{coder.name(key)} = {arguments}{coder.code(formula.body)};")
+    # In brackets, as a space would part the entries of a row.
+    return "\n".join(
+        [*lines, f"out = {_column(f'({coder.code(each)})' for each in results)};", "end\n"]
+    )
+
+
+def _column(items: Iterable[str], brackets: str = "[]", joint: str = "; ") -> str:
+    lines = [""]
+    for item in items:
+        if len(lines[-1]) + len(item) > 90:
+            lines.append("")
+        lines[-1] += item + joint
+    return "...\n  ".join(filter(None, lines)).removesuffix(joint).join(brackets)
+
+
+def _cells(names: Iterable[str]) -> str:
+    return _column(("'" + each.replace("'", "''") + "'" for each in names), "{}", ", ")

@@ -1,0 +1,232 @@
+"""A smaller model as a Python module that needs NumPy alone, and SciPy to simulate."""
+
+import builtins
+import keyword
+import textwrap
+from collections.abc import Iterable
+
+from ftla_core.formats.exporters.code import Coder, Dialect, comment_lines
+from ftla_core.model import FUNCTIONS, Expression
+from ftla_core.reduction import SmallerModel
+
+_OWN = "np special self z y p x0 Model equations rates balances state STATES PARAMETERS START"
+_RECIPROCALS = {
+    "sec": "cos",
+    "csc": "sin",
+    "cot": "tan",
+    "sech": "cosh",
+    "csch": "sinh",
+    "coth": "tanh",
+}
+_SPECIAL = {
+    "erf": "erf",
+    "erfc": "erfc",
+    "lgamma": "gammaln",
+    "besselj": "jv",
+    "bessely": "yv",
+    "besseli": "iv",
+}
+_PYTHON = Dialect(
+    reserved={*keyword.kwlist, *vars(builtins), *_OWN.split()},
+    functions={
+        **{key: f"np.{key}({{all}})" for key in FUNCTIONS},
+        **{key[:1] + key[3:]: f"np.{key}({{all}})" for key in FUNCTIONS if key.startswith("arc")},
+        **{key: f"(1/np.{other}({{all}}))" for key, other in _RECIPROCALS.items()},
+        **{key: f"special.{own}({{all}})" for key, own in _SPECIAL.items()},
+        "ln": "np.log({all})",
+        "atan2": "np.arctan2({all})",
+        "heaviside": "np.heaviside({0}, 1)",
+        "min": "np.minimum({all})",
+        "max": "np.maximum({all})",
+    },
+    choice="({0} if {1} else {2})",
+    comparison="np.float64({0} {1} {2})",
+    power="**",
+    real_power="np.float_power({0}, {1})",
+    pi="np.pi",
+)
+
+_HEAD = '''"""A smaller model, written by FTLA.
+
+    model = Model({"name": 2.0})  # any parameters; the rest keep their values
+    path = solve_ivp(model.rates, (START_TIME, UNTIL), model.start, "LSODA", rtol=1e-7,
+                     atol=1e-9 * SIZES[: len(model.start)])
+    model.state(path.t[-1], path.y[:, -1])  # every one of STATES
+"""
+'''
+
+_MODEL = '''
+
+class Model:
+    """`start` is z at the start, `rates(t, z)` is z', and `state(t, z)` gives all of STATES."""
+
+    def __init__(self, parameters=None, start=None):
+        """Each is a dictionary of the values that differ from PARAMETERS or from START."""
+        found = equations(_merged(PARAMETERS, parameters), _merged(START, start))
+        first, self._rates, self._balances, self._state = found
+        self.start, self._first = np.split(np.array(first, float), [len(VARIABLES)])
+        self._unknowns, self._inverse = self._first, None
+
+    def rates(self, t, z):
+        return self._evaluate(self._rates, t, z)
+
+    def state(self, t, z):
+        return self._evaluate(self._state, t, z)
+
+    def _evaluate(self, function, t, z):
+        t, z = np.float64(t), np.asarray(z, float)
+        with np.errstate(all="ignore"):
+            values = np.array(function(t, z, UNKNOWNS_HERE), float)
+        # A solver may take an amount a hair below zero, where x^2.5 has no value.
+        is_hair = (z < 0) & (z > -1e-6 * SIZES[: len(z)])
+        if is_hair.any() and not np.isfinite(values).all():
+            return self._evaluate(function, t, np.where(is_hair, 0.0, z))
+        return values
+'''
+
+_SOLVER = '''
+    def _solved(self, t, z):
+        """The unknowns at their stable balance. They are NaN where there is none."""
+        sizes = SIZES[len(z) :]
+
+        def balances(u):
+            return np.array(self._balances(t, z, u * sizes), float) / sizes
+
+        found = self._near(balances, self._unknowns / sizes)
+        for guess in (self._unknowns, self._first, 0 * sizes):
+            if found is None:
+                found, self._inverse = _settle(balances, guess / sizes)
+        if found is None:
+            return np.nan * sizes
+        self._unknowns = found * sizes
+        return self._unknowns
+
+    def _near(self, balances, u):
+        """Newton's method with the last Jacobian, as long as that converges quickly."""
+        longest = 0.05
+        while self._inverse is not None:
+            step = self._inverse @ balances(u)
+            u, length = u + step, np.max(np.abs(step) / (1 + np.abs(u)))
+            if not length < longest:
+                return None
+            if length < 1e-12:
+                return u
+            longest = 0.2 * length
+
+
+def _settle(balances, u):
+    """Follow u' = balances(u) to rest, by implicit Euler steps that grow into Newton's method.
+
+    Returns u and the last matrix inverse, or None twice if there is no stable rest.
+    """
+    identity, span, h, jacobian = np.eye(len(u)), UNTIL - START_TIME, None, None
+    for _ in range(500):
+        if jacobian is None:
+            rate, shifts = balances(u), 1e-7 * (1e-3 + np.abs(u))
+            jacobian = np.array([balances(u + row) - rate for row in np.diag(shifts)]).T / shifts
+            if not np.isfinite(jacobian).all():
+                break
+            rates = np.linalg.eigvals(jacobian)
+            growth = rates.real.max() - 1e-7 * np.abs(rates).max()
+        h = min(h or 1e6 * span, 1e6 * span, 0.5 / growth if growth > 0.01 / span else np.inf)
+        inverse = np.linalg.inv(identity / h - jacobian)
+        step = inverse @ rate
+        correction = inverse @ (balances(u + step) - step / h)
+        length, defect = (np.max(np.abs(each) / (1 + np.abs(u))) for each in (step, correction))
+        if not defect <= min(0.3 * length, 0.02) + 1e-10:
+            h = min(h / 4, 10 / max(np.abs(rates).min(), 1 / span))
+        elif length < 1e-7 and h == 1e6 * span:
+            return u + step + correction, inverse
+        else:
+            u, h, jacobian = u + step + correction, h * (1e3 if defect < 0.01 * length + 1e-10 else 3), None
+    return None, None
+'''
+
+_MERGED = """
+
+def _merged(defaults, changes):
+    for name in changes or {}:
+        if name not in defaults:
+            raise ValueError(f"{name!r} cannot be set. These can: {', '.join(defaults)}")
+    return {name: np.float64(value) for name, value in {**defaults, **(changes or {})}.items()}
+"""
+
+
+def python_text(model: SmallerModel, title: str, remarks: list[str], until: float) -> str:
+    coder = Coder(model, _PYTHON)
+    equations = _equations(coder)
+    starts = dict(zip(model.states, model.start_values.values(), strict=False))
+    parts = [
+        _HEAD,
+        *comment_lines([title, *remarks], "# "),
+        "\nimport numpy as np",
+        *["from scipy import special"] * ("special." in equations),
+        "",
+        f"STATES = {_listed(map(ascii, model.states))}",
+        f"VARIABLES = {_listed(map(ascii, model.variables))}  # z",
+        f"PARAMETERS = {_table(model.parameters)}",
+        f"START = {_table(starts)}",
+        f"START_TIME, UNTIL = {model.start_time!r}, {model.start_time + until!r}",
+        "# Typical sizes: of z, and then of any unknowns.",
+        f"SIZES = np.array({_listed(f'{size:.3g}' for size in model.sizes)})",
+        f"\n\n{equations}"
+        + _MODEL.replace("UNKNOWNS_HERE", "()" if model.is_closed else "self._solved(t, z)")
+        + _SOLVER * (not model.is_closed)
+        + _MERGED,
+    ]
+    return "\n".join(parts)
+
+
+def _equations(coder: Coder) -> str:
+    model, order = coder.model, coder.model.order
+    every = [*coder.rates, *coder.outputs, *coder.starts]
+    starts = zip(model.start_names, model.states, strict=False)
+    lines = [
+        '"""The start of z and y, and the functions of t, z and the unknowns y."""',
+        *(f"{coder.name(key)} = p[{key!a}]" for key in model.parameters),
+        *(f"{coder.name(key)} = x0[{state!a}]" for key, state in starts),
+        *_definitions(coder, every, varying=False),
+    ]
+    for function, results in (
+        ("rates", coder.rates[:order]),
+        ("balances", coder.rates[order:]),
+        ("state", coder.outputs),
+    ):
+        groups = (("z", model.variables), ("y", model.unknowns))
+        body = [f"[{coder.names(keys)}] = {array}" for array, keys in groups if keys and results]
+        body += [*_definitions(coder, results, varying=True), f"return {_rows(coder, results)}"]
+        lines += ["", f"def {function}(t, z, y):", _indented(body)]
+    lines += ["", f"return {_rows(coder, coder.starts)}, rates, balances, state"]
+    return f"def equations(p, x0):\n{_indented(lines)}\n"
+
+
+def _definitions(coder: Coder, roots: list[Expression], varying: bool) -> list[str]:
+    lines = []
+    for key in coder.definitions(roots, varying):
+        formula = coder.formulas[key]
+        body = coder.code(formula.body)
+        if formula.arguments:
+            body = f"lambda {coder.names(formula.arguments)}: {body}"
+        lines.append(f"{coder.name(key)} = {body}")
+    return lines
+
+
+def _rows(coder: Coder, results: list[Expression]) -> str:
+    return _listed(map(coder.code, results))
+
+
+def _listed(items: Iterable[str], brackets: str = "[]") -> str:
+    """On one line if they fit, or else one to a line."""
+    items = list(items)
+    inside = ", ".join(items)
+    if len(inside) > 70:
+        inside = "\n" + _indented([f"{item}," for item in items]) + "\n"
+    return inside.join(brackets)
+
+
+def _table(values: dict[str, float]) -> str:
+    return _listed((f"{key!a}: {value!r}" for key, value in values.items()), "{}")
+
+
+def _indented(lines: list[str]) -> str:
+    return textwrap.indent("\n".join(lines), "    ")

@@ -1,0 +1,93 @@
+"""A smaller model as SBML Level 3: rate rules, assignment rules and any algebraic rules."""
+
+from html import escape
+from typing import Any
+
+from ftla_core.errors import InputError
+from ftla_core.formats.exporters.code import Coder, Dialect
+from ftla_core.model import CLOCK, FUNCTIONS, Call, Chain, Expression, Negation, substituted
+from ftla_core.phrases import printable
+from ftla_core.reduction import SmallerModel
+
+_MISSING = ("erf", "erfc", "lgamma", "besselj", "bessely", "besseli")
+# The words that libSBML's formulas give a meaning of their own.
+_WORDS = "time true false inf infinity nan notanumber avogadro exponentiale lambda"
+_SBML = Dialect(
+    reserved=_WORDS.split(),
+    functions={
+        **{key: f"{key}({{all}})" for key in FUNCTIONS},
+        "log": "ln({all})",
+        "sign": "piecewise(1, {0} > 0, -1, {0} < 0, 0)",
+        "heaviside": "piecewise(1, {0} >= 0, 0)",
+        "mod": "({0} - {1}*floor({0}/{1}))",
+        "atan2": "piecewise(pi, ({0} == 0) && ({1} < 0), 2*atan({0}/(sqrt({0}^2 + {1}^2) + {1})))",
+        "min": "piecewise({1}, {1} < {0}, {0})",
+        "max": "piecewise({1}, {1} > {0}, {0})",
+    },
+    choice="piecewise({0}, {1} != 0, {2})",
+    comparison="piecewise(1, {0} {1} {2}, 0)",
+)
+
+
+def sbml_text(model: SmallerModel, title: str, remarks: list[str], until: float) -> str:
+    import libsbml
+
+    coder, document = Coder(model, _SBML), libsbml.SBMLDocument(3, 2)
+    written, settings = document.createModel(), libsbml.L3ParserSettings()
+    settings.setComparisonCaseSensitivity(True)
+    written.setName(printable(title, " "))
+    notes = "".join(f"<p>{escape(printable(each, ' '))}</p>" for each in remarks)
+    written.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{notes}</body>')
+
+    def quantity(key: str, is_constant: bool, value: float | None = None) -> str:
+        parameter = written.createParameter()
+        parameter.setId(coder.name(key))
+        parameter.setName(key)
+        parameter.setConstant(is_constant)
+        if value is not None:
+            parameter.setValue(value)
+        return coder.name(key)
+
+    def set_math(element: Any, formula: str | Expression) -> Any:
+        text = formula if isinstance(formula, str) else coder.code(_expanded(coder, formula))
+        element.setMath(libsbml.parseL3FormulaWithSettings(text, settings))
+        return element
+
+    for key, value in model.system.parameters.items():
+        quantity(key, True, value)
+    for key, start, rate in zip(model.variables, coder.starts, coder.rates, strict=False):
+        set_math(written.createInitialAssignment(), start).setSymbol(quantity(key, False))
+        set_math(written.createRateRule(), rate).setVariable(coder.name(key))
+    for row, key in enumerate(model.unknowns, model.order):
+        quantity(key, False, model.start_values[model.starts[row]])  # a guess
+        set_math(written.createAlgebraicRule(), coder.rates[row])
+    if CLOCK in coder.needed([*coder.rates, *coder.outputs]):
+        clock = f"time + {model.start_time!r}"
+        set_math(written.createAssignmentRule(), clock).setVariable(quantity(CLOCK, False))
+    roots = [*coder.rates, *coder.outputs, *coder.starts]
+    for key in (k for k in coder.definitions(roots, False) if not k.endswith("()")):
+        body = coder.formulas[key].body
+        set_math(written.createInitialAssignment(), body).setSymbol(quantity(key, True))
+    for key in (k for k in coder.definitions(roots, True) if not k.endswith("()")):
+        body = coder.formulas[key].body
+        set_math(written.createAssignmentRule(), body).setVariable(quantity(key, False))
+    return str(libsbml.writeSBMLToString(document))
+
+
+def _expanded(coder: Coder, expression: Expression) -> Expression:
+    """With the model's functions written out, as SBML's may use nothing but their arguments."""
+    match expression:
+        case Call(function=function, arguments=arguments):
+            given = tuple(_expanded(coder, each) for each in arguments)
+            if formula := coder.formulas.get(f"{function}()"):
+                bound = dict(zip(formula.arguments, given, strict=True))
+                return _expanded(coder, substituted(formula.body, bound))
+            if function in _MISSING:
+                raise InputError(f"SBML has no function {function}")
+            return Call(0, function, given)
+        case Negation(operand=operand):
+            return Negation(0, _expanded(coder, operand))
+        case Chain(first=first, rest=rest):
+            others = tuple((sign, _expanded(coder, each)) for sign, each in rest)
+            return Chain(0, _expanded(coder, first), others)
+    return expression

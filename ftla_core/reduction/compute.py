@@ -1,0 +1,189 @@
+"""From an orbit to a smaller model: the search, the equations, and their measured error.
+
+This module loads SymPy.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats, finite_rows
+from ftla_core.errors import InputError
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import (
+    OrbitStatus,
+    Simulation,
+    VectorField,
+    accurate_orbit,
+    ensure_kernels,
+    warm_balanced,
+)
+from ftla_core.model import System
+from ftla_core.reduction.elimination import Bench, Trial
+from ftla_core.reduction.outcome import Outcome
+from ftla_core.reduction.search import Search
+from ftla_core.reduction.smaller_model import SmallerModel
+from ftla_core.reduction.validity import check_validity
+from ftla_core.reduction.writing import compose
+from ftla_core.reduction.yardstick import Yardstick, sample_times
+from ftla_core.timescales import SIMULATING, Timeline, period_of
+
+WRITING = "Writing the equations"
+TIGHTENING, STEP_ALLOWANCE = 0.01, 20
+# With up to this many fast states, several models that hold are written, and the plainest taken.
+MOST_COMPARED_FAST = 3
+# A closed form must agree with the search to this share of the error, and of the tolerance.
+AGREEMENT = 0.05
+SWING_SHARE = 0.01  # of its peak: a state that swings less has no amplitude
+
+
+class Request(NamedTuple):
+    tolerance: float
+    kept: Sequence[int]
+    order: int | None = None
+    fast: Sequence[int] = ()
+
+
+class _Written(NamedTuple):
+    trial: Trial
+    model: SmallerModel
+    states: Floats
+    error: float
+
+
+def find_smaller_model(
+    system: System, timeline: Timeline, request: Request, context: ExecutionContext
+) -> Outcome:
+    """Raises `InputError` if the order or the fast states that are asked for have no sound model."""
+    ensure_kernels(context, warm_balanced)
+    own = context.apart(
+        progress=lambda stage, _: context.report(stage, search.fraction if search else 0)
+    )
+    search: Search | None = None
+    bench = own.run(SIMULATING, lambda: _bench(system, timeline, request, own))
+    if request.order and request.order > bench.order:
+        raise InputError(f"reduction.order: the model needs only {bench.order} equations as it is")
+    search = Search(bench, _speeds(timeline), request.tolerance, own)
+    named = search.with_fast(list(request.fast)) if request.fast else None
+    steps = {bench.order - len(trial.elimination.fast): trial for trial in search.run()}
+    if request.order and request.order not in steps:
+        flaw = search.obstacle(min(bench.order - request.order, bench.order - min(steps) + 1))
+        raise InputError(f"reduction.order: no sound model has so few equations. {flaw}")
+    holding = [order for order, trial in steps.items() if trial.error <= request.tolerance]
+    for order in [request.order] if request.order else [*sorted(holding), bench.order]:
+        trials = named or search.alternatives(bench.order - order)
+        chosen = own.run(WRITING, lambda: _plainest(bench, trials, request, own))  # noqa: B023
+        if named or request.order or chosen.error <= request.tolerance:
+            break
+        steps[order] = chosen.trial._replace(error=chosen.error)
+    if not np.isfinite(chosen.error):
+        raise InputError("reduction: the smaller model's equations cannot be followed to the end")
+    fast = chosen.trial.elimination.fast
+    if not named:
+        steps[chosen.model.order] = chosen.trial._replace(error=chosen.error)
+    validity = check_validity(bench, chosen.model, request.tolerance, context) if fast else None
+    full, indices = bench.yardstick, np.arange(len(system.states))
+    period_error, amplitude_error = _oscillation_errors(system, full, chosen.states)
+    return Outcome(
+        model=chosen.model,
+        until=timeline.until,
+        tolerance=request.tolerance,
+        is_kept=full.is_kept.astype(np.int64),
+        is_fast=np.isin(indices, fast).astype(np.int64),
+        errors=full.errors(chosen.states),
+        period_error=period_error,
+        amplitude_error=amplitude_error,
+        step_orders=np.array(list(steps)),
+        step_errors=np.array([trial.error for trial in steps.values()]),
+        step_is_fast=np.array(
+            [np.isin(indices, t.elimination.fast) for t in steps.values()], np.int64
+        ),
+        times=full.times,
+        full_orbit=full.states,
+        orbit=chosen.states,
+        validity=validity,
+        obstacle=search.obstacle(bench.order - min(steps) + 1) if min(steps) > 1 else "",
+    )
+
+
+def _bench(
+    system: System, timeline: Timeline, request: Request, context: ExecutionContext
+) -> Bench:
+    """The timeline's own orbit is too rough to measure against."""
+    field = VectorField(system)
+    orbit = accurate_orbit(field, timeline.orbit[0], timeline.until, context)
+    if orbit.ending:
+        raise InputError(
+            f"timeline.until: at t = {orbit.times[-1]:.4g} the orbit {orbit.ending.meaning}. "
+            "Give an earlier end"
+        )
+    times, is_kept = sample_times(orbit), np.isin(np.arange(field.dimension), request.kept)
+    yardstick = Yardstick.of(times, orbit.at(times), is_kept)
+    bench = Bench(field, orbit, yardstick, request.tolerance, context)
+    if not bench.order:
+        raise InputError("no state of this model changes, so there is nothing to reduce")
+    if not np.isfinite(bench.whole.error):
+        raise InputError(
+            "timeline.until: the orbit has too many turns or jumps to try smaller models on it. "
+            "Give an earlier end"
+        )
+    return bench
+
+
+def _speeds(timeline: Timeline) -> Floats:
+    """(n,): each state's pointer times the logarithm of the fast rate, summed over the moments."""
+    speeds = np.zeros(len(timeline.states))
+    for moment in timeline.moments:
+        each = [g.pointer.clip(0, 1) * np.log1p(g.fast_rate * timeline.until) for g in moment.gaps]
+        speeds += np.max(each, axis=0) if each else 0.0
+    return speeds
+
+
+def _plainest(
+    bench: Bench, trials: list[Trial], request: Request, context: ExecutionContext
+) -> _Written:
+    """Of models with one order, best first. Michaelis and Menten's law goes before a square root."""
+    others = [trial for trial in trials[1:] if trial.error <= request.tolerance]
+    others *= len(trials[0].elimination.fast) <= MOST_COMPARED_FAST
+
+    def awkwardness(each: _Written) -> tuple[bool, int, int]:
+        roots = each.model.source.count("sqrt(")
+        return each.error > request.tolerance, len(each.model.unknowns), roots
+
+    return min(
+        (_written(bench, t, request, context) for t in (trials[0], *others)), key=awkwardness
+    )
+
+
+def _written(bench: Bench, trial: Trial, request: Request, context: ExecutionContext) -> _Written:
+    """A closed form is dropped if it fails somewhere, as by 0/0 at the start."""
+    if not request.fast:
+        trial = trial._replace(elimination=bench.plainest_twin(trial.elimination))
+    matrix, full = bench.matrix(trial.elimination), bench.yardstick
+    assert matrix is not None
+    point = bench.orbit(trial.elimination, matrix, np.inf).states[len(full.times) // 2]
+    accuracy, steps = TIGHTENING * bench.solver.tolerance, STEP_ALLOWANCE * bench.step_limit
+    for solves in (True, False):
+        context.raise_if_stopped()
+        model = compose(bench, trial.elimination, point, solves)
+        states = model.orbit(full.times, accuracy, steps, context).states
+        error = full.error(states) if finite_rows(states).all() else np.inf
+        if error <= trial.error + AGREEMENT * (trial.error + request.tolerance):
+            break
+    return _Written(trial, model, states, error)
+
+
+def _oscillation_errors(
+    system: System, full: Yardstick, states: Floats
+) -> tuple[float | None, float | None]:
+    """Of the period and the amplitude. A smaller model that has come to rest has an infinite one."""
+    orbits = full.states, states
+    own, other = (
+        period_of(Simulation(system.states, full.times, x, OrbitStatus.OK)) for x in orbits
+    )
+    wide, swing = (np.ptp(x[full.times >= full.times[-1] / 2], axis=0) for x in orbits)
+    swings = full.is_kept & (wide > SWING_SHARE * full.peaks)
+    if own == np.inf or not swings.any():
+        return None, None
+    return abs(other / own - 1), float(np.abs(swing[swings] / wide[swings] - 1).max())

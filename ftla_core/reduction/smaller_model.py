@@ -1,0 +1,111 @@
+"""A smaller model as text in the equation language. Every export and measure starts from this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+
+from ftla_core.arrays import Floats
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import BalancedOrbit, BalancedSolver, VectorField
+from ftla_core.model import (
+    CLOCK,
+    Declarations,
+    System,
+    Tape,
+    declarations_of,
+    formula_tape,
+)
+from ftla_core.records import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class SmallerModel:
+    """The first `order` states of `source` are its variables.
+
+    Any others are unknowns: their right sides are balances, which are zero at all times.
+    """
+
+    source: str
+    order: int
+    states: Annotated[tuple[str, ...], Shape("n")]  # of the full model
+    outputs: Annotated[tuple[str, ...], Shape("n")]  # what `source` calls each
+    parameter_names: Annotated[tuple[str, ...], Shape("parameters")]
+    parameter_values: Annotated[Floats, Shape("parameters")]
+    start_names: Annotated[tuple[str, ...], Shape("starts")]  # of each state's start; no clock's
+    initial: Annotated[Floats, Shape("n")]
+    starts: Annotated[tuple[str, ...], Shape("variables")]  # formulas; an unknown's is a guess
+    totals: Annotated[tuple[str, ...], Shape("totals")]  # the names of the conserved ones
+    sizes: Annotated[Floats, Shape("variables")]  # typical ones, for tolerances
+    notes: Annotated[tuple[str, ...], Shape("model notes")]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(zip(self.parameter_names, self.parameter_values.tolist(), strict=True))
+
+    @property
+    def start_values(self) -> dict[str, float]:
+        return dict(zip(self.start_names, self.initial.tolist(), strict=False))
+
+    @property
+    def start_time(self) -> float:
+        return float(self.initial[-1]) if len(self.start_names) < len(self.states) else 0.0
+
+    @cached_property
+    def system(self) -> System:
+        return System.parse(self.source, self.parameters | self.start_values)
+
+    @property
+    def declared(self) -> Declarations:
+        return declarations_of(self.system)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self.declared.rates)[: self.order]
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return tuple(self.declared.rates)[self.order :]
+
+    @property
+    def is_closed(self) -> bool:
+        return len(self.starts) == self.order
+
+    @property
+    def lines(self) -> list[str]:
+        """For people: a balance is written 0 = …."""
+        lines = self.source.splitlines()
+        for row in range(self.order, len(self.starts)):
+            unknown, _, balance = lines[row].partition("' = ")
+            lines[row] = f"0 = {balance}  # for {unknown}"
+        return lines
+
+    def orbit(
+        self,
+        times: Floats,
+        tolerance: float,
+        most_steps: int,
+        context: ExecutionContext,
+        changes: Mapping[str, float] | None = None,
+    ) -> BalancedOrbit:
+        """With the full model's states (times, n). `changes` are of parameters or start names."""
+        values = {**self.system.parameters, **(changes or {})}
+        reader, tape = self._reader
+        outputs = VectorField(replace(reader, parameters=values), tape=tape)
+        field = VectorField(replace(self.system, parameters=values))
+        n, count, clock = field.dimension, len(self.starts), self.start_time + times
+        start = np.append(outputs.rates(np.zeros((1, count + 1)))[0, -count:], clock[0])[:n]
+        sizes, unknowns = np.append(self.sizes, times[-1])[:n], np.arange(self.order, count)
+        solver = BalancedSolver(field, start, times, sizes, tolerance, context)
+        orbit = solver.follow(unknowns, np.eye(n)[:, unknowns], most_steps)
+        states = outputs.rates(np.column_stack([orbit.states[:, :count], clock]))[:, :-count]
+        return orbit._replace(states=states)
+
+    @cached_property
+    def _reader(self) -> tuple[System, Tape]:
+        """The outputs, then the starts. An output may need the time although no rate does."""
+        system = System.parse(f"{self.source}{CLOCK}' = 1\n", self.system.parameters)
+        formulas = {str(k): text for k, text in enumerate((*self.outputs, *self.starts))}
+        return system, formula_tape(system, formulas)

@@ -1,0 +1,72 @@
+"""The check away from home: how far each parameter and start may move within the tolerance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import BalancedSolver, VectorField
+from ftla_core.model import declarations_of, needed_by
+from ftla_core.reduction.elimination import Bench
+from ftla_core.reduction.outcome import Validity
+from ftla_core.reduction.smaller_model import SmallerModel
+from ftla_core.reduction.yardstick import Yardstick
+
+STAGE = "Checking other parameters and starts"
+# The middle one is tried first, and then its neighbour on the side that is still open.
+FACTORS = (1.25, 2.0, 10.0)
+PEAK_SHARES = (0.05, 0.25, 1.0)  # for a start at zero
+TIGHTENING, STEP_ALLOWANCE = 0.3, 5
+EFFORT = 40.0  # in about the seconds of one core
+RUNS = 8  # for each quantity: two sides, two values, two models
+
+
+def check_validity(
+    bench: Bench, model: SmallerModel, tolerance: float, context: ExecutionContext
+) -> Validity:
+    declared = declarations_of(bench.field.system)
+    used = needed_by(list(declared.rates.values()), declared.formulas)
+    parameters = [name for name, value in model.parameters.items() if value and name in used]
+    states, wanted = list(model.states[: bench.count]), len(parameters) + bench.count
+    most = max(int(EFFORT / (RUNS * 2 * bench.cost(bench.whole.steps))), 2)
+    if wanted > most:
+        states = states[: max(most - len(parameters), most // 4, 1)]
+        parameters = parameters[: most - len(states)]
+    values = model.parameters | dict(zip(states, model.initial.tolist(), strict=False))
+
+    def limits(name: str) -> tuple[float, float, float]:
+        value, reached, errors = values[name], [], []
+        sides = [[value * factor**power for factor in FACTORS] for power in (-1, 1)]
+        if not value:
+            peak = bench.yardstick.peaks[model.states.index(name)]
+            sides, reached = [[share * peak for share in PEAK_SHARES]], [value]
+        for near, middle, far in sides:
+            errors.append(_error_with(bench, model, name, middle, context))
+            known, further = (middle, far) if errors[-1] <= tolerance else (value, near)
+            holds = _error_with(bench, model, name, further, context) <= tolerance
+            reached.append(further if holds else known)
+        return min(reached), max(reached), max(errors)
+
+    names = [*parameters, *states]
+    low, high, errors = np.array(list(context.map(STAGE, limits, names))).T
+    own = np.array([values[name] for name in names])
+    return Validity(tuple(names), len(states), own, low, high, errors, wanted - len(names))
+
+
+def _error_with(
+    bench: Bench, model: SmallerModel, name: str, value: float, context: ExecutionContext
+) -> float:
+    """Infinite if either model cannot be followed to the end."""
+    system, home, start = bench.field.system, bench.solver, bench.solver.start.copy()
+    if name in system.parameters:
+        system = replace(system, parameters={**system.parameters, name: value})
+    else:
+        start[place := model.states.index(name)] = value
+        name = model.start_names[place]
+    accuracy, steps = TIGHTENING * home.tolerance, STEP_ALLOWANCE * bench.step_limit
+    solver = BalancedSolver(VectorField(system), start, home.times, home.sizes, accuracy, context)
+    full = solver.follow(np.zeros(0, np.int64), np.zeros((len(start), 0)), steps)
+    if full.status:
+        return np.inf
+    smaller = model.orbit(home.times, accuracy, steps, context, {name: value})
+    return Yardstick.of(home.times, full.states, bench.yardstick.is_kept).error(smaller.states)

@@ -1,0 +1,3 @@
+"""An elimination written out as equations. Each module loads SymPy."""
+
+from ftla_core.reduction.writing.composer import compose

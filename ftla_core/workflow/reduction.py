@@ -1,0 +1,204 @@
+"""The smaller model of a study, and its files."""
+
+import itertools
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ftla_core.arrays import Integers
+from ftla_core.errors import InputError
+from ftla_core.execution import ExecutionContext
+from ftla_core.formats import MODEL_WRITERS, write_text
+from ftla_core.model import Evaluator, name, parse_expression
+from ftla_core.phrases import counted, listed, percent
+from ftla_core.reduction import Outcome, Step
+from ftla_core.study import Study, check_states, system_of
+from ftla_core.summaries import Summarized
+from ftla_core.timescales import Timeline
+from ftla_core.workflow.computed_domain import timeline_of
+
+STUDY_SUFFIX = ".toml"
+REDUCTION_SUFFIXES = (*MODEL_WRITERS, STUDY_SUFFIX)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reduction(Summarized):
+    """A smaller model, its measured error, and what fewer or more equations would give."""
+
+    _outcome: Outcome
+    _title: str = ""
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """Of the full model."""
+        return self._outcome.model.states
+
+    @property
+    def order(self) -> int:
+        """The number of differential equations."""
+        return self._outcome.model.order
+
+    @property
+    def error(self) -> float:
+        """The greatest deviation after the first 2 % of the span, over the state's own peak."""
+        return float(self._outcome.errors[self._outcome.is_kept > 0].max())
+
+    @property
+    def fast(self) -> tuple[str, ...]:
+        """The states that are in balance."""
+        return self._named(self._outcome.is_fast)
+
+    @property
+    def equations(self) -> str:
+        return "\n".join(self._outcome.model.lines) + "\n"
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """From the most equations to the fewest, also past the tolerance."""
+        found, before, steps = self._outcome, (), []
+        for order, error, flags in zip(
+            found.step_orders, found.step_errors, found.step_is_fast, strict=True
+        ):
+            fast = self._named(flags)
+            steps.append(
+                Step(int(order), float(error), tuple(x for x in fast if x not in before), fast)
+            )
+            before = fast
+        return tuple(steps)
+
+    @property
+    def study(self) -> Study | None:
+        """The smaller model as a study of its own. None unless it has a closed form."""
+        model = self._outcome.model
+        if not model.is_closed:
+            return None
+        values = Evaluator(model.system.parameters, model.declared.formulas)
+        starts = (values.value_of(parse_expression(text)) for text in model.starts)
+        kept = [line for line in model.source.splitlines() if line.split()[0] not in model.totals]
+        clock = dict.fromkeys(model.system.states[model.order :], model.start_time)
+        return Study(
+            name=f"{self._title or 'Model'}, reduced",
+            notes="\n".join(self._remarks()),
+            system={"equations": "\n".join(kept) + "\n"},
+            parameters=model.parameters | {key: values.value_of(name(key)) for key in model.totals},
+            initial=dict(zip(model.variables, starts, strict=True)) | clock,
+            timeline={"until": self._outcome.until},
+        )
+
+    def text(self, suffix: str) -> str:
+        """The file with this suffix: ".py", ".m", ".xml", ".tex" or, in closed form, ".toml"."""
+        if suffix in MODEL_WRITERS:
+            title = self._title or "Model"
+            return MODEL_WRITERS[suffix](
+                self._outcome.model, title, self._remarks(), self._outcome.until
+            )
+        if suffix != STUDY_SUFFIX:
+            raise InputError(f"a smaller model is written as {listed(REDUCTION_SUFFIXES)}")
+        if (study := self.study) is None:
+            unknowns = listed(self._outcome.model.unknowns)
+            raise InputError(f"a study needs a closed form, and there is none for {unknowns}")
+        return study.to_toml()
+
+    def save(self, name: str | os.PathLike[str]) -> list[Path]:
+        """Write `name`.py, .m, .xml, .tex and, in closed form, .toml. Returns their paths."""
+        suffixes = REDUCTION_SUFFIXES if self._outcome.model.is_closed else MODEL_WRITERS
+        texts = {Path(f"{os.fspath(name)}{suffix}"): self.text(suffix) for suffix in suffixes}
+        for path, text in texts.items():
+            write_text(path, text)
+        return list(texts)
+
+    def summary(self) -> str:
+        return " ".join([answer_of(self), *details_of(self)])
+
+    def table(self) -> list[tuple[str, ...]]:
+        rows = [(str(s.order), percent(s.error), listed(s.eliminated)) for s in self.steps]
+        return [("equations", "error", "newly in balance"), *rows]
+
+    def _named(self, flags: Integers) -> tuple[str, ...]:
+        return tuple(itertools.compress(self.states, flags))
+
+    def _remarks(self) -> list[str]:
+        return [answer_of(self), *details_of(self)]
+
+
+def outcome_of(reduction: Reduction) -> Outcome:
+    """The arrays behind a reduction, which are no part of the public interface."""
+    return reduction._outcome
+
+
+def answer_of(reduction: Reduction) -> str:
+    found = outcome_of(reduction)
+    count, totals = len(found.model.start_names), len(found.model.totals)
+    fewer = f"{counted(reduction.order, 'equation')} instead of {count}"
+    conserved = f"{counted(totals, 'total')} {'is' if totals == 1 else 'are'} conserved"
+    if not reduction.fast:
+        none = f"No state can be put in balance within {percent(found.tolerance)}."
+        asked = "No state is in balance." if _holds_with_fewer(reduction) else none
+        return f"{asked} It needs {fewer}, as {conserved}." if totals else asked
+    worst = reduction.states[int(np.where(found.is_kept, found.errors, -1).argmax())]
+    beyond = f", more than the tolerance of {percent(found.tolerance)}"
+    verb = "is" if len(reduction.fast) == 1 else "are"
+    return (
+        f"{fewer}, with an error of {percent(reduction.error)} (in {worst}) up to t = "
+        f"{found.until:.6g}{beyond * (reduction.error > found.tolerance)}. "
+        f"{listed(reduction.fast)} {verb} in balance{f', and {conserved}' * bool(totals)}."
+    )
+
+
+def details_of(reduction: Reduction) -> list[str]:
+    """Sentences on what the error covers, on the next step, and on other parameters."""
+    found, sentences = outcome_of(reduction), []
+    kept = reduction._named(found.is_kept)
+    if len(kept) < len(found.model.start_names):
+        others = percent(found.errors[: len(found.model.start_names)].max())
+        sentences.append(f"Only {listed(kept)} count; with all states the error is {others}.")
+    if found.period_error is not None and found.amplitude_error is not None and reduction.fast:
+        sentences.append(
+            f"The period is off by {percent(found.period_error)}, and the amplitude by "
+            f"{percent(found.amplitude_error)}."
+            if np.isfinite(found.period_error)
+            else "The full model oscillates, and the smaller one does not."
+        )
+    if fewer := [step for step in reduction.steps if step.order < reduction.order]:
+        equations = counted(fewer[0].order, "equation")
+        sentences.append(f"With {equations} the error would be {percent(fewer[0].error)}.")
+    elif found.obstacle:
+        sentences.append(f"No sound model with fewer equations was found. {found.obstacle}")
+    if (validity := found.validity) and reduction.error <= found.tolerance:
+        labels, order = validity.labels, np.argsort(-validity.errors, kind="stable")
+        weak = [labels[k] for k in order if validity.errors[k] > found.tolerance]
+        moved = "when any one parameter or start is halved or doubled"
+        most = f"The tolerance holds for {len(labels) - len(weak)} of {len(labels)} parameters"
+        sentences.append(
+            f"{most} and starts, each halved or doubled. It fails first for {listed(weak[:3])}."
+            if weak
+            else f"The tolerance still holds {moved}."
+        )
+        sentences += [f"{validity.unchecked} others were not checked."] * bool(validity.unchecked)
+    return [*sentences, *found.model.notes]
+
+
+def _holds_with_fewer(reduction: Reduction) -> bool:
+    return any(step.error <= outcome_of(reduction).tolerance for step in reduction.steps[1:])
+
+
+def reduction_of(
+    study: Study, context: ExecutionContext, timeline: Timeline | None = None
+) -> Reduction:
+    """As the study's [reduction] table asks. A timeline that is known is used again."""
+    from ftla_core.reduction.compute import Request, find_smaller_model
+
+    system, table = system_of(study), study.reduction
+    own = system.states[: len(system.states) - system.has_clock]
+    for key, names in (("keep", table.keep), ("fast", table.fast)):
+        check_states(f"reduction.{key}", names or (), system)
+        if not set(names or ()) <= set(own):
+            raise InputError(f"reduction.{key}: the time is no state to name here")
+    kept, fast = (
+        [own.index(each) for each in names] for names in (table.keep or own, table.fast or ())
+    )
+    request = Request(table.tolerance, kept, table.order, fast)
+    outcome = find_smaller_model(system, timeline or timeline_of(study, context), request, context)
+    return Reduction(outcome, study.name)
