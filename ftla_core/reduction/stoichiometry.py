@@ -65,8 +65,8 @@ class Stoichiometry:
         self._weights = self.law_values * peaks[:n]
         self._weights /= np.abs(self._weights).max(axis=1, keepdims=True, initial=0)
         is_unshared = np.count_nonzero(conservation_laws(system)[:, :n], axis=0) == 1
-        is_inert = ~np.isin(np.arange(n), system.tape.columns)
-        self.bonus = UNSHARED_BONUS**is_unshared * INERT_BONUS**is_inert
+        self.is_inert = ~np.isin(np.arange(n), system.tape.columns)
+        self.bonus = UNSHARED_BONUS**is_unshared * INERT_BONUS**self.is_inert
 
     def numbers(self, matrix: Any) -> Floats:
         """Its values, with the model's parameters."""

@@ -44,8 +44,7 @@ order = numel(model.variables);
 model.start = first(1:order);
 model.sizes = sizes(1:order);
 memory = containers.Map('KeyType', 'char', 'ValueType', 'any');
-memory('y') = first(order + 1:end);
-own = struct('p', p, 'first', memory('y'), 'sizes', sizes, 'span', diff(model.span));
+own = struct('p', p, 'first', first, 'sizes', sizes, 'span', model.span);
 model.rates = @(t, z) evaluate(@slow_rates, t, z(:), own, memory);
 model.state = @(t, z) evaluate(@all_states, t, z(:), own, memory);
 end
@@ -75,29 +74,98 @@ _SOLVER = """
 function y = solved(t, z, own, memory)
 % The unknowns at their stable balance. They are NaN where there is none.
 sizes = own.sizes(numel(z) + 1:end);
-scaled = @(u) balances(t, z, u .* sizes, own.p) ./ sizes;
-for guess = [memory('y'), own.first, 0 * sizes]
-  y = settle(scaled, guess ./ sizes, own.span) .* sizes;
+at = @(point) @(u) balances(point(1), point(2:end), u .* sizes, own.p) ./ sizes;
+goal = [t; z];
+first = own.first(numel(z) + 1:end) ./ sizes;
+span = diff(own.span);
+if ~isKey(memory, 'known')
+  point = [own.span(1); own.first(1:numel(z))];
+  u = settle(at(point), first, span);
+  memory('known') = {point, choose(all(isfinite(u)), u, first), []};
+end
+% Walk from the last solution, as a guess that is left behind may make an amount negative.
+known = memory('known');
+[point, u, inverse] = known{:};
+share = 1;
+is_fresh = false;
+for iteration = 1:200
+  if isempty(inverse)
+    inverse = inverse_of(jacobian_of(at(point), u), 1e6 * span);
+    is_fresh = true;
+  end
+  target = goal - (1 - share) * (goal - point);
+  nudged = feval(at(point + 1e-4 * (target - point)), u) - feval(at(point), u);
+  [found, has_converged] = newton(at(target), u + inverse * nudged / 1e-4, inverse);
+  if has_converged && share == 1
+    memory('known') = {goal, found, inverse};
+    y = found .* sizes;
+    return
+  elseif has_converged
+    [point, u, inverse, share] = deal(target, found, [], min(2 * share, 1));
+  elseif ~is_fresh
+    inverse = [];
+  elseif share < 4e-6
+    break
+  else
+    share = share / 4;
+  end
+end
+for guess = [u, first, 0 * first]  % The solution jumps, as when a stimulus switches.
+  found = settle(at(goal), guess, span);
+  y = found .* sizes;
   if all(isfinite(y))
-    memory('y') = y;
+    memory('known') = {goal, found, []};
     return
   end
 end
 end
 
+function jacobian = jacobian_of(scaled, u)
+% By central differences; one-sided at the edge of where the balances are defined.
+jacobian = zeros(numel(u));
+for k = 1:numel(u)
+  shift = 1e-7 * (1e-3 + abs(u(k))) * ((1:numel(u))' == k);
+  column = (scaled(u + shift) - scaled(u - shift)) / 2;
+  if ~isreal(column) || ~all(isfinite(column))
+    column = scaled(u + shift) - scaled(u);
+  end
+  jacobian(:, k) = column / shift(k);
+end
+end
+
+function inverse = inverse_of(jacobian, h)
+% Of implicit Euler's matrix. With a very long step h, that is Newton's method.
+matrix = eye(size(jacobian)) / h - jacobian;
+rows = max(abs(matrix), [], 2);
+inverse = NaN(size(matrix));
+if rcond(matrix ./ rows) > eps
+  inverse = inv(matrix ./ rows) ./ rows';
+end
+end
+
+function [u, has_converged] = newton(scaled, u, inverse)
+% With one matrix throughout, as long as that converges quickly.
+longest = 0.3;
+while true
+  step = inverse * scaled(u);
+  u = u + step;
+  len = norm(step ./ (1 + abs(u)), Inf);
+  if ~(len > 1e-12 && len < longest)
+    has_converged = len < 1e-9 && isreal(u);
+    return
+  end
+  longest = 0.3 * len;
+end
+end
+
 function u = settle(scaled, u, span)
-% Follows u' = scaled(u) to rest, by implicit Euler steps that grow into Newton's method.
-n = numel(u);
+% Follows u' = scaled(u) to rest, by implicit Euler steps. NaN if there is no stable rest.
 h = 1e6 * span;
 has_moved = true;
 for iteration = 1:500
   if has_moved
     rate = scaled(u);
-    jacobian = zeros(n);
-    for k = 1:n
-      shift = 1e-7 * (1e-3 + abs(u(k)));
-      jacobian(:, k) = (scaled(u + shift * ((1:n)' == k)) - rate) / shift;
-    end
+    jacobian = jacobian_of(scaled, u);
     if ~isreal(jacobian) || ~all(isfinite(jacobian(:)))
       break
     end
@@ -107,9 +175,7 @@ for iteration = 1:500
   if growth > 0.01 / span
     h = min(h, 0.5 / growth);
   end
-  matrix = eye(n) / h - jacobian;
-  rows = max(abs(matrix), [], 2);
-  inverse = inv(matrix ./ rows) ./ rows';
+  inverse = inverse_of(jacobian, h);
   step = inverse * rate;
   correction = inverse * (scaled(u + step) - step / h);
   len = max(abs(step) ./ (1 + abs(u)));
@@ -125,7 +191,7 @@ for iteration = 1:500
   end
   h = min(h * choose(defect < 0.01 * len + 1e-10, 1e3, 3), 1e6 * span);
 end
-u = NaN(n, 1);
+u = NaN(size(u));
 end
 """
 

@@ -65,7 +65,7 @@ class Model:
         found = equations(_merged(PARAMETERS, parameters), _merged(START, start))
         first, self._rates, self._balances, self._state = found
         self.start, self._first = np.split(np.array(first, float), [len(VARIABLES)])
-        self._unknowns, self._inverse = self._first, None
+        self._known = None  # the last (t, z) with its scaled unknowns, and Newton's matrix
 
     def rates(self, t, z):
         return self._evaluate(self._rates, t, z)
@@ -89,57 +89,89 @@ _SOLVER = '''
         """The unknowns at their stable balance. They are NaN where there is none."""
         sizes = SIZES[len(z) :]
 
-        def balances(u):
-            return np.array(self._balances(t, z, u * sizes), float) / sizes
+        def balances_at(point):
+            return lambda u: np.array(self._balances(point[0], point[1:], u * sizes), float) / sizes
 
-        found = self._near(balances, self._unknowns / sizes)
-        for guess in (self._unknowns, self._first, 0 * sizes):
-            if found is None:
-                found, self._inverse = _settle(balances, guess / sizes)
-        if found is None:
-            return np.nan * sizes
-        self._unknowns = found * sizes
-        return self._unknowns
+        goal, first = np.append(t, z), self._first / sizes
+        if self._known is None:
+            point = np.append(START_TIME, self.start)
+            u = _settle(balances_at(point), first)
+            self._known = point, first if u is None else u, None
+        # Walk from the last solution, as a guess that is left behind may make an amount negative.
+        (point, u, inverse), share, is_fresh = self._known, 1.0, False
+        for _ in range(200):
+            if inverse is None:
+                inverse, is_fresh = _inverse(_jacobian(balances_at(point), u), LONGEST_STEP), True
+            target = goal - (1 - share) * (goal - point)
+            nudged = balances_at(point + 1e-4 * (target - point))(u) - balances_at(point)(u)
+            found = _newton(balances_at(target), u + inverse @ nudged / 1e-4, inverse)
+            if found is not None and share == 1:
+                self._known = goal, found, inverse
+                return found * sizes
+            if found is not None:
+                point, u, inverse, share = target, found, None, min(2 * share, 1.0)
+            elif not is_fresh:
+                inverse = None
+            elif (share := share / 4) < 1e-6:
+                break
+        for guess in (u, first, 0 * first):  # The solution jumps, as when a stimulus switches.
+            if (found := _settle(balances_at(goal), guess)) is not None:
+                self._known = goal, found, None
+                return found * sizes
+        return np.nan * sizes
 
-    def _near(self, balances, u):
-        """Newton's method with the last Jacobian, as long as that converges quickly."""
-        longest = 0.05
-        while self._inverse is not None:
-            step = self._inverse @ balances(u)
-            u, length = u + step, np.max(np.abs(step) / (1 + np.abs(u)))
-            if not length < longest:
-                return None
-            if length < 1e-12:
-                return u
-            longest = 0.2 * length
+
+LONGEST_STEP = 1e6 * (UNTIL - START_TIME)  # of implicit Euler: as good as Newton's method
+
+
+def _jacobian(balances, u):
+    """By central differences; one-sided at the edge of where the balances are defined."""
+    shifts = 1e-7 * (1e-3 + np.abs(u))
+    above, below = (np.array([balances(u + row) for row in np.diag(s)]) for s in (shifts, -shifts))
+    return np.where(np.isfinite(below), (above - below) / 2, above - balances(u)).T / shifts
+
+
+def _inverse(jacobian, h):
+    try:
+        return np.linalg.inv(np.eye(len(jacobian)) / h - jacobian)
+    except np.linalg.LinAlgError:
+        return np.nan * jacobian
+
+
+def _newton(balances, u, inverse):
+    """With one matrix throughout. None unless that converges quickly."""
+    longest = 0.3
+    while True:
+        step = inverse @ balances(u)
+        u, length = u + step, np.max(np.abs(step) / (1 + np.abs(u)))
+        if not 1e-12 < length < longest:
+            return u if length < 1e-9 else None
+        longest = 0.3 * length
 
 
 def _settle(balances, u):
-    """Follow u' = balances(u) to rest, by implicit Euler steps that grow into Newton's method.
-
-    Returns u and the last matrix inverse, or None twice if there is no stable rest.
-    """
-    identity, span, h, jacobian = np.eye(len(u)), UNTIL - START_TIME, None, None
+    """Follow u' = balances(u) to rest, by implicit Euler steps. None if there is no stable rest."""
+    span, h, jacobian = UNTIL - START_TIME, LONGEST_STEP, None
     for _ in range(500):
         if jacobian is None:
-            rate, shifts = balances(u), 1e-7 * (1e-3 + np.abs(u))
-            jacobian = np.array([balances(u + row) - rate for row in np.diag(shifts)]).T / shifts
+            rate, jacobian = balances(u), _jacobian(balances, u)
             if not np.isfinite(jacobian).all():
-                break
+                return None
             rates = np.linalg.eigvals(jacobian)
             growth = rates.real.max() - 1e-7 * np.abs(rates).max()
-        h = min(h or 1e6 * span, 1e6 * span, 0.5 / growth if growth > 0.01 / span else np.inf)
-        inverse = np.linalg.inv(identity / h - jacobian)
+        h = min(h, LONGEST_STEP, 0.5 / growth if growth > 0.01 / span else np.inf)
+        inverse = _inverse(jacobian, h)
         step = inverse @ rate
         correction = inverse @ (balances(u + step) - step / h)
         length, defect = (np.max(np.abs(each) / (1 + np.abs(u))) for each in (step, correction))
         if not defect <= min(0.3 * length, 0.02) + 1e-10:
             h = min(h / 4, 10 / max(np.abs(rates).min(), 1 / span))
-        elif length < 1e-7 and h == 1e6 * span:
-            return u + step + correction, inverse
-        else:
-            u, h, jacobian = u + step + correction, h * (1e3 if defect < 0.01 * length + 1e-10 else 3), None
-    return None, None
+            continue
+        u, jacobian = u + step + correction, None
+        if length < 1e-7 and h == LONGEST_STEP:
+            return u
+        h *= 1e3 if defect < 0.01 * length + 1e-10 else 3
+    return None
 '''
 
 _MERGED = """

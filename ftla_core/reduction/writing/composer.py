@@ -41,6 +41,7 @@ from ftla_core.reduction.writing.algebra import signed_sum, written
 from ftla_core.reduction.writing.closed_form import Block
 
 INLINED_CHARACTERS = 60
+ROUGH_SHARE = 1e-3
 
 
 def compose(bench: Bench, elimination: Elimination, point: Floats, solves: bool) -> SmallerModel:
@@ -57,7 +58,10 @@ class _Composer:
         columns = sympy.Matrix.hstack(sympy.zeros(bench.count, 0), *directions)
         self._moves = solved(columns[self._fast, :].T, columns.T).T  # G
         pooled = [k for k in range(bench.count) if any(self._moves[k, :])]
-        self._given = self._exact.dependents(self._fast, preferred=pooled)
+        # A total may stand in for a pool, but gives a state that starts near zero only roughly.
+        is_rough = np.abs(bench.solver.start) < ROUGH_SHARE * bench.yardstick.peaks
+        preferred = [k for k in pooled if self._exact.is_inert[k] or not is_rough[k]]
+        self._given = self._exact.dependents(self._fast, preferred)
         self._slow = [k for k in range(bench.count) if k not in (*self._fast, *self._given)]
         self._totals: list[str] = []
         self._remarks: dict[str, str] = {}
