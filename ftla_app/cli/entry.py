@@ -17,6 +17,7 @@ from ftla_app import __version__
 COMMANDS = {
     "analyze": "Run the whole analysis of a study or a model",
     "timeline": "Say what is fast, and when",
+    "reduce": "Find a smaller model, and write it out",
     "simulate": "Follow one orbit",
     "convert": "Print an XPPAUT or SBML model as a study file",
     "examples": "List the examples, or print one",

@@ -25,7 +25,7 @@ def warn_of_missing_start(study: Study, states: Sequence[str]) -> None:
         print_notices([f"[initial] has no {', '.join(unset)}, so the domain gives the start."])
 
 
-def check_target(flag: str, target: Path, taken: Mapping[Path, str]) -> None:
+def check_target(flag: str, target: Path, taken: Mapping[Path, str], as_model: bool = False) -> None:
     """`taken` says what each file that must not be written over is."""
     place = target.resolve()
     if place in taken:
@@ -36,7 +36,7 @@ def check_target(flag: str, target: Path, taken: Mapping[Path, str]) -> None:
         cause = f"there is no folder {place.parent}"
     elif not os.access(place.parent, os.W_OK):
         cause = "the folder cannot be written to"
-    elif place.suffix.lower() == ".toml" or is_model(place):
+    elif not as_model and (place.suffix.lower() == ".toml" or is_model(place)):
         cause = f"{place.suffix} is for studies and models. Choose another name"
     else:
         return

@@ -31,6 +31,7 @@ def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:
 
 def fitted_to(study: Study, states: Sequence[str]) -> Study:
     """The study for a new set of states. What belonged to the old model returns to automatic."""
+    study = study.with_changes(reduction=reduction_over(study, states))
     without_points = study.with_changes(domain={"points": None})
     scale = {name: value for name, value in study.domain.scale.items() if name in states}
     if study.domain.is_on_orbit and set(states) & set(study.initial):
@@ -176,3 +177,14 @@ def same_cells(first: Study, second: Study) -> bool:
         return list(study.sweep.items()), [getattr(study.diagnosis, name) for name in MARKERS]
 
     return inputs(first) == inputs(second) and same_spectra(any_cell(first), any_cell(second))
+
+
+def names_in(text: str) -> list[str]:
+    """Those of a list with commas or spaces, each once."""
+    return list(dict.fromkeys(text.replace(",", " ").split()))
+
+
+def reduction_over(study: Study, states: Collection[str]) -> dict[str, object]:
+    """Changes to [reduction] for new states: the choice of a model returns to automatic."""
+    kept = [state for state in study.reduction.keep or () if state in states]
+    return {"keep": kept or None, "order": None, "fast": None}

@@ -2,15 +2,17 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ftla_core import Analysis, Spectra, Timeline
+from ftla_core import Analysis, Reduction, Spectra, Timeline
 from ftla_core.arrays import Floats
 from ftla_core.execution import ExecutionContext
 from ftla_core.records import reported
-from ftla_core.timescales import Moment
+from ftla_core.timescales import Gap, Moment, leading_terms
+from ftla_core.workflow import outcome_of
 
 JSON_FORMAT = 1
 MAX_LISTED_POINTS = 10_000
@@ -43,9 +45,37 @@ def timeline_json(timeline: Timeline, moments: Sequence[Moment]) -> str:
     return _dumped({**_timeline(timeline), "moments": moments})
 
 
+def reduction_json(reduction: Reduction, files: Sequence[Path]) -> str:
+    found = outcome_of(reduction)
+    model, validity = found.model, found.validity
+    return _dumped(
+        {
+            **_attributes(reduction, ("states", "order", "error", "fast", "equations")),
+            **_attributes(found, ("until", "tolerance", "errors", "amplitude_error")),
+            "period_error": _numbers(np.array(found.period_error, float)),
+            **_attributes(model, ("variables", "unknowns", "notes")),
+            "steps": [reported(s) | {"error": _numbers(np.array(s.error))} for s in reduction.steps],
+            "obstacle": found.candidates.obstacle,
+            "validity": validity
+            and _attributes(validity, ("labels", "values", "low", "high", "errors", "unchecked")),
+            "files": list(map(str, files)),
+        }
+    )
+
+
+def _term_shares(gap: Gap) -> dict[str, Any]:
+    return {
+        "drivers": gap.drivers,
+        "participation": leading_terms(gap.participation, len(gap.participation)),
+        "importance": {state: leading_terms(shares) for state, shares in gap.importance.items()},
+    }
+
+
 def _dumped(document: dict[str, Any]) -> str:
     def plain(value: object) -> Any:
-        return _numbers(value) if isinstance(value, np.ndarray) else reported(value)
+        if isinstance(value, np.ndarray):
+            return _numbers(value)
+        return reported(value) | (_term_shares(value) if isinstance(value, Gap) else {})
 
     return json.dumps({"format": JSON_FORMAT, **document}, allow_nan=False, default=plain)
 

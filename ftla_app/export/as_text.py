@@ -6,22 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from ftla_app.figures import sweep_table
+from ftla_app.figures import RANGE_TITLE, sweep_table, validity_table
 from ftla_app.text import sweep_wording, wording
-from ftla_core import Analysis, Manifold, Study, Sweep, Timeline
+from ftla_core import Analysis, Manifold, Reduction, Study, Sweep, Timeline
 from ftla_core.arrays import Floats, even_indices
 from ftla_core.phrases import printable
-from ftla_core.timescales import Moment, count_modes, leading, number
-from ftla_core.workflow import Suggestion
+from ftla_core.timescales import Moment, count_modes, explain_gap, explain_phase, leading, number
+from ftla_core.workflow import Suggestion, answer_of, details_of
 
 MAX_MANIFOLD_ROWS = 11
 MAX_SWEPT_VALUES = 41  # of each parameter
 SWEEP_COLUMNS = 6  # of a grid at a time, to fit 80 characters
 MAX_SWEEP_ERRORS = 3
-MAX_PHASE_ROWS = 12
+MAX_PHASE_ROWS = MAX_RANGE_ROWS = 12
 MAX_MANIFOLD_COLUMNS = 5
 _COLOURS = {"good": "green", "warning": "yellow", "bad": "red"}
 
@@ -41,6 +42,9 @@ def print_timeline(study: Study, timeline: Timeline, moments: Sequence[Moment]) 
     if timeline.totals:
         console.print(f"Conserved, and left out: {'; '.join(timeline.totals)}.")
     _print_phases(console, timeline)
+    phase = None if moments else timeline.default_phase
+    for row, line in enumerate(explain_phase(timeline, phase) if phase else ()):
+        console.print("\n" * (not row) + line, style=None if row else "bold")
     for moment in moments:
         rates = ", ".join(_figure(rate) for rate in moment.rates)
         console.print(f"\nAt t = {moment.time:g}", style="bold")
@@ -48,6 +52,24 @@ def print_timeline(study: Study, timeline: Timeline, moments: Sequence[Moment]) 
         for gap in moment.gaps:
             shares = ", ".join(f"{x} {share:.2f}" for x, share in leading(gap, timeline.states))
             console.print(f"{count_modes(gap)}, by a ratio of {number(gap.ratio)}: {shares}.")
+            for line in explain_gap(gap, timeline.states):
+                console.print(Padding(line, (0, 0, 0, 2), expand=False))
+
+
+def print_reduction(study: Study, reduction: Reduction) -> None:
+    console = _console_for(study)
+    console.print(answer_of(reduction), style="bold")
+    console.print(" ".join(details_of(reduction)))
+    console.print(f"\n{reduction.equations}", soft_wrap=True)
+    console.print("The best model found for each number of equations", style="bold")
+    headings, *rows = reduction.table()
+    _print_table(console, headings, rows)
+    if (table := validity_table(reduction)).length:
+        console.print(f"\n{RANGE_TITLE}", style="bold")
+        shown = map(table.shown, range(min(table.length, MAX_RANGE_ROWS)))
+        _print_table(console, [column.heading for column in table.columns], shown)
+        if table.length > MAX_RANGE_ROWS:
+            console.print(f"{MAX_RANGE_ROWS} of {table.length:,} shown; --json lists them all.")
 
 
 def _print_phases(console: Console, timeline: Timeline) -> None:

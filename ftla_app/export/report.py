@@ -36,11 +36,13 @@ from ftla_app.figures import (
     sweep_plot,
     sweep_table,
     varying_first,
+    RANGE_TITLE, overlay_plot, steps_table, trade_off_plot, validity_table,
 )
-from ftla_app.figures.equations import typeset
+from ftla_app.figures.equations import TypesetLine, typeset, typeset_reduction
 from ftla_app.text import sweep_wording, wording
 from ftla_core.arrays import even_indices
 from ftla_core.execution import ExecutionContext
+from ftla_core.timescales import explain_phase
 from ftla_core.workflow import Results
 
 STAGE = "Writing the report"
@@ -70,6 +72,7 @@ def report_html(results: Results, context: ExecutionContext) -> str:
         _verdict(data),
         _timeline(data),
         _model(data),
+        _reduction(data),
         _spectra(data, context),
         _subspaces(data),
         _manifold(data),
@@ -117,13 +120,32 @@ def _timeline(data: FigureData) -> Iterator[str]:
         yield _table(Table.of_texts(map(str.capitalize, headings), rows))
     if timeline.totals:
         yield _paragraph(f"Conserved, and left out: {'; '.join(timeline.totals)}.")
+    if lines := explain_phase(timeline, phase) if phase else []:
+        yield f"<h3>{escape(lines[0])}</h3>"
+        yield from _paragraphs(lines[1:])
+
+
+def _reduction(data: FigureData) -> Iterator[str]:
+    if (reduction := data.results.reduction) is None:
+        return
+    yield "<h2>Smaller model</h2>" + _paragraph(reduction.summary())
+    plots = trade_off_plot(reduction, data.theme), overlay_plot(reduction, data.theme)
+    yield _figure(plots, "The error by the number of equations, and both simulations")
+    yield from map(_equation, typeset_reduction(reduction))
+    yield f"<details><summary>As text</summary><pre>{escape(reduction.equations)}</pre></details>"
+    yield _table(table := steps_table(reduction), most=table.length)
+    if (table := validity_table(reduction)).length:
+        yield f"<h3>{RANGE_TITLE}</h3>" + _table(table, most=table.length)
+
+
+def _equation(line: TypesetLine) -> str:
+    return _image(line.svg, line.text) if line.svg else _paragraph(line.text, "muted")
 
 
 def _model(data: FigureData) -> Iterator[str]:
     system = data.analysis.system
     yield "<h2>Equations</h2>"
-    for line in typeset(system):
-        yield _image(line.svg, line.text) if line.svg else _paragraph(line.text, "muted")
+    yield from map(_equation, typeset(system))
     if rows := [(name, f"{value + 0.0:.15g}") for name, value in system.parameters.items()]:
         yield _table(Table.of_texts(("Parameter", "Value"), rows), most=len(rows))
 

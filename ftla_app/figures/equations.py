@@ -2,12 +2,13 @@
 
 import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ftla_app.figures.parts import LIGHT
-from ftla_core import System
-from ftla_core.model import parse_statements, statement_latex
+from ftla_core import Reduction, System
+from ftla_core.model import Statement, parse_statements, statement_latex
+from ftla_core.workflow import outcome_of
 
 MAX_LINES = 40
 MAX_LATEX_CHARACTERS = 1500
@@ -22,7 +23,19 @@ class TypesetLine(NamedTuple):
 
 
 def typeset(system: System) -> Iterator[TypesetLine]:
-    statements, typed = list(parse_statements(system.equations)), system.equations.splitlines()
+    yield from _lines(list(parse_statements(system.equations)), system.equations.splitlines())
+    if jacobian := _jacobian(system.equations, tuple(system.parameters)):
+        yield TypesetLine("The Jacobian", _svg(jacobian))
+    else:
+        yield TypesetLine("The Jacobian is too large to show.")
+
+
+def typeset_reduction(reduction: Reduction) -> Iterator[TypesetLine]:
+    model = outcome_of(reduction).model
+    return _lines(model.equations, model.lines)
+
+
+def _lines(statements: Sequence[Statement], typed: list[str]) -> Iterator[TypesetLine]:
     for statement in statements[:MAX_LINES]:
         text = typed[min(statement.line, len(typed)) - 1].strip()
         try:
@@ -35,10 +48,6 @@ def typeset(system: System) -> Iterator[TypesetLine]:
             yield TypesetLine(f"Line {statement.line} is too long to typeset.")
     if len(statements) > MAX_LINES:
         yield TypesetLine(f"{len(statements) - MAX_LINES:,} more lines are not shown.")
-    if jacobian := _jacobian(system.equations, tuple(system.parameters)):
-        yield TypesetLine("The Jacobian", _svg(jacobian))
-    else:
-        yield TypesetLine("The Jacobian is too large to show.")
 
 
 @functools.lru_cache(maxsize=8)

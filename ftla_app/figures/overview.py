@@ -50,17 +50,29 @@ class BandShape(NamedTuple):
         return bool(self.places[0] <= x <= self.places[-1] and low <= y <= high)
 
 
-def _motion(timeline: Timeline) -> Floats:
+def _motion(times: Floats, orbit: Floats) -> Floats:
     """(samples,): the share of the states' whole travel that is done, each in its own range."""
-    ranges = np.ptp(timeline.orbit, axis=0)
-    moves = np.abs(np.diff(timeline.orbit, axis=0)) / np.where(ranges > 0, ranges, 1.0)
+    ranges = np.ptp(orbit, axis=0)
+    moves = np.abs(np.diff(orbit, axis=0)) / np.where(ranges > 0, ranges, 1.0)
     travel = np.append(0, np.cumsum(moves.sum(axis=1)))
-    return np.asarray(travel / travel[-1] if travel[-1] else timeline.times / timeline.until)
+    return np.asarray(travel / travel[-1] if travel[-1] else times / times[-1])
+
+
+def is_crowded_early(times: Floats, orbit: Floats) -> bool:
+    return bool(np.interp(0.5, _motion(times, orbit), times) < CROWDED_SHARE * times[-1])
 
 
 def suits_log_time(timeline: Timeline) -> bool:
-    halfway = np.interp(0.5, _motion(timeline), timeline.times)
-    return bool(halfway < CROWDED_SHARE * timeline.until)
+    return is_crowded_early(timeline.times, timeline.orbit)
+
+
+def time_axis_of(times: Floats, orbit: Floats, is_log: bool) -> Axis:
+    until = float(times[-1])
+    if not is_log:
+        return Axis("Time t", 0.0, until)
+    first = np.interp(FIRST_MOTION, _motion(times, orbit), times)
+    first = np.clip(first, until / 10**MOST_DECADES, until / 10**LEAST_DECADES)
+    return Axis("Time t", float(np.log10(first)), float(np.log10(until)), is_log=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +82,7 @@ class Overview:
 
     @cached_property
     def time_axis(self) -> Axis:
-        until = self.timeline.until
-        if not self.is_log:
-            return Axis("Time t", 0.0, until)
-        first = np.interp(FIRST_MOTION, _motion(self.timeline), self.timeline.times)
-        first = np.clip(first, until / 10**MOST_DECADES, until / 10**LEAST_DECADES)
-        return Axis("Time t", float(np.log10(first)), float(np.log10(until)), is_log=True)
+        return time_axis_of(self.timeline.times, self.timeline.orbit, self.is_log)
 
     def places(self, times: Floats | float) -> Floats:
         if not self.is_log:

@@ -1,7 +1,7 @@
 """Text, TOML, HDF5 and tables of points, and other programs' models. Nothing here knows a study."""
 
 from ftla_core.formats import toml_read
-from ftla_core.formats.exporters import MODEL_WRITERS
+from ftla_core.formats.exporters import MODEL_WRITERS, Heading
 from ftla_core.formats.hdf5 import (
     SUFFIXES,
     Damaged,

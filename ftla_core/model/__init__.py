@@ -23,6 +23,7 @@ from ftla_core.model.notation import (
     negated,
     number,
     parse_statements,
+    Statement,
     statement_latex,
     substituted,
     text_of,

@@ -4,6 +4,7 @@ This module loads SymPy.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ from ftla_core.integrate import (
     warm_balanced,
 )
 from ftla_core.model import System
-from ftla_core.reduction.elimination import Bench, Trial
-from ftla_core.reduction.outcome import Outcome
+from ftla_core.reduction.elimination import Bench, Elimination, Trial
+from ftla_core.reduction.outcome import Candidates, Outcome
 from ftla_core.reduction.search import Search
 from ftla_core.reduction.smaller_model import SmallerModel
 from ftla_core.reduction.validity import check_validity
@@ -50,61 +51,97 @@ class _Written(NamedTuple):
     model: SmallerModel
     states: Floats
     error: float
+    rank: int = 0  # among the models of its order
 
 
 def find_smaller_model(
-    system: System, timeline: Timeline, request: Request, context: ExecutionContext
+    system: System,
+    timeline: Timeline,
+    request: Request,
+    context: ExecutionContext,
+    known: Candidates | None = None,
 ) -> Outcome:
-    """Raises `InputError` if the order or the fast states that are asked for have no sound model."""
+    """`known` spares the search. Raises `InputError` if what is asked for has no sound model."""
     ensure_kernels(context, warm_balanced)
+    search: Search | None = None
     own = context.apart(
         progress=lambda stage, _: context.report(stage, search.fraction if search else 0)
     )
-    search: Search | None = None
     bench = own.run(SIMULATING, lambda: _bench(system, timeline, request, own))
     if request.order and request.order > bench.order:
         raise InputError(f"reduction.order: the model needs only {bench.order} equations as it is")
     search = Search(bench, _speeds(timeline), request.tolerance, own)
     named = search.with_fast(list(request.fast)) if request.fast else None
-    steps = {bench.order - len(trial.elimination.fast): trial for trial in search.run()}
-    if request.order and request.order not in steps:
-        flaw = search.obstacle(min(bench.order - request.order, bench.order - min(steps) + 1))
-        raise InputError(f"reduction.order: no sound model has so few equations. {flaw}")
-    holding = [order for order, trial in steps.items() if trial.error <= request.tolerance]
-    for order in [request.order] if request.order else [*sorted(holding), bench.order]:
-        trials = named or search.alternatives(bench.order - order)
-        chosen = own.run(WRITING, lambda: _plainest(bench, trials, request, own))  # noqa: B023
-        if named or request.order or chosen.error <= request.tolerance:
-            break
-        steps[order] = chosen.trial._replace(error=chosen.error)
+    candidates = known if known and _fits(known, bench) else _candidates(bench, search)
+    if named:
+        chosen = own.run(WRITING, lambda: _plainest(bench, named, request, own))
+    else:
+        chosen, candidates = own.run(WRITING, lambda: _fewest(bench, candidates, request, own))
     if not np.isfinite(chosen.error):
         raise InputError("reduction: the smaller model's equations cannot be followed to the end")
-    fast = chosen.trial.elimination.fast
-    if not named:
-        steps[chosen.model.order] = chosen.trial._replace(error=chosen.error)
-    validity = check_validity(bench, chosen.model, request.tolerance, context) if fast else None
-    full, indices = bench.yardstick, np.arange(len(system.states))
+    full, fast = bench.yardstick, chosen.trial.elimination.fast
     period_error, amplitude_error = _oscillation_errors(system, full, chosen.states)
     return Outcome(
         model=chosen.model,
         until=timeline.until,
         tolerance=request.tolerance,
         is_kept=full.is_kept.astype(np.int64),
-        is_fast=np.isin(indices, fast).astype(np.int64),
+        is_fast=np.isin(np.arange(len(system.states)), fast).astype(np.int64),
         errors=full.errors(chosen.states),
         period_error=period_error,
         amplitude_error=amplitude_error,
-        step_orders=np.array(list(steps)),
-        step_errors=np.array([trial.error for trial in steps.values()]),
-        step_is_fast=np.array(
-            [np.isin(indices, t.elimination.fast) for t in steps.values()], np.int64
-        ),
+        candidates=candidates,
         times=full.times,
         full_orbit=full.states,
         orbit=chosen.states,
-        validity=validity,
-        obstacle=search.obstacle(bench.order - min(steps) + 1) if min(steps) > 1 else "",
+        validity=check_validity(bench, chosen.model, request.tolerance, context) if fast else None,
     )
+
+
+def _candidates(bench: Bench, search: Search) -> Candidates:
+    trials = []
+    for best in search.run():
+        level = len(best.elimination.fast)
+        trials += search.alternatives(level) if level <= MOST_COMPARED_FAST else [best]
+    return Candidates(
+        orders=np.array([bench.order - len(trial.elimination.fast) for trial in trials]),
+        errors=np.array([trial.error for trial in trials]),
+        directions=np.array([trial.elimination.codes(bench.field.dimension) for trial in trials]),
+        obstacle=search.obstacle(level + 1) if level + 1 < bench.order else "",
+    )
+
+
+def _fits(known: Candidates, bench: Bench) -> bool:
+    """They may come from a file, which another release or another hand has written."""
+    terms, n = bench.stoichiometry.matrix.cols, bench.field.dimension
+    is_own = (known.directions > 0) & (known.directions <= n)
+    return bool(
+        known.directions.max() <= n + terms
+        and known.directions[is_own].max(initial=0) <= bench.count
+        and (known.orders == bench.order - np.count_nonzero(known.directions, axis=1)).all()
+        and all(bench.matrix(Elimination.of_codes(row)) is not None for row in known.directions)
+    )
+
+
+def _fewest(
+    bench: Bench, found: Candidates, request: Request, context: ExecutionContext
+) -> tuple[_Written, Candidates]:
+    """The model to hand over, and the candidates with its measured error first in its order."""
+    if request.order and request.order not in found.orders:
+        raise InputError(f"reduction.order: no sound model has so few equations. {found.obstacle}")
+    holding = sorted({*found.orders[found.errors <= request.tolerance].tolist(), bench.order})
+    errors, directions = found.errors.copy(), found.directions.copy()
+    for order in [request.order] if request.order else holding:
+        rows = np.flatnonzero(found.orders == order)
+        trials = [bench.trial(Elimination.of_codes(directions[row])) for row in rows]
+        chosen = _plainest(bench, trials, request, context)
+        first, place = rows[0], rows[chosen.rank]
+        errors[place], directions[place] = errors[first], directions[first]
+        errors[first] = chosen.error
+        directions[first] = chosen.trial.elimination.codes(bench.field.dimension)
+        if chosen.error <= request.tolerance:
+            break
+    return chosen, replace(found, errors=errors, directions=directions)
 
 
 def _bench(
@@ -143,17 +180,19 @@ def _speeds(timeline: Timeline) -> Floats:
 def _plainest(
     bench: Bench, trials: list[Trial], request: Request, context: ExecutionContext
 ) -> _Written:
-    """Of models with one order, best first. Michaelis and Menten's law goes before a square root."""
-    others = [trial for trial in trials[1:] if trial.error <= request.tolerance]
-    others *= len(trials[0].elimination.fast) <= MOST_COMPARED_FAST
+    """Of models with one order, best first. Michaelis and Menten's law beats a square root."""
+    is_compared = len(trials[0].elimination.fast) <= MOST_COMPARED_FAST
+    written = [
+        _written(bench, trial, request, context)._replace(rank=rank)
+        for rank, trial in enumerate(trials)
+        if not rank or (is_compared and trial.error <= request.tolerance)
+    ]
 
     def awkwardness(each: _Written) -> tuple[bool, int, int]:
         roots = each.model.source.count("sqrt(")
         return each.error > request.tolerance, len(each.model.unknowns), roots
 
-    return min(
-        (_written(bench, t, request, context) for t in (trials[0], *others)), key=awkwardness
-    )
+    return min(written, key=awkwardness)
 
 
 def _written(bench: Bench, trial: Trial, request: Request, context: ExecutionContext) -> _Written:
@@ -177,7 +216,7 @@ def _written(bench: Bench, trial: Trial, request: Request, context: ExecutionCon
 def _oscillation_errors(
     system: System, full: Yardstick, states: Floats
 ) -> tuple[float | None, float | None]:
-    """Of the period and the amplitude. A smaller model that has come to rest has an infinite one."""
+    """Of the period and the amplitude. A model that has come to rest has an infinite period."""
     orbits = full.states, states
     own, other = (
         period_of(Simulation(system.states, full.times, x, OrbitStatus.OK)) for x in orbits

@@ -24,7 +24,7 @@ from ftla_core.model import declarations_of
 from ftla_core.reduction.stoichiometry import Direction, Stoichiometry
 from ftla_core.reduction.yardstick import Yardstick
 
-TERMS_A_STATE, RANKING_SAMPLES = 4, 40
+TERMS_A_STATE, RANKING_SAMPLES = 12, 40
 # The solver is tightened until it follows the full model to this share of the user's tolerance.
 SOLVER_SHARE = 0.02
 # Its tolerance, and the least size of a state as a share of its peak.
@@ -32,7 +32,7 @@ ACCURACIES = ((1e-3, 0.1), (1e-4, 0.1), (1e-5, 1e-2), (1e-6, 1e-3), (1e-7, 1e-6)
 MOST_STEPS, STEP_ALLOWANCE, LEAST_STEP_LIMIT = 200_000, 4, 500
 LEAST_PIVOT = 1e-9
 MEAN_ERROR_SHARE = 0.25
-SETTLING_STEPS, OVERHEAD_S = 40, 6e-4
+SETTLING_STEPS = 40
 
 
 class Elimination(NamedTuple):
@@ -46,6 +46,18 @@ class Elimination(NamedTuple):
         fast, directions = list(self.fast), list(self.directions)
         del fast[place], directions[place]
         return Elimination(tuple(fast), tuple(directions))
+
+    def codes(self, n: int) -> Integers:
+        """(n,), as `Candidates` keeps it."""
+        found = np.zeros(n, np.int64)
+        found[list(self.fast)] = [1 + (d.state if d.term < 0 else n + d.term) for d in self.directions]
+        return found
+
+    @classmethod
+    def of_codes(cls, codes: Integers) -> "Elimination":
+        fast, n = np.flatnonzero(codes).tolist(), len(codes)
+        places = (int(codes[k]) - 1 for k in fast)
+        return cls(tuple(fast), tuple(Direction(-1, k) if k < n else Direction(k - n) for k in places))
 
 
 class Trial(NamedTuple):
@@ -138,7 +150,7 @@ class Bench:
         """Of an orbit, in about the seconds of one core."""
         n, operations = self.field.dimension, len(self.field.program.code)
         step = 1e-9 * (40 * operations + 12 * n**2 + 0.1 * n**3) + 1e-6
-        return (steps + SETTLING_STEPS) * step + OVERHEAD_S
+        return (steps + SETTLING_STEPS) * step
 
     def orbit(self, elimination: Elimination, matrix: Floats, bound: float) -> BalancedOrbit:
         full = self.yardstick

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
+
 from ftla_core.arrays import Floats, Integers
 from ftla_core.records import Shape
 from ftla_core.reduction.smaller_model import SmallerModel
@@ -16,6 +18,22 @@ class Step:
     error: float
     eliminated: tuple[str, ...]  # in balance here, and not in the step before
     fast: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The sound models that the search found, most equations first, and best first within those."""
+
+    orders: Annotated[Integers, Shape("candidates")]
+    errors: Annotated[Floats, Shape("candidates")]
+    # 0 for a slow state; for a fast one 1 + k for state k's own direction, or 1 + n + its term.
+    directions: Annotated[Integers, Shape("candidates", "n")]
+    obstacle: str  # why they end before one equation is left
+
+    @property
+    def best(self) -> Integers:
+        """The first row of each order."""
+        return np.flatnonzero(np.diff(self.orders, prepend=-1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +65,13 @@ class Outcome:
     errors: Annotated[Floats, Shape("n")]  # of each state, over its peak
     period_error: float | None  # relative; None unless the full model oscillates
     amplitude_error: float | None
-    step_orders: Annotated[Integers, Shape("steps")]
-    step_errors: Annotated[Floats, Shape("steps")]
-    step_is_fast: Annotated[Integers, Shape("steps", "n", below=2)]
+    candidates: Candidates
     times: Annotated[Floats, Shape("samples")]
     full_orbit: Annotated[Floats, Shape("samples", "n")]
     orbit: Annotated[Floats, Shape("samples", "n")]  # every state, by the smaller model
     validity: Validity | None  # None if no state is in balance
-    obstacle: str  # why the steps end before one equation is left
+
+    @property
+    def worst(self) -> int:
+        """Of the states that count, the one with the greatest error."""
+        return int(np.where(self.is_kept, self.errors, -1).argmax())

@@ -1,7 +1,8 @@
 """The best elimination found for each number of equations.
 
 States go into balance one at a time, the timeline's fastest first. Where the next step would break
-the tolerance, states and directions are swapped until it does not, or until patience runs out.
+the tolerance, a seeded random walk swaps states and directions until it does not, or until
+patience runs out.
 Effort is counted in operations and not in seconds, so every machine finds the same model.
 """
 
@@ -21,15 +22,19 @@ from ftla_core.reduction.elimination import Bench, Elimination, Trial
 from ftla_core.reduction.stoichiometry import Direction
 
 STAGE = "Searching for a smaller model"
-BATCH, ALTERNATIVES = 8, 5
+BATCH, ALTERNATIVES, FIRST_DIRECTIONS = 8, 5, 5
+OVERHEAD_S = 3e-4
 # An error this share of the tolerance is as good as none.
 NEGLIGIBLE_SHARE = 0.02
 # The search's solver is rougher than the one that measures the exported model.
 MARGIN = 0.99
 # In about the seconds of one core: for the steps down, and for the swaps.
-DESCENT_EFFORT, SWAP_EFFORT = 20.0, 8.0
-PATIENCE = 4  # rounds of swaps that gain no step
-HOPELESS = 12.0  # tolerances: a model that is further off is not worth swapping from
+DESCENT_EFFORT, SWAP_EFFORT = 20.0, 14.0
+# The effort with no gain, for a model just outside the tolerance. It is less further out.
+PATIENCE, LEAST_PATIENCE, GAIN = 10.0, 1.0, 0.95
+EXHAUSTED = 30  # batches in a row with no model that is new
+# A swap that is worse by this share is taken one time in e. One twice as bad is given up.
+TEMPERATURE, STRAYING = 0.1, 2.0
 GREATEST_ERROR = 1e3
 
 
@@ -41,7 +46,8 @@ class Search:
         self._bench, self._tolerance, self._context = bench, MARGIN * tolerance, context
         self._ranked = np.argsort(-speeds[: bench.count], kind="stable").tolist()
         self._trials: list[list[Trial]] = [[bench.whole], *([] for _ in range(bench.order - 1))]
-        self._bounds: dict[object, float] = {}  # how far each model was allowed to stray
+        self._known: dict[object, tuple[float, Trial]] = {}  # with how far it might stray
+        self._random = np.random.default_rng(0)
         self._failed: dict[int, Trial] = {}  # the first at each level that did not reach the end
         self._flaws: dict[Elimination, str] = {}
         self._failures = Counter[tuple[int, Direction]]()
@@ -50,23 +56,9 @@ class Search:
     def run(self) -> list[Trial]:
         """For 0, 1, 2, … states in balance, as far as any sound model was found."""
         depth = self._descend(0, self._tolerance)
-        limit, idle = self._spent + SWAP_EFFORT, 0
-        expanded: set[Elimination] = set()
-        swapped: set[Elimination] = set()
-        while depth + 1 < len(self._trials) and idle < PATIENCE and self._spent < limit:
-            self.fraction = max(self.fraction, 0.9 - 0.4 * (limit - self._spent) / SWAP_EFFORT)
-            near = HOPELESS * self._tolerance
-            for level, done, most, moves in (
-                (depth, expanded, self._tolerance, self._children),
-                (depth + 1, swapped, near, self._neighbours),
-                (depth, swapped, self._tolerance, self._neighbours),
-            ):
-                if not self._holds(depth + 1) and (trial := self._best(level, most, done)):
-                    done.add(trial.elimination)
-                    self._try(moves(trial.elimination), near, limit)
-            idle += 1
-            if self._holds(depth + 1):
-                depth, idle = self._descend(depth + 1, self._tolerance), 0
+        limit = self._spent + SWAP_EFFORT
+        while depth + 1 < len(self._trials) and self._walk(depth + 1, limit):
+            depth = self._descend(depth + 1, self._tolerance)
         self._descend(depth, GREATEST_ERROR)
         self._fill_in()
         found = (self._best(level) for level in range(len(self._trials)))
@@ -85,7 +77,7 @@ class Search:
         )
 
     def with_fast(self, fast: list[int]) -> list[Trial]:
-        """The same for these states, by the choice of directions. Raises `InputError` if none is."""
+        """The same for these states, by their directions. Raises `InputError` if none is sound."""
         chosen, trials = Elimination(), []
         for state in sorted(fast, key=self._ranked.index):
             own = self._trials_of(chosen.joined(state, d) for d in self._bench.directions[state])
@@ -128,17 +120,45 @@ class Search:
         """Less is better. Errors that are as good as none are a tie, which the first tried wins."""
         return max(trial.score, NEGLIGIBLE_SHARE * self._tolerance)
 
-    def _best(
-        self, level: int, most: float = np.inf, barred: Iterable[Elimination] = ()
-    ) -> Trial | None:
+    def _best(self, level: int, most: float = np.inf) -> Trial | None:
         """The best sound model with so many states in balance, and at most this error."""
-        fitting = [
-            t for t in self._trials[level] if t.error <= most and t.elimination not in barred
-        ]
-        return next(self._sound(fitting), None)
+        return next(self._sound(t for t in self._trials[level] if t.error <= most), None)
 
-    def _holds(self, level: int) -> bool:
-        return self._best(level, self._tolerance) is not None
+    def _walk(self, level: int, limit: float) -> bool:
+        """Anneal from the best model at a level, until one holds."""
+        if parent := self._best(level - 1):
+            self._try(self._children(parent.elimination), GREATEST_ERROR, limit, stops_early=True)
+        best, gained, idle = self._best(level), self._spent, 0
+        current, record = best or self._failed.get(level), best.error if best else GREATEST_ERROR
+        while current and not self._best(level, self._tolerance):
+            patience = max(PATIENCE * self._tolerance / record, LEAST_PATIENCE)
+            if self._spent > min(limit, gained + patience) or idle > EXHAUSTED:
+                return False
+            self.fraction = max(self.fraction, 0.9 - 0.4 * (limit - self._spent) / SWAP_EFFORT)
+            drawn, known = [self._swapped(current.elimination) for _ in range(BATCH)], len(self._known)
+            trials = self._outcomes(drawn, min(STRAYING * current.error, GREATEST_ERROR))
+            idle = 0 if len(self._known) > known else idle + 1
+            allowed = current.score * np.exp(TEMPERATURE * self._random.exponential())
+            # The current model's twins would hold the walk where it is.
+            if taken := [t for t in trials if t.score <= allowed and t.score != current.score]:
+                current = min(taken, key=lambda trial: trial.score)
+                if current.error < GAIN * record and not self.flaw(current.elimination):
+                    record, gained = current.error, self._spent
+        return current is not None
+
+    def _swapped(self, model: Elimination) -> Elimination:
+        """With another state, another direction or both, in one place or in two."""
+        for _ in range(self._random.integers(1, 3)):
+            place, kind = int(self._random.integers(len(model.fast))), self._random.random()
+            state, direction = model.fast[place], model.directions[place]
+            model = model.without(place)
+            if kind < 0.5:
+                free = [k for k in self._ranked if k not in model.fast]
+                state = free[self._random.integers(len(free))]
+            if kind > 0.2 and (options := self._bench.directions[state]):
+                direction = options[self._random.integers(len(options))]
+            model = model.joined(state, direction)
+        return model
 
     def _descend(self, depth: int, most: float) -> int:
         """Step down from the best model at each level, while the error stays within `most`."""
@@ -159,74 +179,48 @@ class Search:
         for level in range(len(self._trials) - 1, 1, -1):
             low, high = self._best(level), self._best(level - 1)
             if low and (not high or high.error > low.error):
-                parents = map(low.elimination.without, range(level))
+                parents = [low.elimination.without(place) for place in range(level)]
                 self._try(parents, GREATEST_ERROR, np.inf)
 
     def _try(
-        self,
-        candidates: Iterable[Elimination],
-        most: float,
-        limit: float,
-        stops_early: bool = False,
+        self, candidates: list[Elimination], most: float, limit: float, stops_early: bool = False
     ) -> None:
         """All have one level. Each is given up once it is worse than the best so far there."""
-        fresh = iter(candidates)
-        while self._spent < limit and (
-            batch := list(itertools.islice(self._new(fresh, most), BATCH))
-        ):
-            level = len(batch[0][0].fast)
-
-            def work(task: tuple[Elimination, Floats, float]) -> Trial:
-                return self._bench.trial(*task)
-
-            for trial in self._context.map(STAGE, work, batch):
-                self._spent += self._bench.cost(trial.steps)
-                if trial.status is BalanceStatus.OK:
-                    self._trials[level].append(trial)
-                else:
-                    self._failed.setdefault(level, trial)
-                if trial.error > self._tolerance:
-                    self._failures[
-                        trial.elimination.fast[-1], trial.elimination.directions[-1]
-                    ] += 1
-            if stops_early and self._best(level, NEGLIGIBLE_SHARE * self._tolerance):
+        for first in range(0, len(candidates), BATCH):
+            level = len(candidates[0].fast)
+            is_done = stops_early and self._best(level, NEGLIGIBLE_SHARE * self._tolerance)
+            if first and (is_done or self._spent > limit):
                 return
+            scores = [t.score for t in self._trials[level] if not self._flaws.get(t.elimination)]
+            bound = min(most, max(1.2 * min(scores, default=np.inf), self._tolerance))
+            self._outcomes(candidates[first : first + BATCH], bound)
 
-    def _new(
-        self, candidates: Iterator[Elimination], most: float
-    ) -> Iterator[tuple[Elimination, Floats, float]]:
-        """Those that are possible and not yet tried as far, each with its G and its bound."""
-        bound = None
+    def _outcomes(self, candidates: list[Elimination], bound: float) -> list[Trial]:
+        """Of those that are possible. No model is followed twice, unless it may now stray further."""
+        keys, tasks = {}, {}
         for candidate in candidates:
-            if bound is None:
-                known = self._trials[len(candidate.fast)]
-                scores = [t.score for t in known if not self._flaws.get(t.elimination)]
-                bound = min(most, max(1.2 * min(scores, default=np.inf), self._tolerance))
             if (matrix := self._bench.matrix(candidate)) is not None:
-                key = self._bench.fingerprint(candidate, matrix)
-                if self._bounds.get(key, 0.0) < bound:
-                    self._bounds[key] = bound
-                    yield candidate, matrix, bound
-
-    def _moves(self, fast: tuple[int, ...]) -> list[tuple[int, Direction]]:
-        directions = self._bench.directions
-        moves = [(i, d) for i in self._ranked if i not in fast for d in directions[i]]
-        return sorted(moves, key=self._failures.__getitem__)
+                keys[candidate] = key = self._bench.fingerprint(candidate, matrix)
+                if key not in self._known or self._known[key][0] < bound:
+                    tasks.setdefault(key, (candidate, matrix, bound))
+        done = self._context.map(STAGE, lambda task: self._bench.trial(*task), list(tasks.values()))
+        self._spent += len(candidates) * OVERHEAD_S
+        for key, trial in zip(tasks, done, strict=True):
+            self._known[key] = bound if trial.status is BalanceStatus.STRAYED else np.inf, trial
+            self._spent += self._bench.cost(trial.steps)
+            fast, directions = trial.elimination
+            if trial.status is BalanceStatus.OK:
+                self._trials[len(fast)].append(trial)
+            else:
+                self._failed.setdefault(len(fast), trial)
+            self._failures[fast[-1], directions[-1]] += trial.error > self._tolerance
+        return [self._known[key][1]._replace(elimination=each) for each, key in keys.items()]
 
     def _directions(self, states: Iterable[int]) -> list[Direction]:
         return list(dict.fromkeys(d for state in states for d in self._bench.directions[state]))
 
     def _children(self, parent: Elimination) -> list[Elimination]:
-        return [parent.joined(*move) for move in self._moves(parent.fast)]
-
-    def _neighbours(self, model: Elimination) -> Iterator[Elimination]:
-        """With another direction, with another state, or with both."""
-        places = range(len(model.fast) - 1, -1, -1)
-        for k in places:
-            for direction in self._bench.directions[model.fast[k]]:
-                yield model.without(k).joined(model.fast[k], direction)
-        for k, state in itertools.product(places, self._ranked):
-            if state not in model.fast:
-                yield model.without(k).joined(state, model.directions[k])
-        for move, k in itertools.product(self._moves(model.fast), places):
-            yield model.without(k).joined(*move)
+        """With one more state in balance. A move that has often failed comes late."""
+        free, directions = (k for k in self._ranked if k not in parent.fast), self._bench.directions
+        moves = [(k, each) for k in free for each in directions[k][:FIRST_DIRECTIONS]]
+        return [parent.joined(*move) for move in sorted(moves, key=self._failures.__getitem__)]

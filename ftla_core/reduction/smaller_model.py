@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from ftla_core.arrays import Floats
+from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import BalancedOrbit, BalancedSolver, VectorField
 from ftla_core.model import (
@@ -17,6 +18,10 @@ from ftla_core.model import (
     Tape,
     declarations_of,
     formula_tape,
+    is_name,
+    Equation,
+    number,
+    parse_statements,
 )
 from ftla_core.records import Shape
 
@@ -81,6 +86,30 @@ class SmallerModel:
             unknown, _, balance = lines[row].partition("' = ")
             lines[row] = f"0 = {balance}  # for {unknown}"
         return lines
+
+    @property
+    def equations(self) -> list[Equation]:
+        """The same, to typeset."""
+        found = [each for each in parse_statements(self.source) if isinstance(each, Equation)]
+        for row in range(self.order, len(self.starts)):
+            found[row] = Equation(found[row].line, number(0), found[row].right)
+        return found
+
+    def is_consistent(self) -> bool:
+        """For one from a file. Its text goes into programs, so all of it must be read first."""
+        try:
+            self._reader  # noqa: B018
+        except InputError:
+            return False
+        rows = zip(self.declared.rates, self.source.splitlines(), strict=False)
+        return (
+            0 < self.order <= len(self.starts) == len(self.declared.rates)
+            and all(line.startswith(f"{key}' = ") for key, line in rows)
+            and len(self.states) - len(self.start_names) in (0, 1)
+            and set(self.starts[self.order :]) <= set(self.start_names)
+            and set(self.totals) <= set(self.declared.formulas)
+            and all(map(is_name, self.outputs))
+        )
 
     def orbit(
         self,

@@ -17,7 +17,7 @@ STAGE = "Checking other parameters and starts"
 FACTORS = (1.25, 2.0, 10.0)
 PEAK_SHARES = (0.05, 0.25, 1.0)  # for a start at zero
 TIGHTENING, STEP_ALLOWANCE = 0.3, 5
-EFFORT = 40.0  # in about the seconds of one core
+EFFORT = 20.0  # in about the seconds of one core
 RUNS = 8  # for each quantity: two sides, two values, two models
 
 

@@ -13,18 +13,19 @@ from ftla_core.formats import Damaged, NamedArrays
 from ftla_core.records import SavedField, saved_fields
 
 Record = TypeVar("Record")
-_COLUMNS = {float: Floats, Floats: Floats, int: Integers, bool: Integers, str: tuple[str, ...]}
+_WHOLE = (int, bool, Integers)
+_COLUMNS = {float: Floats, Floats: Floats, str: tuple[str, ...]} | dict.fromkeys(_WHOLE, Integers)
 
 
 def columns_of(kind: type, rows: Sequence[object], n: int = 0) -> dict[str, Any]:
-    """A column for each saved field, with NaN for None. A field that has a shape has n values."""
+    """A column for each saved field, with NaN for None. With no rows, each size of a shape is n."""
 
     def column(field: SavedField) -> Any:
         values = tuple(getattr(row, field.name) for row in rows)
         if field.kind is str:
             return values
-        numbers = np.array(values, np.int64 if field.kind in (int, bool) else float)
-        return numbers.reshape(-1, *[n] * len(field.shape.sizes))
+        numbers = np.array(values, np.int64 if field.kind in _WHOLE else float)
+        return numbers if rows else numbers.reshape(0, *[n] * len(field.shape.sizes))
 
     return {field.name: column(field) for field in saved_fields(kind)}
 

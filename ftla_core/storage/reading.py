@@ -24,11 +24,12 @@ from ftla_core.lyapunov import (
     Summary,
 )
 from ftla_core.manifold import Chart, Manifold
+from ftla_core.reduction import Outcome
 from ftla_core.storage.group import Group
 from ftla_core.storage.timeline_arrays import read_timeline
 from ftla_core.storage.writing import RESULTS_FORMAT
 from ftla_core.study import Problem, Study, markers_of, problem_of
-from ftla_core.workflow import Analysis, Cell, Results, Suggestion, Sweep
+from ftla_core.workflow import Analysis, Cell, Reduction, Results, Suggestion, Sweep
 
 
 def load(
@@ -101,7 +102,20 @@ def _results(root: Group, study: Study) -> Results:
         timeline=timeline,
     )
     suggestions = _suggestions(root.words("remedies"))
-    return root.group("pictures").record(Results, analysis=analysis, suggestions=suggestions)
+    reduction = _reduction(root.group("reduction"), states) if "reduction" in root else None
+    return root.group("pictures").record(
+        Results, analysis=analysis, suggestions=suggestions, reduction=reduction
+    )
+
+
+def _reduction(group: Group, states: tuple[str, ...]) -> Reduction:
+    outcome = group.record(Outcome)
+    is_empty = not (len(outcome.times) and len(outcome.candidates.orders) and outcome.until > 0)
+    if is_empty or outcome.model.states != states or not outcome.model.is_consistent():
+        raise Damaged("its smaller model does not fit the rest")
+    if outcome.validity and outcome.validity.starts > len(outcome.validity.names):
+        raise Damaged("the range of its smaller model does not fit the rest")
+    return Reduction(outcome, Study.from_toml(group.words("study")))
 
 
 def _domain(root: Group, study: Study, given: Domain) -> Domain:

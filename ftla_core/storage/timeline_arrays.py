@@ -9,13 +9,15 @@ import numpy as np
 from ftla_core.formats import Damaged
 from ftla_core.records import saved_tree
 from ftla_core.storage.group import Group, columns_of
-from ftla_core.timescales import Gap, Moment, Phase, Timeline
+from ftla_core.timescales import Gap, Moment, Phase, TermShares, Timeline
 
 
 def timeline_tree(timeline: Timeline) -> dict[str, Any]:
     moments, phases, n = timeline.moments, timeline.phases, len(timeline.states)
     owners = [k for k, moment in enumerate(moments) for _ in moment.gaps]
     named = [[name in phase.states for name in timeline.states] for phase in phases]
+    gaps = [gap for moment in moments for gap in moment.gaps]
+    shares = [gap.shares for gap in gaps if gap.shares]
     return {
         **saved_tree(timeline),
         "moments": {
@@ -24,8 +26,11 @@ def timeline_tree(timeline: Timeline) -> dict[str, Any]:
         },
         "gaps": {
             "moment": np.array(owners, np.int64),
-            **columns_of(Gap, [gap for moment in moments for gap in moment.gaps], n),
+            **columns_of(Gap, gaps, n),
         },
+        "shares": {"terms": shares[0].terms, **columns_of(TermShares, shares)}
+        if shares and len(shares) == len(gaps)
+        else None,
         "phases": {
             "is_named": np.array(named, np.int64).reshape(-1, n),
             **columns_of(Phase, phases, n),
@@ -41,7 +46,8 @@ def read_timeline(group: Group, states: tuple[str, ...]) -> Timeline:
         raise Damaged("its timeline is empty")
     gaps: list[list[Gap]] = [[] for _ in times]
     owners = (listed := group.group("gaps")).counts("moment", "rows", below=len(times))
-    for owner, row in zip(owners, listed.rows(Gap), strict=True):
+    shares = _shares(group.group("shares"), states, len(owners))
+    for owner, row in zip(owners, listed.rows(Gap, shares=shares), strict=True):
         gaps[owner].append(Gap(**row))
     named = (listed := group.group("phases")).counts("is_named", "rows", "n", below=2)
     fast_states = [tuple(itertools.compress(states, flags)) for flags in named]
@@ -55,3 +61,12 @@ def read_timeline(group: Group, states: tuple[str, ...]) -> Timeline:
         raise Damaged("a gap of its timeline does not fit its rates")
     moments = tuple(map(Moment, times.tolist(), rates, map(tuple, gaps)))
     return replace(timeline, phases=phases, moments=moments)
+
+
+def _shares(group: Group, states: tuple[str, ...], count: int) -> list[TermShares | None]:
+    """One for each gap. A file from before terms has none."""
+    if "terms" not in group:
+        return [None] * count
+    group.sizes["rows"], terms = count, group.words("terms", "terms")
+    rows = group.rows(TermShares, terms=[terms] * count, states=[states] * count)
+    return [TermShares(**row) for row in rows]

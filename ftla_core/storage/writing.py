@@ -15,7 +15,7 @@ from ftla_core.records import saved_tree
 from ftla_core.storage.group import columns_of
 from ftla_core.storage.timeline_arrays import timeline_tree
 from ftla_core.study import Study
-from ftla_core.workflow import Cell, Results, Sweep
+from ftla_core.workflow import Cell, Reduction, Results, Sweep, outcome_of, source_of
 
 RESULTS_FORMAT = 1
 
@@ -51,6 +51,7 @@ def tree_of(study: Study, results: Results | None) -> dict[str, Any]:
         "manifold": saved_tree(analysis.manifold),
         "alternatives": {str(k): saved_tree(m) for k, m in enumerate(analysis.alternatives)},
         "sweep": _sweep(analysis.sweep) if analysis.sweep and analysis.sweep.cells else None,
+        "reduction": results.reduction and _reduction(results.reduction),
         "pictures": saved_tree(results),
         "remedies": json.dumps([asdict(suggestion) for suggestion in results.suggestions]),
     }
@@ -69,8 +70,11 @@ def _spectra(spectra: Spectra) -> dict[str, Any]:
     }
 
 
-def _sweep(sweep: Sweep) -> dict[str, Any]:
+def _reduction(reduction: Reduction) -> dict[str, Any]:
+    return {"study": source_of(reduction).to_toml(), **saved_tree(outcome_of(reduction))}
 
+
+def _sweep(sweep: Sweep) -> dict[str, Any]:
     return {
         "parameters": sweep.parameters,
         "values": {str(k): values for k, values in enumerate(sweep.values)},

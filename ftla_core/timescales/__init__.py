@@ -18,12 +18,15 @@ from ftla_core.timescales.timeline import (
     NoOrbit,
     Timeline,
     compute_timeline,
+    explain_phase,
 )
 from ftla_core.timescales.words import (
     caveat,
     count_modes,
     describe_phase,
+    explain_gap,
     leading,
+    leading_terms,
     name_states,
     number,
     typical_figures,

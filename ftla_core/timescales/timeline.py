@@ -19,7 +19,7 @@ from ftla_core.timescales.moments import Moment, moments_at
 from ftla_core.timescales.phases import Phase, by_merit, lasting_phases, phases_of
 from ftla_core.timescales.span import Span, choose_span
 from ftla_core.timescales.tangent import Tangent
-from ftla_core.timescales.words import describe_phase, phase_table
+from ftla_core.timescales.words import count_modes, describe_phase, explain_gap, number, phase_table
 
 SIMULATING, MEASURING = "Simulating", "Rates along the orbit"
 ORBIT_TOLERANCE = 1e-7
@@ -91,6 +91,14 @@ class Timeline(Summarized):
 
     def table(self) -> list[tuple[str, ...]]:
         return phase_table(by_merit(self.phases, self.until))
+
+
+def explain_phase(timeline: Timeline, phase: Phase) -> list[str]:
+    """By its gap in the middle of its time."""
+    middle, gaps = (phase.start + phase.end) / 2, phase.gaps_in(timeline.moments)
+    time, gap = min(gaps, key=lambda each: abs(each[0] - middle), default=(0.0, None))
+    lines = explain_gap(gap, timeline.states) if gap else []
+    return [f"The gap of {count_modes(phase)} at t = {number(time)}", *lines] if lines else []
 
 
 def compute_timeline(

@@ -1,14 +1,16 @@
 """Phases in plain words."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 
 from ftla_core.arrays import rounded
 from ftla_core.timescales.moments import Gap
-from ftla_core.timescales.phases import Phase
+from ftla_core.timescales.phases import FAST_SHARE, Phase
 
 MAX_NAMED_STATES = 16
 LEAST_POINTER = 0.05
 NOTABLE_CHANGE = 1.5
+MOST_NAMED_TERMS, LEAST_TERM_SHARE = 4, 0.01
 
 
 def number(value: float) -> str:
@@ -21,6 +23,25 @@ def leading(gap: Gap | Phase, states: Sequence[str]) -> list[tuple[str, float]]:
     """The states that have a part in the fast modes, with their pointers, greatest first."""
     shares = sorted(zip(states, gap.pointer.tolist(), strict=True), key=lambda each: -each[1])
     return [(name, share) for name, share in shares if abs(share) >= LEAST_POINTER]
+
+
+def leading_terms(shares: Mapping[str, float], most: int = MOST_NAMED_TERMS) -> dict[str, float]:
+    """Of shares that are greatest first, those that matter."""
+    return {k: v for k, v in itertools.islice(shares.items(), most) if abs(v) >= LEAST_TERM_SHARE}
+
+
+def explain_gap(gap: Gap, states: Sequence[str]) -> list[str]:
+    """Which terms set its rates, which cancel, and which move each state that is not fast."""
+
+    def named(shares: Mapping[str, float], style: str = "+.0f") -> str:
+        return ", ".join(f"{k} ({100 * v:{style}} %)" for k, v in leading_terms(shares).items())
+
+    # Most drivers damp, so only one that does not is marked.
+    drivers = named({k + ", exciting" * (v > 0): abs(v) for k, v in gap.drivers.items()}, ".0f")
+    importance, slow = gap.importance, itertools.compress(states, gap.pointer < FAST_SHARE)
+    parts = [("Its rates are set by", drivers), ("In its balance are", named(gap.participation))]
+    moves = [(f"{state} is moved by", named(importance.get(state, {}))) for state in slow]
+    return [f"{lead} {terms}." for lead, terms in parts + moves[:MAX_NAMED_STATES] if terms]
 
 
 def count_modes(phase: Gap | Phase) -> str:

@@ -8,12 +8,15 @@ from ftla_core.workflow.computed_domain import Simulated, has_start, same_timeli
 from ftla_core.workflow.api import analyze, reduce_model, simulate, spectra, timeline
 from ftla_core.workflow.cost import CostEstimate, estimate_cost
 from ftla_core.workflow.reduction import (
-    REDUCTION_SUFFIXES,
     Reduction,
     answer_of,
     details_of,
     outcome_of,
     reduction_of,
+    files_of,
+    reduction_paths,
+    same_search,
+    source_of,
 )
 from ftla_core.workflow.results import Results, advised, compute
 from ftla_core.workflow.simulation import GREATEST_TOLERANCE, LEAST_TOLERANCE

@@ -72,7 +72,7 @@ def reduce_model(
     """
     _check_is_study("reduce_model", study)
     given = {"tolerance": tolerance, "keep": keep, "order": order, "fast": fast}
-    changes = {key: value for key, value in given.items() if value is not None}
+    changes: dict[str, object] = {key: value for key, value in given.items() if value is not None}
     if order is not None or fast is not None:
         changes = {"order": None, "fast": None} | changes
     study = _ending_at(study, until).with_changes(reduction=changes)

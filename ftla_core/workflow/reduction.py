@@ -10,17 +10,16 @@ import numpy as np
 from ftla_core.arrays import Integers
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
-from ftla_core.formats import MODEL_WRITERS, write_text
+from ftla_core.formats import MODEL_WRITERS, Heading, write_text
 from ftla_core.model import Evaluator, name, parse_expression
 from ftla_core.phrases import counted, listed, percent
 from ftla_core.reduction import Outcome, Step
 from ftla_core.study import Study, check_states, system_of
 from ftla_core.summaries import Summarized
 from ftla_core.timescales import Timeline
-from ftla_core.workflow.computed_domain import timeline_of
+from ftla_core.workflow.computed_domain import same_timeline, timeline_of
 
-STUDY_SUFFIX = ".toml"
-REDUCTION_SUFFIXES = (*MODEL_WRITERS, STUDY_SUFFIX)
+REDUCTION_SUFFIXES = (*MODEL_WRITERS, ".toml")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +27,7 @@ class Reduction(Summarized):
     """A smaller model, its measured error, and what fewer or more equations would give."""
 
     _outcome: Outcome
-    _title: str = ""
+    _source: Study  # of the full model
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -43,7 +42,7 @@ class Reduction(Summarized):
     @property
     def error(self) -> float:
         """The greatest deviation after the first 2 % of the span, over the state's own peak."""
-        return float(self._outcome.errors[self._outcome.is_kept > 0].max())
+        return float(self._outcome.errors[self._outcome.worst])
 
     @property
     def fast(self) -> tuple[str, ...]:
@@ -57,15 +56,11 @@ class Reduction(Summarized):
     @property
     def steps(self) -> tuple[Step, ...]:
         """From the most equations to the fewest, also past the tolerance."""
-        found, before, steps = self._outcome, (), []
-        for order, error, flags in zip(
-            found.step_orders, found.step_errors, found.step_is_fast, strict=True
-        ):
-            fast = self._named(flags)
-            steps.append(
-                Step(int(order), float(error), tuple(x for x in fast if x not in before), fast)
-            )
-            before = fast
+        found, steps = self._outcome.candidates, list[Step]()
+        for row in found.best:
+            fast, before = self._named(found.directions[row]), steps[-1].fast if steps else ()
+            newly = tuple(state for state in fast if state not in before)
+            steps.append(Step(int(found.orders[row]), float(found.errors[row]), newly, fast))
         return tuple(steps)
 
     @property
@@ -79,7 +74,7 @@ class Reduction(Summarized):
         kept = [line for line in model.source.splitlines() if line.split()[0] not in model.totals]
         clock = dict.fromkeys(model.system.states[model.order :], model.start_time)
         return Study(
-            name=f"{self._title or 'Model'}, reduced",
+            name=f"{self._source.name or 'Model'}, reduced",
             notes="\n".join(self._remarks()),
             system={"equations": "\n".join(kept) + "\n"},
             parameters=model.parameters | {key: values.value_of(name(key)) for key in model.totals},
@@ -87,24 +82,9 @@ class Reduction(Summarized):
             timeline={"until": self._outcome.until},
         )
 
-    def text(self, suffix: str) -> str:
-        """The file with this suffix: ".py", ".m", ".xml", ".tex" or, in closed form, ".toml"."""
-        if suffix in MODEL_WRITERS:
-            title = self._title or "Model"
-            return MODEL_WRITERS[suffix](
-                self._outcome.model, title, self._remarks(), self._outcome.until
-            )
-        if suffix != STUDY_SUFFIX:
-            raise InputError(f"a smaller model is written as {listed(REDUCTION_SUFFIXES)}")
-        if (study := self.study) is None:
-            unknowns = listed(self._outcome.model.unknowns)
-            raise InputError(f"a study needs a closed form, and there is none for {unknowns}")
-        return study.to_toml()
-
     def save(self, name: str | os.PathLike[str]) -> list[Path]:
         """Write `name`.py, .m, .xml, .tex and, in closed form, .toml. Returns their paths."""
-        suffixes = REDUCTION_SUFFIXES if self._outcome.model.is_closed else MODEL_WRITERS
-        texts = {Path(f"{os.fspath(name)}{suffix}"): self.text(suffix) for suffix in suffixes}
+        texts = files_of(self, Path(name))[0]
         for path, text in texts.items():
             write_text(path, text)
         return list(texts)
@@ -128,6 +108,43 @@ def outcome_of(reduction: Reduction) -> Outcome:
     return reduction._outcome
 
 
+def source_of(reduction: Reduction) -> Study:
+    return reduction._source
+
+
+def same_search(first: Study, second: Study) -> bool:
+    """Whether they differ at most in which of the smaller models they ask for."""
+    one, other = ((study.reduction.tolerance, study.reduction.keep) for study in (first, second))
+    return one == other and same_timeline(first, second)
+
+
+def reduction_paths(name: Path) -> list[Path]:
+    """Of every file that there may be. `name` may have the suffix of one."""
+    stem = name.stem if name.suffix.lower() in REDUCTION_SUFFIXES else name.name
+    if not stem or stem == "..":
+        raise InputError(f"'{name}' is a folder. Give the files a name")
+    return [name.with_name(stem + suffix) for suffix in REDUCTION_SUFFIXES]
+
+
+def files_of(reduction: Reduction, name: Path) -> tuple[dict[Path, str], list[str]]:
+    """The text of each file, and a sentence for each that cannot be written."""
+    found, texts, gaps = outcome_of(reduction), {}, []
+    for path in reduction_paths(name):
+        title = source_of(reduction).name or "Model"
+        heading = Heading(path.stem, title, reduction._remarks(), found.until)
+        try:
+            if path.suffix in MODEL_WRITERS:
+                texts[path] = MODEL_WRITERS[path.suffix](found.model, heading)
+            elif study := reduction.study:
+                texts[path] = study.to_toml()
+            else:
+                raise InputError(f"there is no closed form for {listed(found.model.unknowns)}")
+        except InputError as error:
+            older = " The file of that name is an older one." * path.exists()
+            gaps.append(f"{path.name} is not written, as {error}.{older}")
+    return texts, gaps
+
+
 def answer_of(reduction: Reduction) -> str:
     found = outcome_of(reduction)
     count, totals = len(found.model.start_names), len(found.model.totals)
@@ -137,7 +154,7 @@ def answer_of(reduction: Reduction) -> str:
         none = f"No state can be put in balance within {percent(found.tolerance)}."
         asked = "No state is in balance." if _holds_with_fewer(reduction) else none
         return f"{asked} It needs {fewer}, as {conserved}." if totals else asked
-    worst = reduction.states[int(np.where(found.is_kept, found.errors, -1).argmax())]
+    worst = reduction.states[found.worst]
     beyond = f", more than the tolerance of {percent(found.tolerance)}"
     verb = "is" if len(reduction.fast) == 1 else "are"
     return (
@@ -164,8 +181,8 @@ def details_of(reduction: Reduction) -> list[str]:
     if fewer := [step for step in reduction.steps if step.order < reduction.order]:
         equations = counted(fewer[0].order, "equation")
         sentences.append(f"With {equations} the error would be {percent(fewer[0].error)}.")
-    elif found.obstacle:
-        sentences.append(f"No sound model with fewer equations was found. {found.obstacle}")
+    elif obstacle := found.candidates.obstacle:
+        sentences.append(f"No sound model with fewer equations was found. {obstacle}")
     if (validity := found.validity) and reduction.error <= found.tolerance:
         labels, order = validity.labels, np.argsort(-validity.errors, kind="stable")
         weak = [labels[k] for k in order if validity.errors[k] > found.tolerance]
@@ -185,9 +202,12 @@ def _holds_with_fewer(reduction: Reduction) -> bool:
 
 
 def reduction_of(
-    study: Study, context: ExecutionContext, timeline: Timeline | None = None
+    study: Study,
+    context: ExecutionContext,
+    timeline: Timeline | None = None,
+    earlier: Reduction | None = None,
 ) -> Reduction:
-    """As the study's [reduction] table asks. A timeline that is known is used again."""
+    """As the study's [reduction] table asks. A known timeline or search is used again."""
     from ftla_core.reduction.compute import Request, find_smaller_model
 
     system, table = system_of(study), study.reduction
@@ -200,5 +220,6 @@ def reduction_of(
         [own.index(each) for each in names] for names in (table.keep or own, table.fast or ())
     )
     request = Request(table.tolerance, kept, table.order, fast)
-    outcome = find_smaller_model(system, timeline or timeline_of(study, context), request, context)
-    return Reduction(outcome, study.name)
+    known = earlier._outcome.candidates if earlier and same_search(earlier._source, study) else None
+    timeline = timeline or timeline_of(study, context)
+    return Reduction(find_smaller_model(system, timeline, request, context, known), study)

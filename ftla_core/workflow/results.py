@@ -22,6 +22,7 @@ from ftla_core.workflow.analysis import (
     with_manifold,
 )
 from ftla_core.workflow.computed_domain import try_timeline
+from ftla_core.workflow.reduction import Reduction
 from ftla_core.workflow.suggestions import Suggestion, suggestions_for
 
 # More curves than this slow a repaint and add nothing to the envelopes.
@@ -40,6 +41,7 @@ class Results:
     seconds: float  # what the spectra and the verdict took
     manifold_seconds: Annotated[float, UNSAVED] = 0.0
     suggestions: Annotated[tuple[Suggestion, ...], UNSAVED] = ()
+    reduction: Annotated[Reduction | None, UNSAVED] = None  # the window makes it apart
 
     @property
     def is_complete(self) -> bool:

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
+from ftla_core.formats.exporters.code import Heading
 from ftla_core.formats.exporters.latex import latex_text
 from ftla_core.formats.exporters.matlab import matlab_text
 from ftla_core.formats.exporters.python import python_text
 from ftla_core.formats.exporters.sbml import sbml_text
 from ftla_core.reduction import SmallerModel
 
-# By suffix: from the model, a title, remarks and the span.
-MODEL_WRITERS: dict[str, Callable[[SmallerModel, str, list[str], float], str]] = {
+MODEL_WRITERS: dict[str, Callable[[SmallerModel, Heading], str]] = {
     ".py": python_text,
     ".m": matlab_text,
     ".xml": sbml_text,

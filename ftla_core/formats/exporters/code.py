@@ -5,6 +5,7 @@ import textwrap
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ftla_core.model import (
     CLOCK,
@@ -28,6 +29,15 @@ from ftla_core.reduction import SmallerModel
 
 MAX_IDENTIFIER = 55  # MATLAB allows 63 characters
 _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
+
+
+class Heading(NamedTuple):
+    """What a file says beside its equations."""
+
+    name: str  # of the file, without its suffix
+    title: str
+    remarks: list[str]
+    until: float
 
 
 @dataclass(frozen=True)
@@ -75,9 +85,9 @@ class Coder:
         taken = {CLOCK, dialect.pi, *dialect.reserved, *words, *dialect.functions}
         self._names = {CLOCK: CLOCK, **dict.fromkeys(PI, dialect.pi)}
         # Those that need no change choose first.
-        for key in sorted(dict.fromkeys(wanted), key=lambda key: _identifier(key) != key):
+        for key in sorted(dict.fromkeys(wanted), key=lambda key: identifier(key) != key):
             if key not in self._names:
-                self._names[key] = free_name(_identifier(key), taken)
+                self._names[key] = free_name(identifier(key), taken)
                 taken.add(self._names[key])
 
     def name(self, key: str) -> str:
@@ -149,7 +159,7 @@ class Coder:
         return template.format(*parts, all=", ".join(parts))
 
 
-def _identifier(key: str) -> str:
+def identifier(key: str) -> str:
     """In ASCII, and starting with a letter: α is alpha."""
 
     def spelt(character: str) -> str:

@@ -2,6 +2,7 @@
 
 import unicodedata
 
+from ftla_core.formats.exporters.code import Heading
 from ftla_core.model import Equation, name, number, parse_statements, statement_latex
 from ftla_core.phrases import printable
 from ftla_core.reduction import SmallerModel
@@ -17,15 +18,7 @@ _SPECIAL = {each: "\\" + each for each in "#$%&_{}"} | {
 _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
 
 
-def equation_lines(model: SmallerModel) -> list[str]:
-    """In LaTeX, one for each of the model's lines."""
-    equations = [each for each in parse_statements(model.source) if isinstance(each, Equation)]
-    for row in range(model.order, len(model.starts)):
-        equations[row] = Equation(row, number(0), equations[row].right)
-    return list(map(statement_latex, equations))
-
-
-def latex_text(model: SmallerModel, title: str, remarks: list[str], until: float) -> str:
+def latex_text(model: SmallerModel, heading: Heading) -> str:
     values = (Equation(0, name(k), number(v)) for k, v in model.system.parameters.items())
     starts = parse_statements(
         "\n".join(
@@ -37,9 +30,9 @@ def latex_text(model: SmallerModel, title: str, remarks: list[str], until: float
         r"\usepackage{amsmath}",
         r"\allowdisplaybreaks",
         r"\begin{document}",
-        rf"\section*{{{_escaped(title)}}}",
-        *map(_escaped, remarks),
-        _aligned(equation_lines(model)),
+        rf"\section*{{{_escaped(heading.title)}}}",
+        *map(_escaped, heading.remarks),
+        _aligned(list(map(statement_latex, model.equations))),
         "The variables start from",
         _aligned(list(map(statement_latex, starts))),
         "The parameters and start values are",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ftla_core.formats.exporters.code import Coder, Dialect, comment_lines
+from ftla_core.formats.exporters.code import Coder, Dialect, Heading, comment_lines, identifier
 from ftla_core.model import FUNCTIONS, Expression
 from ftla_core.reduction import SmallerModel
 
@@ -25,7 +25,7 @@ _MATLAB = Dialect(
 )
 
 _USAGE = """%
-% A smaller model, written by FTLA. With this file named small.m:
+% A smaller model, written by FTLA.
 %
 %   model = small('name', 2.0);  % any parameters, or 'x(0)' for the start of a state x
 %   options = odeset('RelTol', 1e-7, 'AbsTol', 1e-9 * model.sizes);
@@ -196,16 +196,16 @@ end
 """
 
 
-def matlab_text(model: SmallerModel, title: str, remarks: list[str], until: float) -> str:
+def matlab_text(model: SmallerModel, heading: Heading) -> str:
     coder, order = Coder(model, _MATLAB), model.order
     starts = [f"{state}(0)" for state in model.states[: len(model.start_names)]]
     parts = [
-        "function model = small(varargin)",
-        *comment_lines([title, *remarks], "% "),
-        _USAGE,
+        f"function model = {identifier(heading.name)}(varargin)",
+        *comment_lines([heading.title, *heading.remarks], "% "),
+        _USAGE.replace("small(", f"{identifier(heading.name)}("),
         f"model.states = {_cells(model.states)};",
         f"model.variables = {_cells(model.variables)};",
-        f"model.span = [{model.start_time!r}, {model.start_time + until!r}];",
+        f"model.span = [{model.start_time!r}, {model.start_time + heading.until!r}];",
         f"names = {_cells([*model.parameters, *starts])};",
         f"p = {_column(map(repr, model.system.parameters.values()))};",
         f"sizes = {_column(f'{size:.3g}' for size in model.sizes)};",
@@ -219,9 +219,9 @@ def matlab_text(model: SmallerModel, title: str, remarks: list[str], until: floa
     return "\n".join(parts)
 
 
-def _function(coder: Coder, heading: str, results: list[Expression]) -> str:
+def _function(coder: Coder, signature: str, results: list[Expression]) -> str:
     model, needed = coder.model, coder.needed(results)
-    lines = [f"function out = {heading}"]
+    lines = [f"function out = {signature}"]
     for array, keys in (
         ("p", model.system.parameters),
         ("z", model.variables),

@@ -5,7 +5,7 @@ import keyword
 import textwrap
 from collections.abc import Iterable
 
-from ftla_core.formats.exporters.code import Coder, Dialect, comment_lines
+from ftla_core.formats.exporters.code import Coder, Dialect, Heading, comment_lines
 from ftla_core.model import FUNCTIONS, Expression
 from ftla_core.reduction import SmallerModel
 
@@ -184,13 +184,13 @@ def _merged(defaults, changes):
 """
 
 
-def python_text(model: SmallerModel, title: str, remarks: list[str], until: float) -> str:
+def python_text(model: SmallerModel, heading: Heading) -> str:
     coder = Coder(model, _PYTHON)
     equations = _equations(coder)
     starts = dict(zip(model.states, model.start_values.values(), strict=False))
     parts = [
         _HEAD,
-        *comment_lines([title, *remarks], "# "),
+        *comment_lines([heading.title, *heading.remarks], "# "),
         "\nimport numpy as np",
         *["from scipy import special"] * ("special." in equations),
         "",
@@ -198,7 +198,7 @@ def python_text(model: SmallerModel, title: str, remarks: list[str], until: floa
         f"VARIABLES = {_listed(map(ascii, model.variables))}  # z",
         f"PARAMETERS = {_table(model.parameters)}",
         f"START = {_table(starts)}",
-        f"START_TIME, UNTIL = {model.start_time!r}, {model.start_time + until!r}",
+        f"START_TIME, UNTIL = {model.start_time!r}, {model.start_time + heading.until!r}",
         "# Typical sizes: of z, and then of any unknowns.",
         f"SIZES = np.array({_listed(f'{size:.3g}' for size in model.sizes)})",
         f"\n\n{equations}"

@@ -4,7 +4,7 @@ from html import escape
 from typing import Any
 
 from ftla_core.errors import InputError
-from ftla_core.formats.exporters.code import Coder, Dialect
+from ftla_core.formats.exporters.code import Coder, Dialect, Heading
 from ftla_core.model import CLOCK, FUNCTIONS, Call, Chain, Expression, Negation, substituted
 from ftla_core.phrases import printable
 from ftla_core.reduction import SmallerModel
@@ -29,14 +29,14 @@ _SBML = Dialect(
 )
 
 
-def sbml_text(model: SmallerModel, title: str, remarks: list[str], until: float) -> str:
+def sbml_text(model: SmallerModel, heading: Heading) -> str:
     import libsbml
 
     coder, document = Coder(model, _SBML), libsbml.SBMLDocument(3, 2)
     written, settings = document.createModel(), libsbml.L3ParserSettings()
     settings.setComparisonCaseSensitivity(True)
-    written.setName(printable(title, " "))
-    notes = "".join(f"<p>{escape(printable(each, ' '))}</p>" for each in remarks)
+    written.setName(printable(heading.title, " "))
+    notes = "".join(f"<p>{escape(printable(each, ' '))}</p>" for each in heading.remarks)
     written.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{notes}</body>')
 
     def quantity(key: str, is_constant: bool, value: float | None = None) -> str:

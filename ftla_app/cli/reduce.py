@@ -1,0 +1,77 @@
+"""`ftla reduce`: a smaller model, to the terminal and to files."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ftla_app.cli.options import FILE, as_json_option, input_errors, threads_option, until_option
+from ftla_app.cli.terminal import check_target, print_notices, progress_bar, warn_of_missing_start
+from ftla_app.editing import edits
+from ftla_app.export import files, reduction_json
+from ftla_core import InputError, reduce_model
+from ftla_core.errors import blamed_on
+from ftla_core.storage import load
+from ftla_core.study import LEAST_REDUCTION_TOLERANCE
+from ftla_core.workflow import reduction_paths
+
+
+@click.command()
+@click.argument("file", type=FILE)
+@until_option
+@click.option(
+    "--tolerance", type=float, metavar="E", help="Of each state's peak. Default: 0.05, or 5 %."
+)
+@click.option("--keep", metavar="A,B", help="The states whose error counts. Default: all.")
+@click.option("--order", type=click.IntRange(min=1), metavar="N", help="This many equations.")
+@click.option("--fast", metavar="A,B", help="Put these states in balance.")
+@click.option("--out", type=FILE, metavar="NAME", help="Write NAME.py, .m, .xml, .tex and .toml.")
+@as_json_option
+@threads_option
+@input_errors()
+def command(file: Path, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Find the fewest differential equations that follow a study or a model within a tolerance."""
+    _check(options)
+    study = load(file, print_notices)[0]
+    for path in reduction_paths(out) if out else ():
+        check_target("--out", path, {file.resolve(): "the file that is reduced"}, as_model=True)
+    with blamed_on(file), progress_bar() as progress:
+        found = reduce_model(study, progress=progress, **options)
+    warn_of_missing_start(study, found.states)
+    failure, written, gaps = "", list[Path](), list[str]()
+    try:
+        written, gaps = files.save_smaller_model(out, found) if out else ([], [])
+    except OSError as error:
+        failure = f"{error.filename or out} could not be written: {error.strerror or error}"
+    # Printed even if a file failed, so that the search is not lost.
+    if as_json:
+        click.echo(reduction_json(found, written))
+    else:
+        from ftla_app.export.as_text import print_reduction
+
+        print_reduction(study, found)
+        if written:
+            click.echo(f"\nWrote {', '.join(map(str, written))}.")
+    print_notices(gaps)
+    if failure:
+        raise click.ClickException(failure)
+
+
+def _check(options: dict[str, Any]) -> None:
+    """And turn the lists of names into lists."""
+    until, tolerance = options["until"], options["tolerance"]
+    if until is not None and not 0 < until < math.inf:
+        raise InputError(f"--until must be a positive time, not {until:g}")
+    if tolerance is not None and not LEAST_REDUCTION_TOLERANCE <= tolerance < 1:
+        raise InputError(
+            f"--tolerance is a share from {LEAST_REDUCTION_TOLERANCE:g} to below 1, such as 0.05 "
+            f"for 5 %, and not {tolerance:g}"
+        )
+    if options["order"] and options["fast"] is not None:
+        raise InputError("give either --order or --fast, not both")
+    for key in ("keep", "fast"):
+        if options[key] is not None:
+            options[key] = edits.names_in(options[key])
+            if not options[key]:
+                raise InputError(f"--{key} takes the names of states, such as A,B")
