@@ -25,7 +25,9 @@ def warn_of_missing_start(study: Study, states: Sequence[str]) -> None:
         print_notices([f"[initial] has no {', '.join(unset)}, so the domain gives the start."])
 
 
-def check_target(flag: str, target: Path, taken: Mapping[Path, str], as_model: bool = False) -> None:
+def check_target(
+    flag: str, target: Path, taken: Mapping[Path, str], as_model: bool = False
+) -> None:
     """`taken` says what each file that must not be written over is."""
     place = target.resolve()
     if place in taken:

@@ -2,6 +2,7 @@
 
 import keyword
 import re
+import textwrap
 from pathlib import Path
 from string import Template
 
@@ -10,7 +11,7 @@ import numpy as np
 from ftla_app.assets import resource
 from ftla_core import InputError
 from ftla_core.formats import write_text
-from ftla_core.reduction import MARGIN, ReducedModel
+from ftla_core.reduction import MARGIN, Comparison
 
 TEMPLATES = {".py": "python", ".m": "matlab"}
 SUFFIXES = (".csv", *TEMPLATES)
@@ -29,8 +30,8 @@ def function_paths(path: Path) -> list[Path]:
     return [path.with_name(name + suffix) for suffix in SUFFIXES]
 
 
-def save_functions(path: Path, model: ReducedModel) -> None:
-    table, *sources = function_paths(path)
+def save_functions(path: Path, comparison: Comparison) -> None:
+    (table, *sources), model = function_paths(path), comparison.model
     independent = [model.states[k] for k in model.chart.independent]
     headings = [*model.states, *(f"rate of {name}" for name in independent), "error"]
     rows = np.column_stack([model.values.reshape(model.errors.size, -1), model.errors.ravel()])
@@ -44,7 +45,25 @@ def save_functions(path: Path, model: ReducedModel) -> None:
         "counts": ", ".join(str(len(axis)) for axis in model.axes),
         "columns": ", ".join(map(str, model.chart.independent)),
         "margin": MARGIN,
+        "start": ", ".join(map(repr, comparison.reduced[0, model.chart.independent].tolist())),
+        "until": repr(comparison.reached),
+        "sizes": ", ".join(f"{np.abs(axis).max():.3g}" for axis in model.axes),
     }
     for source in sources:
         template = resource(f"reduced/{TEMPLATES[source.suffix]}.txt").read_text(encoding="utf-8")
-        write_text(source, Template(template).substitute(fields))
+        lead = "% " * (source.suffix == ".m")
+        remarks = textwrap.fill(
+            _accuracy(comparison), 98, initial_indent=lead, subsequent_indent=lead
+        )
+        write_text(source, Template(template).substitute(fields, remarks=remarks))
+
+
+def _accuracy(comparison: Comparison) -> str:
+    if np.isnan(error := comparison.settled_error):
+        measured = "That orbit ends before the full system's fast transient does."
+    else:
+        measured = (
+            f"On that orbit, from t = {comparison.settled:.3g} on, the state differs from the full "
+            f"system's by at most {error:.2g} of its size, interpolation included."
+        )
+    return " ".join([measured, *comparison.remarks])

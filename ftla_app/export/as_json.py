@@ -54,7 +54,9 @@ def reduction_json(reduction: Reduction, files: Sequence[Path]) -> str:
             **_attributes(found, ("until", "tolerance", "errors", "amplitude_error")),
             "period_error": _numbers(np.array(found.period_error, float)),
             **_attributes(model, ("variables", "unknowns", "notes")),
-            "steps": [reported(s) | {"error": _numbers(np.array(s.error))} for s in reduction.steps],
+            "steps": [
+                reported(s) | {"error": _numbers(np.array(s.error))} for s in reduction.steps
+            ],
             "obstacle": found.candidates.obstacle,
             "validity": validity
             and _attributes(validity, ("labels", "values", "low", "high", "errors", "unchecked")),

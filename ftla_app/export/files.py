@@ -10,7 +10,7 @@ from ftla_app.figures import Plot, Stage, Table
 from ftla_core import Analysis, Reduction
 from ftla_core.execution import ExecutionContext
 from ftla_core.formats import replacing, write_text
-from ftla_core.workflow import Results, files_of, tabulator_of
+from ftla_core.workflow import Results, files_of, own_comparison
 
 Picture = Sequence[Plot] | Stage
 PICTURE_KINDS = ("png", "svg", "pdf")
@@ -48,5 +48,4 @@ def save_smaller_model(name: Path, reduction: Reduction) -> tuple[list[Path], li
 
 
 def save_reduced(path: Path, analysis: Analysis, context: ExecutionContext) -> None:
-    """The reduced model over the manifold's own points."""
-    save_functions(path, tabulator_of(analysis, context).model())
+    save_functions(path, own_comparison(analysis, context))

@@ -7,6 +7,7 @@ from html import escape
 from ftla_app import __version__
 from ftla_app.export.drawing import render
 from ftla_app.figures import (
+    RANGE_TITLE,
     FigureData,
     Look,
     MapRequest,
@@ -27,16 +28,19 @@ from ftla_app.figures import (
     manifold_table,
     map_plot,
     map_summary,
+    overlay_plot,
     phase_plane,
     rates,
     scene_of,
     slice_values,
     splitting_plots,
+    steps_table,
     suits_log_time,
     sweep_plot,
     sweep_table,
+    trade_off_plot,
+    validity_table,
     varying_first,
-    RANGE_TITLE, overlay_plot, steps_table, trade_off_plot, validity_table,
 )
 from ftla_app.figures.equations import TypesetLine, typeset, typeset_reduction
 from ftla_app.text import sweep_wording, wording

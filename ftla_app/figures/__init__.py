@@ -52,7 +52,14 @@ from ftla_app.figures.parts import (
     ramp,
     rgba,
 )
-from ftla_app.figures.reduction import RANGE_TITLE, overlay_plot, overlay_table, steps_table, trade_off_plot, validity_table
+from ftla_app.figures.reduction import (
+    RANGE_TITLE,
+    overlay_plot,
+    overlay_table,
+    steps_table,
+    trade_off_plot,
+    validity_table,
+)
 from ftla_app.figures.space import (
     Look,
     default_axes,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ftla_app.figures.parts import LIGHT
 from ftla_core import Reduction, System
+from ftla_core.execution import ExecutionContext
 from ftla_core.model import Statement, parse_statements, statement_latex
 from ftla_core.workflow import outcome_of
 
@@ -32,7 +33,15 @@ def typeset(system: System) -> Iterator[TypesetLine]:
 
 def typeset_reduction(reduction: Reduction) -> Iterator[TypesetLine]:
     model = outcome_of(reduction).model
-    return _lines(model.equations, model.lines)
+    yield from _lines(model.equations, model.lines)
+
+
+def gathered(lines: Iterator[TypesetLine], context: ExecutionContext) -> list[TypesetLine]:
+    found = []
+    for line in lines:
+        context.report("Typesetting", 0.0)  # a chance to be cancelled
+        found.append(line)
+    return found
 
 
 def _lines(statements: Sequence[Statement], typed: list[str]) -> Iterator[TypesetLine]:

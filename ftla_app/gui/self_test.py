@@ -22,6 +22,7 @@ from ftla_app.gui.views import (
     ManifoldView,
     OrbitsView,
     OverviewView,
+    ReduceView,
     SpectraView,
     SweepView,
     View,
@@ -29,7 +30,7 @@ from ftla_app.gui.views import (
 )
 from ftla_app.gui.widgets import theme
 from ftla_app.gui.window import MainWindow
-from ftla_core import InputError, Study, simulate
+from ftla_core import InputError, Study, reduce_model, simulate
 from ftla_core.execution import ExecutionContext
 from ftla_core.storage import load, save_results
 
@@ -46,6 +47,12 @@ SWEPT = Study(
     parameters={"slow": 1.0, "fast": 10.0},
     domain={"points": [[1.0, 1.0]]},
     sweep={"fast": [4.0, 400.0, 7, "log"], "slow": [0.5, 1.5, 3]},
+)
+ENZYME = Study(
+    system={"equations": "E + S <-> C; k1, km\nC -> E + P; k2"},
+    parameters={"k1": 1.0, "km": 1.0, "k2": 1.0},
+    initial={"E": 0.01, "S": 1.0, "C": 0.0, "P": 0.0},
+    timeline={"until": 100.0},
 )
 WITHOUT_TIMESCALES = ("fast-oscillation",)
 MODELS = {
@@ -91,6 +98,7 @@ def run_self_test(screenshots: Path | None, say: Callable[[str], object]) -> lis
         checks["sweeps"] = partial(_check_sweeps, window, screenshots)
         checks["typed equations"] = partial(_check_typing, window)
         checks["imported models"] = partial(_check_imports, window, Path(home))
+        checks["a smaller model"] = partial(_check_reduction, window, Path(home))
         checks["files and exports"] = partial(_check_files, window, Path(home))
         for name, check in checks.items():
             try:
@@ -120,7 +128,7 @@ def _settle(window: MainWindow) -> None:
         busy = window.session.running or document.parsing or window.session.workers.busy
         busy = busy or any(view.is_pending for view in window.views)
         busy = busy or document.has_work_left or not window.system.preview.is_ready
-        if document.results and not busy:
+        if document.results and not busy and window.view(ReduceView).is_ready:
             return
         if time.monotonic() > deadline:
             raise _Failed(f"there was no result after {RUN_LIMIT_S} s")
@@ -148,7 +156,7 @@ def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
     window.session.focus.select(Selection(True, 3 * len(document.manifold.points) // 4))
     window.session.focus.simulate_selected()
     orbits.topic.setCurrentIndex(EXAMPLES.index(name) % orbits.topic.count())
-    empty = (SweepView,) if document.study.initial else (SweepView, OverviewView)
+    empty = (SweepView,) if document.study.initial else (SweepView, OverviewView, ReduceView)
     _check_views(window, name, folder, [v for v in window.views if not isinstance(v, empty)])
 
 
@@ -234,6 +242,22 @@ def _check_imports(window: MainWindow, folder: Path) -> None:
         orbit = window.session.workers.wait_for(partial(simulate, study, until=IMPORTED_TIME))
         if not np.allclose(ends := sorted(orbit.states[[0, -1], 0]), (0, 3), atol=TYPED_TOLERANCE):
             raise _Failed(f"the orbit of {name} should span 0 to 3, not {ends}")
+
+
+def _check_reduction(window: MainWindow, folder: Path) -> None:
+    """Through SymPy and libsbml's writer."""
+
+    def reduced_and_read() -> tuple[str, float]:
+        found = reduce_model(ENZYME)
+        found.save(folder / "smaller")
+        orbit = simulate(Study.load(folder / "smaller.xml"), until=ENZYME.timeline.until)
+        return found.equations, float(orbit.states[-1, 0])
+
+    equations, last = window.session.workers.wait_for(reduced_and_read)
+    if "S/(K_M + S)" not in equations:
+        raise _Failed(f"Michaelis and Menten's law did not come out: {equations}")
+    if abs(-last - 2 * np.log(last)) > TYPED_TOLERANCE:  # S₀ - S + K_M ln(S₀/S) = k2 E₀ t
+        raise _Failed("its SBML file does not follow that law")
 
 
 def _check_files(window: MainWindow, folder: Path) -> None:

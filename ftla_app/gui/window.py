@@ -23,7 +23,7 @@ from ftla_app.gui.shell import (
     WindowActions,
 )
 from ftla_app.gui.state import Session
-from ftla_app.gui.views import VIEWS, OverviewView, SpectraView, View
+from ftla_app.gui.views import VIEWS, OverviewView, ReduceView, SpectraView, View
 from ftla_app.gui.widgets import Text, as_tip, button, column_in, fill, scrolling, stacked, theme
 
 SomeView = TypeVar("SomeView", bound=View)
@@ -82,6 +82,7 @@ class MainWindow(QMainWindow):
         self.setAcceptDrops(True)
         self.setWindowIcon(QIcon(str(resource("icon.svg"))))
 
+        self.view(ReduceView).export.clicked.connect(self.exports.save_smaller_model)
         document.opened.connect(self._show_first_view)
         document.study_changed.connect(self._show_study)
         self.session.activity_changed.connect(self._show_activity)

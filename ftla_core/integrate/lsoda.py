@@ -95,7 +95,9 @@ class Solver:
         # that is at rest.
         sizes = np.maximum(self._typical, np.abs(self.state))
         pace = np.abs(self._jacobian(0.0, self.state)) @ sizes + np.abs(self._rate(0.0, self.state))
-        first = math.sqrt(self._tolerance) * min(abs(length), longest, *sizes[pace > 0] / pace[pace > 0])
+        first = math.sqrt(self._tolerance) * min(
+            abs(length), longest, *sizes[pace > 0] / pace[pace > 0]
+        )
         self._lsoda = LSODA(
             self._rate,
             0.0,

@@ -11,6 +11,7 @@ from ftla_core.model.names import Names, free_name, names_of
 from ftla_core.model.notation import (
     Reaction,
     Side,
+    Statement,
     all_of,
     any_of,
     call,
@@ -23,7 +24,6 @@ from ftla_core.model.notation import (
     negated,
     number,
     parse_statements,
-    Statement,
     statement_latex,
     substituted,
     text_of,

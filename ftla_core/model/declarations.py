@@ -155,8 +155,8 @@ def _add_up_reactions(found: Declarations) -> None:
             change = rate if is_one(size := number(abs(value))) else combined(size, "*", rate)
             changes[key].append(("+-"[value < 0], change))
     for name, terms in (each for each in changes.items() if each[1]):
-        (sign, first), *rest = terms
-        total = chained(negated(first) if sign == "-" else first, rest)
+        (lead, first), *rest = terms
+        total = chained(negated(first) if lead == "-" else first, rest)
         if (volume := found.species[name]) is not None:
             total = combined(total, "/", volume)
         found.rates[name] = Formula(found.rates[name].line, total)

@@ -111,7 +111,7 @@ class _Splitter:
         return [product]
 
     def _multiplied_out(self, product: _Product) -> list[_Product]:
-        done, waiting = [], [product]
+        done, waiting = list[_Product](), [product]
         while waiting and len(done) + len(waiting) <= MAX_PRODUCTS:
             factors = (each := waiting.pop()).factors
             sums = [k for k, (symbol, f) in enumerate(factors) if symbol == "*" and _is_sum(f)]
@@ -177,7 +177,7 @@ def _spelt(factors: Iterable[tuple[str, Expression]]) -> list[str]:
 
 def _parted(product: _Product, common: Counter[str]) -> tuple[_Factors, _Factors]:
     """Its factors that are among the common ones, and the others."""
-    left, shared, own = common.copy(), [], []
+    left, shared, own = common.copy(), list[_Factor](), list[_Factor]()
     for factor, spelling in zip(product.factors, _spelt(product.factors), strict=True):
         (shared if left[spelling] > 0 else own).append(factor)
         left[spelling] -= 1

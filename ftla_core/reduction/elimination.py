@@ -50,14 +50,18 @@ class Elimination(NamedTuple):
     def codes(self, n: int) -> Integers:
         """(n,), as `Candidates` keeps it."""
         found = np.zeros(n, np.int64)
-        found[list(self.fast)] = [1 + (d.state if d.term < 0 else n + d.term) for d in self.directions]
+        found[list(self.fast)] = [
+            1 + (d.state if d.term < 0 else n + d.term) for d in self.directions
+        ]
         return found
 
     @classmethod
     def of_codes(cls, codes: Integers) -> "Elimination":
         fast, n = np.flatnonzero(codes).tolist(), len(codes)
         places = (int(codes[k]) - 1 for k in fast)
-        return cls(tuple(fast), tuple(Direction(-1, k) if k < n else Direction(k - n) for k in places))
+        return cls(
+            tuple(fast), tuple(Direction(-1, k) if k < n else Direction(k - n) for k in places)
+        )
 
 
 class Trial(NamedTuple):
@@ -83,7 +87,8 @@ class Bench:
         self.field, self.yardstick = field, yardstick
         terms, random = TermField(field.system), np.random.default_rng(0)
         anywhere = random.uniform(0.1, 1, (RANKING_SAMPLES, field.dimension)) * yardstick.peaks
-        is_off = ~terms.evaluate(np.vstack([anywhere, yardstick.states[::10]]))[0].any(axis=0)
+        rates = terms.evaluate(np.vstack([anywhere, yardstick.states[::10]]))[0]
+        is_off = np.count_nonzero(rates, axis=0) == 0
         self.stoichiometry = exact = Stoichiometry(field.system, yardstick.peaks, is_off)
         self.has_reactions = bool(declarations_of(field.system).reactions)
         self.count = len(self.stoichiometry.states)
@@ -132,7 +137,7 @@ class Bench:
         return len(elimination.fast), rounded(value, 10)
 
     def plainest_twin(self, elimination: Elimination) -> Elimination:
-        """The same model with a complex in balance, and not the free enzyme that its total gives."""
+        """The same model with a complex in balance, and not the free enzyme that a total gives."""
 
         def mark(each: Elimination) -> object:
             return None if (matrix := self.matrix(each)) is None else self.fingerprint(each, matrix)

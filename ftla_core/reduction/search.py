@@ -31,7 +31,7 @@ MARGIN = 0.99
 # In about the seconds of one core: for the steps down, and for the swaps.
 DESCENT_EFFORT, SWAP_EFFORT = 20.0, 14.0
 # The effort with no gain, for a model just outside the tolerance. It is less further out.
-PATIENCE, LEAST_PATIENCE, GAIN = 10.0, 1.0, 0.95
+PATIENCE, LEAST_PATIENCE, GAIN = 6.0, 1.0, 0.95
 EXHAUSTED = 30  # batches in a row with no model that is new
 # A swap that is worse by this share is taken one time in e. One twice as bad is given up.
 TEMPERATURE, STRAYING = 0.1, 2.0
@@ -135,7 +135,10 @@ class Search:
             if self._spent > min(limit, gained + patience) or idle > EXHAUSTED:
                 return False
             self.fraction = max(self.fraction, 0.9 - 0.4 * (limit - self._spent) / SWAP_EFFORT)
-            drawn, known = [self._swapped(current.elimination) for _ in range(BATCH)], len(self._known)
+            drawn, known = (
+                [self._swapped(current.elimination) for _ in range(BATCH)],
+                len(self._known),
+            )
             trials = self._outcomes(drawn, min(STRAYING * current.error, GREATEST_ERROR))
             idle = 0 if len(self._known) > known else idle + 1
             allowed = current.score * np.exp(TEMPERATURE * self._random.exponential())
@@ -196,8 +199,8 @@ class Search:
             self._outcomes(candidates[first : first + BATCH], bound)
 
     def _outcomes(self, candidates: list[Elimination], bound: float) -> list[Trial]:
-        """Of those that are possible. No model is followed twice, unless it may now stray further."""
-        keys, tasks = {}, {}
+        """Of those that are possible. A model is followed again only if it may stray further."""
+        keys, tasks = {}, dict[object, tuple[Elimination, Floats, float]]()
         for candidate in candidates:
             if (matrix := self._bench.matrix(candidate)) is not None:
                 keys[candidate] = key = self._bench.fingerprint(candidate, matrix)

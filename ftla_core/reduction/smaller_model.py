@@ -14,12 +14,12 @@ from ftla_core.integrate import BalancedOrbit, BalancedSolver, VectorField
 from ftla_core.model import (
     CLOCK,
     Declarations,
+    Equation,
     System,
     Tape,
     declarations_of,
     formula_tape,
     is_name,
-    Equation,
     number,
     parse_statements,
 )

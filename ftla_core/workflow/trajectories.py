@@ -1,5 +1,7 @@
 """Further work from a chosen state, with the settings of an analysis."""
 
+import contextlib
+
 import numpy as np
 
 from ftla_core.arrays import Floats, rounded, typical_sizes
@@ -37,6 +39,32 @@ def comparison_of(
     analysis: Analysis, start: Floats, span: float, context: ExecutionContext
 ) -> Comparison:
     return compare(tabulator_of(analysis, context), start, span, context)
+
+
+def own_comparison(analysis: Analysis, context: ExecutionContext) -> Comparison:
+    """Along the study's orbit: from its start if that leads to the manifold, or else its phase.
+
+    With no such orbit, it is from the manifold's middle, and the table is of the manifold alone.
+    """
+    tabulator, timeline = tabulator_of(analysis, context), analysis.timeline
+    points = tabulator.points
+    if timeline and not tabulator.split.unstable:
+        begins = analysis.phase.start if analysis.phase else 0.0
+        row = int(np.searchsorted(timeline.times, begins))
+        with contextlib.suppress(InputError):
+            found = compare(tabulator, timeline.orbit[0], timeline.until, context.apart(), np.inf)
+            if found.reached > begins:
+                return found
+        with contextlib.suppress(InputError):
+            if analysis.phase and (span := analysis.phase.end - timeline.times[row]) > 0:
+                return compare(tabulator, timeline.orbit[row], span, context.apart(), np.inf)
+    offsets = np.abs(points - np.median(points, axis=0)) / typical_sizes(points)
+    middle = points[offsets.sum(axis=1).argmin()]
+    try:
+        return compare(tabulator, middle, _slow_span(analysis, middle), context.apart(), reach=0.0)
+    except InputError as error:  # the table is of use all the same
+        still = middle[None]
+        return Comparison(tabulator.model(), np.zeros(1), still, still, np.inf, (str(error),), 0.0)
 
 
 def tabulator_of(analysis: Analysis, context: ExecutionContext) -> Tabulator:

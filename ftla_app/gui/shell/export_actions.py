@@ -18,6 +18,7 @@ from ftla_app.gui.state import Session
 from ftla_app.gui.views import View
 from ftla_core import InputError
 from ftla_core.execution import ExecutionContext
+from ftla_core.workflow import reduction_paths
 
 PICTURE_KINDS = {".png": "Image, 300 dpi", ".svg": "Vector drawing", ".pdf": "Vector drawing"}
 NOTHING_YET = "There are no results to export yet. Press Run."
@@ -72,15 +73,12 @@ class ExportActions:
             self._write(path, partial(files.save_report, path, results, ExecutionContext()))
 
     def save_reduced_model(self) -> None:
-        """The table that the Orbits view last ran, or else one over the manifold's own points."""
+        """The table that the Orbits view last ran, or else the one for the study's own orbit."""
         analysis, latest = self._document.analysis, self._session.focus.reduced
         if analysis is None or analysis.manifold is None:
             self._say("There is no manifold to export yet.")
             return
-        suggested_path = self._files.suggested_path("reduced", ".csv")
-        suggested_path = suggested_path.with_stem(
-            re.sub(r"^[^A-Za-z]+|\W", "_", suggested_path.stem, flags=re.ASCII).lstrip("_")
-        )
+        suggested_path = self._function_path("reduced", ".csv")
         kinds = {".csv": "Table, with a Python and a MATLAB function"}
         path = path_to_write(self._views, "Export the reduced model", suggested_path, kinds)
         if not (path and self._may_replace_functions(path)):
@@ -90,14 +88,42 @@ class ExportActions:
         else:
             self._write(path, partial(files.save_reduced, path, analysis, ExecutionContext()))
 
+    def save_smaller_model(self) -> None:
+        if (reduction := self._session.reducing.current) is None:
+            self._say("There is no smaller model of this study yet. Open the Reduce tab.")
+            return
+        kinds = {".py": "Python, with MATLAB, SBML, LaTeX and a study beside it"}
+        suggested_path = self._function_path("smaller", ".py")
+        if not (
+            path := path_to_write(self._views, "Export the smaller model", suggested_path, kinds)
+        ):
+            return
+        if self._may_replace([each for each in reduction_paths(path) if each != path]):
+            said: list[str] = []
+
+            def take(outcome: tuple[list[Path], list[str]]) -> None:
+                kinds = ", ".join(each.suffix for each in outcome[0][1:])
+                said.extend([f"Saved {outcome[0][0]}, and {kinds} beside it.", *outcome[1]])
+
+            work = partial(files.save_smaller_model, path, reduction)
+            self._run(work, take, lambda: " ".join(said), f"{path} was not written")
+
+    def _function_path(self, topic: str, suffix: str) -> Path:
+        """A name that a program can call."""
+        path = self._files.suggested_path(topic, suffix)
+        return path.with_stem(re.sub(r"^[^A-Za-z]+|\W", "_", path.stem, flags=re.ASCII).lstrip("_"))
+
+    def _may_replace(self, paths: list[Path]) -> bool:
+        existing = [path.name for path in paths if path.exists()]
+        question = f"This also replaces {' and '.join(existing)}. Go on?"
+        return not existing or confirms(self._views, question)
+
     def _may_replace_functions(self, table: Path) -> bool:
         try:
-            existing = [path.name for path in function_paths(table)[1:] if path.exists()]
+            return self._may_replace(function_paths(table)[1:])
         except InputError as error:
             ask(self._views, f"{error}.")
             return False
-        question = f"This also replaces {' and '.join(existing)}. Go on?"
-        return not existing or confirms(self._views, question)
 
     @property
     def _topic(self) -> str:
@@ -140,9 +166,17 @@ class ExportActions:
         view = self._views.currentWidget()
         if self._document.manifold_out_of_date or (isinstance(view, View) and view.is_stale()):
             done += " It is of the last run, and the study has changed since."
+        self._run(work, take, lambda: done, failed)
 
+    def _run(
+        self,
+        work: Callable[[], Any],
+        take: Callable[[Any], object],
+        done: Callable[[], str],
+        failed: str,
+    ) -> None:
         def report(error: Exception | None) -> None:
-            self._say(f"{failed}." if error else done)
+            self._say(f"{failed}." if error else done())
             if isinstance(error, EXPECTED_ERRORS):
                 ask(self._views, f"{failed}: {getattr(error, 'strerror', None) or error}")
 

@@ -131,8 +131,7 @@ class FileActions:
 
     def _write(self, path: Path) -> bool:
         document = self._document
-        study, results, snapshot = document.study, document.results, self._session.snapshot()
-        sweep = self._session.sweeping.sweep
+        study, computed, snapshot = document.study, self._session.computed, self._session.snapshot()
         with_results = is_hdf5(path) if path == document.path else path.suffix.lower() in SUFFIXES
         write = partial(save_results, study=study, results=snapshot) if with_results else study.save
         try:
@@ -144,6 +143,6 @@ class FileActions:
                 "An earlier file of that name is unchanged.",
             )
             return False
-        self._session.mark_saved(path, study, *((results, sweep) if with_results else (None, None)))
+        self._session.mark_saved(path, study, computed if with_results else ())
         self.note_recent(path)
         return True

@@ -32,7 +32,8 @@ class StatusBar(QStatusBar):
             self.addWidget(widget)
         self.addWidget(self.text, 1)
         session.runs.progressed.connect(self._show_progress)
-        session.sweeping.progressed.connect(self._show_sweep_progress)
+        session.sweeping.progressed.connect(self._show_side_progress)
+        session.reducing.progressed.connect(self._show_side_progress)
         session.activity_changed.connect(self._show_activity)
         self._show_activity()
 
@@ -40,7 +41,7 @@ class StatusBar(QStatusBar):
         finish_typing()
         self._session.runs.run()
 
-    def _show_sweep_progress(self, stage: str, fraction: float) -> None:
+    def _show_side_progress(self, stage: str, fraction: float) -> None:
         if not self._session.running:  # the verdict comes first
             self._show_progress(stage, fraction)
 
@@ -64,7 +65,7 @@ class StatusBar(QStatusBar):
         self.text.say(words)
 
     def _show_activity(self) -> None:
-        is_busy = self._session.running or self._session.sweeping.running
+        is_busy = self._session.is_busy
         self.bar.setVisible(is_busy)
         self.stop.setEnabled(is_busy)
         if is_busy:
@@ -72,7 +73,7 @@ class StatusBar(QStatusBar):
                 self._show_progress("Starting", 0.0)
             return
         self._stage = ""
-        if self._session.runs.stopped:
+        if self._session.runs.stopped or self._session.reducing.stopped:
             self.text.say("Stopped.")
         elif self._session.runs.error:
             self.text.say("The run did not finish.")

@@ -11,7 +11,7 @@ from ftla_core import Analysis
 from ftla_core.arrays import Floats
 from ftla_core.integrate import Trajectory
 from ftla_core.lyapunov import PointAnalysis, analyze_point
-from ftla_core.reduction import ReducedModel
+from ftla_core.reduction import Comparison
 from ftla_core.workflow import trajectory_of
 
 MAX_TRAJECTORIES = 12
@@ -26,7 +26,7 @@ class Focus(QObject):
         self.point_analysis: PointAnalysis | None = None
         self.trajectories: tuple[Trajectory, ...] = ()
         self.span: float | None = None  # of the launched orbits, each way
-        self.reduced: tuple[object, ReducedModel] | None = None  # the latest, and its manifold
+        self.reduced: tuple[object, Comparison] | None = None  # the latest, and its manifold
         self.version = 0  # rises with every change
         self._analysis: Analysis | None = None
         self._starts: list[Floats] = []

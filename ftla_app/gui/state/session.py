@@ -1,6 +1,6 @@
 """A window's document with its runners. Only this starts one runner for another."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +12,10 @@ from ftla_app.gui.runtime import WorkerPool
 from ftla_app.gui.state.document import Document
 from ftla_app.gui.state.focus import Focus
 from ftla_app.gui.state.parser import Parser
+from ftla_app.gui.state.reducing import Reducing
 from ftla_app.gui.state.scheduler import COSTLY_SECONDS, Scheduler
 from ftla_app.gui.state.sweeping import Sweeping
-from ftla_core import InputError, Study, Sweep
+from ftla_core import InputError, Study
 from ftla_core.formats import read_points
 from ftla_core.workflow import Results, Suggestion, same_timeline
 
@@ -28,29 +29,42 @@ class Session(QObject):
         self.workers = workers = WorkerPool(self)
         self.focus, self.parser = Focus(workers), Parser(document, workers)
         self.runs, self.sweeping = Scheduler(document, workers), Sweeping(document, workers)
-        self._saved_results: Results | None = None
-        self._saved_sweep: Sweep | None = None
+        self.reducing = Reducing(document, workers)
+        self._saved: Sequence[object] = ()  # the results, the sweep and the reduction on file
 
         # These are connected before any widget is, so they act first.
         document.results_changed.connect(lambda: self.focus.follow(document.analysis))
         document.edited.connect(self.sweeping.follow_edit)
+        document.edited.connect(self.reducing.follow_edit)
         document.edited.connect(self.runs.follow_edit)
         self.parser.ended.connect(self.runs.follow_parse)
         self.runs.awaits_equations.connect(self.parser.hurry)
-        for signal in (document.updated, self.runs.changed, self.sweeping.changed):
-            signal.connect(self.activity_changed)
+        document.updated.connect(self.activity_changed)
+        for runner in (self.runs, self.sweeping, self.reducing):
+            runner.changed.connect(self.activity_changed)
 
     @property
     def running(self) -> bool:
         return self.runs.running
 
     @property
+    def is_busy(self) -> bool:
+        return self.running or self.sweeping.running or self.reducing.running
+
+    @property
+    def computed(self) -> tuple[object, ...]:
+        """What a results file would hold, for `mark_saved`."""
+        return self.document.results, self.sweeping.sweep, self.reducing.reduction
+
+    @property
     def has_unsaved_results(self) -> bool:
-        results, sweep, seconds = self.document.results, self.sweeping.current, []
-        if results and results is not self._saved_results:
-            seconds.append(results.seconds + results.manifold_seconds)
-        if sweep and sweep.cells and sweep is not self._saved_sweep:
-            seconds.append(self.sweeping.seconds)
+        results, sweep = self.document.results, self.sweeping.current
+        work = (
+            (results, results.seconds + results.manifold_seconds if results else 0.0),
+            (sweep if sweep and sweep.cells else None, self.sweeping.seconds),
+            (self.reducing.current, self.reducing.seconds),
+        )
+        seconds = [s for each, s in work if each and all(each is not x for x in self._saved)]
         return bool(seconds) and (self.document.holds_results or sum(seconds) > COSTLY_SECONDS)
 
     @property
@@ -64,38 +78,38 @@ class Session(QObject):
         return FigureData(self.document.results, self.document.diagnosis, theme, *shown)
 
     def snapshot(self) -> Results | None:
-        """The results with the markers and the sweep as they stand now, as far as they fit."""
+        """The results with the markers, the sweep and the reduction, as far as they fit."""
         document, results = self.document, self.document.results
         if results is None or document.diagnosis is None or document.split_out_of_date:
-            return results and self.sweeping.attached_to(results)
+            return results and self.reducing.attached_to(self.sweeping.attached_to(results))
         analysis, study = results.analysis, document.study
         if study.manifold != analysis.study.manifold:
             study = study.model_copy(update={"manifold": analysis.study.manifold})
         timeline = analysis.timeline if same_timeline(analysis.study, study) else None
         analysis = replace(analysis, study=study, diagnosis=document.diagnosis, timeline=timeline)
-        return self.sweeping.attached_to(replace(results, analysis=analysis))
+        results = self.sweeping.attached_to(replace(results, analysis=analysis))
+        return self.reducing.attached_to(results)
 
     def open(self, study: Study, path: Path | None = None, results: Results | None = None) -> None:
         """Start afresh with this study. Unless it comes with results, it is run."""
         self.runs.reset(may_rerun=results is None)
-        self._saved_results = results
-        self._saved_sweep = results.analysis.sweep if results else None
-        self.sweeping.reset(self._saved_sweep)
+        sweep, reduction = (results.analysis.sweep, results.reduction) if results else (None, None)
+        self._saved = results, sweep, reduction
+        self.sweeping.reset(sweep)
+        self.reducing.reset(reduction)
         self.focus.follow(None)
         self.document.open(study, path, results)
         if results is None and study.system.equations.strip():
             self.runs.run()
 
-    def mark_saved(
-        self, path: Path, study: Study, results: Results | None, sweep: Sweep | None
-    ) -> None:
-        self.document.path, self._saved_results, self._saved_sweep = path, results, sweep
+    def mark_saved(self, path: Path, study: Study, computed: Sequence[object]) -> None:
+        self.document.path, self._saved = path, computed
         if study is self.document.study:
             self.document.history.setClean()
         self.activity_changed.emit()
 
     def mark_unsaved(self) -> None:
-        self._saved_results = self._saved_sweep = None
+        self._saved = ()
         self.document.history.resetClean()
 
     def apply(self, suggestion: Suggestion) -> None:
@@ -126,10 +140,11 @@ class Session(QObject):
             self.runs.run()
 
     def stop(self) -> None:
-        if self.running or not self.sweeping.running:
+        if self.running or not self.is_busy:
             self.focus.cancel()
             self.runs.stop()
         self.sweeping.stop()
+        self.reducing.stop()
 
     def shut_down(self) -> None:
         self.runs.stop()

@@ -5,6 +5,7 @@ from ftla_app.gui.views.invariance import InvarianceView
 from ftla_app.gui.views.manifold import ManifoldView
 from ftla_app.gui.views.orbits import OrbitsView
 from ftla_app.gui.views.overview import OverviewView
+from ftla_app.gui.views.reduce import ReduceView
 from ftla_app.gui.views.registry import VIEWS
 from ftla_app.gui.views.space import opengl_works, warm_up_when_idle
 from ftla_app.gui.views.spectra import SpectraView

@@ -136,7 +136,7 @@ class OrbitsView(View):
     def _take(self, found: Comparison | Profile) -> None:
         self.found = found
         if isinstance(found, Comparison):
-            self.session.focus.reduced = self._asked[2], found.model
+            self.session.focus.reduced = self._asked[2], found
         self.redraw()
 
     def _ended(self, error: Exception | None) -> None:

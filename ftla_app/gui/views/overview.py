@@ -217,7 +217,7 @@ class OverviewView(View):
         moment = timeline.moments[nearest]
         gap = gap_of(moment, phase.counts) if phase else None
         widest = max(moment.gaps, key=lambda each: each.ratio, default=None)
-        self.pointer.present(moment, gap or widest, timeline.states)
+        self.pointer.present(moment, gap or widest, timeline.states, self.state.value)
         line = Rule(self._place, True, colour=theme.current().highlight)
         self.sheet.present([[line], [line]])
 

@@ -8,6 +8,7 @@ from ftla_app.gui.views.manifold import ManifoldView
 from ftla_app.gui.views.map import MapView
 from ftla_app.gui.views.orbits import OrbitsView
 from ftla_app.gui.views.overview import OverviewView
+from ftla_app.gui.views.reduce import ReduceView
 from ftla_app.gui.views.spectra import SpectraView
 from ftla_app.gui.views.splitting import SplittingView
 from ftla_app.gui.views.sweep import SweepView
@@ -25,4 +26,5 @@ VIEWS: tuple[type[View], ...] = (
     ErrorView,
     InvarianceView,
     SweepView,
+    ReduceView,
 )

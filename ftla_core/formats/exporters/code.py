@@ -108,7 +108,7 @@ class Coder:
         text, binding = self._written(expression)
         return text if binding >= least else f"({text})"
 
-    def _written(self, expression: Expression) -> tuple[str, int]:
+    def _written(self, expression: Expression) -> tuple[str, int]:  # noqa: C901
         dialect = self._dialect
         match expression:
             case Number(value=value):

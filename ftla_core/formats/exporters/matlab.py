@@ -6,11 +6,11 @@ from ftla_core.formats.exporters.code import Coder, Dialect, Heading, comment_li
 from ftla_core.model import FUNCTIONS, Expression
 from ftla_core.reduction import SmallerModel
 
-_KEYWORDS = """break case catch classdef continue do else elseif end endfor endfunction endif endswitch
-    endwhile endparfor endspmd end_try_catch end_unwind_protect endclassdef endenumeration endevents
-    endmethods endproperties endarguments for function global if otherwise parfor persistent return
-    spmd switch try until unwind_protect unwind_protect_cleanup while nargin nargout varargin
-    varargout z y p x0 out"""
+_KEYWORDS = """break case catch classdef continue do else elseif end endfor endfunction endif
+    endswitch endwhile endparfor endspmd end_try_catch end_unwind_protect endclassdef
+    endenumeration endevents endmethods endproperties endarguments for function global if
+    otherwise parfor persistent return spmd switch try until unwind_protect unwind_protect_cleanup
+    while nargin nargout varargin varargout z y p x0 out"""
 _MATLAB = Dialect(
     reserved=_KEYWORDS.split(),
     functions={

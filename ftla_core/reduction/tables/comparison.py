@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from ftla_core.reduction.tables.tabulation import STAGE, Tabulator
 SAMPLES = 500
 TOLERANCE = 1e-8
 MAX_STEPS = 3000
-# The table follows the full orbit this far beyond the manifold's own points, in their sizes.
 REACH = 1.0
+# A reduced orbit that leaves the table's range gets this share more of it, this many times.
+WIDENING, MOST_WIDENINGS = 0.1, 3
 SETTLED_TIME_CONSTANTS = 15.0
 
 
@@ -28,6 +30,7 @@ class Comparison(NamedTuple):
     reduced: Floats  # (samples, n)
     settled: float  # the time by which the full system's fast transient has died away
     remarks: tuple[str, ...]
+    reached: float  # the time at which the reduced orbit ends; negative if it runs backward
 
     @property
     def errors(self) -> Floats:
@@ -45,11 +48,16 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    tabulator: Tabulator, start: Floats, span: float, context: ExecutionContext
+    tabulator: Tabulator,
+    start: Floats,
+    span: float,
+    context: ExecutionContext,
+    reach: float = REACH,
 ) -> Comparison:
     """The full system starts at `start` (n,), and the reduced one at its projection.
 
-    Time runs backward for a manifold that only repels.
+    Time runs backward for a manifold that only repels. The table follows the full orbit for
+    `reach` beyond the manifold's own points, in their sizes.
     """
     split, field = tabulator.split, tabulator.field
     until = span if split.stable else -span
@@ -57,20 +65,29 @@ def compare(
     full = context.run(STAGE, lambda: accurate_orbit(field, start, until, context))
     visited = full.at(full.spread_times(SAMPLES))
     known, independent = np.vstack([tabulator.points, first]), tabulator.chart.independent
-    room = REACH * typical_sizes(known)
+    room = reach * typical_sizes(known)
     is_near = (visited >= known.min(axis=0) - room) & (visited <= known.max(axis=0) + room)
-    model = tabulator.model(np.vstack([first, visited[is_near[:, independent].all(axis=1)]]))
-    reduced = context.run(STAGE, lambda: _reduced_orbit(model, first, until, context))
+    covered = np.vstack([first, visited[is_near[:, independent].all(axis=1)]])
+    for _ in range(1 + MOST_WIDENINGS * (reach == np.inf)):
+        model = tabulator.model(covered)
+        reduced = context.run(STAGE, partial(_reduced_orbit, model, first, until, context))
+        last, (low, high) = reduced.states[-1], np.array([axis[[0, -1]] for axis in model.axes]).T
+        wider = last + WIDENING * (high - low) * np.array([[-1], [1]])
+        is_edge = np.abs(np.array([low, high]) - last) < WIDENING * (high - low)
+        if reduced.times[-1] == until or not is_edge.any():
+            break
+        covered = np.vstack([covered, first, first])
+        covered[-2:, independent] = np.where(is_edge, wider, last)
     if not reduced.times[-1]:
         raise InputError("The start lies at the edge of the manifold, where the table has a gap.")
 
     times = np.unique([run.spread_times(SAMPLES // 2) for run in (full, reduced)])
     times = times[:: int(np.sign(until))]
-    whole, partial = np.full((2, len(times), len(start)), np.nan)
+    whole, slow = np.full((2, len(times), len(start)), np.nan)
     lasts = np.abs(times) <= abs(full.times[-1])
     whole[lasts] = full.at(times[lasts])
     lasts = np.abs(times) <= abs(reduced.times[-1])
-    partial[lasts] = [model.at(x)[0] for x in reduced.at(times[lasts])]
+    slow[lasts] = [model.at(x)[0] for x in reduced.at(times[lasts])]
     fast = np.sort(np.abs(field.eigenvalues(first[None])[0].real))
     settled = SETTLED_TIME_CONSTANTS / fast[split.center]
     remarks = [
@@ -80,7 +97,8 @@ def compare(
         * bool(reduced.times[-1] != until),
         *[f"At t = {full.times[-1]:.3g} the full orbit {full.ending.meaning}."] * bool(full.ending),
     ]
-    return Comparison(model, np.abs(times), whole, partial, float(settled), tuple(remarks))
+    reached = float(reduced.times[-1])
+    return Comparison(model, np.abs(times), whole, slow, float(settled), tuple(remarks), reached)
 
 
 def _reduced_orbit(

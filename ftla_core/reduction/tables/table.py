@@ -23,7 +23,7 @@ class ReducedModel:
     chart: Chart
     axes: tuple[Floats, ...]  # ascending values of each independent state
     values: Floats  # (*counts, n + independent): the state, then g. NaN where there is no point
-    errors: Floats  # (*counts,): each point's estimated distance to the manifold
+    errors: Floats  # (*counts,): how far from the manifold the table is, read near each point
 
     def covers(self, x: Floats) -> bool:
         return all(

@@ -1,5 +1,7 @@
 """Builds the reduced model of an analysis, and brings states to its manifold."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers, finite_rows, typical_sizes
@@ -26,6 +28,7 @@ STAGE = "Reduced model"
 COUNTS = (161, 33, 10, 6, 4, 4)  # of each axis, by the number of independent states
 EVEN_SHARE = 0.6  # of an axis's values. The others follow the points that it must cover
 LEAST_WIDTH = 0.02  # of a state's size
+OFF_MIDDLE = 1.25  # a cubic's miss is greatest a little off the middle of an outer cell
 PROJECTION_ITERATIONS = 25
 PROJECTION_TOLERANCE = 1e-8
 FAST_VECTORS = Accuracy(8, 1e-10, step_limit=3000)
@@ -77,9 +80,31 @@ class Tabulator:
         rates[~finite_rows(states)] = np.nan
         errors = np.hypot.reduce(found.error * field.scale[chart.dependent], axis=1, initial=0)
         values = np.hstack([states, rates[:, chart.independent]]).reshape(*shape, -1)
-        return ReducedModel(
+        model = ReducedModel(
             self._label, field.system.states, chart, axes, values, errors.reshape(shape)
         )
+        return replace(model, errors=model.errors + self._interpolation_errors(model))
+
+    def _interpolation_errors(self, model: ReducedModel) -> Floats:
+        """(*counts,): the greatest miss in the cells at each point, measured at their middles.
+
+        A cell that the table cannot be read in has none.
+        """
+        from scipy.ndimage import maximum_filter
+
+        scale, chart = self.field.scale, self.chart
+        middles = grid_points([(axis[1:] + axis[:-1]) / 2 for axis in model.axes])
+        read = self._context.run(STAGE, lambda: np.array([model.at(x)[0] for x in middles]))
+        misses = np.zeros(len(middles))
+        if len(rows := np.flatnonzero(finite_rows(read))):
+            seeds = model.values.reshape(model.errors.size, -1)[:, : len(scale)] / scale
+            targets = middles[rows] / scale[chart.independent]
+            found = locate(self._search, self._solver, seeds[finite_rows(seeds)], targets)
+            offsets = (found.states * scale - read[rows])[:, chart.dependent]
+            misses[rows] = np.nan_to_num(np.hypot.reduce(offsets, axis=1, initial=0), nan=np.inf)
+        cells = misses.reshape([len(axis) - 1 for axis in model.axes])
+        around = maximum_filter(np.pad(cells, (0, 1)), size=2, mode="constant")
+        return np.asarray(OFF_MIDDLE * around)
 
     def projected(self, start: Floats) -> Floats:
         """The manifold point (n,) from which `start` lies in the fast subspace."""

@@ -219,7 +219,7 @@ class _Composer:
         }
         balances = [self._exact.rows[k] for k in self._fast]
         while True:
-            options = []
+            options: list[tuple[int, int, Any, dict[int, Any]]] = []
             for balance in balances:
                 ratios = {j: sympy.cancel(row[j] / balance[j]) for j in balance if j in row}
                 for ratio in dict.fromkeys(ratios.values()):

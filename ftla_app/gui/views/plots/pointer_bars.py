@@ -1,4 +1,4 @@
-"""Beside the cursor: the gap at its time, and each state's share in the fast modes."""
+"""Beside the cursor: the gap at its time, and the shares of the states and the terms in it."""
 
 from collections.abc import Sequence
 
@@ -6,11 +6,20 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from ftla_app.gui.widgets import Text, column_in, fill, theme
-from ftla_core.timescales import Gap, Moment, count_modes, leading, number
+from ftla_app.gui.widgets import Text, as_tip, column_in, fill, theme
+from ftla_core.timescales import (
+    Gap,
+    Moment,
+    count_modes,
+    explain_gap,
+    leading,
+    leading_terms,
+    number,
+)
 
 WIDTH = 172
 NAME_SHARE = 0.52  # of the width
+LEAST_BARS, TERMS_SHOWN = 3, 2
 FEW_STATES = 8  # with no more than these, every state has a bar
 
 
@@ -18,6 +27,7 @@ class _ShareBars(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.shares: Sequence[tuple[str, float]] = ()
+        self.setMinimumHeight(LEAST_BARS * (self.fontMetrics().height() + 1))
         self.setToolTip(
             "The pointer: each state's share in the fast modes. It has no units, and the shares\n"
             "add up to the number of fast modes. A state is fast from 0.5."
@@ -47,16 +57,48 @@ class _ShareBars(QWidget):
                 painter.drawText(box, middle, f"and {more} more")
 
 
+class _TermBars(QWidget):
+    """Under each heading, the leading terms. A bar lies behind its name, which may be long."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: list[tuple[str, float | None]] = []
+        self._line = self.fontMetrics().height() + 1
+        self.setFixedHeight(3 * (1 + TERMS_SHOWN) * self._line)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        colours, metrics, middle = (
+            theme.current(),
+            self.fontMetrics(),
+            Qt.AlignmentFlag.AlignVCenter,
+        )
+        with QPainter(self) as painter:
+            for row, (name, share) in enumerate(self.rows):
+                box = QRectF(0, row * self._line, self.width(), self._line - 1)
+                figure = "" if share is None else f" {100 * share:+.0f} %".replace("-", "−")
+                filled = box.adjusted(0, 0, -box.width() * (1 - abs(share or 0)), 0)
+                painter.fillRect(filled, theme.faded(colours.highlight, 0.25))
+                painter.setPen(QColor(colours.muted if share is None else colours.text))
+                room = self.width() - metrics.horizontalAdvance(figure) - 4
+                painter.drawText(
+                    box, middle, metrics.elidedText(name, Qt.TextElideMode.ElideMiddle, room)
+                )
+                painter.drawText(box, middle | Qt.AlignmentFlag.AlignRight, figure)
+
+
 class PointerBars(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.time, self.gap, self.totals = Text(bold=True), Text(), Text(tone="muted")
-        self.bars = _ShareBars()
+        self.bars, self.terms = _ShareBars(), _TermBars()
         column = column_in(self, (4, 0, 0, 0), spacing=3)
-        fill(column, self.time, self.gap, self.bars, self.totals, stretched=self.bars)
+        fill(column, self.time, self.gap, self.bars, self.terms, self.totals, stretched=self.bars)
         self.setFixedWidth(WIDTH)
 
-    def present(self, moment: Moment, gap: Gap | None, states: Sequence[str]) -> None:
+    def present(
+        self, moment: Moment, gap: Gap | None, states: Sequence[str], state: int | None = None
+    ) -> None:
+        """With no `state`, the terms that move the slowest one are shown."""
         self.time.say(f"At t = {moment.time:.4g}")
         if gap is None:
             self.gap.say("There is no gap here.")
@@ -69,3 +111,20 @@ class PointerBars(QWidget):
             every = list(zip(states, gap.pointer.tolist(), strict=True))
             self.bars.shares = every if len(states) <= FEW_STATES else leading(gap, states)
         self.bars.update()
+        self._present_terms(gap if gap and gap.shares else None, states, state)
+
+    def _present_terms(self, gap: Gap | None, states: Sequence[str], state: int | None) -> None:
+        self.terms.rows = []
+        if gap:
+            importance = gap.importance
+            ranked = (states[k] for k in gap.pointer.argsort() if importance.get(states[k]))
+            name = next(ranked, "") if state is None else states[state]
+            for heading, shares in (
+                ("Rates set by", gap.drivers),
+                ("In the balance", gap.participation),
+                (f"{name} is moved by", importance.get(name, {})),
+            ):
+                if terms := leading_terms(shares, TERMS_SHOWN):
+                    self.terms.rows += [(heading, None), *terms.items()]
+        self.terms.setToolTip(as_tip(" ".join(explain_gap(gap, states))) if gap else "")
+        self.terms.update()

@@ -1,0 +1,244 @@
+"""The smaller model. A click on the error curve chooses its number of equations."""
+
+from functools import partial
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QFontDatabase, QPalette
+from PySide6.QtWidgets import QPlainTextEdit, QScrollArea, QTabWidget
+
+from ftla_app.editing import edits
+from ftla_app.figures import (
+    RANGE_TITLE,
+    FigureData,
+    Plot,
+    Table,
+    Theme,
+    overlay_plot,
+    overlay_table,
+    steps_table,
+    trade_off_plot,
+    validity_table,
+)
+from ftla_app.figures.equations import TypesetLine, gathered, typeset_reduction
+from ftla_app.gui.runtime import delayed
+from ftla_app.gui.state import Session
+from ftla_app.gui.views.base import View
+from ftla_app.gui.views.plots import PointingCanvas, Spot
+from ftla_app.gui.widgets import (
+    Choice,
+    NumberField,
+    PointTable,
+    Sheet,
+    Text,
+    TextField,
+    attempt,
+    button,
+    fill,
+    finish_typing,
+    row_of,
+    stacked,
+    theme,
+)
+from ftla_core import InputError, Reduction
+from ftla_core.phrases import counted, listed, percent
+from ftla_core.reduction import Step
+from ftla_core.study import LEAST_REDUCTION_TOLERANCE
+from ftla_core.workflow import answer_of, details_of, has_start, outcome_of
+
+START_DELAY_MS = 300
+GUIDE = "Click a point of the left plot to take the model with that many equations."
+NO_START = "A smaller model is measured along one orbit. Give start values in the Overview."
+
+
+class ReduceView(View):
+    title, tip = "Reduce", "Can I have a smaller model?"
+    offers_suggestion = False
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.tolerance = NumberField(
+            "The greatest error, in per cent of each state's peak", self._set_tolerance, self.errors
+        )
+        self.keep, self.fast = (
+            TextField(f"{tip}, with commas between", partial(self._set_names, key), self.errors)
+            for key, tip in (
+                ("keep", "The states whose error counts"),
+                ("fast", "The states to put in balance, whatever the error"),
+            )
+        )
+        self.run = button("Reduce", "Find the fewest equations within the tolerance", self.reduce)
+        self.export = button("Export…", "As Python, MATLAB, SBML, LaTeX and a study", lambda: None)
+        self.answer, self.details, self.caption = Text(bold=True), Text(), Text(GUIDE, "muted")
+        self.state = Choice("Which states the right plot shows", self.redraw)
+        self.canvas = canvas = PointingCanvas(session.focus, GUIDE, count=2)
+        self.sheet, self.source = Sheet(), QPlainTextEdit(readOnly=True)
+        self.steps = PointTable("The best model found of each size. Click one to take it.")
+        self.range = PointTable(f"{RANGE_TITLE}.")
+        self.pages = QTabWidget()
+        self._lay_out()
+        self._shown: Reduction | None = None
+        self._typesetter = session.workers.new_runner()
+        self._starter = delayed(self, START_DELAY_MS, self._start_if_wanted)
+        canvas.pointed.connect(self._point_at)
+        canvas.left.connect(lambda: self._point_at(None))
+        canvas.clicked.connect(lambda spot: self.choose(self._step_at(spot)))
+        self.steps.picked.connect(lambda row: self.choose(self._shown and self._shown.steps[row]))
+
+    @property
+    def is_ready(self) -> bool:
+        is_working = self._typesetter.busy or self.session.reducing.running
+        return not is_working and not self._starter.isActive()
+
+    def reduce(self) -> None:
+        """Within the tolerance, unless the fast states are named."""
+        finish_typing()
+        self.document.edit("number of equations", reduction={"order": None})
+        self.session.reducing.run()
+
+    def choose(self, step: Step | None) -> None:
+        if step and self._shown and (step.fast != self._shown.fast or self.is_stale()):
+            wanted = {"order": step.order, "fast": None}
+            attempt(
+                lambda: self.document.edit("number of equations", reduction=wanted), self.errors
+            )
+            self.session.reducing.run()
+
+    def why_empty(self) -> str:
+        reducing = self.session.reducing
+        if not has_start(self.document.study):
+            return NO_START
+        if reducing.error:
+            return str(reducing.error)
+        return "" if reducing.reduction else "Click Reduce to search for a smaller model."
+
+    def what_is_missing(self) -> str:
+        return self.why_empty()
+
+    def is_waiting(self) -> bool:
+        return self.session.reducing.running or self._is_wanted()
+
+    def is_stale(self) -> bool:
+        return self.session.reducing.current is None
+
+    def stale_advice(self) -> str:
+        return "Updating…" if self.is_waiting() else "Click Reduce."
+
+    def draw_if_changed(self) -> bool:
+        reduction, colours = self.session.reducing.reduction, theme.current()
+        if reduction is None or (reduction, colours) == self._drawn:
+            return False
+        if reduction is not self._shown:
+            self._present(reduction)
+        self._drawn = reduction, colours
+        self.canvas.present(self._plots(colours))
+        self.session.workers.give_way()
+        return True
+
+    def follow(self) -> None:
+        table, reducing = self.document.study.reduction, self.session.reducing
+        current = reducing.current
+        self.tolerance.display(100 * table.tolerance)
+        self.keep.present(", ".join(table.keep or ()), "every state")
+        self.fast.present(", ".join(table.fast or ()), "auto")
+        is_open = current is None or table.order is not None
+        self.run.setEnabled(is_open and has_start(self.document.study) and not reducing.running)
+        self.export.setEnabled(current is not None)
+        if self._is_wanted():
+            self._starter.start()
+
+    def plots(self, data: FigureData) -> list[Plot]:
+        return self._plots(data.theme)
+
+    def table_of(self, data: FigureData) -> Table:
+        assert self._shown is not None
+        return overlay_table(self._shown)
+
+    def _lay_out(self) -> None:
+        self.tolerance.setMaximumWidth(self.tolerance.minimumWidth())
+        self.source.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.source.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
+        self.source.setToolTip("The smaller model, in the equation language")
+        typeset = QScrollArea()
+        typeset.setWidget(self.sheet)
+        typeset.setBackgroundRole(QPalette.ColorRole.Base)
+        for page, title, tip in (
+            (typeset, "Equations", "The smaller model, typeset"),
+            (self.source, "As text", "To copy"),
+            (self.steps, "Every size", "The states in balance for each number of equations"),
+            (self.range, "Range", RANGE_TITLE),
+        ):
+            self.pages.setTabToolTip(self.pages.addTab(page, title), tip)
+        self.pages.setCornerWidget(self.state)
+        settings = "Within (%)", self.tolerance, "for", self.keep, "Fast", self.fast
+        self.frame.insertLayout(0, row_of(*settings, self.run, self.export))
+        parts = stacked("reduce", {self.canvas: 2700, self.pages: 2100})
+        self.caption.setWordWrap(False)
+        self.caption.setMinimumWidth(1)
+        fill(self.body, self.answer, self.details, parts, self.caption, stretched=parts)
+
+    def _present(self, reduction: Reduction) -> None:
+        self._shown = reduction
+        holds = reduction.error <= outcome_of(reduction).tolerance
+        self.answer.say(answer_of(reduction), "text" if holds else "warning")
+        self.details.say(" ".join(details_of(reduction)))
+        named = [(name, k) for k, name in enumerate(reduction.states)]
+        self.state.offer_keeping([("Least accurate states", None), *named])
+        self.source.setPlainText(reduction.equations)
+        self.steps.present(steps_table(reduction))
+        self.steps.mark(
+            next((k for k, s in enumerate(reduction.steps) if s.fast == reduction.fast), None)
+        )
+        self.range.present(table := validity_table(reduction))
+        self.pages.setTabEnabled(self.pages.indexOf(self.range), table.length > 0)
+        self.sheet.present([TypesetLine("Typesetting…")])
+        self._typesetter.ask(partial(gathered, typeset_reduction(reduction)), self.sheet.present)
+
+    def _plots(self, colours: Theme) -> list[Plot]:
+        assert self._shown is not None
+        overlay = overlay_plot(self._shown, colours, self.state.value)
+        return [trade_off_plot(self._shown, colours), overlay]
+
+    def _is_wanted(self) -> bool:
+        """To look at this tab is to ask for a smaller model."""
+        reducing, document = self.session.reducing, self.document
+        is_settled = reducing.current or reducing.error or reducing.stopped or reducing.running
+        is_coming = self.session.running or not document.timeline_out_of_date
+        return has_start(document.study) and is_coming and not is_settled
+
+    def _start_if_wanted(self) -> None:
+        document = self.document
+        is_known = not document.timeline_out_of_date and not document.parsing
+        if self.isVisible() and is_known and self._is_wanted():
+            self.session.reducing.run()
+
+    def _step_at(self, spot: Spot | None) -> Step | None:
+        steps = self._shown.steps if self._shown and spot and spot.plot == 0 else ()
+        return (
+            min(steps, key=lambda s: abs(s.order - spot.place[0]), default=None) if spot else None
+        )
+
+    def _point_at(self, spot: Spot | None) -> None:
+        step, shapes = self._step_at(spot), Qt.CursorShape
+        self.canvas.graphics.viewport().setCursor(
+            shapes.PointingHandCursor if step else shapes.ArrowCursor
+        )
+        self.caption.say(
+            f"{counted(step.order, 'equation')}: an error of {percent(step.error)}. "
+            f"In balance: {listed(step.fast) or 'none'}."
+            if step
+            else GUIDE
+        )
+
+    def _set_tolerance(self, value: float | None) -> None:
+        if value is not None and not LEAST_REDUCTION_TOLERANCE <= value / 100 < 1:
+            least = 100 * LEAST_REDUCTION_TOLERANCE
+            raise InputError(f"The tolerance must be at least {least:g} % and less than 100 %.")
+        self.document.edit(
+            "tolerance", reduction={"tolerance": value and value / 100, "order": None}
+        )
+
+    def _set_names(self, key: str, text: str) -> None:
+        names, system = edits.names_in(text), self.document.system
+        if system and (unknown := [name for name in names if name not in system.states]):
+            raise InputError(f"'{unknown[0]}' is no state. The states are {listed(system.states)}.")
+        self.document.edit("states to reduce", reduction={key: names or None, "order": None})
