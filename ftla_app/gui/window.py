@@ -31,7 +31,7 @@ SomeView = TypeVar("SomeView", bound=View)
 PREFERRED_SIZE = 1366, 768
 COLUMN_WIDTHS = 326, 764, 276
 MAX_NOTE_CHARACTERS = 330
-TAB_PADDING = 14
+TAB_PADDING = 8
 
 
 class _SnugTabs(QProxyStyle):

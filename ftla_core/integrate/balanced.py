@@ -1,5 +1,6 @@
 """Orbits with some states in balance: f[F] = 0, reached along given directions."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,11 @@ class BalancedSolver:
         self.sizes, self.tolerance, self._context = np.array(sizes), tolerance, context
         intervals = smooth_intervals(field, start, float(times[-1]), context)
         self._intervals = np.array([(end, *clock_range) for end, clock_range in intervals])
+
+    def with_tolerance(self, tolerance: float) -> "BalancedSolver":
+        other = copy.copy(self)
+        other.tolerance = tolerance
+        return other
 
     def follow(
         self, fast: Integers, directions: Floats, most_steps: int, expected: Expected | None = None

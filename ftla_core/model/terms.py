@@ -177,7 +177,11 @@ def _spelt(factors: Iterable[tuple[str, Expression]]) -> list[str]:
 
 def _parted(product: _Product, common: Counter[str]) -> tuple[_Factors, _Factors]:
     """Its factors that are among the common ones, and the others."""
-    left, shared, own = common.copy(), list[_Factor](), list[_Factor]()
+    left, shared, own = (
+        common.copy(),
+        list[tuple[str, Expression]](),
+        list[tuple[str, Expression]](),
+    )
     for factor, spelling in zip(product.factors, _spelt(product.factors), strict=True):
         (shared if left[spelling] > 0 else own).append(factor)
         left[spelling] -= 1

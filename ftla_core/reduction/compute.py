@@ -21,8 +21,9 @@ from ftla_core.integrate import (
     warm_balanced,
 )
 from ftla_core.model import System
-from ftla_core.reduction.elimination import Bench, Elimination, Trial
+from ftla_core.reduction.elimination import TIGHT_STEPS, TIGHTENING, Bench, Elimination, Trial
 from ftla_core.reduction.outcome import Candidates, Outcome
+from ftla_core.reduction.search import STAGE as SEARCHING
 from ftla_core.reduction.search import Search
 from ftla_core.reduction.smaller_model import SmallerModel
 from ftla_core.reduction.validity import check_validity
@@ -31,7 +32,6 @@ from ftla_core.reduction.yardstick import Yardstick, sample_times
 from ftla_core.timescales import SIMULATING, Timeline, period_of
 
 WRITING = "Writing the equations"
-TIGHTENING, STEP_ALLOWANCE = 0.01, 20
 # With up to this many fast states, several models that hold are written, and the plainest taken.
 MOST_COMPARED_FAST = 3
 # A closed form must agree with the search to this share of the error, and of the tolerance.
@@ -72,7 +72,7 @@ def find_smaller_model(
         raise InputError(f"reduction.order: the model needs only {bench.order} equations as it is")
     search = Search(bench, _speeds(timeline), request.tolerance, own)
     named = search.with_fast(list(request.fast)) if request.fast else None
-    candidates = known if known and _fits(known, bench) else _candidates(bench, search)
+    candidates = known if known and _fits(known, bench) else _candidates(bench, search, own)
     if named:
         chosen = own.run(WRITING, lambda: _plainest(bench, named, request, own))
     else:
@@ -98,14 +98,14 @@ def find_smaller_model(
     )
 
 
-def _candidates(bench: Bench, search: Search) -> Candidates:
+def _candidates(bench: Bench, search: Search, context: ExecutionContext) -> Candidates:
     trials = []
     for best in search.run():
         level = len(best.elimination.fast)
         trials += search.alternatives(level) if level <= MOST_COMPARED_FAST else [best]
     return Candidates(
         orders=np.array([bench.order - len(trial.elimination.fast) for trial in trials]),
-        errors=np.array([trial.error for trial in trials]),
+        errors=np.array(list(context.map(SEARCHING, bench.close_error, trials))),
         directions=np.array([trial.elimination.codes(bench.field.dimension) for trial in trials]),
         obstacle=search.obstacle(level + 1) if level + 1 < bench.order else "",
     )
@@ -202,7 +202,7 @@ def _written(bench: Bench, trial: Trial, request: Request, context: ExecutionCon
     matrix, full = bench.matrix(trial.elimination), bench.yardstick
     assert matrix is not None
     point = bench.orbit(trial.elimination, matrix, np.inf).states[len(full.times) // 2]
-    accuracy, steps = TIGHTENING * bench.solver.tolerance, STEP_ALLOWANCE * bench.step_limit
+    accuracy, steps = TIGHTENING * bench.solver.tolerance, TIGHT_STEPS * bench.step_limit
     for solves in (True, False):
         context.raise_if_stopped()
         model = compose(bench, trial.elimination, point, solves)

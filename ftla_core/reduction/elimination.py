@@ -30,6 +30,7 @@ SOLVER_SHARE = 0.02
 # Its tolerance, and the least size of a state as a share of its peak.
 ACCURACIES = ((1e-3, 0.1), (1e-4, 0.1), (1e-5, 1e-2), (1e-6, 1e-3), (1e-7, 1e-6), (1e-9, 1e-9))
 MOST_STEPS, STEP_ALLOWANCE, LEAST_STEP_LIMIT = 200_000, 4, 500
+TIGHTENING, TIGHT_STEPS = 0.01, 20  # for the errors that are reported
 LEAST_PIVOT = 1e-9
 MEAN_ERROR_SHARE = 0.25
 SETTLING_STEPS = 40
@@ -172,6 +173,14 @@ class Bench:
         error = float(errors.max()) if orbit.status is BalanceStatus.OK else np.inf
         score = error + MEAN_ERROR_SHARE * float(errors.mean())
         return Trial(elimination, orbit.status, error, score, orbit.steps)
+
+    def close_error(self, trial: Trial) -> float:
+        """With a tighter solver, whose own error then hides no small one."""
+        rough, matrix = self.solver, self.matrix(trial.elimination)
+        assert matrix is not None
+        solver = rough.with_tolerance(TIGHTENING * rough.tolerance)
+        orbit = solver.follow(fast_of(trial.elimination), matrix, TIGHT_STEPS * self.step_limit)
+        return trial.error if orbit.status else self.yardstick.error(orbit.states)
 
     def _vector(self, direction: Direction) -> Floats:
         if direction not in self._vectors:

@@ -13,7 +13,7 @@ from ftla_core.execution import ExecutionContext
 from ftla_core.formats import MODEL_WRITERS, Heading, write_text
 from ftla_core.model import Evaluator, name, parse_expression
 from ftla_core.phrases import counted, listed, percent
-from ftla_core.reduction import Outcome, Step
+from ftla_core.reduction import UNCOUNTED_SHARE, Outcome, Step
 from ftla_core.study import Study, check_states, system_of
 from ftla_core.summaries import Summarized
 from ftla_core.timescales import Timeline
@@ -158,8 +158,9 @@ def answer_of(reduction: Reduction) -> str:
     beyond = f", more than the tolerance of {percent(found.tolerance)}"
     verb = "is" if len(reduction.fast) == 1 else "are"
     return (
-        f"{fewer}, with an error of {percent(reduction.error)} (in {worst}) up to t = "
-        f"{found.until:.6g}{beyond * (reduction.error > found.tolerance)}. "
+        f"{fewer}, with an error of {percent(reduction.error)} (in {worst}) from t = "
+        f"{UNCOUNTED_SHARE * found.until:.3g} to {found.until:.6g}"
+        f"{beyond * (reduction.error > found.tolerance)}. "
         f"{listed(reduction.fast)} {verb} in balance{f', and {conserved}' * bool(totals)}."
     )
 

@@ -274,6 +274,8 @@ class _Composer:
         """A rate that is one product reads best with its factors written out: a rate law."""
         if isinstance(rate, Negation):
             return negated(self._inlined(rate.operand))
+        if isinstance(rate, Name) and rate.text in self._names:
+            return rate
         factors = _factors(rate)
         for place, (symbol, factor) in enumerate(factors):
             key = factor.text if isinstance(factor, Name) and symbol == "*" else ""

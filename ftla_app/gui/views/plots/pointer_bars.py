@@ -1,5 +1,6 @@
 """Beside the cursor: the gap at its time, and the shares of the states and the terms in it."""
 
+import itertools
 from collections.abc import Sequence
 
 from PySide6.QtCore import QRectF, Qt
@@ -8,6 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from ftla_app.gui.widgets import Text, as_tip, column_in, fill, theme
 from ftla_core.timescales import (
+    FAST_SHARE,
     Gap,
     Moment,
     count_modes,
@@ -98,7 +100,7 @@ class PointerBars(QWidget):
     def present(
         self, moment: Moment, gap: Gap | None, states: Sequence[str], state: int | None = None
     ) -> None:
-        """With no `state`, the terms that move the slowest one are shown."""
+        """With no `state`, the slow one whose terms cancel least is shown."""
         self.time.say(f"At t = {moment.time:.4g}")
         if gap is None:
             self.gap.say("There is no gap here.")
@@ -117,8 +119,9 @@ class PointerBars(QWidget):
         self.terms.rows = []
         if gap:
             importance = gap.importance
-            ranked = (states[k] for k in gap.pointer.argsort() if importance.get(states[k]))
-            name = next(ranked, "") if state is None else states[state]
+            slow = itertools.compress(states, gap.pointer < FAST_SHARE)
+            moved = max(slow, key=lambda x: abs(sum(importance[x].values())), default="")
+            name = moved if state is None else states[state]
             for heading, shares in (
                 ("Rates set by", gap.drivers),
                 ("In the balance", gap.participation),
