@@ -95,7 +95,9 @@ class Search:
             directions = dict.fromkeys([chosen.directions[0], *self._bench.directions[state]])
             trials += (latest := self._trials_of(rest.joined(state, d) for d in directions))
             chosen = min(latest, key=self._merit).elimination
-        if not (found := list(itertools.islice(self._sound(trials), ALTERNATIVES))):
+        found = list(itertools.islice(self._sound(trials), ALTERNATIVES))
+        # A sound model that is far off is not what the user meant, if the nearest one has a flaw.
+        if not found or (found[0].error > self._tolerance and self.flaw(chosen)):
             raise InputError(f"reduction.fast: {self.flaw(chosen)}")
         return found
 

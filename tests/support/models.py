@@ -48,6 +48,16 @@ def started(equations, initial, **tables):
     return Study(system={"equations": equations}, initial=initial, **tables)
 
 
+def enzyme(amount=0.01, **tables):
+    """K_M is 2, and with this little enzyme Michaelis and Menten's law is good to under 1 %."""
+    return started(
+        "bind: E + S <-> C; k1, km\ncat: C -> E + P; k2",
+        {"E": amount, "S": 3.0, "C": 0.0, "P": 0.0},
+        parameters={"k1": 5.0, "km": 6.0, "k2": 4.0},
+        **{"timeline": {"until": 3 / amount}} | tables,
+    )
+
+
 def ladder(fastest):
     """Rates of 1, 300 and `fastest`, in a nonlinear chain."""
     equations = f"x' = -x + y*z\ny' = 300(x^2/(1 + x^2) - y)\nz' = {fastest!r}*(1 - y - z)"

@@ -52,6 +52,7 @@ class Dialect:
     real_power: str = "{0}^{1}"  # with an exponent that may not be whole
     signs: Mapping[str, str] = field(default_factory=dict)
     pi: str = "pi"
+    needless_ending: str = ".0"  # of a whole number
 
 
 def comment_lines(paragraphs: Iterable[str], lead: str) -> list[str]:
@@ -112,7 +113,9 @@ class Coder:
         dialect = self._dialect
         match expression:
             case Number(value=value):
-                return repr(value).removesuffix(".0"), _SUM if value < 0 else _ATOM
+                return repr(value).removesuffix(
+                    dialect.needless_ending
+                ), _SUM if value < 0 else _ATOM
             case Name(text=text):
                 return self.name(text), _ATOM
             case Negation(operand=operand):
@@ -163,7 +166,7 @@ def identifier(key: str) -> str:
     """In ASCII, and starting with a letter: α is alpha."""
 
     def spelt(character: str) -> str:
-        words = unicodedata.name(character, "x").split()
+        words = unicodedata.name(character, "x").replace("LAMDA", "LAMBDA").split()
         if "GREEK" in words:
             return words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()
         return unicodedata.normalize("NFKD", character)[0]

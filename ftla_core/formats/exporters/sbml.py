@@ -26,6 +26,7 @@ _SBML = Dialect(
     },
     choice="piecewise({0}, {1} != 0, {2})",
     comparison="piecewise(1, {0} {1} {2}, 0)",
+    needless_ending="",  # libSBML takes the (7/4) of floor(7/4) for one number
 )
 
 
@@ -50,7 +51,9 @@ def sbml_text(model: SmallerModel, heading: Heading) -> str:
 
     def set_math(element: Any, formula: str | Expression) -> Any:
         text = formula if isinstance(formula, str) else coder.code(_expanded(coder, formula))
-        element.setMath(libsbml.parseL3FormulaWithSettings(text, settings))
+        math = libsbml.parseL3FormulaWithSettings(text, settings)
+        if math is None or element.setMath(math) != libsbml.LIBSBML_OPERATION_SUCCESS:
+            raise InputError(f"SBML cannot hold the formula {text[:400]}")
         return element
 
     for key, value in model.system.parameters.items():

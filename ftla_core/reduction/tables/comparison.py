@@ -110,12 +110,13 @@ def _reduced_orbit(
     times, states = [0.0], [first[model.chart.independent]]
     pieces: list[Piece] = []
     sizes = np.array([np.abs(axis).max() for axis in model.axes])
-    with contextlib.suppress(ValueError):  # SciPy refuses a Jacobian that is not finite
+    with contextlib.suppress(ValueError):  # SciPy refuses a rate that is not finite
         solver = Radau(
             lambda _, x: model.at(x)[1],
             0.0,
             states[0],
             until,
+            jac=lambda _, x: model.jacobian(x),
             rtol=TOLERANCE,
             atol=TOLERANCE * sizes / 100,
         )

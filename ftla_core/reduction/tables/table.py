@@ -31,6 +31,12 @@ class ReducedModel:
             for axis, value in zip(self.axes, x, strict=True)
         )
 
+    def jacobian(self, x: Floats) -> Floats:
+        """Of g. SciPy's own differences grow for a conserved total, until they leave the table."""
+        steps = np.array([1e-6 * np.ptp(axis) for axis in self.axes])
+        columns = [self.at(x + row)[1] - self.at(x - row)[1] for row in np.diag(steps)]
+        return np.nan_to_num(np.transpose(columns) / (2 * steps))
+
     def at(self, x: Floats) -> tuple[Floats, Floats]:
         """The state (n,) and g, by a cubic through the four nearest values of each axis."""
         values, own = self.values, np.eye(STENCIL, dtype=bool)

@@ -29,7 +29,7 @@ from ftla_core.model import (
 from ftla_core.reduction.writing.algebra import exact, written
 
 MAX_UNKNOWNS, MAX_VISITS, MAX_MONOMIALS, MAX_POWER = 6, 1500, 200, 4
-MAX_CHARACTERS = 160  # of one formula
+MAX_CHARACTERS = 160  # of one formula, unless its balance was longer
 INLINED_CHARACTERS = 12
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -76,7 +76,8 @@ class Block:
             self._eliminate([ring(top) for top in tops], list(range(len(unknowns))))
         except (_NoClosedForm, ZeroDivisionError):
             return None
-        is_short = all(len(text_of(each)) <= MAX_CHARACTERS for each in self._found.values())
+        most = max(MAX_CHARACTERS, *(len(text_of(each)) for each in balances.values()))
+        is_short = all(len(text_of(each)) <= most for each in self._found.values())
         return dict(reversed(self._found.items())) if is_short else None
 
     def _eliminate(self, equations: list[Any], unknowns: list[int]) -> None:

@@ -213,25 +213,30 @@ class _Composer:
         )
 
     def _shortest(self, weights: Any) -> list[Any]:
-        """The balances are zero, so adding one to a rate is free: do it where terms then cancel."""
-        row = {
-            j: w for j, each in enumerate(weights) if each != 0 and (w := sympy.cancel(each)) != 0
-        }
-        balances = [self._exact.rows[k] for k in self._fast]
+        """The balances are zero, so adding one to a rate is free: do it where terms then cancel.
+
+        Of equally few terms the shortest are taken, as a net rate of binding says little.
+        """
+
+        def length(row: dict[int, Any]) -> tuple[int, int]:
+            known = (self._formulas.get(text_of(self._terms[j])) for j in row)
+            bodies = (f.body if f else self._terms[j] for f, j in zip(known, row, strict=True))
+            return len(row), sum(len(text_of(body)) for body in bodies)
+
+        def less(row: dict[int, Any], ratio: Any, balance: dict[int, Any]) -> dict[int, Any]:
+            changed = {j: sympy.cancel(row.get(j, 0) - ratio * w) for j, w in balance.items()}
+            return {j: weight for j, weight in (row | changed).items() if weight != 0}
+
+        row = less({}, -1, {j: weight for j, weight in enumerate(weights) if weight != 0})
         while True:
-            options: list[tuple[int, int, Any, dict[int, Any]]] = []
-            for balance in balances:
-                ratios = {j: sympy.cancel(row[j] / balance[j]) for j in balance if j in row}
-                for ratio in dict.fromkeys(ratios.values()):
-                    gone = sum(each == ratio for each in ratios.values())
-                    options.append(
-                        (len(balance) - len(ratios) - gone, len(options), ratio, balance)
-                    )
-            if not options or min(options)[0] >= 0:
+            options = [
+                less(row, ratio, balance)
+                for balance in (self._exact.rows[k] for k in self._fast)
+                for ratio in dict.fromkeys(row[j] / balance[j] for j in balance if j in row)
+            ]
+            if (best := min([row, *options], key=length)) is row:
                 return [row.get(j, sympy.S.Zero) for j in range(len(weights))]
-            _, _, ratio, balance = min(options)
-            row |= {j: sympy.cancel(row.get(j, 0) - ratio * w) for j, w in balance.items()}
-            row = {j: weight for j, weight in row.items() if weight != 0}
+            row = best
 
     def _solve(
         self, balances: dict[str, Expression], slow: set[str], values: dict[str, float]

@@ -236,7 +236,7 @@ def test_van_der_pol_reaches_its_slow_manifold_in_four_actions(user, equations, 
 
 def test_stop_works_while_the_kernels_compile(user, monkeypatch):
     user.wait_for_results()
-    monkeypatch.setattr(warmup, "_ready", warmup.Future())
+    monkeypatch.setattr(warmup, "_ready", {key: warmup.Future() for key in warmup._ready})
     user.click(user.window.status.run)
     user.wait_until(lambda: warmup.STAGE in user.window.status.text.text())
     user.keys(Qt.Key.Key_Escape)

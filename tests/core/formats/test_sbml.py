@@ -131,7 +131,7 @@ def test_models_follow_their_closed_forms(tmp_path, changes, expected):
 def test_a_constant_made_of_constants_follows_their_edits():
     lists = {"Parameters": parameter("k") + parameter("j", 4), "Reactions": reaction("k*S")}
     parsed = read_sbml(document(**DECAY | lists, InitialAssignments=assignment("k", "2*j")))
-    assert parsed.system().equations == "S' = -R/C\n\nR = k*S\nk = 2*j\n"
+    assert parsed.system().equations == "species S in C\n\nR: S ->; rate = k*S\n\nk = 2*j\n"
     assert parsed.parameters == {"j": 4, "C": 2}
 
 
@@ -176,7 +176,7 @@ def test_level_2_has_defaults_and_formulas_for_stoichiometry():
             f"{law}</listOfParameters></kineticLaw></reaction>",
         )
     )
-    assert parsed.system().equations == "S' = 2*C*R/C  # A x' = 1\n\nR = k\n"
+    assert parsed.system().equations == "species S in C  # A x' = 1\n\nR: <-> (2*C)*S; rate = k\n"
     assert parsed.notices == ["line 2 (compartment C): there is no size, so it is 1."]
 
 

@@ -2,20 +2,24 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
-from models import DATA, enzyme_ring, example, started, study_of
+from models import DATA, enzyme, enzyme_ring, example, started, study_of
 from numpy.testing import assert_allclose
-from same_results import rewrite
+from same_results import assert_same_results, rewrite
 
 from ftla_app.export import to_json
-from ftla_core import InputError, Study
+from ftla_core import InputError, Study, reduce_model
 from ftla_core.execution import ExecutionContext
 from ftla_core.lyapunov import spectra
 from ftla_core.storage import load, save_results, tree_of
-from ftla_core.workflow import advised, compute
+from ftla_core.storage.group import Group
+from ftla_core.storage.timeline_arrays import read_timeline
+from ftla_core.storage.writing import _flattened
+from ftla_core.workflow import advised, compute, files_of
 
 FORMAT_1 = DATA / "results-1.h5"
 STUDIES = {
@@ -209,3 +213,44 @@ def test_a_full_disk_or_a_kill_in_mid_save_leaves_the_old_file(copy):
     assert run.stdout == "File too large 1\n"
     assert run.returncode < 0
     assert copy.read_bytes() == FORMAT_1.read_bytes()
+
+
+@pytest.fixture(scope="module")
+def reduced():
+    *_, results = compute(study := enzyme(), None, ExecutionContext())
+    return study, replace(results, reduction=reduce_model(study))
+
+
+def test_a_smaller_model_and_the_shares_of_terms_survive_a_save(reduced, tmp_path):
+    save_results(tmp_path / "a.h5", *reduced)
+    study, again = load(tmp_path / "a.h5")
+    save_results(tmp_path / "b.h5", study, again)
+    assert_same_results(tmp_path / "a.h5", tmp_path / "b.h5")
+    first = reduced[1]
+    assert files_of(again.reduction, tmp_path / "m") == files_of(first.reduction, tmp_path / "m")
+    old, new = (each.analysis.timeline.moment_at(50).gaps[0] for each in (first, again))
+    assert old.drivers and (old.drivers, old.importance) == (new.drivers, new.importance)
+
+
+def test_a_timeline_from_before_terms_opens():
+    study = started("x' = -x\ny' = -99y", {"x": 1.0, "y": 1.0})
+    *_, results = compute(study, None, ExecutionContext())
+    tree = tree_of(study, results)["timeline"] | {"shares": None}
+    timeline = read_timeline(Group(_flattened(tree, ""), sizes={"n": 2}), ("x", "y"))
+    assert timeline.moments[5].gaps[0].drivers == {} and timeline.default_phase.states == ("y",)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("source", np.array(b"S' = __import__('os')")),
+        ("outputs", np.array([b"E", b"S", b"C", b"exit()"])),
+        ("starts", np.array([b"S_0; quit"])),
+        ("order", np.array(7)),
+    ],
+)
+def test_a_smaller_model_that_is_no_equations_is_refused(reduced, tmp_path, name, values):
+    save_results(path := tmp_path / "a.h5", *reduced)
+    rewrite(path, f"reduction/model/{name}", values)
+    with pytest.raises(InputError, match="smaller model does not fit"):
+        load(path)

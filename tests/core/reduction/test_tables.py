@@ -7,14 +7,15 @@ import subprocess
 import numpy as np
 import pytest
 from commands import ftla
-from models import example, study_of
+from models import enzyme, example, ladder, started, study_of
 from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
 
 from ftla_app.export import save_functions
-from ftla_core import InputError, System, analyze
+from ftla_core import InputError, System, analyze, simulate
 from ftla_core.domain import conservation_laws, law_text
 from ftla_core.execution import ExecutionContext
-from ftla_core.workflow import comparison_of, tabulator_of
+from ftla_core.workflow import comparison_of, own_comparison, tabulator_of
 from ftla_core.workflow.suggestions import suggestions_for
 
 ENZYME = "v = 9*E*S - C\nE' = -v + 2C\nS' = -v\nC' = v - 2C\nP' = 2C"
@@ -99,7 +100,7 @@ def exported(tmp_path_factory):
         equations, points, diagnosis={"split": [1, 2, 0]}, manifold={"independent": ["y", "x"]}
     )
     folder = tmp_path_factory.mktemp("reduced")
-    save_functions(folder / "slow.csv", tabulator_of(analyze(study), ExecutionContext()).model())
+    save_functions(folder / "slow.csv", own_comparison(analyze(study), ExecutionContext()))
     return folder, [-0.7 / 2, -0.45, 0.45, 0.45 * 0.49, 0.7]
 
 
@@ -135,3 +136,38 @@ def test_the_command_line_writes_the_three_files(tmp_path):
 def test_no_manifold_gives_no_reduced_model():
     with pytest.raises(InputError, match="needs the center"):
         tabulator_of(analyze(example("fast-oscillation")), ExecutionContext())
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        enzyme(),
+        ladder(1e5),
+        example("robertson"),
+        started("x' = y\ny' = -x - 0.1y + z\nz' = 200(x^2/9 - z)", {"x": 1.0, "y": 0.0, "z": 0.5}),
+    ],
+    ids=["totals", "two slow states", "stiff", "a spiral"],
+)
+def test_the_table_covers_its_orbit_by_the_line_in_its_own_text(study, tmp_path):
+    found = own_comparison(analysis := analyze(study), ExecutionContext())
+    save_functions(tmp_path / "slow.csv", found)
+    names = runpy.run_path(str(tmp_path / "slow.py"))
+    line = next(row for row in names["__doc__"].splitlines() if "solve_ivp(" in row)
+    path = eval(line.strip(), names | {"solve_ivp": solve_ivp})
+    assert path.success and path.t[-1] == analysis.timeline.until
+    own_start = analysis.timeline.orbit[0, found.model.chart.independent]
+    assert np.isfinite(names["slow"](own_start)[1]).all()
+    full = simulate(study, until=path.t[-1]).states
+    miss = np.abs(names["slow"](path.y[:, -1])[1] - full[-1]) / np.abs(full).max(axis=0)
+    assert miss.max() <= 1.5 * found.settled_error + 1e-6 < 0.01
+
+
+def test_the_stated_error_of_a_table_includes_its_interpolation():
+    equations = "x' = -x\ny' = -9000(y - sin(40x)) - 40x*cos(40x)"
+    study = study_of(equations, [[x, np.sin(40 * x)] for x in np.linspace(0, 1, 41)])
+    study = study.with_changes(diagnosis={"split": [1, 1, 0]}, manifold={"independent": ["x"]})
+    model = tabulator_of(analyze(study), ExecutionContext()).model()
+    places = np.linspace(0, 1, 1001)
+    misses = np.abs([model.at([x])[0][1] - np.sin(40 * x) for x in places])
+    stated = model.errors[np.abs(places[:, None] - model.axes[0]).argmin(axis=1)]
+    assert (misses <= stated + 1e-6).all() and 1e-5 < misses.max() > stated.max() / 3
