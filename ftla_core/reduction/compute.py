@@ -72,7 +72,10 @@ def find_smaller_model(
         raise InputError(f"reduction.order: the model needs only {bench.order} equations as it is")
     search = Search(bench, _speeds(timeline), request.tolerance, own)
     named = search.with_fast(list(request.fast)) if request.fast else None
-    candidates = known if known and _fits(known, bench) else _candidates(bench, search, own)
+    if known and _fits(known, bench) and (not request.order or request.order in known.orders):
+        candidates = known
+    else:
+        candidates = _candidates(bench, search, request.order or bench.order, own)
     if named:
         chosen = own.run(WRITING, lambda: _plainest(bench, named, request, own))
     else:
@@ -98,16 +101,17 @@ def find_smaller_model(
     )
 
 
-def _candidates(bench: Bench, search: Search, context: ExecutionContext) -> Candidates:
+def _candidates(bench: Bench, search: Search, order: int, context: ExecutionContext) -> Candidates:
     trials = []
-    for best in search.run():
+    for best in search.run(bench.order - order):
         level = len(best.elimination.fast)
         trials += search.alternatives(level) if level <= MOST_COMPARED_FAST else [best]
+    is_open = level + 1 == bench.order or search.was_cut_short
     return Candidates(
         orders=np.array([bench.order - len(trial.elimination.fast) for trial in trials]),
         errors=np.array(list(context.map(SEARCHING, bench.close_error, trials))),
         directions=np.array([trial.elimination.codes(bench.field.dimension) for trial in trials]),
-        obstacle=search.obstacle(level + 1) if level + 1 < bench.order else "",
+        obstacle="" if is_open else search.obstacle(level + 1),
     )
 
 
@@ -160,10 +164,13 @@ def _bench(
     bench = Bench(field, orbit, yardstick, request.tolerance, context)
     if not bench.order:
         raise InputError("no state of this model changes, so there is nothing to reduce")
-    if not np.isfinite(bench.whole.error):
+    if bench.whole.error > request.tolerance / 2:
+        states = bench.orbit(Elimination(), np.zeros((field.dimension, 0)), np.inf).states
+        strays = (np.abs(states - yardstick.states) / yardstick.peaks)[:, is_kept].max(axis=1)
+        end = times[np.argmin((strays <= request.tolerance / 2) | (times == 0))]
         raise InputError(
-            "timeline.until: the orbit has too many turns or jumps to try smaller models on it. "
-            "Give an earlier end"
+            f"timeline.until: beyond t = {end:.3g} the orbit is too sensitive, or has too many "
+            "turns or jumps, to try smaller models on it. Give an earlier end"
         )
     return bench
 

@@ -30,8 +30,9 @@ SOLVER_SHARE = 0.02
 # Its tolerance, and the least size of a state as a share of its peak.
 ACCURACIES = ((1e-3, 0.1), (1e-4, 0.1), (1e-5, 1e-2), (1e-6, 1e-3), (1e-7, 1e-6), (1e-9, 1e-9))
 MOST_STEPS, STEP_ALLOWANCE, LEAST_STEP_LIMIT = 200_000, 4, 500
+LONGEST_TRIAL = 3.0  # in about the seconds of one core
 TIGHTENING, TIGHT_STEPS = 0.01, 20  # for the errors that are reported
-LEAST_PIVOT = 1e-9
+LEAST_PIVOT, MOST_CANCELLATION = 1e-9, 1e5
 MEAN_ERROR_SHARE = 0.25
 SETTLING_STEPS = 40
 
@@ -98,20 +99,24 @@ class Bench:
         peaks, laws, given = yardstick.peaks[: self.count], exact.law_values, exact.dependents(())
         self._probe, self._change = random.normal(size=(2, self.count)) * (1 / peaks, peaks)
         self._change[given] -= np.linalg.solve(laws[:, given], laws @ self._change)
-        self.step_limit, early = MOST_STEPS, sizes_along(field, orbit, 1e-6)
+        self.step_limit = min(int(LONGEST_TRIAL / (self.cost(1) - self.cost(0))), MOST_STEPS)
+        early = sizes_along(field, orbit, 1e-6)
         for accuracy, share in ACCURACIES:
             sizes = np.clip(early, share * yardstick.peaks, yardstick.peaks)
             self.solver = BalancedSolver(
                 field, orbit.states[0], yardstick.times, sizes, accuracy, context
             )
             self.whole = self.trial(Elimination())
-            if self.whole.error <= SOLVER_SHARE * tolerance:
+            if self.whole.error <= SOLVER_SHARE * tolerance or self.whole.steps > self.step_limit:
                 break
         self.step_limit = max(STEP_ALLOWANCE * self.whole.steps, LEAST_STEP_LIMIT)
         self.directions = self._ranked_directions(terms)
 
     def matrix(self, elimination: Elimination) -> Floats | None:
-        """G (n, fast). None if the directions cannot move the fast states independently."""
+        """G (n, fast). None if the directions cannot move the fast states independently.
+
+        Or if a state would be a small difference of large ones, as a receptor is of its ligand.
+        """
         peaks, fast = self.yardstick.peaks, list(elimination.fast)
         columns = np.zeros((len(peaks), len(fast)))
         for k, direction in enumerate(elimination.directions):
@@ -127,7 +132,8 @@ class Bench:
             columns -= change
             columns[np.abs(columns) < LEAST_PIVOT * np.abs(change)] = 0.0
             columns[:, k] = own
-        return columns if np.isfinite(columns).all() else None
+        keeps_digits = np.abs(columns) * peaks[fast] <= MOST_CANCELLATION * peaks[:, None]
+        return columns if keeps_digits.all() else None
 
     def fingerprint(self, elimination: Elimination, matrix: Floats) -> tuple[int, float]:
         """The same for eliminations that are one model, as E or C in balance are if E + C is kept.

@@ -28,8 +28,9 @@ OVERHEAD_S = 3e-4
 NEGLIGIBLE_SHARE = 0.02
 # The search's solver is rougher than the one that measures the exported model.
 MARGIN = 0.99
-# In about the seconds of one core: for the steps down, and for the swaps.
-DESCENT_EFFORT, SWAP_EFFORT = 20.0, 14.0
+# In about the seconds of one core: for the steps down, the swaps, and the steps past the tolerance.
+DESCENT_EFFORT, SWAP_EFFORT, LATER_EFFORT = 20.0, 14.0, 12.0
+FLAW_STEPS = 4000  # about what the search for a balance's other solutions takes
 # The effort with no gain, for a model just outside the tolerance. It is less further out.
 PATIENCE, LEAST_PATIENCE, GAIN = 6.0, 1.0, 0.95
 EXHAUSTED = 30  # batches in a row with no model that is new
@@ -51,16 +52,20 @@ class Search:
         self._failed: dict[int, Trial] = {}  # the first at each level that did not reach the end
         self._flaws: dict[Elimination, str] = {}
         self._failures = Counter[tuple[int, Direction]]()
-        self._spent, self.fraction = 0.0, 0.0
+        self._spent, self.fraction, self.was_cut_short = 0.0, 0.0, False
 
-    def run(self) -> list[Trial]:
-        """For 0, 1, 2, … states in balance, as far as any sound model was found."""
+    def run(self, least_level: int = 0) -> list[Trial]:
+        """For 0, 1, 2, … states in balance, as far as any sound model was found.
+
+        Past the tolerance and past `least_level`, the effort is bounded.
+        """
         depth = self._descend(0, self._tolerance)
         limit = self._spent + SWAP_EFFORT
         while depth + 1 < len(self._trials) and self._walk(depth + 1, limit):
             depth = self._descend(depth + 1, self._tolerance)
-        self._descend(depth, GREATEST_ERROR)
-        self._fill_in()
+        limit = self._spent + LATER_EFFORT
+        self._descend(depth, GREATEST_ERROR, limit, max(least_level, depth + 1))
+        self._fill_in(limit)
         found = (self._best(level) for level in range(len(self._trials)))
         return [trial for trial in found if trial]
 
@@ -113,6 +118,7 @@ class Search:
 
     def flaw(self, elimination: Elimination) -> str:
         if elimination not in self._flaws:
+            self._spent += self._bench.cost(FLAW_STEPS)
             self._flaws[elimination] = self._context.run(
                 STAGE, lambda: flaw_of(self._bench, elimination)
             )
@@ -128,7 +134,7 @@ class Search:
 
     def _walk(self, level: int, limit: float) -> bool:
         """Anneal from the best model at a level, until one holds."""
-        if parent := self._best(level - 1):
+        if self._spent < limit and (parent := self._best(level - 1)):
             self._try(self._children(parent.elimination), GREATEST_ERROR, limit, stops_early=True)
         best, gained, idle = self._best(level), self._spent, 0
         current, record = best or self._failed.get(level), best.error if best else GREATEST_ERROR
@@ -165,10 +171,13 @@ class Search:
             model = model.joined(state, direction)
         return model
 
-    def _descend(self, depth: int, most: float) -> int:
+    def _descend(self, depth: int, most: float, limit: float = np.inf, least_level: int = 0) -> int:
         """Step down from the best model at each level, while the error stays within `most`."""
         allowance = DESCENT_EFFORT / 2 / len(self._trials)
         while depth + 1 < len(self._trials) and (parent := self._best(depth)):
+            if self._spent > limit and depth >= least_level:
+                self.was_cut_short = True
+                break
             self.fraction = max(self.fraction, 0.5 * depth / len(self._trials))
             children = self._children(parent.elimination)
             self._try(children, most, self._spent + allowance, stops_early=True)
@@ -179,13 +188,13 @@ class Search:
             depth += 1
         return depth
 
-    def _fill_in(self) -> None:
+    def _fill_in(self, limit: float) -> None:
         """A model that was found by swapping may show a better one with one more equation."""
         for level in range(len(self._trials) - 1, 1, -1):
             low, high = self._best(level), self._best(level - 1)
-            if low and (not high or high.error > low.error):
+            if low and (not high or (high.error > low.error and self._spent < limit)):
                 parents = [low.elimination.without(place) for place in range(level)]
-                self._try(parents, GREATEST_ERROR, np.inf)
+                self._try(parents, GREATEST_ERROR, limit)
 
     def _try(
         self, candidates: list[Elimination], most: float, limit: float, stops_early: bool = False

@@ -12,6 +12,8 @@ UNCOUNTED_SHARE, SPIKE_SHARE = 0.02, 0.005
 EVEN_SAMPLES, LEAST_STEPPED_SAMPLES, MOST_STEPPED_SAMPLES = 200, 100, 3000
 # A state that stays at zero is measured against this share of the smallest peak of the others.
 IDLE_SHARE = 1e-3
+# What is left of a spike below this share of it is the solver's noise.
+RESOLVED_SHARE = 1e-9
 
 
 def sample_times(orbit: Simulation) -> Floats:
@@ -34,7 +36,8 @@ class Yardstick:
     @classmethod
     def of(cls, times: Floats, states: Floats, is_kept: Flags) -> "Yardstick":
         counts = (times == 0) | (times >= SPIKE_SHARE * times[-1])
-        peaks = np.abs(states[counts]).max(axis=0)
+        sizes = np.abs(states)
+        peaks = np.maximum(sizes[counts].max(axis=0), RESOLVED_SHARE * sizes.max(axis=0))
         least = IDLE_SHARE * peaks[peaks > 0].min(initial=1.0)
         first = int(np.searchsorted(times, UNCOUNTED_SHARE * times[-1]))
         return cls(times, states, is_kept, np.where(peaks > 0, peaks, least), first)

@@ -188,12 +188,12 @@ def details_of(reduction: Reduction) -> list[str]:
         labels, order = validity.labels, np.argsort(-validity.errors, kind="stable")
         weak = [labels[k] for k in order if validity.errors[k] > found.tolerance]
         moved = "when any one parameter or start is halved or doubled"
-        most = f"The tolerance holds for {len(labels) - len(weak)} of {len(labels)} parameters"
-        sentences.append(
-            f"{most} and starts, each halved or doubled. It fails first for {listed(weak[:3])}."
-            if weak
-            else f"The tolerance still holds {moved}."
-        )
+        held = f"{len(labels) - len(weak)} of {len(labels)} parameters and starts"
+        if weak or validity.unchecked:
+            sentences.append(f"The tolerance holds for {held}, each halved or doubled.")
+            sentences += [f"It fails most for {listed(weak[:3])}."] * bool(weak)
+        else:
+            sentences.append(f"The tolerance still holds {moved}.")
         sentences += [f"{validity.unchecked} others were not checked."] * bool(validity.unchecked)
     return [*sentences, *found.model.notes]
 

@@ -22,6 +22,8 @@ STATE, TRIAL, RATE, START_RATE = range(STAGES, STAGES + 4)  # further rows of `w
 # A mode this many times slower than the whole orbit does not settle.
 SETTLING_SPANS = 1e6
 SETTLING_TOLERANCE, SETTLED_SHARE, SETTLING_STEPS = 3e-3, 1e-3, 600
+# Of a state's size. A longer step may land on another rest, where its error estimate is small.
+LONGEST_MOVE = 0.15
 # Rounding takes a concentration this share of its size below zero, where x^2.5 has no value.
 HAIR = 1e-4
 LEAST_STEP_SHARE, LEAST_STEPS = 1e-13, 40.0
@@ -157,6 +159,15 @@ def _growth(error: float) -> float:
 
 
 @routine
+def _outruns_growth(work: RosenbrockWork) -> bool:
+    """By the sign of the last matrix's determinant. Such a step would damp a growing mode."""
+    is_negative = False
+    for k in range(len(work.pivots)):
+        is_negative ^= (work.matrix[k, k] < 0) != (work.pivots[k] != k)
+    return is_negative
+
+
+@routine
 def _settle(
     program: Program, system: Balanced, work: RosenbrockWork, span: float, tolerance: float
 ) -> bool:
@@ -171,10 +182,12 @@ def _settle(
     h = 0.1 / pace
     for _ in range(SETTLING_STEPS):
         error = _step(program, system, work, h, True) / SETTLING_TOLERANCE
+        move = 0.0
+        for i in range(n):
+            move = max(move, abs(v[TRIAL, i] - v[STATE, i]) / (1 + abs(v[STATE, i])))
+        error = max(error, (move / LONGEST_MOVE) ** 4, 1e3 * _outruns_growth(work))
         if error <= 1:
-            move = 0.0
             for i in range(n):
-                move = max(move, abs(v[TRIAL, i] - v[STATE, i]) / (1 + abs(v[STATE, i])))
                 v[STATE, i] = v[TRIAL, i]
             _linearize(program, system, work, True)
             if h >= SETTLING_SPANS * span and move < SETTLED_SHARE * tolerance:

@@ -69,7 +69,8 @@ def test_results_reopen_with_nothing_recomputed(user, tmp_path, name_file, monke
     for view in (window := user.window).views:
         user.show_view(view)
         user.wait_for_helpers()
-        assert view.has_picture == (view not in (window.overview, window.orbits, window.sweep))
+        empty = window.overview, window.orbits, window.sweep, window.reduce
+        assert view.has_picture == (view not in empty)
     QTest.qWait(500)  # long enough for a rerun to have begun
     assert not (user.session.running or user.document.has_work_left or user.session.modified)
     assert user.window.verdict.fields["beta"].text() == "5"

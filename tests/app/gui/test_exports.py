@@ -58,6 +58,7 @@ def test_every_view_exports_its_picture_and_its_table(user, tmp_path, name_file)
     user.keys(Key.Key_F5, Qt.KeyboardModifier.ShiftModifier)
     for number, view in enumerate(user.window.views):
         user.show_view(view)
+        user.wait_until(lambda: user.window.reduce.is_ready)
         user.wait_for_helpers()
         picture = name_file(tmp_path / f"{number}.svg")
         user.control(Key.Key_E)

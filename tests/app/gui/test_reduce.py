@@ -68,7 +68,7 @@ def test_an_edit_marks_it_and_stop_keeps_it_from_starting_again(user, monkeypatc
     reduction_shown(user, 1)
     begun = threading.Event()
 
-    def endless(bench, search, context):
+    def endless(bench, search, order, context):
         begun.set()
         while True:
             context.run("Searching", lambda: threading.Event().wait(0.01))

@@ -35,8 +35,9 @@ def test_every_view_of_every_example_draws_with_true_tick_labels(user, name):
         is_empty |= view is window.invariance and name != "spring"
         if name == "fast-oscillation":  # with no split
             is_empty = view not in (window.spectra, window.map)
-        if view is window.overview:
+        if view in (window.overview, window.reduce):
             is_empty = not user.document.study.initial
+            user.wait_until(lambda: window.reduce.is_ready)
         assert view.hint.isVisible() == is_empty
         assert not view.notice.isVisible()
     for axis in (plot.getAxis("bottom") for plot in window.spectra.canvas.plots):

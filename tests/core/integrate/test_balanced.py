@@ -36,3 +36,11 @@ def test_a_fold_ends_the_orbit_there():
     orbit = follow("x' = -1\ny' = x - y^2", [1.0, 1.0], [0, 1.0])
     assert orbit.status is not BalanceStatus.OK and orbit.end == pytest.approx(1, abs=1e-3)
     assert np.isnan(orbit.states[TIMES > 1.01]).all()
+
+
+def test_settling_stops_at_the_first_rest_on_its_way():
+    field = VectorField(System.parse("x' = 0\ny' = 200(y - 2 - (y - 2)^3 + x)"))
+    solver = BalancedSolver(field, np.ones(2), TIMES, np.array([1, 3.0]), 1e-3, ExecutionContext(1))
+    for y in np.linspace(-20, 20, 201):
+        rest = solver.settled(np.array([0.1, y]), np.array([1]), np.array([[0], [1.0]]))
+        assert rest[1] == pytest.approx(3.0467 if y > 1.899 else 1.0544, abs=1e-3)

@@ -184,3 +184,20 @@ def test_the_command_reports_and_writes_five_files(tmp_path):
         refused = ftla("reduce", path, *words)
         assert refused.exit_code == 2 and words[0] in refused.stderr
     assert path.read_text() == before
+
+
+def test_an_orbit_that_rounding_decides_is_refused_with_the_time_that_is_safe():
+    with pytest.raises(InputError, match=r"beyond t = [12]\d\.?\d* the orbit is too sensitive"):
+        reduce_model(started(LORENZ, {"x": 1.0, "y": 1.0, "z": 20.0}), until=60)
+
+
+def test_a_ligand_in_vast_excess_does_not_swamp_its_receptor():
+    equations = "L + R <-> B; 1e-16, 10\nB -> ; 0.1\n-> R; 100"
+    found = reduce_model(started(equations, {"L": 6e17, "R": 1e4, "B": 0.0}), until=50)
+    assert "L" not in found.fast and found.order == 2 and found.error < 0.01
+
+
+def test_what_is_left_of_a_spike_is_not_measured_against_the_solvers_noise():
+    study = started("A -> B; 1e5\nB -> C; 3e5\nC -> ; 1", {"A": 1.0, "B": 0.0, "C": 0.0})
+    found = reduce_model(study, until=5)
+    assert found.fast == ("A", "B") and found.error < 1e-3
