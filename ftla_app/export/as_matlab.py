@@ -12,7 +12,16 @@ from ftla_core.storage import tree_of
 from ftla_core.workflow import Results
 
 _ONLY_FOR_THE_WINDOW = ("pictures", "remedies", "evidence")
-_INDICES = ("indices", "joins", "degenerate", "low_point", "high_point", "moment", "phase")
+_INDICES = {
+    "indices",
+    "joins",
+    "degenerate",
+    "low_point",
+    "high_point",
+    "moment",
+    "phase",
+    "important",
+}
 
 
 def save_matlab(path: Path, results: Results) -> None:

@@ -1,5 +1,7 @@
 """A smaller model: its error against its size, its orbit on the full one, and its range."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ftla_app.figures.orbits import look_of
@@ -25,6 +27,7 @@ from ftla_core.workflow import outcome_of
 
 RANGE_TITLE = "Where the tolerance holds, with one value moved at a time"
 MOST_OVERLAID, OVERLAID_DOTS, MOST_MARKS = 5, 25, 8
+MOST_DECADES = 4  # of time: the first two and more do not count
 # Errors are drawn between these multiples of the tolerance.
 LEAST_ERROR, GREATEST_ERROR = 1e-3, 200.0
 
@@ -59,6 +62,7 @@ def overlay_plot(reduction: Reduction, theme: Theme, state: int | None = None) -
     ranked = [k for k in np.argsort(-found.errors, kind="stable").tolist() if found.is_kept[k]]
     shown = sorted(ranked[:MOST_OVERLAID]) if state is None else [state]
     x = time_axis_of(found.times, found.full_orbit, is_crowded_early(found.times, found.full_orbit))
+    x = replace(x, low=max(x.low, x.high - MOST_DECADES)) if x.is_log else x
     places = np.log10(np.maximum(found.times, 10 ** (x.low - 1))) if x.is_log else found.times
     full, smaller = found.full_orbit.T[shown], found.orbit.T[shown]
     if len(shown) > 1:

@@ -106,6 +106,7 @@ def _candidates(bench: Bench, search: Search, order: int, context: ExecutionCont
     for best in search.run(bench.order - order):
         level = len(best.elimination.fast)
         trials += search.alternatives(level) if level <= MOST_COMPARED_FAST else [best]
+    trials = [each._replace(elimination=bench.plainest_twin(each.elimination)) for each in trials]
     is_open = level + 1 == bench.order or search.was_cut_short
     return Candidates(
         orders=np.array([bench.order - len(trial.elimination.fast) for trial in trials]),
@@ -204,8 +205,6 @@ def _plainest(
 
 def _written(bench: Bench, trial: Trial, request: Request, context: ExecutionContext) -> _Written:
     """A closed form is dropped if it fails somewhere, as by 0/0 at the start."""
-    if not request.fast:
-        trial = trial._replace(elimination=bench.plainest_twin(trial.elimination))
     matrix, full = bench.matrix(trial.elimination), bench.yardstick
     assert matrix is not None
     point = bench.orbit(trial.elimination, matrix, np.inf).states[len(full.times) // 2]

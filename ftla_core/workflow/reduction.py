@@ -171,7 +171,7 @@ def details_of(reduction: Reduction) -> list[str]:
     kept = reduction._named(found.is_kept)
     if len(kept) < len(found.model.start_names):
         others = percent(found.errors[: len(found.model.start_names)].max())
-        sentences.append(f"Only {listed(kept)} count; with all states the error is {others}.")
+        sentences.append(f"That is for {listed(kept)} alone; with all states it is {others}.")
     if found.period_error is not None and found.amplitude_error is not None and reduction.fast:
         sentences.append(
             f"The period is off by {percent(found.period_error)}, and the amplitude by "
