@@ -1,9 +1,10 @@
 """What the benchmarks share: the spring, timing and reporting."""
 
+import contextlib
 import itertools
 import platform
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,12 +12,13 @@ import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
 from ftla_app.assets import example_path
-from ftla_core import Study
+from ftla_core import Cancelled, Study
 from ftla_core.execution.context import available_cores
 
 Result = TypeVar("Result")
 
 ROUNDS = 7
+STOPS, STOP_LIMIT_S = 12, 0.5
 SPRING = Study.load(example_path("spring"))
 # The region that the paper analyses: x1, x2, lambda1, lambda2.
 SPRING_LOW, SPRING_HIGH = (-1.0, -5.0, 7.0, 0.8), (6.0, -1.9, 15.0, 5.0)
@@ -48,3 +50,25 @@ def machine() -> str:
 def target(what: str, met: bool) -> bool:
     print(f"{'met   ' if met else 'MISSED'} {what}")
     return met
+
+
+def stopping(function: Callable[..., object], studies: Iterable[Study]) -> bool:
+    """Stops it at evenly spread moments."""
+
+    def delay(study: Study, after: float) -> float:
+        """From the moment at which Stop is asked for until the call has returned."""
+        asked = time.perf_counter() + after
+
+        def progress(*_: object) -> None:
+            if time.perf_counter() > asked:
+                raise Cancelled
+
+        with contextlib.suppress(Cancelled):
+            function(study, progress=progress)
+        return time.perf_counter() - asked
+
+    delays = []
+    for study in studies:
+        whole = delay(study, 1e3) + 1e3
+        delays += [delay(study, after) for after in np.linspace(0, whole, STOPS, False)]
+    return target(f"Stop took {max(delays):.2f} s at most", max(delays) < STOP_LIMIT_S)

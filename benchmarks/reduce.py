@@ -4,7 +4,6 @@ With a folder as its argument, it also reduces every study and SBML file there. 
 in it may give each file's `until`.
 """
 
-import contextlib
 import json
 import runpy
 import subprocess
@@ -16,17 +15,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import machine, target
+from common import machine, stopping, target
 from enzymes import enzyme_ring
-from scipy.integrate import RK45
+from scipy.integrate import RK45, solve_ivp
 
 from ftla_app.assets import example_path
-from ftla_core import Cancelled, Study, reduce_model, simulate
+from ftla_core import Study, reduce_model, simulate
 from ftla_core.arrays import Floats
 from ftla_core.integrate import VectorField
 from ftla_core.study import system_of
 
-MEDIAN_LIMIT_S, LIMIT_S, STOP_LIMIT_S, STOPS = 5.0, 60.0, 0.5, 12
+MEDIAN_LIMIT_S, LIMIT_S = 5.0, 60.0
 # Dormand and Prince's method is stable for steps up to this over the fastest rate.
 STABILITY_BOUND = 3.3
 MOST_COUNTED_STEPS, TOLERANCE, SAMPLES = 5000, 1e-6, 200
@@ -62,8 +61,6 @@ def explicit_cost(rates: Rates, times: Floats, orbit: Floats) -> tuple[float, st
 
 def costs(path: Path, until: float, module: Path) -> list[tuple[float, str]]:
     """Of the full model, and of the exported one."""
-    from scipy.integrate import solve_ivp
-
     study, names = Study.load(path), runpy.run_path(str(module))
     field, times = VectorField(system_of(study)), np.linspace(0, until, SAMPLES)
     model = names["Model"]()
@@ -77,25 +74,6 @@ def costs(path: Path, until: float, module: Path) -> list[tuple[float, str]]:
         ),
         explicit_cost(model.rates, times, smaller.y.T),
     ]
-
-
-def stop_delay(study: Study, after: float) -> float:
-    asked = time.perf_counter() + after
-
-    def progress(*_: object) -> None:
-        if time.perf_counter() > asked:
-            raise Cancelled
-
-    with contextlib.suppress(Cancelled):
-        reduce_model(study, progress=progress)
-    return time.perf_counter() - asked
-
-
-def stopping() -> bool:
-    study = enzyme_ring(6)
-    whole = stop_delay(study, 1e3) + 1e3
-    longest = max(stop_delay(study, after) for after in np.linspace(0, whole, STOPS, False))
-    return target(f"Stop took {longest:.2f} s at most", longest < STOP_LIMIT_S)
 
 
 def main() -> int:
@@ -121,10 +99,12 @@ def main() -> int:
             )
             seconds.append(taken)
     met = [
-        target(f"a median of {np.median(seconds):.1f} s", np.median(seconds) <= MEDIAN_LIMIT_S),
+        target(
+            f"a median of {np.median(seconds):.1f} s", bool(np.median(seconds) <= MEDIAN_LIMIT_S)
+        ),
         target(f"{max(seconds):.1f} s at most", max(seconds) <= LIMIT_S),
     ]
-    return 0 if all([*met, stopping()]) else 1
+    return 0 if all([*met, stopping(reduce_model, [enzyme_ring(6)])]) else 1
 
 
 if __name__ == "__main__":

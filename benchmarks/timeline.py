@@ -3,7 +3,6 @@
 With a folder as its argument, it also times the commands on every study and SBML file there.
 """
 
-import contextlib
 import os
 import subprocess
 import sys
@@ -13,16 +12,16 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import in_turns, machine, target
+from common import in_turns, machine, stopping, target
 from enzymes import enzyme_ring
 
-from ftla_core import Cancelled, Study, analyze, timeline
+from ftla_core import Study, analyze, timeline
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import ensure_kernels
 
 LIMITS_S = {"timeline": 5.0, "analyze": 20.0}
-MEMORY_LIMIT_MIB, GROWTH_LIMIT, STOP_LIMIT_S = 1024, 2.0, 0.5
-COMMAND_ROUNDS, STOPS = 2, 12
+MEMORY_LIMIT_MIB, GROWTH_LIMIT = 1024, 2.0
+COMMAND_ROUNDS = 2
 FASTEST_RATES = (1e3, 1e6, 1e9)
 LADDER = "x' = -x + y*z\ny' = 30*(x^2/(1 + x^2) - y)\nz' = k*(1 - y - z)"
 OREGONATOR = (
@@ -74,27 +73,6 @@ def stiffness() -> list[bool]:
     return met
 
 
-def stop_delay(study: Study, after: float) -> float:
-    """From the moment at which Stop is asked for until the call has returned."""
-    asked = time.perf_counter() + after
-
-    def progress(*_: object) -> None:
-        if time.perf_counter() > asked:
-            raise Cancelled
-
-    with contextlib.suppress(Cancelled):
-        analyze(study, progress=progress)
-    return time.perf_counter() - asked
-
-
-def stopping() -> bool:
-    delays = []
-    for study in OWN.values():
-        whole = stop_delay(study, 1e3) + 1e3
-        delays += [stop_delay(study, after) for after in np.linspace(0, whole, STOPS, False)]
-    return target(f"Stop took {max(delays):.2f} s at most", max(delays) < STOP_LIMIT_S)
-
-
 def main() -> int:
     ensure_kernels(ExecutionContext())
     print(machine())
@@ -106,7 +84,7 @@ def main() -> int:
             paths += sorted(p for p in Path(given).iterdir() if p.suffix in (".toml", ".xml"))
         command("timeline", paths[0])  # the command has kernels of its own to compile
         met = commands(paths)
-    return 0 if all([*met, *stiffness(), stopping()]) else 1
+    return 0 if all([*met, *stiffness(), stopping(analyze, OWN.values())]) else 1
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Text, TOML, HDF5 and tables of points, and other programs' models. Nothing here knows a study."""
+"""Text, TOML, HDF5 and tables of points, and other programs' models. None knows a study."""
 
 from ftla_core.formats import toml_read
 from ftla_core.formats.exporters import MODEL_WRITERS, Heading
@@ -10,7 +10,7 @@ from ftla_core.formats.hdf5 import (
     read_arrays,
     write_arrays,
 )
-from ftla_core.formats.importers import free_name, read_model
+from ftla_core.formats.importers import read_model
 from ftla_core.formats.points import MAX_LISTED_NUMBERS, read_points
 from ftla_core.formats.text import is_model, read_decoded, read_text, replacing, write_text
 from ftla_core.formats.toml_edit import updated_toml

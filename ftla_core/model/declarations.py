@@ -6,16 +6,6 @@ from dataclasses import dataclass, field
 from ftla_core.errors import EquationError
 from ftla_core.model.functions import FUNCTIONS
 from ftla_core.model.notation import (
-    Reaction,
-    Species,
-    Statement,
-    chained,
-    combined,
-    is_one,
-    negated,
-    number,
-)
-from ftla_core.model.notation.syntax import (
     Call,
     Chain,
     Equation,
@@ -23,7 +13,15 @@ from ftla_core.model.notation.syntax import (
     Name,
     Negation,
     Number,
+    Reaction,
+    Species,
+    Statement,
+    chained,
+    combined,
     is_name,
+    is_one,
+    negated,
+    number,
 )
 
 CLOCK = "t"

@@ -9,7 +9,7 @@ from ftla_core.model.declarations import PI, Formula, names_in
 from ftla_core.model.functions import FUNCTIONS, OPERATORS
 from ftla_core.model.graph import Graph, GraphError, Node
 from ftla_core.model.lowering import MAX_EXPANSION_STEPS
-from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Negation, Number
+from ftla_core.model.notation import Call, Chain, Expression, Name, Negation, Number
 
 
 def needed_by(roots: list[Formula], formulas: Mapping[str, Formula]) -> dict[str, list[str]]:

@@ -8,7 +8,7 @@ from ftla_core.errors import EquationError, UnknownNameError, did_you_mean
 from ftla_core.model.declarations import CLOCK, PI, Declarations, Formula, names_in
 from ftla_core.model.functions import FUNCTIONS, OPERATORS
 from ftla_core.model.graph import Graph, GraphError, Node
-from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Negation, Number, is_name
+from ftla_core.model.notation import Call, Chain, Expression, Name, Negation, Number, is_name
 from ftla_core.model.operations import Op
 
 # Functions that call each other can double the work at each level.

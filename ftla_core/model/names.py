@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 from ftla_core.errors import EquationError
 from ftla_core.model.declarations import CLOCK, PI, Formula, declare, names_in
-from ftla_core.model.notation import Species, parse_statements
-from ftla_core.model.notation.syntax import is_name
+from ftla_core.model.notation import Species, is_name, parse_statements
 
 
 @dataclass(frozen=True)

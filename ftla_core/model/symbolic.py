@@ -11,8 +11,7 @@ import sympy
 
 from ftla_core.model.declarations import CLOCK, PI
 from ftla_core.model.functions import FUNCTIONS
-from ftla_core.model.notation.latex import name_latex
-from ftla_core.model.notation.syntax import (
+from ftla_core.model.notation import (
     Call,
     Chain,
     Expression,
@@ -20,6 +19,7 @@ from ftla_core.model.notation.syntax import (
     Negation,
     Number,
 )
+from ftla_core.model.notation.latex import name_latex
 from ftla_core.model.system import System, declarations_of
 
 MAX_STATES = 12

@@ -13,8 +13,7 @@ from ftla_core.errors import EquationError, InputError
 from ftla_core.model.declarations import CLOCK, PI, Declarations, Formula, declare
 from ftla_core.model.graph import GraphError, Node, needed_for
 from ftla_core.model.lowering import Lowering
-from ftla_core.model.notation import parse_statements
-from ftla_core.model.notation.syntax import Expression, is_name, parse_expression, plain
+from ftla_core.model.notation import Expression, is_name, parse_expression, parse_statements, plain
 from ftla_core.model.operations import Op
 from ftla_core.model.tape import Tape, record
 from ftla_core.model.terms import Term, split_terms

@@ -10,8 +10,18 @@ from dataclasses import dataclass, replace
 
 from ftla_core.model.declarations import CLOCK, Declarations, Formula, names_in
 from ftla_core.model.evaluation import in_order
-from ftla_core.model.notation import chained, joined, negated, number, text_of
-from ftla_core.model.notation.syntax import Chain, Expression, Name, Negation, Number
+from ftla_core.model.notation import (
+    Chain,
+    Expression,
+    Name,
+    Negation,
+    Number,
+    chained,
+    joined,
+    negated,
+    number,
+    text_of,
+)
 
 MAX_PRODUCTS = 64  # from multiplying out one product
 _Factors = tuple[tuple[str, Expression], ...]  # each after "*" or "/"

@@ -211,7 +211,7 @@ class Search:
 
     def _outcomes(self, candidates: list[Elimination], bound: float) -> list[Trial]:
         """Of those that are possible. A model is followed again only if it may stray further."""
-        keys, tasks = {}, dict[object, tuple[Elimination, Floats, float]]()
+        keys, tasks = {}, dict[tuple[int, float], tuple[Elimination, Floats, float]]()
         for candidate in candidates:
             if (matrix := self._bench.matrix(candidate)) is not None:
                 keys[candidate] = key = self._bench.fingerprint(candidate, matrix)

@@ -7,8 +7,7 @@ import numpy as np
 
 from ftla_core.arrays import Floats, rounded, typical_sizes
 from ftla_core.domain import conservation_laws, law_text
-from ftla_core.formats import free_name
-from ftla_core.model import LINE_BREAK, System, declarations_of, names_of
+from ftla_core.model import LINE_BREAK, System, declarations_of, free_name, names_of
 from ftla_core.phrases import listed
 from ftla_core.study.problem import start_of
 from ftla_core.study.study import Study

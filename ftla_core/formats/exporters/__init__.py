@@ -1,17 +1,4 @@
 """A smaller model as a file for another program. Each writer returns the file's text."""
 
-from collections.abc import Callable
-
 from ftla_core.formats.exporters.code import Heading
-from ftla_core.formats.exporters.latex import latex_text
-from ftla_core.formats.exporters.matlab import matlab_text
-from ftla_core.formats.exporters.python import python_text
-from ftla_core.formats.exporters.sbml import sbml_text
-from ftla_core.reduction import SmallerModel
-
-MODEL_WRITERS: dict[str, Callable[[SmallerModel, Heading], str]] = {
-    ".py": python_text,
-    ".m": matlab_text,
-    ".xml": sbml_text,
-    ".tex": latex_text,
-}
+from ftla_core.formats.exporters.writers import MODEL_WRITERS

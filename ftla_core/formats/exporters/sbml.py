@@ -34,8 +34,7 @@ def sbml_text(model: SmallerModel, heading: Heading) -> str:
     import libsbml
 
     coder, document = Coder(model, _SBML), libsbml.SBMLDocument(3, 2)
-    written, settings = document.createModel(), libsbml.L3ParserSettings()
-    settings.setComparisonCaseSensitivity(True)
+    written = document.createModel()
     written.setName(printable(heading.title, " "))
     notes = "".join(f"<p>{escape(printable(each, ' '))}</p>" for each in heading.remarks)
     written.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{notes}</body>')
@@ -51,9 +50,7 @@ def sbml_text(model: SmallerModel, heading: Heading) -> str:
 
     def set_math(element: Any, formula: str | Expression) -> Any:
         text = formula if isinstance(formula, str) else coder.code(_expanded(coder, formula))
-        math = libsbml.parseL3FormulaWithSettings(text, settings)
-        if math is None or element.setMath(math) != libsbml.LIBSBML_OPERATION_SUCCESS:
-            raise InputError(f"SBML cannot hold the formula {text[:400]}")
+        element.setMath(_parsed(text))
         return element
 
     for key, value in model.system.parameters.items():
@@ -68,13 +65,25 @@ def sbml_text(model: SmallerModel, heading: Heading) -> str:
         clock = f"time + {model.start_time!r}"
         set_math(written.createAssignmentRule(), clock).setVariable(quantity(CLOCK, False))
     roots = [*coder.rates, *coder.outputs, *coder.starts]
-    for key in (k for k in coder.definitions(roots, False) if not k.endswith("()")):
-        body = coder.formulas[key].body
-        set_math(written.createInitialAssignment(), body).setSymbol(quantity(key, True))
-    for key in (k for k in coder.definitions(roots, True) if not k.endswith("()")):
-        body = coder.formulas[key].body
-        set_math(written.createAssignmentRule(), body).setVariable(quantity(key, False))
+    for varies, make in (
+        (False, written.createInitialAssignment),
+        (True, written.createAssignmentRule),
+    ):
+        for key in (k for k in coder.definitions(roots, varies) if not k.endswith("()")):
+            element = set_math(make(), coder.formulas[key].body)
+            (element.setVariable if varies else element.setSymbol)(quantity(key, not varies))
     return str(libsbml.writeSBMLToString(document))
+
+
+def _parsed(text: str) -> Any:
+    import libsbml
+
+    settings = libsbml.L3ParserSettings()
+    settings.setComparisonCaseSensitivity(True)
+    math = libsbml.parseL3FormulaWithSettings(text, settings)
+    if math is None or not math.isWellFormedASTNode():
+        raise InputError(f"SBML cannot hold the formula {text[:400]}")
+    return math
 
 
 def _expanded(coder: Coder, expression: Expression) -> Expression:

@@ -1,4 +1,3 @@
 """Other programs' models, as the tables of a study. `sbml` and `xpp` load on first use."""
 
-from ftla_core.formats.importers.parsed_model import free_name
 from ftla_core.formats.importers.reading import read_model

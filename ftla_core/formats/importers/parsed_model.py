@@ -15,7 +15,6 @@ from ftla_core.model import (
     needed_by,
     text_of,
 )
-from ftla_core.model import free_name as free_name
 from ftla_core.phrases import printable
 
 SPECIES_A_LINE = 6

@@ -18,3 +18,20 @@ from ftla_core.model.notation.printing import (
 )
 from ftla_core.model.notation.reactions import Reaction, Side, Species, is_one
 from ftla_core.model.notation.statements import Statement, parse_statements
+from ftla_core.model.notation.syntax import (
+    LINE_BREAK,
+    MAX_TEXT_LENGTH,
+    NAME_PATTERN,
+    Call,
+    Chain,
+    Equation,
+    Expression,
+    Name,
+    Negation,
+    Number,
+    check_brackets,
+    check_size,
+    is_name,
+    parse_expression,
+    plain,
+)

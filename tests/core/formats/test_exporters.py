@@ -87,7 +87,7 @@ def test_the_python_file_runs_as_its_text_says(name, k2, tmp_path):
     reduced(name).save(tmp_path / "small")
     names = runpy.run_path(str(tmp_path / "small.py")) | {"solve_ivp": solve_ivp}
     names["model"] = model = names["Model"](k2 and {"k2": k2})
-    path = eval(re.search(r"solve_ivp\(.*?\]\)", names["__doc__"], re.DOTALL)[0], names)
+    path = eval(re.search(r"solve_ivp\(.*?\]\)", names["__doc__"], re.DOTALL)[0], names)  # noqa: S307
     assert names["STATES"] == list(reduced(name).states) and len(path.y) == reduced(name).order
     assert_is_the_smaller_model(name, model.state(path.t[-1], path.y[:, -1]), k2)
     with pytest.raises(ValueError, match="'k9' cannot be set"):

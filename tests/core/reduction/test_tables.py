@@ -153,7 +153,7 @@ def test_the_table_covers_its_orbit_by_the_line_in_its_own_text(study, tmp_path)
     save_functions(tmp_path / "slow.csv", found)
     names = runpy.run_path(str(tmp_path / "slow.py"))
     line = next(row for row in names["__doc__"].splitlines() if "solve_ivp(" in row)
-    path = eval(line.strip(), names | {"solve_ivp": solve_ivp})
+    path = eval(line.strip(), names | {"solve_ivp": solve_ivp})  # noqa: S307
     assert path.success and path.t[-1] == analysis.timeline.until
     own_start = analysis.timeline.orbit[0, found.model.chart.independent]
     assert np.isfinite(names["slow"](own_start)[1]).all()

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ftla_core.errors import InputError, did_you_mean
-from ftla_core.formats.importers.parsed_model import Definition, free_name
+from ftla_core.formats.importers.parsed_model import Definition
 from ftla_core.formats.importers.sbml.mathml import translated
-from ftla_core.model import CLOCK, FUNCTIONS, PI, Expression, call, is_name, name
+from ftla_core.model import CLOCK, FUNCTIONS, PI, Expression, call, free_name, is_name, name
 
 
 class Symbols:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ftla_core.errors import InputError, did_you_mean
-from ftla_core.formats.importers.parsed_model import Definition, free_name, refusal
+from ftla_core.formats.importers.parsed_model import Definition, refusal
 from ftla_core.formats.importers.xpp.features import CALLS
 from ftla_core.formats.importers.xpp.grammar import Source, Tree
 from ftla_core.formats.importers.xpp.statements import Contents, Entry
@@ -25,6 +25,7 @@ from ftla_core.model import (
     chained,
     choice,
     combined,
+    free_name,
     joined,
     name,
     names_in,
