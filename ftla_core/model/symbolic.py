@@ -18,8 +18,8 @@ from ftla_core.model.notation import (
     Name,
     Negation,
     Number,
+    name_latex,
 )
-from ftla_core.model.notation.latex import name_latex
 from ftla_core.model.system import System, declarations_of
 
 MAX_STATES = 12

@@ -1,6 +1,6 @@
 """Text to trees of expressions, and those written out again as text or LaTeX."""
 
-from ftla_core.model.notation.latex import statement_latex
+from ftla_core.model.notation.latex import name_latex, statement_latex
 from ftla_core.model.notation.printing import (
     all_of,
     any_of,
