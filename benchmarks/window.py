@@ -69,13 +69,14 @@ def pause(seconds: float) -> float:
 def longest_stall(window: MainWindow, study: Study, view: type[View]) -> float:
     """From pressing Run until the results are on show in this view."""
     document = window.document
-    window.tabs.setCurrentWidget(window.view(view))
+    window.show_view(view)
     if document.study is not study:
         window.session.open(study)
         window.session.runs.stop()
     pause(0.1)
     idle = wait_until(
-        lambda: not (window.session.running or window.session.workers.busy), window.status.run.click
+        lambda: not (window.session.running or window.session.workers.busy),
+        window.toolbar.run.click,
     )
     assert document.manifold, window.session.runs.error
     return max(idle, pause(0.7))
@@ -83,7 +84,7 @@ def longest_stall(window: MainWindow, study: Study, view: type[View]) -> float:
 
 def drag_steps(window: MainWindow, name: str, start: float, end: float) -> list[float]:
     """Real mouse moves. Each time includes the verdict, the layout and the repaint."""
-    window.tabs.setCurrentWidget(window.view(SpectraView))
+    window.show_view(SpectraView)
     pause(0.2)
     canvas, left, seconds = window.view(SpectraView).canvas, Qt.MouseButton.LeftButton, []
     viewport, box = canvas.graphics.viewport(), canvas.plots[0].getViewBox()
@@ -112,11 +113,11 @@ def drag_steps(window: MainWindow, name: str, start: float, end: float) -> list[
 
 def seconds_to_stop(window: MainWindow, study: Study, stage: str) -> float:
     window.session.open(study)
-    wait_until(lambda: window.status.text.text().startswith(stage) or not window.session.running)
+    wait_until(lambda: window.toolbar.text.text().startswith(stage) or not window.session.running)
     pause(0.3)
     assert window.session.running, f"the run ended before {stage} could be stopped"
     start = time.perf_counter()
-    window.status.stop.click()
+    window.toolbar.stop.click()
     wait_until(lambda: not window.session.runs.has_threads)
     return time.perf_counter() - start
 

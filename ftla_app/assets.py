@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-# The first one opens at the first start.
+# With no display, `ftla` analyses the first.
 EXAMPLES: tuple[str, ...] = ("saddle", "davis-skodje", "spring", "seven-states")
 EXAMPLES += (
     "michaelis-menten",

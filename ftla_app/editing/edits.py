@@ -34,11 +34,14 @@ def fitted_to(study: Study, states: Sequence[str]) -> Study:
     study = study.with_changes(reduction=reduction_over(study, states))
     without_points = study.with_changes(domain={"points": None})
     scale = {name: value for name, value in study.domain.scale.items() if name in states}
-    if study.domain.is_on_orbit and set(states) & set(study.initial):
+    if study.domain.is_on_orbit:
+        # A whole new model starts at 1, as 0 is so often at rest or undefined.
+        is_known = bool(set(states) & set(study.initial))
+        starts = {k: study.initial.get(k, float(not is_known and k != "t")) for k in states}
         return study.with_changes(
-            initial=dict.fromkeys(study.initial) | {k: study.initial.get(k, 0.0) for k in states},
-            timeline={"phase": None},
-            domain={"scale": scale},
+            initial=dict.fromkeys(study.initial) | starts,
+            timeline={"phase": None} if is_known else None,
+            domain={"scale": scale} | ({} if is_known else {"orbit": None}),
             diagnosis=None,
             manifold=None,
         )

@@ -1,6 +1,7 @@
 """The equations and the Jacobian as SVG pictures. Slow, so never call it on the GUI thread."""
 
 import functools
+import re
 import threading
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -13,6 +14,10 @@ from ftla_core.workflow import outcome_of
 
 MAX_LINES = 40
 MAX_LATEX_CHARACTERS = 1500
+MAX_PLAIN_CHARACTERS = 300
+MAX_WORK = 4000.0  # about half a second
+_TOKEN = re.compile(r"\\text\{[^{}]*\}|\\[A-Za-z]+|\S")
+_REPEATS = {"{": 2.0, "}": 0.5, r"\left": 2.5, r"\right": 0.4}
 FONT_SIZE = 16
 INK = LIGHT.text
 _lock = threading.Lock()  # ziamath keeps its font's state in the module
@@ -20,13 +25,14 @@ _lock = threading.Lock()  # ziamath keeps its font's state in the module
 
 class TypesetLine(NamedTuple):
     text: str
-    svg: bytes = b""  # empty for a remark
+    svg: bytes = b""  # empty for a remark, and for a line that stays plain text
 
 
 def typeset(system: System) -> Iterator[TypesetLine]:
     yield from _lines(list(parse_statements(system.equations)), system.equations.splitlines())
-    if jacobian := _jacobian(system.equations, tuple(system.parameters)):
-        yield TypesetLine("The Jacobian", _svg(jacobian))
+    jacobian = _jacobian(system.equations, tuple(system.parameters))
+    if svg := _svg(jacobian) if jacobian else b"":
+        yield TypesetLine("The Jacobian", svg)
     else:
         yield TypesetLine("The Jacobian is too large to show.")
 
@@ -51,10 +57,11 @@ def _lines(statements: Sequence[Statement], typed: list[str]) -> Iterator[Typese
             latex = statement_latex(statement)
         except RecursionError:
             latex = ""
-        if 0 < len(latex) <= MAX_LATEX_CHARACTERS:
-            yield TypesetLine(text, _svg(latex))
-        else:
-            yield TypesetLine(f"Line {statement.line} is too long to typeset.")
+        svg = _svg(latex) if 0 < len(latex) <= MAX_LATEX_CHARACTERS else b""
+        yield TypesetLine(
+            text if svg else text[:MAX_PLAIN_CHARACTERS] + "…" * (len(text) > MAX_PLAIN_CHARACTERS),
+            svg,
+        )
     if len(statements) > MAX_LINES:
         yield TypesetLine(f"{len(statements) - MAX_LINES:,} more lines are not shown.")
 
@@ -66,10 +73,24 @@ def _jacobian(equations: str, parameters: tuple[str, ...]) -> str | None:
     return jacobian_latex(System.parse(equations, dict.fromkeys(parameters, 1.0)))
 
 
+def _layout_work(latex: str) -> float:
+    """About how many glyphs ziamath lays out: it goes over each group and bracket several times."""
+    work, repeats = 0.0, 1.0
+    for token in _TOKEN.findall(latex):
+        repeats = min(repeats * _REPEATS.get(token, 1.0), MAX_WORK**2)
+        work += repeats
+    return work
+
+
 @functools.lru_cache(maxsize=4 * MAX_LINES)
 def _svg(latex: str) -> bytes:
+    """Empty if it would take long, as it cannot be cancelled. Brackets stop stretching first."""
     import ziamath
 
+    if _layout_work(latex) > MAX_WORK:
+        latex = re.sub(r"\\(left|right)(?=[(|)\[\]])", "", latex)
+    if _layout_work(latex) > MAX_WORK:
+        return b""
     with _lock:
         ziamath.config.svg2 = False  # Qt cannot read SVG 2
         try:

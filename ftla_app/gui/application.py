@@ -7,13 +7,13 @@ from pathlib import Path
 from types import TracebackType
 
 import platformdirs
+import shiboken6
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 from ftla_app import __version__
-from ftla_app.assets import EXAMPLES, example_path
 from ftla_app.gui.shell import ask
-from ftla_app.gui.views import warm_up_when_idle
+from ftla_app.gui.views import release_renderer, warm_up_when_idle
 from ftla_app.gui.window import MainWindow
 from ftla_core import Study
 from ftla_core.workflow import Results
@@ -27,11 +27,14 @@ SIGNAL_POLL_MS = 200
 def open_window(
     home: Path, study: Study | None = None, results: Results | None = None, path: Path | None = None
 ) -> MainWindow:
-    """A shown window with the study, or else the first example. Without results, it is running."""
+    """A shown window with the study, or else the last one or the start page."""
     window = MainWindow(home)
     window.show()
     warm_up_when_idle(window.session)
-    window.files.show(study or Study.load(example_path(EXAMPLES[0])), results, path)
+    if study:
+        window.files.show(study, results, path)
+    elif not window.recovery_bar.offered:
+        QTimer.singleShot(0, window, window.files.reopen_last)
     return window
 
 
@@ -77,4 +80,12 @@ def run(study: Study | None, results: Results | None, path: Path | None, message
     if not window.session.workers.dismissed:  # nobody was asked about unsaved work
         window.recovery.write_now()
         window.session.shut_down()
+    end_in_order(window)
     return status
+
+
+def end_in_order(window: MainWindow) -> None:
+    """Left to the interpreter's exit, these would outlive the application that they need."""
+    sys.excepthook = sys.__excepthook__
+    release_renderer()
+    shiboken6.delete(window)

@@ -16,7 +16,7 @@ from ftla_app.assets import EXAMPLES, example_path
 from ftla_app.editing import edits
 from ftla_app.export import files, save_matlab
 from ftla_app.figures import LIGHT, Selection
-from ftla_app.gui.application import open_window, start_qt
+from ftla_app.gui.application import end_in_order, open_window, start_qt
 from ftla_app.gui.views import (
     InvarianceView,
     ManifoldView,
@@ -88,13 +88,14 @@ def run_self_test(screenshots: Path | None, say: Callable[[str], object]) -> lis
     sys.excepthook = lambda _, error, __: errors.append(f"an unexpected {error!r}")
     start_qt()
     with tempfile.TemporaryDirectory(prefix="ftla-") as home:
-        window = open_window(Path(home), edits.BLANK)
+        window = open_window(Path(home))
         window.move(0, 0)
         window.session.workers.unexpected.connect(
             lambda error: errors.append(f"an unexpected {error!r}")
         )
         say(f"3D scenes are drawn with {'OpenGL' if opengl_works() else 'QPainter'}.")
-        checks = {name: partial(_check_example, window, name, screenshots) for name in EXAMPLES}
+        checks = {"the start page": partial(_check_start_page, window, screenshots)}
+        checks |= {name: partial(_check_example, window, name, screenshots) for name in EXAMPLES}
         checks["sweeps"] = partial(_check_sweeps, window, screenshots)
         checks["typed equations"] = partial(_check_typing, window)
         checks["imported models"] = partial(_check_imports, window, Path(home))
@@ -110,6 +111,7 @@ def run_self_test(screenshots: Path | None, say: Callable[[str], object]) -> lis
                 say(f"ok      {name}")
         window.session.shut_down()
         window.close()
+        end_in_order(window)
     return errors
 
 
@@ -134,6 +136,20 @@ def _settle(window: MainWindow) -> None:
             raise _Failed(f"there was no result after {RUN_LIMIT_S} s")
 
 
+def _check_start_page(window: MainWindow, folder: Path | None) -> None:
+    for scheme in ("light", "dark"):
+        theme.apply(scheme)
+        shot = _screenshot(window)
+        if not _has_colour(window, window.start_page, shot):
+            raise _Failed("its pictures are blank")
+        _save(shot, folder, f"start-{scheme}")
+
+
+def _save(shot: QImage, folder: Path | None, name: str) -> None:
+    if folder and not shot.save(str(path := folder / f"{name}.png")):
+        raise _Failed(f"{path} could not be written")
+
+
 def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
     document, orbits = window.document, window.view(OrbitsView)
     window.session.open(Study.load(example_path(name)))
@@ -147,10 +163,13 @@ def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
         return
     if not (document.diagnosis and document.diagnosis.two_timescale and document.manifold):
         raise _Failed("it should have two timescales and a manifold")
+    window.system.typeset.setChecked(True)
+    _settle(window)
+    window.system.typeset.setChecked(False)
     if not all(line.svg for line in window.system.preview.sheet.lines):
         raise _Failed("its equations were not typeset")
     if not document.study.manifold.invariance:
-        window.tabs.setCurrentWidget(window.view(InvarianceView))
+        window.show_view(InvarianceView)
         window.view(InvarianceView).suggest.click()
         _settle(window)
     window.session.focus.select(Selection(True, 3 * len(document.manifold.points) // 4))
@@ -181,13 +200,12 @@ def _check_views(window: MainWindow, name: str, folder: Path | None, views: Sequ
     for scheme in ("light", "dark"):
         theme.apply(scheme)
         for view in views:
-            window.tabs.setCurrentIndex(index := window.tabs.indexOf(view))
+            window.tabs.show_view(view)
             _settle(window)
-            shot, title = _screenshot(window), window.tabs.tabText(index).lower()
+            shot, title = _screenshot(window), view.title.lower()
             if not _is_drawn(window, view, shot):
                 blank.append(f"{title} ({scheme})")
-            if folder and not shot.save(str(path := folder / f"{name}-{title}-{scheme}.png")):
-                raise _Failed(f"{path} could not be written")
+            _save(shot, folder, f"{name}-{title}-{scheme}")
     if blank:
         raise _Failed(f"these views are blank: {', '.join(blank)}")
 
@@ -204,6 +222,10 @@ def _is_drawn(window: MainWindow, view: View, shot: QImage) -> bool:
     picture: QWidget = view.canvas.graphics
     if isinstance(view, ManifoldView) and view.viewer.isVisible():
         picture = view.viewer
+    return _has_colour(window, picture, shot)
+
+
+def _has_colour(window: MainWindow, picture: QWidget, shot: QImage) -> bool:
     ratio = shot.width() / window.width()
     area = QRect(picture.mapTo(window, QPoint()) * ratio, picture.size() * ratio)
     image = shot.copy(area).convertToFormat(QImage.Format.Format_RGBA8888)
@@ -214,18 +236,18 @@ def _is_drawn(window: MainWindow, view: View, shot: QImage) -> bool:
 
 def _check_typing(window: MainWindow) -> None:
     document = window.document
-    window.tabs.setCurrentWidget(window.view(SpectraView))
+    window.show_view(SpectraView)
     window.session.open(edits.BLANK)
     window.system.editor.insertPlainText(TYPED)
-    window.status.run.click()
+    window.toolbar.run.click()
     _settle(window)
     if document.manifold is None:
         raise _Failed("they should have a manifold")
     u, v = document.manifold.points.T
     if not (miss := np.abs(v - np.sin(u)).max()) < TYPED_TOLERANCE:
         raise _Failed(f"their manifold is off by {miss:.2g}")
-    document.edit("domain", domain={"sobol": SOBOL_POINTS})
-    window.status.run.click()
+    document.edit("domain", domain={"box": dict.fromkeys("uv", (-1, 1, 5)), "sobol": SOBOL_POINTS})
+    window.toolbar.run.click()
     _settle(window)
     assert document.analysis is not None
     if any(len(set(values)) != SOBOL_POINTS for values in document.analysis.spectra.points.T):

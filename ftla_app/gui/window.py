@@ -1,14 +1,21 @@
-"""The main window: inputs on the left, views in the middle, the verdict on the right."""
+"""The main window: the model on the left, the answer above the views, the evidence beside them."""
 
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from PySide6.QtCore import QMimeData, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
-from PySide6.QtWidgets import QMainWindow, QProxyStyle, QSplitter, QStyle, QTabWidget, QWidget
+from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
 
 from ftla_app.assets import resource
-from ftla_app.gui.panels import DomainPanel, Inspector, ManifoldPanel, SystemPanel, VerdictPanel
+from ftla_app.gui.panels import (
+    AnswerPanel,
+    DomainPanel,
+    Inspector,
+    ManifoldPanel,
+    SystemPanel,
+    VerdictPanel,
+)
 from ftla_app.gui.runtime import EXPECTED_ERRORS, collect_on_gui_thread
 from ftla_app.gui.shell import (
     ExportActions,
@@ -18,35 +25,32 @@ from ftla_app.gui.shell import (
     Preferences,
     Recovery,
     RecoveryBar,
-    StatusBar,
+    StartPage,
+    Toolbar,
     UnexpectedDialog,
+    ViewTabs,
     WindowActions,
 )
 from ftla_app.gui.state import Session
-from ftla_app.gui.views import VIEWS, OverviewView, ReduceView, SpectraView, View
-from ftla_app.gui.widgets import Text, as_tip, button, column_in, fill, scrolling, stacked, theme
+from ftla_app.gui.views import (
+    VIEWS,
+    ManifoldView,
+    MapView,
+    OverviewView,
+    ReduceView,
+    SpectraView,
+    SweepView,
+    View,
+)
+from ftla_app.gui.widgets import Text, as_tip, column_in, fill, row_of, scrolling, stacked, theme
+from ftla_core.workflow import has_start
 
 SomeView = TypeVar("SomeView", bound=View)
 
 PREFERRED_SIZE = 1366, 768
-COLUMN_WIDTHS = 326, 764, 276
+TITLE_BAR = 38  # its true height is not known before the window is shown
+MODEL_WIDTH, EVIDENCE_WIDTH = 340, 270
 MAX_NOTE_CHARACTERS = 330
-TAB_PADDING = 8
-
-
-class _SnugTabs(QProxyStyle):
-    """Narrower tabs, so that all the views fit a small screen."""
-
-    def __init__(self, bar: QWidget) -> None:
-        super().__init__("Fusion")
-        self.setParent(bar)
-        bar.setStyle(self)
-
-    def pixelMetric(
-        self, metric: QStyle.PixelMetric, option: Any = None, widget: Any = None
-    ) -> int:
-        is_padding = metric == QStyle.PixelMetric.PM_TabBarTabHSpace
-        return TAB_PADDING if is_padding else super().pixelMetric(metric, option, widget)
 
 
 class MainWindow(QMainWindow):
@@ -66,39 +70,57 @@ class MainWindow(QMainWindow):
         self.manifold_settings = ManifoldPanel(document)
         self.verdict, self.inspector = VerdictPanel(session), Inspector(session)
         self.views = [view(session) for view in VIEWS]
-        self.inputs, self.tabs, self.status = QTabWidget(), QTabWidget(), StatusBar(session)
+        self.inputs, self.tabs, self.answer = (
+            QTabWidget(),
+            ViewTabs(self.views),
+            AnswerPanel(session),
+        )
+        self.toolbar = Toolbar(session, self.files, self.start_new)
+        self.start_page = StartPage(self.files, self.preferences, self.start_new)
+        self._evidence_wanted = {view: view.shows_evidence for view in self.views}
         self.notes, self.run_error = Text(tone="muted"), Text(tone="bad", bold=True)
-        self.exports = ExportActions(self.tabs, session, self.files, self.status.text.say)
+        self.exports = ExportActions(self.tabs, session, self.files, self.toolbar.text.say)
         self.unexpected, self.guide = UnexpectedDialog(self), Guide(self)
         self._lay_out()
         self.menus = Menus(
             self, session, self.tabs, self.files, self.exports, self.preferences,
             WindowActions(
-                self.start_new, self.domain.paste.click, self.status.run.click,
-                self.status.stop.click, self.show_guide, self.set_colours, self.status.text.say,
+                self.start_new, self.domain.paste.click, self.toolbar.run.click,
+                self.toolbar.stop.click, self.show_guide, self.set_colours, self.toolbar.text.say,
             ),
         )  # fmt: skip
-        self._add_status_buttons()
+        self.toolbar.export.setMenu(self.menus.export)
+        self.toolbar.guide.clicked.connect(lambda: self.show_guide())
         self.setAcceptDrops(True)
         self.setWindowIcon(QIcon(str(resource("icon.svg"))))
 
         self.view(ReduceView).export.clicked.connect(self.exports.save_smaller_model)
+        self.answer.reduction_wanted.connect(lambda: self.show_view(ReduceView))
+        self.answer.manifold_wanted.connect(lambda: self.show_view(ManifoldView))
+        self.answer.evidence.clicked.connect(self._set_evidence)
+        self.tabs.view_changed.connect(self._follow_view)
         document.opened.connect(self._show_first_view)
         document.study_changed.connect(self._show_study)
         self.session.activity_changed.connect(self._show_activity)
         document.history.cleanChanged.connect(self._show_activity)
         self.session.workers.unexpected.connect(self.unexpected.report)
+        self._follow_view()
         self._show_activity()
 
     def view(self, kind: type[SomeView]) -> SomeView:
         return next(view for view in self.views if isinstance(view, kind))
 
+    def show_view(self, kind: type[View]) -> None:
+        self.tabs.show_view(self.view(kind))
+
     def start_new(self) -> None:
         self.files.new()
+        self.system.typeset.setChecked(False)
         self.system.editor.setFocus()
 
     def show_guide(self, title: str = "") -> None:
-        self.guide.open_at(title or self.tabs.tabText(self.tabs.currentIndex()))
+        own = "Getting started" if self.start_page.isVisible() else self.tabs.current_view.title
+        self.guide.open_at(title or own)
 
     def set_colours(self, scheme: str) -> None:
         self.preferences.remember("colours", scheme)
@@ -128,43 +150,63 @@ class MainWindow(QMainWindow):
     def _lay_out(self) -> None:
         manifold = scrolling(self.manifold_settings)
         for widget, title, tip in (
-            (self.domain, "Domain", "Where the system is analysed, and for how long"),
+            (self.domain, "Domain", "The start or the region that is analysed, and for how long"),
             (manifold, "Manifold", "Which manifold is computed, and at which points"),
         ):
             self.inputs.setTabToolTip(self.inputs.addTab(widget, title), tip)
-        _SnugTabs(self.tabs.tabBar())
-        for view in self.views:
-            self.tabs.setTabToolTip(self.tabs.addTab(view, view.title), view.tip)
-        columns = QSplitter(childrenCollapsible=False)
-        columns.setObjectName("columns")
-        columns.addWidget(_column(stacked("inputs", {self.system: 3900, self.inputs: 3100})))
-        columns.addWidget(_column(self.recovery_bar, self.notes, self.run_error, self.tabs))
         verdict = scrolling(self.verdict)
-        columns.addWidget(_column(verdict, self.inspector, stretched=verdict))
+        self.evidence = _column(verdict, self.inspector, stretched=verdict)
+        self.evidence.setFixedWidth(EVIDENCE_WIDTH)
+        results, beside = QWidget(), row_of(self.tabs, self.evidence, stretched=self.tabs)
+        parts = self.answer, self.notes, self.run_error, beside
+        fill(column_in(results, (3, 3, 6, 6), spacing=4), *parts, stretched=beside)
+        self._columns = columns = QSplitter(childrenCollapsible=False)
+        columns.setObjectName("halves")
+        columns.addWidget(
+            _column(stacked("model and domain", {self.system: 4300, self.inputs: 2600}))
+        )
+        columns.addWidget(results)
         columns.setStretchFactor(1, 1)
-        columns.setSizes(list(COLUMN_WIDTHS))
-        self.setCentralWidget(columns)
-        self.setStatusBar(self.status)
+        columns.setSizes([MODEL_WIDTH, PREFERRED_SIZE[0] - MODEL_WIDTH])
+        self._pages, whole = QStackedWidget(), QWidget()
+        self._pages.addWidget(self.start_page)
+        self._pages.addWidget(columns)
+        fill(column_in(whole, spacing=0), self.recovery_bar, self._pages, stretched=self._pages)
+        self.setCentralWidget(whole)
+        self.addToolBar(self.toolbar)
         room = self.screen().availableSize()
-        self.resize(min(PREFERRED_SIZE[0], room.width()), min(PREFERRED_SIZE[1], room.height()))
+        self.resize(
+            min(PREFERRED_SIZE[0], room.width()), min(PREFERRED_SIZE[1], room.height() - TITLE_BAR)
+        )
         self.preferences.restore_layout(self)
 
-    def _add_status_buttons(self) -> None:
-        export = button("Export", "Save or copy this view, the arrays or a report", lambda: None)
-        export.setMenu(self.menus.export)
-        guide = button("Guide", "How to read this view (F1)", self.show_guide)
-        self.status.addPermanentWidget(export)
-        self.status.addPermanentWidget(guide)
-
     def _show_first_view(self) -> None:
-        """The Overview, unless it would be empty. Any further view stays."""
-        document = self.document
-        is_coming = document.results is None and bool(document.study.initial)
-        if isinstance(self.tabs.currentWidget(), OverviewView | SpectraView):
-            first = OverviewView if is_coming or document.timeline else SpectraView
-            self.tabs.setCurrentWidget(self.view(first))
+        """The timeline; with no start, the spectra. Any further view stays."""
+        document, current = self.document, self.tabs.current_view
+        self._pages.setCurrentWidget(self._columns)
+        is_coming = document.results is None and has_start(document.study)
+        has_timeline = is_coming or document.timeline is not None
+        self.tabs.prefer(self.view(OverviewView if has_timeline else MapView))
+        if isinstance(current, OverviewView | MapView | SpectraView):
+            self.show_view(OverviewView if has_timeline else SpectraView)
+
+    def _set_evidence(self, is_wanted: bool) -> None:
+        self._evidence_wanted[self.tabs.current_view] = is_wanted
+        self._follow_view()
+
+    def _follow_view(self) -> None:
+        current, sweep = self.tabs.current_view, self.view(SweepView)
+        self.evidence.setVisible(self._evidence_wanted[current])
+        self.answer.evidence.setChecked(self._evidence_wanted[current])
+        has_sweep, index = (
+            current is sweep or bool(self.document.study.sweep),
+            self.tabs.index_of(sweep),
+        )
+        if self.tabs.isTabVisible(index) != has_sweep:
+            self.tabs.setTabVisible(index, has_sweep)
 
     def _show_study(self) -> None:
+        self._follow_view()
         notes = " ".join(self.document.study.notes.split())
         is_long = len(notes) > MAX_NOTE_CHARACTERS
         self.notes.say(notes[:MAX_NOTE_CHARACTERS] + "…" * is_long)
@@ -185,7 +227,7 @@ class MainWindow(QMainWindow):
 
 def _column(*widgets: QWidget, stretched: QWidget | None = None) -> QWidget:
     column = QWidget()
-    fill(column_in(column, (3, 3, 3, 0)), *widgets, stretched=stretched)
+    fill(column_in(column, (6, 3, 3, 6)), *widgets, stretched=stretched)
     return column
 
 

@@ -10,13 +10,14 @@ from ftla_core import Analysis, Diagnosis, Manifold, Spectra, Study
 from ftla_core.diagnosis import FEW_TIME_CONSTANTS, Cones, Finding
 from ftla_core.integrate import OrbitStatus, Trajectory
 from ftla_core.lyapunov import DIRECTION_NAMES
-from ftla_core.phrases import listed
+from ftla_core.phrases import counted, listed
 from ftla_core.reduction import Comparison
-from ftla_core.timescales import describe_phase
+from ftla_core.timescales import describe_phase, number, typical_figures
 from ftla_core.workflow import Suggestion
 
 Tone: TypeAlias = Literal["good", "warning", "bad"]
 
+MARKS = {"good": "✔", "warning": "⚠", "bad": "✘"}
 MAX_NAMED_STATES = 4
 MAX_TROUBLES = 3
 MAX_TOTALS_TEXT = 100
@@ -30,7 +31,7 @@ FIGURES = {
     "alpha": "Slow bound α",
     "beta": "Fast bound β",
     "gap": "Gap Δμ",
-    "time_constants": "Time constants",
+    "time_constants": "Settling, e-folds",
     "sigma": "Slow rate σ",
     "nu": "Fast rate ν",
     "least_angle": "Least angle",
@@ -66,6 +67,29 @@ def answer(analysis: Analysis, diagnosis: Diagnosis) -> list[str]:
             lines.append(timeline.answer)
         lines.append(" ".join([timeline.extent, *timeline.notes]))
     return [*lines, scope(diagnosis)]
+
+
+def in_plain_words(analysis: Analysis, diagnosis: Diagnosis) -> str:
+    """Under the headline: which states are fast, as times, and where; or else why not."""
+    timeline, phase = analysis.timeline, analysis.phase
+    if not diagnosis.two_timescale:
+        has_no_phase = timeline and analysis.study.domain.is_phase and not timeline.default_phase
+        return timeline.answer if timeline and has_no_phase else diagnosis.reason
+    if timeline and phase:
+        return typical_figures(phase, timeline.until)
+    if not (diagnosis.split and diagnosis.nu):
+        return diagnosis.reason
+    (stable, _, unstable), names = diagnosis.split, diagnosis.fast_states
+    is_one = (len(names) or stable + unstable) == 1
+    subject = listed(names) or counted(stable + unstable, "fast mode")
+    verb = "settle" if not unstable else "move" if stable else "diverge"
+    rest = ""
+    if (sigma := diagnosis.sigma) and sigma > 0:
+        rest = f" The slow time constants are at least {number(1 / sigma)}."
+    return (
+        f"{subject} {verb}{'s' * is_one} with a time constant of {number(1 / diagnosis.nu)} or "
+        f"less.{rest} {scope(diagnosis)}"
+    )
 
 
 def scope(diagnosis: Diagnosis) -> str:

@@ -20,11 +20,13 @@ from pathlib import Path
 import numpy as np
 
 from ftla_core.arrays import Arrays
+from ftla_core.execution.leftovers import remove_leftovers
 
 # A shorter run is not worth a file.
 IN_MEMORY_SECONDS = 1.0
 SPARE_BYTES = 100_000_000
 SUFFIX = ".block"
+PREFIX, LEFTOVER_AGE_S = "ftla-blocks-", 2 * 86_400.0
 
 
 @functools.cache
@@ -88,7 +90,8 @@ class Checkpoints:
 
     def _write(self, key: str, block: Arrays) -> None:
         if self._folder is None:
-            self._folder = Path(tempfile.mkdtemp(prefix="ftla-"))
+            remove_leftovers(Path(tempfile.gettempdir()), f"{PREFIX}*", LEFTOVER_AGE_S)
+            self._folder = Path(tempfile.mkdtemp(prefix=PREFIX))
             weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
         self._folder.mkdir(mode=0o700, exist_ok=True)
         # The results, which are about as large, must still find room.

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ftla_core.errors import InputError
+from ftla_core.execution import remove_leftovers
 from ftla_core.formats.encodings import Decoded, decode
 
 MAX_FILE_BYTES = 30_000_000
+LEFTOVER_AGE_S = 3600.0
 MODEL_SUFFIXES = {".ode": "XPPAUT", ".xml": "SBML", ".sbml": "SBML"}
 
 
@@ -51,7 +53,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     A crash, a full disk or any exception before that leaves the old file whole.
     """
     target = path.resolve()
-    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    remove_leftovers(target.parent, f".ftla-{'[0-9a-f]' * 32}.tmp", LEFTOVER_AGE_S)
+    temporary = target.with_name(f".ftla-{uuid.uuid4().hex}.tmp")
     try:
         with temporary.open("x+b") as stream:
             yield stream

@@ -99,13 +99,23 @@ class User:
     def show_input(self, panel):
         inputs = self.window.inputs
         pages = [inputs.widget(k) for k in range(inputs.count())]
-        self.show_view(next(page for page in pages if page.isAncestorOf(panel)), inputs)
+        self._click_tab(inputs, next(k for k, page in enumerate(pages) if page.isAncestorOf(panel)))
 
-    def show_view(self, view, tabs=None):
-        tabs = tabs or self.window.tabs
-        QTest.mouseClick(
-            tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(tabs.indexOf(view)).center()
-        )
+    def show_view(self, view):
+        tabs = self.window.tabs
+        if not tabs.isTabVisible(tabs.index_of(view)):
+            self.pick_from_menu(self.window.menus.view, view.title)
+        self._click_tab(tabs, tabs.index_of(view))
+        if tabs.current_view is not view:
+            self.click(tabs.switches[view])
+            self.paint()
+
+    def show_evidence(self):
+        if not self.window.evidence.isVisible():
+            self.click(self.window.answer.evidence)
+
+    def _click_tab(self, tabs, index):
+        QTest.mouseClick(tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(index).center())
         self.paint()
 
     def paint(self):

@@ -1,5 +1,6 @@
 """The inputs on the left, and the verdict on the right."""
 
+from ftla_app.gui.panels.answer import AnswerPanel
 from ftla_app.gui.panels.domain import DomainPanel
 from ftla_app.gui.panels.inspector import Inspector
 from ftla_app.gui.panels.manifold import ManifoldPanel

@@ -16,11 +16,13 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QCompleter, QPlainTextEdit, QTextEdit
 
-from ftla_app.gui.widgets import is_history_shortcut, theme
+from ftla_app.gui.widgets import LineNumbers, is_history_shortcut, theme
 from ftla_core.errors import EquationError
 from ftla_core.model import FUNCTIONS, NAME_PATTERN, Names, plain
 
-PLACEHOLDER = "Type one equation a line, such as\nx' = (y - x^3/3 + x)/eps\ny' = -x"
+PLACEHOLDER = """Type one equation a line, such as
+i' = (24 - 1.2*i - 0.05*w)/0.0015
+w' = (0.05*i - 1e-4*w)/0.002"""
 TIP = (
     "One statement a line: x' = …, x'' = …, name = … or f(a, b) = …\n"
     "# starts a comment. Tab takes a suggested name, and Ctrl+Space lists them."
@@ -83,6 +85,7 @@ class EquationEditor(QPlainTextEdit):
         self._highlighter = _Highlighter(self.document())
         self._words, self._known_text = QStringListModel(self), ""
         self._error: Exception | None = None
+        self.numbers = LineNumbers(self)
         self.completer = QCompleter(self._words, self)
         self.completer.setWidget(self)
         self.completer.activated.connect(self._complete)
@@ -117,6 +120,7 @@ class EquationEditor(QPlainTextEdit):
 
     def underline(self, error: Exception | None) -> None:
         self._error = error
+        self.numbers.mark(error.line if isinstance(error, EquationError) else 0)
         block = self.document().findBlockByNumber(getattr(error, "line", 0) - 1)
         if not isinstance(error, EquationError) or not block.text():
             self.setExtraSelections([])

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from PySide6.QtGui import QPalette
+from PySide6.QtGui import QPalette, QShowEvent
 from PySide6.QtWidgets import QScrollArea
 
 from ftla_app.figures.equations import TypesetLine, gathered, typeset
@@ -35,6 +35,9 @@ class Preview(QScrollArea):
     def is_ready(self) -> bool:
         return not self._runner.busy and not self._timer.isActive()
 
+    def showEvent(self, event: QShowEvent) -> None:
+        self._follow_system()
+
     def _follow_system(self) -> None:
         document = self._document
         self._runner.cancel()
@@ -43,7 +46,7 @@ class Preview(QScrollArea):
         self.sheet.update()
         if document.system is None or not document.study.system.equations.strip():
             self._take([EMPTY])
-        elif not document.system_error:
+        elif not document.system_error and self.isVisible():
             self._timer.start()
 
     def _start(self) -> None:

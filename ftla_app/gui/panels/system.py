@@ -1,22 +1,22 @@
 """System entry: the equations, their typeset preview, and the parameters."""
 
 from PySide6.QtCore import QEvent
-from PySide6.QtWidgets import QGroupBox, QWidget
+from PySide6.QtWidgets import QStackedWidget, QToolButton, QWidget
 
 from ftla_app.gui.panels.editor import EquationEditor
 from ftla_app.gui.panels.parameters import NEW_VALUE, ParameterTable
 from ftla_app.gui.panels.preview import Preview
 from ftla_app.gui.state import Session
-from ftla_app.gui.widgets import Text, button, column_in, fill, stacked, theme
+from ftla_app.gui.widgets import Text, button, column_in, fill, row_of, stacked, theme
 from ftla_core.errors import UnknownNameError
 
 MAX_NAMED_CHARACTERS = 18
 
 
-class SystemPanel(QGroupBox):
+class SystemPanel(QWidget):
     def __init__(self, session: Session) -> None:
         document = session.document
-        super().__init__("System")
+        super().__init__()
         self._document, self._theme = document, theme.current()
         self.editor, self.preview = EquationEditor(), Preview(session)
         self.message, self.errors = Text(), Text()
@@ -28,12 +28,23 @@ class SystemPanel(QGroupBox):
         )
         self.parameters = ParameterTable(session, self.errors)
 
-        # A message takes its room from the preview, so that the line being typed stays in view.
-        reading = QWidget()
-        fill(column_in(reading, spacing=3), self.message, self.add_parameter, self.preview)
-        parts = stacked("system", {self.editor: 1050, reading: 1200, self.parameters: 1100})
-        column = column_in(self, (4, 4, 4, 4))
-        fill(column, parts, self.remove_parameter, self.errors, stretched=parts)
+        self.typeset = QToolButton(checkable=True, autoRaise=True, text="Typeset")
+        self.typeset.setToolTip("Show how the equations were read, and their Jacobian")
+        forms, model = QStackedWidget(), QWidget()
+        forms.addWidget(self.editor)
+        forms.addWidget(self.preview)
+        self.typeset.toggled.connect(forms.setCurrentIndex)
+        heading = row_of(Text("Model", bold=True, wraps=False), None, self.typeset)
+        fill(
+            column_in(model, spacing=3),
+            heading,
+            forms,
+            self.message,
+            self.add_parameter,
+            stretched=forms,
+        )
+        parts = stacked("model", {model: 3200, self.parameters: 1100})
+        fill(column_in(self), parts, self.remove_parameter, self.errors, stretched=parts)
 
         self.editor.typed.connect(document.type_equations)
         document.study_changed.connect(lambda: self.editor.present(document.study.system.equations))

@@ -1,4 +1,4 @@
-"""The verdict: what holds, why, what to try next, and the markers as numbers."""
+"""The evidence for the verdict: what holds, why, what to try next, and the markers as numbers."""
 
 from functools import partial
 
@@ -27,7 +27,8 @@ MARKER_TIPS = {
     "t_s": "Times before this are left out, as a start-up transient.",
     "t_c": "Rates inside the subspaces are judged up to this time.",
 }
-MARKS = {"good": "✔", "warning": "⚠", "bad": "✘"}
+# In degrees. The splitting holds at any angle, but below this it hangs on the states' units.
+NARROW_ANGLE = 1.0
 PROPERTIES = {
     "gap": "The slow and fast exponents stay apart at every point, forward and backward.",
     "splitting": "The fast and slow directions are distinct, and vary continuously.",
@@ -65,13 +66,9 @@ class _FindingRow(QWidget):
 
 class VerdictPanel(QGroupBox):
     def __init__(self, session: Session) -> None:
-        super().__init__("Verdict")
+        super().__init__("Evidence")
         self._session = session
         self._document = document = session.document
-        self.headline = Text(bold=True)
-        font = self.headline.font()
-        font.setPointSizeF(font.pointSizeF() * 1.3)
-        self.headline.setFont(font)
         self.summary, self.errors = Text(), Text()
         self.checks = {name: Text(wraps=False) for name in PROPERTIES}
         self.figures = {wording.FIGURES[name]: Text() for name in FIGURE_TIPS}
@@ -93,7 +90,7 @@ class VerdictPanel(QGroupBox):
             self.figures[label].setToolTip(tip)
             form.addRow(label, self.figures[label])
         checks = row_of(*self.checks.values(), None)
-        column = fill(column_in(self, (6, 6, 4, 4)), self.headline, self.summary, checks)
+        column = fill(column_in(self, (6, 6, 4, 4)), self.summary, checks)
         fill(column, self._findings_layout, self.errors, self._details, None)
 
         document.verdict_changed.connect(self._show)
@@ -107,22 +104,8 @@ class VerdictPanel(QGroupBox):
         return field
 
     def _show_activity(self) -> None:
-        document, diagnosis = self._document, self._document.diagnosis
-        for widget in (self._details, *self.checks.values(), *self.findings):
-            widget.setEnabled(not document.out_of_date)
-        if diagnosis is None:
-            self.headline.say("Running…" if self._session.running else "No verdict yet", "muted")
-            advice = (
-                "Type the equations, and give ranges or a start. If the work is long, press Run."
-            )
-            if self._session.runs.partial_spectra:
-                advice = "The run was stopped. Run carries on from where it was."
-            self.summary.say("" if self._session.running else advice)
-        elif document.out_of_date:
-            self.headline.say(f"Out of date: {wording.headline(diagnosis).lower()}", "muted")
-        else:
-            tone = wording.tone(diagnosis)
-            self.headline.say(f"{MARKS[tone]} {wording.headline(diagnosis)}", tone)
+        for widget in (self.summary, self._details, *self.checks.values(), *self.findings):
+            widget.setEnabled(not self._document.out_of_date)
 
     def _show(self) -> None:
         diagnosis = self._document.diagnosis
@@ -131,6 +114,7 @@ class VerdictPanel(QGroupBox):
         self._show_findings(diagnosis.findings if diagnosis else ())
         self._show_activity()
         if diagnosis is None:
+            self.summary.say("")
             return
         lines = [diagnosis.split.describe()] if diagnosis.split and diagnosis.two_timescale else []
         lines += [*wording.setting(diagnosis), wording.scope(diagnosis)]
@@ -145,6 +129,8 @@ class VerdictPanel(QGroupBox):
         for (name, label), held in zip(self.checks.items(), holds, strict=True):
             if diagnosis.evidence.failures:
                 label.say(f"? {name.capitalize()}", "muted")
+            elif name == "splitting" and held and (diagnosis.least_angle or 90) < NARROW_ANGLE:
+                label.say(f"⚠ {name.capitalize()}", "warning")
             else:
                 label.say(f"{'✔' if held else '✘'} {name.capitalize()}", "good" if held else "bad")
         for name in edits.MARKERS:

@@ -17,6 +17,7 @@ Work: TypeAlias = Callable[[ExecutionContext], Iterator[object]]
 EXPECTED_ERRORS = (Cancelled, InputError, OSError, MemoryError)
 LONGEST_GIVING_WAY_S = 0.2
 PAINTING_MS = 5
+STACK_BYTES = 8 * 2**20  # macOS gives a thread 512 KB, in which LAPACK crashes
 
 
 class _Job(QThread):
@@ -27,6 +28,7 @@ class _Job(QThread):
 
     def __init__(self, number: int, work: Work, way_is_free: threading.Event) -> None:
         super().__init__()
+        self.setStackSize(STACK_BYTES)
         self._number, self._work = number, work
         self._way_is_free = way_is_free
         self._give_way = partial(way_is_free.wait, LONGEST_GIVING_WAY_S)
@@ -58,6 +60,8 @@ class _Job(QThread):
 class Runner(QObject):
     """Runs one request at a time. A new one cancels the last, whose late signals are dropped."""
 
+    started = Signal()
+    dropped = Signal()  # a request was cancelled before its end
     progressed = Signal(str, float)
     produced = Signal(object)
     ended = Signal(object)  # None, or the exception that ended it
@@ -81,6 +85,7 @@ class Runner(QObject):
         self._jobs.append(job)
         self.busy = True
         job.start()
+        self.started.emit()
 
     def ask(
         self, work: Callable[[ExecutionContext], Result], take: Callable[[Result], object]
@@ -91,9 +96,11 @@ class Runner(QObject):
 
     def cancel(self) -> None:
         self._number += 1
-        self.busy, self._take = False, None
+        was_busy, self.busy, self._take = self.busy, False, None
         for job in self._jobs:
             job.requestInterruption()
+        if was_busy:
+            self.dropped.emit()
 
     def join(self) -> None:
         for job in self._jobs:
@@ -132,6 +139,7 @@ class WorkerPool(QObject):
     """All the runners of one window, so that none outlives it."""
 
     unexpected = Signal(object)  # an exception that no input should cause
+    dismissing = Signal()
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -178,8 +186,10 @@ class WorkerPool(QObject):
                 errors.append(error)
 
         runner.ask(attempt, lambda _: loop.quit())
+        self.dismissing.connect(loop.quit)
         if runner.busy:
             loop.exec(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+        self.dismissing.disconnect(loop.quit)
         self.way_is_free.set()
         runner.join()
         self._runners.remove(runner)
@@ -196,6 +206,7 @@ class WorkerPool(QObject):
             runner.cancel()
         for runner in self._runners:
             runner.join()
+        self.dismissing.emit()
 
 
 def delayed(parent: QObject, milliseconds: int, action: Callable[[], object]) -> QTimer:

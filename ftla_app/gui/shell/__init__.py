@@ -1,4 +1,4 @@
-"""What surrounds the views: menus, files, dialogs, recovery and the status bar."""
+"""What surrounds the views: menus, toolbar, tabs, start page, files, dialogs and recovery."""
 
 from ftla_app.gui.shell.dialogs import UnexpectedDialog, ask
 from ftla_app.gui.shell.export_actions import ExportActions
@@ -7,4 +7,6 @@ from ftla_app.gui.shell.guide import Guide
 from ftla_app.gui.shell.menus import Menus, WindowActions
 from ftla_app.gui.shell.preferences import Preferences
 from ftla_app.gui.shell.recovery import Recovery, RecoveryBar
-from ftla_app.gui.shell.status_bar import StatusBar
+from ftla_app.gui.shell.start_page import StartPage
+from ftla_app.gui.shell.tabs import ViewTabs
+from ftla_app.gui.shell.toolbar import Toolbar

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtGui import QImage
-from PySide6.QtWidgets import QApplication, QTabWidget
+from PySide6.QtWidgets import QApplication
 
 from ftla_app.export import csv_parts, files, function_paths, save_functions, save_matlab
 from ftla_app.figures import LIGHT, Table
 from ftla_app.gui.runtime import EXPECTED_ERRORS
 from ftla_app.gui.shell.dialogs import ask, confirms, path_to_write
 from ftla_app.gui.shell.file_actions import FileActions
+from ftla_app.gui.shell.tabs import ViewTabs
 from ftla_app.gui.state import Session
 from ftla_app.gui.views import View
 from ftla_core import InputError
@@ -28,7 +29,7 @@ class ExportActions:
     """Each export runs to its end, whatever else happens meanwhile. `say` reports it."""
 
     def __init__(
-        self, views: QTabWidget, session: Session, files: FileActions, say: Callable[[str], object]
+        self, views: ViewTabs, session: Session, files: FileActions, say: Callable[[str], object]
     ) -> None:
         self._session, self._document = session, session.document
         self._views, self._files, self._say = views, files, say
@@ -127,11 +128,10 @@ class ExportActions:
 
     @property
     def _topic(self) -> str:
-        return self._views.tabText(self._views.currentIndex()).lower()
+        return self._views.current_view.title.lower()
 
     def _view(self) -> View | None:
-        view = self._views.currentWidget()
-        if isinstance(view, View) and view.has_picture:
+        if (view := self._views.current_view).has_picture:
             return view
         self._say("This view has nothing to export yet.")
         return None
@@ -163,8 +163,7 @@ class ExportActions:
         take: Callable[[Any], object],
         failed: str = "Nothing was copied",
     ) -> None:
-        view = self._views.currentWidget()
-        if self._document.manifold_out_of_date or (isinstance(view, View) and view.is_stale()):
+        if self._document.manifold_out_of_date or self._views.current_view.is_stale():
             done += " It is of the last run, and the study has changed since."
         self._run(work, take, lambda: done, failed)
 

@@ -1,5 +1,6 @@
 """New, Open, Save and the examples, with a question before any work is lost."""
 
+import contextlib
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -15,7 +16,7 @@ from ftla_app.gui.shell.dialogs import Button, ask, path_to_write
 from ftla_app.gui.shell.preferences import Preferences
 from ftla_app.gui.state import Session
 from ftla_app.gui.widgets import finish_typing
-from ftla_core import InputError, Study
+from ftla_core import Cancelled, InputError, Study
 from ftla_core.errors import blamed_on
 from ftla_core.formats import SUFFIXES, is_hdf5, is_model, read_text
 from ftla_core.storage import load, save_results
@@ -75,6 +76,12 @@ class FileActions:
         self.show(*opened, path)
         if notices:
             ask(self._window, import_message(notices))
+
+    def reopen_last(self) -> None:
+        """If that cannot be done, the start page stays."""
+        for path in self._preferences.recent[:1]:
+            with contextlib.suppress(InputError, Cancelled):
+                self.show(*self._wait_for(partial(load, path)), path)
 
     def show(self, study: Study, results: Results | None, path: Path | None) -> None:
         # Save must ask for a name, and not write over another program's file.

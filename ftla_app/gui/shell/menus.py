@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
-from PySide6.QtWidgets import QMainWindow, QMenu, QTabWidget, QWidget
+from PySide6.QtWidgets import QMainWindow, QMenu, QWidget
 
 from ftla_app.assets import EXAMPLES, example_title
 from ftla_app.gui.shell.desktop_entry import install_entry
@@ -16,6 +16,7 @@ from ftla_app.gui.shell.export_actions import ExportActions
 from ftla_app.gui.shell.file_actions import FileActions
 from ftla_app.gui.shell.guide import show_about
 from ftla_app.gui.shell.preferences import Preferences
+from ftla_app.gui.shell.tabs import ViewTabs
 from ftla_app.gui.state import Session
 from ftla_app.gui.views import Command, View
 from ftla_app.gui.widgets import TableView, as_label, theme
@@ -38,7 +39,7 @@ class Menus:
         self,
         window: QMainWindow,
         session: Session,
-        tabs: QTabWidget,
+        tabs: ViewTabs,
         files: FileActions,
         exports: ExportActions,
         preferences: Preferences,
@@ -47,8 +48,7 @@ class Menus:
         self._window, self._document, self._tabs = window, session.document, tabs
         self._files, self._exports, self._preferences = files, exports, preferences
         self._actions, bar = actions, window.menuBar()
-        pages = map(tabs.widget, range(tabs.count()))
-        self._views = [page for page in pages if isinstance(page, View)]
+        self._views = tabs.views
         titles = "&File", "&Edit", "&View", "&Analysis", "E&xamples", "&Help"
         self.file, self.edit, self.view, self.analysis, self.examples, self.help = map(
             bar.addMenu, titles
@@ -75,7 +75,7 @@ class Menus:
 
     def _run_command(self, view: View, command: Command) -> None:
         if command.shows_view:
-            self._tabs.setCurrentWidget(view)
+            self._tabs.show_view(view)
         command.act()
 
     def _install_entry(self) -> None:
@@ -145,10 +145,10 @@ class Menus:
         _add(self.edit, "&Name and Notes…", lambda: NotesDialog(window, self._document).open())
 
     def _fill_view(self) -> None:
-        tabs = self._tabs
-        for k in range(tabs.count()):
-            keys = [f"Ctrl+{(k + 1) % 10}"] * (k < 10)  # the tenth key of the row is 0
-            _add(self.view, tabs.tabText(k), partial(tabs.setCurrentIndex, k), *keys)
+        for view in self._views:
+            keys = [f"Ctrl+{self._tabs.index_of(view) + 1}"] * (not view.tab)
+            text = f"    {view.label or view.title}" if view.tab else view.title
+            _add(self.view, text, partial(self._tabs.show_view, view), *keys)
         self.view.addSeparator()
         self.view.addMenu(self.colours)
         group, chosen = QActionGroup(self.colours), self._preferences.text("colours") or "system"

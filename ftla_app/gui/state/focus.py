@@ -30,7 +30,7 @@ class Focus(QObject):
         self.version = 0  # rises with every change
         self._analysis: Analysis | None = None
         self._starts: list[Floats] = []
-        self._point_analyser, self._simulator = workers.new_runner(), workers.new_runner()
+        self._point_analyser, self.simulator = workers.new_runner(), workers.new_runner()
 
     @property
     def state(self) -> Floats | None:
@@ -84,7 +84,7 @@ class Focus(QObject):
 
     def cancel(self) -> None:
         self._point_analyser.cancel()
-        self._simulator.cancel()
+        self.simulator.cancel()
         del self._starts[len(self.trajectories) :]
 
     def _announce(self) -> None:
@@ -103,12 +103,12 @@ class Focus(QObject):
         self._announce()
 
     def _start_trajectories(self) -> None:
-        self._simulator.cancel()
+        self.simulator.cancel()
         if self._analysis and len(self.trajectories) < len(self._starts):
             work = partial(
                 trajectory_of, self._analysis, self._starts[len(self.trajectories)], self.span
             )
-            self._simulator.ask(work, self._take_trajectory)
+            self.simulator.ask(work, self._take_trajectory)
 
     def _take_trajectory(self, found: Trajectory) -> None:
         self.trajectories += (found,)

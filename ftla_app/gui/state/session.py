@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, Signal
 
 from ftla_app.editing import edits
 from ftla_app.figures import FigureData, Theme
-from ftla_app.gui.runtime import WorkerPool
+from ftla_app.gui.runtime import Runner, WorkerPool
 from ftla_app.gui.state.document import Document
 from ftla_app.gui.state.focus import Focus
 from ftla_app.gui.state.parser import Parser
@@ -22,6 +22,9 @@ from ftla_core.workflow import Results, Suggestion, same_timeline
 
 class Session(QObject):
     activity_changed = Signal()  # running, out of date, failed or saved
+    side_progressed = Signal(str, float)  # of any work but the analysis
+    side_activity_changed = Signal()
+    stopped = Signal()
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -31,6 +34,11 @@ class Session(QObject):
         self.runs, self.sweeping = Scheduler(document, workers), Sweeping(document, workers)
         self.reducing = Reducing(document, workers)
         self._saved: Sequence[object] = ()  # the results, the sweep and the reduction on file
+
+        self._side_runners: list[Runner] = []
+        self.sweeping.progressed.connect(self.side_progressed)
+        self.reducing.progressed.connect(self.side_progressed)
+        self.watch(self.focus.simulator)
 
         # These are connected before any widget is, so they act first.
         document.results_changed.connect(lambda: self.focus.follow(document.analysis))
@@ -49,7 +57,8 @@ class Session(QObject):
 
     @property
     def is_busy(self) -> bool:
-        return self.running or self.sweeping.running or self.reducing.running
+        has_side_work = any(runner.busy for runner in self._side_runners)
+        return self.running or self.sweeping.running or self.reducing.running or has_side_work
 
     @property
     def computed(self) -> tuple[object, ...]:
@@ -70,6 +79,14 @@ class Session(QObject):
     @property
     def modified(self) -> bool:
         return not self.document.history.isClean() or self.has_unsaved_results
+
+    def watch(self, runner: Runner) -> Runner:
+        """Its work shows progress, and ends with Stop."""
+        self._side_runners.append(runner)
+        runner.progressed.connect(self.side_progressed)
+        for signal in (runner.started, runner.ended, runner.dropped):
+            signal.connect(self.side_activity_changed)
+        return runner
 
     def figure_data(self, theme: Theme) -> FigureData:
         assert self.document.results is not None and self.document.diagnosis is not None
@@ -141,8 +158,9 @@ class Session(QObject):
 
     def stop(self) -> None:
         if self.running or not self.is_busy:
-            self.focus.cancel()
             self.runs.stop()
+        self.focus.cancel()
+        self.stopped.emit()
         self.sweeping.stop()
         self.reducing.stop()
 

@@ -1,12 +1,13 @@
-"""A module for each tab. `registry` lists them."""
+"""A module for each view. `registry` lists them."""
 
 from ftla_app.gui.views.base import Command, View
 from ftla_app.gui.views.invariance import InvarianceView
 from ftla_app.gui.views.manifold import ManifoldView
+from ftla_app.gui.views.map import MapView
 from ftla_app.gui.views.orbits import OrbitsView
 from ftla_app.gui.views.overview import OverviewView
 from ftla_app.gui.views.reduce import ReduceView
 from ftla_app.gui.views.registry import VIEWS
-from ftla_app.gui.views.space import opengl_works, warm_up_when_idle
+from ftla_app.gui.views.space import opengl_works, release_renderer, warm_up_when_idle
 from ftla_app.gui.views.spectra import SpectraView
 from ftla_app.gui.views.sweep import SweepView

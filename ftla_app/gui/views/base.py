@@ -28,11 +28,14 @@ class Command(NamedTuple):
 class View(QWidget):
     """Subclasses fill `body`. A view draws only while it is visible, and only what has changed."""
 
-    title: ClassVar[str]  # of its tab, and of its page in the guide
+    title: ClassVar[str]  # of its page in the guide
+    tab: ClassVar[str] = ""  # the one that it shares, if it has none of its own
+    label: ClassVar[str] = ""  # among the views of its tab, if not its title
     tip: ClassVar[str]  # the question that it answers
     canvas: PlotCanvas
     offers_suggestion = True  # when it is empty
     draws_manifold = False
+    shows_evidence = True  # beside it, unless the user says otherwise
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -165,7 +168,7 @@ class View(QWidget):
         document = self.document
         hint = self.what_is_missing()
         if not document.study.system.equations.strip():
-            hint = "Type a model under System, or choose one from the Examples menu."
+            hint = "Type the equations on the left. The answer comes by itself."
         is_coming = bool(hint) and self.is_waiting()
         # The last picture stays, out of use, until the next one comes.
         is_held = is_coming and document.results is not None and self._pages.currentIndex() == 1
@@ -200,8 +203,8 @@ class SplitBase(View):
         if self.document.analysis and self.document.analysis.convergence:
             return ""
         return (
-            "Subspaces need a split and orbits that last to T̄. "
-            "Follow the verdict's advice, or choose a split under Domain."
+            "Subspaces need a split and orbits that last to T̄. Choose a split, or a shorter T̄, "
+            "under Domain."
         )
 
 
@@ -220,8 +223,8 @@ class ManifoldBase(View):
                 self.session.runs.error or "The manifold has not been computed yet. Press Run."
             )
         return (
-            "There is no manifold, as the verdict is not two timescales. Follow the verdict's "
-            "advice, or choose a split under Domain to compute the manifold regardless."
+            "There is no manifold, as the verdict is not two timescales. To compute one "
+            "regardless, choose a split under Domain."
         )
 
     def pick(self, row: int) -> None:

@@ -22,6 +22,7 @@ GUIDE = (
 
 class ConvergenceView(SplitBase):
     title, tip = "Convergence", "Is the averaging time long enough?"
+    label = "Subspaces"
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

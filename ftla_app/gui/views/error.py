@@ -20,6 +20,7 @@ SHOWN = (("Error of the points", "points"), ("Angle of the normals against T", "
 
 class ErrorView(ManifoldBase):
     title, tip = "Error", "How accurate is the manifold?"
+    tab = "Manifold"
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

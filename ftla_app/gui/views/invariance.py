@@ -36,6 +36,7 @@ GUIDE = (
 
 class InvarianceView(ManifoldBase):
     title, tip = "Invariance", "Do orbits stay on the manifold?"
+    tab = "Manifold"
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

@@ -30,6 +30,7 @@ SLIDERS_IN_A_ROW = 3
 
 class ManifoldView(ManifoldBase):
     title, tip = "Manifold", "Where is the slow manifold?"
+    label = "State space"
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

@@ -29,6 +29,7 @@ GUIDE = (
 
 class MapView(View):
     title, tip = "Map", "Where in the domain is there a gap?"
+    tab = "Overview"
     offers_suggestion = False
 
     def __init__(self, session: Session) -> None:

@@ -17,8 +17,7 @@ from ftla_core.workflow import comparison_of, profile_of
 MAX_STATES_TOGETHER = 12
 TOPICS = (("Orbits", None), ("Reduced model", comparison_of), ("Spectrum along it", profile_of))
 GUIDES = {
-    None: "A quick transient and then a slow drift is what two timescales look like. "
-    "The latest orbit is bold.",
+    None: "The latest orbit is bold.",
     comparison_of: "The reduced model runs on a table of the manifold, from where the start's fast "
     "subspace meets it. File ▸ Export writes that table with functions that read it.",
     profile_of: "Backward exponents use the orbit's own past. A mode counts as fast beyond a "
@@ -28,6 +27,7 @@ GUIDES = {
 
 class OrbitsView(View):
     title, tip = "Orbits", "How does the state move from a chosen point?"
+    tab = "Manifold"
     offers_suggestion = False
     draws_manifold = True
 
@@ -56,7 +56,8 @@ class OrbitsView(View):
         self.found: Comparison | Profile | None = None
         self._asked: tuple[object, ...] = ()
         self._error = ""
-        self._runner = session.workers.new_runner()
+        self._runner = session.watch(session.workers.new_runner())
+        session.stopped.connect(self._stop)
         self._runner.ended.connect(self._ended)
 
     def why_empty(self) -> str:
@@ -138,6 +139,12 @@ class OrbitsView(View):
         if isinstance(found, Comparison):
             self.session.focus.reduced = self._asked[2], found
         self.redraw()
+
+    def _stop(self) -> None:
+        if self._runner.busy:
+            self._runner.cancel()
+            self._error = "Stopped. To try again, show the orbits and then this."
+            self.redraw()
 
     def _ended(self, error: Exception | None) -> None:
         if error:

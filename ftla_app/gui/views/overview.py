@@ -38,6 +38,7 @@ NO_START = (
 
 class OverviewView(View):
     title, tip = "Overview", "What is fast, and when?"
+    label, shows_evidence = "Timeline", False
     offers_suggestion = False
 
     def __init__(self, session: Session) -> None:
@@ -130,7 +131,14 @@ class OverviewView(View):
             choice.setVisible(timeline is not None and is_started)
         if timeline is None:
             return
-        self.answer.say(typical_figures(phase, timeline.until) if phase else timeline.answer)
+        answer = typical_figures(phase, timeline.until) if phase else timeline.answer
+        is_said = (
+            phase
+            and self._is_examined(phase)
+            and document.diagnosis
+            and document.diagnosis.two_timescale
+        )
+        self.answer.say("" if is_said else answer)  # the window's own answer is above
         lines = [caveat(phase) if phase else "", timeline.extent, *timeline.notes]
         analysis = document.analysis
         if phase and analysis and self._is_examined(phase) and not analysis.diagnosis.two_timescale:

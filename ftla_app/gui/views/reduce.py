@@ -52,6 +52,7 @@ NO_START = "A smaller model is measured along one orbit. Give start values in th
 
 class ReduceView(View):
     title, tip = "Reduce", "Can I have a smaller model?"
+    shows_evidence = False
     offers_suggestion = False
 
     def __init__(self, session: Session) -> None:

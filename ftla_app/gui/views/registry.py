@@ -1,4 +1,4 @@
-"""The tabs, in order."""
+"""The views, in order. Each names its tab."""
 
 from ftla_app.gui.views.base import View
 from ftla_app.gui.views.convergence import ConvergenceView
@@ -16,15 +16,15 @@ from ftla_app.gui.views.timescales import TimescalesView
 
 VIEWS: tuple[type[View], ...] = (
     OverviewView,
+    MapView,
     SpectraView,
     TimescalesView,
-    SplittingView,
     ConvergenceView,
-    MapView,
+    SplittingView,
     ManifoldView,
     OrbitsView,
     ErrorView,
     InvarianceView,
-    SweepView,
     ReduceView,
+    SweepView,
 )

@@ -18,6 +18,7 @@ NO_GAP = (
 
 class SpectraView(View):
     title, tip = "Spectra", "Is there a gap between slow and fast rates?"
+    label = "Exponents"
     canvas: RatePlots
 
     def __init__(self, session: Session) -> None:

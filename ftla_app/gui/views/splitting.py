@@ -10,6 +10,7 @@ from ftla_app.text import wording
 
 class SplittingView(SplitBase):
     title, tip = "Splitting", "Which states are fast, and how distinct are the directions?"
+    tab = "Convergence"
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)

@@ -15,6 +15,7 @@ GUIDE = (
 
 class TimescalesView(SplitBase):
     title, tip = "Timescales", "How fast do the fast and the slow directions change?"
+    tab, label = "Spectra", "Subspace rates"
     canvas: RatePlots
 
     def __init__(self, session: Session) -> None:

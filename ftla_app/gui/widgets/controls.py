@@ -47,6 +47,7 @@ class Text(QLabel):
         self._tone = "text"
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(wraps)
+        self.setForegroundRole(QPalette.ColorRole.WindowText)  # whatever it stands on
         font = self.font()
         font.setBold(bold)
         self.setFont(font)

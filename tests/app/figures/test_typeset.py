@@ -93,3 +93,20 @@ def test_names_are_found_around_a_broken_line():
     names = names_of("x'' = -k*x + f(u)\ny' = (\nf(a) = a*m\nu = sin(t) + pi")
     assert (names.states, names.values, names.functions) == (("x", "x'"), ("u",), ("f",))
     assert names.undefined(["m"]) == ["k"]
+
+
+@pytest.mark.parametrize("form", ["sin({})", "1/(1 + {})", "(1 + x*{})^2", "-sqrt(abs({}))"])
+def test_deep_formulas_take_bounded_work_and_then_stay_plain_text(form, monkeypatch):
+    import ziamath.nodes
+
+    made, build = [], ziamath.nodes.Mnode.__init__
+    monkeypatch.setattr(
+        ziamath.nodes.Mnode, "__init__", lambda *a, **k: (made.append(1), build(*a, **k))[1]
+    )
+    formula, drawn = "x", []
+    for _ in range(20):
+        made.clear()
+        line = next(typeset(System.parse(f"x' = {(formula := form.format(formula))}")))
+        drawn.append(bool(line.svg))
+        assert len(made) < 6000 and line.text.startswith("x' = ")
+    assert drawn[:2] == [True, True] and (form == "sin({})" or not drawn[-1])

@@ -120,7 +120,7 @@ def test_a_rectangle_on_the_map_becomes_the_domain(user):
     assert box["x"] == pytest.approx((4, 9, 15), abs=0.11)
     assert box["y"] == pytest.approx((1, 3, 4), abs=0.02)
     user.wait_for_results()
-    assert user.window.verdict.headline.text() == "✔ Two timescales"
+    assert user.window.answer.headline.text() == "✔ Two timescales"
     user.control(Qt.Key.Key_Z)
     assert user.document.study == TWO_RATES
 
@@ -144,7 +144,7 @@ def test_a_no_offers_a_smaller_domain_that_holds(user):
 
 def test_a_domain_where_every_point_fails(user):
     view = show_map(user, study_of("x' = sqrt(x)\ny' = -y", {"x": [-2, -1, 3], "y": [0, 1, 2]}))
-    assert user.window.verdict.headline.text() == "✘ No verdict at this T̄"
+    assert user.window.answer.headline.text() == "✘ No verdict at this T̄"
     assert "At 6 of 6 points" in user.window.verdict.findings[0].text.text()
     assert labels(view.canvas) == ["an orbit fails"]
     user.click_in_plot(view.canvas.plots[0], -1, 1)

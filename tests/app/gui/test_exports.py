@@ -63,7 +63,7 @@ def test_every_view_exports_its_picture_and_its_table(user, tmp_path, name_file)
         picture = name_file(tmp_path / f"{number}.svg")
         user.control(Key.Key_E)
         user.wait_for_helpers()
-        assert user.window.status.text.text() == f"Saved {picture}."
+        assert user.window.toolbar.text.text() == f"Saved {picture}."
         drawing = ElementTree.parse(picture).getroot()
         assert len(drawing.findall(".//{*}path")) > 20
         table = name_file(tmp_path / f"{number}.csv")
@@ -139,7 +139,7 @@ def test_an_export_that_fails_or_has_nothing_says_so(user, tmp_path, name_file):
     user.come_back()
     user.show_view(user.window.orbits)
     user.control(Key.Key_E)
-    assert user.window.status.text.text() == "This view has nothing to export yet."
+    assert user.window.toolbar.text.text() == "This view has nothing to export yet."
 
 
 def test_every_control_has_a_tooltip(user):
@@ -174,13 +174,13 @@ def ancestors(widget):
 
 
 def test_f1_opens_the_guide_to_each_view(user):
-    for index, view in enumerate(user.window.views):
+    for view in user.window.views:
         user.come_back()
         user.show_view(view)
         user.keys(Key.Key_F1)
         title, _, body = user.window.guide.page.toPlainText().partition("\n")
         assert user.window.guide.isVisible()
-        assert title == user.window.tabs.tabText(index) and len(body) > 150
+        assert title == view.title and len(body) > 150
 
 
 @pytest.mark.qt_no_exception_capture
@@ -191,7 +191,7 @@ def test_an_unexpected_exception_is_shown_and_the_work_survives(user, monkeypatc
     user.wait_for_results()
     with monkeypatch.context() as patch:
         patch.setattr(user.session.runs, "run", lambda: {}["<b>key</b>"])
-        user.click(user.window.status.run)
+        user.click(user.window.toolbar.run)
     dialog = user.window.unexpected
     user.wait_until(dialog.isVisible)
     assert "KeyError: '<b>key</b>'" in dialog.summary.text()

@@ -22,7 +22,7 @@ def band_labels(view):
 def test_a_start_is_enough_and_a_click_examines_another_phase(user):
     user.open(study := ladder(1e6))
     window, view, document = user.window, user.window.overview, user.document
-    assert window.tabs.currentWidget() is view and window.tabs.indexOf(view) == 0
+    assert window.tabs.current_view is view
     assert view.answer.text().startswith("Throughout, z settles with a time constant of 1e-06.")
     assert band_labels(view) == ["1 fast: z", "2 fast: y, z"]
     assert document.diagnosis.split == (1, 2, 0) and document.manifold
@@ -83,7 +83,7 @@ def test_the_span_the_axis_and_one_state_can_be_chosen(user):
 def test_a_box_opens_on_its_spectra_and_can_be_given_a_start(user):
     user.open(example("davis-skodje"))
     window, document = user.window, user.document
-    assert window.tabs.currentWidget() is window.spectra
+    assert window.tabs.current_view is window.spectra
     spectra = document.results.analysis.spectra
     user.show_view(view := window.overview)
     assert "no start values" in view.hint.text()
@@ -98,7 +98,7 @@ def test_a_start_with_no_orbit_says_why_and_a_weak_verdict_is_amber(user):
     user.open(started("x' = log(x)\ny' = y", {"x": -1, "y": 0}))
     assert "from this start, the orbit" in user.window.overview.hint.text()
     user.open(example("spring"))
-    headline = user.window.verdict.headline
+    headline = user.window.answer.headline
     assert headline.text() == "⚠ Two timescales, barely resolved"
     assert headline.palette().windowText().color().name() == theme.current().warning
 

@@ -38,7 +38,7 @@ def test_the_window_fills_in_and_keeps_what_a_stop_leaves(user, monkeypatch):
     user.wait_until(
         lambda: user.session.runs.partial_spectra and user.session.runs.partial_spectra.done >= 240
     )
-    user.click(window.status.stop)
+    user.click(window.toolbar.stop)
     user.wait_for_idle()
     done = user.session.runs.partial_spectra.done
     user.wait_until(filling.isVisible)
@@ -52,7 +52,7 @@ def test_the_window_fills_in_and_keeps_what_a_stop_leaves(user, monkeypatch):
     assert filling.isVisible()
     is_held = False
     starts.clear()
-    user.click(window.status.run)
+    user.click(window.toolbar.run)
     user.wait_for_results()
     assert starts[0] > 0.5 and not filling.isVisible()
     assert_array_equal(document.results.analysis.spectra.forward, expected.spectra.forward)

@@ -12,7 +12,7 @@ ROBERTSON = "a' = -0.04a + 1e4*b*c\nb' = 0.04a - 1e4*b*c - 3e7*b^2\nc' = 3e7*b^2
 
 
 def run(user):
-    user.click(user.window.status.run)
+    user.click(user.window.toolbar.run)
     user.wait_for_results()
     user.wait_for_helpers()
 
@@ -26,7 +26,7 @@ def test_robertson_goes_from_its_equations_to_a_reduced_model_by_clicks(user, tm
     assert document.study.initial == {"a": 1, "b": 0, "c": 0}
 
     run(user)
-    assert window.verdict.headline.text() == "✔ Two timescales"
+    assert window.answer.headline.text() == "✔ Two timescales"
     assert "Fast states: b\nConserved: a + b + c\nMetric: balanced" in window.verdict.summary.text()
     assert set(document.manifold.status) == {"ok"}
 

@@ -97,7 +97,7 @@ def test_stop_keeps_the_cells_and_no_edit_waits_for_a_sweep(user, gate, tmp_path
     user.wait_until(lambda: view.summary.text().startswith("2 of 4 cells"))
     for label, cell in (("barely", [[2], [1]]), ("two timescales", [[3], [2]])):
         assert_allclose(view.canvas.items[0][label].getData(), cell, rtol=1e-6)
-    assert user.window.status.text.text().startswith("Sweep")
+    assert user.window.toolbar.text.text().startswith("Sweep")
     document.edit("parameter", parameters={"b": 20})
     user.keys(Key.Key_F5)
     user.wait_for_results()

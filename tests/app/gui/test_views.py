@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from driving import LEFT, User, cell, curves_of, marker
+from driving import LEFT, cell, curves_of, marker
 from models import bare, example, system_of
 from numpy.testing import assert_allclose
 from PySide6.QtCore import QPoint, Qt
@@ -10,16 +10,7 @@ from PySide6.QtTest import QTest
 
 from ftla_app.assets import EXAMPLES
 from ftla_app.figures import Axis
-from ftla_app.gui.application import open_window
 from ftla_core import spectra
-
-
-def test_the_first_start_is_already_running_an_example(qtbot, tmp_path):
-    window = open_window(tmp_path)
-    assert window.session.running
-    assert "x1' = a*x1" in window.system.editor.toPlainText()
-    User(qtbot, window).wait_until(lambda: "✔ Two timescales" in window.verdict.headline.text())
-    assert window.close()
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -27,8 +18,7 @@ def test_every_view_of_every_example_draws_with_true_tick_labels(user, name):
     user.open_example(name)
     window = user.window
     assert user.document.study == example(name)
-    for index in range(window.tabs.count()):
-        view = window.tabs.widget(index)
+    for view in window.views:
         user.show_view(view)
         assert view.isVisible()
         is_empty = view in (window.orbits, window.sweep)
@@ -65,7 +55,10 @@ def test_dragging_beta_into_a_curve_fails_the_verdict_at_once(user):
     rates, verdict = user.window.spectra.canvas, user.window.verdict
     evidence, seen = user.document.diagnosis.evidence, []
     user.drag_in_plot(
-        rates.plots[0], (0.7, -3.003), (0.7, -3.3), lambda: seen.append(verdict.headline.text())
+        rates.plots[0],
+        (0.7, -3.003),
+        (0.7, -3.3),
+        lambda: seen.append(user.window.answer.headline.text()),
     )
     assert seen == ["✘ Not two timescales"]
     assert user.document.diagnosis.evidence is evidence
@@ -85,7 +78,7 @@ def test_dragging_beta_into_a_curve_fails_the_verdict_at_once(user):
     assert user.document.study == example("davis-skodje")
     user.keys(Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier)
     user.click(verdict.tighten)
-    assert verdict.headline.text() == "✔ Two timescales, moderately apart"
+    assert user.window.answer.headline.text() == "✔ Two timescales, moderately apart"
     assert verdict.figures["Gap Δμ"].text() == "2.006"
 
 
@@ -110,9 +103,9 @@ def test_the_time_markers_change_the_verdict_and_cannot_cross(user):
     assert float(verdict.figures["Slow rate σ"].text()) > 0.43  # the final transient now counts
     user.drag_in_plot(plot, (2.05, -8), (-0.1, -8))
     assert user.document.diagnosis.t_s == 0
-    assert verdict.headline.text() == "✘ Not two timescales"
+    assert user.window.answer.headline.text() == "✘ Not two timescales"
     user.click(verdict.findings[0].button)
-    assert verdict.headline.text() == "✔ Two timescales"
+    assert user.window.answer.headline.text() == "✔ Two timescales"
     user.fill(verdict.fields["t_c"], "4")
     user.drag_in_plot(plot, (user.document.diagnosis.t_s, -8), (5.0, -8))
     assert user.document.diagnosis.t_s == pytest.approx(3.95)

@@ -21,7 +21,7 @@ ENDLESS = study_of("x' = -x\ny' = -1e5*y", {"x": [0, 1, 5000], "y": 0.0}, diagno
 
 def start_endless_run(user):
     user.session.open(ENDLESS)
-    user.wait_until(lambda: user.window.status.text.text().startswith("Spectra…"))
+    user.wait_until(lambda: user.window.toolbar.text.text().startswith("Spectra…"))
 
 
 def test_from_typed_equations_to_the_manifold(user):
@@ -38,9 +38,9 @@ def test_from_typed_equations_to_the_manifold(user):
     for column, text in enumerate(("0.5", "2", "4")):
         user.fill_cell(window.domain.table, 0, column, text)
     assert window.domain.size_label.text().startswith("44 points")
-    user.click(window.status.run)
+    user.click(window.toolbar.run)
     user.wait_for_results()
-    assert window.verdict.headline.text() == "✔ Two timescales"
+    assert window.answer.headline.text() == "✔ Two timescales"
     lines = window.verdict.summary.text().splitlines()
     assert lines[:2] == ["1 fast stable, 1 slow", "Fast states: v"]
     assert lines[-1] == "Examined at 44 points with u from 0.5 to 2, v from -1 to 1."
@@ -75,10 +75,10 @@ def test_an_edit_marks_results_stale_and_quick_work_reruns(user):
     user.open_example("davis-skodje")
     user.fill_cell(user.window.system.parameters, 0, 1, "1")
     assert user.window.spectra.notice.isVisible()
-    assert user.window.verdict.headline.text().startswith("Out of date")
+    assert user.window.answer.headline.text().startswith("Out of date")
     user.wait_for_results()
     assert not user.window.spectra.notice.isVisible()
-    assert user.window.verdict.headline.text() == "✘ Not two timescales"
+    assert user.window.answer.headline.text() == "✘ Not two timescales"
     user.show_view(user.window.manifold)
     assert "no manifold" in user.window.manifold.hint.text()
 
@@ -114,7 +114,7 @@ def test_failed_orbits_offer_a_time_that_works(user):
     assert verdict.findings[0].button.text() == "Shorten T̄ to 0.4"
     user.click(verdict.findings[0].button)
     user.wait_for_results()
-    assert verdict.headline.text() == "✔ Two timescales, moderately apart"
+    assert user.window.answer.headline.text() == "✔ Two timescales, moderately apart"
 
 
 @pytest.mark.parametrize("equations", ["x' = log(-1 - x^2)\ny' = y", "x' = 0\ny' = 0", "x' = -x"])
@@ -128,7 +128,7 @@ def test_every_view_survives_a_domain_with_nothing_to_show(user, equations):
         user.wait_for_helpers()
         user.paint()
         assert view.has_picture or view.hint.text()
-    assert user.window.verdict.headline.text().startswith("✘")
+    assert user.window.answer.headline.text().startswith("✘")
 
 
 def test_the_gui_thread_never_integrates(user, monkeypatch):
@@ -162,14 +162,14 @@ def test_garbage_is_collected_on_the_gui_thread_only(user):
 
 def test_stop_ends_the_threads_and_run_works_again(user):
     start_endless_run(user)
-    assert user.window.status.bar.isVisible()
-    user.click(user.window.status.stop)
-    assert user.window.status.text.text() == "Stopped."
+    assert user.window.toolbar.bar.isVisible()
+    user.click(user.window.toolbar.stop)
+    assert user.window.toolbar.text.text() == "Stopped."
     user.wait_for_idle()
     assert user.document.results is None
     user.fill(user.window.domain.t_bar, "0.0001")
     user.fill_cell(user.window.domain.table, 0, 2, "3")
-    user.click(user.window.status.run)
+    user.click(user.window.toolbar.run)
     user.wait_for_results()
     assert user.document.diagnosis.beta == pytest.approx(1e5)
 
@@ -190,11 +190,11 @@ def test_a_failed_run_a_fix_and_a_rerun(user):
     user.session.open(study_of("x' = -x\ny' = -9y +", {"x": [0, 1, 3], "y": 0.0}))
     user.wait_until(user.window.run_error.isVisible)
     assert "line 2, column 11" in user.window.run_error.text()
-    assert user.window.status.text.text() == "The run did not finish."
+    assert user.window.toolbar.text.text() == "The run did not finish."
     user.window.system.editor.setFocus()
     user.control(Qt.Key.Key_End)
     user.keys(Qt.Key.Key_X)
-    user.click(user.window.status.run)
+    user.click(user.window.toolbar.run)
     user.wait_for_results()
     assert not user.window.run_error.isVisible()
     x, y = user.document.manifold.points.T
@@ -228,7 +228,7 @@ def test_van_der_pol_reaches_its_slow_manifold_in_four_actions(user, equations, 
     user.wait_until(window.manifold.next_step.isVisible)
     user.click(window.manifold.next_step)
     user.wait_for_results()
-    assert window.verdict.headline.text() == "✔ Two timescales"
+    assert window.answer.headline.text() == "✔ Two timescales"
     x, y = window.manifold.canvas.items[0]["FTLA"].getData()
     assert len(x) == 21 and np.abs(x).min() > 1 and np.ptp(x) > 0.4
     assert_allclose(y, nullcline(x), atol=2e-3)  # the first terms of the asymptotic series
@@ -237,11 +237,11 @@ def test_van_der_pol_reaches_its_slow_manifold_in_four_actions(user, equations, 
 def test_stop_works_while_the_kernels_compile(user, monkeypatch):
     user.wait_for_results()
     monkeypatch.setattr(warmup, "_ready", {key: warmup.Future() for key in warmup._ready})
-    user.click(user.window.status.run)
-    user.wait_until(lambda: warmup.STAGE in user.window.status.text.text())
+    user.click(user.window.toolbar.run)
+    user.wait_until(lambda: warmup.STAGE in user.window.toolbar.text.text())
     user.keys(Qt.Key.Key_Escape)
     user.wait_for_idle()
-    assert user.window.status.text.text() == "Stopped."
+    assert user.window.toolbar.text.text() == "Stopped."
 
 
 def test_closing_in_mid_run_leaves_no_thread(user):
@@ -254,7 +254,7 @@ def test_closing_in_mid_run_leaves_no_thread(user):
 def test_a_defect_in_a_worker_is_shown_and_the_study_survives(user, monkeypatch):
     user.open_example("saddle")
     monkeypatch.setattr(results, "diagnose_study", lambda *_: 1 / 0)
-    user.click(user.window.status.run)
+    user.click(user.window.toolbar.run)
     user.wait_for_idle()
     assert "ZeroDivisionError" in user.window.run_error.text()
     assert user.document.study == example("saddle")

@@ -1,5 +1,6 @@
 """The results file: whole when it opens, refused when it is not, and never half written."""
 
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -254,3 +255,15 @@ def test_a_smaller_model_that_is_no_equations_is_refused(reduced, tmp_path, name
     rewrite(path, f"reduction/model/{name}", values)
     with pytest.raises(InputError, match="smaller model does not fit"):
         load(path)
+
+
+def test_a_save_removes_what_a_crash_left_and_nothing_else(tmp_path):
+    old, young, other = (
+        tmp_path / n for n in (f".ftla-{'a' * 32}.tmp", f".ftla-{'b' * 32}.tmp", ".ftla-mine.tmp")
+    )
+    for path in (old, young, other):
+        path.touch()
+    for path in (old, other):
+        os.utime(path, (0, 0))
+    save_results(tmp_path / "a.h5", enzyme(), None)
+    assert [path.exists() for path in (old, young, other)] == [False, True, True]

@@ -2,8 +2,10 @@
 
 import functools
 import os
+import sys
 
 import numpy as np
+import shiboken6
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication, QOffscreenSurface, QOpenGLContext
 
@@ -69,3 +71,11 @@ def _draw_first_frame() -> None:
         surface, lines = Surface(corners[None], ink), Lines(corners[None, :2], ink, 1)
         scene = Scene(LIGHT, surfaces=[surface], lines=[lines], clouds=[Cloud(corners, ink, 1)])
         renderer().image_of(Stage(scene), 1.0)
+
+
+def release_renderer() -> None:
+    """While the application still has its OpenGL context."""
+    if module := sys.modules.get("ftla_app.gui.views.space.gl_renderer"):
+        if module.renderer.cache_info().currsize:
+            shiboken6.delete(module.renderer())
+        module.renderer.cache_clear()

@@ -44,6 +44,7 @@ REASON_LINES = 2
 
 class SweepView(View):
     title, tip = "Sweep", "For which values of the parameters are there two timescales?"
+    shows_evidence = False
     offers_suggestion = False
 
     def __init__(self, session: Session) -> None:
@@ -78,7 +79,7 @@ class SweepView(View):
         return selected[1] if sweep and selected and selected[0].values is sweep.values else None
 
     def commands(self) -> list[Command]:
-        return [Command("Run the S&weep", self.run_sweep, "Shift+F5", shows_view=True)]
+        return [Command("S&weep a Parameter", self.run_sweep, "Shift+F5", shows_view=True)]
 
     def run_sweep(self) -> None:
         finish_typing()

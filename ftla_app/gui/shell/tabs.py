@@ -1,0 +1,68 @@
+"""The tabs. One that holds several views has a switch between them in the corner."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QHBoxLayout, QStackedWidget, QTabWidget, QToolButton, QWidget
+
+from ftla_app.gui.views import View
+
+
+class ViewTabs(QTabWidget):
+    view_changed = Signal()
+
+    def __init__(self, views: Sequence[View]) -> None:
+        super().__init__()
+        self.views, self.switches = list(views), dict[View, QToolButton]()
+        self._pages, corner = dict[str, QStackedWidget](), QWidget()
+        row = QHBoxLayout(corner)
+        row.setContentsMargins(0, 0, 0, 1)
+        row.setSpacing(0)
+        for view in views:
+            if (title := view.tab or view.title) not in self._pages:
+                self._pages[title] = QStackedWidget()
+                self.setTabToolTip(self.addTab(self._pages[title], title), view.tip)
+            self._pages[title].addWidget(view)
+            switch = QToolButton(text=view.label or view.title, checkable=True, autoRaise=True)
+            switch.setToolTip(view.tip)
+            switch.clicked.connect(partial(self._switch_to, view))
+            row.addWidget(switch)
+            self.switches[view] = switch
+        self.setCornerWidget(corner)
+        self.currentChanged.connect(self._follow)
+        self._follow()
+
+    @property
+    def current_view(self) -> View:
+        page = self.currentWidget()
+        view = page.currentWidget() if isinstance(page, QStackedWidget) else None
+        assert isinstance(view, View)
+        return view
+
+    def index_of(self, view: View) -> int:
+        return self.indexOf(self._page_of(view))
+
+    def prefer(self, view: View) -> None:
+        """Make it the one that its tab shows."""
+        self._page_of(view).setCurrentWidget(view)
+        self._follow()
+
+    def show_view(self, view: View) -> None:
+        self._page_of(view).setCurrentWidget(view)
+        self.setTabVisible(self.index_of(view), True)
+        self.setCurrentIndex(self.index_of(view))
+        self._follow()
+
+    def _page_of(self, view: View) -> QStackedWidget:
+        return self._pages[view.tab or view.title]
+
+    def _switch_to(self, view: View, _: bool = False) -> None:
+        self.show_view(view)
+
+    def _follow(self) -> None:
+        page = self._page_of(current := self.current_view)
+        for view, switch in self.switches.items():
+            switch.setVisible(self._page_of(view) is page and page.count() > 1)
+            switch.setChecked(view is current)
+        self.view_changed.emit()
