@@ -1,4 +1,4 @@
-"""Times the start of a program, as the screen shows it: the window, and the first verdict.
+"""Times the start of a program, as the screen shows it: the window, and an example's verdict.
 
 Needs an X display with nothing else on it. The program is dist/ftla/ftla, or the argument.
 """
@@ -14,14 +14,15 @@ import numpy as np
 from common import machine, target
 from PySide6.QtGui import QGuiApplication, QImage
 
+from ftla_app.assets import EXAMPLES, example_path
 from ftla_app.figures import LIGHT, rgba
 
 WINDOW_LIMIT_S, COMPILE_LIMIT_S, RESULT_LIMIT_S = 2.0, 20.0, 4.0
 LATER_STARTS = 5
 POLL_S = 0.05
 PATIENCE_S = 120
-HEADLINE = 1090, 35, 260, 40  # where the verdict stands on a screen of 1366 × 768
-PROGRESS = 170, 742, 600, 24
+HEADLINE = 355, 60, 300, 26  # where the verdict stands on a screen of 1366 × 768
+PROGRESS = 490, 24, 600, 24
 
 
 def pixels(x: int, y: int, width: int, height: int) -> np.ndarray:
@@ -34,7 +35,9 @@ def start(program: str, home: str) -> tuple[float, float, float]:
     """Seconds to the window and to the verdict, and the longest that the progress stood still."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "NUMBA_"))}
     begin, changes, last = time.perf_counter(), list[float](), pixels(*PROGRESS)
-    with subprocess.Popen([program], cwd=home, env=environment | {"HOME": home}) as process:
+    with subprocess.Popen(
+        [program, example_path(EXAMPLES[0])], cwd=home, env=environment | {"HOME": home}
+    ) as process:
         try:
             while not np.isclose(pixels(*HEADLINE), rgba(LIGHT.good), atol=0.03).all(axis=1).any():
                 assert process.poll() is None, "the program ended"

@@ -30,6 +30,7 @@ from ftla_app.figures import (
     map_summary,
     overlay_plot,
     phase_plane,
+    portrait_for,
     rates,
     scene_of,
     slice_values,
@@ -79,7 +80,7 @@ def report_html(results: Results, context: ExecutionContext) -> str:
         _reduction(data),
         _spectra(data, context),
         _subspaces(data),
-        _manifold(data),
+        _manifold(data, context),
         _sweep(data),
         _settings(data),
     )
@@ -185,13 +186,14 @@ def _subspaces(data: FigureData) -> Iterator[str]:
     yield _table(convergence_table(data, analysis.study.diagnosis.accuracy))
 
 
-def _manifold(data: FigureData) -> Iterator[str]:
+def _manifold(data: FigureData, context: ExecutionContext) -> Iterator[str]:
     if (manifold := data.analysis.manifold) is None:
         return
     yield "<h2>Manifold</h2>" + _paragraph(wording.manifold_summary(manifold))
     yield from _paragraphs(wording.manifold_doubts(manifold, data.diagnosis), "warning")
-    look = Look(default_axes(manifold))
     is_flat = len(data.names) == 2
+    portrait = portrait_for(data.analysis, context) if is_flat else None
+    look = Look(default_axes(manifold), portrait=portrait)
     yield _figure([phase_plane(data, look)] if is_flat else Stage(scene_of(data, look)), "Manifold")
     if held := slice_values(manifold, look):
         yield _paragraph(

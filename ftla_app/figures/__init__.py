@@ -64,6 +64,7 @@ from ftla_app.figures.space import (
     Look,
     default_axes,
     phase_plane,
+    portrait_for,
     scene_of,
     slice_values,
     sliced_states,

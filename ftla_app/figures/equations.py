@@ -15,7 +15,7 @@ from ftla_core.workflow import outcome_of
 MAX_LINES = 40
 MAX_LATEX_CHARACTERS = 1500
 MAX_PLAIN_CHARACTERS = 300
-MAX_WORK = 4000.0  # about half a second
+MAX_WORK = 2000.0  # a few tenths of a second
 _TOKEN = re.compile(r"\\text\{[^{}]*\}|\\[A-Za-z]+|\S")
 _REPEATS = {"{": 2.0, "}": 0.5, r"\left": 2.5, r"\right": 0.4}
 FONT_SIZE = 16

@@ -6,6 +6,7 @@ from ftla_core.manifold.compute import compute_manifolds
 from ftla_core.manifold.eigenspaces import local_bases
 from ftla_core.manifold.folds import cuts_between
 from ftla_core.manifold.formula import ExactManifold
+from ftla_core.manifold.portrait import Portrait, portrait_of
 from ftla_core.manifold.result import Manifold
 from ftla_core.manifold.search import Found, Search
 from ftla_core.manifold.seeding import locate

@@ -155,7 +155,9 @@ class _Splitter:
             common &= Counter(_spelt(product.factors))
         if self._is_named(first):
             common = Counter(_spelt(each for each in first.factors if self._varies(each[1])))
-        size = 1.0 if self._is_named(first) else min(abs(p.coefficient) for _, p in members)
+        sizes = {abs(product.coefficient) for _, product in members}
+        # One member's number would name that member, and not the term.
+        size = 1.0 if self._is_named(first) or (len(sizes) > 1 and common) else min(sizes)
         rate = _Product(size, _parted(first, common)[0]).written()
         parts: dict[str, list[_Product]] = defaultdict(list)
         for state, product in members:

@@ -34,7 +34,7 @@ from ftla_core.timescales import SIMULATING, Timeline, period_of
 WRITING = "Writing the equations"
 # With up to this many fast states, several models that hold are written, and the plainest taken.
 MOST_COMPARED_FAST = 3
-# A closed form must agree with the search to this share of the error, and of the tolerance.
+# A closed form that is outside the tolerance must agree with the search to this share of the error.
 AGREEMENT = 0.05
 SWING_SHARE = 0.01  # of its peak: a state that swings less has no amplitude
 
@@ -196,9 +196,10 @@ def _plainest(
         if not rank or (is_compared and trial.error <= request.tolerance)
     ]
 
-    def awkwardness(each: _Written) -> tuple[bool, int, int]:
+    def awkwardness(each: _Written) -> tuple[bool, int, int, int]:
         roots = each.model.source.count("sqrt(")
-        return each.error > request.tolerance, len(each.model.unknowns), roots
+        pools = len(set(each.model.variables) - set(each.model.outputs))
+        return each.error > request.tolerance, len(each.model.unknowns), roots, pools
 
     return min(written, key=awkwardness)
 
@@ -214,7 +215,7 @@ def _written(bench: Bench, trial: Trial, request: Request, context: ExecutionCon
         model = compose(bench, trial.elimination, point, solves)
         states = model.orbit(full.times, accuracy, steps, context).states
         error = full.error(states) if finite_rows(states).all() else np.inf
-        if error <= trial.error + AGREEMENT * (trial.error + request.tolerance):
+        if error <= max(request.tolerance, (1 + AGREEMENT) * trial.error):
             break
     return _Written(trial, model, states, error)
 

@@ -25,6 +25,7 @@ from ftla_app.figures.space.mesh import Mesh, mesh_of, sliced_states
 from ftla_app.figures.space.series import error_colours, series_of, status_groups
 from ftla_core import Manifold
 from ftla_core.arrays import Floats, Integers, finite_rows, spread_indices
+from ftla_core.manifold import Portrait
 
 # Beyond this many points the dots would hide the surface.
 SMALL_DOTS_FROM = 400
@@ -44,6 +45,11 @@ class Look:
     slices: Mapping[int, int] = field(default_factory=dict)  # state -> which of its values
     by_error: bool = False
     with_domain: bool = False
+    # For two states:
+    portrait: Portrait | None = None
+    with_branches: bool = True
+    with_nullclines: bool = False
+    with_orbits: bool = True
 
 
 def slice_values(manifold: Manifold, look: Look) -> dict[int, float]:

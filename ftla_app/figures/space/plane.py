@@ -9,6 +9,7 @@ from ftla_app.figures.parts import (
     GROUP_NAMES,
     Axis,
     Curves,
+    Dashes,
     Dots,
     FigureData,
     Layer,
@@ -19,21 +20,38 @@ from ftla_app.figures.parts import (
 from ftla_app.figures.space.manifold import Look, domain_rows, orbit_looks
 from ftla_app.figures.space.mesh import mesh_of
 from ftla_app.figures.space.series import error_colours, series_of, status_groups
+from ftla_core import Analysis
 from ftla_core.arrays import Floats
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import ensure_kernels
+from ftla_core.manifold import Portrait, portrait_of
 
 DOT_EVERY = 25
 SUBSPACE_LENGTH = 0.12  # of the plot's size, each way
 
 
+def _axes_around(analysis: Analysis, *further: Floats) -> list[Axis]:
+    enclosed = [analysis.spectra.points, *further]
+    enclosed += [analysis.manifold.points] if analysis.manifold else []
+    enclosed += [analysis.timeline.orbit] if analysis.timeline else []
+    columns = zip(analysis.system.states, np.vstack(enclosed).T, strict=True)
+    return [Axis.around(*pair, margin=0.06) for pair in columns]
+
+
+def portrait_for(analysis: Analysis, context: ExecutionContext) -> Portrait:
+    """Over the ranges that the phase plane first shows."""
+    ensure_kernels(context)
+    low, high = np.array([(axis.low, axis.high) for axis in _axes_around(analysis)]).T
+    return context.run("State space", lambda: portrait_of(analysis.system, low, high))
+
+
 def phase_plane(data: FigureData, look: Look) -> Plot:
-    manifold, points = data.manifold, data.analysis.spectra.points
+    manifold, points = data.analysis.manifold, data.analysis.spectra.points
     box = np.array([points.min(axis=0), points.max(axis=0)])
-    enclosed = np.vstack(
-        [box, manifold.points, *(each.forward.states[:1] for each in data.trajectories)]
-    )
-    x, y = (Axis.around(*pair, margin=0.06) for pair in zip(data.names, enclosed.T, strict=True))
-    bar, colours = error_colours(manifold) if look.by_error else (None, None)
-    layers = [*_surroundings(data, look, box), *_manifolds(data, colours)]
+    x, y = _axes_around(data.analysis, *(each.forward.states[:1] for each in data.trajectories))
+    bar, colours = error_colours(manifold) if manifold and look.by_error else (None, None)
+    layers = [*_surroundings(data, look, box), *_portrait(data, look)]
+    layers += _manifolds(data, colours) if manifold else ()
     for trajectory in data.trajectories:
         for half, (label, colour) in zip(trajectory.halves, orbit_looks(data), strict=True):
             x_values, y_values = half.states.T
@@ -51,12 +69,38 @@ def _surroundings(data: FigureData, look: Look, box: Floats) -> Iterator[Layer]:
         rows = domain_rows(data)
         x, y = data.analysis.spectra.points[rows].T
         yield Dots(x, y, "plus", 7, colour=muted, label="domain points", picks=Picks(rows))
-    if orbits is not None and split:
+    if look.with_orbits and (timeline := data.analysis.timeline):
+        x, y = timeline.orbit.T
+        yield Curves(x, y[None], 1, colour=data.theme.text, label="simulation")
+    if look.with_orbits and orbits is not None and split:
         label = "orbits" if split.stable else "orbits, backward in time"
         yield Curves(orbits[..., 0], orbits[..., 1], colour=muted, opacity=0.6, label=label)
         # Dots at equal steps of time show where the motion is fast.
         x, y = orbits[:, ::DOT_EVERY].reshape(-1, 2).T
         yield Dots(x, y, size=3, colour=muted)
+
+
+def _portrait(data: FigureData, look: Look) -> Iterator[Layer]:
+    if (found := look.portrait) is None:
+        return
+    theme = data.theme
+    curves: list[tuple[Floats, float, Dashes, str, str]] = []
+    if look.with_nullclines:
+        (first, second), (x, y) = found.nullclines, data.names
+        curves.append((first, 1, "dotted", theme.highlight, f"{x}' = 0"))
+        curves.append((second, 1, "dashdot", theme.warning, f"{y}' = 0"))
+    if look.with_branches:
+        curves.append((found.attracting, 2, "solid", theme.groups[0], "attracting (ILDM)"))
+        curves.append((found.repelling, 2, "dashed", theme.groups[2], "repelling (ILDM)"))
+    for curve, width, dashes, colour, label in curves:
+        if len(curve):
+            yield Curves(
+                curve[None, :, 0], curve[None, :, 1], width, dashes, colour=colour, label=label
+            )
+    if look.with_branches and len(found.folds):
+        yield Dots(
+            found.folds[:, 0], found.folds[:, 1], "diamond", 11, colour=theme.text, label="fold"
+        )
 
 
 def _manifolds(data: FigureData, colours: Floats | None) -> Iterator[Layer]:

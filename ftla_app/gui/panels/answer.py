@@ -5,11 +5,21 @@ from functools import partial
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QResizeEvent, QTextLayout
-from PySide6.QtWidgets import QFrame, QSizePolicy, QToolButton
+from PySide6.QtWidgets import QFrame, QSizePolicy
 
 from ftla_app.editing import edits
 from ftla_app.gui.state import Session
-from ftla_app.gui.widgets import Text, as_label, as_tip, attempt, button, column_in, fill, row_of
+from ftla_app.gui.widgets import (
+    Text,
+    as_label,
+    as_tip,
+    attempt,
+    button,
+    column_in,
+    fill,
+    flat_button,
+    row_of,
+)
 from ftla_app.text import wording
 from ftla_core import Diagnosis
 from ftla_core.diagnosis import Evidence, Markers, diagnose
@@ -38,8 +48,9 @@ class AnswerPanel(QFrame):
         self.text.setFixedHeight(LINES * self.fontMetrics().lineSpacing() + 2)
         self.main = button("", "The next step from here", lambda: attempt(self._act, self.errors))
         self.main.setDefault(True)
-        self.evidence = QToolButton(checkable=True, autoRaise=True, text="Evidence")
-        self.evidence.setToolTip("Show the checks and the figures behind this answer")
+        self.evidence = flat_button(
+            "Evidence", "Show the checks and the figures behind this answer", stays_down=True
+        )
         self._act: Callable[[], object] = lambda: None
         self._sentences, self._unmarked = "", dict[Evidence, bool]()
         top = row_of(self.headline, self.main, self.evidence, stretched=self.headline)
@@ -55,7 +66,8 @@ class AnswerPanel(QFrame):
         self._fit_text()
 
     def _show(self) -> None:
-        document, diagnosis, step = self._document, self._document.diagnosis, None
+        document, diagnosis = self._document, self._document.diagnosis
+        step: Step | None = None
         if diagnosis is None or document.analysis is None:
             is_running = self._session.running
             self.headline.say("Running…" if is_running else "No verdict yet", "muted")

@@ -1,13 +1,13 @@
 """System entry: the equations, their typeset preview, and the parameters."""
 
 from PySide6.QtCore import QEvent
-from PySide6.QtWidgets import QStackedWidget, QToolButton, QWidget
+from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from ftla_app.gui.panels.editor import EquationEditor
 from ftla_app.gui.panels.parameters import NEW_VALUE, ParameterTable
 from ftla_app.gui.panels.preview import Preview
 from ftla_app.gui.state import Session
-from ftla_app.gui.widgets import Text, button, column_in, fill, row_of, stacked, theme
+from ftla_app.gui.widgets import Text, button, column_in, fill, flat_button, row_of, stacked, theme
 from ftla_core.errors import UnknownNameError
 
 MAX_NAMED_CHARACTERS = 18
@@ -28,8 +28,9 @@ class SystemPanel(QWidget):
         )
         self.parameters = ParameterTable(session, self.errors)
 
-        self.typeset = QToolButton(checkable=True, autoRaise=True, text="Typeset")
-        self.typeset.setToolTip("Show how the equations were read, and their Jacobian")
+        self.typeset = flat_button(
+            "Typeset", "Show how the equations were read, and their Jacobian", stays_down=True
+        )
         forms, model = QStackedWidget(), QWidget()
         forms.addWidget(self.editor)
         forms.addWidget(self.preview)

@@ -11,7 +11,17 @@ from PySide6.QtWidgets import QGridLayout, QToolButton, QWidget
 from ftla_app.assets import EXAMPLES, example_title
 from ftla_app.gui.shell.file_actions import FileActions
 from ftla_app.gui.shell.preferences import Preferences
-from ftla_app.gui.widgets import Text, as_label, as_tip, button, column_in, fill, icon, row_of
+from ftla_app.gui.widgets import (
+    Text,
+    as_label,
+    as_tip,
+    button,
+    column_in,
+    fill,
+    flat_button,
+    icon,
+    row_of,
+)
 
 FIRST_EXAMPLES = ("dc-motor", "michaelis-menten", "robertson", "van-der-pol", "fitzhugh-nagumo")
 COLUMNS, MOST_RECENT = 5, 4
@@ -67,7 +77,6 @@ class StartPage(QWidget):
 
 
 def _link(text: str, tip: str, act: Callable[[], object]) -> QToolButton:
-    made = QToolButton(text=as_label(text), autoRaise=True)
-    made.setToolTip(as_tip(tip))
+    made = flat_button(as_label(text), as_tip(tip))
     made.clicked.connect(lambda: act())
     return made

@@ -7,6 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHBoxLayout, QStackedWidget, QTabWidget, QToolButton, QWidget
 
 from ftla_app.gui.views import View
+from ftla_app.gui.widgets import flat_button
 
 
 class ViewTabs(QTabWidget):
@@ -24,8 +25,7 @@ class ViewTabs(QTabWidget):
                 self._pages[title] = QStackedWidget()
                 self.setTabToolTip(self.addTab(self._pages[title], title), view.tip)
             self._pages[title].addWidget(view)
-            switch = QToolButton(text=view.label or view.title, checkable=True, autoRaise=True)
-            switch.setToolTip(view.tip)
+            switch = flat_button(view.label or view.title, view.tip, stays_down=True)
             switch.clicked.connect(partial(self._switch_to, view))
             row.addWidget(switch)
             self.switches[view] = switch

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QProgressBar, QSizePolicy, QToolBar, QToolButton, 
 
 from ftla_app.gui.shell.file_actions import FileActions
 from ftla_app.gui.state import Session
-from ftla_app.gui.widgets import Text, column_in, finish_typing, icon, row_of
+from ftla_app.gui.widgets import Text, column_in, finish_typing, flat_button, icon, row_of
 from ftla_app.text import wording
 from ftla_core.integrate import warmup
 
@@ -61,8 +61,7 @@ class Toolbar(QToolBar):
         super().changeEvent(event)
 
     def _add(self, text: str, tip: str, act: Callable[[], object] = lambda: None) -> QToolButton:
-        self._buttons[text] = made = QToolButton(text=text, autoRaise=True)
-        made.setToolTip(tip)
+        self._buttons[text] = made = flat_button(text, tip)
         made.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         made.clicked.connect(lambda: act())
         self.addWidget(made)

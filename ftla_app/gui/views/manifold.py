@@ -1,5 +1,7 @@
 """The manifold: in 3D, or in the phase plane for two states, above a table of its points."""
 
+from functools import partial
+
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QGridLayout, QSlider, QStackedWidget, QWidget
@@ -14,6 +16,7 @@ from ftla_app.figures import (
     default_axes,
     manifold_table,
     phase_plane,
+    portrait_for,
     scene_of,
     slice_values,
     sliced_states,
@@ -24,6 +27,7 @@ from ftla_app.gui.views.plots import TIP, PlotCanvas
 from ftla_app.gui.views.space import Space
 from ftla_app.gui.widgets import Choice, PointTable, Text, button, check_box, fill, row_of, stacked
 from ftla_app.text import wording
+from ftla_core.manifold import Portrait
 
 SLIDERS_IN_A_ROW = 3
 
@@ -49,6 +53,19 @@ class ManifoldView(ManifoldBase):
         self.with_domain = check_box(
             "Domain", "Show the domain's points, to select or launch from", self.redraw
         )
+        self.branches, self.nullclines, self.orbits = self._plane_layers = [
+            check_box(text, tip, self.redraw)
+            for text, tip in (
+                ("Branches", "Sketch every branch of the slow curve, by the ILDM, with its folds"),
+                ("Nullclines", "Draw where each state's rate is zero"),
+                ("Orbits", "Draw the simulation, and orbits from the domain"),
+            )
+        ]
+        self.branches.setChecked(True)
+        self.orbits.setChecked(True)
+        self.portrait: Portrait | None = None
+        self._portrayed: object = None
+        self._sketcher = session.workers.new_runner()
         self.clear = button("Clear orbits", "Remove the launched orbits", focus.clear_trajectories)
         self.reset = button("Reset view", "Undo turning, panning and zooming", self._reset)
         self.summary, self.troubles = Text(), Text(tone="warning")
@@ -59,7 +76,8 @@ class ManifoldView(ManifoldBase):
         row.setContentsMargins(0, 0, 0, 0)
         self._pictures.addWidget(self.space)
         self._pictures.addWidget(self.canvas)
-        controls = self._axis_row, self.by_error, self.with_domain, None, self.clear, self.reset
+        layers = *self._plane_layers, self.by_error, self.with_domain
+        controls = self._axis_row, *layers, None, self.clear, self.reset
         parts = stacked("manifold", {self._pictures: 4100, self.table: 900})
         fill(self.body, row_of(*controls), self._slider_grid)
         fill(self.body, parts, self.summary, self.troubles, stretched=parts)
@@ -71,13 +89,33 @@ class ManifoldView(ManifoldBase):
         self.canvas.shift_clicked.connect(lambda place: focus.simulate_from(np.array(place)))
 
     def depends_on(self) -> object:
-        return self.document.diagnosis and self.document.diagnosis.two_timescale
+        is_waiting = self.document.manifold is None and self.is_waiting()
+        return self.document.diagnosis and self.document.diagnosis.two_timescale, is_waiting
+
+    def why_empty(self) -> str:
+        analysis = self.document.analysis
+        return "" if analysis and len(analysis.system.states) == 2 else super().why_empty()
 
     def draw(self, data: FigureData) -> None:
-        manifold, names = data.manifold, data.names
+        manifold, names = data.analysis.manifold, data.names
         self._pictures.setCurrentWidget(self.canvas if len(names) == 2 else self.space)
         self._axis_row.setVisible(len(names) > 2)
+        for box in self._plane_layers:
+            box.setVisible(len(names) == 2)
         self.clear.setVisible(bool(data.trajectories))
+        for widget in (self.table, self.by_error):
+            widget.setVisible(manifold is not None)
+        if len(names) == 2 and self._portrayed is not data.analysis.spectra:
+            self.portrait, self._portrayed = None, data.analysis.spectra
+            self._sketcher.ask(partial(portrait_for, data.analysis), self._take_portrait)
+        if manifold is None:
+            self._make_sliders({})
+            super().draw(data)
+            self.summary.say(
+                "Computing the manifold…" if self.is_waiting() else super().why_empty()
+            )
+            self.troubles.say("")
+            return
         if self._axes_for != (key := (names, manifold.independent)):
             self._axes_for = key
             for choice, state in zip(self.axes, [*default_axes(manifold), 0], strict=False):
@@ -102,12 +140,26 @@ class ManifoldView(ManifoldBase):
         return Stage(scene_of(data, self._look()), self.viewer.stage.camera)
 
     def table_of(self, data: FigureData) -> Table:
-        return manifold_table(data.manifold, data.names)
+        manifold = data.analysis.manifold
+        return manifold_table(manifold, data.names) if manifold else super().table_of(data)
 
     def _look(self) -> Look:
         slices = {state: slider.value() for state, (_, slider) in self.sliders.items()}
-        shown = [choice.value for choice in self.axes]
-        return Look(shown, slices, self.by_error.isChecked(), self.with_domain.isChecked())
+        shown = [choice.value for choice in self.axes if choice.count()]
+        return Look(
+            shown,
+            slices,
+            by_error=self.by_error.isChecked(),
+            with_domain=self.with_domain.isChecked(),
+            portrait=self.portrait,
+            with_branches=self.branches.isChecked(),
+            with_nullclines=self.nullclines.isChecked(),
+            with_orbits=self.orbits.isChecked(),
+        )
+
+    def _take_portrait(self, portrait: Portrait) -> None:
+        self.portrait = portrait
+        self.redraw()
 
     def _show_sliders(self, data: FigureData) -> None:
         manifold = data.manifold

@@ -12,6 +12,7 @@ from ftla_app.gui.widgets.controls import (
     button,
     check_box,
     finish_typing,
+    flat_button,
     guarded,
     is_history_shortcut,
     read_number,

@@ -14,6 +14,7 @@ from PySide6.QtWidgets import (
     QLabel,
     QLineEdit,
     QPushButton,
+    QToolButton,
     QWidget,
 )
 
@@ -186,6 +187,14 @@ def button(text: str, tip: str, act: Callable[[], object]) -> QPushButton:
     made = QPushButton(text)
     made.setToolTip(tip)
     made.clicked.connect(lambda: act())
+    return made
+
+
+def flat_button(text: str, tip: str, *, stays_down: bool = False) -> QToolButton:
+    made = QToolButton(autoRaise=True)
+    made.setText(text)
+    made.setToolTip(tip)
+    made.setCheckable(stays_down)
     return made
 
 

@@ -86,7 +86,7 @@ def test_the_jacobian_is_tidy():
 def test_odd_equations_are_typeset_or_passed_over(equations):
     lines = list(typeset(System.parse(equations)))
     assert "Jacobian" in lines[-1].text
-    assert all(line.svg.startswith(b"<svg") or line.text.endswith(".") for line in lines)
+    assert all(line.svg.startswith(b"<svg") or line.text.endswith((".", "…")) for line in lines)
 
 
 def test_names_are_found_around_a_broken_line():

@@ -41,8 +41,7 @@ def test_a_sobol_sample_is_chosen_counted_and_previewed(user):
     assert user.document.manifold.points[:, 0].tolist() == [0, 0.5, 1]
 
 
-def test_many_typed_states_start_as_a_sobol_sample(user):
-    user.control(Qt.Key.Key_N)
+def test_many_states_typed_over_a_grid_become_a_sobol_sample(user):
     user.type_equations("\n".join(f"x{k}' = -x{k}" for k in range(9)))
     user.wait_for_helpers()
     assert user.window.domain.kind.currentText() == "Sobol sample"

@@ -160,6 +160,7 @@ def test_every_control_has_a_tooltip(user):
         for widget in user.window.findChildren(QWidget)
         if isinstance(widget, kinds)
         and not isinstance(widget, QScrollBar)
+        and not widget.objectName().startswith("qt_")
         and not any(isinstance(each, parts) for each in ancestors(widget))
     ]
     assert len(controls) > 60

@@ -23,7 +23,8 @@ def test_a_start_is_enough_and_a_click_examines_another_phase(user):
     user.open(study := ladder(1e6))
     window, view, document = user.window, user.window.overview, user.document
     assert window.tabs.current_view is view
-    assert view.answer.text().startswith("Throughout, z settles with a time constant of 1e-06.")
+    answer = window.answer.text
+    assert answer.text().startswith("Throughout, z settles with a time constant of 1e-06.")
     assert band_labels(view) == ["1 fast: z", "2 fast: y, z"]
     assert document.diagnosis.split == (1, 2, 0) and document.manifold
     timeline = document.timeline
@@ -32,7 +33,7 @@ def test_a_start_is_enough_and_a_click_examines_another_phase(user):
     user.click_in_plot(view.canvas.plots[1], -1.0, -1.3)
     user.wait_for_results()
     assert document.diagnosis.split == (2, 1, 0) and set(document.manifold.status) == {"ok"}
-    assert document.timeline is timeline and "y, z settle" in view.answer.text()
+    assert document.timeline is timeline and "y, z settle" in answer.text()
     assert dict(view.pointer.bars.shares) == pytest.approx({"x": 0, "y": 1, "z": 1}, abs=0.01)
     user.control(Key.Key_Z)
     user.wait_for_results()

@@ -6,8 +6,8 @@ import sys
 import threading
 
 import pytest
-from driving import User
-from models import DATA, MOTOR, enzyme, example, study_of
+from driving import User, labels
+from models import DATA, MOTOR, VAN_DER_POL, enzyme, example, study_of
 from PySide6.QtCore import Qt, QTimer
 
 from ftla_app.gui.application import open_window
@@ -154,3 +154,14 @@ def test_the_program_ends_cleanly(tmp_path):
     environment = os.environ | {"XDG_STATE_HOME": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
     assert done.returncode == 0 and b"Traceback" not in done.stderr, done.stderr.decode()
+
+
+def test_a_phase_plane_is_drawn_with_its_branches_whatever_the_verdict(user):
+    user.open(study_of(VAN_DER_POL, {"x": [-2.3, 2.3, 9], "y": [-1, 1, 9]}))
+    user.show_view(view := user.window.manifold)
+    user.wait_for_helpers()
+    assert user.document.manifold is None and not view.hint.isVisible()
+    assert {"attracting (ILDM)", "repelling (ILDM)", "fold"} <= set(labels(view.canvas))
+    user.click(view.nullclines)
+    user.click(view.branches)
+    assert "x' = 0" in labels(view.canvas) and "fold" not in labels(view.canvas)

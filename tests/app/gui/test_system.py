@@ -74,6 +74,7 @@ def test_the_preview_follows_the_equations_and_dims_at_an_error(user):
     preview = user.window.system.preview
     user.type_equations("x' = x^2/y\ny' = -y")
     user.wait_for_helpers()
+    user.click(user.window.system.typeset)
     user.wait_until(lambda: preview.is_ready)
     assert [line.text for line in preview.sheet.lines] == ["x' = x^2/y", "y' = -y", "The Jacobian"]
     image = preview.sheet.grab().toImage()

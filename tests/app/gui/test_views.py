@@ -60,7 +60,7 @@ def test_dragging_beta_into_a_curve_fails_the_verdict_at_once(user):
         (0.7, -3.3),
         lambda: seen.append(user.window.answer.headline.text()),
     )
-    assert seen == ["✘ Not two timescales"]
+    assert seen == ["✘ Not with these markers"]
     assert user.document.diagnosis.evidence is evidence
     assert not user.session.running
     beta = float(verdict.fields["beta"].text())
@@ -103,7 +103,7 @@ def test_the_time_markers_change_the_verdict_and_cannot_cross(user):
     assert float(verdict.figures["Slow rate σ"].text()) > 0.43  # the final transient now counts
     user.drag_in_plot(plot, (2.05, -8), (-0.1, -8))
     assert user.document.diagnosis.t_s == 0
-    assert user.window.answer.headline.text() == "✘ Not two timescales"
+    assert user.window.answer.headline.text() == "✘ Not with these markers"
     user.click(verdict.findings[0].button)
     assert user.window.answer.headline.text() == "✔ Two timescales"
     user.fill(verdict.fields["t_c"], "4")

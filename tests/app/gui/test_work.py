@@ -27,7 +27,7 @@ def start_endless_run(user):
 def test_from_typed_equations_to_the_manifold(user):
     window = user.window
     user.control(Qt.Key.Key_N)
-    assert window.spectra.hint.isVisible()
+    assert window.overview.hint.isVisible()
     user.type_equations("u' = -u\nv' = -k*(v - u^2) - 2u^2")
     user.wait_until(window.system.add_parameter.isVisible)
     assert window.system.message.text().startswith("Line 2, column 7: 'k' is not defined")
@@ -35,8 +35,11 @@ def test_from_typed_equations_to_the_manifold(user):
     user.click(window.system.add_parameter)
     user.fill(QApplication.focusWidget(), "12")
     user.wait_until(lambda: window.domain.table.model().rowCount() == 2)
-    for column, text in enumerate(("0.5", "2", "4")):
-        user.fill_cell(window.domain.table, 0, column, text)
+    assert user.document.study.initial == {"u": 1, "v": 1}
+    user.choose(window.domain.kind, "Grid")
+    for row, texts in enumerate((("0.5", "2", "4"), ("-1", "1", "11"))):
+        for column, text in enumerate(texts):
+            user.fill_cell(window.domain.table, row, column, text)
     assert window.domain.size_label.text().startswith("44 points")
     user.click(window.toolbar.run)
     user.wait_for_results()

@@ -83,3 +83,7 @@ def test_the_terms_of_any_equations_add_up_to_their_right_sides(seed):
 def test_a_bad_reaction_is_refused_with_its_line(text):
     with pytest.raises(InputError, match=f"line {2 + text.count(chr(10))}"):
         System.parse(f"x' = 1\n{text}", PARAMETERS)
+
+
+def test_a_merged_term_is_not_named_after_one_of_its_members():
+    assert System.parse("i' = -1.2*i - 3*w\nw' = 0.05*i").terms == ("i", "3*w")
