@@ -110,10 +110,6 @@ class User:
             self.click(tabs.switches[view])
             self.paint()
 
-    def show_evidence(self):
-        if not self.window.evidence.isVisible():
-            self.click(self.window.answer.evidence)
-
     def _click_tab(self, tabs, index):
         QTest.mouseClick(tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(index).center())
         self.paint()

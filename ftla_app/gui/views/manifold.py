@@ -82,6 +82,8 @@ class ManifoldView(ManifoldBase):
         fill(self.body, row_of(*controls), self._slider_grid)
         fill(self.body, parts, self.summary, self.troubles, stretched=parts)
 
+        for widget in (*self._plane_layers, self.clear):  # all at once would widen the window
+            widget.hide()
         self._axes_for: object = None
         self._followed_row: int | None = None
         self.table.picked.connect(self.pick)

@@ -27,7 +27,7 @@ def start_endless_run(user):
 def test_from_typed_equations_to_the_manifold(user):
     window = user.window
     user.control(Qt.Key.Key_N)
-    assert window.overview.hint.isVisible()
+    user.wait_until(window.overview.hint.isVisible)
     user.type_equations("u' = -u\nv' = -k*(v - u^2) - 2u^2")
     user.wait_until(window.system.add_parameter.isVisible)
     assert window.system.message.text().startswith("Line 2, column 7: 'k' is not defined")
@@ -83,7 +83,7 @@ def test_an_edit_marks_results_stale_and_quick_work_reruns(user):
     assert not user.window.spectra.notice.isVisible()
     assert user.window.answer.headline.text() == "✘ Not two timescales"
     user.show_view(user.window.manifold)
-    assert "no manifold" in user.window.manifold.hint.text()
+    assert "no manifold" in user.window.manifold.summary.text()
 
 
 def test_bad_values_are_refused_in_place_and_change_nothing(user):
@@ -228,8 +228,8 @@ def test_van_der_pol_reaches_its_slow_manifold_in_four_actions(user, equations, 
     user.click(window.system.add_parameter)
     user.fill(QApplication.focusWidget(), value)
     user.show_view(window.manifold)
-    user.wait_until(window.manifold.next_step.isVisible)
-    user.click(window.manifold.next_step)
+    user.wait_until(lambda: window.answer.main.isVisible() and "phase" in window.answer.main.text())
+    user.click(window.answer.main)
     user.wait_for_results()
     assert window.answer.headline.text() == "✔ Two timescales"
     x, y = window.manifold.canvas.items[0]["FTLA"].getData()
