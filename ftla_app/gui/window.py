@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TypeVar
 
-from PySide6.QtCore import QMimeData, QTimer
+from PySide6.QtCore import QMimeData, QSize, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
 from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
 
@@ -48,7 +48,7 @@ from ftla_core.workflow import has_start
 SomeView = TypeVar("SomeView", bound=View)
 
 PREFERRED_SIZE = 1366, 768
-TITLE_BAR = 38  # its true height is not known before the window is shown
+FRAME = QSize(8, 38)  # with the title bar. Its true size is not known before the window is shown
 MODEL_WIDTH, EVIDENCE_WIDTH = 340, 270
 MAX_NOTE_CHARACTERS = 330
 
@@ -174,10 +174,8 @@ class MainWindow(QMainWindow):
         fill(column_in(whole, spacing=0), self.recovery_bar, self._pages, stretched=self._pages)
         self.setCentralWidget(whole)
         self.addToolBar(self.toolbar)
-        room = self.screen().availableSize()
-        self.resize(
-            min(PREFERRED_SIZE[0], room.width()), min(PREFERRED_SIZE[1], room.height() - TITLE_BAR)
-        )
+        room = self.screen().availableSize() - FRAME
+        self.resize(min(PREFERRED_SIZE[0], room.width()), min(PREFERRED_SIZE[1], room.height()))
         self.preferences.restore_layout(self)
 
     def _show_first_view(self) -> None:

@@ -19,6 +19,7 @@ Tone: TypeAlias = Literal["good", "warning", "bad"]
 
 MARKS = {"good": "✔", "warning": "⚠", "bad": "✘"}
 MAX_NAMED_STATES = 4
+MAX_ANSWER_STATES = 6
 MAX_TROUBLES = 3
 MAX_TOTALS_TEXT = 100
 PARTED_ERROR = 0.1
@@ -76,7 +77,7 @@ def in_plain_words(analysis: Analysis, diagnosis: Diagnosis) -> str:
         has_no_phase = timeline and analysis.study.domain.is_phase and not timeline.default_phase
         return timeline.answer if timeline and has_no_phase else diagnosis.reason
     if timeline and phase:
-        return typical_figures(phase, timeline.until)
+        return typical_figures(phase, timeline.until, MAX_ANSWER_STATES)
     if not (diagnosis.split and diagnosis.nu):
         return diagnosis.reason
     (stable, _, unstable), names = diagnosis.split, diagnosis.fast_states

@@ -62,7 +62,7 @@ def describe_phase(phase: Phase, until: float) -> str:
     return f"{typical_figures(phase, until)} {caveat(phase)}".strip()
 
 
-def typical_figures(phase: Phase, until: float) -> str:
+def typical_figures(phase: Phase, until: float, most: int = MAX_NAMED_STATES) -> str:
     modes, named = phase.stable + phase.unstable, len(phase.states)
     is_one = phase.combination or named == 1
     verb = "settle" if not phase.unstable else "move" if phase.stable else "diverge"
@@ -78,7 +78,7 @@ def typical_figures(phase: Phase, until: float) -> str:
     else:
         rest = f"The next time constant is {number(phase.ratio / phase.fast_rate)}, {times} as long"
     return (
-        f"{when}, {name_states(phase)}{count} {verb}{'s' * is_one} with a time constant of "
+        f"{when}, {name_states(phase, most)}{count} {verb}{'s' * is_one} with a time constant of "
         f"{number(1 / phase.fast_rate)}{' or less' * (modes > 1)}. {rest}."
     )
 
