@@ -20,7 +20,7 @@ from ftla_core.storage import load, save_results, tree_of
 from ftla_core.storage.group import Group
 from ftla_core.storage.timeline_arrays import read_timeline
 from ftla_core.storage.writing import _flattened
-from ftla_core.workflow import advised, compute, files_of
+from ftla_core.workflow import advised, compute, files_of, reduction_of
 
 FORMAT_1 = DATA / "results-1.h5"
 STUDIES = {
@@ -267,3 +267,15 @@ def test_a_save_removes_what_a_crash_left_and_nothing_else(tmp_path):
         os.utime(path, (0, 0))
     save_results(tmp_path / "a.h5", enzyme(), None)
     assert [path.exists() for path in (old, young, other)] == [False, True, True]
+
+
+def test_a_kept_file_with_a_smaller_model_opens_and_gives_another_order():
+    study, results = load(DATA / "results-1-reduction.h5")
+    assert (
+        study.reduction.keep == ("P",)
+        and "bind" in results.analysis.timeline.moment_at(50).gaps[0].drivers
+    )
+    assert results.reduction.equations.startswith("S' = -k2*E_total*S/(K_M + S)\n")
+    other = study.with_changes(reduction={"order": 2})
+    timeline = results.analysis.timeline
+    assert reduction_of(other, ExecutionContext(), timeline, results.reduction).error < 1e-4
