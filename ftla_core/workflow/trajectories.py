@@ -44,7 +44,7 @@ def comparison_of(
 def own_comparison(analysis: Analysis, context: ExecutionContext) -> Comparison:
     """Along the study's orbit: from its start if that leads to the manifold, or else its phase.
 
-    With no such orbit, it is from the manifold's middle, and the table is of the manifold alone.
+    With no such orbit, it is from near the manifold's middle, and adds nothing to the table.
     """
     tabulator, timeline = tabulator_of(analysis, context), analysis.timeline
     points = tabulator.points
@@ -59,7 +59,8 @@ def own_comparison(analysis: Analysis, context: ExecutionContext) -> Comparison:
             if analysis.phase and (span := analysis.phase.end - timeline.times[row]) > 0:
                 return compare(tabulator, timeline.orbit[row], span, context.apart(), np.inf)
     offsets = np.abs(points - np.median(points, axis=0)) / typical_sizes(points)
-    middle = points[offsets.sum(axis=1).argmin()]
+    # Not the very middle, which is so often at rest and would show no error.
+    middle = points[offsets.sum(axis=1).argsort(kind="stable")[len(points) // 4]]
     try:
         return compare(tabulator, middle, _slow_span(analysis, middle), context.apart(), reach=0.0)
     except InputError as error:  # the table is of use all the same

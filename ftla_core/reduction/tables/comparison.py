@@ -20,6 +20,7 @@ MAX_STEPS = 3000
 REACH = 1.0
 # A reduced orbit that leaves the table's range gets this share more of it, this many times.
 WIDENING, MOST_WIDENINGS = 0.1, 3
+SAFE_SHARE = 0.95  # of an orbit that leaves the table: another solver's last step would too
 SETTLED_TIME_CONSTANTS = 15.0
 
 
@@ -30,7 +31,7 @@ class Comparison(NamedTuple):
     reduced: Floats  # (samples, n)
     settled: float  # the time by which the full system's fast transient has died away
     remarks: tuple[str, ...]
-    reached: float  # the time at which the reduced orbit ends; negative if it runs backward
+    reached: float  # how far a solver can follow the reduced orbit; negative if it runs backward
 
     @property
     def errors(self) -> Floats:
@@ -97,7 +98,7 @@ def compare(
         * bool(reduced.times[-1] != until),
         *[f"At t = {full.times[-1]:.3g} the full orbit {full.ending.meaning}."] * bool(full.ending),
     ]
-    reached = float(reduced.times[-1])
+    reached = until if reduced.times[-1] == until else SAFE_SHARE * float(reduced.times[-1])
     return Comparison(model, np.abs(times), whole, slow, float(settled), tuple(remarks), reached)
 
 

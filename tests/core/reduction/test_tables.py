@@ -171,3 +171,12 @@ def test_the_stated_error_of_a_table_includes_its_interpolation():
     misses = np.abs([model.at([x])[0][1] - np.sin(40 * x) for x in places])
     stated = model.errors[np.abs(places[:, None] - model.axes[0]).argmin(axis=1)]
     assert (misses <= stated + 1e-6).all() and 1e-5 < misses.max() > stated.max() / 3
+
+
+def test_the_line_of_a_table_that_ends_at_a_fold_stops_before_it(tmp_path):
+    found = own_comparison(analyze(example("van-der-pol")), ExecutionContext())
+    save_functions(tmp_path / "slow.csv", found)
+    names = runpy.run_path(str(tmp_path / "slow.py"))
+    span, slow = (0, names["UNTIL"]), names["slow"]
+    path = solve_ivp(lambda _, x: slow(x)[0], span, names["START"], **names["OPTIONS"])
+    assert path.success and 1 < slow(path.y[:, -1])[1][0] < 1.5
