@@ -1,20 +1,25 @@
 """`ftla reduce`: a smaller model, to the terminal and to files."""
 
-import math
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ftla_app.cli.options import FILE, as_json_option, input_errors, threads_option, until_option
-from ftla_app.cli.terminal import check_target, print_notices, progress_bar, warn_of_missing_start
+from ftla_app.cli.terminal import (
+    check_span,
+    check_target,
+    print_notices,
+    progress_bar,
+    warn_of_missing_start,
+)
 from ftla_app.editing import edits
-from ftla_app.export import files, reduction_json
+from ftla_app.export import reduction_json
 from ftla_core import InputError, reduce_model
 from ftla_core.errors import blamed_on
 from ftla_core.storage import load
 from ftla_core.study import LEAST_REDUCTION_TOLERANCE
-from ftla_core.workflow import reduction_paths
+from ftla_core.workflow import reduction_paths, save_reduction
 
 
 @click.command()
@@ -41,7 +46,7 @@ def command(file: Path, out: Path | None, as_json: bool, **options: Any) -> None
     warn_of_missing_start(study, found.states)
     failure, written, gaps = "", list[Path](), list[str]()
     try:
-        written, gaps = files.save_smaller_model(out, found) if out else ([], [])
+        written, gaps = save_reduction(found, out) if out else ([], [])
     except OSError as error:
         failure = f"{error.filename or out} could not be written: {error.strerror or error}"
     # Printed even if a file failed, so that the search is not lost.
@@ -60,9 +65,8 @@ def command(file: Path, out: Path | None, as_json: bool, **options: Any) -> None
 
 def _check(options: dict[str, Any]) -> None:
     """And turn the lists of names into lists."""
-    until, tolerance = options["until"], options["tolerance"]
-    if until is not None and not 0 < until < math.inf:
-        raise InputError(f"--until must be a positive time, not {until:g}")
+    check_span(options["until"])
+    tolerance = options["tolerance"]
     if tolerance is not None and not LEAST_REDUCTION_TOLERANCE <= tolerance < 1:
         raise InputError(
             f"--tolerance is a share from {LEAST_REDUCTION_TOLERANCE:g} to below 1, such as 0.05 "

@@ -1,6 +1,7 @@
 """What the commands that need no window share: notices, progress, and checks of their targets."""
 
 import contextlib
+import math
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -56,3 +57,8 @@ def progress_bar() -> Iterator[Progress | None]:
     with Bar(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Starting", total=1.0)
         yield lambda stage, done: bar.update(task, description=stage, completed=done)
+
+
+def check_span(until: float | None) -> None:
+    if until is not None and not 0 < until < math.inf:
+        raise InputError(f"--until must be a positive time, not {until:g}")

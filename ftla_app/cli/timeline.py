@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from ftla_app.cli.options import FILE, as_json_option, input_errors, threads_option, until_option
-from ftla_app.cli.terminal import print_notices, progress_bar, warn_of_missing_start
+from ftla_app.cli.terminal import check_span, print_notices, progress_bar, warn_of_missing_start
 from ftla_app.export import timeline_json
 from ftla_core import InputError, timeline
 from ftla_core.errors import blamed_on
@@ -24,8 +24,7 @@ def command(
     file: Path, until: float | None, at: str | None, as_json: bool, threads: int | None
 ) -> None:
     """Say what is fast, and when, along the orbit from the start of a study or a model."""
-    if until is not None and not 0 < until < math.inf:
-        raise InputError(f"--until must be a positive time, not {until:g}")
+    check_span(until)
     times = [] if at is None else [_time(word) for word in at.split(",")]
     study = load(file, print_notices)[0]
     with blamed_on(file), progress_bar() as progress:

@@ -7,10 +7,10 @@ from pathlib import Path
 from ftla_app.export.as_csv import csv_parts
 from ftla_app.export.as_functions import save_functions
 from ftla_app.figures import Plot, Stage, Table
-from ftla_core import Analysis, Reduction
+from ftla_core import Analysis
 from ftla_core.execution import ExecutionContext
 from ftla_core.formats import replacing, write_text
-from ftla_core.workflow import Results, files_of, own_comparison
+from ftla_core.workflow import Results, own_comparison
 
 Picture = Sequence[Plot] | Stage
 PICTURE_KINDS = ("png", "svg", "pdf")
@@ -37,14 +37,6 @@ def save_report(path: Path, results: Results, context: ExecutionContext) -> None
     from ftla_app.export.report import report_html
 
     write_text(path, report_html(results, context))
-
-
-def save_smaller_model(name: Path, reduction: Reduction) -> tuple[list[Path], list[str]]:
-    """The files that were written, and a sentence for each that was not."""
-    texts, gaps = files_of(reduction, name)
-    for path, text in texts.items():
-        write_text(path, text)
-    return list(texts), gaps
 
 
 def save_reduced(path: Path, analysis: Analysis, context: ExecutionContext) -> None:

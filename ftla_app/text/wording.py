@@ -12,7 +12,7 @@ from ftla_core.integrate import OrbitStatus, Trajectory
 from ftla_core.lyapunov import DIRECTION_NAMES
 from ftla_core.phrases import counted, listed
 from ftla_core.reduction import Comparison
-from ftla_core.timescales import describe_phase, number, typical_figures
+from ftla_core.timescales import describe_phase, motion_verb, number, typical_figures
 from ftla_core.workflow import Suggestion
 
 Tone: TypeAlias = Literal["good", "warning", "bad"]
@@ -83,7 +83,7 @@ def in_plain_words(analysis: Analysis, diagnosis: Diagnosis) -> str:
     (stable, _, unstable), names = diagnosis.split, diagnosis.fast_states
     is_one = (len(names) or stable + unstable) == 1
     subject = listed(names) or counted(stable + unstable, "fast mode")
-    verb = "settle" if not unstable else "move" if stable else "diverge"
+    verb = motion_verb(stable, unstable)
     rest = ""
     if (sigma := diagnosis.sigma) and sigma > 0:
         rest = f" The slow time constants are at least {number(1 / sigma)}."

@@ -4,7 +4,7 @@
 """
 
 from ftla_core.model.declarations import CLOCK, MAX_STATES, PI, Declarations, Formula, names_in
-from ftla_core.model.evaluation import Evaluator, in_order, needed_by
+from ftla_core.model.evaluation import Evaluator, in_order, needed_by, reached_from
 from ftla_core.model.functions import FUNCTIONS
 from ftla_core.model.graph import FOLD
 from ftla_core.model.names import Names, free_name, names_of

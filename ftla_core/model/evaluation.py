@@ -2,7 +2,7 @@
 
 import graphlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from ftla_core.errors import InputError
 from ftla_core.model.declarations import PI, Formula, names_in
@@ -95,3 +95,13 @@ def _folded(build: Callable[..., Node], values: list[float]) -> float:
         return build(*map(graph.constant, values)).value
     except GraphError:
         return math.nan
+
+
+def reached_from(sources: Iterable[str], formulas: Mapping[str, Formula]) -> set[str]:
+    """Those names, and all whose formulas need them."""
+    reached = set(sources)
+    needs = {key: list(names_in(each)) for key, each in formulas.items() if key not in reached}
+    for key in in_order(needs):
+        if reached.intersection(needs.get(key, ())):
+            reached.add(key)
+    return reached

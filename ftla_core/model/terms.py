@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from ftla_core.model.declarations import CLOCK, Declarations, Formula, names_in
-from ftla_core.model.evaluation import in_order
+from ftla_core.model.evaluation import reached_from
 from ftla_core.model.notation import (
     Chain,
     Expression,
@@ -55,13 +55,8 @@ _Members = list[tuple[str, _Product]]  # the states that have a term, and in wha
 
 def varying_names(declared: Declarations) -> set[str]:
     """Of all that changes along an orbit. A function's name ends in '()'."""
-    formulas = declared.formulas
-    varying = {CLOCK, *declared.rates, *(f"{state}'" for state in declared.rates)}
-    needs = {name: list(names_in(formula)) for name, formula in formulas.items()}
-    for name in in_order({k: uses for k, uses in needs.items() if k not in varying}):
-        if varying.intersection(needs.get(name, ())):
-            varying.add(name)
-    return varying
+    moving = CLOCK, *declared.rates, *(f"{state}'" for state in declared.rates)
+    return reached_from(moving, declared.formulas)
 
 
 def split_terms(declared: Declarations) -> tuple[Term, ...]:

@@ -29,7 +29,7 @@ from ftla_core.model import (
     text_of,
 )
 
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 # In the choice of the states that the totals give.
 UNSHARED_BONUS, INERT_BONUS, PREFERRED_BONUS, LEAST_PIVOT = 30.0, 3.0, 10.0, 1e-9
 
@@ -151,16 +151,21 @@ class Stoichiometry:
     def _exact(self, constant: Expression) -> Any:
         match constant:
             case Number(value=value):
-                return sympy.Rational(Fraction(repr(value)))
+                return exact(value)
             case Negation(operand=operand):
                 return -self._exact(operand)
-            case Chain(first=first, rest=rest) if all(sign in _ARITHMETIC for sign, _ in rest):
+            case Chain(first=first, rest=rest) if all(sign in ARITHMETIC for sign, _ in rest):
                 result = self._exact(first)
                 for sign, operand in rest:
-                    result = _ARITHMETIC[sign](result, self._exact(operand))
+                    result = ARITHMETIC[sign](result, self._exact(operand))
                 return result
         self.constants[symbol := sympy.Symbol(text_of(constant))] = constant
         return symbol
+
+
+def exact(value: float) -> Any:
+    """The number as it was typed: 0.1 is a tenth."""
+    return sympy.Rational(Fraction(repr(value)))
 
 
 def solved(square: Any, right: Any) -> Any:

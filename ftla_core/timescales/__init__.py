@@ -27,6 +27,7 @@ from ftla_core.timescales.words import (
     explain_gap,
     leading,
     leading_terms,
+    motion_verb,
     name_states,
     number,
     typical_figures,

@@ -58,6 +58,11 @@ def name_states(phase: Phase, most: int = MAX_NAMED_STATES) -> str:
     return f"a combination of {text}" if phase.combination else text
 
 
+def motion_verb(stable: int, unstable: int) -> str:
+    """What so many fast modes do."""
+    return "settle" if not unstable else "move" if stable else "diverge"
+
+
 def describe_phase(phase: Phase, until: float) -> str:
     return f"{typical_figures(phase, until)} {caveat(phase)}".strip()
 
@@ -65,7 +70,7 @@ def describe_phase(phase: Phase, until: float) -> str:
 def typical_figures(phase: Phase, until: float, most: int = MAX_NAMED_STATES) -> str:
     modes, named = phase.stable + phase.unstable, len(phase.states)
     is_one = phase.combination or named == 1
-    verb = "settle" if not phase.unstable else "move" if phase.stable else "diverge"
+    verb = motion_verb(phase.stable, phase.unstable)
     if phase.start == 0 and phase.end == until:
         when = "Throughout"
     else:

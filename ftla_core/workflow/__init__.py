@@ -9,7 +9,6 @@ from ftla_core.workflow.computed_domain import (
     Simulated,
     has_start,
     same_timeline,
-    timeline_of,
     try_timeline,
 )
 from ftla_core.workflow.cost import CostEstimate, estimate_cost
@@ -21,7 +20,7 @@ from ftla_core.workflow.reduction import (
     outcome_of,
     reduction_of,
     reduction_paths,
-    same_search,
+    save_reduction,
     source_of,
 )
 from ftla_core.workflow.results import Results, advised, compute

@@ -84,10 +84,7 @@ class Reduction(Summarized):
 
     def save(self, name: str | os.PathLike[str]) -> list[Path]:
         """Write `name`.py, .m, .xml, .tex and, in closed form, .toml. Returns their paths."""
-        texts = files_of(self, Path(name))[0]
-        for path, text in texts.items():
-            write_text(path, text)
-        return list(texts)
+        return save_reduction(self, Path(name))[0]
 
     def summary(self) -> str:
         return " ".join([answer_of(self), *details_of(self)])
@@ -143,6 +140,14 @@ def files_of(reduction: Reduction, name: Path) -> tuple[dict[Path, str], list[st
             older = " The file of that name is an older one." * path.exists()
             gaps.append(f"{path.name} is not written, as {error}.{older}")
     return texts, gaps
+
+
+def save_reduction(reduction: Reduction, name: Path) -> tuple[list[Path], list[str]]:
+    """The files that were written, and a sentence for each that was not."""
+    texts, gaps = files_of(reduction, name)
+    for path, text in texts.items():
+        write_text(path, text)
+    return list(texts), gaps
 
 
 def answer_of(reduction: Reduction) -> str:

@@ -19,7 +19,7 @@ from ftla_app.gui.state import Session
 from ftla_app.gui.views import View
 from ftla_core import InputError
 from ftla_core.execution import ExecutionContext
-from ftla_core.workflow import reduction_paths
+from ftla_core.workflow import reduction_paths, save_reduction
 
 PICTURE_KINDS = {".png": "Image, 300 dpi", ".svg": "Vector drawing", ".pdf": "Vector drawing"}
 NOTHING_YET = "There are no results to export yet. Press Run."
@@ -106,7 +106,7 @@ class ExportActions:
                 kinds = ", ".join(each.suffix for each in outcome[0][1:])
                 said.extend([f"Saved {outcome[0][0]}, and {kinds} beside it.", *outcome[1]])
 
-            work = partial(files.save_smaller_model, path, reduction)
+            work = partial(save_reduction, reduction, path)
             self._run(work, take, lambda: " ".join(said), f"{path} was not written")
 
     def _function_path(self, topic: str, suffix: str) -> Path:

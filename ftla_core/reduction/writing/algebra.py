@@ -51,11 +51,6 @@ def signed_sum(terms: list[tuple[bool, Expression]]) -> Expression:
     return chained(negated(first) if is_negative else first, (("+-"[s], t) for s, t in rest))
 
 
-def exact(value: float) -> Any:
-    """The number as it was typed: 0.1 is a tenth."""
-    return sympy.Rational(Fraction(repr(value)))
-
-
 def _is_negative(part: Any) -> bool:
     return bool(part.as_coeff_Mul()[0] < 0)
 

@@ -5,7 +5,6 @@ worth a progress bar.
 """
 
 import math
-import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -26,12 +25,12 @@ from ftla_core.model import (
     substituted,
     text_of,
 )
-from ftla_core.reduction.writing.algebra import exact, written
+from ftla_core.reduction.stoichiometry import ARITHMETIC, exact
+from ftla_core.reduction.writing.algebra import written
 
 MAX_UNKNOWNS, MAX_VISITS, MAX_MONOMIALS, MAX_POWER = 6, 1500, 200, 4
 MAX_CHARACTERS = 160  # of one formula, unless its balance was longer
 INLINED_CHARACTERS = 12
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class _NoClosedForm(Exception):
@@ -207,7 +206,7 @@ class Block:
             ):
                 if self._depends(base) or isinstance(base, Name):
                     return self._symbolic(base) ** int(power)
-            case Chain(first=first, rest=rest) if rest[0][0] in _ARITHMETIC:
+            case Chain(first=first, rest=rest) if rest[0][0] in ARITHMETIC:
                 if self._depends(expression) or _is_monomial(expression):
                     return self._chain([("+" if rest[0][0] in "+-" else "*", first), *rest])
         if self._depends(expression):
@@ -225,7 +224,7 @@ class Block:
             )
             result, parts = self._opaque(whole), [p for p in parts if self._depends(p[1])]
         for symbol, operand in parts:
-            result = _ARITHMETIC[symbol](result, self._symbolic(operand))
+            result = ARITHMETIC[symbol](result, self._symbolic(operand))
         if result.has(sympy.zoo, sympy.nan):
             raise _NoClosedForm
         return result

@@ -22,13 +22,12 @@ from ftla_core.model import (
     combined,
     declarations_of,
     free_name,
-    in_order,
     is_name,
     name,
-    names_in,
     needed_by,
     negated,
     number,
+    reached_from,
     substituted,
     terms_of,
     text_of,
@@ -246,7 +245,7 @@ class _Composer:
         uses = [needed_by([Formula(0, body)], formulas) for body in balances.values()]
         graph = np.array([[key in used for key in unknowns] for used in uses], bool)
         labels = connected_components(graph.reshape(len(uses), len(uses)), connection="strong")[1]
-        varying = _reached_from({CLOCK, *slow, *unknowns}, formulas)
+        varying = reached_from({CLOCK, *slow, *unknowns}, formulas)
         starts = dict(zip(self._starts, self._bench.solver.start.tolist(), strict=False))
         known = self._parameters | starts | values | {CLOCK: self._point[-1]}
         evaluator = Evaluator(known, formulas)
@@ -266,7 +265,7 @@ class _Composer:
             }
             taken = set(self._taken)
             block = Block(
-                formulas, _reached_from(set(own), formulas), rank, self._fresh, evaluator.value_of
+                formulas, reached_from(set(own), formulas), rank, self._fresh, evaluator.value_of
             )
             if (found := block.solve(own)) is None:
                 self._taken = taken
@@ -294,15 +293,6 @@ class _Composer:
                 if len(text_of(longer)) <= INLINED_CHARACTERS:
                     return self._inlined(longer)
         return rate
-
-
-def _reached_from(sources: set[str], formulas: dict[str, Formula]) -> set[str]:
-    """Those names, and all whose formulas need them."""
-    needs, reached = {key: list(names_in(each)) for key, each in formulas.items()}, set(sources)
-    for key in in_order(needs):
-        if reached.intersection(needs.get(key, ())):
-            reached.add(key)
-    return reached
 
 
 def _is_sum(expression: Expression) -> bool:
