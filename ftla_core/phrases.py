@@ -2,7 +2,15 @@
 
 from collections.abc import Iterable
 
+from ftla_core.arrays import rounded
+
 MAX_LISTED_NAMES = 12
+
+
+def number(value: float) -> str:
+    """To three digits, with an exponent only where it is shorter."""
+    value = rounded(value, 3)
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
 def listed(names: Iterable[str]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ftla_core import Diagnosis, InputError, Study
 from ftla_core.arrays import Floats
+from ftla_core.model import constants_in
 from ftla_core.study import DEFAULT_POINTS, Range, Steps, default_count, point_count
 from ftla_core.workflow import NO_REGION
 
@@ -18,6 +19,18 @@ LEAST_MARKER_GAP = 1e-3
 ROUNDING = 0.03  # of a drawn range, at most
 
 BLANK = Study.from_toml('format = 1\n\n[system]\nequations = ""\n')
+
+
+def kind_of(study: Study) -> str:
+    domain = study.domain
+    if domain.is_on_orbit:
+        return "orbit"
+    return "list" if domain.points else "sobol" if domain.sobol else "grid"
+
+
+def whole(value: float | None) -> float | None:
+    """A count as it was typed. One with a fraction is left for the study to refuse."""
+    return int(value) if value is not None and value.is_integer() else value
 
 
 def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:
@@ -31,7 +44,11 @@ def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:
 
 def fitted_to(study: Study, states: Sequence[str]) -> Study:
     """The study for a new set of states. What belonged to the old model returns to automatic."""
-    study = study.with_changes(reduction=reduction_over(study, states))
+    gone = {name: None for name in study.units if name not in (*states, "t")}
+    is_new = not set(states) & {*study.initial, *(study.domain.box or ())}
+    study = study.with_changes(
+        reduction=reduction_over(study, states), units=None if is_new else gone
+    )
     without_points = study.with_changes(domain={"points": None})
     scale = {name: value for name, value in study.domain.scale.items() if name in states}
     if study.domain.is_on_orbit:
@@ -65,6 +82,23 @@ def with_parameters(study: Study, parameters: Mapping[str, float]) -> Study:
     """These parameters and no others, in this order. One that goes is no longer swept."""
     bare = study.with_changes(parameters=None, sweep=None)
     return bare.with_changes(parameters=parameters, sweep=sweep_over(study, parameters))
+
+
+def adjustable(study: Study) -> dict[str, float]:
+    """What has a slider: the parameters, and then the constants among the equations."""
+    written = constants_in(study.system.equations)
+    return study.parameters | {k: c.value for k, c in written.items() if k not in study.parameters}
+
+
+def with_value(study: Study, name: str, value: float) -> Study:
+    """For a parameter, or else for a constant among the equations, in its place in the text."""
+    text = study.system.equations
+    if name in study.parameters or not (constant := constants_in(text).get(name)):
+        return study.with_changes(parameters={name: value})
+    digits = repr(value + 0.0).removesuffix(".0")
+    return study.with_changes(
+        system={"equations": text[: constant.start] + digits + text[constant.end :]}
+    )
 
 
 def sweep_over(study: Study, parameters: Collection[str]) -> dict[str, Steps]:

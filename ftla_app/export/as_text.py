@@ -14,8 +14,9 @@ from ftla_app.figures import RANGE_TITLE, sweep_table, validity_table
 from ftla_app.text import sweep_wording, wording
 from ftla_core import Analysis, Manifold, Reduction, Study, Sweep, Timeline
 from ftla_core.arrays import Floats, even_indices
-from ftla_core.phrases import printable
-from ftla_core.timescales import Moment, count_modes, explain_gap, explain_phase, leading, number
+from ftla_core.phrases import number, printable
+from ftla_core.timescales import Moment, count_modes, explain_gap, explain_phase, leading
+from ftla_core.units import Units
 from ftla_core.workflow import Suggestion, answer_of, details_of
 
 MAX_MANIFOLD_ROWS = 11
@@ -37,8 +38,9 @@ def _console_for(study: Study) -> Console:
 
 def print_timeline(study: Study, timeline: Timeline, moments: Sequence[Moment]) -> None:
     console = _console_for(study)
-    console.print(timeline.answer, style="bold")
-    console.print(" ".join([timeline.extent, *timeline.notes]))
+    units = Units(study.units)
+    console.print(timeline.answer_in(units), style="bold")
+    console.print(" ".join([timeline.extent_in(units), *timeline.notes]))
     if timeline.totals:
         console.print(f"Conserved, and left out: {'; '.join(timeline.totals)}.")
     _print_phases(console, timeline)
@@ -58,7 +60,7 @@ def print_timeline(study: Study, timeline: Timeline, moments: Sequence[Moment]) 
 
 def print_reduction(study: Study, reduction: Reduction) -> None:
     console = _console_for(study)
-    console.print(answer_of(reduction), style="bold")
+    console.print(answer_of(reduction, Units(study.units)), style="bold")
     console.print(" ".join(details_of(reduction)))
     console.print(f"\n{reduction.equations}", soft_wrap=True)
     console.print("The best model found for each number of equations", style="bold")
@@ -91,8 +93,8 @@ def _print_verdict(console: Console, analysis: Analysis, suggestions: Sequence[S
         console.print(f"{line}.")
     for warning in diagnosis.warnings:
         console.print(f"Warning: {warning}", style="yellow")
-    steps = [replace(wording.step_of(each), text="") for each in diagnosis.findings if each.action]
-    for step in (*steps, *suggestions):
+    steps = [wording.step_of(each) for each in diagnosis.findings if each.is_sure]
+    for step in (*(replace(each, text="") for each in steps), *suggestions):
         console.print(f"Next: {step.action}. {step.text}".strip(), style="bold")
         console.print(
             f"  In the study file, {wording.edits_for(step, analysis.study)}", soft_wrap=True
@@ -112,7 +114,15 @@ def print_analysis(analysis: Analysis, suggestions: Sequence[Suggestion] = ()) -
     console.print("", table, wording.choices(diagnosis))
     console.print()
     checks = wording.splitting_checks(analysis, diagnosis)
-    for line in filter(None, (wording.estimates(analysis.spectra), diagnosis.t_f_reading, *checks)):
+    for line in filter(
+        None,
+        (
+            wording.loose_bounds(diagnosis),
+            wording.estimates(analysis.spectra),
+            diagnosis.t_f_reading,
+            *checks,
+        ),
+    ):
         console.print(line)
     if analysis.timeline and diagnosis.two_timescale:
         _print_phases(console, analysis.timeline)

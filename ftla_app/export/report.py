@@ -19,9 +19,9 @@ from ftla_app.figures import (
     cell_map,
     convergence_plot,
     convergence_table,
-    default_axes,
     error_axes,
     error_plot,
+    first_axes,
     invariance_axes,
     invariance_plot,
     invariance_table,
@@ -48,6 +48,7 @@ from ftla_app.text import sweep_wording, wording
 from ftla_core.arrays import even_indices
 from ftla_core.execution import ExecutionContext
 from ftla_core.timescales import explain_phase
+from ftla_core.units import Units
 from ftla_core.workflow import Results
 
 STAGE = "Writing the report"
@@ -70,7 +71,8 @@ _HEADLINES = {"good": "yes", "warning": "weak", "bad": "no"}
 
 
 def report_html(results: Results, context: ExecutionContext) -> str:
-    data, study = FigureData(results, results.analysis.diagnosis), results.analysis.study
+    study = results.analysis.study
+    data = FigureData(results, results.analysis.diagnosis, units=Units(study.units))
     title = escape(study.name or "Finite-time Lyapunov analysis")
     body = []
     sections = (
@@ -108,7 +110,9 @@ def _verdict(data: FigureData) -> Iterator[str]:
     yield from _paragraphs(f"{line}." for line in wording.setting(diagnosis))
     yield from _paragraphs([*diagnosis.warnings, *data.analysis.system.notes], "warning")
     yield _table(Table.of_texts(("Figure", "Value"), wording.figures(diagnosis).items()))
-    yield from _paragraphs([wording.choices(diagnosis), diagnosis.t_f_reading])
+    yield from _paragraphs(
+        [wording.loose_bounds(diagnosis), wording.choices(diagnosis), diagnosis.t_f_reading]
+    )
 
 
 def _timeline(data: FigureData) -> Iterator[str]:
@@ -117,7 +121,7 @@ def _timeline(data: FigureData) -> Iterator[str]:
     yield "<h2>Timeline</h2>"
     if not data.analysis.study.domain.is_phase:
         yield _paragraph(f"Along the one orbit from the start values: {timeline.summary()}")
-    overview = Overview(timeline, suits_log_time(timeline))
+    overview = Overview(timeline, suits_log_time(timeline), data.units)
     phase = data.analysis.phase or timeline.default_phase
     yield _figure(overview.plots(data.theme, phase), "Timeline")
     if timeline.phases:
@@ -134,7 +138,7 @@ def _reduction(data: FigureData) -> Iterator[str]:
     if (reduction := data.results.reduction) is None:
         return
     yield "<h2>Smaller model</h2>" + _paragraph(reduction.summary())
-    plots = trade_off_plot(reduction, data.theme), overlay_plot(reduction, data.theme)
+    plots = trade_off_plot(reduction, data.theme), overlay_plot(reduction, data.theme, data.units)
     yield _figure(plots, "The error by the number of equations, and both simulations")
     yield from map(_equation, typeset_reduction(reduction))
     yield f"<details><summary>As text</summary><pre>{escape(reduction.equations)}</pre></details>"
@@ -193,7 +197,7 @@ def _manifold(data: FigureData, context: ExecutionContext) -> Iterator[str]:
     yield from _paragraphs(wording.manifold_doubts(manifold, data.diagnosis), "warning")
     is_flat = len(data.names) == 2
     portrait = portrait_for(data.analysis, context) if is_flat else None
-    look = Look(default_axes(manifold), portrait=portrait)
+    look = Look(first_axes(data), portrait=portrait)
     yield _figure([phase_plane(data, look)] if is_flat else Stage(scene_of(data, look)), "Manifold")
     if held := slice_values(manifold, look):
         yield _paragraph(

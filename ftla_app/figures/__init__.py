@@ -12,6 +12,7 @@ from ftla_app.figures.map import (
     MapRequest,
     Quantity,
     cell_map,
+    local_status,
     map_plot,
     map_summary,
     quantities,
@@ -62,7 +63,7 @@ from ftla_app.figures.reduction import (
 )
 from ftla_app.figures.space import (
     Look,
-    default_axes,
+    first_axes,
     phase_plane,
     portrait_for,
     scene_of,

@@ -50,7 +50,9 @@ def convergence_plot(data: FigureData) -> Plot:
         layers.append(halo(times, distances, theme.text))
     heights = np.concatenate([[np.nan], *(layer.y.ravel() for layer in layers)])
     y = Axis.of_logs("Distance between E(T) and E(T + ΔT)", heights)
-    return Plot(Axis.around("Averaging time T", np.append(times, 0)), y, layers)
+    return Plot(
+        Axis.around(data.units.time_label("Averaging time T"), np.append(times, 0)), y, layers
+    )
 
 
 def convergence_table(data: FigureData, accuracy: float) -> Table:

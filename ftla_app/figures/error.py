@@ -51,7 +51,7 @@ def error_plot(data: FigureData, across: int) -> Plot:
     heights = np.concatenate([layer.y for layer in layers if isinstance(layer, Dots)])
     if (state := data.selected_state) is not None:
         layers.append(Rule(state[across], True, 1, "dashed", colour=theme.muted, key="selected"))
-    return Plot(Axis.around(data.names[across], x), Axis.of_logs(name, heights), layers)
+    return Plot(Axis.around(data.label(across), x), Axis.of_logs(name, heights), layers)
 
 
 def normals_plot(data: FigureData) -> Plot:
@@ -64,7 +64,9 @@ def normals_plot(data: FigureData) -> Plot:
             dashes, colour, label = GROUP_DASHES[group], data.theme.groups[group], f"{name} vectors"
             layers.append(Curves(angles.times, y, 1, dashes, colour=colour, label=label))
     degrees = Axis.of_logs("Angle to the exact normal space (degrees)", logs)
-    return Plot(Axis.around("Averaging time T", angles.times), degrees, layers)
+    return Plot(
+        Axis.around(data.units.time_label("Averaging time T"), angles.times), degrees, layers
+    )
 
 
 def error_table(data: FigureData) -> Table:

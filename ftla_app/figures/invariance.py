@@ -24,7 +24,7 @@ def invariance_plot(data: FigureData, shown: list[int]) -> Plot:
         x, y = (invariance.paths[:, row, :, state] for state in shown)
         layers.append(Curves(x, y, 2.5, colour=data.theme.text, key="selected"))
     x, y = (np.concatenate([getattr(layer, side).ravel() for layer in layers]) for side in "xy")
-    return Plot(Axis.around(data.names[shown[0]], x), Axis.around(data.names[shown[1]], y), layers)
+    return Plot(Axis.around(data.label(shown[0]), x), Axis.around(data.label(shown[1]), y), layers)
 
 
 def invariance_table(data: FigureData) -> Table:

@@ -15,6 +15,7 @@ from ftla_app.figures.parts import (
     Picks,
     Plot,
     Symbol,
+    Theme,
     rgba,
     ring,
 )
@@ -75,7 +76,7 @@ def cell_map(evidence: Evidence, request: MapRequest, context: ExecutionContext)
     spectra, (kind, direction, position) = evidence.spectra, request.quantity
     splits = [request.split] if request.split else []
     splits = list(dict.fromkeys(splits + local_splits(spectra)))
-    gaps, status = _local_status(evidence, splits[0] if splits else None)
+    gaps, status = local_status(evidence, splits[0] if splits else None)
     if kind == "exponent":
         values = DIRECTION_SIGNS[direction] * spectra.summary.final[direction, :, position]
     elif kind == "angle" and splits:
@@ -106,7 +107,7 @@ def varying_first(points: Floats) -> list[int]:
     return np.argsort((points == points[0]).all(axis=0), kind="stable").tolist()  # type: ignore[no-any-return]
 
 
-def _local_status(evidence: Evidence, split: Split | None) -> tuple[Floats, Codes]:
+def local_status(evidence: Evidence, split: Split | None) -> tuple[Floats, Codes]:
     spectra, count = evidence.spectra, len(evidence.domain.points)
     gaps, status = np.full(count, np.nan), np.full(count, NO_GAP, np.int8)
     if split:
@@ -159,13 +160,17 @@ def quantities(n: int) -> list[tuple[str, Quantity]]:
     ]
 
 
+def status_hues(theme: Theme) -> tuple[str, ...]:
+    """For each of STATUS_WORDS."""
+    return theme.groups[1], "#a6d4f2", "#b8bcc2", theme.bad, theme.highlight, LIMITED, "#d9c9a3"
+
+
 def map_plot(data: FigureData, cells: CellMap) -> Plot:
     theme, quantity, occupied = data.theme, cells.request.quantity, cells.points >= 0
     bar, nowhere = None, np.empty(0)
     layers: list[Layer] = []
     if quantity.kind == "status":
-        failed = theme.bad, theme.highlight, LIMITED, "#d9c9a3"
-        hues = theme.groups[1], "#a6d4f2", "#b8bcc2", *failed
+        hues = status_hues(theme)
         colours = np.array([rgba(hue) for hue in hues])[cells.status] * occupied[..., None]
         layers += [
             Dots(nowhere, nowhere, "square", 12, colour=hues[k], label=STATUS_WORDS[k])
@@ -193,7 +198,9 @@ def map_plot(data: FigureData, cells: CellMap) -> Plot:
         across, up = state[list(cells.request.states)]
         # Two rings, as one or the other stands out on any colour.
         layers += [ring(across, up, "#ffffff"), replace(ring(across, up, "#000000"), size=21)]
-    x, y = (Axis.around(axis.name, np.array([axis.low, axis.high])) for axis in (x, y))
+    x, y = (
+        Axis.around(data.units.label(axis.name), np.array([axis.low, axis.high])) for axis in (x, y)
+    )
     return Plot(x, y, layers, colour_bar=bar)
 
 

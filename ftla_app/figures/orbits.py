@@ -27,6 +27,7 @@ from ftla_core.arrays import Floats, even_indices, finite_rows, typical_sizes
 from ftla_core.lyapunov import BACKWARD, DIRECTION_NAMES, FORWARD
 from ftla_core.reduction import Comparison
 from ftla_core.timescales import Profile
+from ftla_core.units import Units
 
 # Time is drawn on a log axis when a fifth of the samples would share one pixel.
 CROWDED_QUANTILE, CROWDED_SHARE = 0.2, 1e-3
@@ -42,13 +43,13 @@ def look_of(theme: Theme, state: int) -> tuple[Dashes, str]:
     return dashes[state // len(hues) % len(dashes)], hues[state % len(hues)]
 
 
-def time_axis(times: Floats) -> tuple[Axis, Floats]:
+def time_axis(times: Floats, units: Units) -> tuple[Axis, Floats]:
     """The axis for times that start at 0, and their places on it."""
-    end = float(times.max())
+    end, name = float(times.max()), units.time_label("Time t")
     if end <= 0 or np.quantile(times, CROWDED_QUANTILE) > CROWDED_SHARE * end:
-        return Axis.around("Time t", times), times
+        return Axis.around(name, times), times
     logs = log10_above(times, max(end / 10**MOST_DECADES, float(np.quantile(times, 0.03))))
-    return Axis.of_logs("Time t", logs), logs
+    return Axis.of_logs(name, logs), logs
 
 
 def orbit_plots(data: FigureData, states: Sequence[int]) -> list[Plot]:
@@ -56,7 +57,7 @@ def orbit_plots(data: FigureData, states: Sequence[int]) -> list[Plot]:
     plots = []
     for direction in (BACKWARD, FORWARD):
         halves = [trajectory.halves[direction] for trajectory in data.trajectories]
-        x, places = time_axis(np.concatenate([half.times for half in halves]))
+        x, places = time_axis(np.concatenate([half.times for half in halves]), data.units)
         ends = np.cumsum([len(half.times) for half in halves])
         layers = []
         for half, times in zip(halves, np.split(places, ends[:-1]), strict=True):
@@ -67,7 +68,7 @@ def orbit_plots(data: FigureData, states: Sequence[int]) -> list[Plot]:
                 )
                 bold = replace(faint, width=2, opacity=1.0, label=data.names[state])
                 layers.append(bold if half is halves[-1] else faint)
-        name = data.names[states[0]] if len(states) == 1 else "State"
+        name = data.label(states[0]) if len(states) == 1 else "State"
         y = Axis.around(name, np.concatenate([layer.y[0] for layer in layers]))
         plots.append(Plot(x, y, layers, f"{DIRECTION_NAMES[direction].capitalize()} in time"))
     return plots
@@ -84,7 +85,7 @@ def orbit_table(data: FigureData) -> Table:
 
 def comparison_plots(data: FigureData, found: Comparison, states: Sequence[int]) -> list[Plot]:
     """Lines for the full system and rings for the reduced model; and their difference."""
-    x, times = time_axis(found.times)
+    x, times = time_axis(found.times, data.units)
     known = np.flatnonzero(finite_rows(found.reduced) & (times >= x.low))
     places = np.linspace(x.low, x.high, REDUCED_DOTS)
     dotted = known[np.intersect1d(np.searchsorted(times[known], places), np.arange(len(known)))]
@@ -113,7 +114,7 @@ def comparison_plots(data: FigureData, found: Comparison, states: Sequence[int])
     low, high = np.nanmin(reduced, axis=0), np.nanmax(reduced, axis=0)
     room = np.maximum(np.abs(low), np.abs(high))  # a full orbit that escapes leaves the picture
     shown = np.vstack([reduced, np.clip(full, low - room, high + room)])
-    name = data.names[states[0]] if len(states) == 1 else "State over its greatest size"
+    name = data.label(states[0]) if len(states) == 1 else "State over its greatest size"
     return [
         Plot(x, Axis.around(name, shown[:, states]), orbits, "Full and reduced"),
         Plot(
@@ -130,7 +131,7 @@ def comparison_table(data: FigureData, found: Comparison) -> Table:
 
 
 def profile_plots(data: FigureData, found: Profile) -> list[Plot]:
-    (x, times), theme = time_axis(found.times), data.theme
+    (x, times), theme = time_axis(found.times, data.units), data.theme
     sizes = np.abs(found.rates)
     logs = log10_above(sizes, LEAST_RATE_SHARE * np.nan_to_num(sizes).max())
     layers: list[Layer] = [

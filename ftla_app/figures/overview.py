@@ -27,6 +27,7 @@ from ftla_core import Timeline
 from ftla_core.arrays import Flags, Floats
 from ftla_core.model import CLOCK
 from ftla_core.timescales import Phase, by_merit, count_modes, name_states
+from ftla_core.units import NO_UNITS, Units
 
 MOST_NAMED_CURVES = 8
 # Time is on a log axis if half of all motion is over within this share of the span.
@@ -66,23 +67,24 @@ def suits_log_time(timeline: Timeline) -> bool:
     return is_crowded_early(timeline.times, timeline.orbit)
 
 
-def time_axis_of(times: Floats, orbit: Floats, is_log: bool) -> Axis:
-    until = float(times[-1])
+def time_axis_of(times: Floats, orbit: Floats, is_log: bool, units: Units) -> Axis:
+    until, name = float(times[-1]), units.time_label("Time t")
     if not is_log:
-        return Axis("Time t", 0.0, until)
+        return Axis(name, 0.0, until)
     first = np.interp(FIRST_MOTION, _motion(times, orbit), times)
     first = np.clip(first, until / 10**MOST_DECADES, until / 10**LEAST_DECADES)
-    return Axis("Time t", float(np.log10(first)), float(np.log10(until)), is_log=True)
+    return Axis(name, float(np.log10(first)), float(np.log10(until)), is_log=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Overview:
     timeline: Timeline
     is_log: bool
+    units: Units = NO_UNITS
 
     @cached_property
     def time_axis(self) -> Axis:
-        return time_axis_of(self.timeline.times, self.timeline.orbit, self.is_log)
+        return time_axis_of(self.timeline.times, self.timeline.orbit, self.is_log, self.units)
 
     def places(self, times: Floats | float) -> Floats:
         if not self.is_log:
@@ -124,7 +126,7 @@ class Overview:
         times, values, title = self.places(timeline.times), timeline.orbit.T, "State / its peak"
         shown = [k for k, name in enumerate(names) if name != CLOCK] if state is None else [state]
         if len(shown) == 1:
-            title = names[shown[0]]
+            title = self.units.label(names[shown[0]])
         else:
             peaks = np.abs(values).max(axis=1, keepdims=True)
             values = values / np.where(peaks > 0, peaks, 1.0)
@@ -153,7 +155,9 @@ class Overview:
         rates = np.array([moment.rates for moment in timeline.moments]).T
         ceiling = span + np.log10(CEILING)
         logs = -np.log10(np.maximum(np.abs(rates), 10 ** -(ceiling + 1)))
-        y = Axis.of_logs("Time constant", np.append(np.minimum(logs, ceiling), span))
+        y = Axis.of_logs(
+            self.units.time_label("Time constant"), np.append(np.minimum(logs, ceiling), span)
+        )
         y = replace(y, high=max(y.high, span + (y.high - y.low) / LINES * 1.5))
         layers: list[Layer] = [
             Ribbon(*band, colour=GAP, opacity=0.55 if phase is chosen else 0.2)

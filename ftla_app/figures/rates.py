@@ -34,6 +34,7 @@ from ftla_core.lyapunov import (
     PartialSpectra,
     Split,
 )
+from ftla_core.units import Units
 
 # Start-up transients can be many times the settled rates, and would flatten the gap.
 MOST_HEADROOM = 1.6
@@ -123,7 +124,7 @@ def subspace_bounds(diagnosis: Diagnosis) -> MarkerBounds | None:
     )
 
 
-def rate_plots(theme: Theme, rates: Rates) -> list[Plot]:
+def rate_plots(theme: Theme, rates: Rates, units: Units) -> list[Plot]:
     """The curves alone, without the markers."""
     plots, end, reach = [], float(rates.times[-1]), 1.06 * _reach(rates)
     groups = rates.split.groups() if rates.split else (slice(0), slice(None), slice(0))
@@ -136,20 +137,20 @@ def rate_plots(theme: Theme, rates: Rates) -> list[Plot]:
         if rates.selected is not None:
             chosen = rates.selected[direction].T
             layers.append(halo(rates.times, chosen, theme.text))
-        x = Axis(f"{name.capitalize()} time T", -0.03 * end, 1.03 * end)
-        y = Axis("Exponent (1/time)" * (not direction), -reach, reach)
+        x = Axis(units.time_label(f"{name.capitalize()} time T"), -0.03 * end, 1.03 * end)
+        y = Axis(units.rate_label("Exponent") * (not direction), -reach, reach)
         plots.append(Plot(x, y, layers, rates.titles[direction]))
     return plots
 
 
-def partial_plots(theme: Theme, partial_spectra: PartialSpectra) -> list[Plot]:
+def partial_plots(theme: Theme, partial_spectra: PartialSpectra, units: Units) -> list[Plot]:
     """The spectra so far. No curve can be picked, as its point has no results yet."""
     some = even_indices(len(partial_spectra.exponents), MOST_PARTIAL_POINTS)
     exponents = np.stack([partial_spectra.exponents[k] for k in some], axis=1)
     rates = Rates(SPECTRUM_TITLES, partial_spectra.times, some, exponents, partial_spectra.envelope)
     return [
         replace(plot, layers=[replace(layer, picks=None) for layer in plot.layers])
-        for plot in rate_plots(theme, rates)
+        for plot in rate_plots(theme, rates, units)
     ]
 
 
@@ -174,7 +175,7 @@ def with_markers(
     data: FigureData, rates: Rates, bounds: MarkerBounds | None, plots: list[Plot] | None = None
 ) -> list[Plot]:
     """Over these plots of the rates, or else over the plain ones."""
-    plots = plots or rate_plots(data.theme, rates)
+    plots = plots or rate_plots(data.theme, rates, data.units)
     if bounds is None:
         return plots
     return [

@@ -23,6 +23,7 @@ from ftla_core import Reduction
 from ftla_core.arrays import Floats
 from ftla_core.phrases import listed, percent
 from ftla_core.reduction import UNCOUNTED_SHARE
+from ftla_core.units import Units
 from ftla_core.workflow import outcome_of
 
 RANGE_TITLE = "Where the tolerance holds, with one value moved at a time"
@@ -44,6 +45,7 @@ def trade_off_plot(reduction: Reduction, theme: Theme) -> Plot:
     marks = tuple((float(k), str(k)) for k in range(most, 0, -(most // MOST_MARKS + 1)))
     x = Axis("Differential equations", 0.4, most + 0.6, marks=marks)
     y = Axis.of_logs("Error in %", height(np.append(errors, [tolerance, reduction.error])))
+    y = replace(y, high=y.high + (y.high - y.low) / 12)  # room for the tolerance's label
     limit, own = float(height(tolerance)), np.array([[reduction.order], [height(reduction.error)]])
     layers = [
         Rule(limit, False, 1, "dashed", colour=theme.muted),
@@ -56,12 +58,15 @@ def trade_off_plot(reduction: Reduction, theme: Theme) -> Plot:
     return Plot(x, y, layers, stretch=2)
 
 
-def overlay_plot(reduction: Reduction, theme: Theme, state: int | None = None) -> Plot:
+def overlay_plot(
+    reduction: Reduction, theme: Theme, units: Units, state: int | None = None
+) -> Plot:
     """Lines for the full model and dots for the smaller. With no `state`, the least accurate."""
     found, names = outcome_of(reduction), reduction.states
     ranked = [k for k in np.argsort(-found.errors, kind="stable").tolist() if found.is_kept[k]]
     shown = sorted(ranked[:MOST_OVERLAID]) if state is None else [state]
-    x = time_axis_of(found.times, found.full_orbit, is_crowded_early(found.times, found.full_orbit))
+    is_log = is_crowded_early(found.times, found.full_orbit)
+    x = time_axis_of(found.times, found.full_orbit, is_log, units)
     x = replace(x, low=max(x.low, x.high - MOST_DECADES)) if x.is_log else x
     places = np.log10(np.maximum(found.times, 10 ** (x.low - 1))) if x.is_log else found.times
     full, smaller = found.full_orbit.T[shown], found.orbit.T[shown]
@@ -81,7 +86,7 @@ def overlay_plot(reduction: Reduction, theme: Theme, state: int | None = None) -
         ]
     nowhere = np.zeros(0)
     layers.append(Dots(nowhere, nowhere, hollow=True, colour=theme.text, label="smaller model"))
-    title = names[shown[0]] if len(shown) == 1 else "State / its peak"
+    title = units.label(names[shown[0]]) if len(shown) == 1 else "State / its peak"
     y = Axis.around(title, np.hstack([full, smaller]))
     return Plot(x, y, layers, stretch=3)
 

@@ -54,7 +54,7 @@ def _angles(data: FigureData, survey: SplittingSurvey, across: int) -> Plot:
         layers.append(ring(np.full(3, x[-1]), angles, theme.highlight))
     degrees = Axis("Degrees", -3, 93, marks=tuple((a, str(a)) for a in range(0, 91, 15)))
     title = "Angles between the subspaces"
-    return Plot(Axis.around(data.names[across], x), degrees, layers, title, stretch=4)
+    return Plot(Axis.around(data.label(across), x), degrees, layers, title, stretch=4)
 
 
 def _shares(data: FigureData, survey: SplittingSurvey) -> Plot:

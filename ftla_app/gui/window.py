@@ -5,15 +5,12 @@ from typing import TypeVar
 
 from PySide6.QtCore import QMimeData, QSize, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
-from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
+from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QWidget
 
 from ftla_app.assets import resource
 from ftla_app.gui.panels import (
     AnswerPanel,
-    DomainPanel,
     Inspector,
-    ManifoldPanel,
-    SystemPanel,
     VerdictPanel,
 )
 from ftla_app.gui.runtime import EXPECTED_ERRORS, collect_on_gui_thread
@@ -22,6 +19,7 @@ from ftla_app.gui.shell import (
     FileActions,
     Guide,
     Menus,
+    ModelColumn,
     Preferences,
     Recovery,
     RecoveryBar,
@@ -42,14 +40,14 @@ from ftla_app.gui.views import (
     SweepView,
     View,
 )
-from ftla_app.gui.widgets import Text, as_tip, column_in, fill, row_of, scrolling, stacked, theme
+from ftla_app.gui.widgets import Text, as_tip, column_in, fill, row_of, scrolling, theme
 from ftla_core.workflow import has_start
 
 SomeView = TypeVar("SomeView", bound=View)
 
 PREFERRED_SIZE = 1366, 768
 FRAME = QSize(8, 38)  # with the title bar. Its true size is not known before the window is shown
-MODEL_WIDTH, EVIDENCE_WIDTH = 340, 270
+MODEL_WIDTH, EVIDENCE_WIDTH = 352, 270
 MAX_NOTE_CHARACTERS = 330
 
 
@@ -66,15 +64,11 @@ class MainWindow(QMainWindow):
         self.files = FileActions(self, session, self.preferences)
         self.recovery = Recovery(session, home)
         self.recovery_bar = RecoveryBar(session, self.recovery, self.files)
-        self.system, self.domain = SystemPanel(session), DomainPanel(session)
-        self.manifold_settings = ManifoldPanel(document)
+        self.model = model = ModelColumn(session)
+        self.system, self.states, self.domain = model.system, model.states, model.domain
         self.verdict, self.inspector = VerdictPanel(session), Inspector(session)
         self.views = [view(session) for view in VIEWS]
-        self.inputs, self.tabs, self.answer = (
-            QTabWidget(),
-            ViewTabs(self.views),
-            AnswerPanel(session),
-        )
+        self.tabs, self.answer = ViewTabs(self.views), AnswerPanel(session)
         self.toolbar = Toolbar(session, self.files, self.start_new)
         self.start_page = StartPage(self.files, self.preferences, self.start_new)
         self._evidence_wanted = {view: view.shows_evidence for view in self.views}
@@ -99,6 +93,7 @@ class MainWindow(QMainWindow):
         self.answer.manifold_wanted.connect(lambda: self.show_view(ManifoldView))
         self.answer.evidence.clicked.connect(self._set_evidence)
         self.tabs.view_changed.connect(self._follow_view)
+        session.on_screen = self.tabs.on_screen
         document.opened.connect(self._show_first_view)
         document.study_changed.connect(self._show_study)
         self.session.activity_changed.connect(self._show_activity)
@@ -148,12 +143,6 @@ class MainWindow(QMainWindow):
             QTimer.singleShot(0, self, lambda: self.files.open_path(path))
 
     def _lay_out(self) -> None:
-        manifold = scrolling(self.manifold_settings)
-        for widget, title, tip in (
-            (self.domain, "Domain", "The start or the region that is analysed, and for how long"),
-            (manifold, "Manifold", "Which manifold is computed, and at which points"),
-        ):
-            self.inputs.setTabToolTip(self.inputs.addTab(widget, title), tip)
         verdict = scrolling(self.verdict)
         self.evidence = _column(verdict, self.inspector, stretched=verdict)
         self.evidence.setFixedWidth(EVIDENCE_WIDTH)
@@ -162,9 +151,7 @@ class MainWindow(QMainWindow):
         fill(column_in(results, (3, 3, 6, 6), spacing=4), *parts, stretched=beside)
         self._columns = columns = QSplitter(childrenCollapsible=False)
         columns.setObjectName("halves")
-        columns.addWidget(
-            _column(stacked("model and domain", {self.system: 4300, self.inputs: 2600}))
-        )
+        columns.addWidget(self.model)
         columns.addWidget(results)
         columns.setStretchFactor(1, 1)
         columns.setSizes([MODEL_WIDTH, PREFERRED_SIZE[0] - MODEL_WIDTH])
@@ -179,7 +166,7 @@ class MainWindow(QMainWindow):
         self.preferences.restore_layout(self)
 
     def _show_first_view(self) -> None:
-        """The timeline; with no start, the spectra. Any further view stays."""
+        """The timeline; with no start, the spectra. Any further view stays, unless one is saved."""
         document, current = self.document, self.tabs.current_view
         self._pages.setCurrentWidget(self._columns)
         is_coming = document.results is None and has_start(document.study)
@@ -187,6 +174,7 @@ class MainWindow(QMainWindow):
         self.tabs.prefer(self.view(OverviewView if has_timeline else MapView))
         if isinstance(current, OverviewView | MapView | SpectraView):
             self.show_view(OverviewView if has_timeline else SpectraView)
+        self.tabs.restore(document.study.view)
 
     def _set_evidence(self, is_wanted: bool) -> None:
         self._evidence_wanted[self.tabs.current_view] = is_wanted
@@ -205,7 +193,9 @@ class MainWindow(QMainWindow):
 
     def _show_study(self) -> None:
         self._follow_view()
-        notes = " ".join(self.document.study.notes.split())
+        study, opened = self.document.study, self.document.as_opened
+        is_same = (study.system, study.domain) == (opened.system, opened.domain)
+        notes = " ".join(study.notes.split()) * is_same  # they tell of the study as it was written
         is_long = len(notes) > MAX_NOTE_CHARACTERS
         self.notes.say(notes[:MAX_NOTE_CHARACTERS] + "…" * is_long)
         self.notes.setToolTip(as_tip(notes[: 10 * MAX_NOTE_CHARACTERS] * is_long))

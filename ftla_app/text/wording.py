@@ -7,12 +7,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ftla_core import Analysis, Diagnosis, Manifold, Spectra, Study
+from ftla_core.arrays import rounded
 from ftla_core.diagnosis import FEW_TIME_CONSTANTS, Cones, Finding
 from ftla_core.integrate import OrbitStatus, Trajectory
 from ftla_core.lyapunov import DIRECTION_NAMES
-from ftla_core.phrases import counted, listed
+from ftla_core.phrases import counted, listed, number
 from ftla_core.reduction import Comparison
-from ftla_core.timescales import describe_phase, motion_verb, number, typical_figures
+from ftla_core.timescales import describe_phase, motion_verb, typical_figures
+from ftla_core.units import Units
 from ftla_core.workflow import Suggestion
 
 Tone: TypeAlias = Literal["good", "warning", "bad"]
@@ -23,6 +25,7 @@ MAX_ANSWER_STATES = 6
 MAX_TROUBLES = 3
 MAX_TOTALS_TEXT = 100
 PARTED_ERROR = 0.1
+LOOSE_BOUND = 3.0
 SYMBOLS = {"t_bar": "T̄", "split": "the split", "scale": "the scales", "alpha": "α", "beta": "β"}
 # The attributes of a diagnosis that are shown as figures, and their labels.
 FIGURES = {
@@ -33,8 +36,8 @@ FIGURES = {
     "beta": "Fast bound β",
     "gap": "Gap Δμ",
     "time_constants": "Settling, e-folds",
-    "sigma": "Slow rate σ",
-    "nu": "Fast rate ν",
+    "sigma": "Slow limit σ",
+    "nu": "Fast limit ν",
     "least_angle": "Least angle",
 }
 _TONES: dict[str, Tone] = {"weak": "warning", "none": "bad"}
@@ -61,23 +64,24 @@ def tone(diagnosis: Diagnosis) -> Tone:
 def answer(analysis: Analysis, diagnosis: Diagnosis) -> list[str]:
     """What is fast and when, if the timeline chose the domain; and what was examined."""
     lines, timeline, phase = [], analysis.timeline, analysis.phase
+    units = Units(analysis.study.units)
     if timeline and analysis.study.domain.is_phase:
         if phase and diagnosis.two_timescale:
-            lines.append(describe_phase(phase, timeline.until))
+            lines.append(describe_phase(phase, timeline.until, units))
         elif timeline.default_phase is None and phase is None:
             lines.append(timeline.answer)
-        lines.append(" ".join([timeline.extent, *timeline.notes]))
+        lines.append(" ".join([timeline.extent_in(units), *timeline.notes]))
     return [*lines, scope(diagnosis)]
 
 
-def in_plain_words(analysis: Analysis, diagnosis: Diagnosis) -> str:
+def in_plain_words(analysis: Analysis, diagnosis: Diagnosis, units: Units) -> str:
     """Under the headline: which states are fast, as times, and where; or else why not."""
     timeline, phase = analysis.timeline, analysis.phase
     if not diagnosis.two_timescale:
         has_no_phase = timeline and analysis.study.domain.is_phase and not timeline.default_phase
         return timeline.answer if timeline and has_no_phase else diagnosis.reason
     if timeline and phase:
-        return typical_figures(phase, timeline.until, MAX_ANSWER_STATES)
+        return typical_figures(phase, timeline.until, units, MAX_ANSWER_STATES)
     if not (diagnosis.split and diagnosis.nu):
         return diagnosis.reason
     (stable, _, unstable), names = diagnosis.split, diagnosis.fast_states
@@ -85,11 +89,27 @@ def in_plain_words(analysis: Analysis, diagnosis: Diagnosis) -> str:
     subject = listed(names) or counted(stable + unstable, "fast mode")
     verb = motion_verb(stable, unstable)
     rest = ""
-    if (sigma := diagnosis.sigma) and sigma > 0:
-        rest = f" The slow time constants are at least {number(1 / sigma)}."
+    if slow := diagnosis.slow_eigenvalue:
+        times = number(rounded(diagnosis.nu / slow, 2))
+        rest = (
+            f" The next time constant is about {units.duration(1 / slow)}, {times} times as long."
+        )
+    elif (sigma := diagnosis.sigma) and sigma > 0:
+        rest = f" All else is at least {number(rounded(diagnosis.nu / sigma, 2))} times slower."
     return (
-        f"{subject} {verb}{'s' * is_one} with a time constant of {number(1 / diagnosis.nu)} or "
-        f"less.{rest} {scope(diagnosis)}"
+        f"{subject} {verb}{'s' * is_one} with a time constant of "
+        f"{units.duration(1 / diagnosis.nu)} or less.{rest} {scope(diagnosis)}"
+    )
+
+
+def loose_bounds(diagnosis: Diagnosis) -> str:
+    """Where α or σ lies far above the rate at which the slow states are seen to move."""
+    slow = diagnosis.slow_eigenvalue
+    if not slow or max(diagnosis.alpha or 0, diagnosis.sigma or 0) < LOOSE_BOUND * slow:
+        return ""
+    return (
+        f"α and σ are upper bounds over the short time T̄. The slow motion itself has rates of up "
+        f"to {number(slow)}, by the Jacobian's eigenvalues."
     )
 
 
@@ -144,7 +164,7 @@ def setting(diagnosis: Diagnosis) -> list[str]:
     others = "; the others unscaled" * (len(scaled) < len(names))
     metric = listed(scaled) + others if scaled else "every state unscaled"
     metric = "balanced, so that no unit matters" if "scale" in diagnosis.chosen else metric
-    lines = [f"Fast states: {', '.join(diagnosis.fast_states)}"] * bool(diagnosis.fast_states)
+    lines = [f"Fast states: {listed(diagnosis.fast_states)}"] * bool(diagnosis.fast_states)
     totals = listed(diagnosis.conserved)
     if len(totals) > MAX_TOTALS_TEXT and len(diagnosis.conserved) > 1:
         totals = f"{len(diagnosis.conserved)} totals, such as {min(diagnosis.conserved, key=len)}"
@@ -233,7 +253,7 @@ def manifold_summary(manifold: Manifold) -> str:
     worst = f" Estimated error at most {known.max():.1e}." if len(known) else ""
     return (
         f"{manifold.kind.capitalize()} manifold by {manifold.label} over "
-        f"{', '.join(manifold.independent)}: {counts}.{worst}"
+        f"{listed(manifold.independent)}: {counts}.{worst}"
     )
 
 

@@ -3,7 +3,7 @@
 from ftla_core.diagnosis.choices import WANTED_TIME_CONSTANTS, choose, chosen_evidence
 from ftla_core.diagnosis.cones import Cones, cone_test
 from ftla_core.diagnosis.evidence import Evidence, Settings, failures_of
-from ftla_core.diagnosis.findings import NARROW_ANGLE_DEGREES, Finding, name_state
+from ftla_core.diagnosis.findings import FREE_T_BAR, NARROW_ANGLE_DEGREES, Finding, name_state
 from ftla_core.diagnosis.local import (
     Region,
     best_region,

@@ -14,6 +14,7 @@ from ftla_core.lyapunov import Spectra, Split, SplittingSurvey, chunks_of, surve
 from ftla_core.records import UNSAVED, Shape
 
 MAX_SURVEYED_SPLITS = 8
+SIZED_POINTS, SIZING_OPERATIONS = 256, 10_000_000  # points × n³
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ class Evidence:
     given_split: Annotated[Split | None, UNSAVED]
     t_bar_was_chosen: Annotated[bool, UNSAVED]
     laws: Annotated[Floats, Shape("laws", "n")]  # the weights of the conserved totals
+    # The k-th least |Re λ| of Df, at its greatest over some of the points.
+    eigenvalue_sizes: Annotated[Floats | None, Shape("n")]
 
 
 def gather_evidence(
@@ -84,6 +87,7 @@ def gather_evidence(
         given_split=settings.split,
         t_bar_was_chosen=settings.t_bar is None,
         laws=context.run("Spectra", lambda: conservation_laws(spectra.field.system)),
+        eigenvalue_sizes=context.run("Spectra", lambda: _eigenvalue_sizes(spectra)),
     )
 
 
@@ -102,6 +106,12 @@ def _greatest_growth(spectra: Spectra) -> float:
     some = spectra.points[spread_indices(len(spectra.points), WIDTH)]
     _, jacobians = spectra.field.evaluate(some / spectra.field.scale)
     return float(np.abs(jacobians).max() * spectra.times[-1])
+
+
+def _eigenvalue_sizes(spectra: Spectra) -> Floats:
+    count = min(SIZED_POINTS, 2 + SIZING_OPERATIONS // spectra.field.dimension**3)
+    values = spectra.field.eigenvalues(spectra.points[spread_indices(len(spectra.points), count)])
+    return np.asarray(np.sort(np.abs(values.real), axis=1).max(axis=0))
 
 
 def _divergence_error(spectra: Spectra) -> float:

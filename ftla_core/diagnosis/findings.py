@@ -17,7 +17,7 @@ MAX_NAMED_STATES = 6
 INSTANT_GROWTH = 1e-9
 # Times left as they were could fall outside a new T̄.
 _FREE_TIMES = {"t_s": None, "t_c": None}
-_FREE_T_BAR = "Let the program choose T̄", {"t_bar": None, **_FREE_TIMES}
+FREE_T_BAR = "Let the program choose T̄", {"t_bar": None, **_FREE_TIMES}
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,11 @@ class Finding:
     text: str
     action: str = ""
     settings: Mapping[str, Any] | None = None
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether its action is known to help. One that changes T̄ must be tried first."""
+        return bool(self.action) and "t_bar" not in (self.settings or {})
 
 
 def name_state(evidence: Evidence, state: Floats) -> str:
@@ -95,7 +100,7 @@ def warnings_for(evidence: Evidence, found: Properties | None) -> Iterator[Findi
         yield Finding(f"The manifold was not found at {count:,} points, which are left out.")
     if found and evidence.spectra.estimated[found.split.groups()[1]].any():
         text = "T̄ is so long that the fastest slow modes cannot be told from the fast ones."
-        yield Finding(text, *_FREE_T_BAR)
+        yield Finding(text, *FREE_T_BAR)
     if found is None or found.subspace is None or evidence.failures or not found.all_hold:
         return
     if len(evidence.laws) >= found.split.center:
@@ -163,7 +168,7 @@ def _no_split(evidence: Evidence) -> Finding:
         return Finding("A system needs at least two states to have two timescales.")
     envelope, t_bar = evidence.spectra.envelope, evidence.spectra.times[-1]
     if 0 < evidence.greatest_growth < INSTANT_GROWTH:
-        return Finding(f"T̄ = {t_bar:.3g} is far too short to tell any rates apart.", *_FREE_T_BAR)
+        return Finding(f"T̄ = {t_bar:.3g} is far too short to tell any rates apart.", *FREE_T_BAR)
     low, high = (
         0.0 if abs(rate) <= evidence.noise else rate
         for rate in (envelope.low[:, -1].min(), envelope.high[:, -1].max())
@@ -177,7 +182,7 @@ def _no_split(evidence: Evidence) -> Finding:
         text += "; a smaller domain may have one" * (not evidence.domain.is_orbit)
     if evidence.t_bar_was_chosen:
         return Finding(text + ".")
-    return Finding(text + ".", *_FREE_T_BAR)
+    return Finding(text + ".", *FREE_T_BAR)
 
 
 def _no_gap(evidence: Evidence, found: Properties) -> Finding:

@@ -42,6 +42,8 @@ class Diagnosis:
     t_f_reading: Annotated[str, UNSAVED] = ""  # the timescales in words, against any t_f
     orbit_ranges: Annotated[tuple[tuple[float, float], ...], UNSAVED] = ()  # of each state
     conserved: Annotated[tuple[str, ...], UNSAVED] = ()  # totals, such as "a + b + c"
+    # The greatest slow |Re λ| of Df, if it is within σ: a sharper figure for the slow motion.
+    slow_eigenvalue: Annotated[float | None, UNSAVED] = None
     scale: Annotated[tuple[float, ...], UNSAVED] = ()  # lengths are in state / scale
 
     evidence: Annotated[Evidence, UNSAVED] = field(repr=False)
@@ -89,6 +91,7 @@ def diagnose(evidence: Evidence, markers: Markers, preferred: Split | None = Non
         orbit_ranges=() if extent is None else tuple(zip(*extent.tolist(), strict=True)),
         conserved=tuple(law_text(law, states) for law in evidence.laws),
         scale=tuple(evidence.domain.scale.tolist()),
+        slow_eigenvalue=_slow_eigenvalue(evidence, current) if current else None,
         evidence=evidence,
         properties=found,
         findings=findings,
@@ -104,6 +107,12 @@ def _figures(evidence: Evidence, found: Properties) -> dict[str, float]:
     if len(evidence.spectra.complete):
         figures["least_angle"] = evidence.surveys[found.split].least_angle
     return figures
+
+
+def _slow_eigenvalue(evidence: Evidence, ranked: RankedSplit) -> float | None:
+    sizes = evidence.eigenvalue_sizes
+    greatest = 0.0 if sizes is None else float(sizes[ranked.split.center - 1])
+    return greatest if evidence.noise < greatest <= ranked.sigma else None
 
 
 def _fast_states(evidence: Evidence, found: Properties) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +12,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from ftla_core.arrays import Arrays
+from ftla_core.arrays import Arrays, Integers
 from ftla_core.errors import Cancelled, InputError
 from ftla_core.execution.checkpoints import Checkpoints, digest_of
 
@@ -65,6 +66,7 @@ class ExecutionContext:
         self.threads = int(threads or available_cores())
         self.stop_flag = np.zeros(1, dtype=np.int64)
         self._progress, self._give_way = progress, give_way
+        self._passes: dict[int, tuple[int, Integers, int]] = {}  # by thread: see `counter`
         self._checkpoints, self._cluster, self.watch = checkpoints, cluster, watch
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -102,12 +104,26 @@ class ExecutionContext:
         if self.stop_flag[0]:
             raise Cancelled
 
+    def counter(self, total: int) -> Integers:
+        """For worker threads: (1,), in which a kernel counts up to `total`.
+
+        So a long task shows progress. How many passes it will make is not known, and each counts
+        for half of what was left.
+        """
+        thread, count = threading.get_ident(), np.zeros(1, np.int64)
+        self._passes[thread] = self._passes.get(thread, (-1,))[0] + 1, count, max(total, 1)
+        return count
+
+    def _counted(self, work: Callable[[Task], Outcome], task: Task) -> Outcome:
+        try:
+            return quietly(work, task)
+        finally:
+            self._passes.pop(threading.get_ident(), None)
+
     def wait_for(self, future: Future[Any], stage: str, fraction: float) -> None:
         self.report(stage, fraction)
         while not wait([future], REPORT_INTERVAL_S).done:
             self.report(stage, fraction)
-            if self._cluster:
-                self._cluster.check()
 
     def map(
         self, stage: str, work: Callable[[Task], Outcome], tasks: Sequence[Task]
@@ -116,7 +132,7 @@ class ExecutionContext:
         with self._pool() as pool:
 
             def start(task: Task) -> Future[Outcome]:
-                return pool.submit(quietly, work, task)
+                return pool.submit(self._counted, work, task)
 
             for future in self._in_order(stage, start, tasks, self.threads):
                 yield future.result()
@@ -134,7 +150,9 @@ class ExecutionContext:
                 future: Future[Arrays] = Future()
                 future.set_result(known)
                 return future
-            future = cluster.submit(work, task) if cluster else pool.submit(quietly, work, task)
+            future = (
+                cluster.submit(work, task) if cluster else pool.submit(self._counted, work, task)
+            )
             if checkpoints:
                 future.add_done_callback(partial(_keep, checkpoints, key))
             return future
@@ -191,8 +209,16 @@ class ExecutionContext:
         """Each task's future, once it is done."""
         ahead = threads * TASKS_AHEAD_PER_THREAD
         pending = deque(start(task) for task in tasks[:ahead])
+        shown = 0.0
         for done in range(len(tasks)):
-            self.wait_for(pending[0], stage, done / len(tasks))
+            self.report(stage, shown := max(shown, done / len(tasks)))
+            while not wait([pending[0]], REPORT_INTERVAL_S).done:
+                passes = list(self._passes.values())
+                begun = sum(1 - 0.5**k * (1 - 0.5 * int(n[0]) / total) for k, n, total in passes)
+                shown = max(shown, (done + min(begun, 0.99 * (len(tasks) - done))) / len(tasks))
+                self.report(stage, shown)
+                if self._cluster:
+                    self._cluster.check()
             if done + ahead < len(tasks):
                 pending.append(start(tasks[done + ahead]))
             yield pending.popleft()

@@ -7,7 +7,7 @@ from ftla_core.model.declarations import CLOCK, MAX_STATES, PI, Declarations, Fo
 from ftla_core.model.evaluation import Evaluator, in_order, needed_by, reached_from
 from ftla_core.model.functions import FUNCTIONS
 from ftla_core.model.graph import FOLD
-from ftla_core.model.names import Names, free_name, names_of
+from ftla_core.model.names import Names, constants_in, free_name, names_of
 from ftla_core.model.notation import (
     LINE_BREAK,
     MAX_TEXT_LENGTH,

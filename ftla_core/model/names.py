@@ -2,12 +2,20 @@
 
 import contextlib
 import itertools
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ftla_core.errors import EquationError
 from ftla_core.model.declarations import CLOCK, PI, Formula, declare, names_in
-from ftla_core.model.notation import Species, is_name, parse_statements
+from ftla_core.model.notation import NAME_PATTERN, Species, is_name, parse_statements, plain
+
+_NUMBER = r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]{1,2})?"
+_CONSTANT = re.compile(
+    rf"^[ \t]*+(?P<name>{NAME_PATTERN})[ \t]*+=[ \t]*+(?P<number>{_NUMBER})[ \t]*+(?=;|[#%\r]|$)",
+    re.MULTILINE,
+)
 
 
 @dataclass(frozen=True)
@@ -49,3 +57,15 @@ def free_name(wanted: str, *taken: Collection[str]) -> str:
     """`wanted`, or the same with as little added as makes it new."""
     endings = itertools.chain(["", "_"], (f"_{k}" for k in itertools.count(2)))
     return next(wanted + end for end in endings if not any(wanted + end in t for t in taken))
+
+
+class Constant(NamedTuple):
+    value: float
+    start: int  # of its number, in the text
+    end: int
+
+
+def constants_in(text: str) -> dict[str, Constant]:
+    """The statements such as `I = 10`, whose number an editor can change in place."""
+    found = (each for each in _CONSTANT.finditer(plain(text)) if each["name"])
+    return {each["name"]: Constant(float(each["number"]), *each.span("number")) for each in found}

@@ -15,7 +15,14 @@ from ftla_core.study.problem import (
     system_of,
     thinned,
 )
-from ftla_core.study.schema import FORMAT, LEAST_REDUCTION_TOLERANCE, DomainTable, Range, is_number
+from ftla_core.study.schema import (
+    FORMAT,
+    LEAST_REDUCTION_TOLERANCE,
+    DomainTable,
+    Range,
+    ViewTable,
+    is_number,
+)
 from ftla_core.study.study import Study
 from ftla_core.study.sweep_table import (
     LOG,

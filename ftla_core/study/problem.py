@@ -13,7 +13,7 @@ from ftla_core.errors import EquationError, InputError, did_you_mean
 from ftla_core.integrate import VectorField
 from ftla_core.lyapunov import Split
 from ftla_core.manifold import ExactManifold, ManifoldSettings, check_dimension
-from ftla_core.model import System
+from ftla_core.model import CLOCK, System
 from ftla_core.study.schema import DomainTable
 from ftla_core.study.study import Study
 from ftla_core.timescales import Phase
@@ -68,6 +68,7 @@ def problem_of(study: Study) -> Problem:
     system = system_of(study)
     n = len(system.states)
     check_states("initial", study.initial, system)
+    check_states("units", [name for name in study.units if name != CLOCK], system)
     check_states("manifold.independent", study.manifold.independent or (), system)
     if study.diagnosis.samples * n * n > MAX_HISTORY_NUMBERS:
         most = MAX_HISTORY_NUMBERS // (n * n)

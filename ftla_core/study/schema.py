@@ -16,6 +16,7 @@ from pydantic import (
 from ftla_core.formats import MAX_LISTED_NUMBERS
 from ftla_core.manifold import DEFAULT_REFINEMENTS, DEFAULT_TOLERANCE, MAX_REFINEMENTS
 from ftla_core.model import plain
+from ftla_core.phrases import printable
 
 FORMAT = 1
 DEFAULT_SAMPLES = 60
@@ -27,6 +28,8 @@ DEFAULT_SUBSPACE_ACCURACY = 1e-6
 # The orbits behind a manifold point are integrated to a tenth of this.
 LEAST_TOLERANCE = 1e-11
 LEAST_REDUCTION_TOLERANCE = 1e-6
+
+MAX_UNIT_CHARACTERS = 24
 
 Method: TypeAlias = Literal["ftla", "ildm", "csp", "qssa"]
 Range: TypeAlias = tuple[float, float, int]
@@ -95,6 +98,7 @@ Rows = Annotated[
     tuple[tuple[Number, ...], ...], Field(min_length=1), BeforeValidator(_not_too_many)
 ]
 StateName = Annotated[str, AfterValidator(plain)]
+Unit = Annotated[str, Field(max_length=MAX_UNIT_CHARACTERS), AfterValidator(printable)]
 ByName = AfterValidator(_plain_keys)
 
 
@@ -221,3 +225,12 @@ class ReductionTable(StudyTable):
         if self.fast and len(set(self.fast)) < len(self.fast):
             raise ValueError("fast names a state twice")
         return self
+
+
+class ViewTable(StudyTable):
+    """What the window showed when it saved. Whatever no longer fits is passed over."""
+
+    tab: str | None = None
+    orbits: tuple[tuple[Number, ...], ...] = ()  # their starts
+    span: Positive | None = None
+    choices: dict[str, str | bool] = {}

@@ -31,6 +31,8 @@ from ftla_core.study.schema import (
     StudyTable,
     SystemTable,
     TimelineTable,
+    Unit,
+    ViewTable,
 )
 from ftla_core.study.sweep_table import SweepTable, check_sweep
 from ftla_core.study.validation import describe_errors
@@ -50,12 +52,14 @@ class Study(StudyTable):
     system: SystemTable
     parameters: Annotated[dict[str, Number], ByName] = {}  # noqa: RUF012
     initial: Annotated[dict[str, Number], ByName] = {}  # noqa: RUF012
+    units: Annotated[dict[str, Unit], ByName] = {}  # noqa: RUF012
     timeline: TimelineTable = TimelineTable()
     domain: DomainTable = DomainTable()
     diagnosis: DiagnosisTable = DiagnosisTable()
     manifold: ManifoldTable = ManifoldTable()
     reduction: ReductionTable = ReductionTable()
     sweep: SweepTable = {}  # noqa: RUF012
+    view: ViewTable = ViewTable()
 
     _source: str = PrivateAttr(default="")  # the text it was read from, for its comments
 
@@ -135,8 +139,10 @@ class Study(StudyTable):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Study):
             return False
-        # The order of the swept parameters is that of the sweep's axes.
-        return self.__dict__ == other.__dict__ and list(self.sweep) == list(other.sweep)
+        # The view is no part of the question. The swept parameters' order is that of the axes.
+        return self.__dict__ | {"view": other.view} == other.__dict__ and list(self.sweep) == list(
+            other.sweep
+        )
 
     __hash__ = None  # type: ignore[assignment]
 

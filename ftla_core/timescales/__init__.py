@@ -29,6 +29,5 @@ from ftla_core.timescales.words import (
     leading_terms,
     motion_verb,
     name_states,
-    number,
     typical_figures,
 )

@@ -13,13 +13,15 @@ from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import Simulation, VectorField, accurate_orbit
 from ftla_core.model import System
+from ftla_core.phrases import number
 from ftla_core.records import UNSAVED, Shape
 from ftla_core.summaries import Summarized
 from ftla_core.timescales.moments import Moment, moments_at
 from ftla_core.timescales.phases import Phase, by_merit, lasting_phases, phases_of
 from ftla_core.timescales.span import Span, choose_span
 from ftla_core.timescales.tangent import Tangent
-from ftla_core.timescales.words import count_modes, describe_phase, explain_gap, number, phase_table
+from ftla_core.timescales.words import count_modes, describe_phase, explain_gap, phase_table
+from ftla_core.units import NO_UNITS, Units
 
 SIMULATING, MEASURING = "Simulating", "Rates along the orbit"
 ORBIT_TOLERANCE = 1e-7
@@ -68,14 +70,19 @@ class Timeline(Summarized):
 
     @property
     def extent(self) -> str:
-        return (
-            f"Simulated to t = {self.until:.6g}{', ' * bool(self.span_reason)}{self.span_reason}."
-        )
+        return self.extent_in(NO_UNITS)
 
     @property
     def answer(self) -> str:
+        return self.answer_in(NO_UNITS)
+
+    def extent_in(self, units: Units) -> str:
+        end = units.at(f"{self.until:.6g}")
+        return f"Simulated to t = {end}{', ' * bool(self.span_reason)}{self.span_reason}."
+
+    def answer_in(self, units: Units) -> str:
         if self.default_phase:
-            return describe_phase(self.default_phase, self.until)
+            return describe_phase(self.default_phase, self.until, units)
         if self.phases:
             return "No gap between fast and slow rates lasts for a tenth of the time."
         if len(self.states) - self.conserved < 2:

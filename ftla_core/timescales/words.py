@@ -4,19 +4,15 @@ import itertools
 from collections.abc import Mapping, Sequence
 
 from ftla_core.arrays import rounded
+from ftla_core.phrases import number
 from ftla_core.timescales.moments import Gap
 from ftla_core.timescales.phases import FAST_SHARE, Phase
+from ftla_core.units import NO_UNITS, Units
 
 MAX_NAMED_STATES = 16
 LEAST_POINTER = 0.05
 NOTABLE_CHANGE = 1.5
 MOST_NAMED_TERMS, LEAST_TERM_SHARE = 4, 0.01
-
-
-def number(value: float) -> str:
-    """To three digits, with an exponent only where it is shorter."""
-    value = rounded(value, 3)
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
 def leading(gap: Gap | Phase, states: Sequence[str]) -> list[tuple[str, float]]:
@@ -63,36 +59,40 @@ def motion_verb(stable: int, unstable: int) -> str:
     return "settle" if not unstable else "move" if stable else "diverge"
 
 
-def describe_phase(phase: Phase, until: float) -> str:
-    return f"{typical_figures(phase, until)} {caveat(phase)}".strip()
+def describe_phase(phase: Phase, until: float, units: Units = NO_UNITS) -> str:
+    return f"{typical_figures(phase, until, units)} {caveat(phase, units)}".strip()
 
 
-def typical_figures(phase: Phase, until: float, most: int = MAX_NAMED_STATES) -> str:
+def typical_figures(phase: Phase, until: float, units: Units, most: int = MAX_NAMED_STATES) -> str:
     modes, named = phase.stable + phase.unstable, len(phase.states)
     is_one = phase.combination or named == 1
     verb = motion_verb(phase.stable, phase.unstable)
     if phase.start == 0 and phase.end == until:
         when = "Throughout"
     else:
-        end = "the end" if phase.end == until else number(phase.end)
-        when = f"From t = {number(phase.start)} to {end}"
+        start, end = number(phase.start), number(phase.end)
+        span = (
+            f"{units.at(start)} to the end" if phase.end == until else f"{start} to {units.at(end)}"
+        )
+        when = f"From t = {span}"
     count = f" ({modes} fast mode{'s' * (modes > 1)})" * (modes != (1 if is_one else named))
     times = f"{number(rounded(phase.ratio, 2))} times"
     if phase.slow_rate * until < 1:
         rest = f"The other time constants exceed the time simulated, which is {times} as long"
     else:
-        rest = f"The next time constant is {number(phase.ratio / phase.fast_rate)}, {times} as long"
+        following = units.duration(phase.ratio / phase.fast_rate)
+        rest = f"The next time constant is {following}, {times} as long"
     return (
         f"{when}, {name_states(phase, most)}{count} {verb}{'s' * is_one} with a time constant of "
-        f"{number(1 / phase.fast_rate)}{' or less' * (modes > 1)}. {rest}."
+        f"{units.duration(1 / phase.fast_rate)}{' or less' * (modes > 1)}. {rest}."
     )
 
 
-def caveat(phase: Phase) -> str:
+def caveat(phase: Phase, units: Units) -> str:
     """Where the phase strays far from its medians."""
     worst = []
     if phase.fast_rate > NOTABLE_CHANGE * phase.least_fast_rate:
-        worst.append(f"the time constant rises to {number(1 / phase.least_fast_rate)}")
+        worst.append(f"the time constant rises to {units.duration(1 / phase.least_fast_rate)}")
     if phase.ratio > NOTABLE_CHANGE * phase.least_ratio:
         worst.append(f"the ratio falls to {number(phase.least_ratio)}")
     worst += ["other states are the fast ones"] * phase.shifts

@@ -17,6 +17,7 @@ from ftla_core.reduction import UNCOUNTED_SHARE, Outcome, Step
 from ftla_core.study import Study, check_states, system_of
 from ftla_core.summaries import Summarized
 from ftla_core.timescales import Timeline
+from ftla_core.units import NO_UNITS, Units
 from ftla_core.workflow.computed_domain import same_timeline, timeline_of
 
 REDUCTION_SUFFIXES = (*MODEL_WRITERS, ".toml")
@@ -150,7 +151,7 @@ def save_reduction(reduction: Reduction, name: Path) -> tuple[list[Path], list[s
     return list(texts), gaps
 
 
-def answer_of(reduction: Reduction) -> str:
+def answer_of(reduction: Reduction, units: Units = NO_UNITS) -> str:
     found = outcome_of(reduction)
     count, totals = len(found.model.start_names), len(found.model.totals)
     fewer = f"{counted(reduction.order, 'equation')} instead of {count}"
@@ -164,7 +165,7 @@ def answer_of(reduction: Reduction) -> str:
     verb = "is" if len(reduction.fast) == 1 else "are"
     return (
         f"{fewer}, with an error of {percent(reduction.error)} (in {worst}) from t = "
-        f"{UNCOUNTED_SHARE * found.until:.3g} to {found.until:.6g}"
+        f"{UNCOUNTED_SHARE * found.until:.3g} to {units.at(f'{found.until:.6g}')}"
         f"{beyond * (reduction.error > found.tolerance)}. "
         f"{listed(reduction.fast)} {verb} in balance{f', and {conserved}' * bool(totals)}."
     )

@@ -10,8 +10,10 @@ import numpy as np
 
 from ftla_core.arrays import Floats, rounded, spread_indices
 from ftla_core.diagnosis import (
+    FREE_T_BAR,
     NARROW_ANGLE_DEGREES,
     Diagnosis,
+    Finding,
     Markers,
     Region,
     Strength,
@@ -29,6 +31,7 @@ from ftla_core.execution import ExecutionContext
 from ftla_core.phrases import listed
 from ftla_core.study import Study, on_level_set, thinned
 from ftla_core.timescales import Phase, Timeline, by_merit, describe_phase, lasting_phases
+from ftla_core.units import Units
 from ftla_core.workflow.analysis import Analysis
 from ftla_core.workflow.computed_domain import evidence_of, timeline_of
 
@@ -57,7 +60,11 @@ class Suggestion:
 
 
 def needs_suggestion(diagnosis: Diagnosis) -> bool:
-    """A weak verdict at the user's own T̄ comes with its own advice."""
+    return _is_poor(diagnosis) or any(f.action and not f.is_sure for f in diagnosis.findings)
+
+
+def _is_poor(diagnosis: Diagnosis) -> bool:
+    """A weak verdict at the user's own T̄ needs only another T̄."""
     return not diagnosis.two_timescale or (
         diagnosis.strength == "weak" and "t_bar" in diagnosis.chosen
     )
@@ -68,8 +75,9 @@ def suggestions_for(analysis: Analysis, context: ExecutionContext) -> Iterator[S
     own = diagnose(analysis.diagnosis.evidence, Markers())
     context = context.limited(SEARCH_SECONDS, STAGE)
     is_plain = own.evidence.domain.references is None
-    is_poor = needs_suggestion(own)
+    is_poor = _is_poor(own)
     with contextlib.suppress(TimeoutError):
+        yield from _averaging_time(analysis, own, context)
         if is_poor or (own.least_angle or 0) < NARROW_ANGLE_DEGREES:
             yield from _scales(analysis, own, context)
         if is_poor:
@@ -112,6 +120,26 @@ def _trial(
     except InputError:
         return None
     return found if found.two_timescale else None
+
+
+def _averaging_time(
+    analysis: Analysis, own: Diagnosis, context: ExecutionContext
+) -> Iterator[Suggestion]:
+    """The T̄ that a finding proposes, or else the program's own. They get a share of the time."""
+    proposed = [f for f in own.findings if f.action and not f.is_sure][:1]
+    free = [Finding("", *FREE_T_BAR)] * (bool(proposed) and "t_bar" not in own.chosen)
+    for finding in {each.action: each for each in (*proposed, *free)}.values():
+        changes, found = {"diagnosis": finding.settings}, None
+        with contextlib.suppress(TimeoutError):
+            briefly = context.limited(SEARCH_SECONDS / 4, STAGE)
+            found = _trial(analysis, changes, briefly, analysis.timeline)
+        if found and (_strength(found), -len(found.warnings)) > (
+            _strength(own),
+            -len(own.warnings),
+        ):
+            text = f"At T̄ = {found.t_bar:.3g} there are two timescales ({found.strength})."
+            yield Suggestion(text, finding.action, changes)
+            return
 
 
 def _level_set(analysis: Analysis, context: ExecutionContext) -> Iterator[Suggestion]:
@@ -168,7 +196,7 @@ def _phase(analysis: Analysis, own: Diagnosis, context: ExecutionContext) -> Ite
                 origin = "the start" if timeline is analysis.timeline else origin
                 yield Suggestion(
                     f"The orbit from {origin} has a phase with two timescales. "
-                    + describe_phase(phase, timeline.until),
+                    + describe_phase(phase, timeline.until, Units(analysis.study.units)),
                     "Go to this phase",
                     changes,
                 )

@@ -1,5 +1,7 @@
 """Drives the window with mouse and key events, as a user does."""
 
+import os
+
 import numpy as np
 from PySide6.QtCore import QPoint, QPointF, Qt, QTimer
 from PySide6.QtTest import QTest
@@ -8,7 +10,7 @@ from PySide6.QtWidgets import QApplication, QMenu, QMessageBox
 from ftla_app.assets import example_title
 
 LEFT = Qt.MouseButton.LeftButton
-PATIENCE_MS = 120_000
+PATIENCE_MS = int(os.environ.get("FTLA_TEST_PATIENCE_S", 120)) * 1000
 
 
 class User:
@@ -47,7 +49,12 @@ class User:
     def wait_for_idle(self):
         self.wait_until(lambda: not self.session.running and not self.session.workers.has_threads)
 
+    def reveal(self, widget):
+        if self.window.model.tabs.isAncestorOf(widget) and not widget.isVisible():
+            self.show_input(widget)
+
     def click(self, widget):
+        self.reveal(widget)
         assert widget.isVisible()
         QApplication.processEvents()  # it may only just have been laid out
         QTest.mouseClick(widget, LEFT, pos=QPoint(8, widget.height() // 2))
@@ -97,7 +104,7 @@ class User:
         self.wait_for_results()
 
     def show_input(self, panel):
-        inputs = self.window.inputs
+        inputs = self.window.model.tabs
         pages = [inputs.widget(k) for k in range(inputs.count())]
         self._click_tab(inputs, next(k for k, page in enumerate(pages) if page.isAncestorOf(panel)))
 
@@ -131,6 +138,7 @@ class User:
                 QTest.keyClicks(target, character)
 
     def fill(self, field, text):
+        self.reveal(field)
         field.setFocus()
         QTest.keyClick(field, Qt.Key.Key_A, Qt.KeyboardModifier.ControlModifier)
         QTest.keyClick(field, Qt.Key.Key_Delete)
@@ -139,6 +147,7 @@ class User:
         QApplication.processEvents()
 
     def fill_cell(self, table, row, column, text):
+        self.reveal(table)
         QApplication.processEvents()  # a message may have moved the table
         index = table.model().index(row, column)
         table.scrollTo(index)

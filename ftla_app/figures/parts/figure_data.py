@@ -9,6 +9,7 @@ from ftla_core import Analysis, Diagnosis, Manifold, Sweep
 from ftla_core.arrays import Floats
 from ftla_core.integrate import Trajectory
 from ftla_core.lyapunov import PointAnalysis
+from ftla_core.units import NO_UNITS, Units
 from ftla_core.workflow import Results
 
 
@@ -33,6 +34,7 @@ class FigureData:
     point_analysis: PointAnalysis | None = None  # of the selected point, once it is worked out
     trajectories: tuple[Trajectory, ...] = ()
     sweep: Sweep | None = None  # in the window, which runs it apart from the analysis
+    units: Units = NO_UNITS  # of the study as it stands now
 
     @property
     def analysis(self) -> Analysis:
@@ -41,6 +43,9 @@ class FigureData:
     @property
     def names(self) -> tuple[str, ...]:
         return self.analysis.system.states
+
+    def label(self, state: int) -> str:
+        return self.units.label(self.names[state])
 
     @property
     def manifold(self) -> Manifold:

@@ -113,6 +113,13 @@ class Stage:
         mapping = self.to_screen()[:2]
         return np.asarray(places @ mapping[:, :3].T + mapping[:, 3])
 
+    def under(self, across: float, down: float) -> Floats | None:
+        """(3,): the place in the cube that a pixel shows, midway through it; None beside it."""
+        mapping = self.to_screen()
+        ends = [[across, down, depth] for depth in (-2.0, 2.0)] - mapping[:, 3]
+        inside = clipped(np.linalg.solve(mapping[:, :3], ends.T).T)
+        return np.asarray(inside[0].mean(axis=0)) if len(inside) else None
+
     def sorted_triangles(self) -> tuple[Floats, Floats]:
         """All surfaces' triangles and their RGBA, from far to near, as transparency needs."""
         surfaces, eye = self.scene.surfaces, self.camera.frame()[2]

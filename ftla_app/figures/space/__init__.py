@@ -1,6 +1,7 @@
 """The manifold in state space, as a scene or a phase plane."""
 
-from ftla_app.figures.space.manifold import Look, scene_of, slice_values
-from ftla_app.figures.space.mesh import default_axes, sliced_states, varying_states
+from ftla_app.figures.space.layers import Look, first_axes
+from ftla_app.figures.space.manifold import scene_of, slice_values
+from ftla_app.figures.space.mesh import sliced_states, varying_states
 from ftla_app.figures.space.plane import phase_plane, portrait_for
 from ftla_app.figures.space.series import Series, series_of

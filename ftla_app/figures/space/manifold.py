@@ -1,7 +1,4 @@
-"""The manifold over three states, with what stands beside it and what passes through it."""
-
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+"""State space over three states: the manifold, what stands beside it and what passes through it."""
 
 import numpy as np
 
@@ -21,35 +18,27 @@ from ftla_app.figures.parts import (
     clipped,
     rgba,
 )
+from ftla_app.figures.space.layers import (
+    Look,
+    domain_rows,
+    fast_directions,
+    longest_seen,
+    map_groups,
+    orbit_looks,
+)
 from ftla_app.figures.space.mesh import Mesh, mesh_of, sliced_states
 from ftla_app.figures.space.series import error_colours, series_of, status_groups
 from ftla_core import Manifold
-from ftla_core.arrays import Floats, Integers, finite_rows, spread_indices
-from ftla_core.manifold import Portrait
+from ftla_core.arrays import Floats, finite_rows
 
 # Beyond this many points the dots would hide the surface.
 SMALL_DOTS_FROM = 400
-MAX_DOMAIN_DOTS = 1500
+DIRECTION_RADIUS = 0.12
 SHEET_OPACITY = 0.3
 SUBSPACE_RADIUS = 0.45
 # A subspace with less than this of its length in the shown states is out of view.
 LEAST_VISIBLE_SHARE = 1e-6
 _NOWHERE = np.empty(0)
-
-
-@dataclass(frozen=True)
-class Look:
-    """The user's choices for the picture."""
-
-    shown: list[int]
-    slices: Mapping[int, int] = field(default_factory=dict)  # state -> which of its values
-    by_error: bool = False
-    with_domain: bool = False
-    # For two states:
-    portrait: Portrait | None = None
-    with_branches: bool = True
-    with_nullclines: bool = False
-    with_orbits: bool = True
 
 
 def slice_values(manifold: Manifold, look: Look) -> dict[int, float]:
@@ -60,52 +49,63 @@ def slice_values(manifold: Manifold, look: Look) -> dict[int, float]:
     }
 
 
-def domain_rows(data: FigureData) -> Integers:
-    return spread_indices(len(data.analysis.spectra.points), MAX_DOMAIN_DOTS)
-
-
-def orbit_looks(data: FigureData) -> tuple[tuple[str, str], ...]:
-    """The label and colour of the forward and the backward half of a launched orbit."""
-    return ("orbit, forward", data.theme.text), ("orbit, backward", data.theme.warning)
-
-
 def scene_of(data: FigureData, look: Look) -> Scene:
     return _SceneBuilder(data, look).scene
 
 
 class _SceneBuilder:
     def __init__(self, data: FigureData, look: Look) -> None:
-        self.data, self.look, main = data, look, data.manifold
-        self.held = slice_values(main, look)
-        sheets = [other for other in data.analysis.alternatives if other.kind != main.kind]
-        bar, colours = error_colours(main) if look.by_error else (None, None)
+        self.data, self.look, main = data, look, data.analysis.manifold
+        self.held = slice_values(main, look) if main else {}
+        sheets = [x for x in data.analysis.alternatives if main and x.kind != main.kind]
+        sheets *= look.with_others
+        bar, colours = error_colours(main) if main and look.by_error else (None, None)
         self.scene = Scene(data.theme, self._axes(sheets), bar)
         for sheet in sheets:
             self._add_sheet(sheet)
-        if look.with_domain:
-            rows, muted = domain_rows(data), data.theme.muted
-            places = self._places(data.analysis.spectra.points[rows])
-            self.scene.clouds.append(Cloud(places, rgba(muted, 0.8), 4, Picks(rows)))
-            self._name("domain", muted, "circle")
-        self._add_manifolds(colours, with_shadow=not sheets)
-        self._add_orbits()
+        self._add_domain()
+        if main and look.with_manifold:
+            self._add_manifolds(colours, with_shadow=not sheets)
+        if look.with_directions:
+            self._add_directions()
+        if look.with_orbits:
+            self._add_orbits()
         self._add_selection()
 
     def _axes(self, sheets: list[Manifold]) -> tuple[Axis, ...]:
-        data, main = self.data, self.data.manifold
-        errors = main.error[np.isfinite(main.error)]
-        noise = 3 * float(np.median(errors)) if len(errors) else 0.0
-        enclosed = [each.points[finite_rows(each.points)] for each in (main, *sheets)]
+        data, look, main = self.data, self.look, self.data.analysis.manifold
+        enclosed = [each.points[finite_rows(each.points)] for each in (main, *sheets) if each]
         enclosed += [trajectory.forward.states[:1] for trajectory in data.trajectories]
-        if self.look.with_domain:
+        if look.with_domain or look.with_directions or look.status is not None or not main:
             enclosed.append(data.analysis.spectra.points[domain_rows(data)])
+        if look.with_orbits and data.analysis.timeline:
+            enclosed.append(data.analysis.timeline.orbit)
         if (state := data.selected_state) is not None:
             enclosed.append(state[None])
-        points = np.vstack(enclosed)
-        return tuple(
-            Axis.around(data.names[k], points[:, k], noise * (k in main.chart.dependent))
-            for k in self.look.shown
-        )
+        points, noise = np.vstack(enclosed), np.zeros(len(data.names))
+        if main and len(errors := main.error[np.isfinite(main.error)]):
+            noise[main.chart.dependent] = 3 * np.median(errors)
+        return tuple(Axis.around(data.label(k), points[:, k], noise[k]) for k in look.shown)
+
+    def _add_domain(self) -> None:
+        data, groups = self.data, list(map_groups(self.data, self.look))
+        if self.look.with_domain and not groups:
+            groups = [("domain", data.theme.muted, domain_rows(data))]
+        for label, colour, rows in groups:
+            places = self._places(data.analysis.spectra.points[rows])
+            size = 4 if self.look.status is None else 7
+            self.scene.clouds.append(Cloud(places, rgba(colour, 0.8), size, Picks(rows)))
+            self._name(label, colour, "circle")
+
+    def _add_directions(self) -> None:
+        spans = np.array([axis.high - axis.low for axis in self.scene.axes])
+        for label, colour, points, bases in fast_directions(self.data):
+            places = self._places(points)
+            arms = DIRECTION_RADIUS * longest_seen(bases[:, self.look.shown], spans)
+            self.scene.lines.append(
+                Lines(np.stack([places - arms, places + arms], axis=1), rgba(colour), 2)
+            )
+            self._name(label, colour)
 
     def _places(self, states: Floats) -> Floats:
         pairs = zip(self.scene.axes, self.look.shown, strict=True)
@@ -159,13 +159,16 @@ class _SceneBuilder:
             if colours is None:
                 self._name(label, colour, "circle")
         for other, colour, _ in others:
-            if other.method != own.manifold.method:
+            if self.look.with_others and other.method != own.manifold.method:
                 places = self._places(other.points[mesh_of(other, self.held).rows])
                 scene.clouds.append(Cloud(places, rgba(colour), size / 2))
                 self._name(other.label, colour, "circle")
 
     def _add_orbits(self) -> None:
-        trajectories = self.data.trajectories
+        trajectories, ink = self.data.trajectories, self.data.theme.text
+        if timeline := self.data.analysis.timeline:
+            self.scene.lines.append(Lines(clipped(self._places(timeline.orbit)), rgba(ink), 1))
+            self._name("simulation", ink)
         for direction, (label, colour) in enumerate(orbit_looks(self.data) if trajectories else ()):
             segments = [
                 clipped(self._places(trajectory.halves[direction].states))

@@ -1,6 +1,7 @@
 """The manifold of a two-state system, with the domain and the orbits that are drawn to it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,14 @@ from ftla_app.figures.parts import (
     Plot,
     ring,
 )
-from ftla_app.figures.space.manifold import Look, domain_rows, orbit_looks
+from ftla_app.figures.space.layers import (
+    Look,
+    domain_rows,
+    fast_directions,
+    longest_seen,
+    map_groups,
+    orbit_looks,
+)
 from ftla_app.figures.space.mesh import mesh_of
 from ftla_app.figures.space.series import error_colours, series_of, status_groups
 from ftla_core import Analysis
@@ -27,7 +35,7 @@ from ftla_core.integrate import ensure_kernels
 from ftla_core.manifold import Portrait, portrait_of
 
 DOT_EVERY = 25
-SUBSPACE_LENGTH = 0.12  # of the plot's size, each way
+SUBSPACE_LENGTH, DIRECTION_LENGTH = 0.12, 0.025  # of the plot's size, each way
 
 
 def _axes_around(analysis: Analysis, *further: Floats) -> list[Axis]:
@@ -49,14 +57,17 @@ def phase_plane(data: FigureData, look: Look) -> Plot:
     manifold, points = data.analysis.manifold, data.analysis.spectra.points
     box = np.array([points.min(axis=0), points.max(axis=0)])
     x, y = _axes_around(data.analysis, *(each.forward.states[:1] for each in data.trajectories))
+    x, y = replace(x, name=data.label(0)), replace(y, name=data.label(1))
     bar, colours = error_colours(manifold) if manifold and look.by_error else (None, None)
     layers = [*_surroundings(data, look, box), *_portrait(data, look)]
-    layers += _manifolds(data, colours) if manifold else ()
-    for trajectory in data.trajectories:
+    spans = np.array([x.high - x.low, y.high - y.low])
+    layers += _directions(data, spans) if look.with_directions else ()
+    layers += _manifolds(data, look, colours) if manifold and look.with_manifold else ()
+    for trajectory in data.trajectories * look.with_orbits:
         for half, (label, colour) in zip(trajectory.halves, orbit_looks(data), strict=True):
             x_values, y_values = half.states.T
             layers.append(Curves(x_values, y_values[None], 2, colour=colour, label=label))
-    layers += _selection(data, np.array([x.high - x.low, y.high - y.low]))
+    layers += _selection(data, spans)
     return Plot(x, y, layers, colour_bar=bar)
 
 
@@ -65,6 +76,9 @@ def _surroundings(data: FigureData, look: Look, box: Floats) -> Iterator[Layer]:
     if data.analysis.problem.domain.axes:
         x, y = box[[0, 1, 1, 0, 0], 0], box[[0, 0, 1, 1, 0], 1]
         yield Curves(x, y[None], 1, "dashed", colour=muted, label="domain")
+    for label, colour, rows in map_groups(data, look):
+        x, y = data.analysis.spectra.points[rows].T
+        yield Dots(x, y, "square", 11, colour=colour, opacity=0.6, label=label, picks=Picks(rows))
     if look.with_domain:
         rows = domain_rows(data)
         x, y = data.analysis.spectra.points[rows].T
@@ -103,9 +117,16 @@ def _portrait(data: FigureData, look: Look) -> Iterator[Layer]:
         )
 
 
-def _manifolds(data: FigureData, colours: Floats | None) -> Iterator[Layer]:
+def _directions(data: FigureData, spans: Floats) -> Iterator[Layer]:
+    for label, colour, points, bases in fast_directions(data):
+        arms = DIRECTION_LENGTH * spans * longest_seen(bases, spans)
+        x, y = np.stack([points - arms, points + arms], axis=1).transpose(2, 0, 1)
+        yield Curves(x, y, 1, colour=colour, label=label)
+
+
+def _manifolds(data: FigureData, look: Look, colours: Floats | None) -> Iterator[Layer]:
     own, *others = series_of(data)
-    for manifold, colour, symbol in others:
+    for manifold, colour, symbol in others * look.with_others:
         x, y = manifold.points.T
         yield Dots(x, y, symbol, colour=colour, label=manifold.label)
     points, mesh = own.manifold.points, mesh_of(own.manifold)

@@ -87,7 +87,7 @@ class AnswerPanel(QFrame):
         else:
             tone = wording.tone(diagnosis)
             self.headline.say(f"{wording.MARKS[tone]} {wording.headline(diagnosis)}", tone)
-            self._sentences = wording.in_plain_words(document.analysis, diagnosis)
+            self._sentences = wording.in_plain_words(document.analysis, diagnosis, document.units)
             step = self._next_step(diagnosis)
         self._fit_text()
         self.main.setVisible(step is not None)

@@ -1,6 +1,5 @@
-"""Domain and grid: where the system is analysed, and for how long."""
+"""The domain's points and metric, and for how long they are analysed."""
 
-from collections.abc import Sequence
 from functools import partial
 from itertools import islice
 
@@ -27,31 +26,16 @@ from ftla_app.gui.widgets import (
 )
 from ftla_app.text import wording
 from ftla_core import InputError
-from ftla_core.arrays import Floats
 from ftla_core.domain import suggested_scale
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import ensure_kernels
 from ftla_core.lyapunov import Split
-from ftla_core.study import DEFAULT_POINTS, Range, domain_of, point_count, thinned
+from ftla_core.study import DEFAULT_POINTS, domain_of, point_count, thinned
 
-BOX_COLUMNS = ("Low", "High", "Count", "Scale")
-LOW, HIGH, COUNT, SCALE = range(4)
-KINDS = (
-    ("Grid", "grid"),
-    ("Sobol sample", "sobol"),
-    ("List of points", "list"),
-    ("Arc of an orbit", "orbit"),
-)
-ORBIT_COLUMNS = ("Start", "Scale")
 AUTOMATIC = "auto"
 MAX_LISTED_SPLITS = 200
-BOX_TIP = "Clear High to hold a state at one value. Lengths are measured in state/Scale."
-TABLE_TIPS = {
-    "grid": BOX_TIP,
-    "sobol": f"{BOX_TIP}\nWith a Sobol sample, the counts set only the manifold's grid.",
-    "list": "Type in the empty row to add a point. Clear a cell to remove its point.",
-    "orbit": "Where the orbit starts. Lengths are measured in state/Scale.",
-}
+POINTS_TIP = "Type in the empty row to add a point. Clear a cell to remove its point."
+SCALES_TIP = "Lengths and angles are measured in state/scale."
 
 
 class DomainPanel(QWidget):
@@ -62,16 +46,6 @@ class DomainPanel(QWidget):
         self.errors, self.size_label = Text(), Text(tone="muted")
         self.size_label.setToolTip(
             "The time is for the spectra and the verdict. The manifold follows."
-        )
-        self.kind = Choice(
-            "A regular grid; an even sample, which suits many states; your own points;\n"
-            "or points along an orbit, whose own past then serves for backward time",
-            guarded(self._switch_kind, self.errors),
-        )
-        self.sobol = NumberField(
-            "How many points the sample has. A power of two spreads best.",
-            self._set_sobol,
-            self.errors,
         )
         self.paste = button(
             "Paste points",
@@ -91,7 +65,8 @@ class DomainPanel(QWidget):
             "Measure the states in the balanced metric, which no choice of units affects",
             guarded(self._suggest_scale, self.errors),
         )
-        self.table = CellTable("domain", BOX_TIP, self._write, self.errors)
+        self.points = CellTable("domain", POINTS_TIP, self._write_point, self.errors)
+        self.scales = CellTable("scales", SCALES_TIP, self._write_scale, self.errors)
         self.thumbnail = Thumbnail(session)
         self.t_bar = NumberField(
             "The averaging time: how long orbits are followed, both ways.\n"
@@ -101,7 +76,7 @@ class DomainPanel(QWidget):
         )
         self.samples = NumberField(
             "At how many times up to T̄ the exponents are taken",
-            lambda value: document.edit("samples", diagnosis={"samples": _whole(value)}),
+            lambda value: document.edit("samples", diagnosis={"samples": edits.whole(value)}),
             self.errors,
         )
         self.split = Choice(
@@ -115,7 +90,7 @@ class DomainPanel(QWidget):
         self._shown: object = None
         self._scaler = session.workers.new_runner()
         self._scaler.ended.connect(lambda error: self.errors.say(str(error or ""), "bad"))
-        self.table.pasted.connect(self._paste)
+        self.points.pasted.connect(self._paste)
         for signal in (document.study_changed, document.system_changed, document.results_changed):
             signal.connect(self._show)
         session.activity_changed.connect(self._show_size)
@@ -129,39 +104,14 @@ class DomainPanel(QWidget):
         form.addRow("Samples", self.samples)
         fill(
             column_in(self, (4, 4, 4, 4), spacing=4),
-            row_of(self.kind, self.sobol, None, self.paste),
-            self.table,
-            self.arc,
-            row_of(self.on_manifold, None, self.suggest_scale),
             self.errors,
+            self.points,
+            self.arc,
             row_of(self.thumbnail, form, stretched=form),
             row_of("Split", self.split, stretched=self.split),
-            stretched=self.table,
+            row_of(self.on_manifold, None, self.paste, self.suggest_scale),
+            self.scales,
         )
-
-    @property
-    def _states(self) -> tuple[str, ...]:
-        return self._document.system.states if self._document.system else ()
-
-    @property
-    def _kind(self) -> str:
-        domain = self._document.study.domain
-        if domain.is_on_orbit and self._states:
-            return "orbit"
-        return "list" if domain.points else "sobol" if domain.sobol else "grid"
-
-    def _box(self) -> dict[str, float | Range]:
-        if self._kind == "orbit" and (points := self._computed_points()) is not None:
-            return edits.box_around(points, self._states)
-        return edits.box_for(self._document.study, self._states) if self._states else {}
-
-    def _computed_points(self) -> Floats | None:
-        """Those of an orbit or of the manifold, once they are known."""
-        analysis = None if self._document.out_of_date else self._document.analysis
-        # The states differ before the equations are read.
-        if analysis and analysis.system.states == self._states:
-            return analysis.spectra.points if analysis.problem.domain.references else None
-        return None
 
     def _show(self) -> None:
         document, study = self._document, self._document.study
@@ -170,36 +120,27 @@ class DomainPanel(QWidget):
         self.t_bar.display(settings.t_bar, diagnosis.t_bar if diagnosis else None)
         self.samples.display(settings.samples)
         self.arc.present()
-        points = self._computed_points()
+        points = self._document.computed_points
         automatic = settings.t_bar is None
-        wanted = study.domain, study.initial, self._states, settings.split, automatic, id(points)
+        wanted = study.domain, self._document.states, settings.split, automatic, id(points)
         if self._shown == wanted:
             return
         self._shown = wanted
         self.errors.say("")
-        self.kind.offer(KINDS, self._kind)
-        self.sobol.display(study.domain.sobol)
-        self.sobol.setVisible(self._kind == "sobol")
-        for control in (self.kind, self.paste, self.on_manifold, self.suggest_scale):
-            control.setEnabled(bool(self._states))
+        for control in (self.paste, self.on_manifold, self.suggest_scale):
+            control.setEnabled(bool(self._document.states))
         self.split.offer([("Automatic", None), *self._splits()], settings.split)
-        self.table.setToolTip(TABLE_TIPS[self._kind])
         self.on_manifold.setChecked(study.domain.on_manifold)
-        self.on_manifold.setVisible(self._kind != "orbit")
+        self.on_manifold.setVisible(not study.domain.is_on_orbit)
         if points is None:
             self.thumbnail.present(
                 study.domain, None if study.domain.is_on_orbit else document.system
             )
         else:
-            self.thumbnail.present_points(points, self._states)
+            self.thumbnail.present_points(points, self._document.states)
         self._show_size()
-        if self._kind == "orbit":
-            starts = {name: show_number(value) for name, value in study.initial.items()}
-            self._show_states(ORBIT_COLUMNS, [[starts.get(name, "")] for name in self._states])
-        elif study.domain.points is None:
-            self._show_states(BOX_COLUMNS, list(map(_axis_texts, self._box().values())))
-        else:
-            self._show_points(study.domain.points)
+        self._show_scales()
+        self._show_points(study.domain.points or ())
 
     def _show_size(self) -> None:
         document, cost = self._document, self._session.runs.cost
@@ -211,46 +152,31 @@ class DomainPanel(QWidget):
         elif cost:
             hedge = "over" if cost.is_lower_bound else "about"
             words += f", {hedge} {wording.duration(cost.seconds)}"
-        self.size_label.say(words if self._states else "No states yet")
+        self.size_label.say(words if self._document.states else "No states yet")
 
     def _splits(self) -> list[tuple[str, Split]]:
-        n, given = len(self._states), self._document.study.diagnosis.split
+        n, given = len(self._document.states), self._document.study.diagnosis.split
         every = (Split(f - u, n - f, u) for f in range(1, n) for u in range(f + 1))
         listed = list(islice(every, MAX_LISTED_SPLITS))
         listed += [Split(*given)] if given and given not in listed else []
         return [(split.describe(), split) for split in listed]
 
-    def _show_states(self, headings: Sequence[str], rows: list[list[str]]) -> None:
-        """A row for each state, to which its scale is added."""
+    def _show_scales(self) -> None:
         study = self._document.study
         scale, is_open = study.domain.scale, study.domain.is_phase or study.diagnosis.t_bar is None
-        for name, row in zip(self._states, rows, strict=True):
-            row.append(AUTOMATIC if is_open and not scale else show_number(scale.get(name, 1)))
-        self.table.present(headings, self._states, lambda row, column: rows[row][column])
+        texts = [
+            AUTOMATIC if is_open and not scale else show_number(scale.get(name, 1))
+            for name in self._document.states
+        ]
+        self.scales.present(("Scale",), self._document.states, lambda row, _: texts[row])
 
     def _show_points(self, points: tuple[tuple[float, ...], ...]) -> None:
         def read(row: int, column: int) -> str:
             given = row < len(points) and column < len(points[row])
             return show_number(points[row][column]) if given else ""
 
-        self.table.present(self._states, len(points), read)
-
-    def _switch_kind(self, kind: str) -> None:
-        study = self._document.study
-        if kind == self._kind:
-            return
-        self.kind.offer(KINDS, self._kind)  # it shows what the study holds, also if this is refused
-        box = self._box()
-        if kind == "orbit":
-            self._document.replace("domain", edits.with_orbit(study, self._states))
-        elif kind == "list":
-            middle = list(edits.middle_of(box).values())
-            self._document.replace("domain", edits.with_points(study, [middle]))
-        else:
-            count = DEFAULT_POINTS if kind == "sobol" else None
-            self._document.edit(
-                "domain", domain={"box": box, "points": None, "sobol": count, "orbit": None}
-            )
+        self.points.present(self._document.states, len(points), read)
+        self.points.setVisible(bool(points))
 
     def _set_on_manifold(self) -> None:
         document, wanted = self._document, self.on_manifold.isChecked()
@@ -263,8 +189,8 @@ class DomainPanel(QWidget):
         document.edit("domain", domain={"on_manifold": wanted}, diagnosis={"split": split})
 
     def _suggest_scale(self) -> None:
-        points = self._computed_points()
-        if points is None and self._kind == "orbit":
+        points = self._document.computed_points
+        if points is None and self._document.study.domain.is_on_orbit:
             raise InputError("Run first, so that the orbit's ranges are known.")
         document, study, system = self._document, self._document.study, self._document.system
         assert system is not None
@@ -284,28 +210,18 @@ class DomainPanel(QWidget):
     def _paste(self, text: str) -> None:
         attempt(partial(self._session.take_points, lambda _: text), self.errors)
 
-    def _set_sobol(self, value: float | None) -> None:
-        count = DEFAULT_POINTS if value is None else _whole(value)
-        self._document.edit("domain", domain={"sobol": count})
-
-    def _write(self, row: int, column: int, text: str) -> None:
-        domain = self._document.study.domain
+    def _write_scale(self, row: int, _: int, text: str) -> None:
         value = None if text in ("", AUTOMATIC) else read_number(text)
-        if domain.is_on_orbit and column == 0:
-            self._document.edit("start", initial={self._states[row]: value or 0.0})
-            return
-        if domain.points is not None:
-            change: dict[str, object] = {"points": self._edited_points(row, column, value)}
-        elif column == SCALE or domain.is_on_orbit:
-            scale = domain.scale | {self._states[row]: value}
-            change = {"scale": {name: size for name, size in scale.items() if size is not None}}
-        else:
-            box, name = self._box(), self._states[row]
-            change = {"box": box | {name: _edited_axis(box[name], column, value)}}
-        self._document.edit("domain", domain=change)
+        scale = self._document.study.domain.scale | {self._document.states[row]: value}
+        given = {name: size for name, size in scale.items() if size is not None}
+        self._document.edit("scales", domain={"scale": given})
+
+    def _write_point(self, row: int, column: int, text: str) -> None:
+        points = self._edited_points(row, column, read_number(text) if text else None)
+        self._document.edit("domain", domain={"points": points})
 
     def _edited_points(self, row: int, column: int, value: float | None) -> list[list[float]]:
-        n = len(self._states)
+        n = len(self._document.states)
         points = [[*point, *[0.0] * n][:n] for point in self._document.study.domain.points or ()]
         if row == len(points):
             points.append(list(points[-1]))
@@ -316,26 +232,3 @@ class DomainPanel(QWidget):
         else:
             del points[row]
         return points
-
-
-def _axis_texts(axis: float | Range) -> list[str]:
-    return list(map(show_number, axis)) if isinstance(axis, tuple) else [show_number(axis), "", "1"]
-
-
-def _whole(value: float | None) -> float | None:
-    return int(value) if value is not None and value.is_integer() else value
-
-
-def _edited_axis(axis: float | Range, column: int, value: float | None) -> object:
-    """The range after one of its cells is typed in. The other end gives way rather than cross."""
-    low, high, count = axis if isinstance(axis, tuple) else (axis, axis, 1)
-    if column == LOW:
-        if value is None:
-            raise InputError("Low needs a number.")
-        return value if count == 1 else (value, high if high > value else value + high - low, count)
-    if value is None or value == (1 if column == COUNT else low):
-        return low
-    if column == HIGH:
-        low = low if low < value else value - ((high - low) or 1)
-        return low, value, count if count > 1 else edits.COUNT_OF_NEW_RANGE
-    return low, high if high > low else low + (abs(low) or 1), value

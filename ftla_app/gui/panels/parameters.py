@@ -1,4 +1,4 @@
-"""The parameters, each with a field and a slider."""
+"""The parameters and the constants among the equations, each with a field and a slider."""
 
 import math
 
@@ -84,7 +84,7 @@ class ParameterTable(CellTable):
         self.setCurrentIndex(self.model().index(row, VALUE))
 
     def _show_study(self) -> None:
-        parameters = list(self._document.study.parameters.items())
+        parameters = list(edits.adjustable(self._document.study).items())
         if parameters == self._shown:
             return
         self._shown = parameters
@@ -101,8 +101,14 @@ class ParameterTable(CellTable):
 
     def _write(self, row: int, column: int, text: str) -> None:
         study = self._document.study
-        rows = [*study.parameters.items(), ("", NEW_VALUE)]
+        rows = [*edits.adjustable(study).items(), ("", NEW_VALUE)]
         name, value = rows[row]
+        if name and name not in study.parameters:
+            if column == NAME:
+                raise InputError(f"'{name}' is written among the equations. Rename it there.")
+            self._document.replace("constant", edits.with_value(study, name, read_number(text)))
+            return
+        rows, row = [*study.parameters.items(), rows[-1]], min(row, len(study.parameters))
         if column != NAME and not name:
             raise InputError("Give the parameter a name first.")
         if column != NAME:

@@ -1,19 +1,23 @@
 """System entry: the equations, their typeset preview, and the parameters."""
 
-from PySide6.QtCore import QEvent
+from PySide6.QtCore import QEvent, Signal
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from ftla_app.gui.panels.editor import EquationEditor
 from ftla_app.gui.panels.parameters import NEW_VALUE, ParameterTable
 from ftla_app.gui.panels.preview import Preview
 from ftla_app.gui.state import Session
-from ftla_app.gui.widgets import Text, button, column_in, fill, flat_button, row_of, stacked, theme
+from ftla_app.gui.widgets import Text, button, column_in, fill, flat_button, row_of, theme
 from ftla_core.errors import UnknownNameError
 
 MAX_NAMED_CHARACTERS = 18
 
 
 class SystemPanel(QWidget):
+    """The parameters are in `values`, which the owner places."""
+
+    value_wanted = Signal()
+
     def __init__(self, session: Session) -> None:
         document = session.document
         super().__init__()
@@ -31,26 +35,37 @@ class SystemPanel(QWidget):
         self.typeset = flat_button(
             "Typeset", "Show how the equations were read, and their Jacobian", stays_down=True
         )
-        forms, model = QStackedWidget(), QWidget()
+        forms, self.values = QStackedWidget(), QWidget()
         forms.addWidget(self.editor)
         forms.addWidget(self.preview)
         self.typeset.toggled.connect(forms.setCurrentIndex)
         heading = row_of(Text("Model", bold=True, wraps=False), None, self.typeset)
         fill(
-            column_in(model, spacing=3),
+            column_in(self, spacing=3),
             heading,
             forms,
             self.message,
             self.add_parameter,
             stretched=forms,
         )
-        parts = stacked("model", {model: 3200, self.parameters: 1100})
-        fill(column_in(self), parts, self.remove_parameter, self.errors, stretched=parts)
+        parts = self.parameters, self.remove_parameter, self.errors
+        fill(column_in(self.values, spacing=3), *parts, stretched=self.parameters)
 
         self.editor.typed.connect(document.type_equations)
         document.study_changed.connect(lambda: self.editor.present(document.study.system.equations))
         document.system_changed.connect(self._show_system)
         self._show_system()
+
+    def height_for(self, lines: int) -> int:
+        """With so many lines of the editor in view."""
+        editor = self.editor
+        margins = 2 * (editor.frameWidth() + int(editor.document().documentMargin()))
+        return (
+            lines * editor.fontMetrics().lineSpacing()
+            + margins
+            + self.typeset.sizeHint().height()
+            + 4
+        )
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.PaletteChange and theme.current() is not self._theme:
@@ -97,6 +112,7 @@ class SystemPanel(QWidget):
     def _add_undefined(self) -> None:
         if names := self._undefined():
             self._document.edit("new parameter", parameters=dict.fromkeys(names, NEW_VALUE))
+            self.value_wanted.emit()
             self.parameters.edit_value(names[0])
 
     def _remove_spare(self) -> None:

@@ -14,6 +14,7 @@ from ftla_app.gui.widgets import (
     button,
     column_in,
     fill,
+    link,
     row_of,
 )
 from ftla_app.text import wording
@@ -44,24 +45,23 @@ FIGURE_TIPS = {
 
 
 class _FindingRow(QWidget):
-    """A sentence, with a button for its next step."""
+    """A sentence, with a link for its next step. The one button is the answer's."""
 
     def __init__(self, session: Session, errors: Text) -> None:
         super().__init__()
         self._suggestion = Suggestion("", "", {})
         self.text = Text()
-        self.button = button(
-            "",
+        self.link = link(
             "Change the study as suggested. Undo takes it back.",
             lambda: attempt(lambda: session.apply(self._suggestion), errors),
         )
-        fill(column_in(self, spacing=3), self.text, self.button)
+        fill(column_in(self, spacing=0), self.text, row_of(self.link, None))
 
     def present(self, suggestion: Suggestion, is_warning: bool) -> None:
         self._suggestion = suggestion
         self.text.say("⚠ " * is_warning + suggestion.text, "warning" if is_warning else "text")
-        self.button.setText(as_label(suggestion.action))
-        self.button.setVisible(bool(suggestion.action))
+        self.link.setText(as_label(suggestion.action))
+        self.link.setVisible(bool(suggestion.action))
 
 
 class VerdictPanel(QGroupBox):
@@ -75,6 +75,7 @@ class VerdictPanel(QGroupBox):
         self.fields = {name: self._marker_field(name) for name in MARKER_TIPS}
         tighten = partial(document.edit, "Tighten", diagnosis={"alpha": None, "beta": None})
         self.tighten = button("Tighten", "Move α and β to the tightest bounds that hold", tighten)
+        self.looseness = Text(tone="muted")
         self.findings: list[_FindingRow] = []
 
         self._details, self._findings_layout = QWidget(), QVBoxLayout()
@@ -89,6 +90,7 @@ class VerdictPanel(QGroupBox):
         for label, tip in zip(self.figures, FIGURE_TIPS.values(), strict=True):
             self.figures[label].setToolTip(tip)
             form.addRow(label, self.figures[label])
+        form.addRow(self.looseness)
         checks = row_of(*self.checks.values(), None)
         column = fill(column_in(self, (6, 6, 4, 4)), self.summary, checks)
         fill(column, self._findings_layout, self.errors, self._details, None)
@@ -136,13 +138,14 @@ class VerdictPanel(QGroupBox):
         for name in edits.MARKERS:
             self.fields[name].display(getattr(settings, name), getattr(diagnosis, name))
         self.tighten.setEnabled((settings.alpha, settings.beta) != (None, None))
+        self.looseness.say(wording.loose_bounds(diagnosis))
         values = wording.figures(diagnosis)
         for name, label in self.figures.items():
             label.say(values.get(name, "unknown"))
 
     def _show_findings(self, findings: tuple[Finding, ...]) -> None:
         """The reason, then the suggestions that were tried, then the warnings."""
-        own = [wording.step_of(finding) for finding in findings]
+        own = [wording.step_of(f if f.is_sure else Finding(f.text)) for f in findings]
         rows = [(each, False) for each in (*own[:1], *self._document.suggestions)]
         rows += [(each, True) for each in own[1:]]
         while len(self.findings) < len(rows):

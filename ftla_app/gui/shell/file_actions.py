@@ -140,7 +140,8 @@ class FileActions:
         document = self._document
         study, computed, snapshot = document.study, self._session.computed, self._session.snapshot()
         with_results = is_hdf5(path) if path == document.path else path.suffix.lower() in SUFFIXES
-        write = partial(save_results, study=study, results=snapshot) if with_results else study.save
+        saved = self._session.study_to_save()
+        write = partial(save_results, study=saved, results=snapshot) if with_results else saved.save
         try:
             self._wait_for(partial(write, path))
         except OSError as error:

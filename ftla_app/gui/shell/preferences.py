@@ -30,13 +30,13 @@ class Preferences:
 
     def save_layout(self, window: QMainWindow) -> None:
         self.remember("layout/geometry", window.saveGeometry())
-        for splitter in window.findChildren(QSplitter):
+        for splitter in filter(QSplitter.objectName, window.findChildren(QSplitter)):
             self.remember(f"layout/{splitter.objectName()}", splitter.saveState())
         self._settings.sync()
 
     def restore_layout(self, window: QMainWindow) -> None:
         window.restoreGeometry(self._bytes("layout/geometry"))
-        for splitter in window.findChildren(QSplitter):
+        for splitter in filter(QSplitter.objectName, window.findChildren(QSplitter)):
             splitter.restoreState(self._bytes(f"layout/{splitter.objectName()}"))
 
     def _bytes(self, key: str) -> QByteArray:

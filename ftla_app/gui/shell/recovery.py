@@ -126,7 +126,7 @@ class Recovery(QObject):
 
     def _writer(self, work: _Work, is_new: bool) -> Callable[[], None]:
         results = work.results and self._session.snapshot()
-        return partial(self.copy.write, work.study, work.path, results, is_new)
+        return partial(self.copy.write, self._session.study_to_save(), work.path, results, is_new)
 
     def _claim(self) -> bool:
         with contextlib.suppress(OSError):

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QHBoxLayout, QStackedWidget, QTabWidget, QToolButt
 
 from ftla_app.gui.views import View
 from ftla_app.gui.widgets import flat_button
+from ftla_core.study import ViewTable
 
 
 class ViewTabs(QTabWidget):
@@ -53,6 +54,19 @@ class ViewTabs(QTabWidget):
         self.setTabVisible(self.index_of(view), True)
         self.setCurrentIndex(self.index_of(view))
         self._follow()
+
+    def on_screen(self) -> dict[str, object]:
+        """For the study's [view]."""
+        chosen = {f"{v.title}: {k}": value for v in self.views for k, value in v.chosen().items()}
+        return {"tab": self.current_view.title, "choices": chosen}
+
+    def restore(self, saved: ViewTable) -> None:
+        for view in self.views:
+            lead = f"{view.title}: "
+            own = (each for each in saved.choices.items() if each[0].startswith(lead))
+            view.restore({name.removeprefix(lead): value for name, value in own})
+            if view.title == saved.tab:
+                self.show_view(view)
 
     def _page_of(self, view: View) -> QStackedWidget:
         return self._pages[view.tab or view.title]

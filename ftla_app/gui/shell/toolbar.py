@@ -97,6 +97,8 @@ class Toolbar(QToolBar):
             words += f", {wording.duration(left)} left"
         elif elapsed > ESTIMATE_AFTER_S and stage == warmup.STAGE:
             words += " They are compiled once, at the first start."
+        elif elapsed > ESTIMATE_AFTER_S:
+            words += f" {wording.duration(elapsed)} so far"
         self.text.say(words)
 
     def _show_activity(self) -> None:

@@ -10,11 +10,12 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from ftla_app.editing import Retyping, edits
 from ftla_core import Analysis, Diagnosis, Manifold, Study, System, Timeline
-from ftla_core.arrays import rounded
+from ftla_core.arrays import Floats, rounded
 from ftla_core.diagnosis import diagnose
 from ftla_core.formats import SUFFIXES
 from ftla_core.model import Names
 from ftla_core.study import markers_of
+from ftla_core.units import Units
 from ftla_core.workflow import (
     Results,
     Simulated,
@@ -42,7 +43,7 @@ class Document(QObject):
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
-        self.study = edits.BLANK
+        self.study = self.as_opened = edits.BLANK
         self.path: Path | None = None
         self.history = QUndoStack(self)
         self.names = Names()
@@ -60,6 +61,23 @@ class Document(QObject):
     @property
     def analysis(self) -> Analysis | None:
         return self.results.analysis if self.results else None
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.system.states if self.system else ()
+
+    @property
+    def computed_points(self) -> Floats | None:
+        """The domain's points on an orbit or on the manifold, once they are known."""
+        analysis = None if self.out_of_date else self.analysis
+        # The states differ before the equations are read.
+        if analysis and analysis.system.states == self.states:
+            return analysis.spectra.points if analysis.problem.domain.references else None
+        return None
+
+    @property
+    def units(self) -> Units:
+        return Units(self.study.units)
 
     @property
     def out_of_date(self) -> bool:
@@ -119,6 +137,7 @@ class Document(QObject):
 
     def open(self, study: Study, path: Path | None, results: Results | None) -> None:
         self.history.clear()
+        self.as_opened = study
         self.study, self.path, self.names, self.parsing = study, path, Names(), True
         self.system = self.system_error = self._retyping = self.simulated = None
         if results and results.analysis.timeline:

@@ -1,5 +1,6 @@
 """The one selected point, with what is worked out for it, and the orbits launched so far."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -29,7 +30,7 @@ class Focus(QObject):
         self.reduced: tuple[object, Comparison] | None = None  # the latest, and its manifold
         self.version = 0  # rises with every change
         self._analysis: Analysis | None = None
-        self._starts: list[Floats] = []
+        self.starts: list[Floats] = []
         self._point_analyser, self.simulator = workers.new_runner(), workers.new_runner()
 
     @property
@@ -43,8 +44,10 @@ class Focus(QObject):
     def follow(self, analysis: Analysis | None) -> None:
         """Move on to new results, keeping what still applies. The caller tells the views."""
         old, self._analysis, selection = self._analysis, analysis, self.selection
-        if not (old and analysis and old.system.states == analysis.system.states):
-            self.selection, self._starts, self.span = None, [], None
+        if old is None and analysis:  # any starts are from the file
+            self.starts = [x for x in self.starts if len(x) == len(analysis.system.states)]
+        elif not (old and analysis and old.system.states == analysis.system.states):
+            self.selection, self.starts, self.span = None, [], None
         elif self.selection and not _has_same_points(old, analysis, self.selection.on_manifold):
             self.selection = None
         same_field = old and analysis and old.spectra is analysis.spectra
@@ -56,6 +59,10 @@ class Focus(QObject):
             self._start_trajectories()
         self.version += 1
 
+    def restore(self, starts: Sequence[Sequence[float]], span: float | None) -> None:
+        """They are launched when the first results come."""
+        self.starts, self.span = [np.array(each) for each in starts[-MAX_TRAJECTORIES:]], span
+
     def select(self, selection: Selection | None) -> None:
         if selection != self.selection:
             self.selection = selection
@@ -63,10 +70,10 @@ class Focus(QObject):
             self._announce()
 
     def simulate_from(self, start: Floats) -> None:
-        if len(self._starts) == MAX_TRAJECTORIES:
-            del self._starts[0]
+        if len(self.starts) == MAX_TRAJECTORIES:
+            del self.starts[0]
             self.trajectories = self.trajectories[1:]
-        self._starts.append(start)
+        self.starts.append(start)
         self._start_trajectories()
 
     def simulate_selected(self) -> None:
@@ -79,13 +86,14 @@ class Focus(QObject):
         self._announce()
 
     def clear_trajectories(self) -> None:
-        self._starts = []
+        self.starts = []
         self.set_span(self.span)
 
     def cancel(self) -> None:
         self._point_analyser.cancel()
         self.simulator.cancel()
-        del self._starts[len(self.trajectories) :]
+        if self._analysis:
+            del self.starts[len(self.trajectories) :]
 
     def _announce(self) -> None:
         self.version += 1
@@ -104,9 +112,9 @@ class Focus(QObject):
 
     def _start_trajectories(self) -> None:
         self.simulator.cancel()
-        if self._analysis and len(self.trajectories) < len(self._starts):
+        if self._analysis and len(self.trajectories) < len(self.starts):
             work = partial(
-                trajectory_of, self._analysis, self._starts[len(self.trajectories)], self.span
+                trajectory_of, self._analysis, self.starts[len(self.trajectories)], self.span
             )
             self.simulator.ask(work, self._take_trajectory)
 

@@ -123,6 +123,7 @@ class Scheduler(QObject):
         if self._when_parsed:
             self.run()
         else:
+            self._catch_up()
             self._timer.start()
 
     def _catch_up(self) -> None:

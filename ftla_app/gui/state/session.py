@@ -35,6 +35,7 @@ class Session(QObject):
         self.reducing = Reducing(document, workers)
         self._saved: Sequence[object] = ()  # the results, the sweep and the reduction on file
 
+        self.on_screen: Callable[[], dict[str, object]] = dict  # keys of [view], from the window
         self._side_runners: list[Runner] = []
         self.sweeping.progressed.connect(self.side_progressed)
         self.reducing.progressed.connect(self.side_progressed)
@@ -92,7 +93,15 @@ class Session(QObject):
         assert self.document.results is not None and self.document.diagnosis is not None
         focus = self.focus
         shown = focus.selection, focus.point_analysis, focus.trajectories, self.sweeping.sweep
-        return FigureData(self.document.results, self.document.diagnosis, theme, *shown)
+        return FigureData(
+            self.document.results, self.document.diagnosis, theme, *shown, self.document.units
+        )
+
+    def study_to_save(self) -> Study:
+        """With what is on screen."""
+        orbits = [start.tolist() for start in self.focus.starts]
+        view = {"orbits": orbits, "span": self.focus.span, **self.on_screen()}
+        return self.document.study.with_changes(view=view)
 
     def snapshot(self) -> Results | None:
         """The results with the markers, the sweep and the reduction, as far as they fit."""
@@ -115,6 +124,7 @@ class Session(QObject):
         self.sweeping.reset(sweep)
         self.reducing.reset(reduction)
         self.focus.follow(None)
+        self.focus.restore(study.view.orbits, study.view.span)
         self.document.open(study, path, results)
         if results is None and study.system.equations.strip():
             self.runs.run()
@@ -148,7 +158,9 @@ class Session(QObject):
 
     def slide_parameter(self, name: str, value: float, gesture: object) -> None:
         with self.runs.following_live():
-            self.document.edit(f"slide {name}", gesture, parameters={name: value})
+            study = edits.with_value(self.document.study, name, value)
+            self.document.replace(f"slide {name}", study, gesture)
+        self.parser.hurry()
 
     def run_sweep(self) -> None:
         """A sweep is saved and reported with the analysis, so the two must be of one study."""

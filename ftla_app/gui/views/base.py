@@ -1,18 +1,28 @@
 """What every view has: a line on what to do when it is empty, and a notice when it is stale."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import ClassVar, NamedTuple
 
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QResizeEvent, QShowEvent
-from PySide6.QtWidgets import QFrame, QStackedLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QFrame, QStackedLayout, QWidget
 
 from ftla_app.export import Picture
 from ftla_app.figures import FigureData, Plot, Selection, Table, domain_table
 from ftla_app.gui.runtime import delayed
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.plots import PlotCanvas
-from ftla_app.gui.widgets import Text, as_label, attempt, button, column_in, fill, row_of, theme
+from ftla_app.gui.widgets import (
+    Choice,
+    Text,
+    as_label,
+    attempt,
+    button,
+    column_in,
+    fill,
+    row_of,
+    theme,
+)
 from ftla_core.workflow import wants_manifold
 
 STEP_MS = 2
@@ -65,6 +75,7 @@ class View(QWidget):
         self.notice.setFrameShape(QFrame.Shape.StyledPanel)
         self.notice.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self._drawn: object = None
+        self._to_restore: dict[str, str | bool] = {}
         # New results fill the panels first and the view after, so the window answers in between.
         self._later = delayed(self, STEP_MS, self._take_next_step)
         document.results_changed.connect(self._later.start)
@@ -96,6 +107,23 @@ class View(QWidget):
     def commands(self) -> list[Command]:
         """Its entries in the Analysis menu."""
         return []
+
+    def choices(self) -> dict[str, Choice | QCheckBox]:
+        """The controls whose settings are saved with the study, by their names in the file."""
+        return {}
+
+    def chosen(self) -> dict[str, str | bool]:
+        """Those that were restored count too, if the view has not been drawn since."""
+        controls = self.choices() if self._drawn is not None else {}
+        shown = {
+            name: each.currentText() if isinstance(each, Choice) else each.isChecked()
+            for name, each in controls.items()
+        }
+        return {name: value for name, value in (shown | self._to_restore).items() if value != ""}
+
+    def restore(self, chosen: Mapping[str, str | bool]) -> None:
+        """They take effect once the view has drawn its results, and so has its options."""
+        self._to_restore, self._drawn = dict(chosen), None
 
     def depends_on(self) -> object:
         """What the drawing depends on, beyond the results, the selection and the colours."""
@@ -129,6 +157,7 @@ class View(QWidget):
     def refresh(self) -> None:
         if self.isVisible() and not self.is_pending:
             self.draw_if_changed()
+            self._take_restored()
             self.follow()
             self._show_state()
 
@@ -143,6 +172,20 @@ class View(QWidget):
         if event.type() == QEvent.Type.PaletteChange:
             self.refresh()
 
+    def _take_restored(self) -> None:
+        if not self._to_restore or self._drawn is None or self.what_is_missing():
+            return
+        for name, control in self.choices().items():
+            value = self._to_restore.get(name)
+            if isinstance(control, QCheckBox) and isinstance(value, bool):
+                control.setChecked(value)
+            elif isinstance(control, Choice) and (row := control.findText(str(value))) >= 0:
+                control.setCurrentIndex(row)
+        if not self.session.running:  # later stages of a run may offer their own defaults
+            self._to_restore = {}
+        self._drawn = None
+        self.draw_if_changed()
+
     def _take_next_step(self) -> None:
         is_first = self._pages.currentIndex() == 0
         if self.isVisible() and is_first and self.draw_if_changed():
@@ -156,7 +199,7 @@ class View(QWidget):
             return False
         analysis = document.results.analysis
         results = analysis.curves, self.draws_manifold and analysis.manifold
-        wanted = results, self.session.focus.version, colours, self.depends_on()
+        wanted = results, self.session.focus.version, colours, document.units, self.depends_on()
         if is_new := wanted != self._drawn:
             self._drawn = wanted
             self.draw(self.session.figure_data(colours))

@@ -1,10 +1,12 @@
-"""The manifold: in 3D, or in the phase plane for two states, above a table of its points."""
+"""State space in 3D, or the phase plane for two states, with layers and the manifold's table."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QGridLayout, QSlider, QStackedWidget, QWidget
+from PySide6.QtWidgets import QApplication, QCheckBox, QGridLayout, QSlider, QStackedWidget, QWidget
 
 from ftla_app.export import Picture
 from ftla_app.figures import (
@@ -13,7 +15,8 @@ from ftla_app.figures import (
     Plot,
     Stage,
     Table,
-    default_axes,
+    first_axes,
+    local_status,
     manifold_table,
     phase_plane,
     portrait_for,
@@ -21,15 +24,41 @@ from ftla_app.figures import (
     slice_values,
     sliced_states,
 )
+from ftla_app.gui.runtime import delayed
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import ManifoldBase
 from ftla_app.gui.views.plots import TIP, PlotCanvas
 from ftla_app.gui.views.space import Space
-from ftla_app.gui.widgets import Choice, PointTable, Text, button, check_box, fill, row_of, stacked
+from ftla_app.gui.widgets import (
+    Choice,
+    PointTable,
+    Text,
+    button,
+    check_box,
+    column_in,
+    fill,
+    row_of,
+    stacked,
+)
 from ftla_app.text import wording
+from ftla_core.arrays import Codes, spread_indices, typical_sizes
+from ftla_core.diagnosis import local_splits
 from ftla_core.manifold import Portrait
 
 SLIDERS_IN_A_ROW = 3
+NEAREST_AMONG = 1000
+# By the field of `Look` that each sets: its name, whether it is on at first, and its tip.
+LAYERS = {
+    "with_manifold": ("Manifold", True, "Draw the points of the manifold that were computed"),
+    "with_branches": ("Branches", True, "Sketch the whole slow curve, by the ILDM, and its folds"),
+    "with_orbits": ("Orbits", True, "Draw the simulation and the other orbits"),
+    "with_nullclines": ("Nullclines", False, "Draw where each state's rate is zero"),
+    "with_directions": ("Fast directions", False, "Draw the fast subspace at the domain's points"),
+    "with_others": ("Other methods", True, "Draw the other manifolds that the study asks for"),
+    "with_domain": ("Domain", False, "Show the domain's points, to select or launch from"),
+    "status": ("Map", False, "Colour each point of the domain by whether it has a gap"),
+    "by_error": ("Colour by error", False, "Colour the manifold's points by their estimated error"),
+}
 
 
 class ManifoldView(ManifoldBase):
@@ -41,28 +70,21 @@ class ManifoldView(ManifoldBase):
         focus = session.focus
         self.space, self.canvas = Space(), PlotCanvas(focus)
         self.viewer = self.space.viewer
-        self.canvas.graphics.setToolTip(f"{TIP} Shift-click to launch an orbit from anywhere.")
+        self.canvas.graphics.setToolTip(f"{TIP} Click beside the points to launch an orbit.")
         self.table = PointTable("The manifold's points. Click a row to select it.")
         self.axes = [
-            Choice(f"The state on the {name} axis", self.redraw)
+            Choice(f"The state on the {name} axis", self.redraw, shrinks=True)
             for name in ("first", "second", "upright")
         ]
-        self.by_error = check_box(
-            "Colour by error", "Colour the points by their estimated error", self.redraw
-        )
-        self.with_domain = check_box(
-            "Domain", "Show the domain's points, to select or launch from", self.redraw
-        )
-        self.branches, self.nullclines, self.orbits = self._plane_layers = [
-            check_box(text, tip, self.redraw)
-            for text, tip in (
-                ("Branches", "Sketch every branch of the slow curve, by the ILDM, with its folds"),
-                ("Nullclines", "Draw where each state's rate is zero"),
-                ("Orbits", "Draw the simulation, and orbits from the domain"),
-            )
-        ]
-        self.branches.setChecked(True)
-        self.orbits.setChecked(True)
+        self.layers = {k: check_box(text, tip, self.redraw) for k, (text, _, tip) in LAYERS.items()}
+        for key, (_, is_on, _) in LAYERS.items():
+            self.layers[key].setChecked(is_on)
+        self._status: Codes | None = None
+        self._mapped: object = None
+        self._mapper = session.workers.new_runner()
+        self._clicked_place: Sequence[float] = ()
+        # A click waits, as it may be the first half of a double one.
+        self._launcher = delayed(self, QApplication.doubleClickInterval(), self._launch)
         self.portrait: Portrait | None = None
         self._portrayed: object = None
         self._sketcher = session.workers.new_runner()
@@ -72,66 +94,58 @@ class ManifoldView(ManifoldBase):
         self.sliders: dict[int, tuple[Text, QSlider]] = {}
         self._axis_row, self._pictures = QWidget(), QStackedWidget()
         self._slider_grid = QGridLayout()
-        self._axis_row.setLayout(row := row_of("Axes", *self.axes))
-        row.setContentsMargins(0, 0, 0, 0)
+        fill(column_in(self._axis_row, spacing=3), "Axes", *self.axes)
         self._pictures.addWidget(self.space)
         self._pictures.addWidget(self.canvas)
-        layers = *self._plane_layers, self.by_error, self.with_domain
-        controls = self._axis_row, *layers, None, self.clear, self.reset
-        parts = stacked("manifold", {self._pictures: 4100, self.table: 900})
-        fill(self.body, row_of(*controls), self._slider_grid)
-        fill(self.body, parts, self.summary, self.troubles, stretched=parts)
+        controls, upper = QWidget(), QWidget()
+        side = self._axis_row, *self.layers.values(), None, self.clear, self.reset
+        fill(column_in(controls, spacing=3), *side)
+        controls.setFixedWidth(max(box.sizeHint().width() for box in self.layers.values()))
+        column_in(upper).addLayout(row_of(controls, self._pictures, stretched=self._pictures))
+        parts = stacked("manifold", {upper: 4100, self.table: 900})
+        fill(self.body, self._slider_grid, parts, self.summary, self.troubles, stretched=parts)
 
-        for widget in (*self._plane_layers, self.clear):  # all at once would widen the window
-            widget.hide()
-        self._axes_for: object = None
+        self._axes_for: tuple[object, object] | None = None
         self._followed_row: int | None = None
         self.table.picked.connect(self.pick)
         self.viewer.picked.connect(focus.select)
-        self.canvas.shift_clicked.connect(lambda place: focus.simulate_from(np.array(place)))
+        for picture in (self.canvas, self.viewer):
+            picture.clicked_beside.connect(self._launch_soon)
+            picture.double_clicked.connect(self._launcher.stop)
+
+    def choices(self) -> dict[str, Choice | QCheckBox]:
+        axes = {f"axis {k}": choice for k, choice in enumerate(self.axes, start=1)}
+        return axes | {box.text().lower(): box for box in self.layers.values()}
 
     def depends_on(self) -> object:
         is_waiting = self.document.manifold is None and self.is_waiting()
-        return self.document.diagnosis and self.document.diagnosis.two_timescale, is_waiting
+        diagnosis = self.document.diagnosis
+        return diagnosis and (diagnosis.two_timescale, diagnosis.split), is_waiting
 
     def why_empty(self) -> str:
         analysis = self.document.analysis
-        return "" if analysis and len(analysis.system.states) == 2 else super().why_empty()
+        return "State space needs two states." * bool(analysis and len(analysis.system.states) < 2)
 
     def draw(self, data: FigureData) -> None:
         manifold, names = data.analysis.manifold, data.names
-        self._pictures.setCurrentWidget(self.canvas if len(names) == 2 else self.space)
-        self._axis_row.setVisible(len(names) > 2)
-        for box in self._plane_layers:
-            box.setVisible(len(names) == 2)
-        self.clear.setVisible(bool(data.trajectories))
-        for widget in (self.table, self.by_error):
-            widget.setVisible(manifold is not None)
-        if len(names) == 2 and self._portrayed is not data.analysis.spectra:
-            self.portrait, self._portrayed = None, data.analysis.spectra
-            self._sketcher.ask(partial(portrait_for, data.analysis), self._take_portrait)
-        if manifold is None:
+        self._offer_controls(data)
+        self._ask_for_layers(data)
+        if manifold:
+            self._show_sliders(data)
+            self.table.present(self.table_of(data))
+            self.table.mark(data.manifold_row)
+            self.summary.say(wording.manifold_summary(manifold))
+            self.troubles.say("\n".join(wording.manifold_doubts(manifold, data.diagnosis)))
+        else:
             self._make_sliders({})
-            super().draw(data)
             self.summary.say(
                 "Computing the manifold…" if self.is_waiting() else super().why_empty()
             )
             self.troubles.say("")
-            return
-        if self._axes_for != (key := (names, manifold.independent)):
-            self._axes_for = key
-            for choice, state in zip(self.axes, [*default_axes(manifold), 0], strict=False):
-                choice.offer([(name, k) for k, name in enumerate(names)], state)
-            self.viewer.reset_camera()
-        self._show_sliders(data)
         if len(names) == 2:
             super().draw(data)
         else:
             self.space.present(scene_of(data, self._look()))
-        self.table.present(self.table_of(data))
-        self.table.mark(data.manifold_row)
-        self.summary.say(wording.manifold_summary(manifold))
-        self.troubles.say("\n".join(wording.manifold_doubts(manifold, data.diagnosis)))
 
     def plots(self, data: FigureData) -> list[Plot]:
         return [phase_plane(data, self._look())]
@@ -148,20 +162,74 @@ class ManifoldView(ManifoldBase):
     def _look(self) -> Look:
         slices = {state: slider.value() for state, (_, slider) in self.sliders.items()}
         shown = [choice.value for choice in self.axes if choice.count()]
-        return Look(
-            shown,
-            slices,
-            by_error=self.by_error.isChecked(),
-            with_domain=self.with_domain.isChecked(),
-            portrait=self.portrait,
-            with_branches=self.branches.isChecked(),
-            with_nullclines=self.nullclines.isChecked(),
-            with_orbits=self.orbits.isChecked(),
+        ticks: dict[str, Any] = {key: box.isChecked() for key, box in self.layers.items()}
+        ticks["status"] = self._status if ticks["status"] else None
+        return Look(shown, slices, portrait=self.portrait, **ticks)
+
+    def _offer_controls(self, data: FigureData) -> None:
+        manifold, names, is_plane = data.analysis.manifold, data.names, len(data.names) == 2
+        self._pictures.setCurrentWidget(self.canvas if is_plane else self.space)
+        self._axis_row.setVisible(not is_plane)
+        self.table.setVisible(manifold is not None)
+        self.clear.setVisible(bool(data.trajectories))
+        applies = {
+            **dict.fromkeys(("with_manifold", "by_error"), manifold is not None),
+            **dict.fromkeys(("with_branches", "with_nullclines"), is_plane),
+            "with_others": bool(data.analysis.alternatives),
+            "with_directions": data.diagnosis.split in data.diagnosis.evidence.surveys,
+        }
+        for key, box in self.layers.items():
+            box.setVisible(applies.get(key, True))
+        wanted, known = (names, manifold and manifold.independent), self._axes_for
+        if wanted != known and (manifold or not known or known[0] != names):
+            for choice, state in zip(self.axes, [*first_axes(data), 0], strict=False):
+                choice.offer([(name, k) for k, name in enumerate(names)], state)
+            self._axes_for = wanted
+            self.viewer.reset_camera()
+
+    def _ask_for_layers(self, data: FigureData) -> None:
+        spectra, evidence, split = (
+            data.analysis.spectra,
+            data.diagnosis.evidence,
+            data.diagnosis.split,
         )
+        if len(data.names) == 2 and self._portrayed is not spectra:
+            self.portrait, self._portrayed = None, spectra
+            self._sketcher.ask(partial(portrait_for, data.analysis), self._take_portrait)
+        if self.layers["status"].isChecked() and self._mapped != (spectra, split):
+            self._status, self._mapped = None, (spectra, split)
+            self._mapper.ask(
+                lambda _: local_status(evidence, split or next(iter(local_splits(spectra)), None))[
+                    1
+                ],
+                self._take_status,
+            )
 
     def _take_portrait(self, portrait: Portrait) -> None:
         self.portrait = portrait
         self.redraw()
+
+    def _take_status(self, status: Codes) -> None:
+        self._status = status
+        self.redraw()
+
+    def _launch_soon(self, place: Sequence[float]) -> None:
+        self._clicked_place = place
+        self._launcher.start()
+
+    def _launch(self) -> None:
+        """The states that are on no axis take their values from the nearest point of the domain."""
+        if (analysis := self.document.analysis) is None:
+            return
+        points, place = analysis.spectra.points, self._clicked_place
+        shown = [0, 1] if len(place) == 2 else self._look().shown
+        if max(shown) < points.shape[1]:
+            some = points[spread_indices(len(points), NEAREST_AMONG)]
+            offsets = (some[:, shown] - place) / typical_sizes(some[:, shown])
+            start = some[np.abs(offsets).sum(axis=1).argmin()].copy()
+            start[shown] = place
+            self.layers["with_orbits"].setChecked(True)
+            self.session.focus.simulate_from(start)
 
     def _show_sliders(self, data: FigureData) -> None:
         manifold = data.manifold

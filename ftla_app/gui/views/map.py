@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from PySide6.QtWidgets import QCheckBox
+
 from ftla_app.editing import edits
 from ftla_app.figures import (
     CellMap,
@@ -57,6 +59,9 @@ class MapView(View):
         self._picked_split: tuple[Spectra, Split] | None = None
         self._runner = session.workers.new_runner()
         box.drawn.connect(guarded(self._set_domain, self.errors))
+
+    def choices(self) -> dict[str, Choice | QCheckBox]:
+        return {"colour": self.quantity, "axis 1": self.axes[0], "axis 2": self.axes[1]}
 
     def why_empty(self) -> str:
         analysis = self.document.analysis

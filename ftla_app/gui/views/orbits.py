@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from PySide6.QtWidgets import QCheckBox
+
 from ftla_app.figures import FigureData, Plot, Selection, Table, orbits
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import Command, View
@@ -59,6 +61,9 @@ class OrbitsView(View):
         self._runner = session.watch(session.workers.new_runner())
         session.stopped.connect(self._stop)
         self._runner.ended.connect(self._ended)
+
+    def choices(self) -> dict[str, Choice | QCheckBox]:
+        return {"topic": self.topic, "state": self.state}
 
     def why_empty(self) -> str:
         if self.session.focus.trajectories:

@@ -2,6 +2,7 @@
 
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QKeyEvent, QResizeEvent
+from PySide6.QtWidgets import QCheckBox
 
 from ftla_app.figures import FigureData, Overview, Plot, Rule, Table, suits_log_time, timeline_table
 from ftla_app.gui.state import Session
@@ -61,6 +62,7 @@ class OverviewView(View):
         self.pointer, self.sheet = PointerBars(), MarkerSheet(canvas.graphics)
         self.overview: Overview | None = None
         self.pointed_phase: Phase | None = None
+        self._centred: object = None  # the axis and the phase that the cursor was last put in
         self._place = 0.0  # of the cursor, along the time axis
 
         self.empty.insertLayout(2, row_of(None, self.start, None))
@@ -78,6 +80,9 @@ class OverviewView(View):
         if analysis and analysis.phase and analysis.timeline is timeline:
             return analysis.phase
         return timeline.default_phase if timeline else None
+
+    def choices(self) -> dict[str, Choice | QCheckBox]:
+        return {"time axis": self.scale, "state": self.state}
 
     def why_empty(self) -> str:
         document = self.document
@@ -99,7 +104,7 @@ class OverviewView(View):
 
     def draw_if_changed(self) -> bool:
         timeline, colours = self.document.timeline, theme.current()
-        wanted = timeline, self.chosen_phase, colours
+        wanted = timeline, self.chosen_phase, colours, self.document.units
         if timeline is None or wanted == self._drawn:
             return False
         self._drawn, known = wanted, self.overview.timeline if self.overview else None
@@ -107,12 +112,13 @@ class OverviewView(View):
             self.scale.offer(SCALES, suits_log_time(timeline))
         named = [(name, k) for k, name in enumerate(timeline.states)]
         self.state.offer_keeping([("Every state", None), *named])
-        earlier, self.overview = self.overview, Overview(timeline, self.scale.value)
+        self.overview = Overview(timeline, self.scale.value, self.document.units)
         self.canvas.present(self.overview.plots(colours, self.chosen_phase, self.state.value))
         count = timeline.conserved
         self.pointer.totals.say(f"{count or 'No'} conserved total{'s' * (count != 1)}")
         self.pointer.totals.setToolTip(as_tip("; ".join(timeline.totals)))
-        if earlier is None or earlier.time_axis != self.overview.time_axis:
+        if self._centred != (key := (self.overview.time_axis, self.chosen_phase)):
+            self._centred = key
             axis, phase = self.overview.time_axis, self.chosen_phase
             ends = self.overview.bands[phase].places if phase in self.overview.bands else None
             first, last = (axis.low, axis.high) if ends is None else ends[[0, -1]]
@@ -131,7 +137,8 @@ class OverviewView(View):
             choice.setVisible(timeline is not None and is_started)
         if timeline is None:
             return
-        answer = typical_figures(phase, timeline.until) if phase else timeline.answer
+        units = document.units
+        answer = typical_figures(phase, timeline.until, units) if phase else timeline.answer
         is_said = (
             phase
             and self._is_examined(phase)
@@ -139,7 +146,7 @@ class OverviewView(View):
             and document.diagnosis.two_timescale
         )
         self.answer.say("" if is_said else answer)  # the window's own answer is above
-        lines = [caveat(phase) if phase else "", timeline.extent, *timeline.notes]
+        lines = [caveat(phase, units) if phase else "", timeline.extent_in(units), *timeline.notes]
         analysis = document.analysis
         if phase and analysis and self._is_examined(phase) and not analysis.diagnosis.two_timescale:
             lines.insert(0, "The verdict does not confirm this phase.")
@@ -225,7 +232,9 @@ class OverviewView(View):
         moment = timeline.moments[nearest]
         gap = gap_of(moment, phase.counts) if phase else None
         widest = max(moment.gaps, key=lambda each: each.ratio, default=None)
-        self.pointer.present(moment, gap or widest, timeline.states, self.state.value)
+        self.pointer.present(
+            moment, gap or widest, timeline.states, overview.units, self.state.value
+        )
         line = Rule(self._place, True, colour=theme.current().highlight)
         self.sheet.present([[line], [line]])
 

@@ -4,7 +4,7 @@ from functools import partial
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontDatabase, QPalette
-from PySide6.QtWidgets import QPlainTextEdit, QScrollArea, QTabWidget
+from PySide6.QtWidgets import QCheckBox, QPlainTextEdit, QScrollArea, QTabWidget
 
 from ftla_app.editing import edits
 from ftla_app.figures import (
@@ -104,6 +104,9 @@ class ReduceView(View):
             )
             self.session.reducing.run()
 
+    def choices(self) -> dict[str, Choice | QCheckBox]:
+        return {"state": self.state}
+
     def why_empty(self) -> str:
         reducing = self.session.reducing
         if not has_start(self.document.study):
@@ -126,11 +129,13 @@ class ReduceView(View):
 
     def draw_if_changed(self) -> bool:
         reduction, colours = self.session.reducing.reduction, theme.current()
-        if reduction is None or (reduction, colours) == self._drawn:
+        if reduction is None or (reduction, colours, self.document.units) == self._drawn:
             return False
         if reduction is not self._shown:
             self._present(reduction)
-        self._drawn = reduction, colours
+        self._drawn = reduction, colours, self.document.units
+        holds = reduction.error <= outcome_of(reduction).tolerance
+        self.answer.say(answer_of(reduction, self.document.units), "text" if holds else "warning")
         self.canvas.present(self._plots(colours))
         self.session.workers.give_way()
         return True
@@ -179,8 +184,6 @@ class ReduceView(View):
 
     def _present(self, reduction: Reduction) -> None:
         self._shown = reduction
-        holds = reduction.error <= outcome_of(reduction).tolerance
-        self.answer.say(answer_of(reduction), "text" if holds else "warning")
         self.details.say(" ".join(details_of(reduction)))
         named = [(name, k) for k, name in enumerate(reduction.states)]
         self.state.offer_keeping([("Least accurate states", None), *named])
@@ -196,7 +199,7 @@ class ReduceView(View):
 
     def _plots(self, colours: Theme) -> list[Plot]:
         assert self._shown is not None
-        overlay = overlay_plot(self._shown, colours, self.state.value)
+        overlay = overlay_plot(self._shown, colours, self.document.units, self.state.value)
         return [trade_off_plot(self._shown, colours), overlay]
 
     def _is_wanted(self) -> bool:

@@ -1,10 +1,12 @@
 """The forward and backward spectra, with the markers α, β, t_s and t_c."""
 
+from PySide6.QtWidgets import QCheckBox
+
 from ftla_app.figures import FigureData, Plot, rates
 from ftla_app.gui.state import Session
 from ftla_app.gui.views.base import View
 from ftla_app.gui.views.plots import FillingSpectra, RatePlots
-from ftla_app.gui.widgets import Text, check_box, fill, row_of
+from ftla_app.gui.widgets import Choice, Text, check_box, fill, row_of
 from ftla_app.text import wording
 
 GUIDE = (
@@ -55,6 +57,9 @@ class SpectraView(View):
                 self._pages.setCurrentWidget(self.filling)
                 self.notice.say("")
 
+    def choices(self) -> dict[str, Choice | QCheckBox]:
+        return {"eigenvalues": self.eigenvalues, "plain QR": self.plain_qr}
+
     def depends_on(self) -> object:
         return self.document.diagnosis and self.document.diagnosis.split
 
@@ -77,6 +82,6 @@ class SpectraView(View):
         return rates.with_markers(data, rates.spectrum_rates(data), bounds, plots)
 
     def plots(self, data: FigureData) -> list[Plot]:
-        plots = rates.rate_plots(data.theme, rates.spectrum_rates(data))
+        plots = rates.rate_plots(data.theme, rates.spectrum_rates(data), data.units)
         eigenvalues, qr = self.eigenvalues.isChecked(), self.plain_qr.isChecked()
         return rates.with_overlays(data, plots, eigenvalues, qr)

@@ -42,7 +42,7 @@ class TimescalesView(SplitBase):
 
     def draw(self, data: FigureData) -> None:
         found = rates.subspace_rates(data)
-        self.canvas.show_rates(data, found, rates.rate_plots(data.theme, found))
+        self.canvas.show_rates(data, found, rates.rate_plots(data.theme, found, data.units))
 
     def follow(self) -> None:
         if self.has_picture:
@@ -53,7 +53,7 @@ class TimescalesView(SplitBase):
 
     def picture(self, data: FigureData) -> list[Plot]:
         found, bounds = rates.subspace_rates(data), rates.subspace_bounds(self._fitting_diagnosis())
-        plots = self.canvas.zoomed(rates.rate_plots(data.theme, found))
+        plots = self.canvas.zoomed(rates.rate_plots(data.theme, found, data.units))
         return rates.with_markers(data, found, bounds, plots)
 
     def _fitting_diagnosis(self) -> Diagnosis:

@@ -15,6 +15,7 @@ from ftla_app.gui.widgets.controls import (
     flat_button,
     guarded,
     is_history_shortcut,
+    link,
     read_number,
     show_number,
 )

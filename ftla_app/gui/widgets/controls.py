@@ -198,6 +198,17 @@ def flat_button(text: str, tip: str, *, stays_down: bool = False) -> QToolButton
     return made
 
 
+def link(tip: str, act: Callable[[], object]) -> QToolButton:
+    """For a step that is offered beside the main one."""
+    made = flat_button("", tip)
+    font = made.font()
+    font.setUnderline(True)
+    made.setFont(font)
+    made.setCursor(Qt.CursorShape.PointingHandCursor)
+    made.clicked.connect(lambda: act())
+    return made
+
+
 def check_box(text: str, tip: str, act: Callable[[], object]) -> QCheckBox:
     made = QCheckBox(text)
     made.setToolTip(tip)

@@ -46,6 +46,7 @@ class ParsedModel:
     notices: list[str] = field(default_factory=list)  # where the reading is not the obvious one
     left_out: list[str] = field(default_factory=list)
     title: str = ""
+    time_unit: str = ""
     start_time: float = 0.0
     duration: float | None = None  # of a simulation, as the file suggests it
 

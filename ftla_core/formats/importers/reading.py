@@ -43,6 +43,7 @@ def read_model(path: Path) -> Imported:
         "system": {"equations": system.equations},
         "parameters": parsed.parameters,
         "initial": parsed.initial | ({CLOCK: parsed.start_time} if system.has_clock else {}),
+        "units": {CLOCK: parsed.time_unit} if parsed.time_unit else {},
         "timeline": {"until": parsed.duration} if 0 < (parsed.duration or 0) < math.inf else {},
     }
     return Imported(tables, tuple(notices))

@@ -54,6 +54,9 @@ LEAST_NORMAL = 2.3e-308
 OVERFLOW_SIZE = 1e30
 # At each multiple of this many steps, an orbit whose pace cannot finish within the limit gives up.
 PACE_WINDOW = 10_000.0
+# A backward orbit has escaped once it is this many times its start's size, and its pace over a
+# window of steps has fallen by this factor. Growth alone is no sign: a linear mode keeps its pace.
+ESCAPE_WINDOW, FAR_AWAY, SLOWED = 1000.0, 1e3, 10.0
 
 _ESCAPED = float(OrbitStatus.ESCAPED)
 _UNDEFINED = float(OrbitStatus.UNDEFINED)
@@ -61,7 +64,7 @@ _WORK_LIMIT = float(OrbitStatus.WORK_LIMIT)
 
 # One row each in the block's bookkeeping. The first four are the point's outcome.
 _STATUS, _ELAPSED, _STEPS, _SPREAD, _DURATION, _STEP, _SIZE, _STRETCH, _WINDOW_START = range(9)
-_CLOCK, _BOOKKEEPING_ROWS = 9, 10
+_CLOCK, _FAR, _BEST_PACE, _PACE_START, _BOOKKEEPING_ROWS = range(9, 14)
 
 
 def memory_rows(program: Program, scheme: RungeKutta) -> int:
@@ -88,6 +91,8 @@ def _start(program: Program, s: Stages, f: Factors, book: Rows) -> None:
     book[_STATUS] = select(zero_if_finite == 0.0, 0.0, _UNDEFINED)
     book[_STEP] = FIRST_STEP_GROWTH / jacobian_norm(program, s.registers)
     book[_SIZE] = state_size(s.z, n)
+    book[_FAR] = select(book[_DURATION] < 0.0, FAR_AWAY * maximum(book[_SIZE], 1.0), math.inf)
+    book[_BEST_PACE] = book[_PACE_START] = 0.0
     book[_ELAPSED] = book[_STEPS] = book[_SPREAD] = book[_STRETCH] = book[_WINDOW_START] = 0.0
 
 
@@ -141,6 +146,13 @@ def _check_health(book: Rows, active: Mask, error: Lanes, end: Lanes, most_steps
     cause = select((error < math.inf) | (book[_SIZE] > OVERFLOW_SIZE), _ESCAPED, _UNDEFINED)
     exhaustion = select(book[_SIZE] > OVERFLOW_SIZE, _ESCAPED, _WORK_LIMIT)
     book[_STATUS] = select(stalled, cause, select(exhausted, exhaustion, book[_STATUS]))
+    is_due = active & (floor(steps / ESCAPE_WINDOW) * ESCAPE_WINDOW == steps)
+    if any_lane(is_due):
+        pace = book[_ELAPSED] - book[_PACE_START]
+        has_fled = is_due & (book[_SIZE] > book[_FAR]) & (SLOWED * pace < book[_BEST_PACE])
+        book[_STATUS] = select(has_fled, _ESCAPED, book[_STATUS])
+        book[_BEST_PACE] = select(is_due, maximum(pace, book[_BEST_PACE]), book[_BEST_PACE])
+        book[_PACE_START] = select(is_due, book[_ELAPSED], book[_PACE_START])
 
 
 @inlined
@@ -201,8 +213,12 @@ def integrate_blocks(
     out: Records,
     memory: Floats,
     stop: Integers,
+    done: Integers,
 ) -> None:
-    """Follow points (points, 1, n) through the signed times horizons (points, 1, 1) * times."""
+    """Follow points (points, 1, n) through the signed times durations (points, 1, 1) * times.
+
+    `done` (1,) counts the samples of all blocks, for another thread to read.
+    """
     n = len(program.outputs)
     unknowns = n * n + n + 1
     z = rows_of(memory) + len(program.constants)
@@ -220,6 +236,8 @@ def integrate_blocks(
         gather(book + _DURATION, durations, first, 0)
         _start(program, s, f, book)
         unit = abs(book[_DURATION])
+        if len(references.origins):  # a known orbit is no escape, however far it goes
+            book[_FAR] = math.inf
         for sample in range(len(times)):
             if is_set(stop):
                 return
@@ -235,5 +253,6 @@ def integrate_blocks(
                 sort_ascending(f, 0, n, healthy)
             record(out, f, healthy, spare, first, sample)
             scatter(out.states, s.z, first, sample)
+            done[0] += 1
         scatter(out.divergence, z + (n * n + n), first, 0)
         scatter(out.outcome, book, first, 0)

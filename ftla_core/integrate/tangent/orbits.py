@@ -11,7 +11,7 @@ import numpy as np
 
 from ftla_core.arrays import Floats, Integers, transposed
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate.layout import Records, RungeKutta, scratch
+from ftla_core.integrate.layout import WIDTH, Records, RungeKutta, scratch
 from ftla_core.integrate.reference import NO_REFERENCES
 from ftla_core.integrate.status import OrbitStatus
 from ftla_core.integrate.vector_field import VectorField
@@ -187,6 +187,7 @@ def integrate(
         records,
         scratch(orbit_kernel.memory_rows(field.program, scheme)),
         context.stop_flag,
+        context.counter(len(times) * -(-count // WIDTH)),
     )
     context.raise_if_stopped()
     return Orbits(records)

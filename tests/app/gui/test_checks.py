@@ -34,7 +34,7 @@ def test_t_f_offers_the_split_that_suits_it(user):
     assert "(Δμ = 970); 2 fast stable, 1 slow (Δμ = 29)" in user.window.splitting.words.text()
     user.show_view(user.window.timescales)
     user.fill(user.window.timescales.t_f, "2")
-    user.click(user.window.verdict.findings[1].button)
+    user.click(user.window.verdict.findings[1].link)
     user.wait_for_results()
     assert user.document.manifold.independent == ("x2",)
 
@@ -104,8 +104,8 @@ def test_a_typed_formula_plots_each_methods_error(user):
 
 def test_table_1_is_a_few_clicks_from_the_spring(user):
     user.open_example("spring")
-    user.show_input(user.window.manifold_settings)
-    user.choose(user.window.manifold_settings.points, "The domain's own")
+    user.show_input(user.window.model.manifold)
+    user.choose(user.window.model.manifold.points, "The domain's own")
     user.show_view(user.window.invariance)
     user.wait_for_results()
     ildm_forward = [float(cell(user.window.invariance.table, row, 3)) for row in range(5)]
@@ -124,7 +124,7 @@ def test_invariance_times_are_suggested(user):
 
 def test_sheets_kinds_and_a_better_choice_of_states(user):
     user.open_example("saddle")
-    panel, viewer = user.window.manifold_settings, user.window.manifold.viewer
+    panel, viewer = user.window.model.manifold, user.window.manifold.viewer
     user.show_input(panel)
     user.show_view(user.window.manifold)
     assert labels(user.window.manifold.space) == [

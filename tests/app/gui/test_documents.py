@@ -79,7 +79,7 @@ def test_results_reopen_with_nothing_recomputed(user, tmp_path, name_file, monke
 
 def test_results_that_are_out_of_date_reopen_as_such(user, tmp_path, name_file):
     user.wait_for_results()
-    user.fill_cell(user.window.domain.table, 0, 2, "1000000")
+    user.fill_cell(user.window.states.table, 0, 3, "1000000")
     path = name_file(tmp_path / "run.h5")
     user.control(Key.Key_S)
     user.control(Key.Key_O)

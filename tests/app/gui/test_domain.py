@@ -31,8 +31,8 @@ def test_a_sobol_sample_is_chosen_counted_and_previewed(user):
     domain = user.window.domain
     user.wait_for_helpers()
     assert (domain.thumbnail.names, len(domain.thumbnail.places)) == (("x", "y"), 9)
-    user.choose(domain.kind, "Sobol sample")
-    user.fill(domain.sobol, "64")
+    user.choose(user.window.states.kind, "Sobol sample")
+    user.fill(user.window.states.sobol, "64")
     user.wait_for_results()
     user.wait_for_helpers()
     assert domain.size_label.text().startswith("64 points, took")
@@ -44,7 +44,7 @@ def test_a_sobol_sample_is_chosen_counted_and_previewed(user):
 def test_many_states_typed_over_a_grid_become_a_sobol_sample(user):
     user.type_equations("\n".join(f"x{k}' = -x{k}" for k in range(9)))
     user.wait_for_helpers()
-    assert user.window.domain.kind.currentText() == "Sobol sample"
+    assert user.window.states.kind.currentText() == "Sobol sample"
     assert user.window.domain.size_label.text().startswith("256 points")
 
 
@@ -54,10 +54,10 @@ def test_points_are_pasted_from_a_spreadsheet(user):
     QApplication.clipboard().setText("y\tx\r\n0,5\t1\r\n-2\t3,25\r\n")
     user.click(domain.paste)
     assert user.document.study.domain.points == ((1, 0.5), (3.25, -2))
-    assert cell(domain.table, 1, 0) == "3.25"
+    assert cell(domain.points, 1, 0) == "3.25"
     QApplication.clipboard().setText("7\t8\n9\toops")
-    user.fill_cell(domain.table, 0, 0, "1")
-    domain.table.setFocus()
+    user.fill_cell(domain.points, 0, 0, "1")
+    domain.points.setFocus()
     user.control(Qt.Key.Key_V)
     assert domain.errors.text() == "line 2, column 2: 'oops' is not a finite number."
     QApplication.clipboard().setText("7\t8")
@@ -68,12 +68,12 @@ def test_points_are_pasted_from_a_spreadsheet(user):
 
 def test_long_work_gets_an_expected_time_and_waits_for_run(user):
     user.wait_for_results()
-    user.fill_cell(user.window.domain.table, 0, 2, "2000000")
+    user.fill_cell(user.window.states.table, 0, 3, "2000000")
     user.wait_until(lambda: "about" in user.window.domain.size_label.text())
     assert user.window.domain.size_label.text().startswith("2,000,000 points, about")
     assert user.session.runs.cost.seconds > 3
     assert not user.session.running
-    user.fill_cell(user.window.domain.table, 0, 2, "9000000")
+    user.fill_cell(user.window.states.table, 0, 3, "9000000")
     user.wait_until(lambda: "more than the limit" in user.window.run_error.text())
 
 
@@ -134,8 +134,8 @@ def test_a_rectangle_keeps_the_listed_points_within_it(user):
 
 def test_a_no_offers_a_smaller_domain_that_holds(user):
     user.open(SIGN_CHANGE)
-    (row,) = (r for r in user.window.verdict.findings if r.button.text() == "Shrink the domain")
-    user.click(row.button)
+    (row,) = (r for r in user.window.verdict.findings if r.link.text() == "Shrink the domain")
+    user.click(row.link)
     user.wait_for_results()
     assert user.document.study.domain.box["x"] == (1, 10, 15)
     assert user.document.diagnosis.two_timescale

@@ -91,7 +91,7 @@ def test_a_picture_is_a_png_a_pdf_or_on_the_clipboard(user, tmp_path, name_file)
 
 
 def test_an_input_table_is_copied_by_its_own_menu(user):
-    table = user.window.domain.table
+    table = user.window.states.table
     user.wait_for_results()
 
     def choose():

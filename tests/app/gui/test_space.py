@@ -59,7 +59,7 @@ def test_an_orbit_is_launched_both_ways_from_a_point_of_the_domain(user):
         user,
         bare("saddle").with_changes(domain={"box": None, "points": [[2, 0, -7], [4, -9, -30]]}),
     )
-    user.click(view.with_domain)
+    user.click(view.layers["with_domain"])
     click_on(user, view.viewer, view.viewer.stage.scene.clouds[0].places[0])
     user.click(user.window.inspector.launch)
     user.wait_for_helpers()
@@ -84,7 +84,7 @@ def test_an_orbit_is_launched_both_ways_from_a_point_of_the_domain(user):
 
 def test_colour_by_error_has_a_bar_that_gives_the_errors(user):
     view = show_manifold(user, bare("saddle", t_forward=1.0, t_backward=1.0))
-    user.click(view.by_error)
+    user.click(view.layers["by_error"])
     bar, (cloud,) = view.space.legend.colour_bar, view.viewer.stage.scene.clouds
     logs = np.log10(user.document.manifold.error[cloud.picks.rows])
     assert bar.is_log and np.ptp(logs) > 1

@@ -162,6 +162,6 @@ def test_a_phase_plane_is_drawn_with_its_branches_whatever_the_verdict(user):
     user.wait_for_helpers()
     assert user.document.manifold is None and not view.hint.isVisible()
     assert {"attracting (ILDM)", "repelling (ILDM)", "fold"} <= set(labels(view.canvas))
-    user.click(view.nullclines)
-    user.click(view.branches)
+    user.click(view.layers["with_nullclines"])
+    user.click(view.layers["with_branches"])
     assert "x' = 0" in labels(view.canvas) and "fold" not in labels(view.canvas)

@@ -21,8 +21,8 @@ def test_robertson_goes_from_its_equations_to_a_reduced_model_by_clicks(user, tm
     window, document = user.window, user.document
     user.type_equations(ROBERTSON)
     user.wait_until(lambda: document.system and len(document.system.states) == 3)
-    user.choose(window.domain.kind, "Arc of an orbit")
-    user.fill_cell(window.domain.table, 0, 0, "1")
+    user.choose(window.states.kind, "Arc of an orbit")
+    user.fill_cell(window.states.table, 0, 0, "1")
     assert document.study.initial == {"a": 1, "b": 0, "c": 0}
 
     run(user)
@@ -49,9 +49,7 @@ def test_robertson_goes_from_its_equations_to_a_reduced_model_by_clicks(user, tm
     _, state = runpy.run_path(str(tmp_path / "robertson.py"))["robertson"](at_40[::2])
     assert state == pytest.approx(at_40, rel=1e-3)
 
-    user.click(
-        next(row.button for row in window.verdict.findings if "level set" in row.button.text())
-    )
+    user.click(next(row.link for row in window.verdict.findings if "level set" in row.link.text()))
     user.wait_until(lambda: document.diagnosis.split == (1, 1, 0) and document.manifold)
     assert document.study.parameters == {"total": 1}
     user.control(Qt.Key.Key_Z)
@@ -71,8 +69,8 @@ def test_the_stretch_its_spectrum_and_the_way_back_to_a_grid(user):
     user.choose(orbits.topic, "Spectrum along it")
     user.wait_until(lambda: orbits.found)
     assert {0, 1} <= set(orbits.found.fast_modes)
-    user.choose(window.domain.kind, "Grid")
-    table = window.domain.table
+    user.choose(window.states.kind, "Grid")
+    table = window.states.table
     editors = [each for each in table.findChildren(QLineEdit) if each.isVisible()]
     assert editors in ([], [table.indexWidget(table.currentIndex())])  # none is orphaned
     assert 1.5 < document.study.domain.box["x"][0] < document.study.domain.box["x"][1] < 2.2

@@ -171,8 +171,8 @@ def test_one_history_covers_every_kind_of_edit(user, monkeypatch):
     for edit in (
         lambda: user.fill(window.verdict.fields["beta"], "8"),
         lambda: user.fill_cell(window.system.parameters, 0, 1, "12"),
-        lambda: user.fill_cell(window.domain.table, 0, 1, "5"),
-        lambda: user.choose(window.domain.kind, "Sobol sample"),
+        lambda: user.fill_cell(window.states.table, 0, 2, "5"),
+        lambda: user.choose(window.states.kind, "Sobol sample"),
         lambda: user.fill(window.domain.t_bar, "2"),
         lambda: user.type_equations("p' = -p\nq' = -k*q"),
     ):
@@ -239,7 +239,7 @@ def test_an_edit_after_undoing_a_retyping_keeps_the_settings(user, monkeypatch):
 
 def test_a_slider_starts_no_long_work_and_replaces_no_costly_manifold(user, monkeypatch):
     user.open(WITH_K)
-    user.fill_cell(user.window.domain.table, 0, 2, "1000000")
+    user.fill_cell(user.window.states.table, 0, 3, "1000000")
     user.window.system.parameters.sliders[0].setFocus()
     user.keys(Key.Key_Right)
     assert not user.session.running

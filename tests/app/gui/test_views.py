@@ -104,7 +104,7 @@ def test_the_time_markers_change_the_verdict_and_cannot_cross(user):
     user.drag_in_plot(plot, (2.05, -8), (-0.1, -8))
     assert user.document.diagnosis.t_s == 0
     assert user.window.answer.headline.text() == "✘ Not with these markers"
-    user.click(verdict.findings[0].button)
+    user.click(verdict.findings[0].link)
     assert user.window.answer.headline.text() == "✔ Two timescales"
     user.fill(verdict.fields["t_c"], "4")
     user.drag_in_plot(plot, (user.document.diagnosis.t_s, -8), (5.0, -8))
@@ -189,11 +189,11 @@ def test_manifold_settings_recompute_the_manifold_alone(user):
     user.open_example("davis-skodje")
     view, spectra_before = user.window.manifold, user.document.results.analysis.spectra
     user.show_view(view)
-    user.show_input(user.window.manifold_settings)
+    user.show_input(user.window.model.manifold)
     x, y = view.canvas.items[0]["FTLA"].getData()
     assert_allclose(y, x / (1 + x), atol=1e-8)
-    user.choose(user.window.manifold_settings.points, "5 values a state")
-    user.fill(user.window.manifold_settings.numbers["t_backward"], "2")
+    user.choose(user.window.model.manifold.points, "5 values a state")
+    user.fill(user.window.model.manifold.numbers["t_backward"], "2")
     assert view.notice.isVisible()
     user.wait_for_results()
     assert [cell(view.table, 1, column) for column in range(3)] == ["0.5", "0.333216", "1.2e-04"]

@@ -34,12 +34,12 @@ def test_from_typed_equations_to_the_manifold(user):
     assert window.system.editor.extraSelections()[0].cursor.selectedText() == "k"
     user.click(window.system.add_parameter)
     user.fill(QApplication.focusWidget(), "12")
-    user.wait_until(lambda: window.domain.table.model().rowCount() == 2)
+    user.wait_until(lambda: window.states.table.model().rowCount() == 2)
     assert user.document.study.initial == {"u": 1, "v": 1}
-    user.choose(window.domain.kind, "Grid")
+    user.choose(window.states.kind, "Grid")
     for row, texts in enumerate((("0.5", "2", "4"), ("-1", "1", "11"))):
-        for column, text in enumerate(texts):
-            user.fill_cell(window.domain.table, row, column, text)
+        for column, text in enumerate(texts, start=1):
+            user.fill_cell(window.states.table, row, column, text)
     assert window.domain.size_label.text().startswith("44 points")
     user.click(window.toolbar.run)
     user.wait_for_results()
@@ -90,9 +90,9 @@ def test_bad_values_are_refused_in_place_and_change_nothing(user):
     user.open_example("davis-skodje")
     domain = user.window.domain
     for text, words in (("many", "not a number"), ("2.5", "whole number")):
-        user.fill_cell(domain.table, 0, 2, text)
-        assert words in domain.errors.text()
-        assert cell(domain.table, 0, 2) == "21"
+        user.fill_cell(user.window.states.table, 0, 3, text)
+        assert words in user.window.states.errors.text()
+        assert cell(user.window.states.table, 0, 3) == "21"
     user.fill(domain.t_bar, "-1")
     assert "greater than 0" in domain.errors.text()
     assert user.document.study == example("davis-skodje")
@@ -101,10 +101,10 @@ def test_bad_values_are_refused_in_place_and_change_nothing(user):
 def test_points_can_be_edited_and_turned_into_a_grid(user):
     user.open_example("spring")
     domain = user.window.domain
-    user.fill_cell(domain.table, 5, 0, "2")
-    user.fill_cell(domain.table, 0, 0, "")
+    user.fill_cell(domain.points, 5, 0, "2")
+    user.fill_cell(domain.points, 0, 0, "")
     assert [point[0] for point in user.document.study.domain.points] == [2.85, 2.7, 2.55, 2.4, 2]
-    user.choose(domain.kind, "Grid")
+    user.choose(user.window.states.kind, "Grid")
     assert user.document.study.domain.box["x1"] == (2, 2.85, 4)
     assert user.document.study.domain.box["x2"] == -2
 
@@ -113,9 +113,9 @@ def test_failed_orbits_offer_a_time_that_works(user):
     points = [[0, 1], [2, 1]]
     user.session.open(study_of("x' = x^2\ny' = -50y", points, diagnosis={"t_bar": 1.0}))
     user.wait_for_results()
-    verdict = user.window.verdict
-    assert verdict.findings[0].button.text() == "Shorten T̄ to 0.4"
-    user.click(verdict.findings[0].button)
+    assert user.window.answer.main.text() == "Shorten T̄ to 0.4"
+    assert not user.window.verdict.findings[0].link.isVisible()  # only what was tried is offered
+    user.click(user.window.answer.main)
     user.wait_for_results()
     assert user.window.answer.headline.text() == "✔ Two timescales, moderately apart"
 
@@ -171,7 +171,7 @@ def test_stop_ends_the_threads_and_run_works_again(user):
     user.wait_for_idle()
     assert user.document.results is None
     user.fill(user.window.domain.t_bar, "0.0001")
-    user.fill_cell(user.window.domain.table, 0, 2, "3")
+    user.fill_cell(user.window.states.table, 0, 3, "3")
     user.click(user.window.toolbar.run)
     user.wait_for_results()
     assert user.document.diagnosis.beta == pytest.approx(1e5)
@@ -183,7 +183,7 @@ def test_an_edit_during_a_run_ends_it_and_its_results_never_show(user):
     user.document.results_changed.connect(lambda: shown.append(user.document.results))
     user.type_equations("x' = -x\ny' = -20y")
     assert not user.session.running
-    user.fill_cell(user.window.domain.table, 0, 2, "3")
+    user.fill_cell(user.window.states.table, 0, 3, "3")
     user.wait_for_results()
     assert user.document.diagnosis.beta == pytest.approx(20)
     assert all(each.analysis.study == user.document.study for each in shown)

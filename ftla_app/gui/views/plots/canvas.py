@@ -71,7 +71,8 @@ class _AxisItem(pg.AxisItem):
 class PlotCanvas(QWidget):
     """`items[k]` holds the items of plot k, by their layers' keys or labels."""
 
-    shift_clicked = Signal(object)  # (x, y)
+    clicked_beside = Signal(object)  # (x, y), where there is no point, or with Shift
+    double_clicked = Signal()
 
     def __init__(
         self, focus: Focus, count: int = 1, box: pg.ViewBox | None = None, is_stacked: bool = False
@@ -155,7 +156,9 @@ class PlotCanvas(QWidget):
         """Select what is at this position of the scene."""
         if spot := self.spot_at(position):
             pixel = self.plots[spot.plot].getViewBox().viewPixelSize()
-            self._focus.select(picked_at(self.shown[spot.plot], spot.place, pixel))
+            self._focus.select(found := picked_at(self.shown[spot.plot], spot.place, pixel))
+            if found is None:
+                self.clicked_beside.emit(spot.place)
 
     def _style(self) -> None:
         colours = theme.current()
@@ -184,10 +187,11 @@ class PlotCanvas(QWidget):
             return
         if event.double():
             self.reset_range()
+            self.double_clicked.emit()
         elif not event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
             self.pick(event.scenePos())
         elif spot := self.spot_at(event.scenePos()):
-            self.shift_clicked.emit(spot.place)
+            self.clicked_beside.emit(spot.place)
 
 
 class PointingCanvas(PlotCanvas):

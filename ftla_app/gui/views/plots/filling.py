@@ -25,7 +25,9 @@ class FillingSpectra(QWidget):
         colours = theme.current()
         if is_new := partial_spectra is not self._drawn[0] or colours != self._drawn[1]:
             self._drawn = partial_spectra, colours
-            self.canvas.present(rates.partial_plots(colours, partial_spectra))
+            self.canvas.present(
+                rates.partial_plots(colours, partial_spectra, self._session.document.units)
+            )
         if is_new or not self.isVisible():
             self._session.workers.give_way()
         so_far = f"{partial_spectra.done:,} of {partial_spectra.total:,} points"

@@ -1,13 +1,15 @@
 """Beside the cursor: the gap at its time, and the shares of the states and the terms in it."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtGui import QColor, QEnterEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from ftla_app.gui.widgets import Text, as_tip, column_in, fill, theme
+from ftla_core.phrases import number
 from ftla_core.timescales import (
     FAST_SHARE,
     Gap,
@@ -16,8 +18,8 @@ from ftla_core.timescales import (
     explain_gap,
     leading,
     leading_terms,
-    number,
 )
+from ftla_core.units import Units
 
 WIDTH = 172
 NAME_SHARE = 0.52  # of the width
@@ -65,8 +67,12 @@ class _TermBars(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[tuple[str, float | None]] = []
+        self.explain: Callable[[], list[str]] = list
         self._line = self.fontMetrics().height() + 1
         self.setFixedHeight(3 * (1 + TERMS_SHOWN) * self._line)
+
+    def enterEvent(self, event: QEnterEvent) -> None:
+        self.setToolTip(as_tip(" ".join(self.explain())))  # too slow for each move of the cursor
 
     def paintEvent(self, event: QPaintEvent) -> None:
         colours, metrics, middle = (
@@ -98,16 +104,21 @@ class PointerBars(QWidget):
         self.setFixedWidth(WIDTH)
 
     def present(
-        self, moment: Moment, gap: Gap | None, states: Sequence[str], state: int | None = None
+        self,
+        moment: Moment,
+        gap: Gap | None,
+        states: Sequence[str],
+        units: Units,
+        state: int | None,
     ) -> None:
         """With no `state`, the slow one whose terms cancel least is shown."""
-        self.time.say(f"At t = {moment.time:.4g}")
+        self.time.say(units.at(f"At t = {moment.time:.4g}"))
         if gap is None:
             self.gap.say("There is no gap here.")
             self.bars.shares = ()
         else:
             self.gap.say(
-                f"{count_modes(gap)}\ntime constant {number(1 / gap.fast_rate)}\n"
+                f"{count_modes(gap)}\ntime constant {units.duration(1 / gap.fast_rate)}\n"
                 f"ratio {number(gap.ratio)}"
             )
             every = list(zip(states, gap.pointer.tolist(), strict=True))
@@ -129,5 +140,5 @@ class PointerBars(QWidget):
             ):
                 if terms := leading_terms(shares, TERMS_SHOWN):
                     self.terms.rows += [(heading, None), *terms.items()]
-        self.terms.setToolTip(as_tip(" ".join(explain_gap(gap, states))) if gap else "")
+        self.terms.explain = partial(explain_gap, gap, states) if gap else list
         self.terms.update()

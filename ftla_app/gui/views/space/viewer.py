@@ -26,6 +26,8 @@ _TURN_KEYS = {
 
 class Viewer(QWidget):
     picked = Signal(object)  # a Selection, or None
+    clicked_beside = Signal(object)  # the values on the three axes, where there is no point
+    double_clicked = Signal()
 
     def __init__(self) -> None:
         super().__init__()
@@ -35,7 +37,7 @@ class Viewer(QWidget):
         self.setMinimumSize(240, 200)
         self.setToolTip(
             "Drag or use the arrow keys to turn. Right-drag pans, scrolling zooms, "
-            "a double click resets. Click a point to select it."
+            "a double click resets. Click a point to select it, or beside it to launch an orbit."
         )
         self._pressed = self._last = QPointF()
 
@@ -75,10 +77,16 @@ class Viewer(QWidget):
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         is_click = (event.position() - self._pressed).manhattanLength() <= CLICK_PIXELS
         if is_click and event.button() == Qt.MouseButton.LeftButton:
-            self.picked.emit(self._point_at(event.position()))
+            self.picked.emit(selection := self._point_at(event.position()))
+            place = self.stage.under(event.position().x(), event.position().y())
+            if selection is None and place is not None and self.stage.scene.axes:
+                pairs = zip(self.stage.scene.axes, (place + 1) / 2, strict=True)
+                self.clicked_beside.emit([a.low + share * (a.high - a.low) for a, share in pairs])
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self._pressed = QPointF(-1e3, -1e3)  # its release is no click
         self.reset_camera()
+        self.double_clicked.emit()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         zoom = self.stage.camera.zoom * 1.0015 ** event.angleDelta().y()

@@ -1,5 +1,6 @@
 """An SBML file as a parsed model."""
 
+import math
 from typing import Any
 
 from ftla_core.errors import InputError
@@ -20,10 +21,26 @@ def read_sbml(text: str) -> ParsedModel:
     if (model := document.getModel()) is None:
         raise InputError("this SBML file holds no model")
     parsed = Equations(model).parsed
+    parsed.time_unit = _time_unit(model)
     if model.getNumConstraints():
         parsed.notices.append("The model's constraints are not checked.")
     parsed.drop_unused()
     return parsed
+
+
+def _time_unit(model: Any) -> str:
+    """Only one that the file states. Level 2's default, the second, is so often not meant."""
+    import libsbml
+
+    stated = model.getTimeUnits() if model.getLevel() > 2 else "time"
+    definition = model.getUnitDefinition(stated)
+    if definition is None or definition.getNumUnits() != 1:
+        return "s" if stated == "second" else ""
+    unit = definition.getUnit(0)
+    if unit.getKind() != libsbml.UNIT_KIND_SECOND or unit.getExponentAsDouble() != 1:
+        return ""
+    seconds = unit.getMultiplier() * 10.0 ** min(unit.getScale(), 300)
+    return next((name for name, size in _TIME_UNITS.items() if math.isclose(seconds, size)), "")
 
 
 def _check_errors(document: Any) -> None:
@@ -42,3 +59,4 @@ def _check_errors(document: Any) -> None:
 
 
 _COSMETIC_TOPICS = ("annotation", "notes", "xhtml", "rdf", "metaid", "sboterm", "unit", "empty")
+_TIME_UNITS = {"μs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86_400}

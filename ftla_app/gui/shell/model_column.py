@@ -1,0 +1,73 @@
+"""The window's left column: the equations, above their values and the further settings."""
+
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTabWidget, QWidget
+
+from ftla_app.editing import edits
+from ftla_app.gui.panels import DomainPanel, ManifoldPanel, StatesPanel, SystemPanel
+from ftla_app.gui.state import Session
+from ftla_app.gui.widgets import column_in, fill, scrolling, stacked
+
+LEAST_LINES, MOST_LINES, SPARE_LINES = 18, 30, 3
+FEW_ROWS = 12
+
+
+class ModelColumn(QWidget):
+    """The editor grows with its text, until the user moves the divider."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.system, self.states = SystemPanel(session), StatesPanel(session)
+        self.domain, self.manifold = DomainPanel(session), ManifoldPanel(session.document)
+        self.tabs, values = QTabWidget(), QWidget()
+        tables = stacked("values", {self.system.values: 1000, self.states: 1300})
+        fill(column_in(values, (4, 4, 4, 4)), tables)
+        for page, title, tip in (
+            (values, "Values", "The parameters, and each state's start, range and unit"),
+            (scrolling(self.domain), "Domain", "The points that are examined, and for how long"),
+            (scrolling(self.manifold), "Manifold", "Which manifold is computed, and where"),
+        ):
+            self.tabs.setTabToolTip(self.tabs.addTab(page, title), tip)
+        self.search = QLineEdit(placeholderText="Find", clearButtonEnabled=True)
+        self.search.setMaximumWidth(110)
+        self.search.setToolTip("Show only the parameters and states whose names hold this")
+        self.search.textChanged.connect(self._narrow)
+        self.tabs.setCornerWidget(self.search)
+        self._document = session.document
+        self._halves = stacked("", {self.system: 1, self.tabs: 1})
+        fill(column_in(self, (6, 3, 3, 6)), self._halves)
+        self._is_automatic = True
+        self._halves.splitterMoved.connect(lambda: setattr(self, "_is_automatic", False))
+        session.document.system_changed.connect(self._follow_system)
+        self._follow_system()
+        self.system.value_wanted.connect(lambda: self.tabs.setCurrentWidget(values))
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._make_room()
+
+    def _follow_system(self) -> None:
+        editor, modes = self.system.editor, QPlainTextEdit.LineWrapMode
+        editor.setLineWrapMode(
+            modes.NoWrap if editor.blockCount() > MOST_LINES else modes.WidgetWidth
+        )
+        count = max(len(self._document.states), len(self._document.study.parameters))
+        self.search.setVisible(count > FEW_ROWS)
+        self.search.setText(self.search.text() * (count > FEW_ROWS))
+        self._narrow()
+        self._make_room()
+
+    def _narrow(self) -> None:
+        wanted = self.search.text().strip().casefold()
+        for table, names in (
+            (self.system.parameters, edits.adjustable(self._document.study)),
+            (self.states.table, self._document.states),
+        ):
+            for row, name in enumerate([*names, wanted]):  # the last is the row to type in
+                table.setRowHidden(row, wanted not in name.casefold())
+
+    def _make_room(self) -> None:
+        if self._is_automatic:
+            lines = self.system.editor.document().lineCount() + SPARE_LINES
+            height = self.system.height_for(min(max(lines, LEAST_LINES), MOST_LINES))
+            rest = self._halves.height() - self._halves.handleWidth() - height
+            self._halves.setSizes([height, max(rest, 1)])
