@@ -21,7 +21,7 @@ WINDOW_LIMIT_S, COMPILE_LIMIT_S, RESULT_LIMIT_S = 2.0, 20.0, 4.0
 LATER_STARTS = 5
 POLL_S = 0.05
 PATIENCE_S = 120
-HEADLINE = 355, 60, 300, 26  # where the verdict stands on a screen of 1366 × 768
+HEADLINE = 367, 60, 300, 26  # where the verdict stands on a screen of 1366 × 768
 PROGRESS = 490, 24, 600, 24
 
 

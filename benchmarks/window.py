@@ -1,4 +1,5 @@
-"""Times the window with 104,976 points: a marker drag, stalls during a run, and Stop.
+"""Times the window with 104,976 points: a marker drag, stalls during a run, and Stop; and
+the time cursor over a network of 28 species.
 
 It uses the display if there is one, and otherwise draws offscreen.
 """
@@ -12,14 +13,15 @@ from pathlib import Path
 
 import numpy as np
 from common import SPRING, SPRING_HIGH, SPRING_LOW, machine, target
-from PySide6.QtCore import QEventLoop, QPointF, Qt, QTimer
+from PySide6.QtCore import QEvent, QEventLoop, QPointF, Qt, QTimer
+from PySide6.QtGui import QMouseEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from ftla_app.cli import display
 from ftla_app.editing import edits
 from ftla_app.gui.application import open_window, start_qt
-from ftla_app.gui.views import VIEWS, SpectraView, View, opengl_works
+from ftla_app.gui.views import VIEWS, OverviewView, SpectraView, View, opengl_works
 from ftla_app.gui.window import MainWindow
 from ftla_core import Study
 
@@ -111,6 +113,38 @@ def drag_steps(window: MainWindow, name: str, start: float, end: float) -> list[
     return seconds
 
 
+def network(steps: int) -> Study:
+    """A chain of enzymes, each with its complex."""
+    lines = [f"E{k} + S{k} <-> C{k}; {30 + k}, 9\nC{k} -> E{k} + S{k + 1}; 1" for k in range(steps)]
+    start = {f"{x}{k}": 0.1 * (x == "E") for k in range(steps) for x in "ESC"}
+    return Study(system={"equations": "\n".join(lines)}, initial=start | {"S0": 1, f"S{steps}": 0})
+
+
+def cursor_steps(window: MainWindow) -> list[float]:
+    """Each time includes the bars beside the plot, and the repaint."""
+    window.session.open(network(9))
+    window.show_view(OverviewView)
+    wait_until(lambda: not (window.session.running or window.session.workers.busy))
+    pause(0.5)
+    view, seconds = window.view(OverviewView), []
+    viewport = view.canvas.graphics.viewport()
+    for share in np.linspace(0.15, 0.95, DRAG_STEPS):
+        pause(2 * MOUSE_INTERVAL_MS / 1000)  # pyqtgraph drops moves that come faster
+        before, begin = view.pointer.time.text(), time.perf_counter()
+        place = QPointF(share * viewport.width(), 0.75 * viewport.height())
+        held = Qt.MouseButton.NoButton, Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+        move = QMouseEvent(QEvent.Type.MouseMove, place, viewport.mapToGlobal(place), *held)
+        QApplication.sendEvent(
+            viewport, move
+        )  # QTest's own would come later, by way of the display
+        for _ in range(3):
+            QApplication.processEvents()
+        if view.pointer.time.text() != before:
+            seconds.append(time.perf_counter() - begin)
+    assert len(seconds) > DRAG_STEPS / 4, "the cursor did not follow the mouse"
+    return seconds
+
+
 def seconds_to_stop(window: MainWindow, study: Study, stage: str) -> float:
     window.session.open(study)
     wait_until(lambda: window.toolbar.text.text().startswith(stage) or not window.session.running)
@@ -133,9 +167,10 @@ def measure(window: MainWindow) -> bool:
     assert found is not None and found.beta is not None
     steps = {"beta": drag_steps(window, "beta", found.beta, 0.5 * found.beta)}
     steps["t_s"] = drag_steps(window, "t_s", 0.0, 0.4)
+    steps["the time cursor"] = cursor_steps(window)
     for name, seconds in steps.items():
         median, high = 1e3 * np.quantile(seconds, [0.5, 0.95])
-        print(f"A step of dragging {name}: median {median:.1f} ms, 95 % under {high:.1f} ms")
+        print(f"A step of {name}: median {median:.1f} ms, 95 % under {high:.1f} ms")
     slowest = max(np.median(seconds) for seconds in steps.values())
     met.append(target(f"A drag step under {DRAG_LIMIT_S} s", bool(slowest < DRAG_LIMIT_S)))
 

@@ -1,10 +1,13 @@
 """The window's left column: the equations, above their values and the further settings."""
 
+from functools import partial
+
 from PySide6.QtGui import QResizeEvent
-from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QTabWidget, QWidget
+from PySide6.QtWidgets import QLineEdit, QPlainTextEdit, QSplitter, QTabWidget, QWidget
 
 from ftla_app.editing import edits
 from ftla_app.gui.panels import DomainPanel, ManifoldPanel, StatesPanel, SystemPanel
+from ftla_app.gui.shell.preferences import AUTOMATIC
 from ftla_app.gui.state import Session
 from ftla_app.gui.widgets import column_in, fill, scrolling, stacked
 
@@ -13,14 +16,14 @@ FEW_ROWS = 12
 
 
 class ModelColumn(QWidget):
-    """The editor grows with its text, until the user moves the divider."""
+    """The editor and the tables grow with what they hold, until the user moves their dividers."""
 
     def __init__(self, session: Session) -> None:
         super().__init__()
         self.system, self.states = SystemPanel(session), StatesPanel(session)
         self.domain, self.manifold = DomainPanel(session), ManifoldPanel(session.document)
         self.tabs, values = QTabWidget(), QWidget()
-        tables = stacked("values", {self.system.values: 1000, self.states: 1300})
+        self._tables = tables = stacked("values", {self.system.values: 1, self.states: 1})
         fill(column_in(values, (4, 4, 4, 4)), tables)
         for page, title, tip in (
             (values, "Values", "The parameters, and each state's start, range and unit"),
@@ -28,16 +31,17 @@ class ModelColumn(QWidget):
             (scrolling(self.manifold), "Manifold", "Which manifold is computed, and where"),
         ):
             self.tabs.setTabToolTip(self.tabs.addTab(page, title), tip)
-        self.search = QLineEdit(placeholderText="Find", clearButtonEnabled=True)
+        self.search = QLineEdit(placeholderText="Find")
         self.search.setMaximumWidth(110)
         self.search.setToolTip("Show only the parameters and states whose names hold this")
         self.search.textChanged.connect(self._narrow)
         self.tabs.setCornerWidget(self.search)
         self._document = session.document
-        self._halves = stacked("", {self.system: 1, self.tabs: 1})
+        self._halves = stacked("model and domain", {self.system: 1, self.tabs: 1})
         fill(column_in(self, (6, 3, 3, 6)), self._halves)
-        self._is_automatic = True
-        self._halves.splitterMoved.connect(lambda: setattr(self, "_is_automatic", False))
+        for splitter in (self._halves, tables):
+            splitter.setProperty(AUTOMATIC, True)
+            splitter.splitterMoved.connect(partial(_leave_to_user, splitter))
         session.document.system_changed.connect(self._follow_system)
         self._follow_system()
         self.system.value_wanted.connect(lambda: self.tabs.setCurrentWidget(values))
@@ -66,8 +70,15 @@ class ModelColumn(QWidget):
                 table.setRowHidden(row, wanted not in name.casefold())
 
     def _make_room(self) -> None:
-        if self._is_automatic:
+        if self._halves.property(AUTOMATIC):
             lines = self.system.editor.document().lineCount() + SPARE_LINES
             height = self.system.height_for(min(max(lines, LEAST_LINES), MOST_LINES))
             rest = self._halves.height() - self._halves.handleWidth() - height
             self._halves.setSizes([height, max(rest, 1)])
+        if self._tables.property(AUTOMATIC):
+            rows = self.system.parameters.model().rowCount() + 1, len(self._document.states) + 3
+            self._tables.setSizes([100 * min(count, FEW_ROWS) for count in rows])
+
+
+def _leave_to_user(splitter: QSplitter, *_: int) -> None:
+    splitter.setProperty(AUTOMATIC, False)

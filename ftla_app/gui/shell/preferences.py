@@ -6,6 +6,7 @@ from PySide6.QtCore import QByteArray, QSettings
 from PySide6.QtWidgets import QMainWindow, QSplitter
 
 MAX_RECENT = 8
+AUTOMATIC = "automatic"  # the property of a splitter that the program places, until the user does
 
 
 class Preferences:
@@ -30,14 +31,16 @@ class Preferences:
 
     def save_layout(self, window: QMainWindow) -> None:
         self.remember("layout/geometry", window.saveGeometry())
-        for splitter in filter(QSplitter.objectName, window.findChildren(QSplitter)):
-            self.remember(f"layout/{splitter.objectName()}", splitter.saveState())
+        for splitter in window.findChildren(QSplitter):
+            if not splitter.property(AUTOMATIC):
+                self.remember(f"layout/{splitter.objectName()}", splitter.saveState())
         self._settings.sync()
 
     def restore_layout(self, window: QMainWindow) -> None:
         window.restoreGeometry(self._bytes("layout/geometry"))
-        for splitter in filter(QSplitter.objectName, window.findChildren(QSplitter)):
-            splitter.restoreState(self._bytes(f"layout/{splitter.objectName()}"))
+        for splitter in window.findChildren(QSplitter):
+            if splitter.restoreState(self._bytes(f"layout/{splitter.objectName()}")):
+                splitter.setProperty(AUTOMATIC, False)
 
     def _bytes(self, key: str) -> QByteArray:
         value = self._settings.value(key)

@@ -10,6 +10,11 @@ from ftla_app.gui.views import View
 from ftla_app.gui.widgets import flat_button
 from ftla_core.study import ViewTable
 
+SWITCH_STYLE = """
+QToolButton { border: none; border-bottom: 2px solid transparent; padding: 2px 3px }
+QToolButton:checked { border-bottom-color: palette(highlight) }
+"""
+
 
 class ViewTabs(QTabWidget):
     view_changed = Signal()
@@ -27,6 +32,7 @@ class ViewTabs(QTabWidget):
                 self.setTabToolTip(self.addTab(self._pages[title], title), view.tip)
             self._pages[title].addWidget(view)
             switch = flat_button(view.label or view.title, view.tip, stays_down=True)
+            switch.setStyleSheet(SWITCH_STYLE)
             switch.clicked.connect(partial(self._switch_to, view))
             row.addWidget(switch)
             self.switches[view] = switch

@@ -44,8 +44,10 @@ class Focus(QObject):
     def follow(self, analysis: Analysis | None) -> None:
         """Move on to new results, keeping what still applies. The caller tells the views."""
         old, self._analysis, selection = self._analysis, analysis, self.selection
-        if old is None and analysis:  # any starts are from the file
-            self.starts = [x for x in self.starts if len(x) == len(analysis.system.states)]
+        if old is None:  # any starts are from the file
+            self.starts = [
+                x for x in self.starts if not analysis or len(x) == analysis.spectra.field.dimension
+            ]
         elif not (old and analysis and old.system.states == analysis.system.states):
             self.selection, self.starts, self.span = None, [], None
         elif self.selection and not _has_same_points(old, analysis, self.selection.on_manifold):

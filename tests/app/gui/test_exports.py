@@ -108,9 +108,9 @@ def test_an_input_table_is_copied_by_its_own_menu(user):
     )
     user.wait_for_helpers()
     assert QApplication.clipboard().text().splitlines() == [
-        "State\tLow\tHigh\tCount\tScale",
-        "x\t0\t1\t3\tauto",
-        "y\t0\t\t1\tauto",
+        "State\tStart\tLow\tHigh\tCount\tUnit",
+        "x\t\t0\t1\t3\t",
+        "y\t\t0\t\t1\t",
     ]
 
 
@@ -165,7 +165,7 @@ def test_every_control_has_a_tooltip(user):
     ]
     assert len(controls) > 60
     assert [widget for widget in controls if len(widget.toolTip().split()) < 3] == []
-    for tabs in (user.window.tabs, user.window.inputs):
+    for tabs in (user.window.tabs, user.window.model.tabs):
         assert all(tabs.tabToolTip(k) for k in range(tabs.count()))
 
 

@@ -71,7 +71,7 @@ def test_an_orbit_is_launched_both_ways_from_a_point_of_the_domain(user):
         assert_allclose(states.T, exact, atol=1e-5)
     assert {"orbit, forward", "orbit, backward"} < set(labels(view.space))
     (drawn,) = (
-        lines for lines in view.viewer.stage.scene.lines if lines.colour == rgba(LIGHT.text)
+        lines for lines in view.viewer.stage.scene.lines if lines.colour == rgba(LIGHT.highlight)
     )
     assert len(drawn.segments) and np.abs(drawn.segments).max() <= 1 + 1e-12
     user.show_view(user.window.orbits)
@@ -128,9 +128,10 @@ def test_the_scene_is_panned_zoomed_and_reset(user):
     assert viewer.stage.project(corner) == pytest.approx(start + reach)
 
 
-def test_a_shift_click_launches_an_orbit_in_the_phase_plane(user):
+def test_a_click_launches_an_orbit_in_the_phase_plane(user):
     view = show_manifold(user, study_of("x' = -x\ny' = -9y", {"x": [0, 1, 3], "y": [0, 1, 2]}))
-    user.click_in_plot(view.canvas.plots[0], 0.8, 0.6, Qt.KeyboardModifier.ShiftModifier)
+    user.click_in_plot(view.canvas.plots[0], 0.8, 0.6)
+    user.wait_until(lambda: "orbit, forward" in view.canvas.items[0])
     x, y = (side[:-1] for side in view.canvas.items[0]["orbit, forward"].getData())
     assert (x[0], y[0]) == pytest.approx((0.8, 0.6), abs=0.01)
     assert_allclose(y, y[0] * (x / x[0]) ** 9, atol=1e-6)

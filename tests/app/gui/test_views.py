@@ -24,7 +24,7 @@ def test_every_view_of_every_example_draws_with_true_tick_labels(user, name):
         is_empty = view in (window.orbits, window.sweep)
         is_empty |= view is window.invariance and name != "spring"
         if name == "fast-oscillation":  # with no split
-            is_empty = view not in (window.spectra, window.map)
+            is_empty = view not in (window.spectra, window.map, window.manifold)
         if view in (window.overview, window.reduce):
             is_empty = not user.document.study.initial
             user.wait_until(lambda: window.reduce.is_ready)
@@ -97,10 +97,10 @@ def test_alpha_narrows_the_gap_and_cannot_cross_beta(user):
 def test_the_time_markers_change_the_verdict_and_cannot_cross(user):
     user.open_example("seven-states")
     plot, verdict = user.window.spectra.canvas.plots[0], user.window.verdict
-    assert verdict.figures["Slow rate σ"].text() == "0.3104"
+    assert verdict.figures["Slow limit σ"].text() == "0.3104"
     user.drag_in_plot(plot, (5.5, -8), (6.1, -8))
     assert user.document.diagnosis.t_c == 6
-    assert float(verdict.figures["Slow rate σ"].text()) > 0.43  # the final transient now counts
+    assert float(verdict.figures["Slow limit σ"].text()) > 0.43  # the final transient now counts
     user.drag_in_plot(plot, (2.05, -8), (-0.1, -8))
     assert user.document.diagnosis.t_s == 0
     assert user.window.answer.headline.text() == "✘ Not with these markers"

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from ftla_app.figures.parts import clipped
 from ftla_app.figures.space.mesh import MAX_CELLS, mesh_of
-from ftla_core import System, analyze
+from ftla_core import Study, System, analyze
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import OrbitStatus, VectorField, solve_orbit
 from ftla_core.workflow.suggestions import suggestions_for
@@ -80,3 +80,29 @@ def test_a_fine_surface_is_thinned_and_never_covers_a_hole():
     mesh = mesh_of(type(manifold)(**vars(manifold) | {"points": points}))
     assert len(mesh.triangles) == 2 * MAX_CELLS * 2 - 2
     assert [0, 6] not in mesh.segments.tolist() and [1, 7] in mesh.segments.tolist()
+
+
+AIRCRAFT = Study(
+    system={
+        "equations": """
+V' = (1500*cos(a) - Q*(0.05 + 0.33*a))/1247 - 9.81*sin(g)
+g' = (Q*(0.41 + 4.44*a) + 1500*sin(a))/(1247*V) - 9.81*cos(g)/V
+a' = q - g'
+q' = Q*1.74*(-0.683*a - 8.67*q/V)/4068
+Q = 10.5*V^2
+"""
+    },
+    domain={
+        "box": {"V": [48, 60, 2], "g": [-0.1, 0.1, 2], "a": [-0.05, 0.05, 2], "q": [-0.1, 0.1, 2]},
+        "scale": {"V": 10.0, "g": 0.2, "a": 0.1, "q": 0.2},
+    },
+)
+
+
+def test_a_longer_averaging_time_is_not_offered_if_orbits_would_escape():
+    analysis = analyze(AIRCRAFT.with_changes(diagnosis={"t_bar": 1.0}))
+    (proposed,) = (each for each in analysis.diagnosis.findings if "Raise" in each.action)
+    offered = [each.action for each in suggestions_for(analysis, ExecutionContext())]
+    assert proposed.action not in offered
+    longer = analyze(AIRCRAFT.with_changes(diagnosis=proposed.settings))
+    assert "escaped" in longer.spectra.status
