@@ -24,7 +24,7 @@ analysis = Analysis(
     excludes=contents.UNUSED_MODULES,
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG", "PDF"]}},
     # The kernel cache is named by a hash of these sources.
-    module_collection_mode={"ftla_core.integrate": "pyz+py", "ftla_core.model.operations": "pyz+py"},
+    module_collection_mode={"ftla_core.integrate": "pyz+py", "ftla_core.model.computation.operations": "pyz+py"},
 )
 binaries, datas = contents.without_unused(analysis.binaries, analysis.datas)
 bundle.NOTICES.write_text(notices.for_files([*analysis.pure, *binaries, *datas]), encoding="utf-8")

@@ -13,8 +13,10 @@ from ftla_app.export import files
 from ftla_app.figures import Column, Table
 from ftla_core import InputError, Simulation, simulate
 from ftla_core.errors import blamed_on
+from ftla_core.phrases import printable
 from ftla_core.storage import load
 from ftla_core.study import FORMAT
+from ftla_core.timescales import describe_events
 from ftla_core.workflow import GREATEST_TOLERANCE, LEAST_TOLERANCE
 
 
@@ -41,16 +43,20 @@ def command(file: Path, until: float | None, rtol: float, as_json: bool, out: Pa
         _save(out, orbit)
     until = float(orbit.times[-1])
     if orbit.ending:
-        raise click.ClickException(f"{file}: at t = {until:.10g} the orbit {orbit.ending.meaning}.")
+        raise click.ClickException(f"{file}: at t = {until:.10g} the orbit {orbit.fate}.")
     initial, final = orbit.states[[0, -1]].tolist()
     if as_json:
         ends = {"states": orbit.names, "initial": initial, "final": final}
-        click.echo(json.dumps({"format": FORMAT, **ends, "until": until}, allow_nan=False))
+        events = [each._asdict() for each in orbit.events]
+        rest = {"until": until, "events": events, "notes": orbit.notes}
+        click.echo(json.dumps({"format": FORMAT, **ends, **rest}, allow_nan=False))
         return
     width = max(map(len, ("state", *orbit.names)))
     click.echo(f"{'state':{width}}  {'initial':>17}  {f'after {until:g}':>17}")
     for name, first, last in zip(orbit.names, initial, final, strict=True):
         click.echo(f"{name:{width}}  {first:17.10g}  {last:17.10g}")
+    for note in (*describe_events(orbit.events), *orbit.notes):
+        click.echo(f"Note: {printable(note, ' ')}")
 
 
 def _save(path: Path, orbit: Simulation) -> None:

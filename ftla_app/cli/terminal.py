@@ -12,8 +12,9 @@ import click
 from ftla_core import InputError, Study
 from ftla_core.execution import Progress
 from ftla_core.formats import is_model
-from ftla_core.model import CLOCK
+from ftla_core.model import CLOCK, declarations_of
 from ftla_core.phrases import printable
+from ftla_core.study import system_of
 
 
 def print_notices(notices: Sequence[str]) -> None:
@@ -22,7 +23,9 @@ def print_notices(notices: Sequence[str]) -> None:
 
 
 def warn_of_missing_start(study: Study, states: Sequence[str]) -> None:
-    if unset := [name for name in states if name not in (*study.initial, CLOCK)]:
+    declared = declarations_of(system_of(study))
+    given = *study.initial, *declared.starts, *declared.stepped, CLOCK
+    if unset := [name for name in states if name not in given]:
         print_notices([f"[initial] has no {', '.join(unset)}, so the domain gives the start."])
 
 

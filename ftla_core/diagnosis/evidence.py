@@ -1,6 +1,6 @@
 """Everything that a verdict needs and that takes integration. Markers are then judged at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -9,8 +9,15 @@ from ftla_core.arrays import Floats, spread_indices
 from ftla_core.diagnosis.gaps import RELATIVE_ACCURACY, rate_noise
 from ftla_core.domain import Domain, conservation_laws
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import WIDTH, OrbitStatus
-from ftla_core.lyapunov import Spectra, Split, SplittingSurvey, chunks_of, survey_splittings
+from ftla_core.integrate import WIDTH, OrbitStatus, guessed_sizes, solve_orbit, why_undefined
+from ftla_core.lyapunov import (
+    DIRECTION_SIGNS,
+    Spectra,
+    Split,
+    SplittingSurvey,
+    chunks_of,
+    survey_splittings,
+)
 from ftla_core.records import UNSAVED, Shape
 
 MAX_SURVEYED_SPLITS = 8
@@ -48,6 +55,7 @@ class Failures:
     direction: int
     status: OrbitStatus
     reach: float
+    cause: str = ""  # what is undefined, if that is why
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +88,7 @@ def gather_evidence(
         domain=domain,
         spectra=spectra,
         noise=rate_noise(spectra),
-        failures=failures_of(spectra),
+        failures=context.run("Spectra", lambda: failures_of(spectra, context)),
         surveys={survey.split: survey for survey in surveys},
         divergence_error=_divergence_error(spectra),
         greatest_growth=context.run("Spectra", lambda: _greatest_growth(spectra)),
@@ -91,7 +99,7 @@ def gather_evidence(
     )
 
 
-def failures_of(spectra: Spectra) -> Failures | None:
+def _first_failure(spectra: Spectra) -> Failures | None:
     status = spectra.summary.status
     if not status.any():
         return None
@@ -100,6 +108,17 @@ def failures_of(spectra: Spectra) -> Failures | None:
     count = int(status.any(axis=0).sum())
     cause = OrbitStatus(status[direction, point])
     return Failures(count, point, direction, cause, float(reach[direction, point]))
+
+
+def failures_of(spectra: Spectra, context: ExecutionContext) -> Failures | None:
+    failures, field = _first_failure(spectra), spectra.field
+    if failures is None or failures.status is not OrbitStatus.UNDEFINED:
+        return failures
+    start = spectra.points[failures.point]
+    if not (cause := why_undefined(field.system, start)):
+        until = DIRECTION_SIGNS[failures.direction] * spectra.times[-1]
+        cause = solve_orbit(field, start, until, guessed_sizes(start), context).cause
+    return replace(failures, cause=cause)
 
 
 def _greatest_growth(spectra: Spectra) -> float:

@@ -156,10 +156,11 @@ def _failed_orbits(evidence: Evidence) -> Finding:
         f"to T̄ = {t_bar:.3g}: the {DIRECTION_NAMES[failures.direction]} one from "
         f"{name_point(evidence, failures.point)} {failures.status.meaning}"
     )
+    cause = f" {failures.cause[:1].upper()}{failures.cause[1:]}." * bool(failures.cause)
     if failures.reach <= 0:
-        return Finding(f"{text} from the start, so move the domain away from there.")
+        return Finding(f"{text} from the start, so move the domain away from there.{cause}")
     safe = rounded(SAFE_SHARE_OF_REACH * failures.reach, 2)
-    text = f"{text} after t = {failures.reach:.3g}, and all of them reach T̄ = {safe:g}."
+    text = f"{text} after t = {failures.reach:.3g}, and all of them reach T̄ = {safe:g}.{cause}"
     return _with_new_t_bar(text, safe, evidence)
 
 

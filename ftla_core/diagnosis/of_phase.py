@@ -102,7 +102,11 @@ def examine(
                 break
             tried.append(examined(arc, phase))
             best = max(best, _strength(tried[-1]))
-    return max(tried, key=_strength) if tried else examined(_whole(timeline, settings), None)
+    if tried:
+        return max(tried, key=_strength)
+    parts = orbit.smooth_parts() if orbit.events or orbit.slides else np.zeros((0, 2))
+    first, last = parts[np.diff(parts).argmax()].tolist() if len(parts) else (0.0, span)
+    return examined(_whole(timeline, first, last, settings), None)
 
 
 def _strength(tried: Examined) -> Strength:
@@ -110,12 +114,12 @@ def _strength(tried: Examined) -> Strength:
     return ranked[0].strength if ranked and not tried.evidence.failures else Strength.NONE
 
 
-def _whole(timeline: Timeline, settings: Settings) -> _Arc:
-    margin = SHARE_WITHOUT_PHASE * timeline.until
-    moments = map(timeline.moment_at, np.linspace(0, timeline.until, ARC_POINTS))
+def _whole(timeline: Timeline, first: float, last: float, settings: Settings) -> _Arc:
+    margin = SHARE_WITHOUT_PHASE * (last - first)
+    moments = map(timeline.moment_at, np.linspace(first, last, ARC_POINTS))
     fastest = np.median([np.abs(np.nan_to_num(m.rates)).max(initial=0) for m in moments])
     t_bar = settings.allowed(1 / max(float(fastest) / TIME_CONSTANTS_WITHOUT_PHASE, 1 / margin))
-    return _Arc(min(max(t_bar, margin), timeline.until / 2), timeline.until - margin, t_bar)
+    return _Arc(first + min(max(t_bar, margin), (last - first) / 2), last - margin, t_bar)
 
 
 def _candidates(timeline: Timeline, split: Split | None) -> list[Phase]:

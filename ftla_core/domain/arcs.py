@@ -6,7 +6,7 @@ from ftla_core.arrays import Floats
 from ftla_core.domain.points import Domain
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import References, Simulation, VectorField, accurate_orbit
+from ftla_core.integrate import Simulation, VectorField, accurate_orbit
 
 ARC_POINTS = 21
 SAMPLES = 600
@@ -29,7 +29,7 @@ def given_arc(
         within = accurate_orbit(field, start, end, context)
         if within.ending:
             raise InputError(
-                f"domain.orbit: at t = {within.times[-1]:.4g} the orbit {within.ending.meaning}. "
+                f"domain.orbit: at t = {within.times[-1]:.4g} the orbit {within.fate}. "
                 "End the arc before that"
             )
         orbit = max(orbit, within, key=lambda each: abs(each.times[-1]))
@@ -51,5 +51,4 @@ def domain_along(orbit: Simulation, first: float, last: float, count: int, scale
         progress += (times - first) / (last - first)
         chosen = np.interp(np.linspace(0, 3, count), progress, times)
     points = orbit.at(chosen)
-    references = References.of(points / scale, [orbit.reference(scale)], chosen)
-    return Domain(points, scale, references=references, is_orbit=True)
+    return Domain(points, scale, references=orbit.references(chosen, scale), is_orbit=True)

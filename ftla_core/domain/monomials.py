@@ -9,7 +9,9 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import TypeAlias, TypeVar
 
-from ftla_core.model import FOLD, Op, System, operand_count
+import numpy as np
+
+from ftla_core.model import FOLD, Op, System, needed_instructions, operand_count, tape_as_typed
 
 Monomial: TypeAlias = frozenset[tuple[int, int]]  # (the register of a factor, its power)
 Sum: TypeAlias = dict[Monomial, Decimal]
@@ -24,22 +26,17 @@ _ONE: Monomial = frozenset()
 
 def monomial_weights(system: System) -> list[Sum]:
     """For each state, the weight of each monomial in its rate."""
-    tape, n = system.tape, len(system.states)
+    tape, n = tape_as_typed(system), len(system.states)
     numbers = [0.0] * n + [*system.parameters.values()]
     numbers += tape.constants[len(numbers) :].tolist()
     sums = {register: _constant(value) for register, value in enumerate(numbers)}
     sums |= {state: _factor(state) for state in range(n)}
-    instructions = [*tape.setup.tolist(), *tape.code.tolist()]
-    needed = set(tape.outputs.tolist())
-    for op, result, *operands in reversed(instructions):
-        if result in needed:
-            needed.update(operands[: operand_count(op)])
+    instructions = needed_instructions(np.vstack([tape.setup, tape.code]), tape.watched.tolist())
     with decimal.localcontext(PRECISE):
         for op, result, *operands in instructions:
-            if result in needed:
-                found = _expanded(Op(op), operands[: operand_count(op)], sums)
-                sums[result] = _factor(result) if found is None else found
-    return [sums[register] for register in tape.outputs.tolist()]
+            found = _expanded(Op(op), operands[: operand_count(op)], sums)
+            sums[result] = _factor(result) if found is None else found
+    return [sums[register] for register in tape.watched.tolist()]
 
 
 def added(first: dict[Key, Decimal], more: Iterable[tuple[Key, Decimal]]) -> dict[Key, Decimal]:

@@ -1,6 +1,7 @@
 """Points from a table of text, as a spreadsheet copies or saves it."""
 
 import csv
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -13,6 +14,13 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _COMMENT = re.compile(r"\s*#+(\s|$)")  # and not a spreadsheet's #N/A
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|-?inf", re.IGNORECASE)
+_CELL = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ +\d+:[\d:.]+(?: [AP]M)?|\S+')
+_SUMMARY = re.compile(
+    r"(grand |sub-?)?(totals?|sum|summe|gesamt|somme|suma|totale|Σ|∑|mean|average|avg|mittelwert"
+    r"|moyenne|median|std\.? ?(dev)?|stdev|sd|sem|standard (deviation|error)|variance|count"
+    r"|min(imum)?|max(imum)?)( ?\(.*\))?[ .:]*",
+    re.IGNORECASE,
+)
 _Row = tuple[int, list[str]]  # a line's number and its cells
 
 
@@ -25,14 +33,16 @@ def read_points(text: str, states: Sequence[str], has_clock: bool = False) -> li
     if first is None:
         raise InputError("There are no numbers in this text. Give a row for each point.")
     heading, rows = _heading(rows[:first], states, len(rows[first][1])), rows[first:]
+    rows = _without_summaries(rows)
     width = len(heading[1] if heading else rows[0][1])
+    numeric = [k for k in range(width) if any(_is_data(cells[k : k + 1]) for _, cells in rows)]
     if heading:
         columns = _columns_by_name(heading, states, has_clock)
-    elif len(states) - has_clock <= width <= len(states):
-        columns = list(range(width))
+    elif len(states) - has_clock <= len(numeric) <= len(states):
+        columns = numeric
     else:
         raise InputError(
-            f"line {rows[0][0]} has {width} values, but a point needs one for each of "
+            f"line {rows[0][0]} has {len(numeric)} values, but a point needs one for each of "
             f"{', '.join(states)}. Or name the columns in a first row."
         )
     for line, cells in rows:
@@ -52,24 +62,46 @@ def _rows(text: str) -> list[_Row]:
         "",
     )
     delimiter = next((mark for mark in "\t;," if mark in last), None)
-    if delimiter == "," and re.search(r"[^\s,]\s+[^\s,]", last) and ", " not in last:
-        delimiter = None  # 1,5 2,5: the commas are decimal
+    if delimiter == "," and len(words := last.split()) > 1 and _are_decimals(words):
+        delimiter = None  # 1,5 2,5
     rows: list[_Row] = []
     for number, line in enumerate(lines, start=1):
         try:
-            cells = next(csv.reader([line], delimiter=delimiter)) if delimiter else line.split()
+            cells = next(csv.reader([line], delimiter=delimiter)) if delimiter else _words(line)
         except csv.Error as error:
             raise InputError(f"line {number} cannot be read: {error}.") from None
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        is_prose = _COMMENT.match(line) or (not delimiter and _is_title(cells))
+        is_title = not delimiter and _is_title(cells) and len(cells) != len(_words(last))
+        is_prose = _COMMENT.match(line) or is_title
         if cells and not (_COMMENT.match(line) and rows and _is_data(rows[-1][1])):
             rows.append((number, [line] if is_prose else cells))
     # Columns that are empty all the way down are a spreadsheet's margin.
     while (wide := [cells for _, cells in rows if len(cells) > 1]) and not any(c[0] for c in wide):
         rows = [(number, cells[len(cells) > 1 :]) for number, cells in rows]
     return rows
+
+
+def _are_decimals(words: list[str]) -> bool:
+    """Whether the commas of a line that has blanks are all decimal signs."""
+    return all(_is_number(word) for word in words if "," in word)
+
+
+def _words(line: str) -> list[str]:
+    """Of a line that blanks divide. Quoted text, a date with its time, or a run of words is one."""
+    words = [each.strip('"') for each in _CELL.findall(line)]
+    if not _is_data(words):
+        return words
+    runs = itertools.groupby(words, lambda word: _is_data([word]))
+    return [cell for is_data, run in runs for cell in (run if is_data else [" ".join(run)])]
+
+
+def _without_summaries(rows: list[_Row]) -> list[_Row]:
+    """A spreadsheet's rows of totals are no points. One with no label is not guessed at."""
+    kept = [row for row in rows if not any(map(_SUMMARY.fullmatch, row[1]))]
+    # In a column of such words, they name the points.
+    return kept if 2 * len(kept) >= len(rows) or kept == rows[: len(kept)] != [] else rows
 
 
 def _heading(above: list[_Row], states: Sequence[str], width: int) -> _Row | None:
@@ -83,7 +115,9 @@ def _heading(above: list[_Row], states: Sequence[str], width: int) -> _Row | Non
 
 
 def _without_unit(name: str) -> str:
-    return re.sub(r"\s*[(\[].*[)\]]$", "", name).lstrip("#")
+    """S, from [S], [S] (mM), S [mM] or S(t)."""
+    bare = re.sub(r"^\[([^\]]+)\]", r"\1", name.lstrip("# "))
+    return re.sub(r"\s*[(\[].*[)\]]$|\s+/\s*\S+$", "", bare)
 
 
 def _is_number(cell: str) -> bool:

@@ -1,6 +1,7 @@
 """Reads text files as editors on any system save them, and replaces files in one step."""
 
 import contextlib
+import errno
 import os
 import shutil
 import uuid
@@ -14,7 +15,13 @@ from ftla_core.formats.encodings import Decoded, decode
 
 MAX_FILE_BYTES = 30_000_000
 LEFTOVER_AGE_S = 3600.0
-MODEL_SUFFIXES = {".ode": "XPPAUT", ".xml": "SBML", ".sbml": "SBML"}
+MODEL_SUFFIXES = {
+    ".ode": "XPPAUT",
+    # COPASI, CellML and SED-ML files are told apart by their XML, and refused with advice.
+    **dict.fromkeys((".xml", ".sbml", ".cps", ".cellml", ".sedml"), "SBML"),
+    **dict.fromkeys((".ant", ".antimony"), "Antimony"),
+    **dict.fromkeys((".omex", ".sedx"), "COMBINE"),
+}
 
 
 def is_model(path: Path) -> bool:
@@ -53,6 +60,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     A crash, a full disk or any exception before that leaves the old file whole.
     """
     target = path.resolve()
+    # Renaming over a file needs no leave from it. The mode counts too, as root may write anything.
+    if target.is_file() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise PermissionError(errno.EACCES, "the file is read-only", str(path))
     remove_leftovers(target.parent, f".ftla-{'[0-9a-f]' * 32}.tmp", LEFTOVER_AGE_S)
     temporary = target.with_name(f".ftla-{uuid.uuid4().hex}.tmp")
     try:

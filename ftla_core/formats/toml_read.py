@@ -7,7 +7,7 @@ from typing import Any
 
 from ftla_core.errors import InputError
 from ftla_core.formats.encodings import WESTERN
-from ftla_core.model import NAME_PATTERN, names_of, plain
+from ftla_core.model import NAME_PATTERN, names_of, plain, ratio_in
 
 MAX_KEY_PARTS = 32  # tomllib's memory grows with their square
 # How many of each sign a file may hold, counted before the slow reading.
@@ -18,6 +18,8 @@ _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}){{{MAX_KEY_PARTS}}}", re.MULTILINE)
 _ODD_SPACES = str.maketrans("\u00a0\u202f\u2009\u3000\u200b\ufeff\u2212", "      -")
 _MENDS = {
+    r"^\s*<\??\w": "It looks like XML. An SBML file needs the suffix .xml",
+    r"^\s*(//|model\s+\*?\w)|[-=]>.*;": "It looks like Antimony, which needs the suffix .ant",
     r"[“”„‘’]": "Use straight quotes",
     r"=\s*[+-]?\d+,\d": "Write decimals with a point: 0.5",
     r"[=\[,]\s*[+-]?(\.\d|\d+\.(?!\d))": "A decimal point needs a digit on each side: 0.5, 2.0",
@@ -43,7 +45,16 @@ def parse(text: str) -> tuple[dict[str, Any], str]:
     except ValueError as error:
         if (mended := text.translate(_ODD_SPACES)) != text:
             return parse(mended)
+        if (quoted := _with_ratios_quoted(text)) != text:
+            return parse(quoted)
         raise InputError(f"this is not valid TOML: {error}.{_mend(text, str(error))}") from None
+
+
+def _with_ratios_quoted(text: str) -> str:
+    """b = 8/3 among the parameters, which TOML takes only as text."""
+    table = re.compile(r"(?ims)^[ \t]*\[(?:parameters|initial)\].*?(?=^[ \t]*\[|\Z)")
+    ratio = re.compile(r"(?m)(?<==)( *+)([-+.\deE]++ *+/ *+[-+.\deE]++)(?= *+(?:#|$))")
+    return table.sub(lambda found: ratio.sub(r'\1"\2"', found[0]), text)
 
 
 def _mend(text: str, message: str) -> str:
@@ -68,6 +79,9 @@ def _folded(data: dict[str, Any]) -> dict[str, Any]:
     for key in manifold.keys() & {"kind", "method"}:
         if isinstance(manifold[key], str):
             manifold[key] = manifold[key].strip().lower()
+    for table in (_table(data, "parameters"), _table(data, "initial")):
+        ratios = {k: ratio_in(v) for k, v in table.items() if isinstance(v, str) and "/" in v}
+        table |= {name: value for name, value in ratios.items() if value is not None}
     if isinstance(equations := system.get("equations"), str):
         for owner, key in ((data, "initial"), (domain, "box"), (domain, "scale")):
             if table := _table(owner, key):

@@ -5,6 +5,13 @@
 
 from ftla_core.integrate import warmup
 from ftla_core.integrate.balanced import BalancedOrbit, BalancedSolver, Expected, warm_balanced
+from ftla_core.integrate.jumps import (
+    EventField,
+    Firing,
+    TooManySwitches,
+    clock_conditions,
+    stops_between,
+)
 from ftla_core.integrate.layout import WIDTH
 from ftla_core.integrate.lsoda import Piece
 from ftla_core.integrate.reference import Reference, References
@@ -18,7 +25,6 @@ from ftla_core.integrate.simulation import (
     solve_orbit,
 )
 from ftla_core.integrate.status import BalanceStatus, OrbitStatus
-from ftla_core.integrate.switches import clock_conditions
 from ftla_core.integrate.tangent import (
     ESTIMATED_DECAY,
     EXPONENTIAL,
@@ -39,5 +45,6 @@ from ftla_core.integrate.tangent import (
 )
 from ftla_core.integrate.term_field import TermField
 from ftla_core.integrate.trajectory import Trajectory, trajectory_through
+from ftla_core.integrate.undefined import why_undefined
 from ftla_core.integrate.vector_field import VectorField
 from ftla_core.integrate.warmup import ensure_kernels, is_compiling

@@ -7,12 +7,14 @@ import numpy as np
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.execution import ExecutionContext
+from ftla_core.integrate.jumps import EventField
 from ftla_core.integrate.layout import Balanced, RosenbrockWork, Samples, scratch
 from ftla_core.integrate.simulation import smooth_intervals
 from ftla_core.integrate.status import BalanceStatus
 from ftla_core.integrate.vector_field import VectorField
 from ftla_core.model import System
 
+STEPS_AN_EVENT = 5  # what starting again costs
 # Hairer and Wanner's RODAS4: a, c and the dense output's d, by rows.
 _FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)
 _ROWS = (
@@ -69,7 +71,7 @@ class BalancedSolver:
         """A step's error is at most `tolerance` times each state's size (n,) plus its value."""
         self.field, self.start, self.times = field, start, np.array(times)
         self.sizes, self.tolerance, self._context = np.array(sizes), tolerance, context
-        intervals = smooth_intervals(field, start, float(times[-1]), context)
+        intervals = smooth_intervals(field, start, float(times[-1]))
         self._intervals = np.array([(end, *clock_range) for end, clock_range in intervals])
 
     def with_tolerance(self, tolerance: float) -> "BalancedSolver":
@@ -112,17 +114,44 @@ class BalancedSolver:
         vectors, (jacobian, matrix) = np.zeros((STATE + 4, n)), np.empty((2, n, n))
         vectors[STATE] = start / sizes
         registers, pivots = scratch(len(program.constants)), np.empty(n, np.int64)
+        events = EventField(self.field.system) if len(program.triggers) and most_steps else None
+        triggers = events.read(start).triggers if events else np.ones(len(program.triggers), bool)
         work = RosenbrockWork(
-            _TABLEAU, registers, vectors, jacobian, matrix, np.empty(n), pivots, np.empty(2)
+            _TABLEAU,
+            registers,
+            vectors,
+            jacobian,
+            matrix,
+            np.empty(n),
+            pivots,
+            np.empty(2),
+            triggers,
         )
-        flag = self._context.stop_flag
-        code, end, steps = follow_balanced(
-            program, system, intervals, samples, work, self.tolerance, most_steps, flag
-        )
-        self._context.raise_if_stopped()
-        return BalancedOrbit(
-            BalanceStatus(code), end, steps, states * sizes, vectors[STATE] * sizes
-        )
+        flag, end, steps = self._context.stop_flag, 0.0, 0
+        while True:
+            code, end, more = follow_balanced(
+                program,
+                system,
+                intervals,
+                samples,
+                work,
+                self.tolerance,
+                end,
+                most_steps - steps,
+                flag,
+            )
+            self._context.raise_if_stopped()
+            steps, state = steps + more + STEPS_AN_EVENT, vectors[STATE] * sizes
+            if code != BalanceStatus.EVENT or events is None:
+                return BalancedOrbit(
+                    BalanceStatus(code), end, steps - STEPS_AN_EVENT, states * sizes, state
+                )
+            state[-1] = np.clip(state[-1], *work.clock)
+            now = events.read(state)
+            state = events.fired(state, now.triggers & ~triggers, now.values)
+            vectors[STATE], triggers[:] = state / sizes, now.triggers & events.read(state).triggers
+            if steps > most_steps:
+                return BalancedOrbit(BalanceStatus.WORK_LIMIT, end, steps, states * sizes, state)
 
 
 def warm_balanced() -> None:

@@ -25,6 +25,7 @@ class Program(NamedTuple):
     row_starts: Integers
     columns: Integers
     entries: Integers
+    triggers: Integers  # the registers of the events' conditions
 
 
 class RungeKutta(NamedTuple):
@@ -44,6 +45,13 @@ class ReferenceKnots(NamedTuple):
     knots: Floats
     spans: Integers  # (points, 2); empty for a point that runs free
     origins: Floats
+
+
+class Stops(NamedTuple):
+    """The times that no step may pass: see `stops_between`."""
+
+    times: Floats  # (stops, 2)
+    unit: float  # the scale of the clock
 
 
 class Records(NamedTuple):
@@ -91,6 +99,7 @@ class RosenbrockWork(NamedTuple):
     row_scales: Floats  # (n,)
     pivots: Integers  # (n,)
     clock: Floats  # (2,): its least and greatest value
+    triggers: Flags  # (events,): which conditions held at the last step
 
 
 def scratch(rows: int) -> Floats:

@@ -1,8 +1,8 @@
-"""SciPy's LSODA, step by step, across the switches and jumps of a field."""
+"""SciPy's LSODA, step by step, started afresh wherever it must be."""
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,6 +33,24 @@ class Piece(NamedTuple):
     unit: float
     coefficients: Floats  # (degree + 1, n)
 
+    def at(self, offset: float) -> Floats:
+        return np.asarray(
+            (offset / self.unit) ** np.arange(len(self.coefficients)) @ self.coefficients
+        )
+
+    def ending_at(self, offset: float) -> "Piece":
+        """The same polynomial, for a step that is cut short."""
+        powers, shift = range(len(self.coefficients)), offset / self.unit
+        moved = [[math.comb(j, k) * shift ** max(j - k, 0) for j in powers] for k in powers]
+        return Piece(self.unit, np.array(moved) @ self.coefficients)
+
+
+class _Point(Protocol):
+    state: Floats
+
+    def rate(self) -> Floats: ...
+    def jacobian(self) -> Floats: ...
+
 
 class Solver:
     """It starts afresh after each switch of a stimulus, and at each jump that it cannot pass.
@@ -45,7 +63,8 @@ class Solver:
     ) -> None:
         self._field, self._until, self._tolerance, self._typical = field, until, tolerance, typical
         self._absolute = np.maximum(tolerance * ABSOLUTE_SHARE * typical, LEAST_ABSOLUTE)
-        self._point, self._zeros = PointField(field), np.zeros(len(start))
+        self._point: _Point = PointField(field)
+        self._zeros = np.zeros(len(start))
         self.time, self.state, self.steps = 0.0, start, 0
         self._lsoda: Any = None
         self._origin, self._fruitless_starts = 0.0, 0
@@ -61,7 +80,7 @@ class Solver:
         """It may leave the time as it was."""
         self.steps += 1
         if self.steps % PACE_STEPS == 0 and self._stands_still():
-            # It slides along a jump, or swings about a pole.
+            # It slides along the jump of a floor, or swings about a pole.
             return OrbitStatus.WORK_LIMIT if self._field.system.tape.has_corners else self._cause()
         if self.steps % STUCK_STEPS == 0 and self._field.system.tape.has_corners:
             self._step_across_if_stuck()
@@ -125,10 +144,14 @@ class Solver:
         has_moved = np.abs(self.state - state) > LEAST_MOVE * self._typical
         return abs(self.time - time) < LEAST_PACE * abs(self.time) and not has_moved.any()
 
-    def _cause(self) -> OrbitStatus:
+    def just_ahead(self) -> Floats:
+        """A state a little further on; the present one, if that has no rate."""
         rate = np.copysign(1.0, self._until) * self._true_rate(self.state)
-        ahead = self.state + 1e-6 * rate / np.abs(rate / self._typical).max()
-        is_defined = np.isfinite(self._true_rate(ahead)).all()
+        speed = np.abs(rate / self._typical).max()
+        return self.state + 1e-6 * rate / speed if 0 < speed < np.inf else self.state
+
+    def _cause(self) -> OrbitStatus:
+        is_defined = np.isfinite(self._true_rate(self.just_ahead())).all()
         return OrbitStatus.ESCAPED if is_defined else OrbitStatus.UNDEFINED
 
     def _go_to(self, state: Floats) -> None:

@@ -35,7 +35,9 @@ class Reference(NamedTuple):
         spacings = np.where(own, 1.0, near[:, :, None] - near[:, None])
         weights = np.where(own, 1.0, (times[:, None] - near)[:, None] / spacings).prod(axis=2)
         offsets = self.states[knots] - self.states[first, None]
-        return np.asarray(self.states[first] + np.einsum("kj,kjn->kn", weights, offsets))
+        states = self.states[first] + np.einsum("kj,kjn->kn", weights, offsets)
+        # An amount that is all but used up must not swing below zero.
+        return np.asarray(np.where((self.states[knots] >= 0).all(axis=1), states.clip(0), states))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +50,17 @@ class References:
     origins: Annotated[Floats, Shape("points")]  # the time at which the point lies on its own
 
     @classmethod
-    def of(cls, points: Floats, references: Sequence[Reference], origins: Floats) -> References:
-        """One reference trajectory for all the points, or one each."""
+    def of(
+        cls,
+        points: Floats,
+        references: Sequence[Reference],
+        origins: Floats,
+        which: Sequence[int] | None = None,
+    ) -> References:
+        """One reference trajectory for all the points, one each, or for each the one `which`."""
         lengths = np.array([len(reference.times) for reference in references])
         spans = np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)])
+        spans = spans if which is None else spans[list(which)]
         knots = np.vstack([np.column_stack(reference) for reference in references])
         return cls(points, knots, np.broadcast_to(spans, (len(points), 2)).copy(), origins)
 

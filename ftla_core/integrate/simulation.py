@@ -8,11 +8,14 @@ import numpy as np
 
 from ftla_core.arrays import Floats
 from ftla_core.execution import ExecutionContext
+from ftla_core.integrate.jumps import CrossingSolver, Firing, stops_between
 from ftla_core.integrate.lsoda import ABSOLUTE_SHARE, Piece, Solver
-from ftla_core.integrate.reference import KNOTS_PER_STEP, Reference
+from ftla_core.integrate.reference import KNOTS_PER_STEP, Reference, References
 from ftla_core.integrate.status import OrbitStatus
-from ftla_core.integrate.switches import switching_times
+from ftla_core.integrate.undefined import why_undefined
 from ftla_core.integrate.vector_field import VectorField
+from ftla_core.model import Op, System, jumps_of, operand_count
+from ftla_core.phrases import number
 from ftla_core.summaries import Summarized
 
 TOLERANCE = 1e-9
@@ -51,6 +54,38 @@ class Simulation(Summarized):
     states: Floats
     ending: OrbitStatus
     interpolant: Interpolant | None = None
+    events: tuple[Firing, ...] = ()  # the step at each one's time has the state before it
+    slides: tuple[tuple[float, float], ...] = ()  # when the orbit slides along a jump
+    cause: str = ""  # what is undefined, if it ended so
+    floors: Floats | None = None  # (n,): 0 for an amount that only rounding takes below that
+    notes: tuple[str, ...] = ()  # what the user should know of the equations and the orbit
+
+    @property
+    def fate(self) -> str:
+        """Completes "the orbit ..."."""
+        if self.ending is OrbitStatus.SLIDING:
+            return "slides along two jumps that act on each other, where its motion is not unique"
+        return self.ending.meaning + f": {self.cause}" * bool(self.cause)
+
+    def smooth_parts(self) -> Floats:
+        """(parts, 2): the spans of time with no event in them, and no sliding."""
+        breaks = sorted([*((each.time, each.time) for each in self.events), *self.slides])
+        firsts, lasts = np.array([(0.0, 0.0), *breaks, (self.times[-1],) * 2]).T
+        ends = np.maximum.accumulate(lasts)[:-1]
+        rows = np.searchsorted(self.times, ends, side="right").clip(max=len(self.times) - 1)
+        is_event = np.isin(ends, [each.time for each in self.events])
+        parts = np.column_stack([np.where(is_event, self.times[rows], ends), firsts[1:]])
+        return np.asarray(parts[parts[:, 1] - parts[:, 0] > 1e-12 * self.times[-1]])
+
+    def within(self, first: float, last: float) -> "Simulation":
+        """Its steps between two of their own times, with time counted from the first."""
+        start, stop = np.searchsorted(self.times, first), np.searchsorted(self.times, last, "right")
+        own = self.interpolant and Interpolant(
+            self.interpolant.units[start : stop - 1],
+            self.interpolant.coefficients[:, start : stop - 1],
+        )
+        times, states = self.times[start:stop] - first, self.states[start:stop]
+        return Simulation(self.names, times, states, OrbitStatus.OK, own, floors=self.floors)
 
     @property
     def status(self) -> str:
@@ -60,7 +95,7 @@ class Simulation(Summarized):
     @property
     def broke_down(self) -> bool:
         """Whether the orbit itself ended, and not merely the work on it."""
-        return self.ending in (OrbitStatus.ESCAPED, OrbitStatus.UNDEFINED)
+        return self.ending not in (OrbitStatus.OK, OrbitStatus.WORK_LIMIT)
 
     def at(self, times: Floats) -> Floats:
         """The states (k, n) at times (k,). They are NaN outside the orbit."""
@@ -76,6 +111,7 @@ class Simulation(Summarized):
             for terms in coefficients[-2::-1]:
                 states = states * offsets + terms[steps]
             states[times == 0] = self.states[0]
+        states = states if self.floors is None else np.maximum(states, self.floors)
         states[(sign * times < 0) | (sign * times > sign * self.times[-1])] = np.nan
         return states
 
@@ -83,13 +119,31 @@ class Simulation(Summarized):
         times = np.unique(self.spread_times(KNOTS_PER_STEP * (len(self.times) - 1) + 1))
         return Reference(times, self.at(times) / scale)
 
+    def references(self, times: Floats, scale: Floats) -> References:
+        """For its states at times (k,). None reaches past an event, or into a slide."""
+        points = self.at(times) / scale
+        if self.times[-1] < 0 or not (self.events or self.slides):
+            return References.of(points, [self.reference(scale)], times)
+        parts, own = self.smooth_parts(), []
+        for time in times:
+            holding = parts[(parts[:, 0] <= time) & (time <= parts[:, 1])]
+            first, last = holding[0] if len(holding) else (time, time)
+            own.append((first, last))
+        spans = list(dict.fromkeys(own))
+        knots = [
+            self.within(*s).reference(scale) if s[0] < s[1] else Reference(times[:1], points[:1])
+            for s in spans
+        ]
+        which = [spans.index(each) for each in own]
+        return References.of(points, knots, times - np.array(own)[:, 0], which)
+
     def spread_times(self, count: int) -> Floats:
         """Times as dense as the solver's steps, so that fast events get their share."""
         steps = len(self.times)
         return np.interp(np.linspace(0, steps - 1, count), np.arange(steps), self.times)
 
     def summary(self) -> str:
-        end = f", where it {self.ending.meaning}" * bool(self.ending)
+        end = f", where it {self.fate}" * bool(self.ending)
         return f"An orbit to t = {self.times[-1]:.6g} in {len(self.times) - 1:,} steps{end}."
 
     def table(self) -> list[tuple[str, ...]]:
@@ -118,9 +172,10 @@ def solve_orbit(
     limit = escape * typical
     if field.system.has_clock:
         limit[-1] = np.inf
-    solver = Solver(field, start / field.scale, until, tolerance, typical)
+    kind = CrossingSolver if jumps_of(field.system) else Solver
+    solver = kind(field, start / field.scale, until, tolerance, typical)
     status, times, states, pieces = OrbitStatus.OK, [0.0], [solver.state], []
-    for end, clock_range in smooth_intervals(field, start, until, context):
+    for end, clock_range in smooth_intervals(field, start, until):
         solver.begin_interval(end, clock_range)
         while status is OrbitStatus.OK and solver.time != end:
             context.raise_if_stopped()
@@ -133,17 +188,54 @@ def solve_orbit(
             if np.count_nonzero(np.abs(solver.state) > limit):
                 status = OrbitStatus.ESCAPED
     interpolant = Interpolant.of(pieces, field.scale) if pieces and interpolates else None
-    visited = np.array(states) * field.scale
-    return Simulation(field.system.states, np.array(times), visited, status, interpolant)
+    system, visited = field.system, np.array(states) * field.scale
+    is_undefined = status is OrbitStatus.UNDEFINED
+    crossing = solver if isinstance(solver, CrossingSolver) else None
+    slides = tuple((a, b) for a, b in crossing.slides if a != b) if crossing else ()
+    return Simulation(
+        system.states,
+        np.array(times),
+        visited,
+        status,
+        interpolant,
+        events=tuple(crossing.firings) if crossing else (),
+        slides=slides,
+        cause=why_undefined(system, solver.just_ahead() * field.scale) if is_undefined else "",
+        floors=_floors(system, visited, tolerance * typical * field.scale),
+        notes=_sliding_notes(slides),
+    )
+
+
+def _sliding_notes(slides: tuple[tuple[float, float], ...]) -> tuple[str, ...]:
+    if not slides:
+        return ()
+    more = f", and {len(slides) - 1:,} more time{'s' * (len(slides) > 2)}," * (len(slides) > 1)
+    first, last = map(number, slides[0])
+    return (
+        f"From t = {first} to {last}{more} the orbit slides along a jump of the equations, as "
+        "when friction sticks or a relay chatters. Its mean motion is followed. Exponents do not "
+        "apply there.",
+    )
+
+
+def _floors(system: System, states: Floats, hairs: Floats) -> Floats | None:
+    """For the states that a fractional power is taken of."""
+    code = system.tape.code
+    if not len(reached := set(code[code[:, 0] == Op.FLUSH, 2].tolist())):
+        return None
+    for op, result, *operands in reversed(code.tolist()):
+        if result in reached and op in (Op.MULTIPLY, Op.DIVIDE, Op.ADD):
+            reached.update(operands[: operand_count(op)])
+    is_amount = np.isin(np.arange(len(hairs)), list(reached)) & (states.min(axis=0) > -hairs)
+    return np.where(is_amount, 0.0, -np.inf)
 
 
 def smooth_intervals(
-    field: VectorField, start: Floats, until: float, context: ExecutionContext
+    field: VectorField, start: Floats, until: float
 ) -> list[tuple[float, tuple[float, float]]]:
-    """The time at which each interval between switches ends, and the clock's values within it."""
+    """The time at which each interval between stops ends, and the clock's values within it."""
     origin = float(start[-1])
-    low, high = sorted((origin, origin + until))
-    switches = switching_times(field.system, low, high, context.raise_if_stopped)
+    switches = stops_between(field.system, *sorted((origin, origin + until)))
     firsts, lasts = [-np.inf, *switches[:, 1]], [*switches[:, 0], np.inf]
     intervals = [
         (min(b - origin, until) if until > 0 else max(a - origin, until), (a, b))

@@ -39,7 +39,7 @@ class VectorField:
         self.entry_rows = np.repeat(np.arange(len(tape.outputs)), np.diff(tape.row_starts))
         self.program = Program(
             linked(tape.setup), linked(tape.code), constants, tape.outputs, tape.row_starts,
-            tape.columns, tape.entries,
+            tape.columns, tape.entries, tape.watched,
         )  # fmt: skip
         if (self.scale != 1).any():
             self.program = self._rescaled(self.program)
@@ -108,22 +108,33 @@ class PointField:
     def __init__(self, field: VectorField) -> None:
         from ftla_core.integrate.kernels.tape import evaluate_blocks
 
-        program, n = field.program, field.dimension
-        point, values = np.zeros((1, 1, n)), np.empty((1, 1, n))
+        program, n, count = field.program, field.dimension, len(field.program.outputs)
+        point, values = np.zeros((1, 1, n)), np.empty((1, 1, count))
         entries = np.empty((1, 1, len(program.entries)))
-        memory = scratch(len(program.constants) + n + len(program.entries))
+        memory = scratch(len(program.constants) + count + len(program.entries))
         self._run = partial(evaluate_blocks, program, point, values, entries, memory)
-        self._places = field.entry_rows, program.columns
+        self._rows, self._columns, self._starts = (
+            field.entry_rows,
+            program.columns,
+            program.row_starts,
+        )
         self._values: Floats = values[0, 0]
-        self.state, self._entries = point[0, 0], entries[0, 0]
+        self.state: Floats = point[0, 0]
+        self._entries = entries[0, 0]
 
     def rate(self) -> Floats:
-        """(n,) at `state`. The next call overwrites it."""
+        """(outputs,) at `state`. The next call overwrites it."""
         self._run()
         return self._values
 
     def jacobian(self) -> Floats:
         self._run()
-        jacobian = np.zeros((len(self.state), len(self.state)))
-        jacobian[self._places] = self._entries
+        return self.last_jacobian(slice(len(self._values)))
+
+    def last_jacobian(self, rows: slice) -> Floats:
+        """These rows of it, where the field was last evaluated."""
+        first = rows.start or 0
+        own = slice(self._starts[first], self._starts[rows.stop])
+        jacobian = np.zeros((rows.stop - first, len(self.state)))
+        jacobian[self._rows[own] - first, self._columns[own]] = self._entries[own]
         return jacobian

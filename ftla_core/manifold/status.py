@@ -12,6 +12,8 @@ class PointStatus(IntEnum):
     ESCAPED = OrbitStatus.ESCAPED
     UNDEFINED = OrbitStatus.UNDEFINED
     WORK_LIMIT = OrbitStatus.WORK_LIMIT
+    EVENT = OrbitStatus.EVENT
+    SLIDING = OrbitStatus.SLIDING
     NO_GAP = 10
     NO_SOLUTION = 11
     LIMITED = 12

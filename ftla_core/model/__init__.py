@@ -3,18 +3,39 @@
 `symbolic` loads SymPy, and is imported where it is needed.
 """
 
-from ftla_core.model.declarations import CLOCK, MAX_STATES, PI, Declarations, Formula, names_in
+from ftla_core.model.computation import (
+    FOLD,
+    FUNCTIONS,
+    GREATEST_HAIR,
+    LARGE_EXPONENT,
+    PIECEWISE_CONSTANT,
+    SPECIAL,
+    Jumps,
+    Op,
+    Tape,
+    needed_instructions,
+    operand_count,
+)
+from ftla_core.model.declarations import (
+    CLOCK,
+    MAX_STATES,
+    PI,
+    Declarations,
+    Formula,
+    free_name,
+    names_in,
+)
 from ftla_core.model.evaluation import Evaluator, in_order, needed_by, reached_from
-from ftla_core.model.functions import FUNCTIONS
-from ftla_core.model.graph import FOLD
-from ftla_core.model.names import Names, constants_in, free_name, names_of
+from ftla_core.model.names import Names, constants_in, names_of, ratio_in
 from ftla_core.model.notation import (
     LINE_BREAK,
     MAX_TEXT_LENGTH,
     NAME_PATTERN,
+    TABLE,
     Call,
     Chain,
     Equation,
+    Event,
     Expression,
     Name,
     Negation,
@@ -32,19 +53,32 @@ from ftla_core.model.notation import (
     combined,
     is_name,
     is_one,
+    is_truth,
     joined,
     name,
     negated,
     number,
+    operands_of,
     parse_expression,
     parse_statements,
     plain,
     statement_latex,
     substituted,
+    table_as_choice,
+    table_parts,
     text_of,
+    transformed,
     truth_of,
 )
-from ftla_core.model.operations import PIECEWISE_CONSTANT, SPECIAL, Op, operand_count
-from ftla_core.model.system import System, declarations_of, formula_tape, terms_of
-from ftla_core.model.tape import Tape
+from ftla_core.model.system import (
+    System,
+    declarations_of,
+    formula_tape,
+    in_plain_form,
+    jumps_of,
+    reading_of,
+    tape_as_typed,
+    terms_of,
+    written_starts,
+)
 from ftla_core.model.terms import Term, varying_names

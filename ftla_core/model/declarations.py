@@ -1,14 +1,16 @@
-"""What each statement declares: a state, a named value, a function or a reaction."""
+"""What each statement declares: a state, a named value, a function, a reaction or an event."""
 
+import itertools
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from ftla_core.errors import EquationError
-from ftla_core.model.functions import FUNCTIONS
+from ftla_core.model.computation import FUNCTIONS, SHADOWABLE
 from ftla_core.model.notation import (
     Call,
     Chain,
     Equation,
+    Event,
     Expression,
     Name,
     Negation,
@@ -44,6 +46,12 @@ class Declarations:
     # By label, or else by scheme. The rate of each is among the values, under the same name.
     reactions: dict[str, Reaction] = field(default_factory=dict)
     species: dict[str, Expression | None] = field(default_factory=dict)  # with their sizes
+    starts: dict[str, Formula] = field(default_factory=dict)  # of states, as in V(0) = -65
+    events: list[Event] = field(default_factory=list)  # once complete, none is delayed
+    # For each event that starts a delay, the state that is 1 until the delay is over.
+    waits: dict[int, str] = field(default_factory=dict)
+    # The states that were added for events, and that only they change: parameters, say.
+    stepped: list[str] = field(default_factory=list)
 
     @property
     def formulas(self) -> dict[str, Formula]:
@@ -61,15 +69,13 @@ def declare(statements: Iterable[Statement], parameters: Collection[str]) -> Dec
     for statement in statements:
         match statement:
             case Species(names=names, size=size):
-                for each in (each for each in names if each.text not in held):
-                    if found.species.get(each.text) is not None:
-                        cause = f"'{each.text}' is already listed"
-                        raise EquationError(cause, statement.line, each.column)
-                    _declare_species(found, each, statement.line)
-                    found.species[each.text] = size
-                    found.rates[each.text] = Formula(statement.line, number(0))
+                _list_species(found, [n for n in names if n.text not in held], size, statement.line)
             case Reaction():
                 _declare_reaction(found, statement, held, parameters)
+            case Event():
+                found.events.append(statement)
+            case Equation(left=Call(function=state, arguments=(Number(value=0),))):
+                _declare_start(found, state, statement)
             case Equation(left=Call() as left):
                 _declare_function(found, left, statement)
             case Equation():
@@ -79,6 +85,12 @@ def declare(statements: Iterable[Statement], parameters: Collection[str]) -> Dec
             raise EquationError(cause, statement.line, 1)
     _add_up_reactions(found)
     return found
+
+
+def free_name(wanted: str, *taken: Collection[str]) -> str:
+    """`wanted`, or the same with as little added as makes it new."""
+    endings = itertools.chain(["", "_"], (f"_{k}" for k in itertools.count(2)))
+    return next(wanted + end for end in endings if not any(wanted + end in t for t in taken))
 
 
 def names_in(formula: Formula) -> Iterator[str]:
@@ -95,6 +107,23 @@ def names_in(formula: Formula) -> Iterator[str]:
                 unvisited.append(operand)
             case Chain(first=first, rest=rest):
                 unvisited.extend([first, *(operand for _, operand in rest)])
+
+
+def _list_species(
+    found: Declarations, names: list[Name], size: Expression | None, line: int
+) -> None:
+    for each in names:
+        if found.species.get(each.text) is not None:
+            raise EquationError(f"'{each.text}' is already listed", line, each.column)
+        _declare_species(found, each, line)
+        found.species[each.text], found.rates[each.text] = size, Formula(line, number(0))
+
+
+def _declare_start(found: Declarations, state: str, equation: Equation) -> None:
+    if earlier := found.starts.get(state):
+        cause = f"the start of '{state}' is already given on line {earlier.line}"
+        raise EquationError(cause, equation.line, equation.left.column)
+    found.starts[state] = Formula(equation.line, equation.right)
 
 
 def _declare_equation(found: Declarations, equation: Equation, parameters: Collection[str]) -> None:
@@ -168,7 +197,10 @@ def _declared_name(left: Expression, line: int) -> tuple[str, int]:
         case Chain(first=Name(text=top), rest=(("/", Name(text="dt")),)):
             if top.startswith("d") and is_name(top[1:]):
                 return top[1:], 1
-    cause = "the left side must be x', dx/dt, x'', a name or f(a, b). Move the rest to the right"
+    cause = (
+        "this equation holds no derivative and defines no name. Solve it for a name: algebraic "
+        "constraints are not supported"
+    )
     raise EquationError(cause, line, left.column)
 
 
@@ -192,12 +224,12 @@ def _declare_function(found: Declarations, left: Call, statement: Equation) -> N
     arguments = tuple(a.text for a in left.arguments if isinstance(a, Name) and is_name(a.text))
     if not is_name(name):
         cause = f"write {name} = ... with no bracket on the left"
-    elif name in FUNCTIONS:
+    elif name in FUNCTIONS and name not in SHADOWABLE:
         cause = f"'{name}' is a built-in function. Choose another name"
     elif name in found.functions:
         cause = f"'{name}' is already defined on line {found.functions[name].line}"
     elif len(set(arguments)) != len(left.arguments):
-        cause = f"the arguments of '{name}' must be distinct names. Start values are not equations"
+        cause = f"the arguments of '{name}' must be distinct names. A start is {name}(0) = …"
     else:
         found.functions[name] = Formula(statement.line, statement.right, arguments)
         return

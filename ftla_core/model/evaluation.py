@@ -5,9 +5,8 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 
 from ftla_core.errors import InputError
+from ftla_core.model.computation import FUNCTIONS, OPERATORS, Graph, GraphError, Node
 from ftla_core.model.declarations import PI, Formula, names_in
-from ftla_core.model.functions import FUNCTIONS, OPERATORS
-from ftla_core.model.graph import Graph, GraphError, Node
 from ftla_core.model.lowering import MAX_EXPANSION_STEPS
 from ftla_core.model.notation import Call, Chain, Expression, Name, Negation, Number
 

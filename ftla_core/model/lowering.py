@@ -2,17 +2,22 @@
 
 import graphlib
 import math
+import re
 from collections.abc import Mapping, Sequence
 
 from ftla_core.errors import EquationError, UnknownNameError, did_you_mean
+from ftla_core.model.computation import FUNCTIONS, OPERATORS, Graph, GraphError, Node, Op
 from ftla_core.model.declarations import CLOCK, PI, Declarations, Formula, names_in
-from ftla_core.model.functions import FUNCTIONS, OPERATORS
-from ftla_core.model.graph import Graph, GraphError, Node
 from ftla_core.model.notation import Call, Chain, Expression, Name, Negation, Number, is_name
-from ftla_core.model.operations import Op
 
 # Functions that call each other can double the work at each level.
 MAX_EXPANSION_STEPS = 500_000
+_UNSUPPORTED = {
+    "delay": " Delays are not supported",
+    "interp": " A table is interp(x, [x values], [y values])",
+    **dict.fromkeys(("rand", "randn", "random", "normal"), " Noise is not supported"),
+    **dict.fromkeys(("int", "integral", "quad"), " For an integral over time, add a state"),
+}
 
 
 class Lowering:
@@ -95,12 +100,14 @@ class Lowering:
         known = [*self._names, *filter(is_name, self._declared.values)]
         cause = f"'{text}' is not defined. Give it a value as a parameter, or an equation."
         hint = " For the exponential, write exp(...)." if text == "e" else did_you_mean(text, known)
+        if re.fullmatch(r"[dD]\d+", text):
+            hint += " An exponent is written with e, as in 1.0e3."
         error = UnknownNameError(cause + hint, line, name.column)
         error.name = text
         raise error
 
     def _called(self, call: Call, arguments: list[Node], line: int) -> Node:
-        name = call.function
+        name, is_single = call.function, len(arguments) == 1
         if name in self._declared.functions:
             formula = self._declared.functions[name]
             _check_arity(name, len(formula.arguments), len(arguments))
@@ -114,11 +121,21 @@ class Lowering:
             if not (builtin.variadic and len(arguments) > builtin.arity):
                 _check_arity(name, builtin.arity, len(arguments))
             return builtin.build(*arguments)
-        if name in self._names or name in self._formulas:
-            cause = f"'{name}' is not a function. To multiply, write {name}*(...)"
+        if name in self._declared.rates and CLOCK in names_in(Formula(0, call)):
+            cause = f"{name}(…) at another time is a delay, which is not supported"
+        elif name in self._names or name in self._formulas:
+            cause = f"'{name}' is not a function." + f" To multiply, write {name}*(...)" * is_single
         else:
-            hint = did_you_mean(name, [*FUNCTIONS, *self._declared.functions])
-            cause = f"there is no function '{name}'.{hint or f' To multiply, write {name}*(...)'}"
+            known = [*filter(is_name, FUNCTIONS), *self._declared.functions]
+            hint = (
+                _UNSUPPORTED.get(name)
+                or did_you_mean(name, known)
+                or (
+                    f" Define it, as in {name}({', '.join('abcdefgh'[: len(arguments)])}) = …"
+                    + f", or to multiply, write {name}*(...)" * (is_single and len(name) < 3)
+                )
+            )
+            cause = f"there is no function '{name}'.{hint}"
         raise EquationError(cause, line, call.column)
 
 

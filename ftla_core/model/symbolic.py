@@ -9,9 +9,10 @@ from typing import Any
 
 import sympy
 
+from ftla_core.model.computation import FUNCTIONS
 from ftla_core.model.declarations import CLOCK, PI
-from ftla_core.model.functions import FUNCTIONS
 from ftla_core.model.notation import (
+    TABLE,
     Call,
     Chain,
     Expression,
@@ -19,6 +20,7 @@ from ftla_core.model.notation import (
     Negation,
     Number,
     name_latex,
+    table_as_choice,
 )
 from ftla_core.model.system import System, declarations_of
 
@@ -52,6 +54,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": sympy.Abs,
     "log10": lambda a: sympy.log(a, 10),
     "lgamma": sympy.loggamma,
+    "expm1": lambda a: sympy.exp(a) - 1,
+    "log1p": lambda a: sympy.log(1 + a),
     "min": sympy.Min,
     "max": sympy.Max,
     "heaviside": lambda a: _OPERATORS[">="](a, 0),
@@ -93,6 +97,8 @@ class _Expander:
                 return local[text] if text in local else self._named(text)
             case Negation(operand=operand):
                 return -self._expand(operand, local)
+            case Call(function=function) if function == TABLE:
+                return self._expand(table_as_choice(expression), local)
             case Call(function=function, arguments=arguments):
                 values = [self._expand(argument, local) for argument in arguments]
                 if formula := self._declared.functions.get(function):

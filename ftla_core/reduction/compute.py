@@ -157,7 +157,7 @@ def _bench(
     orbit = accurate_orbit(field, timeline.orbit[0], timeline.until, context)
     if orbit.ending:
         raise InputError(
-            f"timeline.until: at t = {orbit.times[-1]:.4g} the orbit {orbit.ending.meaning}. "
+            f"timeline.until: at t = {orbit.times[-1]:.4g} the orbit {orbit.fate}. "
             "Give an earlier end"
         )
     times, is_kept = sample_times(orbit), np.isin(np.arange(field.dimension), request.kept)

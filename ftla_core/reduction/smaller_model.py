@@ -15,6 +15,7 @@ from ftla_core.model import (
     CLOCK,
     Declarations,
     Equation,
+    Statement,
     System,
     Tape,
     declarations_of,
@@ -88,11 +89,13 @@ class SmallerModel:
         return lines
 
     @property
-    def equations(self) -> list[Equation]:
+    def equations(self) -> list[Statement]:
         """The same, to typeset."""
-        found = [each for each in parse_statements(self.source) if isinstance(each, Equation)]
+        found = list(parse_statements(self.source))
         for row in range(self.order, len(self.starts)):
-            found[row] = Equation(found[row].line, number(0), found[row].right)
+            found[row] = Equation(
+                row + 1, number(0), self.declared.rates[self.unknowns[row - self.order]].body
+            )
         return found
 
     def is_consistent(self) -> bool:

@@ -50,6 +50,8 @@ class Stoichiometry:
         self.constants: dict[Any, Expression] = {}  # what each symbol stands for
         self._evaluator = Evaluator(system.parameters, declarations_of(system).formulas)
         terms, n = terms_of(system), len(self.states)
+        targets = (name.text for e in declarations_of(system).events for name, _ in e.assignments)
+        self._set_by_events = sorted({self.states.index(name) for name in targets})
         entries = {
             (self.states.index(state), column): self._exact(weight)
             for column, term in enumerate(terms)
@@ -138,8 +140,12 @@ class Stoichiometry:
         return sorted({key for column in gone for key in zeros[column]})
 
     def _laws(self, matrix: Any) -> Any:
-        """The left null space of S. A law whose weights are undefined here is left out."""
+        """The left null space of S. A law whose weights are undefined here is left out.
+
+        So is one that an event may change.
+        """
         n = len(self.states)
+        matrix = matrix.row_join(sympy.SparseMatrix.eye(n)[:, self._set_by_events])
         if not matrix.cols:
             return sympy.SparseMatrix.eye(n)
         null = DomainMatrix.from_Matrix(matrix.T).to_field().nullspace(divide_last=True)

@@ -58,7 +58,7 @@ def _error_with(
 ) -> float:
     """Infinite if either model cannot be followed to the end."""
     system, home, start = bench.field.system, bench.solver, bench.solver.start.copy()
-    if name in system.parameters:
+    if name in model.parameters:
         system = replace(system, parameters={**system.parameters, name: value})
     else:
         start[place := model.states.index(name)] = value

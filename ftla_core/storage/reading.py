@@ -12,6 +12,7 @@ import numpy as np
 from ftla_core.diagnosis import FEW_TIME_CONSTANTS, Cones, Evidence, diagnose, failures_of
 from ftla_core.domain import Domain
 from ftla_core.errors import blamed_on
+from ftla_core.execution import ExecutionContext
 from ftla_core.formats import Damaged, is_hdf5, is_model, read_arrays, read_model
 from ftla_core.integrate import TOLERANCES, OrbitStatus, References
 from ftla_core.lyapunov import (
@@ -78,7 +79,7 @@ def _results(root: Group, study: Study) -> Results:
         Evidence,
         domain=problem.domain,
         spectra=spectra,
-        failures=failures_of(spectra),
+        failures=failures_of(spectra, ExecutionContext(1)),
         surveys=surveys,
         given_split=problem.split,
         t_bar_was_chosen=study.diagnosis.t_bar is None,

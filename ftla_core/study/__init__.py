@@ -4,10 +4,12 @@ from ftla_core.study.level_set import on_level_set
 from ftla_core.study.problem import (
     DEFAULT_POINTS,
     Problem,
+    added_states,
     check_states,
     default_count,
     domain_of,
     markers_of,
+    notes_of,
     point_count,
     problem_of,
     settings_of,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ftla_core.arrays import Floats, rounded, typical_sizes
 from ftla_core.domain import conservation_laws, law_text
-from ftla_core.model import LINE_BREAK, System, declarations_of, free_name, names_of
+from ftla_core.model import LINE_BREAK, System, declarations_of, free_name, in_plain_form, names_of
 from ftla_core.phrases import listed
 from ftla_core.study.problem import start_of
 from ftla_core.study.study import Study
@@ -24,9 +24,12 @@ def on_level_set(
     """
     from scipy.linalg import qr
 
+    system = in_plain_form(system)
     states, names = system.states, names_of(system.equations)
     declared = declarations_of(system)
     used = (*states, *names.used)
+    if declared.events or declared.starts:
+        return None
     is_free = [s in declared.rates and "'" not in s and f"{s}'" not in used for s in states]
     weighted = laws * typical_sizes(points) * is_free
     gone = np.sort(qr(weighted, mode="r", pivoting=True)[1][: len(laws)])

@@ -13,7 +13,7 @@ from ftla_core.errors import EquationError, InputError, did_you_mean
 from ftla_core.integrate import VectorField
 from ftla_core.lyapunov import Split
 from ftla_core.manifold import ExactManifold, ManifoldSettings, check_dimension
-from ftla_core.model import CLOCK, System
+from ftla_core.model import CLOCK, System, declarations_of, written_starts
 from ftla_core.study.schema import DomainTable
 from ftla_core.study.study import Study
 from ftla_core.timescales import Phase
@@ -93,7 +93,8 @@ def problem_of(study: Study) -> Problem:
         check_dimension(request, split)
     elif study.domain.on_manifold:
         raise InputError("domain.on_manifold: choose a split, to say which manifold is meant")
-    if study.domain.is_phase and not (study.initial or study.domain.orbit):
+    is_started = study.initial or study.domain.orbit or declarations_of(system).starts
+    if study.domain.is_phase and not is_started:
         raise InputError(
             "domain: give start values in [initial], or a [domain.box] with a range for each "
             "state, or points"
@@ -112,10 +113,32 @@ def start_of(study: Study, system: System) -> Floats:
         known |= dict(zip(system.states, _listed_points(points[:1], system)[0], strict=True))
     for name, axis in (study.domain.box or {}).items():
         known[name] = (axis[0] + axis[1]) / 2 if isinstance(axis, tuple) else axis
+    known = {k: v for k, v in known.items() if k not in declarations_of(system).starts}
     known |= study.initial
+    known |= written_starts(system, known)
     if missing := [name for name in system.states if name not in known]:
         raise InputError(f"initial: give a value for {', '.join(missing)}")
+    if lacking := [name for name in system.states if not math.isfinite(known[name])]:
+        raise InputError(f"initial: the formula for {lacking[0]}(0) has no finite value")
     return np.array([known[name] for name in system.states])
+
+
+def added_states(system: System) -> dict[str, float]:
+    """The last ones, for events and the clock, with the values that they have unless given."""
+    starts = written_starts(system, {})
+    stepped = {name: starts[name] for name in declarations_of(system).stepped}
+    return stepped | ({CLOCK: 0.0} if system.has_clock else {})
+
+
+def notes_of(study: Study, system: System) -> tuple[str, ...]:
+    """The system's, and where the study overrules a start that the equations give."""
+    overruled = [
+        f"{name} starts at {study.initial[name]:g}, as the start values have it, and not at the "
+        f"{value:g} of the equations."
+        for name, value in written_starts(system, {}).items()
+        if math.isfinite(value) and study.initial.get(name, value) != value
+    ]
+    return *system.notes, *overruled
 
 
 def default_count(states: int) -> int:
@@ -179,7 +202,7 @@ def domain_of(table: DomainTable, system: System) -> Domain:
             "domain.on_manifold: give a [domain.box] with a range for each state, or points"
         )
     check_states("domain.box", table.box, system)
-    box = ({system.states[-1]: 0.0} if system.has_clock else {}) | table.box
+    box = added_states(system) | table.box
     if missing := [name for name in system.states if name not in box]:
         raise InputError(f"domain.box: give a range or a value for {', '.join(missing)}")
     ranges = [box[name] for name in system.states]
@@ -191,11 +214,11 @@ def domain_of(table: DomainTable, system: System) -> Domain:
 
 
 def _listed_points(rows: tuple[tuple[float, ...], ...], system: System) -> Floats:
-    n = len(system.states)
+    n, added = len(system.states), list(added_states(system).values())
     for number, row in enumerate(rows, start=1):
-        if not n - system.has_clock <= len(row) <= n:
+        if not n - len(added) <= len(row) <= n:
             raise InputError(
                 f"domain.points: point {number} has {len(row)} values; it needs one for each of "
                 f"{', '.join(system.states)}"
             )
-    return np.array([(*row, 0.0)[:n] for row in rows])
+    return np.array([(*row, *added[len(row) + len(added) - n :]) for row in rows])

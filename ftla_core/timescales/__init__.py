@@ -23,6 +23,7 @@ from ftla_core.timescales.timeline import (
 from ftla_core.timescales.words import (
     caveat,
     count_modes,
+    describe_events,
     describe_phase,
     explain_gap,
     leading,

@@ -130,7 +130,9 @@ class _Ladders:
         rates, span, gaps = np.sort(self._rates[row]), self._tangent.span, []
         for (stable, unstable), projector in self._projectors[row].items():
             fast, slow = _bounds(rates, stable, unstable)
-            if (ratio := fast / max(slow, 1.0)) >= LEAST_RATIO and np.isfinite(projector).all():
+            if (ratio := fast / max(slow, self._tangent.share)) >= LEAST_RATIO and np.isfinite(
+                projector
+            ).all():
                 parts = projector.diagonal().copy(), self._shares(row, projector)
                 gaps.append(Gap(stable, unstable, fast / span, slow / span, ratio, *parts))
         freeze(rates := rates / span, *(gap.pointer for gap in gaps))

@@ -12,8 +12,8 @@ from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import Effort, VectorField, accurate_orbit
 from ftla_core.lyapunov import compute_spectra
 from ftla_core.timescales.moments import moments_at
+from ftla_core.timescales.sampling import TASK_NUMBERS
 from ftla_core.timescales.tangent import Tangent
-from ftla_core.timescales.timeline import TASK_NUMBERS
 
 STAGE = "Spectrum along the orbit"
 POINTS = 160
@@ -32,7 +32,7 @@ def profile(
     """Forward from `start` (n,), for the time `span`. The orbit's own past serves backward."""
     orbit = context.run(STAGE, lambda: accurate_orbit(field, start, span, context))
     if not orbit.times[-1]:
-        raise InputError(f"From this start, the orbit {orbit.ending.meaning}.")
+        raise InputError(f"From this start, the orbit {orbit.fate}.")
     end = float(orbit.times[-1])
     domain = domain_along(orbit, 0.0, end, POINTS, field.scale)
     assert domain.references is not None

@@ -9,13 +9,16 @@ from ftla_core.arrays import Flags, Floats, rounded_up
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import (
     OVERFLOW_SIZE,
+    EventField,
     OrbitStatus,
     Simulation,
+    TooManySwitches,
     VectorField,
     clock_conditions,
     guessed_sizes,
     sizes_along,
     solve_orbit,
+    stops_between,
 )
 
 TOLERANCE = 1e-6
@@ -38,7 +41,8 @@ MOST_SWINGS = 60
 RUNAWAY_GROWTH, SHOWN_GROWTH = 1e40, 1e3
 RESTING_TIME_CONSTANTS = 5.0
 DRIFT_TIMES = 10.0  # a drift is followed for this many times as long as it takes to set in
-LATER_TIMES = np.geomspace(1, 1e15, 3000)
+LATER_TIMES, EVENT_STRIDE = np.geomspace(1, 1e15, 3000), 10
+PULSE_HORIZON = 1e8  # in multiples of the time so far
 
 
 class Span(NamedTuple):
@@ -58,9 +62,8 @@ def choose_span(field: VectorField, start: Floats, context: ExecutionContext) ->
         sizes, room = sizes_along(field, orbit, TOLERANCE), MAX_STEPS - len(orbit.times)
         more = _stage(field, orbit.states[-1], (STAGE_RATIO - 1) * end, sizes, room, context)
         times = np.concatenate([orbit.times, end + more.times[1:]])
-        orbit = Simulation(
-            orbit.names, times, np.vstack([orbit.states, more.states[1:]]), more.ending
-        )
+        states = np.vstack([orbit.states, more.states[1:]])
+        orbit = Simulation(orbit.names, times, states, more.ending, cause=more.cause)
     span = _span_of(field, orbit) if orbit.times[-1] else Span(time_constant, "")
     return span._replace(until=rounded_up(span.until, 2))
 
@@ -118,6 +121,16 @@ def _awaits_stimulus(field: VectorField, state: Floats, elapsed: float) -> bool:
     conditions = clock_conditions(field.system)
     if conditions and np.ptp(conditions(later[:, -1]), axis=0).any():
         return True
+    if len(field.program.triggers):
+        events = EventField(field.system)
+        if np.ptp([1 * events.read(each).triggers for each in later[::EVENT_STRIDE]], axis=0).any():
+            return True
+    try:
+        pulses = stops_between(field.system, state[-1], state[-1] + PULSE_HORIZON * elapsed)
+    except TooManySwitches:
+        return True
+    later = np.vstack([later, later[: len(pulses)]])
+    later[len(LATER_TIMES) :, -1] = pulses[: len(LATER_TIMES), 1]
     changes = np.ptp(np.nan_to_num(field.rates(later / field.scale)), axis=0) * field.scale
     return bool((changes * elapsed > SLIGHT_SHARE * np.abs(state)).any())
 
@@ -232,9 +245,13 @@ def _settling_time(times: Floats, values: Floats) -> float:
 
 def _before_the_end(orbit: Simulation, states: Floats) -> Span:
     end, sizes = float(orbit.times[-1]), np.abs(states)
-    if orbit.ending is OrbitStatus.UNDEFINED or not _has_grown_long(orbit):
+    if orbit.ending not in (
+        OrbitStatus.ESCAPED,
+        OrbitStatus.OK,
+        OrbitStatus.WORK_LIMIT,
+    ) or not _has_grown_long(orbit):
         short = 10 ** (math.floor(math.log10(end)) - 1)  # so that it is still short when rounded
-        return Span(0.99 * end - short, f"as at t = {end:.4g} the orbit {orbit.ending.meaning}")
+        return Span(0.99 * end - short, f"as at t = {end:.4g} the orbit {orbit.fate}")
     growing = sizes[-1] > RUNAWAY_GROWTH**0.25 * sizes[np.searchsorted(orbit.times, end / 4)]
     first = np.where(sizes[0] > 0, sizes[0], sizes[np.searchsorted(orbit.times, end / 100)])
     has_grown = (sizes > SHOWN_GROWTH * first)[:, growing].any(axis=1)

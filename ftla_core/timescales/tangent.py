@@ -20,9 +20,15 @@ class Tangent:
     """Times are in units of the orbit's span, and so are rates."""
 
     def __init__(
-        self, system: System, orbit: Simulation, laws: Floats, context: ExecutionContext
+        self,
+        system: System,
+        orbit: Simulation,
+        laws: Floats,
+        context: ExecutionContext,
+        share: float = 1.0,
     ) -> None:
-        self.orbit, self.span = orbit, float(orbit.times[-1])
+        """The orbit is this `share` of the whole time, which events may have cut into parts."""
+        self.orbit, self.span, self.share = orbit, float(orbit.times[-1]), share
         even = np.linspace(0, self.span, METRIC_SAMPLES)
         points = orbit.at(np.concatenate([even, orbit.spread_times(METRIC_SAMPLES)]))
         self._field = VectorField(system, balanced_scale(system, points, 1 / self.span))

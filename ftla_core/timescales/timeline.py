@@ -1,13 +1,14 @@
 """The timeline of one orbit."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Annotated
 
 import numpy as np
 
-from ftla_core.arrays import Floats, eigenvalues_of, freeze
+from ftla_core.arrays import Floats, freeze
 from ftla_core.domain import conservation_laws, kept_along, law_text
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
@@ -16,24 +17,22 @@ from ftla_core.model import System
 from ftla_core.phrases import number
 from ftla_core.records import UNSAVED, Shape
 from ftla_core.summaries import Summarized
-from ftla_core.timescales.moments import Moment, moments_at
+from ftla_core.timescales.moments import Moment
 from ftla_core.timescales.phases import Phase, by_merit, lasting_phases, phases_of
+from ftla_core.timescales.sampling import SIMULATING, moments_of
 from ftla_core.timescales.span import Span, choose_span
 from ftla_core.timescales.tangent import Tangent
-from ftla_core.timescales.words import count_modes, describe_phase, explain_gap, phase_table
+from ftla_core.timescales.words import (
+    count_modes,
+    describe_events,
+    describe_phase,
+    explain_gap,
+    phase_table,
+)
 from ftla_core.units import NO_UNITS, Units
 
-SIMULATING, MEASURING = "Simulating", "Rates along the orbit"
 ORBIT_TOLERANCE = 1e-7
-EVEN_MOMENTS, STEPPED_MOMENTS = 33, 24
-# A further moment comes each time that some eigenvalue has changed by this many e-folds.
-RATE_CHANGE = 1.0
-MAX_PROPOSING_TIMES, PROPOSING_OPERATIONS = 6000, 4_000_000  # times × n³
-MAX_CHANGE_MOMENTS, MOMENT_OPERATIONS = 600, 250_000  # moments × n³
-LEAST_CHANGE_MOMENTS = 24
-# A phase's ends are bisected until they are known to this share of its length.
-END_SHARE, END_BISECTIONS, BISECTED_PHASES = 0.02, 3, 10
-TASK_NUMBERS, MOST_TASK_MOMENTS = 8_000, 256  # moments × n²
+MAX_PARTS = 48
 KEPT_SAMPLES = 2000
 
 
@@ -54,6 +53,7 @@ class Timeline(Summarized):
     notes: Annotated[tuple[str, ...], Shape("notes")]
     times: Annotated[Floats, Shape("samples")]
     orbit: Annotated[Floats, Shape("samples", "n")]
+    events: Annotated[Floats | None, Shape("events")] = None  # their times, if any fire
     simulation: Annotated[Simulation | None, UNSAVED] = None  # None if read from a file
 
     @property
@@ -119,24 +119,79 @@ def compute_timeline(
     span, orbit = context.run(SIMULATING, lambda: _simulated(system, start, until, at, context))
     end, notes = float(orbit.times[-1]), []
     if orbit.ending:
-        notes.append(f"At t = {end:.4g} the orbit {orbit.ending.meaning}.")
+        notes.append(f"At t = {end:.4g} the orbit {orbit.fate}.")
     if outside := [time for time in at if not 0 <= time <= end]:
         raise InputError(
             " ".join([f"the time {outside[0]:g} is not between 0 and {end:.6g}.", *notes])[:-1]
         )
 
-    def prepare() -> tuple[Floats, Tangent, Floats]:
-        laws = conservation_laws(system)
-        laws = laws[kept_along(laws, orbit.states)]
-        tangent = Tangent(system, orbit, laws, context)
-        return laws, tangent, _proposed_times(tangent, notes, context)
+    def prepare() -> tuple[Floats, list[tuple[float, Simulation]]]:
+        laws, parts = conservation_laws(system), _parts(orbit, at, notes)
+        for _, part in parts:
+            laws = laws[kept_along(laws, part.states)]
+        return laws, parts
 
-    laws, tangent, times = context.run(SIMULATING, prepare)
-    moments = _measured(tangent, np.union1d(times, at), context)
-    for _ in range(END_BISECTIONS):
-        middles = _unsure_ends(moments, phases_of(moments, system.states), end)
-        moments = sorted([*moments, *_measured(tangent, middles, context)], key=lambda m: m.time)
-    if tangent.steps.is_exhausted:
+    laws, parts = context.run(SIMULATING, prepare)
+    moments, phases, is_exhausted = list[Moment](), list[Phase](), False
+    for first, part in parts:
+        own = [time - first for time in at if 0 <= time - first <= part.times[-1]]
+        share = float(part.times[-1]) / end
+        tangent = context.run(SIMULATING, partial(Tangent, system, part, laws, context, share))
+        found = [replace(m, time=m.time + first) for m in moments_of(tangent, own, notes, context)]
+        moments += found
+        phases += phases_of(found, system.states)
+        is_exhausted |= tangent.steps.is_exhausted
+    notes += _remarks(orbit, laws, moments, is_exhausted)
+    moments = _with_all_of(at or [0.0], moments, len(system.states) - len(laws))
+    samples = np.union1d(
+        np.linspace(0, end, KEPT_SAMPLES // 4), orbit.spread_times(KEPT_SAMPLES * 3 // 4)
+    )
+    events = np.unique([each.time for each in orbit.events])
+    marked = events[:KEPT_SAMPLES]
+    samples = np.union1d(samples, np.append(marked, np.nextafter(marked, end)))
+    freeze(laws, samples, events, states := orbit.at(samples))
+    return Timeline(
+        states=system.states,
+        until=end,
+        span_reason="" if orbit.ending else span.reason,
+        laws=laws,
+        phases=tuple(phases),
+        moments=tuple(moments),
+        notes=tuple(dict.fromkeys(notes)),
+        events=events if len(events) else None,
+        times=samples,
+        orbit=states,
+        simulation=orbit,
+    )
+
+
+def _parts(
+    orbit: Simulation, at: Sequence[float], notes: list[str]
+) -> list[tuple[float, Simulation]]:
+    """Each with the time at which it starts. No window reaches out of its part."""
+    if not (orbit.events or orbit.slides):
+        return [(0.0, orbit)]
+    spans = orbit.smooth_parts()
+    is_asked = ((spans[:, :1] <= at) & (spans[:, 1:] >= at)).any(axis=1)
+    # Of like parts the first are kept, whatever rounding does to their lengths.
+    lengths = np.round(np.log2(np.diff(spans)[:, 0]) * 2)
+    is_kept = is_asked | (np.argsort(np.argsort(-lengths, kind="stable")) < MAX_PARTS)
+    if not is_kept.all():
+        notes.append(
+            f"Of the {len(spans):,} spans between events, {is_kept.sum()} of the longest were "
+            "measured. A shorter time shows them all."
+        )
+    return [(first, orbit.within(first, last)) for first, last in spans[is_kept].tolist()]
+
+
+def _remarks(
+    orbit: Simulation, laws: Floats, moments: list[Moment], is_exhausted: bool
+) -> list[str]:
+    notes = [*describe_events(orbit.events), *orbit.notes]
+    if orbit.events:
+        totals = ", and the totals hold only there" * (not kept_along(laws, orbit.states).all())
+        notes[0] += f" Rates are measured between events{totals}."
+    if is_exhausted:
         notes.append(
             "The Jacobian changes too often to follow over the whole time, so some slow gaps may "
             "be missing. A shorter time shows them."
@@ -146,22 +201,18 @@ def compute_timeline(
             f"At {len(undefined)} of {len(moments)} times, first at t = {undefined[0]:.4g}, the "
             "Jacobian is undefined or unbounded, so there are no rates."
         )
-    samples = np.union1d(
-        np.linspace(0, end, KEPT_SAMPLES // 4), orbit.spread_times(KEPT_SAMPLES * 3 // 4)
-    )
-    freeze(laws, samples, states := orbit.at(samples))
-    return Timeline(
-        states=system.states,
-        until=end,
-        span_reason="" if orbit.ending else span.reason,
-        laws=laws,
-        phases=phases_of(moments, system.states),
-        moments=tuple(moments),
-        notes=tuple(notes),
-        times=samples,
-        orbit=states,
-        simulation=orbit,
-    )
+    return notes
+
+
+def _with_all_of(times: Sequence[float], moments: list[Moment], modes: int) -> list[Moment]:
+    """A moment at exactly each of the times. One that lies in no part has no rates."""
+    for time in times:
+        near = [k for k, m in enumerate(moments) if math.isclose(m.time, time, rel_tol=1e-15)]
+        if near:
+            moments[near[0]] = replace(moments[near[0]], time=time)
+        else:
+            moments.append(Moment(time, np.full(modes, np.nan), ()))
+    return sorted(moments, key=lambda moment: moment.time)
 
 
 def _simulated(
@@ -177,48 +228,5 @@ def _simulated(
         span = Span(max(at), "the last of the times asked for")
     orbit = accurate_orbit(field, start, span.until, context, tolerance=ORBIT_TOLERANCE)
     if not orbit.times[-1]:
-        raise NoOrbit(f"initial: from this start, the orbit {orbit.ending.meaning}")
+        raise NoOrbit(f"initial: from this start, the orbit {orbit.fate}")
     return span, orbit
-
-
-def _proposed_times(tangent: Tangent, notes: list[str], context: ExecutionContext) -> Floats:
-    """Even ones, ones as dense as the solver's steps, and ones where the eigenvalues change."""
-    orbit, cube = tangent.orbit, max(tangent.modes, 1) ** 3
-    count = int(np.clip(PROPOSING_OPERATIONS // cube, EVEN_MOMENTS, MAX_PROPOSING_TIMES))
-    times = orbit.spread_times(min(count, len(orbit.times)))
-    logs = []
-    for some in np.array_split(times, 1 + len(times) * tangent.modes**2 // TASK_NUMBERS):
-        context.raise_if_stopped()
-        rates = np.nan_to_num(eigenvalues_of(tangent.jacobians(some / tangent.span)).real)
-        logs.append(np.arcsinh(np.sort(rates, axis=1) / 2))
-    changes = np.abs(np.diff(np.vstack(logs), axis=0)).max(axis=1, initial=0)
-    progress = np.concatenate([[0], np.cumsum(changes)])
-    most = int(np.clip(MOMENT_OPERATIONS // cube, LEAST_CHANGE_MOMENTS, MAX_CHANGE_MOMENTS))
-    wanted = int(progress[-1] / RATE_CHANGE)
-    if wanted > 10 * most:
-        notes.append(
-            "The rates change too often to sample at every turn, so a gap may close briefly "
-            "within a phase. A shorter time shows more detail."
-        )
-    changing = np.interp(np.linspace(0, progress[-1], min(wanted, most)), progress, times)
-    even = np.linspace(0, tangent.span, EVEN_MOMENTS)
-    return np.unique(np.concatenate([even, orbit.spread_times(STEPPED_MOMENTS), changing]))
-
-
-def _measured(tangent: Tangent, times: Floats, context: ExecutionContext) -> list[Moment]:
-    size = int(np.clip(TASK_NUMBERS // max(tangent.modes, 1) ** 2, 1, MOST_TASK_MOMENTS))
-    tasks = [times[first : first + size] for first in range(0, len(times), size)]
-    found = context.map(MEASURING, lambda some: moments_at(tangent, some), tasks)
-    return [moment for some in found for moment in some]
-
-
-def _unsure_ends(moments: Sequence[Moment], phases: Sequence[Phase], span: float) -> Floats:
-    """The times halfway from the most telling phases' ends to the moments outside them."""
-    times, middles = np.array([moment.time for moment in moments]), []
-    for phase in by_merit(phases, span)[:BISECTED_PHASES]:
-        first, last = np.searchsorted(times, [phase.start, phase.end])
-        before, after = times[max(first - 1, 0)], times[min(last + 1, len(times) - 1)]
-        for inside, outside in ((phase.start, before), (phase.end, after)):
-            if abs(outside - inside) > END_SHARE * max(phase.end - phase.start, span / 10):
-                middles.append((inside + outside) / 2)
-    return np.unique(middles)

@@ -4,12 +4,13 @@ import itertools
 from collections.abc import Mapping, Sequence
 
 from ftla_core.arrays import rounded
+from ftla_core.integrate import Firing
 from ftla_core.phrases import number
 from ftla_core.timescales.moments import Gap
 from ftla_core.timescales.phases import FAST_SHARE, Phase
 from ftla_core.units import NO_UNITS, Units
 
-MAX_NAMED_STATES = 16
+MAX_NAMED_STATES, MOST_NAMED_EVENTS = 16, 5
 LEAST_POINTER = 0.05
 NOTABLE_CHANGE = 1.5
 MOST_NAMED_TERMS, LEAST_TERM_SHARE = 4, 0.01
@@ -114,3 +115,12 @@ def phase_table(phases: Sequence[Phase]) -> list[tuple[str, ...]]:
         for phase in phases
     ]
     return [("from", "to", "modes", "time constant", "ratio", "fast states"), *rows]
+
+
+def describe_events(events: Sequence[Firing]) -> list[str]:
+    """A sentence, if there are any."""
+    if not events:
+        return []
+    times = [number(each.time) for each in events[:MOST_NAMED_EVENTS]]
+    more = f", and {len(events) - len(times):,} more" * (len(events) > len(times))
+    return [f"{'Events fire' if events[1:] else 'An event fires'} at t = {', '.join(times)}{more}."]

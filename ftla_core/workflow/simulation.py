@@ -1,10 +1,12 @@
 """One accurate orbit of a study, from its start."""
 
+from dataclasses import replace
+
 from ftla_core.arrays import freeze
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import Simulation, VectorField, accurate_orbit, ensure_kernels
-from ftla_core.study import Study, is_number, start_of, system_of
+from ftla_core.study import Study, is_number, notes_of, start_of, system_of
 from ftla_core.timescales import SIMULATING, choose_span
 
 LEAST_TOLERANCE, GREATEST_TOLERANCE = 1e-13, 0.1
@@ -39,4 +41,4 @@ def simulate_study(
 
     orbit = context.run(SIMULATING, integrate)
     freeze(orbit.times, orbit.states)
-    return orbit
+    return replace(orbit, notes=(*notes_of(study, system), *orbit.notes))

@@ -1,7 +1,6 @@
 """Small widgets that panels and views share."""
 
 import html
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -20,14 +19,11 @@ from PySide6.QtWidgets import (
 
 from ftla_app.gui.widgets import theme
 from ftla_core import InputError
+from ftla_core.model import ratio_in
 
 
 def read_number(text: str) -> float:
-    try:
-        value = float(text.replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
+    if (value := ratio_in(text.replace("−", "-"))) is None:
         hint = " Write decimals with a point." if "," in text else ""
         raise InputError(f"'{text}' is not a number.{hint}")
     return value

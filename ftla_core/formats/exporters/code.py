@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ftla_core.model import (
     CLOCK,
     PI,
+    TABLE,
     Call,
     Chain,
     Expression,
@@ -22,6 +23,7 @@ from ftla_core.model import (
     name,
     needed_by,
     parse_expression,
+    table_parts,
     varying_names,
 )
 from ftla_core.phrases import printable
@@ -70,6 +72,15 @@ class Coder:
         self.rates = [rate.body for rate in declared.rates.values()]
         self.starts = [parse_expression(text) for text in model.starts]
         self.outputs = [name(each) for each in model.outputs]
+        self.triggers = [event.condition for event in declared.events]
+        # For each assignment to a variable: its event, the variable's place, and its value.
+        self.resets = [
+            (k, model.variables.index(target.text), value)
+            for k, event in enumerate(declared.events)
+            for target, value in event.assignments
+            if target.text in model.variables
+        ]
+        self.values = [value for *_, value in self.resets]
         self.varying = varying_names(declared)
         arguments = [each for f in declared.functions.values() for each in f.arguments]
         wanted = [*declared.rates, *model.system.parameters, *self.formulas, *arguments]
@@ -148,6 +159,14 @@ class Coder:
     def _called(self, call: Call) -> str:
         if f"{call.function}()" in self.formulas:
             return f"{self.name(f'{call.function}()')}({', '.join(map(self.code, call.arguments))})"
+        if call.function == TABLE:
+            parts = [
+                ", ".join(
+                    f"({self.code(e)})" if isinstance(e, Chain) else self.code(e) for e in part
+                )
+                for part in table_parts(call)
+            ]
+            return self._dialect.functions[TABLE].format(*parts)
         function = call.function.replace("arc", "a")
         template = self._dialect.functions.get(function, function + "({all})")
         least = _COMPARISON if re.fullmatch(r"[\w.]+\(\{all\}\)", template) else _ATOM

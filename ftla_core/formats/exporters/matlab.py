@@ -1,9 +1,10 @@
 """A smaller model as one function file for MATLAB or Octave."""
 
+import re
 from collections.abc import Iterable
 
 from ftla_core.formats.exporters.code import Coder, Dialect, Heading, comment_lines, identifier
-from ftla_core.model import FUNCTIONS, Expression
+from ftla_core.model import FUNCTIONS, TABLE, Expression
 from ftla_core.reduction import SmallerModel
 
 _KEYWORDS = """break case catch classdef continue do else elseif end endfor endfunction endif
@@ -15,6 +16,7 @@ _MATLAB = Dialect(
     reserved=_KEYWORDS.split(),
     functions={
         **{key: f"{key}({{all}})" for key in FUNCTIONS},
+        TABLE: "interp1([{1}], [{2}], min(max({0}, min([{1}])), max([{1}])))",
         "ln": "log({all})",
         "lgamma": "gammaln({all})",
         "heaviside": "double({0} >= 0)",
@@ -47,7 +49,7 @@ memory = containers.Map('KeyType', 'char', 'ValueType', 'any');
 own = struct('p', p, 'first', first, 'sizes', sizes, 'span', model.span);
 model.rates = @(t, z) evaluate(@slow_rates, t, z(:), own, memory);
 model.state = @(t, z) evaluate(@all_states, t, z(:), own, memory);
-end
+EVENTS_HERE
 
 function out = evaluate(formula, t, z, own, memory)
 out = formula(t, z, UNKNOWNS_HERE, own.p);
@@ -66,6 +68,57 @@ if condition ~= 0
   out = yes;
 else
   out = no;
+end
+end
+"""
+
+_EVENT_USAGE = """%   [t, z] = model.simulate();  % across the events, unlike model.rates
+"""
+
+_EVENT_HANDLES = """model.triggers = @(t, z) evaluate(@conditions, t, z(:), own, memory) ~= 0;
+model.values = @(t, z) evaluate(@event_values, t, z(:), own, memory);
+model.simulate = @() simulate(model);
+"""
+
+_EVENTS = """
+function [times, path] = simulate(model)
+% An event fires as its condition becomes true. model.resets has each value's event and place.
+options = odeset('RelTol', 1e-7, 'AbsTol', 1e-9 * model.sizes);
+times = model.span(1);
+path = model.start';
+held = model.triggers(times, path);
+longest = diff(model.span) / 200;
+reach = longest;
+while model.span(2) - times(end) > 1e-12 * longest
+  span = [times(end), min(times(end) + reach, model.span(2))];
+  options.MaxStep = diff(span) / 4;
+  [t, z] = ode23s(model.rates, span, path(end, :)', options);
+  last = 2;
+  while last <= numel(t) && isequal(model.triggers(t(last), z(last, :)), held)
+    last = last + 1;
+  end
+  times = [times; t(2:last - 1)];
+  path = [path; z(2:last - 1, :)];
+  if last > numel(t)
+    reach = min(2 * reach, longest);
+  elseif t(last) - t(last - 1) > 1e-8 * longest
+    reach = t(last) - t(last - 1);  % the same step again, in finer ones
+  else
+    after = z(last, :);
+    for cascade = 1:100
+      present = model.triggers(t(last), after);
+      own = present(model.resets(:, 1)) & ~held(model.resets(:, 1));
+      values = model.values(t(last), after);
+      after(model.resets(own, 2)) = values(own);
+      held = present;
+      if isequal(model.triggers(t(last), after), held)
+        break
+      end
+    end
+    times = [times; t(last); t(last)];
+    path = [path; z(last, :); after];
+    reach = longest;
+  end
 end
 end
 """
@@ -199,21 +252,31 @@ end
 def matlab_text(model: SmallerModel, heading: Heading) -> str:
     coder, order = Coder(model, _MATLAB), model.order
     starts = [f"{state}(0)" for state in model.states[: len(model.start_names)]]
+    usage, has_events = _USAGE, bool(coder.triggers)
+    if has_events:
+        usage = re.sub(r"%   options.*\n.*\n", _EVENT_USAGE, usage)
+    resets = _column(f"{event + 1}, {place + 1}" for event, place, _ in coder.resets)
+    body = _BODY.replace(
+        "EVENTS_HERE", f"model.resets = {resets};\n{_EVENT_HANDLES}" * has_events + "end"
+    )
     parts = [
         f"function model = {identifier(heading.name)}(varargin)",
         *comment_lines([heading.title, *heading.remarks], "% "),
-        _USAGE.replace("small(", f"{identifier(heading.name)}("),
+        usage.replace("small(", f"{identifier(heading.name)}("),
         f"model.states = {_cells(model.states)};",
         f"model.variables = {_cells(model.variables)};",
         f"model.span = [{model.start_time!r}, {model.start_time + heading.until!r}];",
         f"names = {_cells([*model.parameters, *starts])};",
         f"p = {_column(map(repr, model.system.parameters.values()))};",
         f"sizes = {_column(f'{size:.3g}' for size in model.sizes)};",
-        _BODY.replace("UNKNOWNS_HERE", "[]" if model.is_closed else "solved(t, z, own, memory)"),
+        body.replace("UNKNOWNS_HERE", "[]" if model.is_closed else "solved(t, z, own, memory)"),
         _function(coder, "start_values(p)", coder.starts),
         _function(coder, "slow_rates(t, z, y, p)", coder.rates[:order]),
         _function(coder, "all_states(t, z, y, p)", coder.outputs),
     ]
+    if has_events:
+        parts.append(_function(coder, "conditions(t, z, y, p)", coder.triggers))
+        parts.append(_function(coder, "event_values(t, z, y, p)", coder.values) + _EVENTS)
     if not model.is_closed:
         parts.append(_function(coder, "balances(t, z, y, p)", coder.rates[order:]) + _SOLVER)
     return "\n".join(parts)

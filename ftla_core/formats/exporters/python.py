@@ -6,10 +6,11 @@ import textwrap
 from collections.abc import Iterable
 
 from ftla_core.formats.exporters.code import Coder, Dialect, Heading, comment_lines
-from ftla_core.model import FUNCTIONS, Expression
+from ftla_core.model import FUNCTIONS, TABLE, Expression
 from ftla_core.reduction import SmallerModel
 
-_OWN = "np special self z y p x0 Model equations rates balances state STATES PARAMETERS START"
+_OWN = """np special self z y p x0 Model equations rates balances state triggers values STATES
+    PARAMETERS START"""
 _RECIPROCALS = {
     "sec": "cos",
     "csc": "sin",
@@ -33,6 +34,7 @@ _PYTHON = Dialect(
         **{key[:1] + key[3:]: f"np.{key}({{all}})" for key in FUNCTIONS if key.startswith("arc")},
         **{key: f"(1/np.{other}({{all}}))" for key, other in _RECIPROCALS.items()},
         **{key: f"special.{own}({{all}})" for key, own in _SPECIAL.items()},
+        TABLE: "np.interp({0}, [{1}], [{2}])",
         "ln": "np.log({all})",
         "atan2": "np.arctan2({all})",
         "heaviside": "np.heaviside({0}, 1)",
@@ -55,6 +57,11 @@ _HEAD = '''"""A smaller model, written by FTLA.
 """
 '''
 
+_EVENT_USAGE = '''    times, path = model.simulate()  # across its events
+    model.state(times[-1], path[-1])  # every one of STATES
+"""
+'''
+
 _MODEL = '''
 
 class Model:
@@ -63,7 +70,7 @@ class Model:
     def __init__(self, parameters=None, start=None):
         """Each is a dictionary of the values that differ from PARAMETERS or from START."""
         found = equations(_merged(PARAMETERS, parameters), _merged(START, start))
-        first, self._rates, self._balances, self._state = found
+        first, self._rates, self._balances, self._state, *self._events = found
         self.start, self._first = np.split(np.array(first, float), [len(VARIABLES)])
         self._known = None  # the last (t, z) with its scaled unknowns, and Newton's matrix
 
@@ -82,6 +89,48 @@ class Model:
         if is_hair.any() and not np.isfinite(values).all():
             return self._evaluate(function, t, np.where(is_hair, 0.0, z))
         return values
+'''
+
+_EVENTS = '''
+    def triggers(self, t, z):
+        """Which events' conditions hold. An event fires as its condition becomes true."""
+        return self._evaluate(self._events[0], t, z) != 0
+
+    def fired(self, t, z, which):
+        """z after the events that `which` marks."""
+        after = np.array(z, float)
+        for (event, place), value in zip(RESETS, self._evaluate(self._events[1], t, z)):
+            if which[event]:
+                after[place] = value
+        return after
+
+    def simulate(self, until=UNTIL, rtol=1e-8):
+        """The times, and z at each, across the events. `rates` alone knows nothing of them."""
+        from scipy.integrate import LSODA
+
+        t, z, solver = START_TIME, self.start, None
+        times, path, held = [t], [z], self.triggers(t, z)
+        limits = dict(rtol=rtol, atol=0.01 * rtol * SIZES[: len(z)], max_step=(until - t) / 1e3)
+        while until - t > 1e-13 * abs(until):
+            solver = solver or LSODA(self.rates, t, z, until, **limits)
+            if solver.step() or len(times) > 1e6:
+                raise RuntimeError(f"the model cannot be followed beyond t = {t}")
+            before, t, z = t, solver.t, solver.y
+            if (self.triggers(t, z) != held).any():
+                dense, solver = solver.dense_output(), None
+                while before < (middle := (before + t) / 2) < t:
+                    is_past = (self.triggers(middle, dense(middle)) != held).any()
+                    before, t = (before, middle) if is_past else (middle, t)
+                times.append(t)
+                path.append(z := dense(t))
+                for _ in range(100):  # one event may set off another
+                    now = self.triggers(t, z)
+                    z, held = self.fired(t, z, now & ~held), now
+                    if (self.triggers(t, z) == held).all():
+                        break
+            times.append(t)
+            path.append(z)
+        return np.array(times), np.array(path)
 '''
 
 _SOLVER = '''
@@ -186,10 +235,10 @@ def _merged(defaults, changes):
 
 def python_text(model: SmallerModel, heading: Heading) -> str:
     coder = Coder(model, _PYTHON)
-    equations = _equations(coder)
+    equations, has_events = _equations(coder), bool(coder.triggers)
     starts = dict(zip(model.states, model.start_values.values(), strict=False))
     parts = [
-        _HEAD,
+        _HEAD[: _HEAD.index("    path =")] + _EVENT_USAGE if has_events else _HEAD,
         *comment_lines([heading.title, *heading.remarks], "# "),
         "\nimport numpy as np",
         *["from scipy import special"] * ("special." in equations),
@@ -201,8 +250,11 @@ def python_text(model: SmallerModel, heading: Heading) -> str:
         f"START_TIME, UNTIL = {model.start_time!r}, {model.start_time + heading.until!r}",
         "# Typical sizes: of z, and then of any unknowns.",
         f"SIZES = np.array({_listed(f'{size:.3g}' for size in model.sizes)})",
+        *[f"RESETS = {_listed(str(each[:2]) for each in coder.resets)}  # event, place in z"]
+        * has_events,
         f"\n\n{equations}"
         + _MODEL.replace("UNKNOWNS_HERE", "()" if model.is_closed else "self._solved(t, z)")
+        + _EVENTS * has_events
         + _SOLVER * (not model.is_closed)
         + _MERGED,
     ]
@@ -211,7 +263,7 @@ def python_text(model: SmallerModel, heading: Heading) -> str:
 
 def _equations(coder: Coder) -> str:
     model, order = coder.model, coder.model.order
-    every = [*coder.rates, *coder.outputs, *coder.starts]
+    every = [*coder.rates, *coder.outputs, *coder.starts, *coder.triggers, *coder.values]
     starts = zip(model.start_names, model.states, strict=False)
     lines = [
         '"""The start of z and y, and the functions of t, z and the unknowns y."""',
@@ -219,16 +271,18 @@ def _equations(coder: Coder) -> str:
         *(f"{coder.name(key)} = x0[{state!a}]" for key, state in starts),
         *_definitions(coder, every, varying=False),
     ]
-    for function, results in (
-        ("rates", coder.rates[:order]),
-        ("balances", coder.rates[order:]),
-        ("state", coder.outputs),
-    ):
+    functions = {
+        "rates": coder.rates[:order],
+        "balances": coder.rates[order:],
+        "state": coder.outputs,
+    }
+    functions |= {"triggers": coder.triggers, "values": coder.values} if coder.triggers else {}
+    for function, results in functions.items():
         groups = (("z", model.variables), ("y", model.unknowns))
         body = [f"[{coder.names(keys)}] = {array}" for array, keys in groups if keys and results]
         body += [*_definitions(coder, results, varying=True), f"return {_rows(coder, results)}"]
         lines += ["", f"def {function}(t, z, y):", _indented(body)]
-    lines += ["", f"return {_rows(coder, coder.starts)}, rates, balances, state"]
+    lines += ["", f"return {_rows(coder, coder.starts)}, {', '.join(functions)}"]
     return f"def equations(p, x0):\n{_indented(lines)}\n"
 
 

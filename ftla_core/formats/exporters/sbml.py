@@ -1,11 +1,24 @@
 """A smaller model as SBML Level 3: rate rules, assignment rules and any algebraic rules."""
 
+from functools import partial
 from html import escape
 from typing import Any
 
 from ftla_core.errors import InputError
 from ftla_core.formats.exporters.code import Coder, Dialect, Heading
-from ftla_core.model import CLOCK, FUNCTIONS, Call, Chain, Expression, Negation, substituted
+from ftla_core.model import (
+    CLOCK,
+    FUNCTIONS,
+    TABLE,
+    Call,
+    Chain,
+    Expression,
+    Negation,
+    is_truth,
+    operands_of,
+    substituted,
+    table_as_choice,
+)
 from ftla_core.phrases import printable
 from ftla_core.reduction import SmallerModel
 
@@ -16,6 +29,8 @@ _SBML = Dialect(
     reserved=_WORDS.split(),
     functions={
         **{key: f"{key}({{all}})" for key in FUNCTIONS},
+        "expm1": "(exp({0}) - 1)",
+        "log1p": "ln(1 + {0})",
         "log": "ln({all})",
         "sign": "piecewise(1, {0} > 0, -1, {0} < 0, 0)",
         "heaviside": "piecewise(1, {0} >= 0, 0)",
@@ -48,11 +63,7 @@ def sbml_text(model: SmallerModel, heading: Heading) -> str:
             parameter.setValue(value)
         return coder.name(key)
 
-    def set_math(element: Any, formula: str | Expression) -> Any:
-        text = formula if isinstance(formula, str) else coder.code(_expanded(coder, formula))
-        element.setMath(_parsed(text))
-        return element
-
+    set_math = partial(_with_math, coder)
     for key, value in model.system.parameters.items():
         quantity(key, True, value)
     for key, start, rate in zip(model.variables, coder.starts, coder.rates, strict=False):
@@ -61,10 +72,11 @@ def sbml_text(model: SmallerModel, heading: Heading) -> str:
     for row, key in enumerate(model.unknowns, model.order):
         quantity(key, False, model.start_values[model.starts[row]])  # a guess
         set_math(written.createAlgebraicRule(), coder.rates[row])
-    if CLOCK in coder.needed([*coder.rates, *coder.outputs]):
+    _add_events(written, coder)
+    roots = [*coder.rates, *coder.outputs, *coder.starts, *coder.triggers, *coder.values]
+    if CLOCK in coder.needed(roots):
         clock = f"time + {model.start_time!r}"
         set_math(written.createAssignmentRule(), clock).setVariable(quantity(CLOCK, False))
-    roots = [*coder.rates, *coder.outputs, *coder.starts]
     for varies, make in (
         (False, written.createInitialAssignment),
         (True, written.createAssignmentRule),
@@ -73,6 +85,36 @@ def sbml_text(model: SmallerModel, heading: Heading) -> str:
             element = set_math(make(), coder.formulas[key].body)
             (element.setVariable if varies else element.setSymbol)(quantity(key, not varies))
     return str(libsbml.writeSBMLToString(document))
+
+
+def _with_math(coder: Coder, element: Any, formula: str | Expression) -> Any:
+    text = formula if isinstance(formula, str) else coder.code(_expanded(coder, formula))
+    element.setMath(_parsed(text))
+    return element
+
+
+def _add_events(written: Any, coder: Coder) -> None:
+    for k, condition in enumerate(coder.triggers):
+        event = written.createEvent()
+        event.setUseValuesFromTriggerTime(True)
+        trigger = event.createTrigger()
+        trigger.setInitialValue(True)
+        trigger.setPersistent(True)
+        _with_math(coder, trigger, _condition(coder, _expanded(coder, condition)))
+        for _, place, value in (each for each in coder.resets if each[0] == k):
+            assignment = _with_math(coder, event.createEventAssignment(), value)
+            assignment.setVariable(coder.name(coder.model.variables[place]))
+
+
+def _condition(coder: Coder, expression: Expression) -> str:
+    """In SBML's own logic, as simulators locate an event by its comparisons."""
+    parts = operands_of(expression)
+    if not is_truth(expression):
+        return f"({coder.code(expression)}) != 0"
+    if isinstance(expression, Chain) and expression.rest and expression.rest[0][0] != "*":
+        return f" {expression.rest[0][0]} ".join(f"({coder.code(each)})" for each in parts)
+    joint = " || " if isinstance(expression, Call) else " && "
+    return joint.join(f"({_condition(coder, each)})" for each in parts)
 
 
 def _parsed(text: str) -> Any:
@@ -89,6 +131,8 @@ def _parsed(text: str) -> Any:
 def _expanded(coder: Coder, expression: Expression) -> Expression:
     """With the model's functions written out, as SBML's may use nothing but their arguments."""
     match expression:
+        case Call(function=function) if function == TABLE:
+            return _expanded(coder, table_as_choice(expression))
         case Call(function=function, arguments=arguments):
             given = tuple(_expanded(coder, each) for each in arguments)
             if formula := coder.formulas.get(f"{function}()"):

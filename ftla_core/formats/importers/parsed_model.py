@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from ftla_core.errors import EquationError, InputError
 from ftla_core.model import (
     MAX_STATES,
+    Event,
     Expression,
     Formula,
     Reaction,
@@ -43,6 +44,7 @@ class ParsedModel:
     definitions: dict[str, Definition] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)
     initial: dict[str, float] = field(default_factory=dict)
+    events: list[tuple[str, Event]] = field(default_factory=list)  # each with its place
     notices: list[str] = field(default_factory=list)  # where the reading is not the obvious one
     left_out: list[str] = field(default_factory=list)
     title: str = ""
@@ -56,8 +58,25 @@ class ParsedModel:
         return rates | {name: each.formula for name, each in self.definitions.items()}
 
     def drop_unused(self) -> None:
-        """Keep only what the rates need."""
-        needed = needed_by([rate.formula for rate in self.rates.values()], self.formulas)
+        """Keep only what the rates need, and the events that set some of it."""
+        roots, events = [rate.formula for rate in self.rates.values()], self.events
+        size, needed = -1, dict[str, list[str]]()
+        while size < (size := len(needed)):
+            wanted = {*self.rates, *needed_by(roots, self.formulas), *needed}
+            trimmed = [
+                (
+                    place,
+                    replace(e, assignments=tuple(a for a in e.assignments if a[0].text in wanted)),
+                )
+                for place, e in events
+            ]
+            self.events = [each for each in trimmed if each[1].assignments]
+            parts = (
+                p
+                for _, e in self.events
+                for p in (e.condition, e.delay, *itertools.chain(*e.assignments))
+            )
+            needed = needed_by([*roots, *(Formula(0, p) for p in parts if p)], self.formulas)
         self.left_out += [n for n in (*self.definitions, *self.parameters) if n not in needed]
         self.definitions = {n: each for n, each in self.definitions.items() if n in needed}
         self.parameters = {n: value for n, value in self.parameters.items() if n in needed}
@@ -69,6 +88,7 @@ class ParsedModel:
                 if not math.isfinite(value):
                     raise InputError(f"the {kind} '{name}' is missing, or is not a finite number")
         blocks = [self._state_lines(), self._reaction_lines(), self._definition_lines()]
+        blocks.append([(place, event.text) for place, event in self.events])
         written = [each for block in blocks if block for each in (*block, ("", ""))]
         places, lines = zip(*written, strict=True) if written else ((), ())
         try:

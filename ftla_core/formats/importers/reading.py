@@ -1,10 +1,11 @@
-"""A model from an XPPAUT or SBML file, as the tables of a study."""
+"""A model from another program's file, as the tables of a study."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ftla_core.errors import InputError
+from ftla_core.errors import InputError, blamed_on
 from ftla_core.formats.importers.parsed_model import ParsedModel
 from ftla_core.formats.text import MODEL_SUFFIXES, read_text
 from ftla_core.model import CLOCK
@@ -50,11 +51,21 @@ def read_model(path: Path) -> Imported:
 
 
 def _parsed_model(path: Path) -> ParsedModel:
-    text = read_text(path)
-    if MODEL_SUFFIXES[path.suffix.lower()] == "SBML":
-        from ftla_core.formats.importers.sbml.reading import read_sbml
+    kind = MODEL_SUFFIXES[path.suffix.lower()]
+    if kind == "XPPAUT":
+        from ftla_core.formats.importers.xpp.reading import read_xpp
 
-        return read_sbml(text)
-    from ftla_core.formats.importers.xpp.reading import read_xpp
+        return read_xpp(read_text(path))
+    from ftla_core.formats.importers.sbml import antimony_text, archive
+    from ftla_core.formats.importers.sbml.reading import read_sbml
 
-    return read_xpp(text)
+    if kind == "Antimony":
+        text = antimony_text.sbml_of_antimony(read_text(path))
+        with blamed_on("as SBML"):
+            return read_sbml(text)
+    if kind != "COMBINE":
+        return read_sbml(read_text(path))
+    contents = archive.read_archive(path)
+    with blamed_on(contents.name):
+        parsed = read_sbml(contents.sbml)
+    return replace(parsed, duration=contents.duration, notices=contents.notices + parsed.notices)

@@ -1,9 +1,14 @@
 """Moves data between arrays with a row a point and blocks with a lane a point."""
 
+import math
+
 from ftla_core.arrays import Floats
 from ftla_core.integrate.kernels.compiling import inlined, routine
 from ftla_core.integrate.kernels.lanes import Pointer, Rows, pointer_to
 from ftla_core.integrate.layout import CUBIC_KNOTS, WIDTH, ReferenceKnots
+
+# Of the time: more than the rounding of a stage's clock.
+STOP_MARGIN = 1e-13
 
 
 @inlined
@@ -47,6 +52,15 @@ def set_identity(matrix: Rows, n: int) -> None:
 
 
 @routine
+def _keep_signs(knots: Floats, low: int, z: Rows, lane: int) -> None:
+    """An amount that is all but used up must not swing below zero between its knots."""
+    for i in range(1, knots.shape[1]):
+        least = min(knots[low, i], knots[low + 1, i], knots[low + 2, i], knots[low + 3, i])
+        if z[i - 1, lane] < 0.0 and least >= 0.0:
+            z[i - 1, lane] = 0.0
+
+
+@routine
 def steer(references: ReferenceKnots, first: int, times: Rows, z: Rows) -> None:
     """z = the reference trajectory at the signed time times[0], by a cubic. Past it, z is free."""
     knots = references.knots
@@ -69,3 +83,31 @@ def steer(references: ReferenceKnots, first: int, times: Rows, z: Rows) -> None:
                     weight *= (time - knots[k, 0]) / (knots[j, 0] - knots[k, 0])
             for i in range(1, knots.shape[1]):
                 z[i - 1, lane] = z[i - 1, lane] + weight * (knots[j, i] - knots[low, i])
+        _keep_signs(knots, low, z, lane)
+
+
+@routine
+def room_to_stop(stops: Floats, unit: float, clock: Rows, durations: Rows, room: Rows) -> None:
+    """room = the time to just short of the next of the stops (count, 2), the way each lane runs.
+
+    A clock that has reached one is set just past it, so that no stage sees the wrong side.
+    The clock counts in `unit`s of time.
+    """
+    for lane in range(WIDTH):
+        is_forward = durations[0, lane] >= 0.0
+        way, near, far = (1.0, 0, 1) if is_forward else (-1.0, 1, 0)
+        time, low, high = clock[0, lane] * unit, 0, len(stops)
+        margin = STOP_MARGIN * max(abs(time), abs(durations[0, lane]))
+        while low < high:
+            middle = (low + high) >> 1
+            is_before = stops[middle, far] < time - way * margin / 2
+            low, high = (middle + 1, high) if is_before else (low, middle)
+        place = low if is_forward else low - 1
+        room[0, lane] = math.inf
+        while 0 <= place < len(stops):
+            ahead = way * (stops[place, near] - time)
+            if ahead > 2.0 * margin:
+                room[0, lane] = ahead - margin
+                break
+            time = stops[place, far] + way * margin
+            clock[0, lane], place = time / unit, place + (1 if is_forward else -1)

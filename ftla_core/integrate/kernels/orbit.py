@@ -3,7 +3,7 @@
 import math
 
 from ftla_core.arrays import Floats, Integers
-from ftla_core.integrate.kernels.blocks import gather, scatter, set_identity, steer
+from ftla_core.integrate.kernels.blocks import gather, room_to_stop, scatter, set_identity, steer
 from ftla_core.integrate.kernels.compiling import inlined, kernel, routine
 from ftla_core.integrate.kernels.lanes import (
     Lanes,
@@ -36,7 +36,7 @@ from ftla_core.integrate.kernels.stepper import (
     step_factor,
 )
 from ftla_core.integrate.kernels.tape import load
-from ftla_core.integrate.layout import WIDTH, Program, Records, ReferenceKnots, RungeKutta
+from ftla_core.integrate.layout import WIDTH, Program, Records, ReferenceKnots, RungeKutta, Stops
 from ftla_core.integrate.status import OrbitStatus
 
 # A stretch ends when ∫|Df| dt passes this. Y then stays well conditioned, so the error estimate
@@ -61,10 +61,12 @@ ESCAPE_WINDOW, FAR_AWAY, SLOWED = 1000.0, 1e3, 10.0
 _ESCAPED = float(OrbitStatus.ESCAPED)
 _UNDEFINED = float(OrbitStatus.UNDEFINED)
 _WORK_LIMIT = float(OrbitStatus.WORK_LIMIT)
+_EVENT = float(OrbitStatus.EVENT)
 
 # One row each in the block's bookkeeping. The first four are the point's outcome.
 _STATUS, _ELAPSED, _STEPS, _SPREAD, _DURATION, _STEP, _SIZE, _STRETCH, _WINDOW_START = range(9)
-_CLOCK, _FAR, _BEST_PACE, _PACE_START, _BOOKKEEPING_ROWS = range(9, 14)
+_CLOCK, _FAR, _BEST_PACE, _PACE_START, _ROOM = range(9, 14)
+_TRIGGERS = 14  # and then a row for each event's condition
 
 
 def memory_rows(program: Program, scheme: RungeKutta) -> int:
@@ -72,7 +74,7 @@ def memory_rows(program: Program, scheme: RungeKutta) -> int:
     unknowns = n * n + n + 1
     stages = int(scheme.tableau.shape[1])
     step = len(program.constants) + 2 * unknowns + stages * (2 * n + len(program.entries) + 1) + 2
-    return step + 2 * n * n + 4 * n + _BOOKKEEPING_ROWS
+    return step + 2 * n * n + 4 * n + _TRIGGERS + len(program.triggers)
 
 
 @routine
@@ -93,6 +95,8 @@ def _start(program: Program, s: Stages, f: Factors, book: Rows) -> None:
     book[_SIZE] = state_size(s.z, n)
     book[_FAR] = select(book[_DURATION] < 0.0, FAR_AWAY * maximum(book[_SIZE], 1.0), math.inf)
     book[_BEST_PACE] = book[_PACE_START] = 0.0
+    for k in range(len(program.triggers)):
+        book[_TRIGGERS + k] = s.registers[program.triggers[k]]
     book[_ELAPSED] = book[_STEPS] = book[_SPREAD] = book[_STRETCH] = book[_WINDOW_START] = 0.0
 
 
@@ -111,6 +115,16 @@ def _accept(s: Stages, n: int, accepted: Mask) -> None:
         value = select(accepted, s.trial[i], s.z[i])
         # Subnormal numbers are flushed, as some processors are a hundred times slower on them.
         s.z[i] = select(abs(value) < LEAST_NORMAL, 0.0, value)
+
+
+@routine
+def _watch_triggers(program: Program, s: Stages, book: Rows) -> None:
+    """An orbit ends where a condition becomes true, as time runs forward."""
+    evaluate_at(program, s.registers, s.z)
+    for k in range(len(program.triggers)):
+        now = s.registers[program.triggers[k]]
+        has_fired = ((now - book[_TRIGGERS + k]) * book[_DURATION] > 0.0) & (book[_STATUS] == 0.0)
+        book[_STATUS], book[_TRIGGERS + k] = select(has_fired, _EVENT, book[_STATUS]), now
 
 
 @routine
@@ -165,6 +179,7 @@ def _cross_interval(
     span: Lanes,
     end: Lanes,
     references: ReferenceKnots,
+    stops: Stops,
     first: int,
     stop: Integers,
 ) -> None:
@@ -177,8 +192,11 @@ def _cross_interval(
         # Equal steps that land on the sample, so that none is a sliver.
         longest = minimum(book[_STEP], span / scheme.least_steps)
         h = select(active, remaining / (floor(0.999 * remaining / longest) + 1.0), 0.0)
+        if len(stops.times):
+            room_to_stop(stops.times, stops.unit, s.z + (f.n - 1), book + _DURATION, book + _ROOM)
+            h = minimum(h, book[_ROOM])
         # The fifth-order pair ends with f and Df at its solution, which the next step can use.
-        evaluated = scheme.order != 8 and not any_lane(_moved(s, f.n))
+        evaluated = scheme.order != 8 and not (len(program.triggers) or any_lane(_moved(s, f.n)))
         signed = copysign(h, book[_DURATION])
         error, growth = attempt_step(program, scheme, s, signed, book[_SIZE], evaluated)
         accepted = active & (error <= 1.0)
@@ -189,6 +207,8 @@ def _cross_interval(
         if len(references.origins):
             book[_CLOCK] = copysign(book[_ELAPSED], book[_DURATION])
             steer(references, first, book + _CLOCK, s.z)
+        if len(program.triggers):
+            _watch_triggers(program, s, book)
         book[_STEPS] += select(active, 1.0, 0.0)
         book[_STEP] = select(active, h * step_factor(error, scheme.order), book[_STEP])
         book[_SIZE] = maximum(state_size(s.z, f.n), book[_SIZE])
@@ -210,6 +230,7 @@ def integrate_blocks(
     durations: Floats,
     times: Floats,
     references: ReferenceKnots,
+    stops: Stops,
     out: Records,
     memory: Floats,
     stop: Integers,
@@ -217,6 +238,7 @@ def integrate_blocks(
 ) -> None:
     """Follow points (points, 1, n) through the signed times durations (points, 1, 1) * times.
 
+    No step passes one of the clock's `stops`: see `room_to_stop`.
     `done` (1,) counts the samples of all blocks, for another thread to read.
     """
     n = len(program.outputs)
@@ -244,7 +266,7 @@ def integrate_blocks(
             begin_turn(f)
             span = unit * (times[sample] - (times[sample - 1] if sample else 0.0))
             end = unit * times[len(times) - 1]
-            _cross_interval(program, scheme, s, f, book, span, end, references, first, stop)
+            _cross_interval(program, scheme, s, f, book, span, end, references, stops, first, stop)
             healthy = book[_STATUS] == 0.0
             _end_stretch(
                 f, book, healthy, scheme.plain_qr, SAMPLE_COSINE_SHARE * scheme.tolerance, stop

@@ -26,6 +26,7 @@ SETTLING_TOLERANCE, SETTLED_SHARE, SETTLING_STEPS = 3e-3, 1e-3, 600
 LONGEST_MOVE = 0.15
 # Rounding takes a concentration this share of its size below zero, where x^2.5 has no value.
 HAIR = 1e-4
+EVENT_SHARE = 0.1  # of the tolerance times a step: how closely an event is located
 LEAST_STEP_SHARE, LEAST_STEPS = 1e-13, 40.0
 
 
@@ -213,6 +214,18 @@ def _sample(samples: Samples, work: RosenbrockWork, row: int, share: float) -> f
     return worst
 
 
+@routine
+def _has_fired(program: Program, work: RosenbrockWork, remembers: bool) -> bool:
+    """Whether a condition has become true, at the point of the last rates."""
+    registers = rows_of(work.registers)
+    for k in range(len(program.triggers)):
+        if registers[program.triggers[k], 0] > 0 and not work.triggers[k]:
+            return True
+    for k in range(len(program.triggers) * remembers):
+        work.triggers[k] = registers[program.triggers[k], 0] > 0
+    return False
+
+
 @kernel
 def follow_balanced(  # noqa: C901
     program: Program,
@@ -221,32 +234,44 @@ def follow_balanced(  # noqa: C901
     samples: Samples,
     work: RosenbrockWork,
     tolerance: float,
+    time: float,
     most_steps: int,
     stop_flag: Integers,
 ) -> tuple[int, float, int]:
-    """From vectors[STATE]. Returns a `BalanceStatus`, the time reached and the number of steps.
+    """From vectors[STATE] at `time`. Returns a `BalanceStatus`, the time reached and the steps.
 
     `intervals` (count, 3) has the end of each and the range of the clock within it. The fast
-    states settle at the start of each, as a stimulus switches there.
+    states settle at the start of each, as a stimulus switches there. It ends at an event, to
+    which it closes in by halving its step.
     """
     v, n, span = work.vectors, len(system.sizes), intervals[-1, 0]
     load(program, rows_of(work.registers))
-    time, row, steps, h = 0.0, 0, 0, 1e-6 * span
+    row, steps, h, event = 0, 0, 1e-6 * span, math.inf  # an event comes before that time
+    while time and row < len(samples.times) and samples.times[row] <= time:
+        row += 1
     for interval in range(len(intervals)):
-        end = intervals[interval, 0]
+        if (end := intervals[interval, 0]) < time or (end == time and time and end < span):
+            continue
         work.clock[0], work.clock[1] = intervals[interval, 1], intervals[interval, 2]
         if system.has_fast and not _settle(program, system, work, span, tolerance):
             return BalanceStatus.UNSETTLED.value, time, steps
         if not _rates(program, system, work, STATE):
             return BalanceStatus.LOST.value, time, steps
+        if most_steps and _has_fired(program, work, True):
+            return BalanceStatus.EVENT.value, time, steps
         _linearize(program, system, work, False)
         while time < end:
             if (steps := steps + 1) > most_steps or is_set(stop_flag):
                 return BalanceStatus.WORK_LIMIT.value, time, steps
             if h < LEAST_STEP_SHARE * max(time, 1e-12 * span):
                 return BalanceStatus.LOST.value, time, steps
-            length = min(h, end - time)
+            finest = max(EVENT_SHARE * tolerance * h, LEAST_STEP_SHARE * span)
+            length = min(h, end - time, max((event - time) / 2, finest))
             error = _step(program, system, work, length, False) / tolerance
+            has_fired = error <= 1 and _has_fired(program, work, False)
+            if has_fired and length > finest:
+                event = time + length
+                continue
             if error <= 1:
                 after = end if length == end - time else time + length
                 while row < len(samples.times) and samples.times[row] <= after:
@@ -257,7 +282,9 @@ def follow_balanced(  # noqa: C901
                 for i in range(n):
                     v[STATE, i] = v[TRIAL, i]
                 _linearize(program, system, work, False)
-                time = after
+                time, event = after, event if after < event else math.inf
+                if _has_fired(program, work, True):
+                    return BalanceStatus.EVENT.value, time, steps
             if error > 1 or length == h:
                 h = min(length * _growth(error), span / LEAST_STEPS)
     return BalanceStatus.OK.value, time, steps

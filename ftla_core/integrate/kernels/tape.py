@@ -29,7 +29,7 @@ from ftla_core.integrate.kernels.lanes import (
     sqrt,
 )
 from ftla_core.integrate.layout import WIDTH, Program
-from ftla_core.model import Op
+from ftla_core.model import GREATEST_HAIR, LARGE_EXPONENT, Op
 
 INSTRUCTION_WORDS = 5
 
@@ -72,6 +72,10 @@ def _library_function(op: int, a: float, b: float, address: int) -> float:  # no
         return math.erf(a)
     if op == Op.ERFC:
         return math.erfc(a)
+    if op == Op.EXPM1:
+        return math.expm1(a)
+    if op == Op.LOG1P:
+        return math.log1p(a)
     if op == Op.LGAMMA:
         return math.lgamma(a)
     special: float = call_unary(address, a) if op == Op.DIGAMMA else call_binary(address, a, b)
@@ -126,12 +130,16 @@ def _run(code: Pointer, length: int, r: Rows) -> None:  # noqa: C901
             r[out] = abs(r[a])
         elif op == Op.FLOOR:
             r[out] = floor(r[a])
-        elif op == Op.LESS:
+        elif op == Op.LESS or op == Op.SEAM:
             r[out] = select(r[a] < r[b], 1.0, select(r[a] >= r[b], 0.0, math.nan))
         elif op == Op.LESS_EQUAL:
             r[out] = select(r[a] <= r[b], 1.0, select(r[a] > r[b], 0.0, math.nan))
         elif op == Op.SELECT:
             r[out] = select(r[a] == 0.0, r[code[i + 4]], select(abs(r[a]) > 0.0, r[b], math.nan))
+        elif op == Op.EXCESS:
+            r[out] = select(r[a] > LARGE_EXPONENT, r[a] - LARGE_EXPONENT, 0.0)
+        elif op == Op.FLUSH:
+            r[out] = select((r[a] < 0.0) & (r[a] >= -GREATEST_HAIR), 0.0, r[a])
         else:
             _function(op, r + out, r + a, r + b, code[i + 4])
 

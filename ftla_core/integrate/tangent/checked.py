@@ -10,12 +10,14 @@ import numpy as np
 
 from ftla_core.arrays import Codes, Floats, Integers
 from ftla_core.execution import ExecutionContext
+from ftla_core.integrate.simulation import guessed_sizes, solve_orbit
 from ftla_core.integrate.status import OrbitStatus
 from ftla_core.integrate.tangent.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, integrate
 from ftla_core.integrate.tangent.short_times import SHORT_GROWTH, mend_short_times
 from ftla_core.integrate.tangent.step_matrices import row_sum_norms
 from ftla_core.integrate.tangent.stiff_orbits import STEP_TOLERANCE, integrate_stiffly, is_stiff
 from ftla_core.integrate.vector_field import VectorField
+from ftla_core.model import jumps_of
 
 TOLERANCE_LEVELS = (
     Accuracy(5, 1e-8),
@@ -41,6 +43,7 @@ CONFIRMING_WORK = 5
 TRUSTED_SPREAD_BITS = 10
 # Two runs agree when each ln σ differs by less than this, relative to max(|ln σ|, 1).
 AGREEMENT = 1e-6
+SLIDE_TIME = 1e-3  # in time constants: enough to see a slide that begins at once
 
 
 @dataclass(frozen=True)
@@ -108,6 +111,8 @@ def integrate_checked(
             _keep_agreed_part(tighter, int(k), int(agreed[k]), times)
         orbits.overwrite(doubtful, tighter)
         doubtful = doubtful[~settled]
+    if field.system.tape.has_corners:
+        _mark_slides(field, points, direction, orbits, context)
     if (norms * times[0] < SHORT_GROWTH).any():
         mend_short_times(field, points, direction, times, orbits)
     return orbits, levels
@@ -138,6 +143,20 @@ def integrate_at(
         orbits.overwrite(which, part)
     assert orbits is not None
     return orbits
+
+
+def _mark_slides(
+    field: VectorField, points: Floats, direction: float, orbits: Orbits, context: ExecutionContext
+) -> None:
+    """The kernel chatters about a jump until its steps run out. This finds where that was why."""
+    if jumps_of(field.system) is None:
+        return
+    for k in np.flatnonzero(orbits.status == OrbitStatus.WORK_LIMIT).tolist():
+        start, reach = points[k] * field.scale, float(orbits.reach[k])
+        until = direction * (1.01 * reach + SLIDE_TIME * field.time_constants(start)[0].clip(0, 1))
+        orbit = solve_orbit(field, start, until, guessed_sizes(start), context, tolerance=1e-6)
+        if orbit.slides:
+            orbits.records.outcome[k, 0, :2] = OrbitStatus.SLIDING, abs(orbit.slides[0][0])
 
 
 def _agreeing_samples(looser: Floats, tighter: Floats) -> Integers:

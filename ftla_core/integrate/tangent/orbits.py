@@ -11,7 +11,8 @@ import numpy as np
 
 from ftla_core.arrays import Floats, Integers, transposed
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate.layout import WIDTH, Records, RungeKutta, scratch
+from ftla_core.integrate.jumps import stops_between
+from ftla_core.integrate.layout import WIDTH, Records, RungeKutta, Stops, scratch
 from ftla_core.integrate.reference import NO_REFERENCES
 from ftla_core.integrate.status import OrbitStatus
 from ftla_core.integrate.vector_field import VectorField
@@ -184,6 +185,7 @@ def integrate(
         np.ones((count, 1, 1)) * np.reshape(durations, (-1, 1, 1)),
         np.array(times, float),
         field.references.knots_for(points) if field.references else NO_REFERENCES,
+        _stops_for(field, points, np.multiply(durations, times[-1])),
         records,
         scratch(orbit_kernel.memory_rows(field.program, scheme)),
         context.stop_flag,
@@ -191,6 +193,18 @@ def integrate(
     )
     context.raise_if_stopped()
     return Orbits(records)
+
+
+def _stops_for(field: VectorField, points: Floats, lengths: Floats) -> Stops:
+    unit = float(field.scale[-1])
+    if not field.system.has_clock:
+        return Stops(np.empty((0, 2)), unit)
+    clocks = np.append(points[:, -1] * unit, points[:, -1] * unit + lengths)
+    # Each point's own whole cells, so that its steps do not depend on the points beside it.
+    width = 2.0 ** np.ceil(np.log2(np.abs(lengths).max(initial=0) or 1.0))
+    cells = np.unique(np.floor(clocks[np.isfinite(clocks)] / width)).tolist()
+    found = [stops_between(field.system, k * width, (k + 1) * width) for k in cells]
+    return Stops(np.vstack([np.empty((0, 2)), *found]), unit)
 
 
 def subspace_growth(

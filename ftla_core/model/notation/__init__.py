@@ -1,5 +1,6 @@
 """Text to trees of expressions, and those written out again as text or LaTeX."""
 
+from ftla_core.model.notation.events import WHEN, Event, parts_between
 from ftla_core.model.notation.latex import name_latex, statement_latex
 from ftla_core.model.notation.printing import (
     all_of,
@@ -12,16 +13,25 @@ from ftla_core.model.notation.printing import (
     name,
     negated,
     number,
+    operands_of,
     substituted,
+    table_as_choice,
+    table_parts,
     text_of,
-    truth_of,
+    transformed,
 )
-from ftla_core.model.notation.reactions import Reaction, Side, Species, is_one
-from ftla_core.model.notation.statements import Statement, parse_statements
+from ftla_core.model.notation.reactions import ARROW, SPECIES, Reaction, Side, Species, is_one
+from ftla_core.model.notation.statements import (
+    Statement,
+    parse_statement,
+    parse_statements,
+    statement_text,
+)
 from ftla_core.model.notation.syntax import (
     LINE_BREAK,
     MAX_TEXT_LENGTH,
     NAME_PATTERN,
+    TABLE,
     Call,
     Chain,
     Equation,
@@ -31,7 +41,10 @@ from ftla_core.model.notation.syntax import (
     Number,
     check_brackets,
     check_size,
+    code_lines,
     is_name,
+    is_truth,
     parse_expression,
     plain,
+    truth_of,
 )

@@ -3,10 +3,12 @@
 import re
 import unicodedata
 
+from ftla_core.model.notation.events import Event
 from ftla_core.model.notation.precedence import ATOM, BINDING, COMPARISON, POWER, PRODUCT, SUM
+from ftla_core.model.notation.printing import table_parts
 from ftla_core.model.notation.reactions import Reaction, Side, Species, is_one
 from ftla_core.model.notation.statements import Statement
-from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Negation, Number
+from ftla_core.model.notation.syntax import TABLE, Call, Chain, Expression, Name, Negation, Number
 
 _GREEK = {
     unicodedata.name(chr(code)).split()[-1].lower().replace("lamda", "lambda"): chr(code)
@@ -26,6 +28,13 @@ def statement_latex(statement: Statement) -> str:
             label = name_latex(statement.label) if statement.label else _word("rate")
             scheme = f"{_side(reactants)} {arrow} {_side(products)}"
             return rf"{scheme}, \quad {label} = {_latex(rate)[0]}"
+        case Event(condition=condition, delay=delay):
+            after = rf" \text{{ after }} {_latex(delay)[0]}" if delay else ""
+            sets = (
+                rf"{name_latex(target.text)} \leftarrow {_latex(value)[0]}"
+                for target, value in statement.assignments
+            )
+            return rf"\text{{when }} {_latex(condition)[0]}{after}: \; " + r", \; ".join(sets)
     return f"{_latex(statement.left)[0]} = {_latex(statement.right)[0]}"
 
 
@@ -89,6 +98,9 @@ def _latex(expression: Expression) -> tuple[str, int]:
 
 
 def _call(call: Call) -> str:
+    if call.function == TABLE:
+        x, xs, ys = (", ".join(_latex(each)[0] for each in part) for part in table_parts(call))
+        return rf"\text{{interp}}\left({x}, [{xs}], [{ys}]\right)"
     inside = ", ".join(_latex(argument)[0] for argument in call.arguments)
     if call.function == "sqrt":
         return rf"\sqrt{{{inside}}}"

@@ -1,7 +1,8 @@
 """Builds expressions, and writes them in the equation language so that they parse back the same."""
 
+import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from ftla_core.model.notation.precedence import (
     ATOM,
@@ -12,7 +13,16 @@ from ftla_core.model.notation.precedence import (
     SIGNED,
     SUM,
 )
-from ftla_core.model.notation.syntax import Call, Chain, Expression, Name, Negation, Number
+from ftla_core.model.notation.syntax import (
+    TABLE,
+    Call,
+    Chain,
+    Expression,
+    Name,
+    Negation,
+    Number,
+    truth_of,
+)
 
 
 def number(value: float) -> Expression:
@@ -61,11 +71,6 @@ def choice(*parts: Expression) -> Expression:
     return call("if", *pairs, *rest) if pairs else last
 
 
-def truth_of(expression: Expression) -> Expression:
-    """1 where the expression is not zero, and otherwise 0."""
-    return expression if _is_truth(expression) else combined(expression, "!=", number(0))
-
-
 def all_of(conditions: list[Expression]) -> Expression:
     return joined("*", [truth_of(condition) for condition in conditions], 1)
 
@@ -75,15 +80,23 @@ def any_of(conditions: list[Expression]) -> Expression:
     return call("max", *truths) if len(truths) > 1 else joined("+", truths, 0)
 
 
-def _is_truth(expression: Expression) -> bool:
-    match expression:
-        case Call(function="max", arguments=arguments):
-            return all(map(_is_truth, arguments))
-        case Chain(first=first, rest=rest) if all(symbol == "*" for symbol, _ in rest):
-            return _is_truth(first) and all(_is_truth(operand) for _, operand in rest)
-        case Chain(rest=rest):
-            return rest[0][0] not in BINDING
-    return False
+def table_parts(table: Call) -> list[tuple[Expression, ...]]:
+    """Its argument, its x values and its y values."""
+    middle = 1 + len(table.arguments) // 2
+    return [table.arguments[:1], table.arguments[1:middle], table.arguments[middle:]]
+
+
+def table_as_choice(table: Call) -> Expression:
+    """For languages that have no tables."""
+    (x,), xs, ys = table_parts(table)
+    parts = [combined(x, "<", xs[0]), ys[0]]
+    for (x0, y0), (x1, y1) in itertools.pairwise(zip(xs, ys, strict=True)):
+        rise = chained(combined(y1, "-", y0), [("*", combined(x, "-", x0))])
+        parts += [
+            combined(x, "<", x1),
+            combined(y0, "+", combined(rise, "/", combined(x1, "-", x0))),
+        ]
+    return call("if", *parts, ys[-1])
 
 
 def _continues(earlier: str, symbol: str) -> bool:
@@ -107,6 +120,10 @@ def _written(expression: Expression) -> tuple[str, int]:
             return text, SIGNED if math.copysign(1, value) < 0 else ATOM
         case Name(text=text):
             return text, ATOM
+        case Call(function=function) if function == TABLE:
+            x, *lists = table_parts(expression)
+            xs, ys = (", ".join(map(text_of, each)) for each in lists)
+            return f"interp({text_of(x[0])}, [{xs}], [{ys}])", ATOM
         case Call(function=function, arguments=arguments):
             return f"{function}({', '.join(map(text_of, arguments))})", ATOM
         case Negation(operand=operand):
@@ -134,16 +151,31 @@ def _written(expression: Expression) -> tuple[str, int]:
 def substituted(expression: Expression, meanings: Mapping[str, Expression]) -> Expression:
     """With each of these names replaced."""
 
-    def walk(part: Expression) -> Expression:
-        match part:
-            case Name(text=text):
-                return meanings.get(text, part)
-            case Call(function=function, arguments=arguments):
-                return call(function, *map(walk, arguments))
-            case Negation(operand=operand):
-                return negated(walk(operand))
-            case Chain(first=first, rest=rest):
-                return Chain(0, walk(first), tuple((sign, walk(each)) for sign, each in rest))
-        return part
+    def meaning(part: Expression) -> Expression:
+        return meanings.get(part.text, part) if isinstance(part, Name) else part
 
-    return walk(expression) if meanings else expression
+    return transformed(expression, meaning) if meanings else expression
+
+
+def transformed(expression: Expression, rule: Callable[[Expression], Expression]) -> Expression:
+    """With `rule` applied to every part, innermost first."""
+    match expression:
+        case Call(column, function, arguments):
+            expression = Call(column, function, tuple(transformed(a, rule) for a in arguments))
+        case Negation(column, operand):
+            expression = Negation(column, transformed(operand, rule))
+        case Chain(column, first, rest):
+            others = tuple((sign, transformed(each, rule)) for sign, each in rest)
+            expression = Chain(column, transformed(first, rule), others)
+    return rule(expression)
+
+
+def operands_of(expression: Expression) -> tuple[Expression, ...]:
+    match expression:
+        case Call(arguments=arguments):
+            return arguments
+        case Negation(operand=operand):
+            return (operand,)
+        case Chain(first=first, rest=rest):
+            return first, *(operand for _, operand in rest)
+    return ()

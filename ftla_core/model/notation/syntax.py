@@ -6,7 +6,7 @@ import functools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import lark
 from lark import Token
@@ -16,6 +16,9 @@ from ftla_core.errors import EquationError
 MAX_TEXT_LENGTH = 1_000_000
 MAX_OPERATORS = 100_000
 MAX_BRACKET_DEPTH = 60
+# The function of interp(x, [...], [...]), whose arguments are x and then both lists' entries.
+TABLE = "interp[]"
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 LINE_BREAK = "\r\n|[\r\n\u2028\u2029]"
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -34,10 +37,14 @@ _PLAIN_EXPONENT = str.maketrans(_SUPERSCRIPTS + "⁻", "0123456789-")
 _SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
 
 _GRAMMAR = rf"""
-equation: comparison "=" comparison
-listed: comparison ("," comparison)*
+equation: either "=" either
+listed: either ("," either)*
 
-?comparison: sum (COMPARE sum)?               -> chain
+?either: both ("∨" both)*
+?both: denial ("∧" denial)*
+?denial: "¬" denial                           -> denied
+       | comparison
+?comparison: sum (COMPARE sum)*
 ?sum: product (SIGN product)*                 -> chain
 ?product: signed (TIMES signed)*              -> product
 ?signed: SIGN signed                          -> signed
@@ -52,8 +59,10 @@ listed: comparison ("," comparison)*
        | atom SUPERSCRIPT                     -> superscript
 number: NUMBER
 ?atom: NAME                                   -> name
-     | NAME "(" comparison ("," comparison)* ")" -> call
-     | "(" comparison ")"                     -> bracket
+     | NAME "(" either ("," either)* ")"      -> call
+     | NAME "(" either "," entries "," entries ")" -> table
+     | "(" either ")"                         -> bracket
+entries: "[" either ("," either)* "]"
 
 NAME: /{NAME_PATTERN}['″]*/
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
@@ -128,13 +137,13 @@ def check_size(text: str) -> None:
         raise EquationError(f"the text is over the limit of {MAX_OPERATORS:,} operators", 1, 1)
 
 
-def code_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The number and the text of each line that holds more than a comment."""
+def code_lines(text: str) -> Iterator[tuple[int, str, str]]:
+    """The number, the code and the comment of each line that holds more than a comment."""
     check_size(text)
     for number, line in enumerate(re.split(LINE_BREAK, plain(text)), start=1):
-        code = re.split("[#%]", line, maxsplit=1)[0].rstrip().removesuffix(";")
-        if code.strip():
-            yield number, code
+        code = re.split("[#%]", line, maxsplit=1)[0]
+        if code.rstrip().removesuffix(";").strip():
+            yield number, code.rstrip(), line[len(code) :]
 
 
 def parse_equation(code: str, line: int) -> Equation:
@@ -150,14 +159,34 @@ def parse_expression(text: str) -> Expression:
     """One expression on one line."""
     lead = "_="
     try:
-        ((_, code),) = code_lines(lead + " ".join(text.splitlines()))
-        return parse_equation(code, 1).right
+        ((_, code, _),) = code_lines(lead + " ".join(text.splitlines()))
+        return parse_equation(code.removesuffix(";"), 1).right
     except EquationError as error:
         raise EquationError(error.cause, 1, max(error.column - len(lead), 1)) from None
 
 
-class _Ambiguous(Exception):
-    """An implied product whose reach readers disagree about. The argument is its column."""
+def truth_of(expression: Expression) -> Expression:
+    """1 where the expression is not zero, and otherwise 0."""
+    is_same = is_truth(expression)
+    return (
+        expression if is_same else Chain(expression.column, expression, (("!=", Number(0, 0.0)),))
+    )
+
+
+def is_truth(expression: Expression) -> bool:
+    """Whether it is a comparison, or made of them by 'and' and 'or'."""
+    match expression:
+        case Call(function="max", arguments=arguments):
+            return all(map(is_truth, arguments))
+        case Chain(first=first, rest=rest) if all(symbol == "*" for symbol, _ in rest):
+            return is_truth(first) and all(is_truth(operand) for _, operand in rest)
+        case Chain(rest=rest):
+            return rest[0][0] in COMPARISONS
+    return False
+
+
+class _Refused(Exception):
+    """What the grammar lets through but has no meaning. The arguments are its column and why."""
 
 
 def _column(token: Token) -> int:
@@ -169,7 +198,8 @@ def _refuse_implied(operand: Expression) -> Expression:
     while isinstance(inner, Negation):
         inner = inner.operand
     if isinstance(inner, Chain) and inner.implied:
-        raise _Ambiguous(inner.column)
+        cause = "after '/' or '^', a product such as 2x can be read two ways. Write * or brackets"
+        raise _Refused(inner.column, cause)
     return operand
 
 
@@ -178,7 +208,31 @@ class _Builder(lark.Transformer[Token, tuple[Expression, ...]]):
     def listed(self, *parts: Expression) -> tuple[Expression, ...]:
         return parts
 
-    equation = listed
+    equation = entries = listed
+
+    def either(self, *parts: Expression) -> Expression:
+        return Call(parts[0].column, "max", tuple(map(truth_of, parts)))
+
+    def both(self, first: Expression, *rest: Expression) -> Expression:
+        return Chain(first.column, truth_of(first), tuple(("*", truth_of(each)) for each in rest))
+
+    def denied(self, operand: Expression) -> Expression:
+        return Chain(operand.column, operand, (("==", Number(0, 0.0)),))
+
+    def comparison(self, *parts: Any) -> Expression:
+        """1 < t < 2 is 1 < t and t < 2."""
+        links = [self.chain(*parts[k : k + 3]) for k in range(0, len(parts) - 1, 2)]
+        return self.both(*links) if len(links) > 1 else links[0]
+
+    def table(
+        self, token: Token, x: Expression, xs: tuple[Expression, ...], ys: tuple[Expression, ...]
+    ) -> Expression:
+        if token != "interp":
+            raise _Refused(_column(token), "only interp(x, [x values], [y values]) takes lists")
+        if len(xs) != len(ys) or len(xs) < 2:
+            cause = f"a table needs as many y values as x values, two or more: not {len(ys)} and"
+            raise _Refused(_column(token), f"{cause} {len(xs)}")
+        return Call(_column(token), TABLE, (x, *xs, *ys))
 
     def number(self, token: Token) -> Expression:
         return Number(_column(token), float(token))
@@ -227,9 +281,10 @@ def _parsed(code: str, line: int, rule: str) -> tuple[Expression, ...]:
     check_brackets(code, line)
     try:
         return _parser().parse(code, rule)  # type: ignore[return-value]
-    except _Ambiguous as error:
-        cause = "after '/' or '^', a product such as 2x can be read two ways. Write * or brackets"
-        raise EquationError(cause, line, error.args[0]) from None
+    except _Refused as error:
+        raise EquationError(error.args[1], line, error.args[0]) from None
+    except RecursionError:
+        raise EquationError("this is nested too deeply", line, 1) from None
     except lark.UnexpectedCharacters as error:
         raise EquationError(_stray_character(error.char), line, error.column) from None
     except lark.UnexpectedToken as error:
@@ -261,17 +316,21 @@ def _stray_character(character: str) -> str:
     if character in "[]{}":
         return f"'{character}' is not part of the language. Group with round brackets"
     if character == ";":
-        return "';' may only end a line. Put each statement on its own line"
+        return "';' may only end a statement"
+    if character == "|":
+        return "'|' is not part of the language. Write abs(x), or 'or'"
     return f"{character!r} is not part of the language"
 
 
 def _misplaced(token: Token, code: str) -> str:
+    if token in ("[", "]"):
+        return f"{_stray_character(token)}. A table is interp(x, [x values], [y values])"
     if token.type == "$END":
         return "the line ends before the expression does"
     if token.type in ("NAME", "NUMBER", "LPAR"):
         return f"an operator is missing before '{token}'. To multiply, write *"
     if token == "=" and code.count("=") > 1:
-        return "a second '='. Put each statement on its own line"
+        return "a second '='. Part statements with ';', and compare with '=='"
     if token == ",":
         return "a comma only separates a function's arguments. Write decimals with a point: 0.5"
     return f"'{token}' cannot stand here: a number, a name or '(' should come first"

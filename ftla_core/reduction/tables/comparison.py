@@ -96,7 +96,7 @@ def compare(
         *["The manifold is of saddle type, so the full orbit must in time leave it."] * all(split),
         *[f"The reduced orbit leaves the manifold's table at t = {reduced.times[-1]:.3g}."]
         * bool(reduced.times[-1] != until),
-        *[f"At t = {full.times[-1]:.3g} the full orbit {full.ending.meaning}."] * bool(full.ending),
+        *[f"At t = {full.times[-1]:.3g} the full orbit {full.fate}."] * bool(full.ending),
     ]
     reached = until if reduced.times[-1] == until else SAFE_SHARE * float(reduced.times[-1])
     return Comparison(model, np.abs(times), whole, slow, float(settled), tuple(remarks), reached)

@@ -13,6 +13,7 @@ from ftla_core.model import (
     PI,
     Chain,
     Evaluator,
+    Event,
     Expression,
     Formula,
     Name,
@@ -64,6 +65,7 @@ class _Composer:
         self._slow = [k for k in range(bench.count) if k not in (*self._fast, *self._given)]
         self._totals: list[str] = []
         self._remarks: dict[str, str] = {}
+        self._members: dict[str, dict[str, Any]] = {}  # each variable's states, with their weights
 
     def model(self, solves: bool) -> SmallerModel:
         self._apply_totals()
@@ -76,7 +78,10 @@ class _Composer:
         starts |= {self._names[k]: name(self._starts[k]) for k in self._fast}
         variables = rates | balances
         lines = [f"{key}' = {text_of(body)}{self._remark(key)}" for key, body in variables.items()]
+        events = self._events(set(balances))
+        lines += [event.text for event in events]
         roots = [*variables.values(), *map(name, self._names), *starts.values()]
+        roots += [part for e in events for part in (e.condition, *(v for _, v in e.assignments))]
         needed = needed_by([Formula(0, root) for root in roots], self._formulas)
         for key, formula in self._formulas.items():
             if key in needed:
@@ -122,7 +127,11 @@ class _Composer:
         self._names = [spelt(state) for state in self._exact.states]
         self._starts = [self._fresh(f"{each}_0") for each in self._names]
         self._sizes = dict(zip(self._names, self._bench.solver.sizes.tolist(), strict=False))
-        self._parameters = {k: v for k, v in system.parameters.items() if k not in self._exact.held}
+        self._parameters = {
+            k: v
+            for k, v in system.parameters.items()
+            if k not in (*self._exact.held, *system.states)
+        }
         self._formulas = {key: Formula(0, number(0)) for key in self._exact.held}
         for key, formula in formulas.items():
             outer = {k: new for k, new in self._renamed.items() if k not in formula.arguments}
@@ -201,10 +210,29 @@ class _Composer:
             row = self._shortest(matrix[k, :] - self._moves[k, :] * matrix[self._fast, :])
             is_typed = row == list(matrix[k, :]) and not self._exact.held
             rates[key] = self._typed_rate(k) if is_typed else self._sum(row, self._terms)
+            self._members[key] = {
+                self._names[m]: w for m, w in zip(members, weights, strict=True) if w
+            }
             starts[key] = self._sum(weights, [name(self._starts[each]) for each in members])
             values[key] = self._point[k] - moves[k] @ self._point[self._fast]
         self._define(formulas)
         return rates, starts, values
+
+    def _events(self, unknowns: set[str]) -> list[Event]:
+        """A variable becomes what its states then add up to. An unknown gets a new guess."""
+        found = []
+        for event in declarations_of(self._system).events:
+            pairs = [[substituted(e, self._renamed) for e in pair] for pair in event.assignments]
+            new = {text_of(target): value for target, value in pairs}
+            values = {
+                key: self._sum(own.values(), (new.get(each, name(each)) for each in own))
+                for key, own in self._members.items()
+                if new.keys() & own
+            }
+            if values := values | {key: new[key] for key in new if key in unknowns}:
+                assignments = tuple((Name(0, key), value) for key, value in values.items())
+                found.append(Event(0, substituted(event.condition, self._renamed), assignments))
+        return found
 
     def _typed_rate(self, k: int) -> Expression:
         return substituted(

@@ -14,6 +14,7 @@ import libsbml
 
 from ftla_core.errors import InputError
 from ftla_core.formats.importers.parsed_model import Definition, ParsedModel, check_state_count
+from ftla_core.formats.importers.sbml.events import events_of, read_events
 from ftla_core.formats.importers.sbml.symbols import Symbols
 from ftla_core.model import (
     CLOCK,
@@ -32,6 +33,8 @@ from ftla_core.model import (
     number,
 )
 
+MOST_RULE_DEPTH = 50
+
 
 class Equations:
     def __init__(self, model: Any) -> None:
@@ -42,6 +45,8 @@ class Equations:
         self._rules = self._by_target(model.getListOfRules(), "getVariable")
         self._assigned = self._by_target(model.getListOfInitialAssignments(), "getSymbol")
         self._reacting = self._reacting_species()
+        assignments = (a for e in events_of(model) for a in e.getListOfEventAssignments())
+        self._stepped = {each.getVariable() for each in assignments}
         self._states = [
             key
             for key in self._quantities
@@ -51,6 +56,7 @@ class Equations:
             raise InputError("nothing in this model changes: it has no reaction and no rate rule")
         check_state_count(len(self._states))
         self._diluted = {key for key, each in self._species.items() if self._is_diluted(each)}
+        self._fixed: dict[str, bool] = {}
         self._starts: dict[str, Definition] = {}  # of every quantity with no assignment rule
 
         self._prepare_symbols()
@@ -59,6 +65,19 @@ class Equations:
         for key, element in self._quantities.items():
             self._read_quantity(key, element, changes[key])
         self._settle_starts()
+        self.parsed.events = read_events(model, self._symbols, self._stored, self._constant)
+
+    def _stored(self, key: str, value: Expression) -> Expression:
+        if key in self._rules and not self._rules[key].isRate():
+            raise InputError(f"{_place(self._quantities[key])}: both a rule and an event set it")
+        if key not in self._diluted:
+            return value
+        return combined(value, "*", self._size_of(self._species[key]))
+
+    def _constant(self, expression: Expression) -> float:
+        parsed, stepped = self.parsed, {self._symbols.spelling.get(k) for k in self._stepped}
+        values = {k: math.nan if k in stepped else v for k, v in parsed.parameters.items()}
+        return Evaluator(values, parsed.formulas).value_of(expression)
 
     def _by_target(self, elements: Any, getter: str) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -102,16 +121,15 @@ class Equations:
 
     def _is_diluted(self, species: Any) -> bool:
         is_free = species.getId() not in self._rules
-        return (
-            is_free and species.getCompartment() in self._rules and self._is_concentration(species)
-        )
+        changes = species.getCompartment() in (*self._rules, *self._stepped)
+        return is_free and changes and self._is_concentration(species)
 
     def _prepare_symbols(self) -> None:
         symbols = self._symbols
         for key in self._quantities:
             if key in self._states:
                 symbols.rates[key] = name(f"{symbols.spelling[key]}'")
-            elif key not in self._rules:
+            elif key not in self._rules or self._is_fixed(key):
                 symbols.rates[key] = number(0)
         for key in (key for key in self._species if key in self._diluted):
             species, amount = self._species[key], symbols.values[key]
@@ -123,6 +141,17 @@ class Equations:
             if growth := symbols.rates.get(species.getCompartment()):
                 net = combined(gain, "-", combined(name(spelt), "*", growth))
                 symbols.rates[key] = combined(net, "/", size)
+
+    def _is_fixed(self, key: str, depth: int = 0) -> bool:
+        """Whether it has no rate: nothing but constants stands in its rule, if it has one."""
+        if key in self._states or depth > MOST_RULE_DEPTH:
+            return False
+        if key not in self._rules:
+            return key in self._quantities and key not in self._diluted
+        if key not in self._fixed:
+            used = _identifiers_in(self._rules[key].getMath())
+            self._fixed[key] = all(self._is_fixed(each, depth + 1) for each in used)
+        return self._fixed[key]
 
     def _read_functions(self) -> None:
         for function in self._model.getListOfFunctionDefinitions():
@@ -175,7 +204,7 @@ class Equations:
         what = f"the stoichiometry of {reference.getSpecies()}"
         if reference.isSetStoichiometryMath():
             return self._symbols.read(reference.getStoichiometryMath(), what).body
-        if reference.getId() in self._rules.keys() | self._assigned.keys():
+        if reference.getId() in (*self._rules, *self._assigned, *self._stepped):
             return self._symbols.values[reference.getId()]
         if not math.isfinite(count := reference.getStoichiometry() / reference.getDenominator()):
             raise InputError(f"line {reference.getLine()}: {what} is not given")
@@ -244,9 +273,8 @@ class Equations:
 
     def _follows_constants(self, start: Formula, formulas: dict[str, Formula]) -> bool:
         needs = needed_by([start], formulas)
-        return bool(needs) and not any(
-            k == CLOCK or k.rstrip("'") in self.parsed.rates for k in needs
-        )
+        varying = {CLOCK, *self.parsed.rates, *map(self._symbols.spelling.get, self._stepped)}
+        return bool(needs) and not any(key.rstrip("'") in varying for key in needs)
 
 
 def _quantities_of(model: Any) -> dict[str, Any]:
@@ -264,6 +292,17 @@ def _quantities_of(model: Any) -> dict[str, Any]:
     for element in elements:
         if found.setdefault(element.getId(), element) is not element:
             raise InputError(f"{_place(element)}: this identifier is used twice")
+    return found
+
+
+def _identifiers_in(math: Any) -> list[str]:
+    """The time is an empty one."""
+    found, waiting = [], [math]
+    while waiting:
+        node = waiting.pop()
+        waiting += map(node.getChild, range(node.getNumChildren()))
+        if node.getType() in (libsbml.AST_NAME, libsbml.AST_NAME_TIME):
+            found.append(node.getName() * (node.getType() == libsbml.AST_NAME))
     return found
 
 

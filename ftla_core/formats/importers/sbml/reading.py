@@ -18,6 +18,8 @@ def read_sbml(text: str) -> ParsedModel:
     if document.getLevel() == 1:
         raise InputError("this is SBML Level 1. Export the model as Level 2 or 3")
     _check_errors(document)
+    if document.isPackageEnabled("comp") and document.getModel():
+        _flatten(document)
     if (model := document.getModel()) is None:
         raise InputError("this SBML file holds no model")
     parsed = Equations(model).parsed
@@ -26,6 +28,20 @@ def read_sbml(text: str) -> ParsedModel:
         parsed.notices.append("The model's constraints are not checked.")
     parsed.drop_unused()
     return parsed
+
+
+def _flatten(document: Any) -> None:
+    import libsbml
+
+    options = libsbml.ConversionProperties()
+    options.addOption("flatten comp", True)
+    options.addOption("performValidation", False)
+    options.addOption("abortIfUnflattenable", "none")
+    document.getErrorLog().clearLog()
+    if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
+        last = document.getError(document.getNumErrors() - 1) if document.getNumErrors() else None
+        cause = " ".join(last.getMessage().split())[-300:] if last else "libSBML gives no cause"
+        raise InputError(f"the model's parts (the package 'comp') cannot be joined: {cause}")
 
 
 def _time_unit(model: Any) -> str:

@@ -1,19 +1,29 @@
 """A first pass over the XML, so that libsbml is given nothing that could harm or stall it."""
 
+import graphlib
 import re
+from collections import Counter, defaultdict
 from xml.parsers import expat
 
 from ftla_core.errors import InputError
 from ftla_core.formats.importers.parsed_model import refusal
 
 MAX_DEPTH = 300
-MAX_ELEMENTS = 400_000
+MAX_ELEMENTS, MAX_FLATTENED = 400_000, 50_000
 MAX_OPERANDS = 2_000  # libsbml nests a long sum as deep as it is long
 MAX_LIST_LENGTH = 10_000
 
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version")
-_HARMLESS_PACKAGES = ("layout", "render", "groups", "fbc", "req", "distrib")
-_FEATURES = {"event": "an event", "algebraicRule": "an algebraic rule"}
+_HARMLESS_PACKAGES = ("layout", "render", "groups", "fbc", "req", "distrib", "comp")
+_FEATURES = {
+    "algebraicRule": "an algebraic rule",
+    "externalModelDefinition": "a part in another file, and no other file is ever read",
+}
+_OTHER_PROGRAMS = {
+    "COPASI": "this is a COPASI file. In COPASI, choose File > Export SBML, and open that",
+    "cellml": "this is a CellML file. Export the model as SBML, with Antimony say, and open that",
+    "sedML": "this is a SED-ML file, which only names its model. Open the model, or the archive",
+}
 
 
 def screened(text: str) -> str:
@@ -31,6 +41,7 @@ def screened(text: str) -> str:
         ) from None
     if screen.features:
         raise refusal(screen.features)
+    screen.check_flattened_size()
     return text
 
 
@@ -43,7 +54,8 @@ class _Screen:
         self.parser.EndElementHandler = self._close
         self._tags: list[str] = []
         self._children = [0]
-        self._elements = 0
+        self._elements, self._model = 0, ""
+        self._sizes, self._parts = Counter[str](), defaultdict[str, list[str]](list)
 
     @property
     def _place(self) -> str:
@@ -58,10 +70,12 @@ class _Screen:
     def _open(self, name: str, attributes: dict[str, str]) -> None:
         namespace, _, tag = name.rpartition(" ")
         if not self._tags and tag != "sbml":
-            raise InputError(f"this XML file is not SBML: it starts with <{tag[:40]}>")
+            other = _OTHER_PROGRAMS.get("cellml" if "cellml" in namespace else tag)
+            raise InputError(other or f"this XML file is not SBML: it starts with <{tag[:40]}>")
         self._count()
         self._tags.append(tag)
         self._children.append(0)
+        self._note_part(tag, {key.rpartition(" ")[2]: value for key, value in attributes.items()})
         if "annotation" in self._tags or "notes" in self._tags:
             if "annotations/distribution" in namespace and "functionDefinition" in self._tags:
                 self.features.setdefault(
@@ -69,6 +83,26 @@ class _Screen:
                 )
         elif feature := _feature_of(namespace, tag, attributes):
             self.features.setdefault(feature, self._place)
+
+    def _note_part(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag in ("model", "modelDefinition") and len(self._tags) <= 3:
+            self._model = attributes.get("id", "")
+        self._sizes[self._model] += 1
+        if tag == "submodel":
+            self._parts[self._model].append(attributes.get("modelRef", ""))
+
+    def check_flattened_size(self) -> None:
+        """Parts that each hold others twice over would double it at every level."""
+        try:
+            for model in graphlib.TopologicalSorter(dict(self._parts)).static_order():
+                self._sizes[model] += sum(self._sizes[part] for part in self._parts[model])
+                if self._parts[model] and self._sizes[model] > MAX_FLATTENED:
+                    raise InputError(
+                        f"with its parts written out, the model is past the limit of "
+                        f"{MAX_FLATTENED:,} XML elements"
+                    )
+        except graphlib.CycleError as error:
+            raise InputError(f"the model '{error.args[1][0][:40]}' is a part of itself") from None
 
     def _close(self, _: str) -> None:
         self._tags.pop()

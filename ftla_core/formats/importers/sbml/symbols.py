@@ -7,7 +7,7 @@ from typing import Any
 from ftla_core.errors import InputError, did_you_mean
 from ftla_core.formats.importers.parsed_model import Definition
 from ftla_core.formats.importers.sbml.mathml import translated
-from ftla_core.model import CLOCK, FUNCTIONS, PI, Expression, call, free_name, is_name, name
+from ftla_core.model import CLOCK, FUNCTIONS, PI, Expression, call, free_name, is_name, name, number
 
 
 class Symbols:
@@ -69,7 +69,9 @@ class _SbmlScope:
 
     def rate(self, identifier: str) -> Expression:
         self.value(identifier)
-        if identifier in self.local or identifier not in self.symbols.rates:
+        if identifier in self.local:  # a reaction's own parameter
+            return number(0)
+        if identifier not in self.symbols.rates:
             raise InputError(f"rateOf({identifier}) needs a quantity that has a rate of its own")
         return self.symbols.rates[identifier]
 

@@ -9,7 +9,6 @@ from ftla_core.formats.importers.xpp.lines import Line, is_block_mark
 _COMMANDS = {
     "w": "noise (wiener)",
     "ta": "a table",
-    "g": "events (global)",
     "ma": "a Markov chain (markov)",
     "ve": "a network (vector)",
     "v": "an integral equation (volterra)",
@@ -63,6 +62,8 @@ def _features(lines: list[Line]) -> Iterator[tuple[str, Line]]:
             if command[1] and not command[1].startswith(("'", "/", "(")):
                 starts = (what for start, what in _COMMANDS.items() if command[0].startswith(start))
                 yield from ((what, line) for what in list(starts)[:1])
+            if command[0].startswith("g"):
+                definitions.append((f"'={code.partition('#')[0]}", line))
             if command[0].startswith("b") and "hom_bcs(" in code.partition("#")[0]:
                 yield CALLS["hom_bcs"], line
         elif not code.startswith("@"):

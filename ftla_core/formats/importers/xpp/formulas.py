@@ -73,7 +73,7 @@ class Translator:
         }
 
     def read(self, entry: Entry) -> Definition:
-        source = Source(entry.line, entry.start)
+        source = Source(entry.line, entry.start, entry.end)
         scope = _Scope(source, {argument.lower(): argument for argument in entry.arguments})
         try:
             body = self._expression(source.parse(), scope)
@@ -234,6 +234,8 @@ class Translator:
         return scope.source.error(f"there is no function '{token}'.{hint}", token.start_pos)
 
     def _built_in(self, function: str, arguments: list[Expression], scope: _Scope) -> Expression:
+        if function == "mod" and (exact := self._constant_mod(arguments[0], arguments[1], scope)):
+            return exact
         if function == "mod" and not self._is_positive(arguments[1], scope):
             function = free_name("xpp_mod", self._taken)
             place, remark = str(scope.source.line), "mod as XPPAUT has it"
@@ -246,6 +248,26 @@ class Translator:
                 else combined(call("sign", order), "*", call("floor", call("abs", order)))
             )
         return call(function, *arguments)
+
+    def _constant_mod(self, a: Expression, b: Expression, scope: _Scope) -> Expression | None:
+        """fmod is exact, where mod rounds a/b. As doubles, 1 is not quite ten times 0.1.
+
+        The two differ only where a is a multiple of b, which matters if both are constants.
+        """
+        if set(scope.arguments.values()) & {*names_in(Formula(0, call("mod", a, b)))}:
+            return None
+        (first, used), (second, more) = self.constant(a), self.constant(b)
+        if not (math.isfinite(first) and 0 < second < math.inf):
+            return None
+        exact = (remainder := math.fmod(first, second)) + second * (remainder < 0)
+        if abs(exact - self.constant(call("mod", a, b))[0]) < second / 2:
+            return None
+        self.frozen |= dict.fromkeys(used + more)
+        remark = (
+            f"mod({first:g}, {second:g}) is {exact:g} in XPPAUT, by rounding, and so it is here"
+        )
+        self._contents.note(scope.source.line, remark)
+        return number(exact)
 
     def _is_positive(self, expression: Expression, scope: _Scope) -> bool:
         match expression:

@@ -22,6 +22,7 @@ _GRAMMAR = r"""
 ?powers: atom (TIGHT operand)*
 ?operand: atom
         | SIGN operand                          -> sign
+        | "not"i operand                        -> denial
 ?atom: NUMBER                                   -> number
      | NAME                                     -> name
      | COUNTER                                  -> counter
@@ -52,10 +53,11 @@ class Source:
 
     line: Line
     start: int
+    end: int | None = None
 
     @property
     def code(self) -> str:
-        return self.line.text[self.start :].partition("#")[0].rstrip().rstrip(";")
+        return self.line.text[self.start : self.end].partition("#")[0].rstrip().rstrip(";")
 
     def error(self, cause: str, position: int | None) -> InputError:
         """`position` counts in the text without its blanks."""

@@ -4,6 +4,7 @@ import math
 
 from ftla_core.errors import InputError
 from ftla_core.formats.importers.parsed_model import ParsedModel, check_state_count
+from ftla_core.formats.importers.xpp.events import read_global
 from ftla_core.formats.importers.xpp.features import refuse_other_kinds
 from ftla_core.formats.importers.xpp.formulas import Translator
 from ftla_core.formats.importers.xpp.lines import expanded, statements
@@ -26,6 +27,7 @@ def read_xpp(text: str) -> ParsedModel:
     parsed = ParsedModel(
         rates={state.name: translator.read(state) for state in states},
         initial={state.name: _start_of(state, contents, translator) for state in states},
+        events=[(str(line), read_global(line, contents, translator)) for line in contents.globals],
         notices=notices,
         start_time=contents.start_time,
         duration=contents.duration,
@@ -42,11 +44,12 @@ def read_xpp(text: str) -> ParsedModel:
     parsed.drop_unused()
     parsed.system()  # its errors come first, and it bounds the work of what follows
     _check_derived(parsed, contents)
+    _note_early_uses(parsed, contents)
     guard_divisions(parsed)
     if translator.frozen:
         notices.append(
-            f"Sums and shifts were written out with the present {listed(translator.frozen)}, "
-            "and do not follow a change."
+            f"Sums, shifts or remainders were written out with the present "
+            f"{listed(translator.frozen)}, and do not follow a change."
         )
     return parsed
 
@@ -72,3 +75,19 @@ def _check_derived(parsed: ParsedModel, contents: Contents) -> None:
                 f"the derived parameter {key} depends on {min(varying)}, which changes along an "
                 "orbit. Remove the ! to let it follow, or use a number"
             )
+
+
+def _note_early_uses(parsed: ParsedModel, contents: Contents) -> None:
+    """XPPAUT works out its fixed quantities in the order of the file."""
+    formulas = parsed.formulas
+    functions = {key: formula for key, formula in formulas.items() if key.endswith("()")}
+    for kind in ("fixed", "derived"):
+        later = {entry.name: entry for entry in contents.of_kind(kind) if entry.name in formulas}
+        for key, entry in list(later.items()):
+            del later[key]
+            if early := [each for each in needed_by([formulas[key]], functions) if each in later]:
+                contents.note(
+                    entry.line,
+                    f"{key} uses {early[0]}, which is defined after it. Here that has its present "
+                    "value. XPPAUT takes the one left from the evaluation before, at first 0",
+                )

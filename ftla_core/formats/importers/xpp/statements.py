@@ -25,6 +25,7 @@ class Entry:
     start: int = 0  # of its formula in the line
     arguments: tuple[str, ...] = ()
     value: float = 0.0
+    end: int | None = None  # of its formula, if more follows
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Contents:
     commented: dict[str, Entry] = field(default_factory=dict)  # parameters after a # in a list
     starts: dict[str, Entry] = field(default_factory=dict)  # a formula, if `start` is not 0
     outputs: list[str] = field(default_factory=list)
+    globals: list[Line] = field(default_factory=list)
     start_time: float = 0.0
     duration: float = DEFAULT_DURATION
 
@@ -100,6 +102,8 @@ def _command(found: Contents, line: Line, word: str, rest: str) -> None:
     is_list = not rest.startswith("(")
     if is_list and word.startswith(("p", "n", "i")):
         _list(found, line, rest, is_start=word.startswith("i"))
+    elif word.startswith("g") and is_list:
+        found.globals.append(line)
     elif word.startswith("au"):
         found.outputs.append(rest.partition("=")[0].strip())
     elif word.startswith("op"):

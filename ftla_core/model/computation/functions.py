@@ -1,13 +1,15 @@
 """The functions and operators of the equation language, in terms of the primitive operations."""
 
+import itertools
 import math
 import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ftla_core.model.derivatives import sign
-from ftla_core.model.graph import GraphError, Node
-from ftla_core.model.operations import Op
+from ftla_core.model.computation.derivatives import sign
+from ftla_core.model.computation.graph import GraphError, Node
+from ftla_core.model.computation.operations import Op
+from ftla_core.model.notation import TABLE
 
 
 class Builtin(NamedTuple):
@@ -40,6 +42,18 @@ def _choice(*parts: Node) -> Node:
     return result
 
 
+def _table(x: Node, *entries: Node) -> Node:
+    """Of the x values and then the y values: straight lines between them, and level beyond."""
+    xs, ys = entries[: len(entries) // 2], entries[len(entries) // 2 :]
+    parts = [x.apply(Op.LESS, xs[0]), ys[0]]
+    for (x0, y0), (x1, y1) in itertools.pairwise(zip(xs, ys, strict=True)):
+        width = x1 - x0
+        if width.op is Op.CONSTANT and width.value <= 0:
+            raise GraphError(f"the x values of a table must rise, and {x1.value:g} does not")
+        parts += [x.apply(Op.LESS, x1), y0 + (x - x0) * ((y1 - y0) / width)]
+    return _choice(*parts, ys[-1])
+
+
 def _equal(a: Node, b: Node) -> Node:
     return a.apply(Op.LESS_EQUAL, b) * b.apply(Op.LESS_EQUAL, a)
 
@@ -52,7 +66,7 @@ FUNCTIONS: dict[str, Builtin] = {
     **{
         name: _primitive(Op[name.upper()]) for name in ("exp", "log", "sqrt", "erf", "abs", "floor")
     },
-    **{name: _primitive(Op[name.upper()]) for name in ("erfc", "lgamma")},
+    **{name: _primitive(Op[name.upper()]) for name in ("erfc", "lgamma", "expm1", "log1p")},
     **{name: _primitive(Op[name.upper()], 2) for name in ("besselj", "bessely", "besseli")},
     "sec": _reciprocal_of(Op.COS),
     "csc": _reciprocal_of(Op.SIN),
@@ -70,7 +84,10 @@ FUNCTIONS: dict[str, Builtin] = {
     "min": Builtin(2, _least, variadic=True),
     "max": Builtin(2, lambda *values: -_least(*(-value for value in values)), variadic=True),
     "if": Builtin(3, _choice, variadic=True),
+    TABLE: Builtin(5, _table, variadic=True),
 }
+# A model may define these itself, and its own are then meant.
+SHADOWABLE = ("expm1", "log1p")
 
 OPERATORS: dict[str, Callable[[Node, Node], Node]] = {
     "+": operator.add,

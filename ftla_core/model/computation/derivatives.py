@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 
-from ftla_core.model.graph import GraphError, Node, needed_for
-from ftla_core.model.operations import PIECEWISE_CONSTANT, Op
+from ftla_core.model.computation.graph import GraphError, Node, needed_for
+from ftla_core.model.computation.operations import WITHOUT_SLOPE, Op
+from ftla_core.model.computation.shapes import is_norm
 
 Gradient = dict[int, Node]  # state index -> derivative; a missing state means zero
+_ARITHMETIC = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATE)
 
 
 def sign(a: Node) -> Node:
@@ -31,9 +33,12 @@ _PARTIALS: dict[Op, tuple[Callable[..., Node], ...]] = {
         lambda y, a, b: y.apply(Op.SELECT, y * a.apply(Op.LOG), 0),
     ),
     Op.ATAN2: (lambda y, a, b: b / (a * a + b * b), lambda y, a, b: -a / (a * a + b * b)),
-    Op.SQRT: (lambda y, a: 0.5 / y,),
+    # At the tip of a cone the slope is taken as 0, as it is for abs.
+    Op.SQRT: (lambda y, a: y.apply(Op.SELECT, 0.5 / y, 0) if is_norm(y) else 0.5 / y,),
     Op.ABS: (lambda y, a: sign(a),),
     Op.EXP: (lambda y, a: y,),
+    Op.EXPM1: (lambda y, a: a.apply(Op.EXP),),
+    Op.LOG1P: (lambda y, a: 1 / (a + 1),),
     Op.LOG: (lambda y, a: 1 / a,),
     Op.SIN: (lambda y, a: a.apply(Op.COS),),
     Op.COS: (lambda y, a: -a.apply(Op.SIN),),
@@ -59,16 +64,26 @@ _PARTIALS: dict[Op, tuple[Callable[..., Node], ...]] = {
 def jacobian(outputs: Sequence[Node]) -> list[Gradient]:
     """The non-zero partial derivatives of each output with respect to the states."""
     gradients: dict[Node, Gradient] = {}
+    steep: set[Node] = set()  # whose slope may be infinite where they are continuous
     for node in needed_for(outputs):
-        gradient = _gradient(node, [gradients[operand] for operand in node.operands])
+        if _is_root(node) or (node.op in _ARITHMETIC and not steep.isdisjoint(node.operands)):
+            steep.add(node)
+        gradient = _gradient(node, [gradients[operand] for operand in node.operands], steep)
         gradients[node] = {k: d for k, d in gradient.items() if not d.is_constant(0)}
     return [gradients[node] for node in outputs]
 
 
-def _gradient(node: Node, inner: list[Gradient]) -> Gradient:
+def _is_root(node: Node) -> bool:
+    if node.op is Op.POWER:
+        base, exponent = node.operands
+        return 0 < exponent.value < 1 if exponent.op is Op.CONSTANT else base.op is Op.ABS
+    return node.op is Op.SQRT and node.varies and not is_norm(node)
+
+
+def _gradient(node: Node, inner: list[Gradient], steep: set[Node]) -> Gradient:
     if node.op is Op.STATE:
         return {int(node.value): node.graph.constant(1)}
-    if not any(inner) or node.op in PIECEWISE_CONSTANT:
+    if not any(inner) or node.op in WITHOUT_SLOPE:
         return {}
     if node.op is Op.SELECT:
         # Choosing, not multiplying by 0, keeps an undefined unused branch out of the result.
@@ -78,13 +93,17 @@ def _gradient(node: Node, inner: list[Gradient]) -> Gradient:
         }
     total: Gradient = {}
     for position, gradient in enumerate(inner):
-        for k, term in _chain(node, position, gradient).items():
+        terms, other = _chain(node, position, gradient), node.operands[position - 1]
+        if node.op is Op.MULTIPLY and node in steep and other.varies and other not in steep:
+            # Where a = 0, (a b)' = a' b however steep b is: v sqrt(|v|) is smooth at rest.
+            terms = {k: other.apply(Op.SELECT, term, 0) for k, term in terms.items()}
+        for k, term in terms.items():
             total[k] = total[k] + term if k in total else term
     return total
 
 
 def _chain(node: Node, position: int, gradient: Gradient) -> Gradient:
-    if not gradient or node.op is Op.ADD or (node.op is Op.SUBTRACT and position == 0):
+    if not gradient or node.op in (Op.ADD, Op.FLUSH) or (node.op is Op.SUBTRACT and position == 0):
         return gradient
     if node.op in (Op.SUBTRACT, Op.NEGATE):
         return {k: -d for k, d in gradient.items()}

@@ -1,14 +1,15 @@
 """A flat list of instructions that computes a vector function and its non-zero derivatives."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ftla_core.arrays import Floats, Integers
-from ftla_core.model.derivatives import jacobian
-from ftla_core.model.graph import Node, needed_for
-from ftla_core.model.operations import LEAVES, NOT_SMOOTH, Op
+from ftla_core.model.computation.derivatives import jacobian
+from ftla_core.model.computation.graph import Node, needed_for
+from ftla_core.model.computation.operations import LEAVES, NOT_SMOOTH, Op, operand_count
+from ftla_core.model.computation.stable_forms import stabilized
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +29,25 @@ class Tape:
     columns: Integers  # (non-zeros,)
     entries: Integers  # (non-zeros,): registers
     has_corners: bool
+    watched: Integers  # registers of further values, which have no derivatives
 
 
-def record(outputs: Sequence[Node], state_count: int, parameter_count: int) -> Tape:
+def record(
+    outputs: Sequence[Node], state_count: int, parameter_count: int, watched: Sequence[Node] = ()
+) -> Tape:
+    """In the stable forms."""
+    stable = stabilized([*outputs, *watched])
+    own, others = stable[: len(outputs)], stable[len(outputs) :]
+    tape = record_as_typed(own, state_count, parameter_count, others)
+    return replace(tape, has_corners=any(map(_is_corner, needed_for(outputs))))
+
+
+def record_as_typed(
+    outputs: Sequence[Node], state_count: int, parameter_count: int, watched: Sequence[Node] = ()
+) -> Tape:
     rows = [sorted(gradient.items()) for gradient in jacobian(outputs)]
     entries = [node for row in rows for _, node in row]
-    nodes = needed_for([*outputs, *entries])
+    nodes = needed_for([*outputs, *entries, *watched])
 
     constants = [0.0] * (state_count + parameter_count)
     register: dict[Node, int] = {}
@@ -66,9 +80,21 @@ def record(outputs: Sequence[Node], state_count: int, parameter_count: int) -> T
         columns=np.array([column for row in rows for column, _ in row], dtype=np.int64),
         entries=np.array([register[node] for node in entries], dtype=np.int64),
         has_corners=any(map(_is_corner, needed_for(outputs))),
+        watched=np.array([register[node] for node in watched], dtype=np.int64),
     )
 
 
 def _is_corner(node: Node) -> bool:
     """A choice is one only if its condition varies."""
     return node.op in NOT_SMOOTH and (node.operands[0] if node.op is Op.SELECT else node).varies
+
+
+def needed_instructions(code: Integers, registers: Iterable[int]) -> list[list[int]]:
+    """Those that lead to these registers, in their order."""
+    needed, found = set(registers), []
+    for instruction in reversed(code.tolist()):
+        op, result, *operands = instruction
+        if result in needed:
+            needed.update(operands[: operand_count(op)])
+            found.append(instruction)
+    return found[::-1]

@@ -1,6 +1,6 @@
 """Expressions as a graph in which equal subexpressions are one node.
 
-Nothing is rearranged: sqrt(x)^2 stays undefined below zero, as it was typed.
+Nothing is simplified: sqrt(x)^2 stays undefined below zero, as it was typed.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from ftla_core.model.operations import SPECIAL, Op
+from ftla_core.model.computation.operations import SPECIAL, Op
 
 MAX_NODES = 300_000
 # Whole powers up to this become multiplications, which vectorize where pow() does not.
@@ -36,6 +36,7 @@ FOLD: dict[Op, Callable[..., float]] = {
     Op.LESS: operator.lt,
     Op.LESS_EQUAL: operator.le,
     Op.SELECT: lambda condition, yes, no: yes if condition else no,
+    Op.SEAM: operator.lt,
     Op.POWER: math.pow,
     **{op: functools.partial(_special, name) for op, name in SPECIAL.items()},
     **{op: getattr(math, op.name.lower()) for op in Op if hasattr(math, op.name.lower())},
@@ -167,3 +168,13 @@ def needed_for(outputs: Iterable[Node]) -> list[Node]:
         seen |= fresh
         unvisited.extend(fresh)
     return sorted(seen, key=lambda node: node.index)
+
+
+def rewritten(outputs: Iterable[Node], rule: Callable[[Node], Node]) -> list[Node]:
+    """The outputs with `rule` applied to every node, once its operands have been rewritten."""
+    outputs, new = list(outputs), dict[Node, Node]()
+    for node in needed_for(outputs):
+        operands = tuple(new[each] for each in node.operands)
+        same = operands == node.operands
+        new[node] = rule(node if same else node.graph.apply(node.op, *operands))
+    return [new[node] for node in outputs]

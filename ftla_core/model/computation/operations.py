@@ -22,6 +22,10 @@ class Op(IntEnum):
     LESS = auto()
     LESS_EQUAL = auto()
     SELECT = auto()
+    # Only the stable forms use these three.
+    SEAM = auto()  # a < b, between two ways to compute one smooth function
+    EXCESS = auto()  # max(a - LARGE_EXPONENT, 0), which cancels and so has no derivative
+    FLUSH = auto()  # a, or 0 if it is below zero by at most GREATEST_HAIR
 
     POWER = auto()
     EXP = auto()
@@ -42,6 +46,8 @@ class Op(IntEnum):
     ERF = auto()
     ERFC = auto()
     LGAMMA = auto()
+    EXPM1 = auto()
+    LOG1P = auto()
 
     DIGAMMA = auto()
     BESSELJ = auto()
@@ -49,13 +55,16 @@ class Op(IntEnum):
     BESSELI = auto()
 
 
+LARGE_EXPONENT = 40.0
+GREATEST_HAIR = 1e-15
 LEAVES = frozenset({Op.CONSTANT, Op.PARAMETER, Op.STATE})
 # The operations that SciPy carries out, by their names in scipy.special.
 SPECIAL = {Op.DIGAMMA: "psi", Op.BESSELJ: "jv", Op.BESSELY: "yv", Op.BESSELI: "iv"}
 PIECEWISE_CONSTANT = frozenset({Op.FLOOR, Op.LESS, Op.LESS_EQUAL})
+WITHOUT_SLOPE = PIECEWISE_CONSTANT | {Op.SEAM, Op.EXCESS}
 NOT_SMOOTH = frozenset({Op.ABS, Op.FLOOR, Op.LESS, Op.LESS_EQUAL, Op.SELECT})
 _BINARY = {Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.LESS, Op.LESS_EQUAL, Op.POWER}
-_BINARY |= {Op.ATAN2, Op.BESSELJ, Op.BESSELY, Op.BESSELI}
+_BINARY |= {Op.SEAM, Op.ATAN2, Op.BESSELJ, Op.BESSELY, Op.BESSELI}
 
 
 def operand_count(op: int) -> int:

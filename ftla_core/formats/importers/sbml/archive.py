@@ -1,0 +1,95 @@
+"""A COMBINE archive: the SBML model in it, and the time span of its SED-ML. Nothing is unpacked."""
+
+import posixpath
+import zipfile
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+from ftla_core.errors import InputError
+from ftla_core.formats.encodings import decode
+from ftla_core.formats.text import MAX_FILE_BYTES
+
+MAX_MEMBERS, MAX_LISTING_BYTES = 5000, 3_000_000
+
+
+class Contents(NamedTuple):
+    name: str  # of the model's file
+    sbml: str
+    duration: float | None
+    notices: list[str]
+
+
+def read_archive(path: Path) -> Contents:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if len(archive.namelist()) > MAX_MEMBERS:
+                raise InputError(f"the archive holds more than the limit of {MAX_MEMBERS:,} files")
+            return _contents(archive)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"this is not a readable COMBINE archive: {str(error)[:200]}") from None
+
+
+def _contents(archive: zipfile.ZipFile) -> Contents:
+    members = {posixpath.normpath(name): name for name in archive.namelist()}
+
+    def text_of(name: str, most: int = MAX_LISTING_BYTES) -> str:
+        with archive.open(members[name]) as stream:
+            if len(data := stream.read(most + 1)) > most:
+                raise InputError(f"{name} is larger than the limit of {most // 10**6} MB")
+        return decode(data, ()).text
+
+    if "manifest.xml" not in members:
+        raise InputError("this archive has no manifest.xml, so it is no COMBINE archive")
+    entries = _tree("manifest.xml", text_of("manifest.xml")).findall(".//{*}content")
+    entries.sort(key=lambda entry: entry.get("master") not in ("true", "1"))
+    kinds = {
+        posixpath.normpath(e.get("location", "")): e.get("format", "").lower() for e in entries
+    }
+    kinds = {name: kind for name, kind in kinds.items() if name in members}
+    if not (models := [name for name, kind in kinds.items() if "sbml" in kind]):
+        others = " Export its CellML model as SBML." * any("cellml" in k for k in kinds.values())
+        raise InputError(f"this archive holds no SBML model.{others}".removesuffix("."))
+    name, duration, notices = models[0], None, list[str]()
+    for plan in [each for each, kind in kinds.items() if "sed-ml" in kind or "sedml" in kind][:1]:
+        source, duration = _first_task(_tree(plan, text_of(plan)), notices)
+        near = posixpath.normpath(posixpath.join(posixpath.dirname(plan), source))
+        name = near if near in models else name
+    notices += [f"The archive holds {len(models)} SBML models, and {name} is read."] * bool(
+        models[1:]
+    )
+    return Contents(name, text_of(name, MAX_FILE_BYTES), duration, notices)
+
+
+def _tree(name: str, text: str) -> ElementTree.Element:
+    if "<!DOCTYPE" in text or "<!ENTITY" in text:
+        raise InputError(f"{name} has a DOCTYPE, and an XML entity could name another file")
+    try:
+        return ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"{name} is not valid XML: {error}") from None
+
+
+def _first_task(plan: ElementTree.Element, notices: list[str]) -> tuple[str, float | None]:
+    """The file and the length of the first time course."""
+    courses = {each.get("id"): each for each in plan.findall(".//{*}uniformTimeCourse")}
+    models = {each.get("id", ""): each for each in plan.findall(".//{*}listOfModels/{*}model")}
+    tasks = [
+        each for each in plan.findall(".//{*}task") if each.get("simulationReference") in courses
+    ]
+    if not courses:
+        return "", None
+    course = courses[tasks[0].get("simulationReference")] if tasks else next(iter(courses.values()))
+    source = tasks[0].get("modelReference", "") if tasks else next(iter(models), "")
+    while (model := models.pop(source.removeprefix("#"), None)) is not None:
+        source = model.get("source", "")
+        if model.find("{*}listOfChanges/*") is not None:
+            notices.append("The SED-ML changes the model before it is run. That is not done here.")
+    if start := float(course.get("initialTime", 0)):
+        notices.append(f"The SED-ML starts at t = {start:g}. Here the time starts at 0.")
+    return source, float(course.get("outputEndTime", 0)) - start

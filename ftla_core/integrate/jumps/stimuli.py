@@ -1,0 +1,199 @@
+"""The times at which terms of time alone switch or change quickly.
+
+An adaptive solver would step over a short pulse. Bounds on a term over an interval of time show
+whether it can hide one, however short, and intervals that can are divided.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Floats
+from ftla_core.errors import InputError
+from ftla_core.integrate.jumps.bounds import Bounds, bounds_of
+from ftla_core.model import PIECEWISE_CONSTANT, Op, System, needed_instructions, operand_count
+
+MAX_SWITCHES = 100_000
+MAX_CELLS = 400_000
+FIRST_CELLS, PARTS = 64, 8
+# Of a term's range: how much of it a cell may hide, and by how much the term may change in one.
+HIDDEN_SHARE, CHANGE_SHARE = 0.05, 0.25
+# A change is quick if it takes less than this share of the quiet time before or after it.
+QUICK_SHARE = 0.05
+_SHAPING = {Op.MULTIPLY, Op.DIVIDE, Op.POWER, Op.EXP, Op.TANH, Op.ATAN, Op.ERF, Op.ERFC}
+
+
+class TooManySwitches(InputError):
+    pass
+
+
+class _Term(NamedTuple):
+    """Of time alone. Its value is the result of its last instruction."""
+
+    code: list[list[int]]
+    constants: dict[int, Bounds]
+    clock: int
+
+    def bounds(self, low: Floats, high: Floats) -> Bounds:
+        found = self.constants | {self.clock: (low, high)}
+        with np.errstate(all="ignore"):
+            for op, result, *operands in self.code:
+                a, b, c = (found[operands[k % operand_count(op)]] for k in range(3))
+                found[result] = bounds_of(op, a, b, c)
+        return found[self.code[-1][1]]
+
+    def at(self, times: Floats) -> Floats:
+        low, high = self.bounds(times, times)
+        return np.where(low == high, low, np.nan)
+
+
+def stops_between(system: System, low: float, high: float) -> Floats:
+    """(stops, 2), ascending: the clock just before and just after each switch.
+
+    The two are the same for a time in the midst of a quick, smooth change.
+    """
+    if not system.has_clock or low == high:
+        return np.empty((0, 2))
+    return _stops(system.equations, tuple(system.parameters.items()), low, high)
+
+
+def clock_conditions(system: System) -> Callable[[Floats], Floats] | None:
+    """From times (k,) to the values (k, conditions) of all that switches with time alone."""
+    steps = _terms(system.equations, tuple(system.parameters.items()))[0]
+    if not steps:
+        return None
+    return lambda times: np.nan_to_num(np.column_stack([each.at(times) for each in steps]))
+
+
+@functools.lru_cache(maxsize=32)
+def _stops(
+    equations: str, parameters: tuple[tuple[str, float], ...], low: float, high: float
+) -> Floats:
+    steps, shapes = _terms(equations, parameters)
+    switches = np.vstack([np.empty((0, 2)), *(_switches(each, low, high) for each in steps)])
+    switches = _merged(switches[np.argsort(switches[:, 0])])
+    edges = np.concatenate([[low], switches[:, 1], [high]])
+    quick = np.unique(np.concatenate([[], *(_quick_changes(each, low, high) for each in shapes)]))
+    after = np.searchsorted(edges, quick).clip(1, len(edges) - 1)
+    room = np.minimum(quick - edges[after - 1], edges[after] - quick)
+    quick = quick[room > 1e3 * np.spacing(max(abs(low), abs(high)))]
+    stops = np.vstack([switches, np.column_stack([quick, quick])])
+    return np.asarray(stops[np.argsort(stops[:, 0])])
+
+
+def _merged(switches: Floats) -> Floats:
+    """Those that rounding alone tells apart are one."""
+    is_apart = switches[1:, 0] - switches[:-1, 1] > 8 * np.spacing(np.abs(switches[1:, 0]))
+    is_first, is_last = np.append(True, is_apart), np.append(is_apart, True)
+    count = len(switches)
+    return np.column_stack([switches[is_first[:count], 0], switches[is_last[:count], 1]])
+
+
+@functools.lru_cache(maxsize=8)
+def _terms(
+    equations: str, parameters: tuple[tuple[str, float], ...]
+) -> tuple[list[_Term], list[_Term]]:
+    """Those that switch, and those that may make a smooth pulse."""
+    system = System.parse(equations, dict(parameters))
+    tape, clock = system.tape, len(system.states) - 1
+    if not system.has_clock:
+        return [], []
+    values = np.array(tape.constants)
+    values[clock + 1 : clock + 1 + len(parameters)] = list(system.parameters.values())
+    known: dict[int, Bounds] = {k: (v, v) for k, v in enumerate(values[:, None]) if k > clock}
+    with np.errstate(all="ignore"):
+        for op, result, *operands in tape.setup.tolist():
+            a, b, c = (known[operands[k % operand_count(op)]] for k in range(3))
+            known[result] = bounds_of(op, a, b, c)
+    own, of_states, flowing = dict[int, list[int]](), set(range(clock)), {clock}
+    steps, shapes = [], []
+    for instruction in needed_instructions(tape.code, [*tape.outputs, *tape.watched]):
+        op, result, *operands = instruction
+        if of_states.intersection(operands := operands[: operand_count(op)]):
+            of_states.add(result)
+            continue
+        own[result], count = instruction, sum(each in flowing for each in operands)
+        if count and op in PIECEWISE_CONSTANT:
+            steps.append(result)
+        elif count and op not in (Op.SEAM, Op.EXCESS):
+            flowing.add(result)
+            is_scaling = count == 1 and (
+                op == Op.MULTIPLY or (op == Op.DIVIDE and operands[0] in flowing)
+            )
+            shapes += [result] * (op in _SHAPING and not is_scaling)
+    return [_term(k, own, known, clock) for k in steps], [
+        _term(k, own, known, clock) for k in shapes
+    ]
+
+
+def _term(register: int, own: dict[int, list[int]], known: dict[int, Bounds], clock: int) -> _Term:
+    needed, waiting = set[int](), [register]
+    while waiting:
+        if (each := waiting.pop()) not in needed:
+            needed.add(each)
+            waiting += own[each][2:][: operand_count(own[each][0])] if each in own else []
+    code = [own[each] for each in sorted(needed) if each in own]
+    return _Term(code, {k: known[k] for k in needed if k != clock and k not in own}, clock)
+
+
+def _divided(starts: Floats, ends: Floats, parts: int = PARTS) -> tuple[Floats, Floats]:
+    edges = starts[:, None] + (ends - starts)[:, None] * np.linspace(0, 1, parts + 1)
+    edges[:, -1] = ends
+    is_cell = edges[:, 1:] > edges[:, :-1]
+    return edges[:, :-1][is_cell], edges[:, 1:][is_cell]
+
+
+def _is_finest(starts: Floats, ends: Floats, span: float) -> np.ndarray:
+    return np.asarray(ends - starts <= np.spacing(np.maximum(np.abs(starts), 1e-6 * span)))
+
+
+def _switches(term: _Term, low: float, high: float) -> Floats:
+    starts, ends, found = np.array([low]), np.array([high]), [np.empty((0, 2))]
+    while len(starts):
+        starts, ends = _divided(starts, ends, max(PARTS, 4096 // len(starts)))
+        least, greatest = term.bounds(starts, ends)
+        starts, ends = starts[least < greatest], ends[least < greatest]
+        is_finest = _is_finest(starts, ends, high - low)
+        if is_finest.any() or len(starts) > MAX_SWITCHES:
+            changes = np.nan_to_num(term.at(starts)) != np.nan_to_num(term.at(ends))
+            found.append(np.column_stack([starts, ends])[is_finest & changes])
+            # Bounds that never part the two sides, as those of sin² + cos² and 1, show nothing.
+            goes_on = ~is_finest & (changes | (len(starts) <= MAX_SWITCHES))
+            starts, ends = starts[goes_on], ends[goes_on]
+        if len(starts) + sum(map(len, found)) > MAX_SWITCHES:
+            raise TooManySwitches(
+                f"a term of time switches more than {MAX_SWITCHES:,} times between t = {low:g} "
+                f"and {high:g}, which is the limit. Choose a shorter time"
+            )
+    return np.vstack(found)
+
+
+def _quick_changes(term: _Term, low: float, high: float) -> Floats:
+    """Where it passes the middle of its range quickly, after or before a long quiet."""
+    starts, ends = _divided(np.array([low]), np.array([high]), FIRST_CELLS)
+    times, values = [np.array([high])], [term.at(np.array([high]))]
+    bottom, top = np.inf, -np.inf
+    while len(starts):
+        first, last = term.at(starts), term.at(ends)
+        times.append(starts)
+        values.append(first)
+        seen = np.append(first, last)[np.isfinite(np.append(first, last))]
+        bottom, top = seen.min(initial=bottom), seen.max(initial=top)
+        least, greatest = term.bounds(starts, ends)
+        with np.errstate(invalid="ignore", over="ignore"):
+            hidden = np.maximum(greatest - np.fmax(first, last), np.fmin(first, last) - least)
+            room = top - bottom + 1e-12 * abs(top)
+            is_open = (hidden > HIDDEN_SHARE * room) | (abs(last - first) > CHANGE_SHARE * room)
+        is_open &= ~_is_finest(starts, ends, high - low) & np.isfinite(first + last)
+        starts, ends = _divided(starts[is_open], ends[is_open])
+        if len(starts) > MAX_CELLS:  # it is never quiet for long
+            break
+    unique, rows = np.unique(np.concatenate(times), return_index=True)
+    levels = np.concatenate(values)[rows]
+    is_high = levels > (bottom + top) / 2
+    cells = np.flatnonzero((is_high[1:] != is_high[:-1]) & np.isfinite(np.diff(levels)))
+    durations = np.diff(unique)[cells] * (top - bottom) / np.abs(np.diff(levels)[cells])
+    quiet = np.diff([low, *unique[cells], high])
+    return np.asarray(unique[cells][durations < QUICK_SHARE * np.maximum(quiet[1:], quiet[:-1])])

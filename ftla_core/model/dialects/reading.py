@@ -1,0 +1,57 @@
+"""What a translator makes of a text."""
+
+import re
+from dataclasses import dataclass, field
+
+from ftla_core.errors import EquationError
+from ftla_core.model.notation import LINE_BREAK, Statement, plain, statement_text
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    statements: tuple[Statement, ...]  # each with its line in the text
+    dialect: str = ""  # empty for typed equations
+    notes: tuple[str, ...] = ()
+    # For each line that was changed, the last line of its statement.
+    rewritten: dict[int, int] = field(default_factory=dict)
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.dialect or self.rewritten)
+
+    def plain_text(self, text: str) -> str:
+        """A statement a line. Of typed equations, the comments and the plain lines are kept."""
+        if self.is_plain:
+            return text
+        if self.dialect:
+            return "".join(f"{statement_text(each)}\n" for each in self.statements)
+        own: dict[int, list[str]] = {line: [] for line in self.rewritten}
+        for statement in (each for each in self.statements if each.line in own):
+            own[statement.line].append(statement_text(statement))
+        inside = {k for first, last in self.rewritten.items() for k in range(first, last + 1)}
+        lines = []
+        for number, line in enumerate(re.split(LINE_BREAK, text), start=1):
+            comment = re.search("[#%].*", line)
+            new = own.get(number, [])
+            if number not in inside:
+                new = [line]
+            elif comment:
+                new = [f"{new[0]}  {comment[0]}", *new[1:]] if new else [comment[0]]
+            lines += new
+        return "\n".join(lines)
+
+    def placed(self, error: EquationError, text: str) -> EquationError:
+        """An error in a translated statement, at the name in the text that it is about."""
+        if self.dialect or error.line in self.rewritten:
+            last = self.rewritten.get(error.line, error.line)
+            lines = re.split(LINE_BREAK, plain(text))[error.line - 1 : last]
+            quoted = re.search(r"'(\w+)'", error.cause)
+            for offset, line in enumerate(lines if quoted else ()):
+                if quoted and (found := re.search(rf"(?<![^\W\d]){quoted[1]}\b", line)):
+                    error.line, error.column = error.line + offset, found.start() + 1
+                    break
+            else:
+                error.column = min(error.column, len(lines[0]) if lines else 1)
+        error.column = max(error.column, 1)
+        error.args = error.cause, error.line, error.column
+        return error

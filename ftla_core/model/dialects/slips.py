@@ -1,0 +1,46 @@
+"""Notes on typed text that has a meaning, but perhaps not the one that was meant."""
+
+import re
+from collections.abc import Collection, Iterator
+
+from ftla_core.errors import EquationError
+from ftla_core.model.declarations import Formula, names_in
+from ftla_core.model.notation import code_lines, parse_expression
+
+MOST_NOTES, LONGEST_REMAINDER = 5, 80
+REMAINDER_HINT = "'%' starts a comment. For the remainder of a division, write mod(a, b)"
+
+_FORTRAN_NUMBER = re.compile(r"(?<![\w.])(\d++\.?\d*+|\.\d++)([dD])([+-]\d+)(?![\w.])")
+
+
+def slips(text: str, known: Collection[str]) -> list[str]:
+    found = _slips(text, known)
+    return [note for note, _ in zip(found, range(MOST_NOTES), strict=False)]
+
+
+def _slips(text: str, known: Collection[str]) -> Iterator[str]:
+    for line, code, comment in code_lines(text):
+        if (
+            comment.startswith("%")
+            and not code.endswith(";")
+            and _is_divisor(comment[1:], code, known)
+        ):
+            yield f"Line {line}: '{comment.strip()}' is not read, as {REMAINDER_HINT}."
+        if (typed := _FORTRAN_NUMBER.search(code)) and typed[2] in known:
+            digits, letter, exponent = typed.groups()
+            yield (
+                f"Line {line}: {typed[0]} is read as {digits}*{letter} {exponent[0]} "
+                f"{exponent[1:]}. For a power of ten, write {digits}e{exponent}."
+            )
+
+
+def _is_divisor(comment: str, code: str, known: Collection[str]) -> bool:
+    """Whether it reads as a formula in the model's names, other than the one being defined."""
+    if len(comment) > LONGEST_REMAINDER:
+        return False
+    try:
+        names = set(names_in(Formula(0, parse_expression(comment))))
+    except EquationError:
+        return False
+    own = code.partition("=")[0].strip(" '")
+    return all(name.endswith("()") or (name in known and name != own) for name in names)

@@ -1,0 +1,199 @@
+"""Equations as they are typed: the many ways to write a derivative, a condition or a function."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from ftla_core.errors import EquationError
+from ftla_core.model.computation import FUNCTIONS
+from ftla_core.model.declarations import CLOCK, PI
+from ftla_core.model.dialects.aliases import ALIASES, without_aliases
+from ftla_core.model.dialects.lines import Passage, passages
+from ftla_core.model.dialects.reading import Reading
+from ftla_core.model.dialects.slips import REMAINDER_HINT, slips
+from ftla_core.model.notation import (
+    ARROW,
+    SPECIES,
+    Equation,
+    Event,
+    Expression,
+    Reaction,
+    Statement,
+    is_name,
+    parse_statement,
+)
+from ftla_core.model.notation import NAME_PATTERN as NAME
+
+_WORD = re.compile(NAME)
+_DOTS = {"\u0307": "'", "\u0308": "''"}
+_LOGIC = {"and": "∧", "or": "∨", "not": "¬", "&&": "∧", "&": "∧", "||": "∨", "~=": "!="}
+_ORDER = r"(?:\^?([2-4])|([²³]))?"
+_LEIBNIZ = re.compile(rf"(?<![\w/^])d{_ORDER} ?({NAME}|\({NAME}\))(?:\(t\))? */ *dt{_ORDER}(?!\w)")
+_OPERATOR = re.compile(rf"(?<![\w/^])(?:d */ *dt|\(d */ *dt\)) *(?:\( *({NAME}'*) *\)|({NAME}'*))")
+_PLAIN_LEFT = re.compile(rf"\s*({NAME})(?:(['″]+)| */ *(dt)| *\(([^()]*)\))?\s*=(?!=)")
+_POWERED = re.compile(rf"\b({NAME}) *(?:(?:\^|\*\*) *(-?\d+)|([²³⁴]))\s*\(")
+_PROGRAM = re.compile(r"\s*(for|while)\s+[\w(][^=]*?(?:=|\bin\b|[<>])")
+
+
+def read_typed(text: str, parameters: Collection[str]) -> Reading:
+    found = [(passage, passage.statements()) for passage in passages(text)]
+    spelling = _Spelling([code for _, codes in found for code in codes], parameters)
+    statements, rewritten = [], {}
+    for passage, codes in found:
+        own = [_parsed(spelling, code, passage, text) for code in codes]
+        statements += [statement for statement, _ in own]
+        if len(own) + len(passage.numbers) > 2 or own[0][1]:
+            rewritten[passage.numbers[0]] = passage.numbers[-1]
+    known = {CLOCK, *PI, *spelling.own, *spelling.states}
+    return Reading(tuple(statements), "", (*slips(text, known), *spelling.notes), rewritten)
+
+
+def _parsed(
+    spelling: "_Spelling", code: str, passage: Passage, text: str
+) -> tuple[Statement, bool]:
+    """The statement, and whether it was not in the plain form."""
+    line = passage.numbers[0]
+    try:
+        if loop := _PROGRAM.match(code):
+            raise EquationError("a loop cannot be read. Write its equations out", line, loop.end(1))
+        statement = parse_statement(respelt := spelling.plain(code, line), line)
+        if has_alias := not spelling.aliases.isdisjoint(_WORD.findall(code)):
+            statement = _with_each(statement, without_aliases(line, spelling.functions))
+        return statement, has_alias or respelt != code
+    except EquationError as error:
+        placed = passage.placed(error)
+        if "never closed" in error.cause and "%" in text.splitlines()[placed.line - 1]:
+            placed = EquationError(f"{placed.cause}. {REMAINDER_HINT}", placed.line, placed.column)
+        raise placed from None
+
+
+def _with_each(statement: Statement, change: Callable[[Expression], Expression]) -> Statement:
+    match statement:
+        case Equation(line, left, right):
+            return Equation(line, change(left), change(right))
+        case Reaction():
+            return replace(statement, rate=change(statement.rate))
+        case Event(line, condition, assignments, delay):
+            values = tuple((target, change(value)) for target, value in assignments)
+            return Event(line, change(condition), values, delay and change(delay))
+    return statement
+
+
+class _Spelling:
+    """A word has another meaning only where the model gives it none of its own."""
+
+    def __init__(self, codes: list[str], parameters: Collection[str]) -> None:
+        self.states, self.functions, values = set[str](), set[str](), set[str]()
+        self.own, self.notes = set(parameters), list[str]()
+        for code in codes:
+            if scheme := ARROW.search(code) or SPECIES.match(code):
+                self.states.update(_WORD.findall(code.partition(";")[0] if scheme else ""))
+            elif left := _PLAIN_LEFT.match(code):
+                name, primes, dt, arguments = left.groups()
+                if primes or dt:
+                    self.states.add(name[1:] if dt else name)
+                elif arguments is None:
+                    values.add(name)
+                elif all(is_name(each.strip()) for each in arguments.split(",")):
+                    self.functions.add(name)
+                    self.own.update(_WORD.findall(arguments))
+        whole = "\n".join(codes)
+        words = set(_WORD.findall(whole))
+        taken = self.own | self.states | self.functions
+        lefts = {w for code in codes if "=" in code for w in _WORD.findall(code.split("=")[0])}
+        self._rates = self._derivatives(words, lefts, values, taken)
+        self.own |= (values - self._rates.keys()) | self.functions
+        self.aliases = (ALIASES & words) - self.functions
+        self._logic = {k: v for k, v in _LOGIC.items() if k not in self.own | self.states}
+        self.states |= {each.rstrip("'") for each in self._rates.values()}
+        self.states |= set(re.findall(rf"({NAME})['″\u0307\u0308]", whole))
+        self.states |= {each[3].strip("()") for each in _LEIBNIZ.finditer(whole)} - self.own
+
+    def _derivatives(
+        self, words: set[str], lefts: set[str], values: set[str], taken: set[str]
+    ) -> dict[str, str]:
+        """Of the words such as dxdt and ẋ."""
+        spelt = {word: rate for word in words - taken if (rate := _derivative(word))}
+        bases = {word: rate.rstrip("'") for word, rate in spelt.items()}
+        defined = [w for w in spelt if w in values and bases[w] not in taken | values]
+        if self.states:  # beside x', a word such as mdot is a flow rate
+            defined = [word for word in defined if not word.endswith("dot")]
+        if self.states and words.isdisjoint(bases[word] for word in defined):
+            self.notes += [
+                f"{word} is read as a named value, as nothing uses {bases[word]}. For a state, "
+                f"write {spelt[word]} = …."
+                for word in sorted(defined)[:3]
+            ]
+            defined = []
+        moving = self.states | {bases[word] for word in (*defined, *spelt.keys() & lefts - values)}
+        used = [word for word in spelt if word not in values and bases[word] in moving]
+        return {word: spelt[word] for word in (*defined, *used)}
+
+    def plain(self, code: str, line: int) -> str:
+        """Columns stay as they are, where the plain spelling is no longer."""
+
+        def word(found: re.Match[str]) -> str:
+            text = found[0]
+            is_call = text == "not" and code.startswith("(", found.end())
+            new = text if is_call else self._rates.get(text) or self._logic.get(text, text)
+            return new.ljust(len(text))
+
+        code = re.sub(rf"{NAME}|&&?|\|\||~=", word, code)
+        code = re.sub(r"\b(?:np|numpy|math)\.(?=[a-z])|(?<!\b\d)\.(?=[*/^])", _blank, code)
+        code = re.sub("[\u0307\u0308]", lambda dot: _DOTS[dot[0]], code)
+        if "dt" in code:
+            code = self._without_leibniz(code)
+        if "(t)" in code:
+            code = re.sub(rf"({NAME})(['″]*) *\(t\)", self._without_time, code)
+        return _powers_last(code, line, self.own | self.states)
+
+    def _without_time(self, found: re.Match[str]) -> str:
+        is_state = found[1] in self.states and found[1] not in self.functions
+        return (found[1] + found[2]).ljust(len(found[0])) if is_state else found[0]
+
+    def _without_leibniz(self, code: str) -> str:
+        left = _PLAIN_LEFT.match(code)
+        start = left.end() if left else 0  # dx/dt on its own is plain
+        # With a dt of the model's own, the right side holds a quotient.
+        end = code.find("=") + 1 if "dt" in self.own | self.states else len(code)
+
+        def primed(found: re.Match[str]) -> str:
+            orders = {unicodedata.digit(found[k] or found[k + 1] or "1") for k in (1, 4)}
+            rate = found[3].strip("()") + "'" * max(orders)
+            return rate.ljust(len(found[0])) if len(orders) == 1 else found[0]
+
+        part = _OPERATOR.sub(lambda f: f"{f[1] or f[2]}'".ljust(len(f[0])), code[start:end])
+        return code[:start] + _LEIBNIZ.sub(primed, part) + code[max(start, end) :]
+
+
+def _blank(found: re.Match[str]) -> str:
+    return " " * len(found[0])
+
+
+def _derivative(word: str) -> str | None:
+    if found := re.fullmatch(rf"d([2-4]?)({NAME}?)_?dt\1", word):
+        return found[2] + "'" * int(found[1] or 1)
+    if found := re.fullmatch(rf"({NAME}?)_?(d?)dot", word):
+        return found[1] + "'" * (1 + len(found[2]))
+    first, *marks = list(unicodedata.normalize("NFD", word[0]))
+    return first + word[1:] + _DOTS[marks[0]] if len(marks) == 1 and marks[0] in _DOTS else None
+
+
+def _powers_last(code: str, line: int, own: Collection[str]) -> str:
+    """sin^2(x) is sin(x)^2."""
+    for found in reversed(list(_POWERED.finditer(code))):
+        if found[1] not in FUNCTIONS or found[1] in own:
+            continue
+        if found[2] == "-1":
+            cause = (
+                f"{found[1]}^-1 can be read two ways. Write the inverse's name, or 1/{found[1]}(…)"
+            )
+            raise EquationError(cause, line, found.start() + 1)
+        depth = 1
+        for bracket in re.compile("[()]").finditer(code, found.end()):
+            if not (depth := depth + (1 if bracket[0] == "(" else -1)):
+                inside, power = code[found.end() - 1 : bracket.end()], found[3] or f"^{found[2]}"
+                code = code[: found.end(1)] + inside + power + code[bracket.end() :]
+                break
+    return code

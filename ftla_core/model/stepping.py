@@ -1,0 +1,77 @@
+"""Events act on states alone. So a constant that one sets becomes a state, and so does a delay."""
+
+from collections.abc import Collection
+
+from ftla_core.errors import EquationError, UnknownNameError
+from ftla_core.model.declarations import CLOCK, MAX_STATES, PI, Declarations, Formula, free_name
+from ftla_core.model.notation import Event, Name, Number, call, combined, is_name, number
+
+
+def complete(found: Declarations, parameters: Collection[str]) -> Declarations:
+    """With the states that its events need. For the declarations of a whole text."""
+    for state, start in found.starts.items():
+        if state not in found.rates and state != CLOCK:
+            raise EquationError(f"'{state}' is given a start, but is not a state", start.line, 1)
+    events, found.events = found.events, []
+    for event in events:
+        for target, _ in event.assignments:
+            _make_settable(found, target, event.line, parameters)
+    for event in events:
+        found.events += _without_delay(found, event, parameters)
+    if len(found.rates) > MAX_STATES:
+        cause = f"with what the events set, there are more states than the limit of {MAX_STATES}"
+        raise EquationError(cause, events[-1].line, 1)
+    return found
+
+
+def _make_settable(
+    found: Declarations, target: Name, line: int, parameters: Collection[str]
+) -> None:
+    name = target.text
+    if name in found.rates:
+        return
+    if name in found.values and name not in found.reactions:
+        found.starts[name] = found.values.pop(name)
+    elif name in (CLOCK, *PI, *found.reactions) or not is_name(name):
+        raise EquationError(
+            f"an event sets states and constants, not '{name}'", line, target.column
+        )
+    elif name not in parameters:
+        cause = (
+            f"'{name}' has no value before the event. Give it one as a parameter, or an equation."
+        )
+        error = UnknownNameError(cause, line, target.column)
+        error.name = name
+        raise error
+    found.rates[name] = Formula(line, number(0))
+    found.stepped.append(name)
+
+
+def _without_delay(found: Declarations, event: Event, parameters: Collection[str]) -> list[Event]:
+    """One event notes the time that is due and the values, and another sets them at that time."""
+    if event.delay is None:
+        return [event]
+
+    def kept(wanted: str, start: float) -> Name:
+        name = free_name(wanted, found.rates, found.values, parameters)
+        found.rates[name], found.starts[name] = (Formula(event.line, number(x)) for x in (0, start))
+        found.stepped.append(name)
+        return Name(1, name)
+
+    now, is_waiting, due = Name(1, CLOCK), kept("waiting", 0), kept("due", 0)
+    noted = [
+        (is_waiting, number(1)),
+        (due, combined(now, "+", call("max", event.delay, number(0)))),
+    ]
+    later = [(is_waiting, number(0))]
+    for target, value in event.assignments:
+        if not isinstance(value, Number):
+            noted.append((memory := kept(f"{target.text.rstrip(chr(39))}_next", 0), value))
+            value = memory
+        later.append((target, value))
+    found.waits[len(found.events)] = is_waiting.text
+    is_due = combined(is_waiting, "*", combined(now, ">=", due))
+    return [
+        Event(event.line, event.condition, tuple(noted)),
+        Event(event.line, is_due, tuple(later)),
+    ]

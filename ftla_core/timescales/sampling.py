@@ -1,0 +1,84 @@
+"""Chooses the moments of an orbit that has no event in it, and measures them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ftla_core.arrays import Floats, eigenvalues_of
+from ftla_core.execution import ExecutionContext
+from ftla_core.timescales.moments import Moment, moments_at
+from ftla_core.timescales.phases import Phase, by_merit, phases_of
+from ftla_core.timescales.tangent import Tangent
+
+SIMULATING, MEASURING = "Simulating", "Rates along the orbit"
+LEAST_MOMENTS = 5  # of each kind, in a short part of the time
+EVEN_MOMENTS, STEPPED_MOMENTS = 33, 24
+# A further moment comes each time that some eigenvalue has changed by this many e-folds.
+RATE_CHANGE = 1.0
+MAX_PROPOSING_TIMES, PROPOSING_OPERATIONS = 6000, 4_000_000  # times × n³
+MAX_CHANGE_MOMENTS, MOMENT_OPERATIONS = 600, 250_000  # moments × n³
+LEAST_CHANGE_MOMENTS = 24
+# A phase's ends are bisected until they are known to this share of its length.
+END_SHARE, END_BISECTIONS, BISECTED_PHASES = 0.02, 3, 10
+TASK_NUMBERS, MOST_TASK_MOMENTS = 8_000, 256  # moments × n²
+
+
+def moments_of(
+    tangent: Tangent, at: Sequence[float], notes: list[str], context: ExecutionContext
+) -> list[Moment]:
+    """In order of time, with those `at` among them. It may add to the `notes`."""
+    times = context.run(SIMULATING, lambda: _proposed_times(tangent, notes, context))
+    moments = _measured(tangent, np.union1d(times, at), context)
+    for _ in range(END_BISECTIONS):
+        phases = phases_of(moments, tangent.orbit.names)
+        middles = _unsure_ends(moments, phases, tangent.span / tangent.share)
+        moments = sorted([*moments, *_measured(tangent, middles, context)], key=lambda m: m.time)
+    return moments
+
+
+def _proposed_times(tangent: Tangent, notes: list[str], context: ExecutionContext) -> Floats:
+    """Even ones, ones as dense as the solver's steps, and ones where the eigenvalues change."""
+    orbit, cube = tangent.orbit, max(tangent.modes, 1) ** 3
+
+    def own(count: int) -> int:
+        return max(round(count * math.sqrt(tangent.share)), LEAST_MOMENTS)
+
+    count = int(np.clip(PROPOSING_OPERATIONS // cube, EVEN_MOMENTS, MAX_PROPOSING_TIMES))
+    times = orbit.spread_times(min(own(count), len(orbit.times)))
+    logs = []
+    for some in np.array_split(times, 1 + len(times) * tangent.modes**2 // TASK_NUMBERS):
+        context.raise_if_stopped()
+        rates = np.nan_to_num(eigenvalues_of(tangent.jacobians(some / tangent.span)).real)
+        logs.append(np.arcsinh(np.sort(rates, axis=1) / 2))
+    changes = np.abs(np.diff(np.vstack(logs), axis=0)).max(axis=1, initial=0)
+    progress = np.concatenate([[0], np.cumsum(changes)])
+    most = int(np.clip(MOMENT_OPERATIONS // cube, LEAST_CHANGE_MOMENTS, MAX_CHANGE_MOMENTS))
+    wanted = int(progress[-1] / RATE_CHANGE)
+    if wanted > 10 * most:
+        notes.append(
+            "The rates change too often to sample at every turn, so a gap may close briefly "
+            "within a phase. A shorter time shows more detail."
+        )
+    changing = np.interp(np.linspace(0, progress[-1], min(wanted, own(most))), progress, times)
+    even = np.linspace(0, tangent.span, own(EVEN_MOMENTS))
+    return np.unique(np.concatenate([even, orbit.spread_times(own(STEPPED_MOMENTS)), changing]))
+
+
+def _measured(tangent: Tangent, times: Floats, context: ExecutionContext) -> list[Moment]:
+    size = int(np.clip(TASK_NUMBERS // max(tangent.modes, 1) ** 2, 1, MOST_TASK_MOMENTS))
+    tasks = [times[first : first + size] for first in range(0, len(times), size)]
+    found = context.map(MEASURING, lambda some: moments_at(tangent, some), tasks)
+    return [moment for some in found for moment in some]
+
+
+def _unsure_ends(moments: Sequence[Moment], phases: Sequence[Phase], span: float) -> Floats:
+    """The times halfway from the most telling phases' ends to the moments outside them."""
+    times, middles = np.array([moment.time for moment in moments]), []
+    for phase in by_merit(phases, span)[:BISECTED_PHASES]:
+        first, last = np.searchsorted(times, [phase.start, phase.end])
+        before, after = times[max(first - 1, 0)], times[min(last + 1, len(times) - 1)]
+        for inside, outside in ((phase.start, before), (phase.end, after)):
+            if abs(outside - inside) > END_SHARE * max(phase.end - phase.start, span / 10):
+                middles.append((inside + outside) / 2)
+    return np.unique(middles)
