@@ -18,7 +18,7 @@ from ftla_core.errors import ClusterError, blamed_on
 from ftla_core.execution import Checkpoints, Cluster, ExecutionContext
 from ftla_core.formats import is_hdf5, read_points, read_text
 from ftla_core.storage import load, save_results
-from ftla_core.study import system_of
+from ftla_core.study import added_states, system_of
 from ftla_core.workflow import Results, advised, compute, needs_suggestion, with_sweep
 
 CHECKPOINTS_SUFFIX = ".unfinished"
@@ -112,7 +112,7 @@ def _with_points(study: Study, source: Path, table: Path) -> Study:
     with blamed_on(source):
         system = system_of(study)
     with blamed_on(table):
-        points = read_points(read_text(table, system.states), system.states, system.has_clock)
+        points = read_points(read_text(table, system.states), system.states, added_states(system))
     return edits.with_points(study, points)
 
 

@@ -1,6 +1,7 @@
 """`ftla timeline`: what is fast, and when."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -11,6 +12,7 @@ from ftla_app.export import timeline_json
 from ftla_core import InputError, timeline
 from ftla_core.errors import blamed_on
 from ftla_core.storage import load
+from ftla_core.study import remarks_of, system_of
 
 
 @click.command()
@@ -30,6 +32,7 @@ def command(
     with blamed_on(file), progress_bar() as progress:
         found = timeline(study, until=until, at=times, threads=threads, progress=progress)
     warn_of_missing_start(study, found.states)
+    found = replace(found, notes=(*found.notes, *remarks_of(study, system_of(study))))
     moments = [found.moment_at(time) for time in times]
     if as_json:
         click.echo(timeline_json(found, moments or found.moments))

@@ -2,14 +2,23 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ftla_core import Diagnosis, InputError, Study
+from ftla_core import Diagnosis, InputError, Study, System
 from ftla_core.arrays import Floats
-from ftla_core.model import constants_in
-from ftla_core.study import DEFAULT_POINTS, Range, Steps, default_count, point_count
+from ftla_core.model import constants_in, declarations_of, written_starts
+from ftla_core.study import (
+    DEFAULT_POINTS,
+    Range,
+    Steps,
+    added_states,
+    default_count,
+    domain_of,
+    point_count,
+)
 from ftla_core.workflow import NO_REGION
 
 MARKERS = ("alpha", "beta", "t_s", "t_c")
@@ -33,17 +42,26 @@ def whole(value: float | None) -> float | None:
     return int(value) if value is not None and value.is_integer() else value
 
 
-def box_for(study: Study, states: Sequence[str]) -> dict[str, float | Range]:
-    """The study's ranges for these states: its own, those that enclose its points, or defaults."""
-    known, points = study.domain.box or {}, study.domain.points
-    default = -1.0, 1.0, default_count(len(states))
-    if points and all(len(row) == len(states) for row in points):
-        known = box_around(np.array(points), states)
-    return {name: known.get(name, default) for name in states}
+def box_for(study: Study, system: System) -> dict[str, float | Range]:
+    """The study's range for each state: its own, one that encloses its points, or a default."""
+    known, points, added = study.domain.box or {}, study.domain.points, added_states(system)
+    states, own = system.states, len(system.states) - len(added)
+    default = -1.0, 1.0, default_count(own)
+    if points and all(own <= len(row) == len(points[0]) <= len(states) for row in points):
+        known = box_around(np.array(points), states[: len(points[0])])
+    return {name: known.get(name, added.get(name, default)) for name in states}
 
 
-def fitted_to(study: Study, states: Sequence[str]) -> Study:
+def starts_of(study: Study, system: System) -> dict[str, float]:
+    """Those that the study gives, or else its equations."""
+    if system.parameters.keys() == study.parameters.keys():
+        system = replace(system, parameters=study.parameters)
+    return written_starts(system, study.initial) | study.initial
+
+
+def fitted_to(study: Study, system: System) -> Study:
     """The study for a new set of states. What belonged to the old model returns to automatic."""
+    states, written = system.states, written_starts(system, {})
     gone = {name: None for name in study.units if name not in (*states, "t")}
     is_new = not set(states) & {*study.initial, *(study.domain.box or ())}
     study = study.with_changes(
@@ -54,7 +72,9 @@ def fitted_to(study: Study, states: Sequence[str]) -> Study:
     if study.domain.is_on_orbit:
         # A whole new model starts at 1, as 0 is so often at rest or undefined.
         is_known = bool(set(states) & set(study.initial))
-        starts = {k: study.initial.get(k, float(not is_known and k != "t")) for k in states}
+        default = float(not is_known and written.keys() <= set(declarations_of(system).stepped))
+        starts = {k: study.initial.get(k, None if k in written else default) for k in states}
+        starts |= {"t": study.initial.get("t", 0.0)} if "t" in states else {}
         return study.with_changes(
             initial=dict.fromkeys(study.initial) | starts,
             timeline={"phase": None} if is_known else None,
@@ -62,7 +82,9 @@ def fitted_to(study: Study, states: Sequence[str]) -> Study:
             diagnosis=None,
             manifold=None,
         )
-    box = box_for(without_points, states)
+    # What events set is left out, so that it follows its parameter.
+    stepped = set(declarations_of(system).stepped) - set(study.domain.box or ())
+    box = {k: axis for k, axis in box_for(without_points, system).items() if k not in stepped}
     if "t" in states and "t" not in (study.domain.box or {}):
         box["t"] = 0.0
     fitted = without_points.with_changes(
@@ -116,18 +138,15 @@ def with_points(study: Study, points: Sequence[Sequence[float]]) -> Study:
     return study.with_changes(domain={**NO_REGION, "points": points})
 
 
-def with_ranges(
-    study: Study, states: Sequence[str], ranges: Mapping[int, tuple[float, float]]
-) -> Study:
+def with_ranges(study: Study, system: System, ranges: Mapping[int, tuple[float, float]]) -> Study:
     """New ranges for the states at these positions. A list keeps its points that lie within."""
     if points := study.domain.points:
-        kept = [
-            row for row in points if all(a <= (*row, 0.0)[k] <= b for k, (a, b) in ranges.items())
-        ]
+        rows = zip(points, domain_of(study.domain, system).points, strict=True)
+        kept = [row for row, x in rows if all(a <= x[k] <= b for k, (a, b) in ranges.items())]
         if not kept:
             raise InputError("None of the listed points lies in that rectangle.")
         return with_points(study, kept)
-    box = box_for(study, states)
+    box, states = box_for(study, system), system.states
     for position, (low, high) in ranges.items():
         old = box[states[position]]
         count = max(old[2], 2) if isinstance(old, tuple) else COUNT_OF_NEW_RANGE
@@ -135,10 +154,11 @@ def with_ranges(
     return study.with_changes(domain={"box": box})
 
 
-def with_orbit(study: Study, states: Sequence[str]) -> Study:
-    """The default phase of the orbit from the start, which is written out in full."""
-    start = middle_of(box_for(study, states)) | study.initial
-    return study.with_changes(initial=start, domain={**NO_REGION, "orbit": True})
+def with_orbit(study: Study, system: System) -> Study:
+    """The default phase of the orbit from the start. What the equations leave open is written."""
+    written = written_starts(system, {})
+    middle = {k: x for k, x in middle_of(box_for(study, system)).items() if k not in written}
+    return study.with_changes(initial=middle | study.initial, domain={**NO_REGION, "orbit": True})
 
 
 def middle_of(box: Mapping[str, float | Range]) -> dict[str, float]:

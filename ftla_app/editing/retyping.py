@@ -4,12 +4,13 @@ Every fit starts from the study as it was before the typing, so a state that van
 loses none of its settings.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ftla_app.editing import edits
 from ftla_core import Study, System
-from ftla_core.model import Names
+from ftla_core.model import Names, declarations_of, text_of
 
 # The editor was cleared, or typed over, if it ever held no more than this.
 CLEARED_CHARACTERS = 1
@@ -19,6 +20,8 @@ CLEARED_CHARACTERS = 1
 class Retyping:
     before: Study
     states: tuple[str, ...] | None  # None if they are not known
+    written: dict[str, str] = field(default_factory=dict)  # the starts among the equations
+    values: dict[str, float] = field(default_factory=dict)  # of those
     _was_cleared: bool = False
     _dropped: dict[str, float] = field(default_factory=dict)
 
@@ -27,7 +30,12 @@ class Retyping:
         """With no system, as in a file whose equations have an error, the box names the states."""
         if system is None and (study.domain.points or (study.domain.is_on_orbit and study.initial)):
             return cls(study, None)
-        return cls(study, system.states if system else tuple(study.domain.box or ()))
+        if system is None:
+            return cls(study, tuple(study.domain.box or ()))
+        values = {
+            k: x if math.isfinite(x) else 0.0 for k, x in edits.starts_of(study, system).items()
+        }
+        return cls(study, system.states, _starts_in(system), values)
 
     def note_text(self, equations: str) -> None:
         self._was_cleared |= len(equations.strip()) <= CLEARED_CHARACTERS
@@ -46,11 +54,17 @@ class Retyping:
         kept = {k: every[k] for k in (*old, *every) if k in every and k not in self._dropped}
         return study if kept == study.parameters else edits.with_parameters(study, kept)
 
-    def with_fitting_settings(self, study: Study, states: Sequence[str]) -> Study:
+    def with_fitting_settings(self, study: Study, system: System) -> Study:
+        states, written = system.states, _starts_in(system)
         fitted = self.before.model_copy(update={"sweep": {}})  # it may be over a new parameter
+        # A start that has just been typed must hold. One that was deleted stays as a value.
+        typed = {name: None for name, text in written.items() if self.written.get(name) != text}
+        freed = [name for name in self.written if name in states and name not in written]
+        kept = {name: self.values[name] for name in freed if name not in fitted.initial}
+        fitted = fitted.with_changes(initial=kept | typed)
         if self._is_new_model(study, states):
             fitted = fitted.with_changes(initial=None) if self._was_cleared else fitted
-            fitted = edits.fitted_to(fitted, states)
+            fitted = edits.fitted_to(fitted, system)
             if self._was_cleared or not set(states) & set(self.states or ()):
                 fitted = fitted.with_changes(name=None, notes=None)  # they tell of another model
             elif len(states) == len(self.states or ()) and self.before.domain.points:
@@ -74,3 +88,8 @@ class Retyping:
         differs = study.system.equations.split() != self.before.system.equations.split()
         has_others = self.states is not None and set(states) - {"t"} != set(self.states) - {"t"}
         return has_others or (self._was_cleared and differs)
+
+
+def _starts_in(system: System) -> dict[str, str]:
+    starts = declarations_of(system).starts
+    return {name: text_of(starts[name].body) for name in starts if name in system.states}

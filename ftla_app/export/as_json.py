@@ -11,6 +11,7 @@ from ftla_core import Analysis, Reduction, Spectra, Timeline
 from ftla_core.arrays import Floats
 from ftla_core.execution import ExecutionContext
 from ftla_core.records import reported
+from ftla_core.study import notes_of
 from ftla_core.timescales import Gap, Moment, leading_terms
 from ftla_core.workflow import outcome_of
 
@@ -23,7 +24,7 @@ def to_json(analysis: Analysis, curves: bool = False) -> str:
     return _dumped(
         {
             "states": analysis.system.states,
-            "notes": analysis.system.notes,
+            "notes": notes_of(analysis.study, analysis.system),
             "timeline": analysis.timeline and _timeline(analysis.timeline),
             "phase": analysis.phase,
             "spectra": _spectra(analysis.spectra),
@@ -88,6 +89,7 @@ def _timeline(timeline: Timeline) -> dict[str, Any]:
     del fields["moments"], fields["simulation"]
     brief = {name: value for name, value in fields.items() if not isinstance(value, np.ndarray)}
     default = timeline.default_phase and timeline.phases.index(timeline.default_phase)
+    brief["events"] = () if timeline.events is None else timeline.events
     return brief | _attributes(timeline, ("conserved", "totals")) | {"default_phase": default}
 
 

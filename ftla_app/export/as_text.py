@@ -15,6 +15,7 @@ from ftla_app.text import sweep_wording, wording
 from ftla_core import Analysis, Manifold, Reduction, Study, Sweep, Timeline
 from ftla_core.arrays import Floats, even_indices
 from ftla_core.phrases import number, printable
+from ftla_core.study import notes_of
 from ftla_core.timescales import Moment, count_modes, explain_gap, explain_phase, leading
 from ftla_core.units import Units
 from ftla_core.workflow import Suggestion, answer_of, details_of
@@ -105,7 +106,7 @@ def print_analysis(analysis: Analysis, suggestions: Sequence[Suggestion] = ()) -
     console, diagnosis = _console_for(analysis.study), analysis.diagnosis
     states = ", ".join(analysis.system.states)
     console.print(f"States: {states}. Points: {len(analysis.spectra.points):,}.")
-    for note in analysis.system.notes:
+    for note in notes_of(analysis.study, analysis.system):
         console.print(f"Note: {note}")
     _print_verdict(console, analysis, suggestions)
     table = Table(box=None, show_header=False)

@@ -47,6 +47,7 @@ from ftla_app.figures.equations import TypesetLine, typeset, typeset_reduction
 from ftla_app.text import sweep_wording, wording
 from ftla_core.arrays import even_indices
 from ftla_core.execution import ExecutionContext
+from ftla_core.study import notes_of
 from ftla_core.timescales import explain_phase
 from ftla_core.units import Units
 from ftla_core.workflow import Results
@@ -108,7 +109,9 @@ def _verdict(data: FigureData) -> Iterator[str]:
     yield _paragraph(wording.headline(diagnosis), _HEADLINES[wording.tone(diagnosis)])
     yield from _paragraphs([*wording.answer(data.analysis, diagnosis), diagnosis.reason])
     yield from _paragraphs(f"{line}." for line in wording.setting(diagnosis))
-    yield from _paragraphs([*diagnosis.warnings, *data.analysis.system.notes], "warning")
+    yield from _paragraphs(
+        [*diagnosis.warnings, *notes_of(data.analysis.study, data.analysis.system)], "warning"
+    )
     yield _table(Table.of_texts(("Figure", "Value"), wording.figures(diagnosis).items()))
     yield from _paragraphs(
         [wording.loose_bounds(diagnosis), wording.choices(diagnosis), diagnosis.t_f_reading]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ftla_app.figures.parts import LIGHT
 from ftla_core import Reduction, System
 from ftla_core.execution import ExecutionContext
-from ftla_core.model import Statement, parse_statements, statement_latex
+from ftla_core.model import Statement, parse_statements, reading_of, statement_latex
 from ftla_core.workflow import outcome_of
 
 MAX_LINES = 40
@@ -29,7 +29,8 @@ class TypesetLine(NamedTuple):
 
 
 def typeset(system: System) -> Iterator[TypesetLine]:
-    yield from _lines(list(parse_statements(system.equations)), system.equations.splitlines())
+    text = reading_of(system).plain_text(system.equations)
+    yield from _lines(list(parse_statements(text)), text.splitlines())
     jacobian = _jacobian(system.equations, tuple(system.parameters))
     if svg := _svg(jacobian) if jacobian else b"":
         yield TypesetLine("The Jacobian", svg)

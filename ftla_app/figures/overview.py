@@ -36,7 +36,7 @@ CROWDED_SHARE = 0.02
 FIRST_MOTION, LEAST_DECADES, MOST_DECADES = 0.01, 2, 14
 # The ladder ends at this many spans. Slower modes do nothing in the time simulated.
 CEILING = 30.0
-MOST_BANDS = 120
+MOST_BANDS, MOST_EVENT_LINES, MOST_EVENTS = 120, 40, 2000
 # About this many characters fit across a plot, and this many lines of text up it.
 CHARACTERS, LINES = 70, 13
 
@@ -147,12 +147,19 @@ class Overview:
                 curves = np.broadcast_to(times, values[rows].shape), values[rows]
                 dashes, colour, label = GROUP_DASHES[group], theme.groups[group], label * bool(fast)
                 layers += [Curves(*curves, 1, dashes, colour=colour, label=label)] * bool(rows)
-        return Plot(replace(self.time_axis, name=""), y, layers)
+        return Plot(
+            replace(self.time_axis, name=""), y, [*self._events(theme, y, "event"), *layers]
+        )
 
     def _ladder(self, theme: Theme, chosen: Phase | None) -> Plot:
         timeline, span = self.timeline, float(np.log10(self.timeline.until))
         times = self.places(np.array([moment.time for moment in timeline.moments]))
         rates = np.array([moment.rates for moment in timeline.moments]).T
+        if timeline.events is not None:  # no curve is drawn across one
+            moments = [moment.time for moment in timeline.moments]
+            cuts = np.unique(np.searchsorted(moments, timeline.events, side="right"))
+            cuts = cuts[(cuts > 0) & (cuts < len(moments))]
+            times, rates = np.insert(times, cuts, times[cuts]), np.insert(rates, cuts, np.nan, 1)
         ceiling = span + np.log10(CEILING)
         logs = -np.log10(np.maximum(np.abs(rates), 10 ** -(ceiling + 1)))
         y = Axis.of_logs(
@@ -172,7 +179,16 @@ class Overview:
                 curves = np.broadcast_to(times, logs.shape), np.where(is_kind, logs, np.nan)
                 layers.append(Curves(*curves, 1, dashes, colour=theme.text, label=label))
         layers += self._labels(theme, y)
-        return Plot(self.time_axis, y, layers, is_below=True)
+        return Plot(self.time_axis, y, [*self._events(theme, y), *layers], is_below=True)
+
+    def _events(self, theme: Theme, y: Axis, label: str = "") -> list[Layer]:
+        """Lines up the whole plot; or, if they would hide it, ticks along its foot."""
+        if (times := self.timeline.events) is None:
+            return []
+        places = np.repeat(self.places(times[:MOST_EVENTS])[:, None], 2, axis=1)
+        top = y.high if len(times) <= MOST_EVENT_LINES else y.low + (y.high - y.low) / LINES
+        heights = np.broadcast_to([y.low, top], places.shape)
+        return [Curves(places, heights, 1, "dotted", colour=theme.warning, label=label)]
 
     def _labels(self, theme: Theme, y: Axis) -> Iterator[Note]:
         """On each band that has room, and clear of the labels of more telling ones."""

@@ -57,6 +57,7 @@ ENZYME = Study(
 WITHOUT_TIMESCALES = ("fast-oscillation",)
 MODELS = {
     "model.ode": "# Модель для проверки\nx'=besselj(0,x-x)\n@ total=3",
+    "model.ant": "x = 0; x' = 1\n",
     "model.xml": '<sbml xmlns="http://www.sbml.org/sbml/level2" level="2" version="1"><model>'
     '<listOfParameters><parameter id="x" value="3" constant="false"/></listOfParameters>'
     '<listOfRules><rateRule variable="x"><math xmlns="http://www.w3.org/1998/Math/MathML">'
@@ -257,7 +258,7 @@ def _check_typing(window: MainWindow) -> None:
 
 
 def _check_imports(window: MainWindow, folder: Path) -> None:
-    """Through libsbml, SciPy's special functions and the guessing of code pages."""
+    """Through libsbml, Antimony, SciPy's special functions and the guessing of code pages."""
     for name, text in MODELS.items():
         (folder / name).write_bytes(text.encode("cp1251"))
         study = window.session.workers.wait_for(partial(Study.load, folder / name))

@@ -4,7 +4,7 @@ import csv
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ftla_core.errors import InputError, did_you_mean
 from ftla_core.model import plain
@@ -24,35 +24,45 @@ _SUMMARY = re.compile(
 _Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def read_points(text: str, states: Sequence[str], has_clock: bool = False) -> list[list[float]]:
-    """A row a point, in the order of `states`. A header matches columns to states by name."""
+def read_points(
+    text: str, states: Sequence[str], added: Mapping[str, float] | None = None
+) -> list[list[float]]:
+    """A row a point, in the order of `states`. A header matches columns to states by name.
+
+    The last states, which are `added` to the user's own, have these values if they are left out.
+    """
+    added = added or {}
     if text.count("\n") > MAX_LISTED_NUMBERS:
         raise InputError(f"the table has more lines than the limit of {MAX_LISTED_NUMBERS:,}.")
     rows = _rows(text)
     first = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
         raise InputError("There are no numbers in this text. Give a row for each point.")
-    heading, rows = _heading(rows[:first], states, len(rows[first][1])), rows[first:]
+    own = states[: len(states) - len(added)]
+    heading, rows = _heading(rows[:first], own, len(rows[first][1])), rows[first:]
     rows = _without_summaries(rows)
     width = len(heading[1] if heading else rows[0][1])
     numeric = [k for k in range(width) if any(_is_data(cells[k : k + 1]) for _, cells in rows)]
     if heading:
-        columns = _columns_by_name(heading, states, has_clock)
-    elif len(states) - has_clock <= len(numeric) <= len(states):
-        columns = numeric
+        places = _columns_by_name(heading, states, added)
+    elif len(own) <= len(numeric) <= len(states):
+        places = dict(zip(states, numeric, strict=False))
     else:
         raise InputError(
             f"line {rows[0][0]} has {len(numeric)} values, but a point needs one for each of "
             f"{', '.join(states)}. Or name the columns in a first row."
         )
+    columns = list(places.values())
     for line, cells in rows:
         if heading and len(cells) <= max(columns):
             raise InputError(f"line {line} has no value for '{heading[1][max(columns)][:40]}'.")
         if not max(columns) < len(cells) <= width:
             raise InputError(f"line {line} has {len(cells)} values, where {width} are expected.")
     _check_commas([(line, cells[k]) for line, cells in rows for k in columns])
-    clock = [0.0] * (len(states) - len(columns))
-    return [[_number(cells[k], line, k) for k in columns] + clock for line, cells in rows]
+    return [
+        [_number(cells[places[x]], line, places[x]) if x in places else added[x] for x in states]
+        for line, cells in rows
+    ]
 
 
 def _rows(text: str) -> list[_Row]:
@@ -132,10 +142,10 @@ def _is_title(words: list[str]) -> bool:
     return _is_data(words) and words[0].isalpha() and words[0].lower() not in ("nan", "inf")
 
 
-def _columns_by_name(heading: _Row, states: Sequence[str], has_clock: bool) -> list[int]:
+def _columns_by_name(heading: _Row, states: Sequence[str], added: Collection[str]) -> dict[str, int]:
     line, names = heading
     bare = [_without_unit(name) for name in names]
-    columns = []
+    columns: dict[str, int] = {}
     for state in states:
         found = [k for k, name in enumerate(bare) if name == state] or [
             k
@@ -144,11 +154,11 @@ def _columns_by_name(heading: _Row, states: Sequence[str], has_clock: bool) -> l
         ]
         if len(found) > 1:
             raise InputError(f"line {line} names the state '{state}' more than once.")
-        if not found and not (has_clock and state == states[-1]):
+        if not found and state not in added:
             hint = did_you_mean(state, names) or f" Its columns are {', '.join(names)[:200]}."
             raise InputError(f"line {line} names no column for the state '{state}'.{hint}")
-        columns += found
-    if len(set(columns)) < len(columns):
+        columns |= dict(zip([state], found, strict=False))
+    if len(set(columns.values())) < len(columns):
         raise InputError(f"line {line}: two states differ only in case, so write them exactly.")
     return columns
 

@@ -277,10 +277,17 @@ def sizes_along(field: VectorField, orbit: Simulation, tolerance: float) -> Floa
     sizes: Floats = early.max(axis=0)
     sizes = np.where(orbit.states[0] != 0, sizes, np.maximum(sizes, LEAST_SHARE_OF_PEAK * peaks))
     states = orbit.states[:: 1 + len(orbit.states) // 50] / field.scale
-    jacobians = np.abs(np.nan_to_num(field.evaluate(states)[1], nan=0.0, posinf=0.0, neginf=0.0))
-    noise = _EPSILON * np.einsum("pij,pj->pi", jacobians, np.abs(states))
+    rates, jacobians = (
+        np.abs(np.nan_to_num(each, nan=0.0, posinf=0.0, neginf=0.0))
+        for each in field.evaluate(states)
+    )
+    own = slice(field.dimension - field.system.has_clock)
+    noise = np.einsum("pij,pj->pi", jacobians[..., own], np.abs(states[:, own]))
     forgetting = np.einsum("pii->pi", jacobians) + 1 / (span or np.inf)
-    least = np.nan_to_num(noise / forgetting, posinf=0.0) / (tolerance * ABSOLUTE_SHARE)
+    # The clock's rounding shifts a stimulus in time, which does not add up.
+    shift = rates * np.abs(states[:, -1:]) * field.scale[-1] * field.system.has_clock
+    rounding = _EPSILON * (np.nan_to_num(noise / forgetting, posinf=0.0) + shift)
+    least = rounding / (tolerance * ABSOLUTE_SHARE)
     needed = np.where(least > np.abs(states), least, 0.0).max(axis=0)
     sizes = np.maximum(sizes, needed * field.scale)
     sizes[sizes == 0] = sizes[sizes > 0].min(initial=1.0)

@@ -12,6 +12,7 @@ from ftla_core.study.problem import (
     notes_of,
     point_count,
     problem_of,
+    remarks_of,
     settings_of,
     start_of,
     system_of,

@@ -28,7 +28,7 @@ def on_level_set(
     states, names = system.states, names_of(system.equations)
     declared = declarations_of(system)
     used = (*states, *names.used)
-    if declared.events or declared.starts:
+    if declared.events:
         return None
     is_free = [s in declared.rates and "'" not in s and f"{s}'" not in used for s in states]
     weighted = laws * typical_sizes(points) * is_free
@@ -50,6 +50,8 @@ def on_level_set(
         formula = law_text(np.array([rounded(w, 14) for w in row]), [*totals, *states], ".14g")
         # A species that has a formula stays in its reactions.
         lines[line] = "# " * (name not in declared.species) + f"{lines[line]}\n{name} = {formula}"
+        if written := declared.starts.get(name):
+            lines[written.line - 1] = f"# {lines[written.line - 1]}"
     if frozen := _shaping_parameters(system, laws):
         lines.insert(0, f"# The totals are conserved only for the present {listed(frozen)}.")
     start, removed = start_of(study, system), [states[k] for k in gone]

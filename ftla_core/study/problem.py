@@ -13,7 +13,7 @@ from ftla_core.errors import EquationError, InputError, did_you_mean
 from ftla_core.integrate import VectorField
 from ftla_core.lyapunov import Split
 from ftla_core.manifold import ExactManifold, ManifoldSettings, check_dimension
-from ftla_core.model import CLOCK, System, declarations_of, written_starts
+from ftla_core.model import CLOCK, System, declarations_of, reading_of, written_starts
 from ftla_core.study.schema import DomainTable
 from ftla_core.study.study import Study
 from ftla_core.timescales import Phase
@@ -131,14 +131,18 @@ def added_states(system: System) -> dict[str, float]:
 
 
 def notes_of(study: Study, system: System) -> tuple[str, ...]:
-    """The system's, and where the study overrules a start that the equations give."""
+    return tuple(dict.fromkeys([*system.notes, *remarks_of(study, system)]))
+
+
+def remarks_of(study: Study, system: System) -> tuple[str, ...]:
+    """Where the text may not mean what its writer meant, or the study overrules a start in it."""
     overruled = [
         f"{name} starts at {study.initial[name]:g}, as the start values have it, and not at the "
         f"{value:g} of the equations."
         for name, value in written_starts(system, {}).items()
         if math.isfinite(value) and study.initial.get(name, value) != value
     ]
-    return *system.notes, *overruled
+    return *reading_of(system).notes, *overruled
 
 
 def default_count(states: int) -> int:

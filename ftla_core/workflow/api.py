@@ -11,7 +11,7 @@ from ftla_core.execution import ExecutionContext, Progress
 from ftla_core.integrate import Simulation, VectorField, ensure_kernels
 from ftla_core.lyapunov import Spectra, compute_spectra
 from ftla_core.model import System
-from ftla_core.study import Study, is_number
+from ftla_core.study import Study, added_states, is_number
 from ftla_core.timescales import Timeline
 from ftla_core.workflow.analysis import Analysis, diagnose_study, with_manifold, with_sweep
 from ftla_core.workflow.computed_domain import timeline_of, try_timeline
@@ -120,8 +120,9 @@ def spectra(
     """
     n = len(system.states)
     starts = np.atleast_2d(finite_array("points", points))
-    if system.has_clock and starts.shape[1:] == (n - 1,):
-        starts = np.column_stack([starts, np.zeros(len(starts))])
+    added = list(added_states(system).values())
+    if starts.ndim == 2 and 0 < (lacking := n - starts.shape[1]) <= len(added):
+        starts = np.column_stack([starts, np.tile(added[-lacking:], (len(starts), 1))])
     if starts.shape[1:] != (n,):
         names = ", ".join(system.states)
         raise InputError(f"points must have a column for each of {names}, not shape {starts.shape}")

@@ -24,9 +24,11 @@ PLACEHOLDER = """Type one equation a line, such as
 i' = (24 - 1.2*i - 0.05*w)/0.0015
 w' = (0.05*i - 1e-4*w)/0.002"""
 TIP = (
-    "One statement a line: x' = …, x'' = …, name = … or f(a, b) = …\n"
+    "One statement a line: x' = …, x'' = …, name = …, f(a, b) = …, x(0) = … or\n"
+    "when x > 1: x = 0. Or paste a right-hand side in MATLAB, Python, Julia or LaTeX.\n"
     "# starts a comment. Tab takes a suggested name, and Ctrl+Space lists them."
 )
+KEYWORDS = ("when", "after", "and", "or", "not", "species")
 LEAST_PREFIX = 2
 MAX_HIGHLIGHTED_CHARACTERS = 20_000
 _TOKEN = re.compile(
@@ -109,7 +111,8 @@ class EquationEditor(QPlainTextEdit):
             self.setTextCursor(cursor)
 
     def know(self, names: Names, parameters: Collection[str]) -> None:
-        kinds = dict.fromkeys(parameters, "parameter") | dict.fromkeys(names.states, "state")
+        kinds = dict.fromkeys(KEYWORDS, "call") | dict.fromkeys(parameters, "parameter")
+        kinds |= dict.fromkeys(names.states, "state")
         if kinds != self._highlighter.kinds:
             self._highlighter.kinds = kinds
             self._highlighter.rehighlight()

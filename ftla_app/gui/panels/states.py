@@ -21,7 +21,7 @@ from ftla_app.gui.widgets import (
     show_number,
 )
 from ftla_core import InputError
-from ftla_core.model import CLOCK
+from ftla_core.model import CLOCK, written_starts
 from ftla_core.study import DEFAULT_POINTS, Range
 
 KINDS = (
@@ -87,11 +87,11 @@ class StatesPanel(QWidget):
         document = self._document
         if self._kind == "orbit" and (points := document.computed_points) is not None:
             return edits.box_around(points, document.states)
-        return edits.box_for(document.study, document.states) if document.states else {}
+        return edits.box_for(document.study, document.system) if document.system else {}
 
     def _show(self) -> None:
-        study, states = self._document.study, self._document.states
-        if self._shown == (wanted := (study.domain, study.initial, study.units, states)):
+        study, states, starts = self._document.study, self._document.states, self._document.starts
+        if self._shown == (wanted := (study.domain, starts, study.units, states)):
             return
         self._shown = wanted
         self.errors.say("")
@@ -104,7 +104,7 @@ class StatesPanel(QWidget):
         box, columns = self._box() if COUNT in COLUMNS[self._kind] else {}, COLUMNS[self._kind]
         rows = [
             {
-                START: show_number(study.initial[name]) if name in study.initial else "",
+                START: show_number(starts[name]) if name in starts else "",
                 UNIT: study.units.get(name, ""),
                 **(_axis_texts(box[name]) if box else {}),
             }
@@ -114,12 +114,12 @@ class StatesPanel(QWidget):
 
     def _switch_kind(self, kind: str) -> None:
         document, study = self._document, self._document.study
-        if kind == self._kind:
+        if kind == self._kind or document.system is None:
             return
         self.kind.offer(KINDS, self._kind)  # it shows what the study holds, also if this is refused
         box = self._box()
         if kind == "orbit":
-            document.replace("domain", edits.with_orbit(study, document.states))
+            document.replace("domain", edits.with_orbit(study, document.system))
         elif kind == "list":
             middle = list(edits.middle_of(box).values())
             document.replace("domain", edits.with_points(study, [middle]))
@@ -144,13 +144,16 @@ class StatesPanel(QWidget):
             return
         value = read_number(text) if text else None
         if heading == START:
-            document.edit("start", initial={name: value or 0.0 if is_orbit else value})
+            is_written = document.system and name in written_starts(document.system, {})
+            is_needed = is_orbit and not is_written
+            document.edit("start", initial={name: value or 0.0 if is_needed else value})
             return
         # A first range is for its own state: the others are held at their starts.
-        starts = {each: document.study.initial.get(each, 0.0) for each in document.states}
+        starts = dict.fromkeys(document.states, 0.0) | document.starts
         box = starts if is_orbit else self._box()
         edited = {**box, name: _edited_axis(box[name], heading, value)}
-        document.edit("domain", domain={"box": edited, "orbit": None})
+        initial = document.study.initial or document.starts  # a region alone has no orbit
+        document.edit("domain", domain={"box": edited, "orbit": None}, initial=initial)
 
 
 def _axis_texts(axis: float | Range) -> dict[str, str]:

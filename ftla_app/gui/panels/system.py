@@ -6,9 +6,12 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 from ftla_app.gui.panels.editor import EquationEditor
 from ftla_app.gui.panels.parameters import NEW_VALUE, ParameterTable
 from ftla_app.gui.panels.preview import Preview
+from ftla_app.gui.panels.understood import Understood
 from ftla_app.gui.state import Session
 from ftla_app.gui.widgets import Text, button, column_in, fill, flat_button, row_of, theme
+from ftla_core import Study
 from ftla_core.errors import UnknownNameError
+from ftla_core.study import notes_of
 
 MAX_NAMED_CHARACTERS = 18
 
@@ -23,7 +26,7 @@ class SystemPanel(QWidget):
         super().__init__()
         self._document, self._theme = document, theme.current()
         self.editor, self.preview = EquationEditor(), Preview(session)
-        self.message, self.errors = Text(), Text()
+        self.message, self.errors, self.understood = Text(), Text(), Understood(document)
         self.add_parameter = button(
             "", "Add to the parameters, with the value 1", self._add_undefined
         )
@@ -44,6 +47,7 @@ class SystemPanel(QWidget):
             column_in(self, spacing=3),
             heading,
             forms,
+            self.understood,
             self.message,
             self.add_parameter,
             stretched=forms,
@@ -54,6 +58,7 @@ class SystemPanel(QWidget):
         self.editor.typed.connect(document.type_equations)
         document.study_changed.connect(lambda: self.editor.present(document.study.system.equations))
         document.system_changed.connect(self._show_system)
+        document.edited.connect(self._follow_starts)
         self._show_system()
 
     def height_for(self, lines: int) -> int:
@@ -64,6 +69,7 @@ class SystemPanel(QWidget):
             lines * editor.fontMetrics().lineSpacing()
             + margins
             + self.typeset.sizeHint().height()
+            + (0 if self.understood.isHidden() else self.understood.sizeHint().height())
             + 4
         )
 
@@ -91,6 +97,10 @@ class SystemPanel(QWidget):
             or (is_sound and name not in names.used and name not in formulas)
         ]
 
+    def _follow_starts(self, before: Study) -> None:
+        if before.initial != self._document.study.initial and not self._document.parsing:
+            self._show_system()
+
     def _show_system(self) -> None:
         document = self._document
         system, error = document.system, document.system_error
@@ -107,7 +117,9 @@ class SystemPanel(QWidget):
         if error:
             self.message.say(str(error)[:1].upper() + str(error)[1:], "bad")
         else:
-            self.message.say(" ".join(system.notes) if system else "", "warning")
+            self.message.say(
+                " ".join(notes_of(document.study, system)) if system else "", "warning"
+            )
 
     def _add_undefined(self) -> None:
         if names := self._undefined():

@@ -8,7 +8,7 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
-from ftla_app.editing import Retyping, edits
+from ftla_app.editing import PlainForm, Retyping, edits
 from ftla_core import Analysis, Diagnosis, Manifold, Study, System, Timeline
 from ftla_core.arrays import Floats, rounded
 from ftla_core.diagnosis import diagnose
@@ -49,6 +49,7 @@ class Document(QObject):
         self.names = Names()
         self.system: System | None = None  # from the last equations that could be read
         self.system_error: Exception | None = None
+        self.plain_form: PlainForm | None = None
         self.results: Results | None = None
         self.diagnosis: Diagnosis | None = None  # follows the markers
         self.simulated: Simulated | None = None
@@ -65,6 +66,13 @@ class Document(QObject):
     @property
     def states(self) -> tuple[str, ...]:
         return self.system.states if self.system else ()
+
+    @property
+    def starts(self) -> dict[str, float]:
+        """With those that the equations give, if there is an orbit."""
+        if self.system and has_start(self.study):
+            return edits.starts_of(self.study, self.system)
+        return self.study.initial
 
     @property
     def computed_points(self) -> Floats | None:
@@ -139,7 +147,7 @@ class Document(QObject):
         self.history.clear()
         self.as_opened = study
         self.study, self.path, self.names, self.parsing = study, path, Names(), True
-        self.system = self.system_error = self._retyping = self.simulated = None
+        self.system = self.system_error = self._retyping = self.simulated = self.plain_form = None
         if results and results.analysis.timeline:
             self.simulated = Simulated(results.analysis.study, results.analysis.timeline)
         self.take_results(results)
@@ -163,6 +171,11 @@ class Document(QObject):
     def apply(self, suggestion: Suggestion) -> None:
         self._retyping = None  # one that rewrites the equations brings its own settings
         self.edit(suggestion.action, **suggestion.changes)
+
+    def use_plain_form(self) -> None:
+        if self.plain_form and not self.parsing and not self.system_error:
+            self._retyping = None  # it is the same model
+            self.edit("plain form", system={"equations": self.plain_form.text})
 
     def type_equations(self, equations: str) -> None:
         if self._retyping is None:
@@ -218,7 +231,10 @@ class Document(QObject):
         if results := self.current:
             self.diagnosis = diagnose(results.analysis.diagnosis.evidence, markers_of(self.study))
 
-    def take_parsed(self, parsed: Names | System) -> None:
+    def take_parsed(self, parsed: Names | PlainForm | System) -> None:
+        if isinstance(parsed, PlainForm):
+            self.plain_form = parsed
+            return
         retyping = None if self.history.canRedo() else self._retyping
         if isinstance(parsed, Names):
             self.names = parsed
@@ -227,7 +243,7 @@ class Document(QObject):
             return
         self.system, self.system_error = parsed, None
         if retyping:
-            self._fit(retyping.with_fitting_settings(self.study, parsed.states))
+            self._fit(retyping.with_fitting_settings(self.study, parsed))
 
     def _fit(self, study: Study) -> None:
         """A consequence of the typing, unlike an edit that the user makes while it is read."""

@@ -5,6 +5,7 @@ from functools import partial
 
 from PySide6.QtCore import QObject, Signal
 
+from ftla_app.editing import PlainForm
 from ftla_app.gui.runtime import WorkerPool, delayed
 from ftla_app.gui.state.document import Document
 from ftla_core import Study, System
@@ -43,6 +44,8 @@ class Parser(QObject):
         self.ended.emit()
 
 
-def _parsed(study: Study, _: ExecutionContext) -> Iterator[Names | System]:
+def _parsed(study: Study, _: ExecutionContext) -> Iterator[Names | PlainForm | System]:
     yield names_of(study.system.equations, study.parameters)
-    yield System.parse(study.system.equations, study.parameters)
+    system = System.parse(study.system.equations, study.parameters)
+    yield PlainForm.of(system)
+    yield system

@@ -17,6 +17,7 @@ from ftla_app.gui.state.scheduler import COSTLY_SECONDS, Scheduler
 from ftla_app.gui.state.sweeping import Sweeping
 from ftla_core import InputError, Study
 from ftla_core.formats import read_points
+from ftla_core.study import added_states
 from ftla_core.workflow import Results, Suggestion, same_timeline
 
 
@@ -151,7 +152,7 @@ class Session(QObject):
             raise InputError("Type the equations first, so that the states are known.")
 
         def read() -> Study:
-            points = read_points(read_text(system.states), system.states, system.has_clock)
+            points = read_points(read_text(system.states), system.states, added_states(system))
             return edits.with_points(study, points)
 
         self.document.replace("points", self.workers.wait_for(read))

@@ -125,4 +125,4 @@ class MapView(View):
         if study.domain.is_on_orbit:  # the other states keep the ranges that the orbit has
             box = edits.box_around(self._asked[0].points, states)
             study = study.with_changes(domain={"orbit": None, "box": box})
-        document.replace("rectangle", edits.with_ranges(study, states, ranges))
+        document.replace("rectangle", edits.with_ranges(study, document.system, ranges))

@@ -14,7 +14,7 @@ from ftla_core import InputError
 from ftla_core.reduction import Comparison
 from ftla_core.study import start_of
 from ftla_core.timescales import Profile
-from ftla_core.workflow import comparison_of, profile_of
+from ftla_core.workflow import comparison_of, has_start, profile_of
 
 MAX_STATES_TOGETHER = 12
 TOPICS = (("Orbits", None), ("Reduced model", comparison_of), ("Spectrum along it", profile_of))
@@ -119,7 +119,7 @@ class OrbitsView(View):
         focus, analysis = self.session.focus, self.document.analysis
         if focus.state is None and analysis:
             split = analysis.diagnosis.split
-            if analysis.study.initial:
+            if has_start(analysis.study):
                 focus.simulate_from(start_of(analysis.study, analysis.system))
                 return
             if split and all(split) and analysis.manifold:  # any other orbit leaves at once

@@ -221,7 +221,7 @@ def _has_fired(program: Program, work: RosenbrockWork, remembers: bool) -> bool:
     for k in range(len(program.triggers)):
         if registers[program.triggers[k], 0] > 0 and not work.triggers[k]:
             return True
-    for k in range(len(program.triggers) * remembers):
+    for k in range(len(program.triggers) if remembers else 0):
         work.triggers[k] = registers[program.triggers[k], 0] > 0
     return False
 
@@ -247,10 +247,11 @@ def follow_balanced(  # noqa: C901
     v, n, span = work.vectors, len(system.sizes), intervals[-1, 0]
     load(program, rows_of(work.registers))
     row, steps, h, event = 0, 0, 1e-6 * span, math.inf  # an event comes before that time
-    while time and row < len(samples.times) and samples.times[row] <= time:
-        row += 1
+    for sample in range(len(samples.times)):
+        row += time > 0 and samples.times[sample] <= time
     for interval in range(len(intervals)):
-        if (end := intervals[interval, 0]) < time or (end == time and time and end < span):
+        end = intervals[interval, 0]
+        if end < time or 0 < time == end < span:
             continue
         work.clock[0], work.clock[1] = intervals[interval, 1], intervals[interval, 2]
         if system.has_fast and not _settle(program, system, work, span, tolerance):

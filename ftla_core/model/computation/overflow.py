@@ -26,6 +26,8 @@ class OverflowGuard:
     def __call__(self, node: Node) -> Node:
         if not node.varies:
             return node
+        if node.op is Op.LOG and (above_one := _above_one(node.operands[0])):
+            node = above_one.apply(Op.LOG1P)
         if node.op in (Op.EXP, Op.COSH, Op.EXPM1):
             self._scaled[node] = _exponential(node)
         elif any(each in self._scaled for each in node.operands):
@@ -65,6 +67,13 @@ class OverflowGuard:
         if not shift.is_constant(0):
             self._scaled[node] = _Scaled(mantissa, shift, is_quotient)
         return node
+
+
+def _above_one(node: Node) -> Node | None:
+    """exp(u), of 1 + exp(u)."""
+    if node.op is not Op.ADD or not any(each.is_constant(1) for each in node.operands):
+        return None
+    return next((each for each in node.operands if each.op is Op.EXP), None)
 
 
 def _exponential(node: Node) -> _Scaled:

@@ -1,0 +1,34 @@
+"""Under the editor: how pasted or implicit equations were read, and the offer to write them so."""
+
+from PySide6.QtGui import QFontDatabase
+from PySide6.QtWidgets import QPlainTextEdit, QWidget
+
+from ftla_app.gui.state import Document
+from ftla_app.gui.widgets import Text, button, column_in, fill, row_of
+
+MOST_LINES_IN_VIEW, MOST_LINES, MOST_CHARACTERS = 4, 200, 400
+
+
+class Understood(QWidget):
+    def __init__(self, document: Document) -> None:
+        super().__init__()
+        self._document = document
+        self.heading, self.lines = Text(tone="muted", wraps=False), QPlainTextEdit(readOnly=True)
+        self.lines.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.lines.setToolTip("The equations that are analysed")
+        self.use = button(
+            "Plain form", "Put these lines in the place of your text", document.use_plain_form
+        )
+        fill(column_in(self, spacing=2), row_of(self.heading, None, self.use), self.lines)
+        document.system_changed.connect(self._show)
+        self._show()
+
+    def _show(self) -> None:
+        form = None if self._document.system_error else self._document.plain_form
+        self.setVisible(bool(form and form.new_lines))
+        if form and form.new_lines:
+            self.heading.say(f"Read from {form.dialect} as" if form.dialect else "Read as", "muted")
+            shown = [line[:MOST_CHARACTERS] for line in form.new_lines[:MOST_LINES]]
+            self.lines.setPlainText("\n".join(shown + ["…"] * (len(form.new_lines) > MOST_LINES)))
+            rows = min(len(shown), MOST_LINES_IN_VIEW) + 1
+            self.lines.setFixedHeight(rows * self.lines.fontMetrics().lineSpacing())
