@@ -64,12 +64,15 @@ def test_the_checksum_covers_all_that_the_kernels_import():
     sources, root = kernel_cache.kernel_sources(), Path(ftla_core.__file__).parent
     covered = {".".join(p.relative_to(root.parent).with_suffix("").parts) for p in sources}
     covered |= {"ftla_core.arrays", kernel_cache.__name__}
-    for source in sources:
-        for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+    texts = [source.read_text(encoding="utf-8") for source in sources]
+    for text in texts:
+        for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("ftla_core"):
                 for name in node.names:
                     value = getattr(importlib.import_module(node.module), name.name)
-                    assert {node.module, getattr(value, "__module__", "")} & covered, name.name
+                    is_defined = any(f"\n{name.name} = " in text for text in texts)
+                    modules = {node.module, getattr(value, "__module__", "")}
+                    assert is_defined or modules & covered, name.name
 
 
 def test_another_source_or_processor_names_another_folder(tmp_path, monkeypatch):

@@ -29,6 +29,8 @@ TIP = (
     "# starts a comment. Tab takes a suggested name, and Ctrl+Space lists them."
 )
 KEYWORDS = ("when", "after", "and", "or", "not", "species")
+# Some systems' own fixed fonts have lines a fifth higher.
+COMPACT_FONTS = ("DejaVu Sans Mono", "Menlo", "Consolas")
 LEAST_PREFIX = 2
 MAX_HIGHLIGHTED_CHARACTERS = 20_000
 _TOKEN = re.compile(
@@ -40,6 +42,12 @@ Key = Qt.Key
 def _qt_length(text: str) -> int:
     """Qt counts in UTF-16."""
     return len(text.encode("utf-16-le", "replace")) // 2
+
+
+def code_font() -> QFont:
+    font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
+    font.setFamilies([*COMPACT_FONTS, font.family()])
+    return font
 
 
 class _Highlighter(QSyntaxHighlighter):
@@ -78,7 +86,7 @@ class EquationEditor(QPlainTextEdit):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.setFont(code_font())
         self.setPlaceholderText(PLACEHOLDER)
         self.setToolTip(TIP)
         self.setTabChangesFocus(True)

@@ -1,8 +1,8 @@
 """Under the editor: how pasted or implicit equations were read, and the offer to write them so."""
 
-from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
+from ftla_app.gui.panels.editor import code_font
 from ftla_app.gui.state import Document
 from ftla_app.gui.widgets import Text, button, column_in, fill, row_of
 
@@ -14,7 +14,7 @@ class Understood(QWidget):
         super().__init__()
         self._document = document
         self.heading, self.lines = Text(tone="muted", wraps=False), QPlainTextEdit(readOnly=True)
-        self.lines.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.lines.setFont(code_font())
         self.lines.setToolTip("The equations that are analysed")
         self.use = button(
             "Plain form", "Put these lines in the place of your text", document.use_plain_form

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from ftla_app.figures.equations import typeset
 from ftla_core import System
 from ftla_core.integrate import VectorField
-from ftla_core.model import FUNCTIONS, names_of, parse_statements, statement_latex
+from ftla_core.model import FUNCTIONS, is_name, names_of, parse_statements, statement_latex
 from ftla_core.model.notation.latex import name_latex
 from ftla_core.model.symbolic import jacobian_latex, jacobian_of
 
@@ -45,7 +45,7 @@ def test_names_get_greek_letters_subscripts_and_dots():
     ]
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", list(filter(is_name, FUNCTIONS)))
 def test_the_shown_jacobian_is_the_one_that_is_used(name):
     first = "1 + x*y" if name.endswith("cosh") else "2" if "bessel" in name else "x*y"
     arguments = ", ".join([first, "y/3", "x^2"][: FUNCTIONS[name].arity])

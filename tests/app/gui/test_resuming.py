@@ -28,7 +28,7 @@ def test_the_window_fills_in_and_keeps_what_a_stop_leaves(user, monkeypatch):
     def halting(program, scheme, points, *rest):
         while is_held and points[0, 0, 0] > 0.5 and not rest[-2][0]:
             time.sleep(0.005)
-        if len(points) > 1 and not rest[3].right.size:
+        if len(points) > 1 and not rest[4].right.size:
             starts.append(points[0, 0, 0])
         real(program, scheme, points, *rest)
 
