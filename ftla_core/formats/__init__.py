@@ -12,5 +12,12 @@ from ftla_core.formats.hdf5 import (
 )
 from ftla_core.formats.importers import read_model
 from ftla_core.formats.points import MAX_LISTED_NUMBERS, read_points
-from ftla_core.formats.text import is_model, read_decoded, read_text, replacing, write_text
+from ftla_core.formats.text import (
+    check_writable,
+    is_model,
+    read_decoded,
+    read_text,
+    replacing,
+    write_text,
+)
 from ftla_core.formats.toml_edit import updated_toml

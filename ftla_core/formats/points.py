@@ -1,5 +1,6 @@
 """Points from a table of text, as a spreadsheet copies or saves it."""
 
+import contextlib
 import csv
 import itertools
 import math
@@ -7,20 +8,18 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from ftla_core.errors import InputError, did_you_mean
+from ftla_core.formats.summary_rows import is_summary_label, which_are_points
 from ftla_core.model import plain
 
 MAX_LISTED_NUMBERS = 400_000
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+MAX_CELLS, MAX_NAME_LENGTH = 2_000_000, 200
+_NUMBER = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][+-]?[0-9]++)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _COMMENT = re.compile(r"\s*#+(\s|$)")  # and not a spreadsheet's #N/A
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|nan|-?inf", re.IGNORECASE)
-_CELL = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ +\d+:[\d:.]+(?: [AP]M)?|\S+')
-_SUMMARY = re.compile(
-    r"(grand |sub-?)?(totals?|sum|summe|gesamt|somme|suma|totale|Σ|∑|mean|average|avg|mittelwert"
-    r"|moyenne|median|std\.? ?(dev)?|stdev|sd|sem|standard (deviation|error)|variance|count"
-    r"|min(imum)?|max(imum)?)( ?\(.*\))?[ .:]*",
-    re.IGNORECASE,
-)
+_MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]{0,6}\b\.?"
+_DATE = rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}|(?:\d\d? {_MONTH}|{_MONTH} \d\d?,?) \d{{4}}"
+_CELL = re.compile(rf'"[^"]*+"|(?:{_DATE})(?: ++\d\d?:[\d:.]++(?: [AP]M)?)?(?!\S)|\S++')
 _Row = tuple[int, list[str]]  # a line's number and its cells
 
 
@@ -32,20 +31,20 @@ def read_points(
     The last states, which are `added` to the user's own, have these values if they are left out.
     """
     added = added or {}
-    if text.count("\n") > MAX_LISTED_NUMBERS:
-        raise InputError(f"the table has more lines than the limit of {MAX_LISTED_NUMBERS:,}.")
-    rows = _rows(text)
+    lines = _lines(text)
+    delimiter, last = _delimiter(lines)
+    rows = _rows(lines, delimiter, last)
     first = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
         raise InputError("There are no numbers in this text. Give a row for each point.")
     own = states[: len(states) - len(added)]
     heading, rows = _heading(rows[:first], own, len(rows[first][1])), rows[first:]
-    rows = _without_summaries(rows)
+    rows = list(itertools.compress(rows, which_are_points([row[1] for row in rows], _value)))
     width = len(heading[1] if heading else rows[0][1])
-    numeric = [k for k in range(width) if any(_is_data(cells[k : k + 1]) for _, cells in rows)]
     if heading:
         places = _columns_by_name(heading, states, added)
-    elif len(own) <= len(numeric) <= len(states):
+        rows = rows if delimiter else [_aligned(row, width, max(places.values())) for row in rows]
+    elif len(own) <= len(numeric := _numeric_columns(rows, width)) <= len(states):
         places = dict(zip(states, numeric, strict=False))
     else:
         raise InputError(
@@ -65,15 +64,33 @@ def read_points(
     ]
 
 
-def _rows(text: str) -> list[_Row]:
-    lines = [line.replace("\0", "") for line in plain(text).splitlines()]
-    last = next(
-        (line for line in reversed(lines) if re.search("[0-9]", line) and not _COMMENT.match(line)),
-        "",
-    )
-    delimiter = next((mark for mark in "\t;," if mark in last), None)
-    if delimiter == "," and len(words := last.split()) > 1 and _are_decimals(words):
-        delimiter = None  # 1,5 2,5
+def _lines(text: str) -> list[str]:
+    if max(text.count("\n"), text.count("\r")) > MAX_LISTED_NUMBERS:
+        raise InputError(f"the table has more lines than the limit of {MAX_LISTED_NUMBERS:,}.")
+    text = plain(text).replace("\0", "")
+    if max(*map(text.count, "\t;,"), len(text.split(maxsplit=MAX_CELLS))) > MAX_CELLS:
+        raise InputError(f"the table has more cells than the limit of {MAX_CELLS:,}.")
+    if len(lines := text.splitlines()) > MAX_LISTED_NUMBERS + 1:
+        raise InputError(f"the table has more lines than the limit of {MAX_LISTED_NUMBERS:,}.")
+    return ["" if line.startswith("```") else line for line in lines]  # a copied code fence
+
+
+def _delimiter(lines: list[str]) -> tuple[str | None, str]:
+    """The mark that parts numbers in the last line of them, and that line. None is for blanks."""
+    numbered = (line for line in reversed(lines) if re.search("[0-9]", line))
+    last = next((e for e in numbered if not (_COMMENT.match(e) or is_summary_label(e))), "")
+    marks = [mark for mark in "\t;," if mark in last]
+    for mark in marks:
+        if mark == "," and len(words := last.split()) > 1 and _are_decimals(words):
+            break  # 1,5 2,5
+        with contextlib.suppress(csv.Error):
+            if _is_data([cell.strip() for cell in next(csv.reader([last], delimiter=mark))]):
+                return mark, last
+    return None if _is_data(last.split()) else next(iter(marks), None), last
+
+
+def _rows(lines: list[str], delimiter: str | None, last: str) -> list[_Row]:
+    width = len(_words(last))
     rows: list[_Row] = []
     for number, line in enumerate(lines, start=1):
         try:
@@ -83,14 +100,32 @@ def _rows(text: str) -> list[_Row]:
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        is_title = not delimiter and _is_title(cells) and len(cells) != len(_words(last))
+        is_title = not delimiter and _is_title(cells) and len(cells) != width
         is_prose = _COMMENT.match(line) or is_title
         if cells and not (_COMMENT.match(line) and rows and _is_data(rows[-1][1])):
             rows.append((number, [line] if is_prose else cells))
     # Columns that are empty all the way down are a spreadsheet's margin.
-    while (wide := [cells for _, cells in rows if len(cells) > 1]) and not any(c[0] for c in wide):
-        rows = [(number, cells[len(cells) > 1 :]) for number, cells in rows]
-    return rows
+    firsts = (next(k for k, cell in enumerate(c) if cell) for _, c in rows if len(c) > 1)
+    margin = min(firsts, default=0)
+    return [(number, cells[margin:] or cells) for number, cells in rows]
+
+
+def _numeric_columns(rows: list[_Row], width: int) -> list[int]:
+    cells = (each for _, row in rows for each in enumerate(row[:width]))
+    return sorted({k for k, cell in cells if _is_data([cell])})
+
+
+def _aligned(row: _Row, width: int, last_used: int) -> _Row:
+    """Between blanks, two words may be one cell or two. The heading's width decides."""
+    line, cells = row
+    if len(cells) < width == len(apart := " ".join(cells).split()):
+        return line, apart
+    if last_used < len(cells) < width and not all(_is_data([c]) for c in cells[:last_used]):
+        raise InputError(
+            f"line {line} has {len(cells)} values under {width} names, so its columns are in "
+            "doubt. Part them with tabs or commas, or put quotes around a name with a space."
+        )
+    return row
 
 
 def _are_decimals(words: list[str]) -> bool:
@@ -102,16 +137,14 @@ def _words(line: str) -> list[str]:
     """Of a line that blanks divide. Quoted text, a date with its time, or a run of words is one."""
     words = [each.strip('"') for each in _CELL.findall(line)]
     if not _is_data(words):
-        return words
+        return _without_lone_units(words)
     runs = itertools.groupby(words, lambda word: _is_data([word]))
     return [cell for is_data, run in runs for cell in (run if is_data else [" ".join(run)])]
 
 
-def _without_summaries(rows: list[_Row]) -> list[_Row]:
-    """A spreadsheet's rows of totals are no points. One with no label is not guessed at."""
-    kept = [row for row in rows if not any(map(_SUMMARY.fullmatch, row[1]))]
-    # In a column of such words, they name the points.
-    return kept if 2 * len(kept) >= len(rows) or kept == rows[: len(kept)] != [] else rows
+def _without_lone_units(names: list[str]) -> list[str]:
+    """The (mM) of a heading such as S (mM) is no column."""
+    return [name for k, name in enumerate(names) if not (k and name[:1] + name[-1:] == "()")]
 
 
 def _heading(above: list[_Row], states: Sequence[str], width: int) -> _Row | None:
@@ -126,7 +159,8 @@ def _heading(above: list[_Row], states: Sequence[str], width: int) -> _Row | Non
 
 def _without_unit(name: str) -> str:
     """S, from [S], [S] (mM), S [mM] or S(t)."""
-    bare = re.sub(r"^\[([^\]]+)\]", r"\1", name.lstrip("# "))
+    name = name.lstrip("# ")[:MAX_NAME_LENGTH]
+    bare = re.sub(r"^\[ ?([^\]]+?) ?\](?:/\S+$)?", r"\1", name)
     return re.sub(r"\s*[(\[].*[)\]]$|\s+/\s*\S+$", "", bare)
 
 
@@ -142,7 +176,9 @@ def _is_title(words: list[str]) -> bool:
     return _is_data(words) and words[0].isalpha() and words[0].lower() not in ("nan", "inf")
 
 
-def _columns_by_name(heading: _Row, states: Sequence[str], added: Collection[str]) -> dict[str, int]:
+def _columns_by_name(
+    heading: _Row, states: Sequence[str], added: Collection[str]
+) -> dict[str, int]:
     line, names = heading
     bare = [_without_unit(name) for name in names]
     columns: dict[str, int] = {}
@@ -178,9 +214,12 @@ def _check_commas(cells: list[tuple[int, str]]) -> None:
         )
 
 
+def _value(cell: str) -> float:
+    return float(cell.replace(",", ".")) if _is_number(cell) else math.nan
+
+
 def _number(cell: str, line: int, column: int) -> float:
-    value = float(cell.replace(",", ".")) if _is_number(cell) else math.nan
-    if not math.isfinite(value):
+    if not math.isfinite(value := _value(cell)):
         cause = f"'{cell[:40]}' is not a finite number" if cell else "the cell is empty"
         raise InputError(f"line {line}, column {column + 1}: {cause}.")
     return value

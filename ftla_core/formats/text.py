@@ -48,6 +48,12 @@ def read_decoded(path: Path, expected: Collection[str] = ()) -> Decoded:
     return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)
 
 
+def check_writable(path: Path) -> None:
+    """Renaming over a file needs no leave from it. Its mode counts, as root may write anything."""
+    if path.is_file() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+        raise PermissionError(errno.EACCES, "the file is read-only", str(path))
+
+
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as stream:
         stream.write(text.encode())
@@ -59,10 +65,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
     A crash, a full disk or any exception before that leaves the old file whole.
     """
+    check_writable(path)
     target = path.resolve()
-    # Renaming over a file needs no leave from it. The mode counts too, as root may write anything.
-    if target.is_file() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
-        raise PermissionError(errno.EACCES, "the file is read-only", str(path))
     remove_leftovers(target.parent, f".ftla-{'[0-9a-f]' * 32}.tmp", LEFTOVER_AGE_S)
     temporary = target.with_name(f".ftla-{uuid.uuid4().hex}.tmp")
     try:

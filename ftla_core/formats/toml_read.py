@@ -18,6 +18,7 @@ _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}){{{MAX_KEY_PARTS}}}", re.MULTILINE)
 _ODD_SPACES = str.maketrans("\u00a0\u202f\u2009\u3000\u200b\ufeff\u2212", "      -")
 _MENDS = {
+    r"^\s*```": "Remove the lines of ``` around it",
     r"^\s*<\??\w": "It looks like XML. An SBML file needs the suffix .xml",
     r"^\s*(//|model\s+\*?\w)|[-=]>.*;": "It looks like Antimony, which needs the suffix .ant",
     r"[“”„‘’]": "Use straight quotes",
@@ -117,10 +118,18 @@ def _in_case_of(known: Collection[str], names: list[Any], doubtful: Iterable[str
 
 def check_guess(equations: str, page: str) -> None:
     """A wrong guess at the code page harms a comment little. A name must be beyond doubt."""
+    if equations.isascii():
+        return
+    # Pasted code and LaTeX have other comments than # and %, and may use % for a remainder.
+    names = names_of(equations)
+    read = {n.rstrip("'()") for n in (*names.states, *names.values, *names.functions, *names.used)}
     for number, line in enumerate(equations.split("\n"), start=1):
-        for word in re.findall(NAME_PATTERN, re.split("[#%]", line)[0].replace("\u00b5", "u")):
-            is_accented = page == WESTERN and re.search("[A-Za-z]{2}", word)
-            if not word.isascii() and not is_accented:
+        code = line if read else re.split("[#%]", line)[0]
+        for word in re.findall(NAME_PATTERN, code):
+            spellings = {each[k:] for each in (word, plain(word)) for k in (0, 1)}  # dθ/dt
+            is_name = not read or not read.isdisjoint(spellings)
+            is_accented = page == WESTERN and re.search("[A-Za-z]{2}", word.replace("\u00b5", "u"))
+            if is_name and not word.replace("\u00b5", "u").isascii() and not is_accented:
                 raise InputError(
                     f"line {number} of the equations: the letters of the name '{word[:30]}' depend "
                     "on the code page, which the file does not give. Save the file as UTF-8"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import BalancedSolver, VectorField
-from ftla_core.model import declarations_of, needed_by
+from ftla_core.model import Formula, declarations_of, needed_by
 from ftla_core.reduction.elimination import Bench
 from ftla_core.reduction.outcome import Validity
 from ftla_core.reduction.smaller_model import SmallerModel
@@ -25,7 +25,8 @@ def check_validity(
     bench: Bench, model: SmallerModel, tolerance: float, context: ExecutionContext
 ) -> Validity:
     declared = declarations_of(bench.field.system)
-    used = needed_by(list(declared.rates.values()), declared.formulas)
+    parts = (p for e in declared.events for p in (e.condition, *(v for _, v in e.assignments)))
+    used = needed_by([*declared.rates.values(), *(Formula(0, p) for p in parts)], declared.formulas)
     parameters = [name for name, value in model.parameters.items() if value and name in used]
     states, wanted = list(model.states[: bench.count]), len(parameters) + bench.count
     most = max(int(EFFORT / (RUNS * 2 * bench.cost(bench.whole.steps))), 2)

@@ -10,7 +10,7 @@ import numpy as np
 from ftla_core.arrays import Integers
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
-from ftla_core.formats import MODEL_WRITERS, Heading, write_text
+from ftla_core.formats import MODEL_WRITERS, Heading, check_writable, write_text
 from ftla_core.model import Evaluator, name, parse_expression
 from ftla_core.phrases import counted, listed, percent
 from ftla_core.reduction import UNCOUNTED_SHARE, Outcome, Step
@@ -146,6 +146,8 @@ def files_of(reduction: Reduction, name: Path) -> tuple[dict[Path, str], list[st
 def save_reduction(reduction: Reduction, name: Path) -> tuple[list[Path], list[str]]:
     """The files that were written, and a sentence for each that was not."""
     texts, gaps = files_of(reduction, name)
+    for path in texts:  # first, so that old and new files are not left side by side
+        check_writable(path)
     for path, text in texts.items():
         write_text(path, text)
     return list(texts), gaps

@@ -18,12 +18,16 @@ from ftla_core.model import (
     Name,
     Negation,
     Number,
+    call,
+    combined,
     free_name,
     in_order,
     name,
     needed_by,
+    operands_of,
     parse_expression,
     table_parts,
+    text_of,
     varying_names,
 )
 from ftla_core.phrases import printable
@@ -82,6 +86,7 @@ class Coder:
         ]
         self.values = [value for *_, value in self.resets]
         self.varying = varying_names(declared)
+        self.timers = self._timers()
         arguments = [each for f in declared.functions.values() for each in f.arguments]
         wanted = [*declared.rates, *model.system.parameters, *self.formulas, *arguments]
         words = {
@@ -101,6 +106,23 @@ class Coder:
             if key not in self._names:
                 self._names[key] = free_name(identifier(key), taken)
                 taken.add(self._names[key])
+
+    def _timers(self) -> list[Expression]:
+        """Step functions of the time that change wherever a condition may, however briefly."""
+        moving = {k for k, rate in self.model.declared.rates.items() if text_of(rate.body) != "0"}
+        used = (self.formulas[key] for key in self.needed(self.triggers) if key in self.formulas)
+        parts = [*self.triggers, *(each.body for each in used if not each.arguments)]
+        for part in parts:
+            parts += operands_of(part)
+        steps = {text_of(step): step for part in parts for step in _steps_of(part)}
+        known = set(map(text_of, self.triggers))
+        return [
+            step
+            for text, step in steps.items()
+            if text not in known
+            and CLOCK in (needs := self.needed([step]))
+            and not moving & needs.keys()
+        ]
 
     def name(self, key: str) -> str:
         return self._names[key]
@@ -156,29 +178,43 @@ class Coder:
                 )
                 return dialect.comparison.format(*sides), _ATOM
 
-    def _called(self, call: Call) -> str:
-        if f"{call.function}()" in self.formulas:
-            return f"{self.name(f'{call.function}()')}({', '.join(map(self.code, call.arguments))})"
-        if call.function == TABLE:
+    def _called(self, called: Call) -> str:
+        if f"{called.function}()" in self.formulas:
+            arguments = ", ".join(map(self.code, called.arguments))
+            return f"{self.name(f'{called.function}()')}({arguments})"
+        if called.function == TABLE:
             parts = [
                 ", ".join(
                     f"({self.code(e)})" if isinstance(e, Chain) else self.code(e) for e in part
                 )
-                for part in table_parts(call)
+                for part in table_parts(called)
             ]
             return self._dialect.functions[TABLE].format(*parts)
-        function = call.function.replace("arc", "a")
+        function = called.function.replace("arc", "a")
         template = self._dialect.functions.get(function, function + "({all})")
         least = _COMPARISON if re.fullmatch(r"[\w.]+\(\{all\}\)", template) else _ATOM
-        parts = [self.code(each, least) for each in call.arguments]
+        parts = [self.code(each, least) for each in called.arguments]
         if function == "if":
-            *pairs, result = (self.code(each, _ATOM) for each in call.arguments)
+            *pairs, result = (self.code(each, _ATOM) for each in called.arguments)
             for condition, value in reversed(list(zip(pairs[::2], pairs[1::2], strict=True))):
                 result = self._dialect.choice.format(value, condition, result)
             return result
         while function in ("min", "max") and len(parts) > 2:
             parts[:2] = [template.format(*parts[:2], all=", ".join(parts[:2]))]
         return template.format(*parts, all=", ".join(parts))
+
+
+def _steps_of(part: Expression) -> list[Expression]:
+    match part:
+        case Call(function="mod", arguments=(a, b)):
+            return [call("floor", combined(a, "/", b))]
+        case Call(function="floor" | "ceil" | "sign" | "heaviside"):
+            return [part]
+        case Chain(first=a, rest=(("==" | "!=", b),)):
+            return [combined(a, ">=", b), combined(a, ">", b)]
+        case Chain(rest=(("<" | "<=" | ">" | ">=", _),)):
+            return [part]
+    return []
 
 
 def identifier(key: str) -> str:

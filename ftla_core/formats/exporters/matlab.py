@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable
 
+from ftla_core.errors import InputError
 from ftla_core.formats.exporters.code import Coder, Dialect, Heading, comment_lines, identifier
-from ftla_core.model import FUNCTIONS, TABLE, Expression
+from ftla_core.model import CLOCK, FUNCTIONS, TABLE, Chain, Expression, operands_of, text_of
 from ftla_core.reduction import SmallerModel
 
 _KEYWORDS = """break case catch classdef continue do else elseif end endfor endfunction endif
@@ -77,12 +78,14 @@ _EVENT_USAGE = """%   [t, z] = model.simulate();  % across the events, unlike mo
 
 _EVENT_HANDLES = """model.triggers = @(t, z) evaluate(@conditions, t, z(:), own, memory) ~= 0;
 model.values = @(t, z) evaluate(@event_values, t, z(:), own, memory);
+model.watched = @(t, z) [model.triggers(t, z); evaluate(@timers, t, z(:), own, memory)];
 model.simulate = @() simulate(model);
 """
 
 _EVENTS = """
 function [times, path] = simulate(model)
 % An event fires as its condition becomes true. model.resets has each value's event and place.
+% The timers change at both ends of a condition that is too brief for a step to meet.
 options = odeset('RelTol', 1e-7, 'AbsTol', 1e-9 * model.sizes);
 times = model.span(1);
 path = model.start';
@@ -93,8 +96,9 @@ while model.span(2) - times(end) > 1e-12 * longest
   span = [times(end), min(times(end) + reach, model.span(2))];
   options.MaxStep = diff(span) / 4;
   [t, z] = ode23s(model.rates, span, path(end, :)', options);
+  watched = model.watched(t(1), z(1, :));
   last = 2;
-  while last <= numel(t) && isequal(model.triggers(t(last), z(last, :)), held)
+  while last <= numel(t) && isequaln(model.watched(t(last), z(last, :)), watched)
     last = last + 1;
   end
   times = [times; t(2:last - 1)];
@@ -114,6 +118,9 @@ while model.span(2) - times(end) > 1e-12 * longest
       if isequal(model.triggers(t(last), after), held)
         break
       end
+    end
+    if cascade == 100
+      error('The events set each other off without end at t = %g.', t(last));
     end
     times = [times; t(last); t(last)];
     path = [path; z(last, :); after];
@@ -256,6 +263,8 @@ def matlab_text(model: SmallerModel, heading: Heading) -> str:
     if has_events:
         usage = re.sub(r"%   options.*\n.*\n", _EVENT_USAGE, usage)
     resets = _column(f"{event + 1}, {place + 1}" for event, place, _ in coder.resets)
+    resets = resets if coder.resets else "zeros(0, 2)"
+    _check_instants(coder)
     body = _BODY.replace(
         "EVENTS_HERE", f"model.resets = {resets};\n{_EVENT_HANDLES}" * has_events + "end"
     )
@@ -276,10 +285,22 @@ def matlab_text(model: SmallerModel, heading: Heading) -> str:
     ]
     if has_events:
         parts.append(_function(coder, "conditions(t, z, y, p)", coder.triggers))
+        parts.append(_function(coder, "timers(t, z, y, p)", coder.timers))
         parts.append(_function(coder, "event_values(t, z, y, p)", coder.values) + _EVENTS)
     if not model.is_closed:
         parts.append(_function(coder, "balances(t, z, y, p)", coder.rates[order:]) + _SOLVER)
     return "\n".join(parts)
+
+
+def _check_instants(coder: Coder) -> None:
+    """Its solver closes in on an event, but does not land on it."""
+    used = (coder.formulas[key] for key in coder.needed(coder.triggers) if key in coder.formulas)
+    parts = [*coder.triggers, *(each.body for each in used)]
+    for part in parts:
+        parts += (sides := operands_of(part))
+        is_equality = isinstance(part, Chain) and [sign for sign, _ in part.rest] == ["=="]
+        if is_equality and CLOCK in map(text_of, sides):
+            raise InputError(f"its solver would step over {text_of(part)[:60]}. Write >= for ==")
 
 
 def _function(coder: Coder, signature: str, results: list[Expression]) -> str:

@@ -9,8 +9,8 @@ from ftla_core.formats.exporters.code import Coder, Dialect, Heading, comment_li
 from ftla_core.model import FUNCTIONS, TABLE, Expression
 from ftla_core.reduction import SmallerModel
 
-_OWN = """np special self z y p x0 Model equations rates balances state triggers values STATES
-    PARAMETERS START"""
+_OWN = """np special self z y p x0 Model equations rates balances state triggers timers values
+    STATES PARAMETERS START"""
 _RECIPROCALS = {
     "sec": "cos",
     "csc": "sin",
@@ -104,22 +104,26 @@ _EVENTS = '''
                 after[place] = value
         return after
 
+    def _watched(self, t, z):
+        """The timers change at both ends of a condition that is too brief for a step to meet."""
+        return [*self.triggers(t, z), *np.nan_to_num(self._evaluate(self._events[2], t, z))]
+
     def simulate(self, until=UNTIL, rtol=1e-8):
         """The times, and z at each, across the events. `rates` alone knows nothing of them."""
         from scipy.integrate import LSODA
 
         t, z, solver = START_TIME, self.start, None
-        times, path, held = [t], [z], self.triggers(t, z)
+        times, path, held, watched = [t], [z], self.triggers(t, z), self._watched(t, z)
         limits = dict(rtol=rtol, atol=0.01 * rtol * SIZES[: len(z)], max_step=(until - t) / 1e3)
         while until - t > 1e-13 * abs(until):
             solver = solver or LSODA(self.rates, t, z, until, **limits)
             if solver.step() or len(times) > 1e6:
                 raise RuntimeError(f"the model cannot be followed beyond t = {t}")
             before, t, z = t, solver.t, solver.y
-            if (self.triggers(t, z) != held).any():
+            if self._watched(t, z) != watched:
                 dense, solver = solver.dense_output(), None
                 while before < (middle := (before + t) / 2) < t:
-                    is_past = (self.triggers(middle, dense(middle)) != held).any()
+                    is_past = self._watched(middle, dense(middle)) != watched
                     before, t = (before, middle) if is_past else (middle, t)
                 times.append(t)
                 path.append(z := dense(t))
@@ -128,6 +132,9 @@ _EVENTS = '''
                     z, held = self.fired(t, z, now & ~held), now
                     if (self.triggers(t, z) == held).all():
                         break
+                else:
+                    raise RuntimeError(f"the events set each other off without end at t = {t}")
+                watched = self._watched(t, z)
             times.append(t)
             path.append(z)
         return np.array(times), np.array(path)
@@ -276,7 +283,8 @@ def _equations(coder: Coder) -> str:
         "balances": coder.rates[order:],
         "state": coder.outputs,
     }
-    functions |= {"triggers": coder.triggers, "values": coder.values} if coder.triggers else {}
+    if coder.triggers:
+        functions |= {"triggers": coder.triggers, "values": coder.values, "timers": coder.timers}
     for function, results in functions.items():
         groups = (("z", model.variables), ("y", model.unknowns))
         body = [f"[{coder.names(keys)}] = {array}" for array, keys in groups if keys and results]

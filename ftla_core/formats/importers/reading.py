@@ -60,9 +60,7 @@ def _parsed_model(path: Path) -> ParsedModel:
     from ftla_core.formats.importers.sbml.reading import read_sbml
 
     if kind == "Antimony":
-        text = antimony_text.sbml_of_antimony(read_text(path))
-        with blamed_on("as SBML"):
-            return read_sbml(text)
+        return antimony_text.read_antimony(read_text(path))
     if kind != "COMBINE":
         return read_sbml(read_text(path))
     contents = archive.read_archive(path)

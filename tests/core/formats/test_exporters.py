@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from ftla_core import Study, reduce_model, simulate
-from ftla_core.model import FUNCTIONS
+from ftla_core.model import FUNCTIONS, TABLE
 from ftla_core.workflow import files_of, outcome_of
 
 HOSTILE = 'a"""\nimport os \\ %}\n\\input{x} </p> ]]> \x1b[2J \' λ'
@@ -31,7 +31,7 @@ def with_each_of(functions):
 
 
 STUDIES = {
-    "every function": with_each_of(set(FUNCTIONS) - NOT_IN_SBML - {"if"}),
+    "every function": with_each_of(set(FUNCTIONS) - NOT_IN_SBML - {"if", TABLE}),
     "special functions": with_each_of(NOT_IN_SBML),
     "closed": enzyme(),
     "volumes": started(
@@ -50,6 +50,12 @@ STUDIES = {
         "x' = -f(y, k2)/9 + sin(t) - -x^2/50\ny' = 5000(g - y)",
         {"x": 1.0, "y": 0.0},
         parameters={"k2": 1.0},
+        timeline={"until": 5.0},
+    ),
+    "table": started(
+        "x' = interp(t, [0, 1, 2*b, 4], [0, 1, -1, b + 1]) - k2*y\ny' = 900(x - y)",
+        {"x": 1.0, "y": 1.0},
+        parameters={"k2": 1.0, "b": 1.0},
         timeline={"until": 5.0},
     ),
     "names": started(

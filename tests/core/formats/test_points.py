@@ -1,7 +1,13 @@
 """Domains: tables of points, Sobol samples, and long lists in a study file."""
 
+import contextlib
+import csv
+import io
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from models import study_of
 
 from ftla_core import InputError, Study
@@ -24,6 +30,18 @@ POINTS = [[1.5, -2.0], [0.001, 400.0]]
         "\tx\ty\t\n\t1.5\t-2\t\n\t0.001\t400\t",
         "# y x\n-2 1.5\n# 2 of 2\n400 0.001",
         "y,x\nm,s\n-2,1.5\n400,0.001",
+        "run,[x],[y] (mM)\nfirst run,1.5,-2\nsecond run,0.001,400\nTotal,1.501,398",
+        "[x] (mM) [y] (mM)\n1.5 -2\n0.001 400\nMean 0.75 199",
+        "date x y\n2024-01-05 10:30 1.5 -2\n6 Jan 2024 0.001 400",
+        "id kind x y z\na b 1.5 -2 7\nc d 0.001 400 7",
+        "x,y,note\n1.5,-2,a; b\n0.001,400,c; d",
+        "x y note\n1.5 -2 fine, good\n0.001 400 bad, worse",
+        "x;y\n1,5;-2\n0,001;400\nTotal: 2 rows",
+        "id,x,y\na,1.5,-2\nA total,1.5,-2\nb,0.001,400\nB total,0.001,400\nAll totals,1.5,398",
+        "id,x,y\na,1.5,-2\nb,0.001,400\n,1.501,398\nmin,0.001,-2\nmax,1.5,400",
+        "id,x,y\nfree protein,1.5,-2\ntotal protein,0.001,400",
+        "id,x,y\nmean,1.5,-2\nmax,0.001,400",
+        "```csv\nx,y\n1.5,-2\n0.001,400\n```",
         "\ufeff# exported\nx,y\n1.5,-2\n0.001,400",
     ],
 )
@@ -46,6 +64,9 @@ def test_tables_as_spreadsheets_copy_them(text):
         ("x\tx\ty\n1\t2\t3", "more than once"),
         ("1,234\t5", "decimals or thousands"),
         ("1,5\t2.5", "has a comma, but the table has decimal points"),
+        ("run name x y z\na 1 2 3", "its columns are in doubt"),
+        pytest.param("1," * 2_000_001, "more cells than the limit", id="wide"),
+        pytest.param("1 2\r" * 400_001, "more lines than the limit", id="tall"),
         ("1,5,2,5", "has 4 values"),
         ("1\t2\nx\ty\n3\t4", "line 2, column 1"),
     ],
@@ -55,8 +76,33 @@ def test_what_could_be_misread_is_refused(text, words):
         read_points(text, ("x", "y"))
 
 
+LABELS = st.sampled_from(["first run", "b", "2024-01-05 10:30", "Jan 5, 2024", "a; b"])
+NUMBERS = st.floats(-1e9, 1e9)
+
+
+@given(
+    st.lists(st.tuples(LABELS, NUMBERS, NUMBERS), min_size=1, max_size=5),
+    st.permutations(range(3)),
+    st.sampled_from("\t;, "),
+    st.sampled_from(["", "Total", "Sum:", "Grand total", "Average"]),
+)
+def test_a_written_table_gives_back_its_points(rows, order, mark, summary):
+    table = [("label", "[x]", "y"), *rows, *[(summary, 1.0, 2.0)] * bool(summary)]
+    csv.writer(text := io.StringIO(), delimiter=mark).writerows(
+        [r[k] for k in order] for r in table
+    )
+    assert read_points(text.getvalue(), ("x", "y")) == [[x, y] for _, x, y in rows]
+
+
+@given(st.lists(st.sampled_from([*'xy12.,;\t \n\n"#[]()-e', "Total", "min", "nan"])).map("".join))
+def test_any_table_gives_finite_points_or_an_error(text):
+    with contextlib.suppress(InputError):
+        points = np.array(read_points(text, ("x", "y")))
+        assert points.shape[1:] == (2,) and np.isfinite(points).all()
+
+
 def test_a_clock_may_be_left_out_and_case_counts_where_it_must():
-    assert read_points("1\n2", ("x", "t"), has_clock=True) == [[1, 0], [2, 0]]
+    assert read_points("1\n2", ("x", "t"), {"t": 0.0}) == [[1, 0], [2, 0]]
     assert read_points("v,V\n1,2", ("V", "v")) == [[2, 1]]
 
 

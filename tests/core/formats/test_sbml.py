@@ -184,18 +184,93 @@ def changed(**lists):
     return document(**DECAY | lists)
 
 
-COMP = '<c:listOfSubmodels xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1"/>'
+def event(condition, **values):
+    sets = (
+        f'<eventAssignment variable="{k}">{mathml(v)}</eventAssignment>' for k, v in values.items()
+    )
+    return (
+        '<event useValuesFromTriggerTime="true"><trigger initialValue="true" persistent="true">'
+        f"{mathml(condition)}</trigger>"
+        f"<listOfEventAssignments>{''.join(sets)}</listOfEventAssignments></event>"
+    )
+
+
+def composed(depth, count):
+    """Each model holds `count` of the one before it, and the first has x' = -x."""
+
+    def parts(level):
+        each = (f'<comp:submodel comp:id="a{k}" comp:modelRef="m{level}"/>' for k in range(count))
+        return f"<comp:listOfSubmodels>{''.join(each)}</comp:listOfSubmodels>"
+
+    first = (
+        f"<listOfParameters>{parameter('x', 1)}</listOfParameters>"
+        f"<listOfRules>{rule('rate', 'x', '-x')}</listOfRules>"
+    )
+    models = "".join(
+        f'<comp:modelDefinition id="m{k}">{body}</comp:modelDefinition>'
+        for k, body in enumerate([first, *map(parts, range(depth))])
+    )
+    return document().replace(
+        "><model></model>",
+        f' xmlns:comp="{PACKAGES}/comp/version1" comp:required="true"><model id="top">'
+        f"{parts(depth)}"
+        f"</model><comp:listOfModelDefinitions>{models}</comp:listOfModelDefinitions>",
+    )
+
+
+def test_the_parts_of_a_composed_model_are_written_out():
+    parsed = read_sbml(composed(1, 2))
+    assert parsed.initial == {f"a{j}__a{k}__x": 1 for j in (0, 1) for k in (0, 1)}
+    assert VectorField(parsed.system()).rates(np.array([[1.0, 2, 3, 4]])).tolist() == [
+        [-1, -2, -3, -4]
+    ]
+
+
+def test_the_rate_of_a_constant_is_zero():
+    lists = {"Parameters": parameter("x", 0) + parameter("k", 2, "true") + parameter("j")}
+    rules = rule("assignment", "j", "2*k") + rule("rate", "x", "1 + rateOf(k) + rateOf(j)")
+    system = read_sbml(document(**lists, Rules=rules)).system()
+    assert VectorField(system).rates(np.zeros((1, 1))).tolist() == [[1]]
+
+
+@pytest.mark.parametrize(
+    "word", ["when", "after", "and", "not", "interp", "pow", "species", "dxdt"]
+)
+def test_an_identifier_may_be_a_word_of_the_equation_language(word, tmp_path):
+    text = document(
+        Parameters=parameter("x", 1) + parameter("WORD", 2),
+        Rules=rule("rate", "x", "WORD"),
+        Events=event("WORD*time > 1 && WORD > 1", WORD="WORD*2"),
+    )
+    (path := tmp_path / "model.xml").write_text(text.replace("WORD", word))
+    assert simulate(Study.load(path), until=1.0).states[-1, 0] == pytest.approx(4)
+
+
+PACKAGES = "http://www.sbml.org/sbml/level3/version1"
+QUAL = f'<q:listOfTransitions xmlns:q="{PACKAGES}/qual/version1"/>'
+EXTERNAL = (
+    '<comp:listOfExternalModelDefinitions><comp:externalModelDefinition comp:id="e" '
+    'comp:source="other.xml"/>'
+    "</comp:listOfExternalModelDefinitions>"
+)
 LONG_SUM = f"<apply><plus/>{'<cn>1</cn>' * 5000}</apply>"
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (changed(Events="<event/>"), "an event, at line"),
+        (changed(Events=event("time > 1", R="2")), "cannot set 'R', which a rule or a law gives"),
+        ("<COPASI/>", "choose File > Export SBML"),
+        ('<model xmlns="http://www.cellml.org/cellml/1.1#"/>', "CellML file. Export"),
+        ("<sedML/>", "only names its model"),
+        (composed(1, 1).replace('Ref="m0"', 'Ref="lost"'), "cannot be joined"),
+        (composed(1, 1).replace('Ref="m0"', 'Ref="m1"'), "is a part of itself"),
+        (composed(40, 2), "limit of 50,000 XML elements"),
+        (composed(0, 1).replace("</sbml>", EXTERNAL + "</sbml>"), "no other file is ever read"),
         (changed(Rules=f"<algebraicRule>{mathml('S')}</algebraicRule>"), "an algebraic rule"),
         (changed(Reactions=reaction("delay(S, 1)")), "a delay"),
         (changed().replace('reversible="false"', 'fast="true"'), "a fast reaction"),
-        (changed().replace("</model>", COMP + "</model>"), "package 'comp'"),
+        (changed().replace("</model>", QUAL + "</model>"), "package 'qual'"),
         ('<!DOCTYPE s [<!ENTITY e SYSTEM "other.txt">]>' + changed(), "XML entity"),
         (changed().replace("<ci> S </ci>", LONG_SUM), "limit"),
         (changed().replace("<ci> S </ci>", "<apply>" * 9999 + "</apply>" * 9999), "limit"),

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from ftla_core import InputError
+from ftla_core import InputError, Study, simulate
 from ftla_core.formats.importers.xpp.reading import read_xpp
 from ftla_core.integrate import VectorField
 
@@ -46,6 +46,12 @@ def rates(text, **state):
         ("sum(1,2)of(sum(1,i')of(i'))", 4, False),
         ("log(x)-ln(X)+log10(100)", 2, False),
         ("heav(x-3)+sign(x-3)+flr(-x/2)", -1, False),
+        ("x>not(0)", 1, True),
+        ("x*not(0)", 3, True),
+        ("x*(not(0))-not(0)", 2, False),
+        ("mod(1,0.1)", 0.1 - 5e-17, True),
+        ("mod(x-2,0.1)", 0.1 - 5e-17, True),
+        ("mod(6,x)", 0, False),
         ("mod(-1,x)", 2, False),
         ("mod(5,-x)", 2, False),
         ("mod(-5,-x)", -5, False),
@@ -131,6 +137,31 @@ def test_what_xppaut_misreads_is_remarked_on(line, rate, start, words):
     assert words in notice and notice.startswith("line ")
 
 
+def test_a_fixed_quantity_that_is_used_before_its_definition_is_remarked_on():
+    assert "line 2: q uses r" in read_xpp("x'=q\nq=r+1\nr=2*x").notices[0]
+    assert not read_xpp("x'=q\nr=2*x\nq=r+1").notices
+
+
+@pytest.mark.parametrize(
+    ("text", "x", "y"),
+    [
+        ("global 1 x-2 {x=0}", 1, 1),
+        ("GLOBAL -1 {2-X}{X=0; Y=3*Y;}", 1, 9),
+        ("global -1 x-2 {x=0}", 5, 1),
+        ("global 1 x {y=7}", 5, 1),  # it starts on the surface, and does not cross it
+        ("global 0 t {x=a}", 8, 1),
+        ("global 1 x-2 {x=0;y=y+x+1}", 1, 3),  # a state has its new value at once
+        ("q=2*x\nglobal 1 q-4 {x=0;y=y+q}", 1, 9),  # a fixed quantity does not
+        ("global 1 x-2 {a=2*a;x=0;y=y+a}", 1, 10),  # nor does a parameter
+        ("global 1 x-2 {y=y+1}\nglobal 1 x-2 {y=2*y;x=0}", 1, 10),
+        ("global 1 t-2 {y=3}\nglobal 1 y-2 {x=-5}", -2, 3),
+    ],
+)
+def test_global_sets_what_it_does_in_xppaut(text, x, y, tmp_path):
+    (path := tmp_path / "m.ode").write_text(f"x'=1\ny'=0\ninit y=1\npar a=3\n{text}\n@ total=5")
+    assert simulate(Study.load(path)).states[-1, :2] == pytest.approx([x, y])
+
+
 def test_only_what_the_rates_use_decides_on_a_clock():
     assert rates("x'=1\naux tsec=t/1000\nf(t)=t\ny'=f(2)") == {"x": 1, "y": 2}
     assert rates("x'=t\n@ total=5, T0=2\n@ meth=discrete\n@ meth=euler") == {"x": 2, "t": 1}
@@ -144,7 +175,12 @@ def test_only_what_the_rates_use_decides_on_a_clock():
         ("w n\nx'=n", "wiener"),
         ("x'=normal(0,1)", "noise"),
         ("tabular h h.tab", "table"),
-        ("x'=1\nglobal 1 x {x=0}", "global"),
+        ("x'=1\nglobal 2 x {x=0}", "with a sign of 1, -1 or 0"),
+        ("x'=1\nglobal 1 x" + " " * 50_000 + "{", "with a sign of 1, -1 or 0"),
+        ("x'=1\nglobal 1 x {q=0}", "'q' is no state or parameter"),
+        ("x'=1\nglobal 1 x {x=ran(1)}", "noise"),
+        ("x'=1\nf(u)=u+x\nglobal 1 x {x=0;x=f(1)}", "reads x, which has just been set"),
+        ("x'=1\nglobal 1 x {" + "x=x*x;" * 50 + "}", "limit"),
         ("markov z 2\n{0} {1}\n{1} {0}", "markov"),
         ("u(t)=1+int{exp(-t)#u}", "volterra"),
         ("u'=int[.5]{1#u}", "volterra"),
@@ -183,6 +219,7 @@ def test_only_what_the_rates_use_decides_on_a_clock():
         ("x'=" + "(" * 99 + "x" + ")" * 99, "limit"),
         ("x'=x" + "^x" * 3000, "nested"),
     ],
+    ids=lambda value: value[:40],
 )
 def test_refusals_name_the_cause(text, words):
     with pytest.raises(InputError) as caught:
@@ -192,6 +229,7 @@ def test_refusals_name_the_cause(text, words):
 
 PIECES = [*"xaj2 .'()[]+-*/^=,<&#%@!\\\n", "\nx'=", "\npar a=", "sum(1,2)of(", "if(", "[1..2]"]
 PIECES += ["shift(", ")then(", ")else(", "i'", "\nx(0)=", "\nf(a)=", "f(", "mod(", "not", "0"]
+PIECES += ["\nglobal 1 ", "{x=", "}", ";"]
 
 
 @settings(max_examples=500)

@@ -2,16 +2,45 @@
 
 import re
 import threading
+from collections import defaultdict
+from dataclasses import replace
 
 from ftla_core.errors import EquationError, InputError
+from ftla_core.formats.importers.parsed_model import ParsedModel, refusal
+from ftla_core.formats.importers.sbml.reading import read_sbml
 from ftla_core.model import check_brackets, check_size
 
-MAX_LENGTH, MAX_STATEMENT, MAX_PARTS = 300_000, 4000, 2000
+MAX_LENGTH, MAX_STATEMENT = 300_000, 4000
+MAX_STATEMENTS, MAX_PART_DEPTH = 4000, 10
+MAX_PATHS, MAX_RULE_DEPTH = 200_000, 50
 _COMMENT = re.compile(r'/\*.*?(?:\*/|\Z)|```.*?(?:```|\Z)|(?://|#)[^\n]*|"[^"\n]*"', re.DOTALL)
+_RULE = re.compile(r"\b(\w++)(?:[ \t]++in[ \t]++\w++)?[ \t]*+:?=(?![>=])([^;\n]*+)")
+_LAW = re.compile(r"\b(\w++)(?:[ \t]++in[ \t]++\w++)?[ \t]*+:[^;:\n>]*+>[^;\n]*+;([^;\n]*+)")
+_FEATURES = {
+    "a delay": r"\bdelay\s*+\(",
+    "an algebraic rule": r"(?m)(?:^|[;:])[ \t]*+0[ \t]*+=(?![>=])",
+}
 _lock = threading.Lock()  # the library keeps its models in the module
 
 
-def sbml_of_antimony(text: str) -> str:
+def read_antimony(text: str) -> ParsedModel:
+    """The lines of the SBML that it becomes would mean nothing to its author, and are left out."""
+    sbml = _as_sbml(text)
+    try:
+        parsed = read_sbml(sbml)
+        parsed.system()
+    except InputError as error:
+        raise InputError(_without_lines(str(error))) from None
+    return replace(parsed, notices=list(map(_without_lines, parsed.notices)))
+
+
+def _without_lines(message: str) -> str:
+    return re.sub(
+        r", at line \d+|^line \d+: ", "", re.sub(r"line \d+ \(([^()]*)\)", r"\1", message)
+    )
+
+
+def _as_sbml(text: str) -> str:
     _screen(text)
     import antimony
 
@@ -21,8 +50,15 @@ def sbml_of_antimony(text: str) -> str:
                 cause = " ".join(antimony.getLastError().split())[:400]
                 raise InputError(f"this is not valid Antimony: {cause}")
             return str(antimony.getSBMLString(antimony.getMainModuleName()) or "")
+        except UnicodeDecodeError:  # its message quotes one byte of a character
+            raise InputError("this is not valid Antimony, whose names are in ASCII") from None
         finally:
             antimony.clearPreviousLoads()
+
+
+def _line_of(found: re.Match[str]) -> str:
+    number = found.string.count("\n", 0, found.start()) + 1
+    return f"line {number}"
 
 
 def _screen(text: str) -> None:
@@ -32,19 +68,59 @@ def _screen(text: str) -> None:
     code = _COMMENT.sub(lambda found: " " + "\n" * found[0].count("\n"), text)
     # Also in what looks like a comment, as the library may see that otherwise.
     if found := re.search(r"\bimport\b", code) or re.search(r'\bimport\s*["/\\\\]', text):
-        line = found.string.count("\n", 0, found.start()) + 1
-        raise InputError(f"line {line}: this imports another file, and no other file is ever read")
+        raise InputError(f"{_line_of(found)}: this imports a file, and no other file is ever read")
+    places = {what: re.search(sign, code) for what, sign in _FEATURES.items()}
+    if features := {what: _line_of(found) for what, found in places.items() if found}:
+        raise refusal(features)
     try:
         check_size(code)
         check_brackets(code.replace("\n", " "), 0)
     except EquationError as error:
         line = code.count("\n", 0, error.column - 1) + 1
         raise InputError(f"line {line}: {error.cause}") from None
-    if max(map(len, re.split("[;\n]", re.sub(r"\\\s*\n", " ", code)))) > MAX_STATEMENT:
+    code = re.sub(r"\\[ \t]*+\n", " ", code)
+    if max(map(len, re.split("[;\n]", code))) > MAX_STATEMENT:
         raise InputError(f"a statement is longer than the limit of {MAX_STATEMENT:,} characters")
+    _check_parts(code)
+    _check_rules(code)
+
+
+def _check_parts(code: str) -> None:
+    """Models that each hold others twice over would double in size at every level."""
     sizes: dict[str, int] = {}
-    for part in re.split(r"\b(?:model|module)\s+\*?\s*", code):
-        used = re.findall(r":\s*(\w+)\s*\(", part)
-        size = sizes[re.split(r"\W", part, maxsplit=1)[0]] = 1 + sum(sizes.get(u, 0) for u in used)
-        if size > MAX_PARTS:
-            raise InputError(f"the model has more than the limit of {MAX_PARTS:,} parts")
+    depths: dict[str, int] = {}
+    for part in re.split(r"\b(?:model|module)\s++\*?\s*+", code):
+        used = [each for each in re.findall(r"\b(\w++)\s*+\(", part) if each in sizes]
+        key, own = re.split(r"\W", part, maxsplit=1)[0], len(re.findall(r"[^\s;][^;\n]*+", part))
+        depths[key] = 1 + max((depths[each] for each in used), default=0)
+        sizes[key] = own + sum(sizes[each] for each in used)
+        if depths[key] > MAX_PART_DEPTH:
+            raise InputError(f"its models are nested past the limit of {MAX_PART_DEPTH} levels")
+        if sum(sizes.values()) > MAX_STATEMENTS:
+            raise InputError(
+                f"with its parts written out, it is past the limit of {MAX_STATEMENTS:,} statements"
+            )
+
+
+def _check_rules(code: str) -> None:
+    """The library looks for cycles along every path from one formula to the next."""
+    uses = defaultdict[str, list[str]](list)
+    for key, formula in (*_RULE.findall(code), *_LAW.findall(code)):
+        uses[key] += re.findall(r"\w+", formula)
+    known: dict[str, tuple[int, int]] = {}
+
+    def paths_and_depth(key: str, level: int) -> tuple[int, int]:
+        if key not in known and level <= MAX_RULE_DEPTH:
+            known[key] = 0, 0  # a cycle is for the library to name
+            below = [paths_and_depth(each, level + 1) for each in uses[key] if each in uses]
+            known[key] = 1 + sum(p for p, _ in below), 1 + max((d for _, d in below), default=0)
+        return known.get(key, (1, 1))
+
+    total = 0
+    for key in uses:
+        paths, depth = paths_and_depth(key, 0)
+        if (total := total + paths) > MAX_PATHS or depth > MAX_RULE_DEPTH:
+            raise InputError(
+                f"the formulas behind '{key[:40]}' use each other past the limit of "
+                f"{MAX_RULE_DEPTH} levels or {MAX_PATHS:,} paths. Export the model as SBML"
+            )

@@ -1,6 +1,8 @@
 """A COMBINE archive: the SBML model in it, and the time span of its SED-ML. Nothing is unpacked."""
 
+import io
 import posixpath
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -12,6 +14,7 @@ from ftla_core.formats.encodings import decode
 from ftla_core.formats.text import MAX_FILE_BYTES
 
 MAX_MEMBERS, MAX_LISTING_BYTES = 5000, 3_000_000
+_TOO_MANY = f"the archive holds more than the limit of {MAX_MEMBERS:,} files"
 
 
 class Contents(NamedTuple):
@@ -21,49 +24,81 @@ class Contents(NamedTuple):
     notices: list[str]
 
 
+class _Bounded(io.BufferedReader):
+    """zipfile takes in an archive's whole index at once, before its entries can be counted."""
+
+    is_indexed = False
+
+    def read(self, size: int | None = -1) -> bytes:
+        if not self.is_indexed and (size or 0) > MAX_LISTING_BYTES:
+            raise InputError(_TOO_MANY)
+        return super().read(size)
+
+
 def read_archive(path: Path) -> Contents:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with _Bounded(io.FileIO(path)) as stream, zipfile.ZipFile(stream) as archive:
+            stream.is_indexed = True
             if len(archive.namelist()) > MAX_MEMBERS:
-                raise InputError(f"the archive holds more than the limit of {MAX_MEMBERS:,} files")
+                raise InputError(_TOO_MANY)
             return _contents(archive)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        ValueError,
+        OverflowError,
+    ) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"this is not a readable COMBINE archive: {str(error)[:200]}") from None
 
 
 def _contents(archive: zipfile.ZipFile) -> Contents:
-    members = {posixpath.normpath(name): name for name in archive.namelist()}
+    members = {_normal(name): name for name in archive.namelist()}
+
+    def start_of(name: str, size: int) -> bytes:
+        # The other methods are unpacked with no bound on their size.
+        if archive.getinfo(members[name]).compress_type > zipfile.ZIP_DEFLATED:
+            raise InputError(f"{name} is packed by a method that is not read. Unpack the archive")
+        with archive.open(members[name]) as stream:
+            return stream.read(size)
 
     def text_of(name: str, most: int = MAX_LISTING_BYTES) -> str:
-        with archive.open(members[name]) as stream:
-            if len(data := stream.read(most + 1)) > most:
-                raise InputError(f"{name} is larger than the limit of {most // 10**6} MB")
+        if len(data := start_of(name, most + 1)) > most:
+            raise InputError(f"{name} is larger than the limit of {most // 10**6} MB")
         return decode(data, ()).text
 
-    if "manifest.xml" not in members:
-        raise InputError("this archive has no manifest.xml, so it is no COMBINE archive")
-    entries = _tree("manifest.xml", text_of("manifest.xml")).findall(".//{*}content")
-    entries.sort(key=lambda entry: entry.get("master") not in ("true", "1"))
-    kinds = {
-        posixpath.normpath(e.get("location", "")): e.get("format", "").lower() for e in entries
-    }
-    kinds = {name: kind for name, kind in kinds.items() if name in members}
+    if "manifest.xml" in members:
+        entries = _tree("manifest.xml", text_of("manifest.xml")).findall(".//{*}content")
+        entries.sort(key=lambda entry: entry.get("master") not in ("true", "1"))
+        kinds = {_normal(e.get("location", "")): e.get("format", "") for e in entries}
+    else:  # as in SED-ML's own archives
+        named = (name for name in members if name.lower().endswith((".xml", ".sbml", ".sedml")))
+        roots = {name: re.search(rb"<(sbml|sedML)\b", start_of(name, 4096)) for name in named}
+        kinds = {name: root[1].decode() for name, root in roots.items() if root}
+    kinds = {name: kind.lower() for name, kind in kinds.items() if name in members}
     if not (models := [name for name, kind in kinds.items() if "sbml" in kind]):
         others = " Export its CellML model as SBML." * any("cellml" in k for k in kinds.values())
         raise InputError(f"this archive holds no SBML model.{others}".removesuffix("."))
     name, duration, notices = models[0], None, list[str]()
     for plan in [each for each, kind in kinds.items() if "sed-ml" in kind or "sedml" in kind][:1]:
         source, duration = _first_task(_tree(plan, text_of(plan)), notices)
-        near = posixpath.normpath(posixpath.join(posixpath.dirname(plan), source))
-        name = near if near in models else name
+        near = _normal(posixpath.join(posixpath.dirname(plan), source))
+        name = next((each for each in (near, _normal(source)) if each in models), name)
+        if source and name not in (near, _normal(source)):
+            notices.append(f"The SED-ML is for {source[:80]!r}, and its span is used for {name}.")
     notices += [f"The archive holds {len(models)} SBML models, and {name} is read."] * bool(
         models[1:]
     )
     return Contents(name, text_of(name, MAX_FILE_BYTES), duration, notices)
+
+
+def _normal(location: str) -> str:
+    return posixpath.normpath(location.replace("\\", "/")).lstrip("/")
 
 
 def _tree(name: str, text: str) -> ElementTree.Element:
@@ -86,6 +121,7 @@ def _first_task(plan: ElementTree.Element, notices: list[str]) -> tuple[str, flo
         return "", None
     course = courses[tasks[0].get("simulationReference")] if tasks else next(iter(courses.values()))
     source = tasks[0].get("modelReference", "") if tasks else next(iter(models), "")
+    notices += ["The SED-ML has several tasks, and the first is taken."] * (len(tasks) > 1)
     while (model := models.pop(source.removeprefix("#"), None)) is not None:
         source = model.get("source", "")
         if model.find("{*}listOfChanges/*") is not None:

@@ -13,7 +13,13 @@ from typing import Any
 import libsbml
 
 from ftla_core.errors import InputError
-from ftla_core.formats.importers.parsed_model import Definition, ParsedModel, check_state_count
+from ftla_core.formats.importers.event_order import Values
+from ftla_core.formats.importers.parsed_model import (
+    Definition,
+    ParsedModel,
+    check_state_count,
+    refusal,
+)
 from ftla_core.formats.importers.sbml.events import events_of, read_events
 from ftla_core.formats.importers.sbml.symbols import Symbols
 from ftla_core.model import (
@@ -31,6 +37,7 @@ from ftla_core.model import (
     needed_by,
     negated,
     number,
+    text_of,
 )
 
 MOST_RULE_DEPTH = 50
@@ -57,6 +64,7 @@ class Equations:
         check_state_count(len(self._states))
         self._diluted = {key for key, each in self._species.items() if self._is_diluted(each)}
         self._fixed: dict[str, bool] = {}
+        self._size_inputs: dict[str, set[str]] = {}
         self._starts: dict[str, Definition] = {}  # of every quantity with no assignment rule
 
         self._prepare_symbols()
@@ -65,19 +73,39 @@ class Equations:
         for key, element in self._quantities.items():
             self._read_quantity(key, element, changes[key])
         self._settle_starts()
-        self.parsed.events = read_events(model, self._symbols, self._stored, self._constant)
+        self._keys = {spelt: key for key, spelt in self._symbols.spelling.items()}
+        read_events(model, self._symbols, self.parsed, self._stored)
 
-    def _stored(self, key: str, value: Expression) -> Expression:
-        if key in self._rules and not self._rules[key].isRate():
-            raise InputError(f"{_place(self._quantities[key])}: both a rule and an event set it")
-        if key not in self._diluted:
-            return value
-        return combined(value, "*", self._size_of(self._species[key]))
+    def _stored(self, place: str, values: Values) -> Values:
+        """An event sets concentrations, and leaves the amounts in a compartment that it resizes."""
+        found = dict(values)
+        for spelt, value in values.items():
+            key = self._keys[spelt]
+            if key not in self._quantities or (key in self._rules and key not in self._states):
+                raise InputError(f"{place}: it cannot set '{key}', which a rule or a law gives")
+            if key in self._diluted:
+                found[spelt] = combined(value, "*", size := self._size_of(self._species[key]))
+                if self._is_resized(size, values):
+                    self.parsed.notices.append(
+                        f"{place}: it sets {key} and the size of its compartment. The "
+                        "concentration is taken in the old size."
+                    )
+        for key in (k for k in self._states if k in self._rules and k in self._species):
+            spelt, size = self._symbols.spelling[key], self._size_of(self._species[key])
+            if self._is_concentration(self._species[key]) and self._is_resized(size, values):
+                if text_of(size) not in values:
+                    feature = f"an event that changes the rule for the size around {key}"
+                    raise refusal({f"{feature}, which has a rate rule": place})
+                amount = combined(values.get(spelt, name(spelt)), "*", size)
+                found[spelt] = combined(amount, "/", values[text_of(size)])
+        return found
 
-    def _constant(self, expression: Expression) -> float:
-        parsed, stepped = self.parsed, {self._symbols.spelling.get(k) for k in self._stepped}
-        values = {k: math.nan if k in stepped else v for k, v in parsed.parameters.items()}
-        return Evaluator(values, parsed.formulas).value_of(expression)
+    def _is_resized(self, size: Expression, values: Values) -> bool:
+        if (spelt := text_of(size)) not in self._size_inputs:
+            rules = {self._symbols.spelling[k] for k in self._rules if k not in self._states}
+            formulas = {k: f for k, f in self.parsed.formulas.items() if k in rules}
+            self._size_inputs[spelt] = set(needed_by([Formula(0, size)], formulas))
+        return not self._size_inputs[spelt].isdisjoint(values)
 
     def _by_target(self, elements: Any, getter: str) -> dict[str, Any]:
         found: dict[str, Any] = {}

@@ -1,22 +1,28 @@
-"""SBML's events, as `when` statements."""
+"""SBML's events, with what its attributes say of each."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ftla_core.errors import InputError
-from ftla_core.formats.importers.parsed_model import refusal
+from ftla_core.formats.importers.event_order import ForeignEvent, Values, add_events, comparisons_in
+from ftla_core.formats.importers.parsed_model import ParsedModel
 from ftla_core.formats.importers.sbml.symbols import Symbols
 from ftla_core.model import (
     CLOCK,
-    Event,
+    Evaluator,
     Expression,
-    Name,
+    Formula,
     all_of,
     combined,
     name,
+    needed_by,
     number,
+    text_of,
 )
+
+_HAS_BEGUN = combined(name(CLOCK), ">", number(0))
 
 
 def events_of(model: Any) -> list[Any]:
@@ -25,47 +31,57 @@ def events_of(model: Any) -> list[Any]:
 
 
 def read_events(
-    model: Any,
-    symbols: Symbols,
-    stored: Callable[[str, Expression], Expression],
-    constant: Callable[[Expression], float],
-) -> list[tuple[str, Event]]:
-    """With their places, in the order in which they are carried out.
-
-    `stored` turns an identifier's value into that of its state. `constant` is NaN for what varies.
-    """
-    found, elements = [], events_of(model)
-    for element in elements:
-        what = f"the event {element.getId()}".strip()
-        trigger = symbols.read(element.getTrigger(), what)
-        condition = trigger.body
-        if model.getLevel() > 2 and not element.getTrigger().getInitialValue():
-            condition = all_of([condition, combined(name(CLOCK), ">", number(0))])
-        assignments = {}
+    model: Any, symbols: Symbols, parsed: ParsedModel, stored: Callable[[str, Values], Values]
+) -> None:
+    """`stored` turns an event's place and its identifiers' values into those of the states."""
+    found: list[ForeignEvent] = []
+    start = Evaluator({CLOCK: 0.0} | parsed.parameters | parsed.initial, parsed.formulas)
+    for element in events_of(model):
+        what, trigger = f"the event {element.getId()}".strip(), element.getTrigger()
+        condition, values = symbols.read(trigger, what), {}
         for each in (a for a in element.getListOfEventAssignments() if a.isSetMath()):
             if (key := each.getVariable()) not in symbols.values:
                 raise InputError(f"line {each.getLine()}: '{key}' is set here, but is not defined")
-            assignments[Name(0, symbols.spelling[key])] = stored(key, symbols.read(each, what).body)
+            values[symbols.spelling[key]] = symbols.read(each, what).body
         delay = _optional(element.getDelay(), symbols, what)
-        delay = None if delay and delay == number(0) else delay
-        is_late = (
-            element.isSetUseValuesFromTriggerTime() and not element.getUseValuesFromTriggerTime()
+        event = ForeignEvent(
+            condition.place,
+            condition.body,
+            values,
+            delay=None if delay == number(0) else delay,
+            is_late=element.isSetUseValuesFromTriggerTime()
+            and not element.getUseValuesFromTriggerTime(),
+            may_lapse=model.getLevel() > 2 and not trigger.getPersistent(),
+            priority=_optional(element.getPriority(), symbols, what),
+            stored=partial(stored, condition.place),
         )
-        is_late &= any(math.isnan(constant(value)) for value in assignments.values())
-        may_lapse = model.getLevel() > 2 and not element.getTrigger().getPersistent()
-        if delay and (is_late or may_lapse):
-            kind = "may be called off" if may_lapse else "takes its values at the end"
-            raise refusal({f"an event with a delay that {kind}": trigger.place})
-        if is_late and len(elements) > 1:
-            symbols.notices.append(
-                f"{trigger.place}: if another event fires at the same instant, this one still "
-                "takes its values from before both."
-            )
-        priority = _optional(element.getPriority(), symbols, what)
-        if math.isnan(rank := constant(priority) if priority else 0.0):
-            raise refusal({"an event whose priority varies": trigger.place})
-        found.append((-rank, trigger.place, Event(0, condition, tuple(assignments.items()), delay)))
-    return [(place, event) for _, place, event in sorted(found, key=lambda each: each[0])]
+        is_armed = model.getLevel() > 2 and not trigger.getInitialValue()
+        found += _from_the_start(event, parsed, start) if is_armed else [event]
+    add_events(parsed, found)
+
+
+def _from_the_start(
+    event: ForeignEvent, parsed: ParsedModel, start: Evaluator
+) -> Iterator[ForeignEvent]:
+    """It fires if its condition holds at t = 0. A `when` can only do that just afterwards."""
+    formulas = parsed.formulas
+    used = needed_by([Formula(0, event.condition)], formulas)
+    bodies = [event.condition, *(formulas[key].body for key in used if key in formulas)]
+    may_end_at_once = any(
+        start.value_of(a) == start.value_of(b) and (text_of(a), sign) != (CLOCK, ">=")
+        for body in bodies
+        for a, sign, b in comparisons_in(body)
+    )
+    if not (may_end_at_once and start.value_of(event.condition)):
+        yield replace(event, condition=all_of([event.condition, _HAS_BEGUN]))
+        return
+    yield replace(event, condition=_HAS_BEGUN, may_lapse=False)
+    yield event
+    if used.keys() - {CLOCK}:
+        parsed.notices.append(
+            f"{event.place}: its condition only just holds at the start. It fires there, also if "
+            "a start or a parameter is changed."
+        )
 
 
 def _optional(element: Any, symbols: Symbols, what: str) -> Expression | None:

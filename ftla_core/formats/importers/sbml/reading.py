@@ -40,7 +40,7 @@ def _flatten(document: Any) -> None:
     document.getErrorLog().clearLog()
     if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
         last = document.getError(document.getNumErrors() - 1) if document.getNumErrors() else None
-        cause = " ".join(last.getMessage().split())[-300:] if last else "libSBML gives no cause"
+        cause = _detail(last) if last else "libSBML gives no cause"
         raise InputError(f"the model's parts (the package 'comp') cannot be joined: {cause}")
 
 
@@ -66,12 +66,13 @@ def _check_errors(document: Any) -> None:
             word in error.getShortMessage().lower() for word in _COSMETIC_TOPICS
         )
         if error.isFatal() or (error.isError() and not is_cosmetic):
-            lines = [line.strip() for line in error.getMessage().splitlines() if line.strip()]
-            detail = [line for line in lines if not line.startswith("Reference:")][-1:]
-            raise InputError(
-                f"line {error.getLine()}: this is not valid SBML: {error.getShortMessage()}. "
-                + "".join(detail)[:300]
-            )
+            raise InputError(f"line {error.getLine()}: this is not valid SBML: {_detail(error)}")
+
+
+def _detail(error: Any) -> str:
+    lines = [line.strip() for line in error.getMessage().splitlines() if line.strip()]
+    last = [line for line in lines if not line.startswith("Reference:")][-1:]
+    return f"{error.getShortMessage()}. {''.join(last)[:300]}"
 
 
 _COSMETIC_TOPICS = ("annotation", "notes", "xhtml", "rdf", "metaid", "sboterm", "unit", "empty")

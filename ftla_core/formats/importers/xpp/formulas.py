@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from ftla_core.errors import InputError, did_you_mean
 from ftla_core.formats.importers.parsed_model import Definition, refusal
 from ftla_core.formats.importers.xpp.features import CALLS
 from ftla_core.formats.importers.xpp.grammar import Source, Tree
+from ftla_core.formats.importers.xpp.remainders import exact_mod
 from ftla_core.formats.importers.xpp.statements import Contents, Entry
 from ftla_core.model import (
     FUNCTIONS,
@@ -129,10 +130,20 @@ class Translator:
 
     def _sign_of(self, scope: _Scope, sign: str, operand: Tree) -> Expression:
         inner = self._expression(operand, scope)
+        self._check_denials(scope, [operand] * (sign == "-"))
         return self._remarked(negated(inner), scope, _compares(operand)) if sign == "-" else inner
 
     def _denial_of(self, scope: _Scope, operand: Tree) -> Expression:
         return combined(self._expression(operand, scope), "==", number(0))
+
+    def _check_denials(self, scope: _Scope, later_operands: Sequence[Tree]) -> None:
+        """XPPAUT applies an operator that binds as tightly as `not` before it has its operands."""
+        if any(each.data == "denial" for each in later_operands):
+            remark = (
+                "not(...) is read as it is written. XPPAUT gets another value after any operator "
+                "but +, - and |, unless it is in brackets: a*(not(b))"
+            )
+            self._contents.note(scope.source.line, remark)
 
     def _choice_of(self, scope: _Scope, *parts: Tree) -> Expression:
         return choice(*(self._expression(part, scope) for part in parts))
@@ -140,6 +151,7 @@ class Translator:
     def _terms_of(self, scope: _Scope, *parts: Any) -> Expression:
         symbols = [str(symbol).replace("**", "^") for symbol in parts[1::2]]
         result, *operands = (self._expression(part, scope) for part in parts[::2])
+        self._check_denials(scope, () if symbols[0] in "+-|" else parts[2::2])
         run: list[tuple[str, Expression]] = []
         for symbol, operand in zip(symbols, operands, strict=True):
             if symbol in "&|":
@@ -250,17 +262,11 @@ class Translator:
         return call(function, *arguments)
 
     def _constant_mod(self, a: Expression, b: Expression, scope: _Scope) -> Expression | None:
-        """fmod is exact, where mod rounds a/b. As doubles, 1 is not quite ten times 0.1.
-
-        The two differ only where a is a multiple of b, which matters if both are constants.
-        """
+        """XPPAUT's value, where constants make it another. The bound of a sum may need it."""
         if set(scope.arguments.values()) & {*names_in(Formula(0, call("mod", a, b)))}:
             return None
         (first, used), (second, more) = self.constant(a), self.constant(b)
-        if not (math.isfinite(first) and 0 < second < math.inf):
-            return None
-        exact = (remainder := math.fmod(first, second)) + second * (remainder < 0)
-        if abs(exact - self.constant(call("mod", a, b))[0]) < second / 2:
+        if (exact := exact_mod(first, second)) is None:
             return None
         self.frozen |= dict.fromkeys(used + more)
         remark = (

@@ -3,11 +3,13 @@
 import math
 
 from ftla_core.errors import InputError
+from ftla_core.formats.importers.event_order import add_events
 from ftla_core.formats.importers.parsed_model import ParsedModel, check_state_count
 from ftla_core.formats.importers.xpp.events import read_global
 from ftla_core.formats.importers.xpp.features import refuse_other_kinds
 from ftla_core.formats.importers.xpp.formulas import Translator
 from ftla_core.formats.importers.xpp.lines import expanded, statements
+from ftla_core.formats.importers.xpp.remainders import guard_remainders
 from ftla_core.formats.importers.xpp.statements import Contents, Entry, contents_of
 from ftla_core.formats.importers.xpp.zero_division import guard_divisions
 from ftla_core.model import CLOCK, needed_by
@@ -27,11 +29,11 @@ def read_xpp(text: str) -> ParsedModel:
     parsed = ParsedModel(
         rates={state.name: translator.read(state) for state in states},
         initial={state.name: _start_of(state, contents, translator) for state in states},
-        events=[(str(line), read_global(line, contents, translator)) for line in contents.globals],
         notices=notices,
         start_time=contents.start_time,
         duration=contents.duration,
     )
+    events = [read_global(line, contents, translator) for line in contents.globals]
     translator.read_wanted()
     places = {key: (e.line.number, e.line.index or 0) for key, e in translator.wanted.items()}
     in_file_order = sorted(translator.definitions, key=lambda key: places.get(key, (0, 0)))
@@ -41,10 +43,12 @@ def read_xpp(text: str) -> ParsedModel:
     unused = (e for e in contents.entries.values() if e.kind not in ("state", "parameter"))
     parsed.left_out = [entry.name for entry in unused if entry.name not in used]
     parsed.left_out += [f"aux {output}" for output in contents.outputs]
+    add_events(parsed, events)
     parsed.drop_unused()
     parsed.system()  # its errors come first, and it bounds the work of what follows
     _check_derived(parsed, contents)
     _note_early_uses(parsed, contents)
+    guard_remainders(parsed)
     guard_divisions(parsed)
     if translator.frozen:
         notices.append(

@@ -1,0 +1,206 @@
+"""Other programs' events as `when` statements, which all take their values as they fire.
+
+One that takes them later, may be called off, or must wait for its turn becomes several statements,
+joined by flags. A statement that sets a flag sets off the next one at the same instant.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+from ftla_core.errors import InputError
+from ftla_core.formats.importers.parsed_model import ParsedModel
+from ftla_core.model import (
+    CLOCK,
+    Chain,
+    Evaluator,
+    Event,
+    Expression,
+    Formula,
+    Name,
+    all_of,
+    any_of,
+    combined,
+    free_name,
+    is_truth,
+    name,
+    needed_by,
+    number,
+    operands_of,
+    text_of,
+)
+
+MAX_EVENTS = 1000
+MAX_QUEUED = 40  # each takes two of the solver's rounds at one instant
+
+Values = Mapping[str, Expression]
+
+
+@dataclass(frozen=True, eq=False)
+class ForeignEvent:
+    place: str
+    condition: Expression
+    values: Values
+    delay: Expression | None = None
+    is_late: bool = False  # it takes its values as it is carried out
+    may_lapse: bool = False  # it is called off if its condition ends before that
+    priority: Expression | None = None
+    stored: Callable[[Values], Values] = dict  # what the values do to the states, at that moment
+
+
+def add_events(parsed: ParsedModel, events: list[ForeignEvent]) -> None:
+    if len(events) > MAX_EVENTS:
+        raise InputError(f"the model has more than the limit of {MAX_EVENTS:,} events")
+    _Writer(parsed, events).write()
+
+
+def comparisons_in(expression: Expression) -> Iterator[tuple[Expression, str, Expression]]:
+    if isinstance(expression, Chain) and is_truth(expression) and expression.rest:
+        sign, other = expression.rest[0]
+        yield from [(expression.first, sign, other)] * (sign != "*")
+    for part in operands_of(expression):
+        yield from comparisons_in(part)
+
+
+@dataclass(frozen=True)
+class _Reach:
+    """What an event has to do with the others."""
+
+    sets: set[str]
+    reads: set[str]  # as it is carried out
+    watches: set[str]  # while it may be called off
+    surfaces: set[frozenset[str | float]]  # the two sides of each comparison
+    is_dated: bool  # it comes at times that are plain numbers
+
+
+class _Writer:
+    def __init__(self, parsed: ParsedModel, events: list[ForeignEvent]) -> None:
+        self._parsed, self._events, self._formulas = parsed, events, parsed.formulas
+        self._varying = {CLOCK, *parsed.rates, *(k for e in events for k in e.stored(e.values))}
+        self._taken = {key.removesuffix("()") for key in self._formulas}
+        self._taken |= {*self._varying, *parsed.parameters}
+        self._evaluator = Evaluator(parsed.parameters, self._formulas)
+        self._reach = {event: self._reach_of(event) for event in events}
+
+    def write(self) -> None:
+        if self._needs_queue():
+            self._write_queue()
+            return
+        for event, reach in self._reach.items():
+            if event.delay and (reach.reads or event.may_lapse):
+                ready, values = self._announce(event)
+                self._add(event, _is_set(ready), {**event.stored(values), ready: number(0)})
+            else:
+                self._add(event, event.condition, event.stored(event.values), event.delay)
+
+    def _inputs(self, *expressions: Expression) -> set[str]:
+        roots = [Formula(0, each) for each in expressions]
+        return needed_by(roots, self._formulas).keys() & self._varying
+
+    def _reach_of(self, event: ForeignEvent) -> _Reach:
+        def side(expression: Expression) -> str | float:
+            value = math.nan if self._inputs(expression) else self._evaluator.value_of(expression)
+            return text_of(expression) if math.isnan(value) else value
+
+        late = event.stored(
+            event.values if event.is_late else dict.fromkeys(event.values, number(2))
+        )
+        surfaces = {frozenset((side(a), side(b))) for a, _, b in comparisons_in(event.condition)}
+        texts = {each for surface in surfaces for each in surface if isinstance(each, str)}
+        return _Reach(
+            sets=set(late),
+            reads=self._inputs(*late.values()),
+            watches=self._inputs(event.condition) if event.may_lapse else set(),
+            surfaces=surfaces or {frozenset([text_of(event.condition)])},
+            is_dated=texts == {CLOCK} and not event.delay,
+        )
+
+    def _needs_queue(self) -> bool:
+        """Whether events that act on each other are meant to come at once. Notes any doubt."""
+        doubts: dict[str, str] = {}
+        for (first, a), (second, b) in itertools.combinations(self._reach.items(), 2):
+            meet = not a.surfaces.isdisjoint(b.surfaces)
+            if first.place == second.place or (a.is_dated and b.is_dated and not meet):
+                continue
+            crossed = a.sets & (b.reads | b.watches) or b.sets & (a.reads | a.watches)
+            is_ranked = bool(first.priority or second.priority)
+            if (crossed and meet) or (is_ranked and (crossed or a.sets & b.sets)):
+                return True
+            if crossed:
+                doubt = "each acts on the values from before both"
+            elif meet and (both := a.sets & b.sets):
+                doubt = f"the second has its way with {min(both)}"
+            else:
+                continue
+            pair = f"{first.place} and {second.place}"
+            doubts.setdefault(doubt, f"{pair}: should these events come at one instant, {doubt}.")
+        self._parsed.notices += doubts.values()
+        return False
+
+    def _write_queue(self) -> None:
+        """One event a turn. In the pause after each, others are set off or called off."""
+        if len(self._events) > MAX_QUEUED:
+            raise InputError(
+                f"{self._events[MAX_QUEUED].place}: events that take turns at one instant are "
+                f"read up to the limit of {MAX_QUEUED}"
+            )
+        busy, announced = self._flag("busy"), [self._announce(each) for each in self._events]
+        for k, (event, (ready, values)) in enumerate(zip(self._events, announced, strict=True)):
+            turn = [_is_set(ready), _is_clear(busy)]
+            for j, (other, (rival, _)) in enumerate(zip(self._events, announced, strict=True)):
+                own, theirs = (each.priority or number(0) for each in (event, other))
+                leads = combined(own, ">" if j < k else ">=", theirs)
+                if j != k and self._inputs(leads):
+                    turn.append(any_of([_is_clear(rival), leads]))
+                elif j != k and not self._evaluator.value_of(leads):
+                    turn.append(_is_clear(rival))
+            flags = {ready: number(0), busy: number(1)}
+            self._add(event, all_of(turn), {**event.stored(values), **flags})
+        self._add(self._events[0], _is_set(busy), {busy: number(0)})
+
+    def _announce(self, event: ForeignEvent) -> tuple[str, Values]:
+        """The flag that is set once the event is due, and the values that it is then to take."""
+        ready, values, noted = self._flag("ready"), dict(event.values), {}
+        for key, value in event.values.items():
+            if not event.is_late and self._inputs(value):
+                noted[memory := self._flag(f"{key}_next")] = value
+                values[key] = name(memory)
+        flags = [ready]
+        if event.delay and event.may_lapse:
+            waiting, due = self._flag("waiting"), self._flag("due")
+            noted |= {waiting: number(1), due: combined(name(CLOCK), "+", event.delay)}
+            self._add(event, event.condition, noted)
+            is_due = all_of([_is_set(waiting), combined(name(CLOCK), ">=", name(due))])
+            self._add(event, is_due, {waiting: number(0), ready: number(1)})
+            flags.append(waiting)
+        else:
+            self._add(event, event.condition, noted | {ready: number(1)}, event.delay)
+        watches = self._reach[event].watches
+        if watches and (event.delay or any(watches & r.sets for r in self._reach.values())):
+            lapse = combined(event.condition, "==", number(0))
+            self._add(event, lapse, dict.fromkeys(flags, number(0)))
+        return ready, values
+
+    def _flag(self, wanted: str) -> str:
+        self._taken.add(found := free_name(wanted, self._taken))
+        self._parsed.parameters[found] = 0.0
+        return found
+
+    def _add(
+        self,
+        event: ForeignEvent,
+        condition: Expression,
+        values: Values,
+        delay: Expression | None = None,
+    ) -> None:
+        assignments = tuple((Name(0, key), value) for key, value in values.items())
+        self._parsed.events.append((event.place, Event(0, condition, assignments, delay)))
+
+
+def _is_set(flag: str) -> Expression:
+    return combined(name(flag), ">", number(0.5))
+
+
+def _is_clear(flag: str) -> Expression:
+    return combined(name(flag), "<", number(0.5))
