@@ -5,9 +5,11 @@ from collections.abc import Callable, Collection
 
 from ftla_core.errors import EquationError
 from ftla_core.model.notation import (
+    TOO_LONG_TO_REPEAT,
     Call,
     Expression,
     choice,
+    is_repeatable,
     is_truth,
     parse_expression,
     substituted,
@@ -73,6 +75,8 @@ def meaning_of(used: Call, line: int) -> Expression:
     if len(given) != arity:
         cause = f"'{name}' takes {arity} argument{'s' * (arity > 1)}, not {len(given)}"
         raise EquationError(cause, line, used.column)
+    if not is_repeatable(used):
+        raise EquationError(TOO_LONG_TO_REPEAT, line, used.column)
     return substituted(parse_expression(formula), dict(zip("abc", given, strict=False)))
 
 

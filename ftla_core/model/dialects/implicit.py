@@ -26,6 +26,7 @@ from ftla_core.model.notation import (
 )
 
 MAX_DEFINITIONS = 10_000
+_TOO_LARGE = f"solving this mass matrix takes more than {MAX_DEFINITIONS:,} formulas"
 _Parts = dict[str, Expression]  # the coefficient of each unknown; the rest is under ""
 
 
@@ -33,10 +34,13 @@ def made_explicit(
     statements: Sequence[Statement], parameters: Collection[str]
 ) -> tuple[tuple[Statement, ...], set[int]]:
     """The statements with each derivative on the left, and the lines that were solved for it."""
-    solver = _Solver([each for each in statements if isinstance(each, Equation)], parameters)
+    reactions = [each for each in statements if isinstance(each, Reaction)]
+    species = {name.text for each in reactions for _, name in (*each.reactants, *each.products)}
+    equations = [each for each in statements if isinstance(each, Equation)]
+    solver = _Solver(equations, parameters, species)
     if not solver.implicit:
         return tuple(statements), set()
-    solver.taken |= {s.label for s in statements if isinstance(s, Reaction)}
+    solver.taken |= species | {each.label for each in reactions}
     solved = solver.solved()
     found = tuple(new for each in statements for new in solved.get(id(each), [each]))
     return found, {equation.line for equation in solver.implicit}
@@ -72,7 +76,9 @@ def _defined(left: Expression) -> str | None:
 
 
 class _Solver:
-    def __init__(self, equations: list[Equation], parameters: Collection[str]) -> None:
+    def __init__(
+        self, equations: list[Equation], parameters: Collection[str], species: set[str]
+    ) -> None:
         lefts = {id(each): _defined(each.left) for each in equations}
         uses = {id(each): _names(each.left, each.right) for each in equations}
         self.taken = {*parameters, *(n.rstrip("'()") for each in uses.values() for n in each)}
@@ -83,7 +89,7 @@ class _Solver:
             base = name.rstrip("'")
             orders[base] = max(orders.get(base, 0), name.count("'"))
         given = Counter(key for key in lefts.values() if key)
-        bound = {key.rstrip("'") for key in given if key.endswith("'")}
+        bound = species | {key.rstrip("'") for key in given if key.endswith("'")}
         self._unknowns = {base + "'" * k for base, k in orders.items() if base not in bound}
 
         def is_implicit(equation: Equation) -> bool:
@@ -135,6 +141,8 @@ class _Solver:
             cause = f"there are more states than the limit of {MAX_STATES}"
             raise EquationError(cause, self.implicit[MAX_STATES].line, 1)
         parts = {id(each): self._balance(each) for each in self.implicit}
+        if sum(map(len, parts.values())) > MAX_DEFINITIONS:
+            raise EquationError(_TOO_LARGE, self.implicit[0].line, 1)
         found: dict[int, list[Equation]] = {}
         for block in _blocks([each for each in self.implicit if parts[id(each)]], parts):
             self._line, self._new = block[0].line, []
@@ -160,8 +168,7 @@ class _Solver:
             return body
         self._count += 1
         if self._count > MAX_DEFINITIONS:
-            cause = f"solving this mass matrix takes more than {MAX_DEFINITIONS:,} formulas"
-            raise EquationError(cause, self._line, 1)
+            raise EquationError(_TOO_LARGE, self._line, 1)
         self.taken.add(name := free_name(hint, self.taken))
         self._new.append((name, body))
         return Name(1, name)
@@ -176,6 +183,12 @@ class _Solver:
         if first.keys() <= {""}:
             first, second = second, first
         if first.keys() <= {""}:
+            if rate := next((n for n in _names(left, equation.right) if n.endswith("'")), None):
+                cause = (
+                    f"this holds {rate}, but {rate.rstrip(chr(39))} has its equation on another "
+                    "line. Keep one of the two, or solve this one for a name"
+                )
+                raise EquationError(cause, self._line, 1)
             return {}
         found = _sum(first, {key: minus(value) for key, value in second.items()})
         return found | {"": plus(second.get("", ZERO), minus(first.get("", ZERO)))}

@@ -6,9 +6,12 @@ from collections.abc import Collection
 from typing import NamedTuple, NoReturn
 
 from ftla_core.errors import EquationError
-from ftla_core.model.computation import FUNCTIONS
+from ftla_core.model.declarations import Formula, names_in
+from ftla_core.model.dialects.aliases import without_aliases
+from ftla_core.model.dialects.latex_rows import CLOSING, Token, is_greek, rows_of
 from ftla_core.model.dialects.reading import Reading
 from ftla_core.model.notation import (
+    TOO_LONG_TO_REPEAT,
     Call,
     Chain,
     Equation,
@@ -17,118 +20,49 @@ from ftla_core.model.notation import (
     Negation,
     Number,
     all_of,
+    any_of,
     chained,
     choice,
-    code_lines,
     combined,
     is_name,
+    is_repeatable,
     name,
     number,
-    transformed,
 )
 
-_TOKEN = re.compile(
-    r"(?P<skip>\s+|\\[,;:! ]|~|\\(?:left|right|[bB]igg?[lr]?)\b\.?"
-    r"|\\(?:displaystyle|nonumber|notag)\b|\\(?:label|tag)\{[^{}]*\})"
-    r"|(?P<begin>\\begin\{[dr]?cases\})|(?P<end>\\end\{[dr]?cases\})"
-    r"|(?P<row>\\\\(?:\[[\w. -]*\])?"
-    r"|\\(?:begin|end)\{(?:align|eq|gather|split|array|subeq|flalign)[a-z*]*\}"
-    r"(?:\{[lcr\d]+\})?|\$+|\\[\[\]()]|\\q?quad\b)"
-    r"|\\(?:mathrm|text|textrm|mathit|mathsf|operatorname|mbox|textit) *\{(?P<word>[\w ,]*)\}"
-    r"|(?P<number>\d+\.\d+|\.\d+|\d+)|\\[A-Za-z]+|\\?.",
-)
-_SAME = {
-    **dict.fromkeys((r"\cdot", r"\times", r"\ast"), "*"),
-    **dict.fromkeys((r"\le", r"\leq", r"\leqslant", "≤"), "<="),
-    **dict.fromkeys((r"\ge", r"\geq", r"\geqslant", "≥"), ">="),
-    **dict.fromkeys((r"\dfrac", r"\tfrac", r"\cfrac"), r"\frac"),
-    **dict.fromkeys((r"\lvert", r"\rvert", r"\vert"), "|"),
-    r"\neq": "!=",
-    r"\lt": "<",
-    r"\gt": ">",
-    r"\equiv": "=",
-    r"\sgn": "sign",
-    "sgn": "sign",
-}
-_CLOSING = {"(": ")", "[": "]", "{": "}", r"\{": r"\}", "|": "|"}
 _COMPARISONS = ("<", "<=", ">", ">=", "!=")
+_NO_NAME = (
+    r"only a name can be differentiated. Apply the chain rule, or write a long name in \mathrm"
+)
 _ACCENTS = (r"\bar", r"\hat", r"\tilde", r"\overline")
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    line: int
-    column: int
+class _Known(NamedTuple):
+    """What the whole text shows, which one equation does not."""
+
+    parameters: Collection[str]
+    words: Collection[str]
+    defined: Collection[str] = ()
+    functions: Collection[str] | None = None  # None while the left sides are looked at
 
 
 def read_latex(text: str, parameters: Collection[str]) -> Reading:
-    rows = _rows(text)
+    rows = rows_of(text)
+    known = _Known(parameters, {token.text for row in rows for token in row})
     # The first pass finds the states and the functions, as f(x) is otherwise a product.
-    lefts = [_Parser(row, parameters, None).equation().left for row in rows]
-    functions = {left.function for left in lefts if isinstance(left, Call)}
-    equations = [_Parser(row, parameters, functions).equation() for row in rows]
+    lefts = [_Parser(row, known).equation().left for row in rows]
+    functions = {e.function for e in lefts if isinstance(e, Call) and e.arguments != (number(0),)}
+    names = (name for left in lefts for name in names_in(Formula(0, left)))
+    defined = {name.rstrip("'") for name in names if name.endswith("'")}
+    defined |= {left.text for left in lefts if isinstance(left, Name)}
+    known = known._replace(defined=defined, functions=functions)
+    equations = [_Parser(row, known).equation() for row in rows]
     return Reading(tuple(equations), "LaTeX", (), {r[0].line: r[-1].line for r in rows})
 
 
-def _tokens(text: str) -> list[_Token]:
-    tokens = []
-    for line, code, _ in code_lines(text):
-        for found in _TOKEN.finditer(code):
-            kind = found.lastgroup or "sign"
-            word = found["word"].strip(" ,") if kind == "word" else found[0]
-            word = _SAME.get(word, word)
-            if word.lstrip("\\") in FUNCTIONS and word != "if":
-                kind, word = "function", word.lstrip("\\")
-            elif _is_greek(word) or word == r"\infty" or (kind == "sign" and word.isalpha()):
-                kind, word = "word", word.lstrip("\\").replace("infty", "inf")
-            if kind != "skip" and word:
-                tokens.append(_Token(kind, word, line, found.start() + 1))
-    return tokens
-
-
-def _is_greek(word: str) -> bool:
-    letter = word.removeprefix("\\").removeprefix("var").upper().replace("LAMBDA", "LAMDA")
-    try:
-        return word.startswith("\\") and bool(unicodedata.lookup(f"GREEK SMALL LETTER {letter}"))
-    except KeyError:
-        return word == r"\ell"
-
-
-def _rows(text: str) -> list[list[_Token]]:
-    """The tokens of each equation. A row with no '=' continues the one before."""
-    pieces: list[list[_Token]] = [[]]
-    environments: list[bool] = []  # whether each holds values, and not whole equations
-    depth, line = 0, 0
-    for token in _tokens(text):
-        if token.kind == "begin":
-            environments.append(any(each.text == "=" for each in pieces[-1]))
-        is_inside = any(environments)
-        if token.kind == "end" and environments:
-            environments.pop()
-        depth += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
-        is_break = token.kind in ("row", "begin", "end") or (token.text in ",;" and not depth)
-        if not is_inside and (is_break or (token.line != line and not depth)):
-            pieces.append([])
-        if is_inside or not (is_break or token.text == "&"):
-            pieces[-1].append(token)
-        line = token.line
-    rows: list[list[_Token]] = []
-    for piece in pieces:
-        piece = piece[:-1] if piece and piece[-1].text == "." else piece
-        is_open = rows and "=" not in (each.text for each in rows[-1])
-        if rows and (is_open or "=" not in (each.text for each in piece)):
-            rows[-1] += piece if [each.text for each in piece] != [r"\{"] else []
-        elif piece and [each.text for each in piece] != [r"\{"]:
-            rows.append(piece)
-    return rows
-
-
 class _Parser:
-    def __init__(
-        self, tokens: list[_Token], parameters: Collection[str], functions: Collection[str] | None
-    ) -> None:
-        self._tokens, self._parameters, self._functions = list(tokens), parameters, functions
+    def __init__(self, tokens: list[Token], known: _Known) -> None:
+        self._tokens, self._known, self._functions = list(tokens), known, known.functions
         self._tokens.append(tokens[-1]._replace(kind="stop", text=""))
         self._at, self._bars = 0, 0
 
@@ -139,13 +73,13 @@ class _Parser:
             return Equation(line, left, left)
         right = self._sum()
         self._expect("")
-        return Equation(line, left, right)
+        return Equation(line, *map(without_aliases(line, self._functions), (left, right)))
 
     @property
-    def _next(self) -> _Token:
+    def _next(self) -> Token:
         return self._tokens[self._at]
 
-    def _take(self) -> _Token:
+    def _take(self) -> Token:
         self._at += self._next.kind != "stop"
         return self._tokens[self._at - 1]
 
@@ -167,8 +101,18 @@ class _Parser:
         raise EquationError(cause or own, token.line, token.column)
 
     def _condition(self) -> Expression:
-        first, links = self._sum(), []
+        options = [[self._comparison()]]
+        while self._next.text in ("and", "or"):
+            options += [[]] * (self._take().text == "or")
+            options[-1].append(self._comparison())
+        is_single = len(options) == len(options[0]) == 1
+        return options[0][0] if is_single else any_of(list(map(all_of, options)))
+
+    def _comparison(self) -> Expression:
+        first, links = self._sum(), list[Expression]()
         while self._next.text in (*_COMPARISONS, "="):
+            if links and not is_repeatable(first):
+                self._refuse(TOO_LONG_TO_REPEAT)
             sign, second = self._take().text, self._sum()
             links.append(combined(first, "==" if sign == "=" else sign, second))
             first = second
@@ -189,6 +133,10 @@ class _Parser:
                 self._take()
             elif rest and rest[-1][0] == "/":
                 self._refuse("after '/', a product can be read two ways. Write \\frac or brackets")
+            elif self._next.kind == self._tokens[self._at - 1].kind == "number" and self._tokens[
+                self._at - 2
+            ].text not in ("^", "_"):
+                self._refuse(r"two numbers stand side by side. Join them, or write \cdot")
             factor = Negation(0, self._power()) if self._takes("-") else self._power()
             rest.append(("/" if sign == "/" else "*", factor))
         return chained(first, rest)
@@ -198,20 +146,21 @@ class _Parser:
         if text == "|":
             return not self._bars
         is_command = text[:1] == "\\" and text[1:].isalpha()
-        return kind in ("word", "number", "function", "begin") or text in _CLOSING or is_command
+        return kind in ("word", "number", "function", "begin") or text in CLOSING or is_command
 
     def _power(self) -> Expression:
         base = self._atom()
         if not self._takes("^"):
             return base
-        if isinstance(base, Name) and base.text == "e" and "e" not in self._parameters:
+        is_own = "e" in self._known.parameters or "e" in self._known.defined
+        if isinstance(base, Name) and base.text == "e" and not is_own:
             return Call(base.column, "exp", (self._argument(),))
         return Chain(base.column, base, (("^", self._argument()),))
 
     def _argument(self) -> Expression:
         """A group in braces, or one letter or digit."""
         self._check_one_digit()
-        return self._atom() if self._next.kind != "word" else name(self._take().text)
+        return self._atom() if self._next.kind != "word" else name(self._spelt(self._take().text))
 
     def _check_one_digit(self) -> None:
         token = self._next
@@ -228,13 +177,13 @@ class _Parser:
             return self._cases()
         if token.text == r"\frac":
             return self._fraction()
-        if (symbol := self._symbol()) is not None:
+        if (symbol := self._inline_derivative() or self._symbol()) is not None:
             return self._applied(Name(token.column, symbol))
-        if token.text not in _CLOSING:
+        if token.text not in CLOSING:
             self._refuse()
         self._bars += self._take().text == "|"
         inner = self._condition()
-        self._expect(_CLOSING[token.text])
+        self._expect(CLOSING[token.text])
         self._bars -= token.text == "|"
         if token.text == "|":
             return Call(token.column, "abs", (inner,))
@@ -262,23 +211,28 @@ class _Parser:
         else:
             return None
         marks += "'" * self._primes()
-        stem = self._known(stem + self._subscript())
+        stem = self._spelt(stem + self._subscript())
         marks += "'" * self._primes()
         if not is_name(stem):
             self._refuse(f"'{stem}' cannot be a name")
         return stem + marks
 
-    def _known(self, spelt: str) -> str:
+    def _spelt(self, spelt: str) -> str:
         """As the parameters have it: k1 for k_1, and ε or eps for \\varepsilon."""
         stem, _, index = spelt.partition("_")
         stems = [stem]
-        if _is_greek(f"\\{stem}") and stem != "ell":
-            stems = [stem := stem.removeprefix("var"), f"var{stem}", *["eps"] * (stem == "epsilon")]
-            size = "CAPITAL" if stem[0].isupper() else "SMALL"
-            stems += unicodedata.lookup(f"GREEK {size} LETTER {stem.replace('mbda', 'mda')}")
+        if is_greek(f"\\{stem}") and stem != "ell":
+            letter = stem.removeprefix("var")
+            if letter == stem or letter not in self._known.words:  # with both, they differ
+                variants = [f"var{letter}"] * (
+                    letter != stem or f"var{stem}" not in self._known.words
+                )
+                size = "CAPITAL" if letter[0].isupper() else "SMALL"
+                sign = unicodedata.lookup(f"GREEK {size} LETTER {letter.replace('mbda', 'mda')}")
+                stems = [letter, *variants, *["eps"] * (letter == "epsilon"), sign]
         joints = ("", "_") if index.isdigit() or not index else ("_", "")
         options = [each + joint + index for each in stems for joint in joints]
-        return next((each for each in options if each in self._parameters), options[0])
+        return next((each for each in options if each in self._known.parameters), options[0])
 
     def _primes(self) -> int:
         count = 0
@@ -293,12 +247,13 @@ class _Parser:
             return ""
         if not self._takes("{"):
             self._check_one_digit()
-            return "_" + self._take().text
-        text = ""
-        while not self._takes("}"):
-            if self._next.kind == "stop":
-                self._refuse()
-            text += self._take().text
+            text = self._take().text
+        else:
+            text = ""
+            while not self._takes("}"):
+                if self._next.kind == "stop":
+                    self._refuse()
+                text += self._take().text
         return "_" + re.sub("[, _{]+", "_", text).replace("-", "m").replace("+", "p")
 
     def _applied(self, symbol: Name) -> Expression:
@@ -317,10 +272,16 @@ class _Parser:
         elif [each.text for each in self._tokens[start : start + 3]] == ["(", "t", "-"]:
             cause = f"{symbol.text}(t - …) is a delay, which is not supported"
             self._refuse(rf"{cause}. To multiply, write \cdot")
+        elif self._takes("("):
+            is_lone = self._symbol() is not None and self._next.text in (")", ",")
+            self._at = start
+            if is_lone:
+                cause = f"{symbol.text}(…) is not defined as a function. Define it so"
+                self._refuse(f"{cause}, or leave the brackets out")
         return symbol
 
     def _arguments(self) -> tuple[Expression, ...]:
-        closing = _CLOSING[self._take().text]
+        closing = CLOSING[self._take().text]
         given = [self._condition()]
         while self._takes(","):
             given.append(self._condition())
@@ -333,19 +294,28 @@ class _Parser:
         if function == "sqrt" and self._next.text == "[":
             degree = self._arguments()[0]
             return combined(self._argument(), "^", combined(number(1), "/", degree))
-        if self._takes("^") and isinstance(power := self._argument(), Negation | Chain):
+        if self._takes("^") and not isinstance(power := _bare(self._argument()), Number | Name):
             self._refuse(
-                f"this power of {function} can be read two ways. Write \\arc{function}, say"
+                f"this power of {function} can be read two ways. Write the inverse's name, or "
+                "put the power after the brackets"
             )
         if self._next.text in ("(", "[", "{", r"\{"):
             given = self._arguments()
-        else:  # \sin \omega t, up to the next function or operator
-            factors = [self._power()]
-            while self._next.kind == "word" and function != "sqrt":
-                factors.append(self._power())
-            given = (chained(factors[0], (("*", each) for each in factors[1:])),)
+        else:
+            given = (self._argument() if function == "sqrt" else self._unbracketed(function),)
         called = Call(token.column, function, given)
         return combined(called, "^", power) if power else called
+
+    def _unbracketed(self, function: str) -> Expression:
+        r"""\sin x, \sin 2x and \sin \omega t. Of any longer product, the end is not plain."""
+        factors = [self._power()]
+        while self._next.kind == "word":
+            factors.append(self._power())
+        is_multiple = len(factors) == 2 and isinstance(factors[0], Number)
+        is_plain = len(factors) == 1 or is_multiple or getattr(factors[-1], "text", "") == "t"
+        if not is_plain or self._next.text in ("(", "[", "/", r"\frac"):
+            self._refuse(f"it is not plain where the argument of {function} ends. Write brackets")
+        return chained(factors[0], (("*", each) for each in factors[1:]))
 
     def _fraction(self) -> Expression:
         column = self._take().column
@@ -356,7 +326,11 @@ class _Parser:
         if self._next.kind == "number" and len(self._next.text) == 2:  # \frac12
             above, below = (number(int(digit)) for digit in self._take().text)
         else:
-            above, below = self._argument(), self._argument()
+            above = self._argument()
+            if self._takes("{", "d", "t", "}"):
+                self._at = start
+                self._refuse(_NO_NAME)
+            below = self._argument()
         return _whole(Chain(column, above, (("/", below),)))
 
     def _derivative(self) -> str | None:
@@ -366,13 +340,27 @@ class _Parser:
         self._takes("(", "t", ")")
         if not (self._takes("}", "{", "d", "t") and self._order() == order and self._takes("}")):
             return None
-        if state is None and not isinstance(inner := _bare(self._atom()), Name):
-            self._refuse("only a name can be differentiated. Apply the chain rule")
-        return (state or inner.text) + "'" * order  # type: ignore[union-attr]
+        if state is None:
+            is_bare, inner = self._next.text not in CLOSING, _bare(self._atom())
+            goes_on = is_bare and (self._next.text in ("^", "*", "/") or self._starts_factor())
+            if goes_on or not isinstance(inner, Name):
+                self._refuse(_NO_NAME)
+            state = inner.text
+        return state + "'" * order
+
+    def _inline_derivative(self) -> str | None:
+        """dx/dt."""
+        start = self._at
+        if self._takes("d") and (state := self._symbol()) and self._takes("/", "d", "t"):
+            return f"{state}'"
+        self._at = start
+        return None
 
     def _order(self) -> int:
-        found = _bare(self._argument()) if self._takes("^") else number(1)
-        return int(found.value) if isinstance(found, Number) and found.value < 10 else 0
+        for order in "23456789":
+            if self._takes("^", order) or self._takes("^", "{", order, "}"):
+                return int(order)
+        return 1
 
     def _cases(self) -> Expression:
         self._take()
@@ -390,6 +378,8 @@ class _Parser:
         if self._take().kind != "end":
             self._refuse("the cases go on after 'otherwise'")
         if not is_last:  # what no case covers has no value
+            if not is_repeatable(parts[-2]):
+                self._refuse(TOO_LONG_TO_REPEAT)
             parts.append(Call(0, "sqrt", (combined(parts[-2], "-", number(1)),)))
         return choice(*parts)
 
@@ -399,4 +389,6 @@ def _whole(inner: Expression) -> Expression:
 
 
 def _bare(expression: Expression) -> Expression:
-    return transformed(expression, lambda e: e.first if isinstance(e, Chain) and not e.rest else e)
+    while isinstance(expression, Chain) and not expression.rest:
+        expression = expression.first
+    return expression

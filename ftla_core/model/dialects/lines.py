@@ -9,6 +9,7 @@ from ftla_core.errors import EquationError
 from ftla_core.model.notation import ARROW, SPECIES, WHEN, code_lines, parts_between
 
 MAX_JOINED_LINES = 2000
+LONGEST_PADDED = 2000
 
 _MARK = re.compile(r"(?:\.\.\.|…|\\)$")
 _OPEN_END = re.compile(r"(?:[-+*/^=,:(\[<>&|]|\b(?:and|or))$")
@@ -33,15 +34,19 @@ class Passage:
         code = self.code.rstrip(";,") if _EQUALS.search(self.code) else self.code.removesuffix(";")
         if WHEN.match(code) or SPECIES.match(code):
             return [code]
+        if code.count(";") > MAX_JOINED_LINES:
+            cause = f"this line holds more statements than the limit of {MAX_JOINED_LINES:,}"
+            raise EquationError(cause, self.numbers[0], 1)
         spans: list[tuple[int, int]] = []
         for start, end in parts_between(code, ";" if ARROW.search(code) else ";,"):
-            earlier = code[slice(*spans[-1])] if spans else ""
-            needs_rate = ARROW.search(earlier) and ";" not in earlier
+            first, last = spans[-1] if spans else (0, 0)
+            earlier = code[first : min(last, first + LONGEST_PADDED)]
+            needs_rate = ";" not in earlier and ARROW.search(earlier)
             is_new = _EQUALS.search(code, start, end) or ARROW.search(code, start, end)
             if spans and (needs_rate or WHEN.match(earlier) or not is_new):
                 start = spans.pop()[0]
             spans.append((start, end))
-        is_long = len(code) > 2000  # padding would then take the square of its length
+        is_long = len(code) > LONGEST_PADDED  # padding would then take the square of its length
         return [code[a:b] if is_long else code[a:b].rjust(b) for a, b in spans]
 
 
@@ -67,6 +72,12 @@ def passages(text: str) -> Iterator[Passage]:
 def _continues(so_far: str, depth: int, code: str) -> bool:
     if so_far.endswith((":", ",")) and WHEN.match(so_far) and not WHEN.match(code):
         return True
-    if ARROW.search(code) or _EQUALS.search(code) or SPECIES.match(code):
+    code = code.partition(";")[0]
+    if ARROW.search(code) or SPECIES.match(code):
         return False
+    if _EQUALS.search(code):  # only a left side can go on in such a line
+        if _EQUALS.search(so_far) or ARROW.search(so_far) or SPECIES.match(so_far):
+            return False
+        if code.lstrip().startswith("="):
+            return True
     return bool(depth > 0 or _OPEN_END.search(so_far[-8:]) or _LEADING_OPERATOR.match(code))

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from ftla_core.errors import EquationError
+from ftla_core.model.dialects.slips import FORTRAN_NUMBER
 from ftla_core.model.notation import LINE_BREAK, Statement, plain, statement_text
 
 
@@ -42,6 +43,10 @@ class Reading:
 
     def placed(self, error: EquationError, text: str) -> EquationError:
         """An error in a translated statement, at the name in the text that it is about."""
+        if (unknown := getattr(error, "name", "")) in ("d", "D") and not self.dialect:
+            typed = FORTRAN_NUMBER.search(re.split(LINE_BREAK, text)[error.line - 1])
+            if typed and typed[2] == unknown and "power of ten" not in error.cause:
+                error.cause += f" For a power of ten, write {typed[1]}e{typed[3]}."
         if self.dialect or error.line in self.rewritten:
             last = self.rewritten.get(error.line, error.line)
             lines = re.split(LINE_BREAK, plain(text))[error.line - 1 : last]

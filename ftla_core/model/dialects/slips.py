@@ -10,7 +10,7 @@ from ftla_core.model.notation import code_lines, parse_expression
 MOST_NOTES, LONGEST_REMAINDER = 5, 80
 REMAINDER_HINT = "'%' starts a comment. For the remainder of a division, write mod(a, b)"
 
-_FORTRAN_NUMBER = re.compile(r"(?<![\w.])(\d++\.?\d*+|\.\d++)([dD])([+-]\d+)(?![\w.])")
+FORTRAN_NUMBER = re.compile(r"(?<![\w.])(\d++\.?\d*+|\.\d++)([dD])([+-]\d+)(?![\w.])")
 
 
 def slips(text: str, known: Collection[str]) -> list[str]:
@@ -23,10 +23,11 @@ def _slips(text: str, known: Collection[str]) -> Iterator[str]:
         if (
             comment.startswith("%")
             and not code.endswith(";")
-            and _is_divisor(comment[1:], code, known)
+            and _is_divisor(comment[1:].partition("#")[0], code, known)
         ):
-            yield f"Line {line}: '{comment.strip()}' is not read, as {REMAINDER_HINT}."
-        if (typed := _FORTRAN_NUMBER.search(code)) and typed[2] in known:
+            unread = comment.partition("#")[0].strip()
+            yield f"Line {line}: '{unread}' is not read, as {REMAINDER_HINT}."
+        for typed in (each for each in FORTRAN_NUMBER.finditer(code) if each[2] in known):
             digits, letter, exponent = typed.groups()
             yield (
                 f"Line {line}: {typed[0]} is read as {digits}*{letter} {exponent[0]} "

@@ -7,35 +7,31 @@ from dataclasses import replace
 from ftla_core.errors import EquationError
 from ftla_core.model.dialects.implicit import made_explicit
 from ftla_core.model.dialects.reading import Reading
-from ftla_core.model.dialects.typed import read_typed
+from ftla_core.model.dialects.typed import read_plain, read_typed
 from ftla_core.model.notation import code_lines
 
 MAX_PASTED_LENGTH = 200_000
 
 _RATES = r"(?:d\w*+|\w+(?:dot|prime)|[fF]|[xyz]p)"
-# The first that is found decides. None can stand in the plain form.
-_SIGNS = {
-    "LaTeX": r"\\(?:d?dot|[dt]?frac|begin)\b",
-    "Python": r"^ *+def +\w+ *\(|= *lambda +\w[\w, ]*+:",
-    "Julia": r"^ *+(?:function +\w+!? *\((?!.*\) *=[^=])|\w+!\()",
-    "MATLAB": rf"^ *+function +[\w\[]|@ *\([\w~, ]*\)"
-    rf"|^ *+{_RATES}(?:\([1-9][\d, :]*\) *=| *= *\[.*\w\(\d)",
-    "Python ": r"^ *+return +[\w\[]|^ *+\w+\[0\] *=",
-    "Julia ": rf"^ *+(?:{_RATES}\[\d+\] *=|\w+\([\w, ]+\) *= *(?:begin\b|\[))",
-    "LaTeX ": r"\\[A-Za-z]|&=|[_^]\{",
-}
+# The first that is found decides. The sure signs of a program lead, as its labels may hold LaTeX.
+_SIGNS = (
+    ("Python", r"^ *+def +\w+ *\(|= *+lambda +\w[\w, ]*+:|\b(?:odeint|solve_ivp)\(lambda "),
+    ("MATLAB", r"^ *+function(?: *+\[[\w~, ]++\] *+=| ++\w++ *+(?:=|$))"),
+    ("MATLAB", r"@ *+\([\w~, ]*+\)|\bode\d++[a-z]*+ *+\( *+@"),
+    ("Julia", r"^ *+(?:function +\w++!? *+\(|\w++!\()|\bODEProblem\("),
+    ("LaTeX", r"\\(?:d?dot|[dt]?frac|begin)\b"),
+    ("MATLAB", rf"^ *+{_RATES}(?:\([1-9][\d, :]*+\) *+=| *+= *+\[.*\w\(\d)"),
+    ("Python", r"^ *+return +[\w\[]|^ *+\w++\[0\] *+="),
+    ("Julia", rf"^ *+(?:{_RATES}\[\d+\] *+=|\w++\([\w, ]++\) *+= *+(?:begin$|\[))"),
+    ("LaTeX", r"\\[A-Za-z]|&=|[_^]\{"),
+)
 
 
 @functools.lru_cache(maxsize=8)
 def read(text: str, parameters: tuple[str, ...]) -> Reading:
     """Raises `EquationError`."""
-    code = "\n".join(line.expandtabs(1) for _, line, _ in code_lines(text))
-    found = (name for name, sign in _SIGNS.items() if re.search(sign, code, re.MULTILINE))
-    dialect = next(found, "").strip()
-    if dialect and len(text) > MAX_PASTED_LENGTH:
-        raise EquationError(f"{dialect} is read up to {MAX_PASTED_LENGTH:,} characters", 1, 1)
     try:
-        reading = _translated(text, dialect, parameters)
+        reading = _reading(text, parameters)
         statements, solved = made_explicit(reading.statements, parameters)
     except RecursionError:
         raise EquationError("the text is nested too deeply", 1, 1) from None
@@ -43,9 +39,24 @@ def read(text: str, parameters: tuple[str, ...]) -> Reading:
     return replace(reading, statements=statements, rewritten=rewritten)
 
 
-def _translated(text: str, dialect: str, parameters: tuple[str, ...]) -> Reading:
+def _reading(text: str, parameters: tuple[str, ...]) -> Reading:
+    """A text that is a whole model in the plain form is that, whatever else it may look like."""
+    try:
+        reading = _translated(text, parameters)
+    except EquationError:
+        if plain := read_plain(text, parameters):
+            return plain
+        raise
+    return reading if reading.is_plain else read_plain(text, parameters) or reading
+
+
+def _translated(text: str, parameters: tuple[str, ...]) -> Reading:
+    code = "\n".join(line.expandtabs(1) for _, line, _ in code_lines(text))
+    dialect = next((name for name, sign in _SIGNS if re.search(sign, code, re.MULTILINE)), "")
     if not dialect:
         return read_typed(text, parameters)
+    if len(text) > MAX_PASTED_LENGTH:
+        raise EquationError(f"{dialect} is read up to {MAX_PASTED_LENGTH:,} characters", 1, 1)
     if dialect == "LaTeX":
         from ftla_core.model.dialects.latex import read_latex
 

@@ -7,21 +7,25 @@ from dataclasses import replace
 
 from ftla_core.errors import EquationError
 from ftla_core.model.computation import FUNCTIONS
-from ftla_core.model.declarations import CLOCK, PI
+from ftla_core.model.declarations import CLOCK, PI, declare, names_in
 from ftla_core.model.dialects.aliases import ALIASES, without_aliases
 from ftla_core.model.dialects.lines import Passage, passages
 from ftla_core.model.dialects.reading import Reading
 from ftla_core.model.dialects.slips import REMAINDER_HINT, slips
 from ftla_core.model.notation import (
     ARROW,
+    LINE_BREAK,
     SPECIES,
     Equation,
     Event,
     Expression,
     Reaction,
     Statement,
+    check_brackets,
+    code_lines,
     is_name,
     parse_statement,
+    parse_statements,
 )
 from ftla_core.model.notation import NAME_PATTERN as NAME
 
@@ -30,10 +34,31 @@ _DOTS = {"\u0307": "'", "\u0308": "''"}
 _LOGIC = {"and": "∧", "or": "∨", "not": "¬", "&&": "∧", "&": "∧", "||": "∨", "~=": "!="}
 _ORDER = r"(?:\^?([2-4])|([²³]))?"
 _LEIBNIZ = re.compile(rf"(?<![\w/^])d{_ORDER} ?({NAME}|\({NAME}\))(?:\(t\))? */ *dt{_ORDER}(?!\w)")
-_OPERATOR = re.compile(rf"(?<![\w/^])(?:d */ *dt|\(d */ *dt\)) *(?:\( *({NAME}'*) *\)|({NAME}'*))")
+_OPERATOR = re.compile(
+    rf"(?<![\w/^])(?:d */ *dt|\(d */ *dt\)) *(?:\( *({NAME}'*)(?:\(t\))? *\)"
+    rf"|((?>{NAME}'*))(?! *[\^²³*/]))"
+)
+_OF_A_FORMULA = re.compile(r"(?<![\w/^])d(?:\([^=]{1,200}\))? *+/ *+dt\b")
 _PLAIN_LEFT = re.compile(rf"\s*({NAME})(?:(['″]+)| */ *(dt)| *\(([^()]*)\))?\s*=(?!=)")
 _POWERED = re.compile(rf"\b({NAME}) *(?:(?:\^|\*\*) *(-?\d+)|([²³⁴]))\s*\(")
-_PROGRAM = re.compile(r"\s*(for|while)\s+[\w(][^=]*?(?:=|\bin\b|[<>])")
+_PROGRAM = re.compile(r"\s*+(for|while)\s++[\w(][^=]*?(?:=|\bin\b|[<>])")
+
+
+def read_plain(text: str, parameters: Collection[str]) -> Reading | None:
+    """None unless it is a whole model as it stands."""
+    try:
+        statements = tuple(parse_statements(text))
+        declared = declare(statements, parameters)
+    except EquationError:
+        return None
+    known = {CLOCK, *PI, *parameters, *declared.rates, *(formulas := declared.formulas)}
+    known |= {f"{function}()" for function in FUNCTIONS}
+    if not declared.rates or any(not known.issuperset(names_in(f)) for f in formulas.values()):
+        return None
+    if declared.events or declared.starts:  # their formulas have not been looked at
+        return None
+    spelling = _Spelling([code for _, code, _ in code_lines(text)], parameters)
+    return Reading(statements, "", (*slips(text, known), *spelling.notes))
 
 
 def read_typed(text: str, parameters: Collection[str]) -> Reading:
@@ -63,7 +88,7 @@ def _parsed(
         return statement, has_alias or respelt != code
     except EquationError as error:
         placed = passage.placed(error)
-        if "never closed" in error.cause and "%" in text.splitlines()[placed.line - 1]:
+        if "never closed" in error.cause and "%" in re.split(LINE_BREAK, text)[placed.line - 1]:
             placed = EquationError(f"{placed.cause}. {REMAINDER_HINT}", placed.line, placed.column)
         raise placed from None
 
@@ -107,8 +132,9 @@ class _Spelling:
         self.aliases = (ALIASES & words) - self.functions
         self._logic = {k: v for k, v in _LOGIC.items() if k not in self.own | self.states}
         self.states |= {each.rstrip("'") for each in self._rates.values()}
-        self.states |= set(re.findall(rf"({NAME})['″\u0307\u0308]", whole))
+        self.states |= set(re.findall(rf"(?<![^\W\d])((?>{NAME}))['″\u0307\u0308]", whole))
         self.states |= {each[3].strip("()") for each in _LEIBNIZ.finditer(whole)} - self.own
+        self._named = self.own | self.states
 
     def _derivatives(
         self, words: set[str], lefts: set[str], values: set[str], taken: set[str]
@@ -116,7 +142,8 @@ class _Spelling:
         """Of the words such as dxdt and ẋ."""
         spelt = {word: rate for word in words - taken if (rate := _derivative(word))}
         bases = {word: rate.rstrip("'") for word, rate in spelt.items()}
-        defined = [w for w in spelt if w in values and bases[w] not in taken | values]
+        fixed = {*taken, *values, *PI}
+        defined = [w for w in spelt if w in values and bases[w] not in fixed]
         if self.states:  # beside x', a word such as mdot is a flow rate
             defined = [word for word in defined if not word.endswith("dot")]
         if self.states and words.isdisjoint(bases[word] for word in defined):
@@ -143,20 +170,20 @@ class _Spelling:
         code = re.sub(r"\b(?:np|numpy|math)\.(?=[a-z])|(?<!\b\d)\.(?=[*/^])", _blank, code)
         code = re.sub("[\u0307\u0308]", lambda dot: _DOTS[dot[0]], code)
         if "dt" in code:
-            code = self._without_leibniz(code)
+            code = self._without_leibniz(code, line)
         if "(t)" in code:
-            code = re.sub(rf"({NAME})(['″]*) *\(t\)", self._without_time, code)
-        return _powers_last(code, line, self.own | self.states)
+            code = re.sub(rf"(?<![^\W\d])((?>{NAME}))(['″]*+) *+\(t\)", self._without_time, code)
+        return _powers_last(code, line, self._named)
 
     def _without_time(self, found: re.Match[str]) -> str:
         is_state = found[1] in self.states and found[1] not in self.functions
         return (found[1] + found[2]).ljust(len(found[0])) if is_state else found[0]
 
-    def _without_leibniz(self, code: str) -> str:
+    def _without_leibniz(self, code: str, line: int) -> str:
         left = _PLAIN_LEFT.match(code)
         start = left.end() if left else 0  # dx/dt on its own is plain
         # With a dt of the model's own, the right side holds a quotient.
-        end = code.find("=") + 1 if "dt" in self.own | self.states else len(code)
+        end = code.find("=") + 1 if "dt" in self._named else len(code)
 
         def primed(found: re.Match[str]) -> str:
             orders = {unicodedata.digit(found[k] or found[k + 1] or "1") for k in (1, 4)}
@@ -164,7 +191,11 @@ class _Spelling:
             return rate.ljust(len(found[0])) if len(orders) == 1 else found[0]
 
         part = _OPERATOR.sub(lambda f: f"{f[1] or f[2]}'".ljust(len(f[0])), code[start:end])
-        return code[:start] + _LEIBNIZ.sub(primed, part) + code[max(start, end) :]
+        part = _LEIBNIZ.sub(primed, part)
+        if "dt" not in self._named and (left_over := _OF_A_FORMULA.search(part)):
+            cause = "only a name can be differentiated, as in d/dt(x). Apply the chain rule"
+            raise EquationError(cause, line, start + left_over.start() + 1)
+        return code[:start] + part + code[max(start, end) :]
 
 
 def _blank(found: re.Match[str]) -> str:
@@ -182,9 +213,10 @@ def _derivative(word: str) -> str | None:
 
 def _powers_last(code: str, line: int, own: Collection[str]) -> str:
     """sin^2(x) is sin(x)^2."""
-    for found in reversed(list(_POWERED.finditer(code))):
-        if found[1] not in FUNCTIONS or found[1] in own:
-            continue
+    powered = [e for e in _POWERED.finditer(code) if e[1] in FUNCTIONS and e[1] not in own]
+    if powered:
+        check_brackets(code, line)
+    for found in reversed(powered):
         if found[2] == "-1":
             cause = (
                 f"{found[1]}^-1 can be read two ways. Write the inverse's name, or 1/{found[1]}(…)"

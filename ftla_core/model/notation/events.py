@@ -7,8 +7,8 @@ from ftla_core.errors import EquationError
 from ftla_core.model.notation.printing import text_of
 from ftla_core.model.notation.syntax import Expression, Name, parse_equation, parse_list
 
-WHEN = re.compile(r"\s*when\b(?=[^:]*[^:\s][^:]*:|\s+\w[^=]*[<>])")
-_AFTER = re.compile(r"(?<=[\w)'])\s+after\s+(?=[\w(.])")
+WHEN = re.compile(r"\s*when\b(?=\s*+[^:]++:|\s++\w[^=<>]*+[<>])")
+_AFTER = re.compile(r"(?<=[\w)'])\s++after\s+(?=[\w(.])")
 _EXAMPLE = "as in when V > 30: V = c, u = u + d"
 
 

@@ -168,14 +168,3 @@ def transformed(expression: Expression, rule: Callable[[Expression], Expression]
             others = tuple((sign, transformed(each, rule)) for sign, each in rest)
             expression = Chain(column, transformed(first, rule), others)
     return rule(expression)
-
-
-def operands_of(expression: Expression) -> tuple[Expression, ...]:
-    match expression:
-        case Call(arguments=arguments):
-            return arguments
-        case Negation(operand=operand):
-            return (operand,)
-        case Chain(first=first, rest=rest):
-            return first, *(operand for _, operand in rest)
-    return ()

@@ -16,6 +16,8 @@ from ftla_core.errors import EquationError
 MAX_TEXT_LENGTH = 1_000_000
 MAX_OPERATORS = 100_000
 MAX_BRACKET_DEPTH = 60
+MAX_REPEATED_TERMS = 10_000
+TOO_LONG_TO_REPEAT = f"written out, this is longer than the limit of {MAX_REPEATED_TERMS:,} terms"
 # The function of interp(x, [...], [...]), whose arguments are x and then both lists' entries.
 TABLE = "interp[]"
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -185,6 +187,27 @@ def is_truth(expression: Expression) -> bool:
     return False
 
 
+def is_repeatable(expression: Expression) -> bool:
+    """Whether it is short enough to be written twice. Nested, that doubles it at each level."""
+    unvisited = [expression]
+    for _ in range(MAX_REPEATED_TERMS):
+        unvisited += operands_of(unvisited.pop())
+        if not unvisited:
+            return True
+    return False
+
+
+def operands_of(expression: Expression) -> tuple[Expression, ...]:
+    match expression:
+        case Call(arguments=arguments):
+            return arguments
+        case Negation(operand=operand):
+            return (operand,)
+        case Chain(first=first, rest=rest):
+            return first, *(operand for _, operand in rest)
+    return ()
+
+
 class _Refused(Exception):
     """What the grammar lets through but has no meaning. The arguments are its column and why."""
 
@@ -221,6 +244,8 @@ class _Builder(lark.Transformer[Token, tuple[Expression, ...]]):
 
     def comparison(self, *parts: Any) -> Expression:
         """1 < t < 2 is 1 < t and t < 2."""
+        if not all(map(is_repeatable, parts[2:-1:2])):
+            raise _Refused(parts[0].column, TOO_LONG_TO_REPEAT)
         links = [self.chain(*parts[k : k + 3]) for k in range(0, len(parts) - 1, 2)]
         return self.both(*links) if len(links) > 1 else links[0]
 

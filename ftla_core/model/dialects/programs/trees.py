@@ -9,7 +9,9 @@ from ftla_core.errors import EquationError
 from ftla_core.model.notation import plain
 
 ROWS = "_rows_"  # a call of this is a matrix in brackets, with a list for each row
+RANGE = "colon"  # a call of this is a range such as 0:10
 TRANSPOSE = "_transposed_"  # an attribute
+LOOP = "a loop cannot be read. Write its equations out"
 
 
 class Unreadable(ast.stmt):

@@ -49,6 +49,26 @@ Value: TypeAlias = (
 Scope: TypeAlias = MutableMapping[str, Value]
 
 
+class Row(list[Value]):
+    """Of MATLAB or Julia, where any other vector is a column."""
+
+
+class Items(list[Value]):
+    """A list or tuple of Python, which + joins and * repeats."""
+
+
+class Part(list[Value]):
+    """A range of another vector, which may share its entries with that."""
+
+
+class Unsized(list[Value]):
+    """Zeros, as many as there are states or as are filled in."""
+
+
+def copied(value: Value) -> Value:
+    return type(value)(map(copied, value)) if isinstance(value, list) else value
+
+
 def scalar(value: Value) -> Expression:
     if isinstance(value, Input) and not (value.entries or value.length):
         return Name(0, f"{value.name}#")
@@ -88,12 +108,19 @@ def entrywise(build: Callable[..., Expression], *values: Value) -> Value:
         raise Refusal("these vectors differ in length")
     if len({is_matrix(each) for each in lists if len(each) > 1}) > 1:
         raise Refusal("a matrix and a vector are combined entry by entry. Write them out")
-    return [entrywise(build, *(each[k % len(each)] for each in lists)) for k in range(length)]
+    if len(is_row := {isinstance(each, Row) for each in lists if len(each) > 1}) > 1:
+        raise Refusal("a row and a column are combined entry by entry. Write the entries out")
+    if any(isinstance(each, Unsized) for each in lists):
+        raise Refusal("the length of this vector is not known. Give it as a number")
+    found = [entrywise(build, *(each[k % len(each)] for each in lists)) for k in range(length)]
+    return Row(found) if any(is_row) else found
 
 
-def transposed(value: Value) -> Value:
+def transposed(value: Value, has_rows: bool = False) -> Value:
     if isinstance(value, list) and is_matrix(value):
         return [list(column) for column in zip(*map(listed, value), strict=False)]
+    if has_rows and (isinstance(value, list) or (isinstance(value, Input) and value.length)):
+        return list(value) if isinstance(value, Row) else Row(listed(value))
     return value
 
 
@@ -101,12 +128,18 @@ def product(first: Value, second: Value, is_strict: bool) -> Value:
     """Of matrices and vectors. Unless `is_strict`, an input may be a number."""
     if isinstance(first, list) and isinstance(second, Input) and (is_strict or is_vector(second)):
         second = listed(second, len(listed(first[0])) if is_matrix(first) else len(first))
-    if not (is_vector(first) and is_vector(second)):
+    if not all(
+        is_vector(e) and (isinstance(e, Input) or len(listed(e)) != 1 or is_strict)
+        for e in (first, second)
+    ):
         return entrywise(times, first, second)
     if is_matrix(first):
         return [product(row, second, True) for row in listed(first)]
     if is_matrix(second):
-        return [product(first, column, True) for column in listed(transposed(second))]
+        columns = [product(first, column, True) for column in listed(transposed(second))]
+        return Row(columns) if isinstance(first, Row) else columns
+    if isinstance(second, Row) and not isinstance(first, Row):
+        return [[times(scalar(a), scalar(b)) for b in second] for a in listed(first)]
     right = listed(second, len(first) if isinstance(first, list) else None)
     if len(left := listed(first, len(right))) != len(right):
         raise Refusal("the sizes in this product do not agree")
@@ -122,11 +155,21 @@ def total(values: list[Value]) -> Expression:
 
 def joined_rows(rows: list[Value]) -> Value:
     """Of a matrix in brackets. One row, or one column, is a vector."""
-    flat = [
-        [entry for each in listed(row) for entry in (listed(each) if is_vector(each) else [each])]
-        for row in rows
-        if row
-    ]
-    if len(flat) > 1 and any(len(listed(row)) > 1 for row in rows):
-        return list(flat)
-    return [entry for row in flat for entry in row]
+    lines: list[list[Value]] = []
+    for row in filter(None, rows):
+        blocks = [_lines_of(each) for each in listed(row) if each != []]
+        if len({len(block) for block in blocks}) > 1:
+            raise Refusal("the parts of this row differ in height")
+        lines += [[e for part in parts for e in part] for parts in zip(*blocks, strict=True)]
+    if len(widths := set(map(len, lines))) > 1:
+        raise Refusal("the rows in these brackets differ in length. A blank parts entries there")
+    if widths <= {1}:
+        return [line[0] for line in lines]
+    return Row(lines[0]) if len(lines) == 1 else list(lines)
+
+
+def _lines_of(block: Value) -> list[list[Value]]:
+    if isinstance(block, Row):
+        return [block]
+    entries = listed(block) if is_vector(block) else [block]
+    return [each if isinstance(each, list) else [each] for each in entries]
