@@ -70,7 +70,7 @@ class _Reach:
     sets: set[str]
     reads: set[str]  # as it is carried out
     watches: set[str]  # while it may be called off
-    surfaces: set[frozenset[str | float]]  # the two sides of each comparison
+    rises: set[tuple[str | float, ...]]  # the greater and the lesser side of each comparison
     is_dated: bool  # it comes at times that are plain numbers
 
 
@@ -106,13 +106,17 @@ class _Writer:
         late = event.stored(
             event.values if event.is_late else dict.fromkeys(event.values, number(2))
         )
-        surfaces = {frozenset((side(a), side(b))) for a, _, b in comparisons_in(event.condition)}
-        texts = {each for surface in surfaces for each in surface if isinstance(each, str)}
+        rises = {
+            (side(a), side(b))[::way]
+            for a, sign, b in comparisons_in(event.condition)
+            for way in {">": [1], "<": [-1]}.get(sign[0], [1, -1])
+        }
+        texts = {each for pair in rises for each in pair if isinstance(each, str)}
         return _Reach(
             sets=set(late),
             reads=self._inputs(*late.values()),
             watches=self._inputs(event.condition) if event.may_lapse else set(),
-            surfaces=surfaces or {frozenset([text_of(event.condition)])},
+            rises=rises or {(text_of(event.condition),)},
             is_dated=texts == {CLOCK} and not event.delay,
         )
 
@@ -120,9 +124,11 @@ class _Writer:
         """Whether events that act on each other are meant to come at once. Notes any doubt."""
         doubts: dict[str, str] = {}
         for (first, a), (second, b) in itertools.combinations(self._reach.items(), 2):
-            meet = not a.surfaces.isdisjoint(b.surfaces)
-            if first.place == second.place or (a.is_dated and b.is_dated and not meet):
+            touch = any(pair in b.rises or pair[::-1] in b.rises for pair in a.rises)
+            if first.place == second.place or (a.is_dated and b.is_dated and not touch):
                 continue
+            own, other = (text_of(each.delay or number(0)) for each in (first, second))
+            meet = own == other and not a.rises.isdisjoint(b.rises)
             crossed = a.sets & (b.reads | b.watches) or b.sets & (a.reads | a.watches)
             is_ranked = bool(first.priority or second.priority)
             if (crossed and meet) or (is_ranked and (crossed or a.sets & b.sets)):

@@ -36,6 +36,7 @@ PART = "model part(S, k)\nspecies S = 1; k = 1; S -> ; k*S; at 1 after time > 1:
 MODELS = [
     *((RATES + each, ["x", "y"]) for each in EVENTS),
     (CELL + "at time > 2: S = S + 1, k = 2*k", ["[S]", "[P]"]),
+    (CELL + "J: P -> ; -(k - 1)*P\nS -( J; ;", ["[S]", "[P]"]),
     (CELL + "at time > 2: C = 4, S = 5", ["S", "P"]),
     (CELL + "C' = 0.5; at 1 after time > 2: S = 5", ["S", "P"]),
     (CELL + "at time > 2, priority=2: C = 4; at time > 2, priority=1: S = 5", ["S", "P"]),
@@ -77,6 +78,7 @@ def test_events_stay_plain_unless_they_must_take_turns():
     doses = "at time > 1, fromTrigger=false: x = x + 1; at time > 2, fromTrigger=false: x = 2*x"
     parsed = read_antimony(RATES + doses)
     assert parsed.system().states == ("x", "y", "t") and not parsed.notices
+    assert not read_antimony(RATES + "at y > 1: x = 1; at y < 1: x = 2").notices
     parsed = read_antimony(RATES + doses.replace("time > 2", "y > 2"))
     assert parsed.system().states == ("x", "y", "t")
     assert parsed.notices[0].startswith("the event _E0 and the event _E1: should these events")

@@ -16,6 +16,7 @@ MAX_PATHS, MAX_RULE_DEPTH = 200_000, 50
 _COMMENT = re.compile(r'/\*.*?(?:\*/|\Z)|```.*?(?:```|\Z)|(?://|#)[^\n]*|"[^"\n]*"', re.DOTALL)
 _RULE = re.compile(r"\b(\w++)(?:[ \t]++in[ \t]++\w++)?[ \t]*+:?=(?![>=])([^;\n]*+)")
 _LAW = re.compile(r"\b(\w++)(?:[ \t]++in[ \t]++\w++)?[ \t]*+:[^;:\n>]*+>[^;\n]*+;([^;\n]*+)")
+_INTERACTION = re.compile(r"(?m)-\((?=[ \t]*+[\w.]++[ \t]*+(?:;|$))")  # the arrow in S -( J
 _FEATURES = {
     "a delay": r"\bdelay\s*+\(",
     "an algebraic rule": r"(?m)(?:^|[;:])[ \t]*+0[ \t]*+=(?![>=])",
@@ -74,7 +75,7 @@ def _screen(text: str) -> None:
         raise refusal(features)
     try:
         check_size(code)
-        check_brackets(code.replace("\n", " "), 0)
+        check_brackets(_INTERACTION.sub("--", code).replace("\n", " "), 0)
     except EquationError as error:
         line = code.count("\n", 0, error.column - 1) + 1
         raise InputError(f"line {line}: {error.cause}") from None
