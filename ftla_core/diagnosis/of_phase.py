@@ -90,7 +90,8 @@ def examine(
             domain = replace(domain, fast_states=phase.single_states)
         else:
             totals = len(context.run(SIMULATING, lambda: conservation_laws(system)))
-            splits = [each for each in credible_splits(spectra, settings) if each.center > totals]
+            idle = totals + system.has_clock  # directions that are no slow mode
+            splits = [each for each in credible_splits(spectra, settings) if each.center > idle]
         return Examined(phase, gather_evidence(spectra, domain, splits, settings, context))
 
     tried: list[Examined] = []

@@ -124,3 +124,9 @@ def test_what_is_truly_undefined_names_the_equation_the_term_and_the_point():
     assert all(part in orbit.fate for part in ("y'", "log(x)", "x = "))
     with pytest.raises(InputError, match=r"sqrt\(x\).*x = -4"):
         timeline(started("x' = sqrt(x)", {"x": -4.0}))
+
+
+def test_a_clock_alone_is_no_second_timescale_where_the_timeline_finds_none():
+    text = "2*x'' = 400*(0.05*t - x) - 7.8*sign(x') - 3*x'"
+    analysis = analyze(started(text, {"x": 0.0, "x'": 0.0}))
+    assert not analysis.timeline.phases and not analysis.diagnosis.two_timescale
