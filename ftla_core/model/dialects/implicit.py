@@ -3,6 +3,7 @@
 import graphlib
 import math
 import random
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
@@ -23,6 +24,7 @@ from ftla_core.model.notation import (
     chained,
     is_name,
     number,
+    text_of,
 )
 
 MAX_DEFINITIONS = 10_000
@@ -188,6 +190,9 @@ class _Solver:
                     f"this holds {rate}, but {rate.rstrip(chr(39))} has its equation on another "
                     "line. Keep one of the two, or solve this one for a name"
                 )
+                raise EquationError(cause, self._line, 1)
+            if re.search(r"(?<!\w)d\*?\w+/\(?d\*?\w+\)*$", text_of(left)):
+                cause = "only derivatives by t can be read. Call the independent variable t"
                 raise EquationError(cause, self._line, 1)
             return {}
         found = _sum(first, {key: minus(value) for key, value in second.items()})

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
@@ -90,7 +91,22 @@ def _parsed(
         placed = passage.placed(error)
         if "never closed" in error.cause and "%" in re.split(LINE_BREAK, text)[placed.line - 1]:
             placed = EquationError(f"{placed.cause}. {REMAINDER_HINT}", placed.line, placed.column)
+        if "operator is missing" in error.cause and (advice := _advice(code, error.column)):
+            placed = EquationError(advice, placed.line, placed.column)
         raise placed from None
+
+
+def _advice(code: str, column: int) -> str:
+    """Where two operands meet, but a product is hardly meant."""
+    before, after = code[: column - 1].rstrip(), _WORD.match(code, column - 1)
+    if after and after[0] in ("if", "then", "else"):
+        return "write a choice as if(condition, value, otherwise)"
+    if after and after[0] == "mod":
+        return "write a remainder as mod(a, b)"
+    last = re.search(r"([^\W\d]\w*)(?:\^\d|[²³])?$", before[-20:])
+    if last and last[1] in FUNCTIONS:
+        return f"a function's argument needs brackets: {last[0]}(…)"
+    return ""
 
 
 def _with_each(statement: Statement, change: Callable[[Expression], Expression]) -> Statement:
@@ -124,12 +140,12 @@ class _Spelling:
                     self.functions.add(name)
                     self.own.update(_WORD.findall(arguments))
         whole = "\n".join(codes)
-        words = set(_WORD.findall(whole))
+        words = Counter(_WORD.findall(whole))
         taken = self.own | self.states | self.functions
         lefts = {w for code in codes if "=" in code for w in _WORD.findall(code.split("=")[0])}
         self._rates = self._derivatives(words, lefts, values, taken)
         self.own |= (values - self._rates.keys()) | self.functions
-        self.aliases = (ALIASES & words) - self.functions
+        self.aliases = ALIASES.intersection(words) - self.functions
         self._logic = {k: v for k, v in _LOGIC.items() if k not in self.own | self.states}
         self.states |= {each.rstrip("'") for each in self._rates.values()}
         self.states |= set(re.findall(rf"(?<![^\W\d])((?>{NAME}))['″\u0307\u0308]", whole))
@@ -137,16 +153,18 @@ class _Spelling:
         self._named = self.own | self.states
 
     def _derivatives(
-        self, words: set[str], lefts: set[str], values: set[str], taken: set[str]
+        self, words: Counter[str], lefts: set[str], values: set[str], taken: set[str]
     ) -> dict[str, str]:
         """Of the words such as dxdt and ẋ."""
-        spelt = {word: rate for word in words - taken if (rate := _derivative(word))}
+        spelt = {word: rate for word in words.keys() - taken if (rate := _derivative(word))}
         bases = {word: rate.rstrip("'") for word, rate in spelt.items()}
         fixed = {*taken, *values, *PI}
         defined = [w for w in spelt if w in values and bases[w] not in fixed]
-        if self.states:  # beside x', a word such as mdot is a flow rate
-            defined = [word for word in defined if not word.endswith("dot")]
-        if self.states and words.isdisjoint(bases[word] for word in defined):
+        if self.states:  # beside x', a word such as mdot is a flow rate, if it is used as one
+            defined = [
+                w for w in defined if not w.endswith("dot") or (words[w] == 1 and bases[w] in words)
+            ]
+        if self.states and words.keys().isdisjoint(bases[word] for word in defined):
             self.notes += [
                 f"{word} is read as a named value, as nothing uses {bases[word]}. For a state, "
                 f"write {spelt[word]} = …."

@@ -59,6 +59,7 @@ def test_expressions(rates, expression, value):
         (r"\frac{d}{dt}x = y \\ dy/dt = a", {"x": 3, "y": 5}),
         (r"\frac{d[S]}{dt} = -k_1[S][E] \\ \frac{d[E]}{dt} = 1", {"S": -66, "E": 1}),
         (r"\dot{V} = m_\infty(V) - V \\ m_\infty(v) = v^3", {"V": 6}),
+        (r"x' = ay \\ y' = -x", {"x": 15, "y": -2}),
         (r"\dot{e} = -e^2", {"e": -4}),
         (r"\dot\phi = \varphi \\ \dot\varphi = -\phi", {"phi": 3, "varphi": -2}),
         (r"\dot{x} = a\left(1 \right. \\ \left. - x\right)", {"x": -5}),
@@ -90,3 +91,7 @@ def test_systems(rates, text, expected):
 def test_refusals_name_the_line(refusal, expression, words):
     error = refusal("\\dot y = 1 \\\\\n\\dot x = " + expression, GIVEN | {"d": 1})
     assert (error.line, words in error.cause) == (2, True), error
+
+
+def test_another_independent_variable_is_not_called_a_constraint(refusal):
+    assert "derivatives by t" in refusal(r"\epsilon\frac{dx}{d\tau} = x").cause

@@ -141,6 +141,7 @@ def test_nothing_is_run(tmp_path, rates):
         (function("d = 0\nfor k in range(3):\n    d += y\nreturn d"), 3, "loop"),
         (function("return [-each for each in y]"), 2, "loop"),
         ("k = 1\n" + function("return k*y") + "for k in ks:\n    solve_ivp(f, s, 1)", 4, "loop"),
+        (function("return np.random.randn()"), 2, "noise"),
         (function("return y^2"), 2, "**"),
         (function("return x*y", "x, y"), 1, "is the time"),
         (function("return np.max([y[0], 1], 0)"), 2, "maximum"),

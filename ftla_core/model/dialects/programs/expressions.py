@@ -47,6 +47,8 @@ from ftla_core.model.dialects.programs.values import (
 )
 from ftla_core.model.evaluation import Evaluator
 from ftla_core.model.notation import (
+    Expression,
+    Number,
     choice,
     combined,
     number,
@@ -87,7 +89,7 @@ class Expressions(Ledger):
                 inner = self.value(operand, scope)
                 if isinstance(op, ast.Not | ast.Invert):
                     return combined(scalar(inner), "==", ZERO)
-                return entrywise(minus, inner) if isinstance(op, ast.USub) else inner
+                return entrywise(_opposite, inner) if isinstance(op, ast.USub) else inner
             case ast.BinOp():
                 return self._chain(tree, scope)
             case ast.BoolOp(op=op, values=parts):
@@ -255,6 +257,10 @@ class Expressions(Ledger):
         if indices and isinstance(key := getattr(indices[0], "value", None), str):
             return self._field(owner, key)
         return self.indexing(scope).taken(owner, indices)
+
+
+def _opposite(value: Expression) -> Expression:
+    return number(-value.value) if isinstance(value, Number) and value.value else minus(value)
 
 
 def _is_module(tree: ast.expr, scope: Scope) -> bool:

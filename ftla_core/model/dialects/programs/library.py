@@ -26,7 +26,20 @@ from ftla_core.model.dialects.programs.values import (
 )
 from ftla_core.model.notation import TABLE, Call, Expression, Number, call, combined, name, number
 
-MODULES = ("np", "numpy", "math", "jnp", "jax", "sp", "scipy", "special", "linalg", "torch", "Base")
+MODULES = (
+    "np",
+    "numpy",
+    "math",
+    "jnp",
+    "jax",
+    "sp",
+    "scipy",
+    "special",
+    "linalg",
+    "random",
+    "torch",
+    "Base",
+)
 CONSTANTS: dict[str, Value] = {
     "pi": name("pi"),
     "π": name("pi"),
@@ -41,10 +54,14 @@ _JOINING = ("concatenate", "hstack", "vcat", "vertcat", "SVector", "append")
 BLANKS = ("zeros", "zeros_like", "empty", "empty_like", "similar", "zero")
 # These mean something else in a program: square is a wave in MATLAB and in scipy.signal.
 _FALSE_FRIENDS = ("piecewise", "square", "interp[]", "if")
+_REFUSED = {
+    RANGE: "a range can be read only as an index. Write its entries out",
+    **dict.fromkeys(("rand", "randn", "random", "normal", "uniform"), "noise is not supported"),
+}
 
 
 def is_library_name(function: str) -> bool:
-    tables = (FUNCTIONS, ALIASES, BLANKS, _OF_VECTORS, _UNCHANGED, _JOINING)
+    tables = (FUNCTIONS, ALIASES, BLANKS, _OF_VECTORS, _REFUSED, _UNCHANGED, _JOINING)
     return any(function in each for each in tables) or function in ("eye", "ones", "deal")
 
 
@@ -62,8 +79,8 @@ def library_call(function: str, given: list[Value], language: str) -> Value:
     if function in ("max", "min", "maximum", "minimum") and len(given) == 1:
         entries = list(map(scalar, listed(given[0])))
         return call(function[:3], *entries) if len(entries) != 1 else entries[0]
-    if function == RANGE:
-        raise Refusal("a range can be read only as an index. Write its entries out")
+    if function in _REFUSED:
+        raise Refusal(_REFUSED[function])
     if function in _FALSE_FRIENDS or (function not in FUNCTIONS and function not in ALIASES):
         if is_library_name(function) or function in ("interp", "interp1", "reshape", *_FLATTENING):
             raise Refusal(f"this use of '{function}' cannot be read. Write it out")

@@ -72,13 +72,14 @@ class Respelling:
     def _add(self, parts: list[str], token: Token, value: Token | None) -> None:
         """`value` is the token before, if that ends one."""
         text = token.text
-        if value and value.kind == "number" and (token.kind == "name" or text in ("(", "√")):
+        is_factor = value and (value.kind == "number" or (value.text in ")]" and text != "("))
+        if is_factor and (token.kind == "name" or text in ("(", "√")):
             if (
                 _binding_before(parts) in ("/", "**", "%", "//")
                 or self._is_matlab
                 or token.is_spaced
             ):
-                raise SyntaxError("write * between a number and what it multiplies")
+                raise SyntaxError("write * between the factors of this product")
             parts.append("*")
             value = None
         if self._is_matlab and _SIGNS.get(text) == "**" and _binding_before(parts) == "**":

@@ -71,7 +71,7 @@ def _wrapped(body: list[ast.stmt]) -> Function:
     read = [e.id for e in sources if isinstance(e, ast.Name) and e.id not in (*stored, *filled)]
     own = re.sub("^d|_?(dt|dot|prime|p)$", "", result)
     state = next((each for each in (own, *"yxuz") if each in read), (read or [own])[0])
-    returned = ast.Return(ast.Name(result), lineno=body[-1].lineno if body else 1)
+    returned = ast.Return(ast.Name(result, ast.Load()), lineno=body[-1].lineno if body else 1)
     arguments = ast.arguments([], [ast.arg("t"), ast.arg(state)], None, [], [], None, [])
     return Function(ast.FunctionDef("", arguments, [*body, returned], [], lineno=1), {})
 
