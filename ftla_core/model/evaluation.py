@@ -85,6 +85,8 @@ class Evaluator:
     def _called(self, function: str, values: list[float]) -> float:
         if formula := self._formulas.get(f"{function}()"):
             return self._value(formula.body, dict(zip(formula.arguments, values, strict=False)))
+        if function == "seam" and not math.isnan(values[0]):  # the other side may be undefined
+            return values[2 if values[0] > 0 else 1]
         return _folded(FUNCTIONS[function].build, values)
 
 

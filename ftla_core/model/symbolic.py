@@ -62,6 +62,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sign": lambda a: sympy.Piecewise((1, a > 0), (-1, a < 0), (0, True)),
     "ceil": sympy.ceiling,
     "mod": lambda a, b: a - b * sympy.floor(a / b),
+    "seam": lambda x, below, above: sympy.Piecewise((above, x > 0), (below, True)),
     "if": lambda *parts: sympy.Piecewise(
         *((yes, sympy.Ne(test, 0)) for test, yes in zip(parts[:-1:2], parts[1::2], strict=True)),
         (parts[-1], True),

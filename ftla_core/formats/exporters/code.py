@@ -24,6 +24,7 @@ from ftla_core.model import (
     in_order,
     name,
     needed_by,
+    number,
     operands_of,
     parse_expression,
     table_parts,
@@ -182,6 +183,9 @@ class Coder:
         if f"{called.function}()" in self.formulas:
             arguments = ", ".join(map(self.code, called.arguments))
             return f"{self.name(f'{called.function}()')}({arguments})"
+        if called.function == "seam":
+            x, below, above = called.arguments
+            return self._called(call("if", combined(x, ">", number(0)), above, below))
         if called.function == TABLE:
             parts = [
                 ", ".join(

@@ -54,6 +54,11 @@ def _table(x: Node, *entries: Node) -> Node:
     return _choice(*parts, ys[-1])
 
 
+def _seam(x: Node, below: Node, above: Node) -> Node:
+    """A choice between two formulas that meet at x = 0, which therefore counts as no jump."""
+    return x.graph.apply(Op.SEAM, 0, x).apply(Op.SELECT, above, below)
+
+
 def _equal(a: Node, b: Node) -> Node:
     return a.apply(Op.LESS_EQUAL, b) * b.apply(Op.LESS_EQUAL, a)
 
@@ -84,10 +89,11 @@ FUNCTIONS: dict[str, Builtin] = {
     "min": Builtin(2, _least, variadic=True),
     "max": Builtin(2, lambda *values: -_least(*(-value for value in values)), variadic=True),
     "if": Builtin(3, _choice, variadic=True),
+    "seam": Builtin(3, _seam),
     TABLE: Builtin(5, _table, variadic=True),
 }
 # A model may define these itself, and its own are then meant.
-SHADOWABLE = ("expm1", "log1p")
+SHADOWABLE = ("expm1", "log1p", "seam")
 
 OPERATORS: dict[str, Callable[[Node, Node], Node]] = {
     "+": operator.add,

@@ -22,7 +22,7 @@ class Op(IntEnum):
     LESS = auto()
     LESS_EQUAL = auto()
     SELECT = auto()
-    # Only the stable forms use these three.
+    # Only the stable forms use these three, and `seam` the first.
     SEAM = auto()  # a < b, between two ways to compute one smooth function
     EXCESS = auto()  # max(a - LARGE_EXPONENT, 0), which cancels and so has no derivative
     FLUSH = auto()  # a, or 0 if it is below zero by at most GREATEST_HAIR

@@ -85,8 +85,9 @@ def record_as_typed(
 
 
 def _is_corner(node: Node) -> bool:
-    """A choice is one only if its condition varies."""
-    return node.op in NOT_SMOOTH and (node.operands[0] if node.op is Op.SELECT else node).varies
+    """A choice is one only if its condition varies, and is no seam."""
+    cause = node.operands[0] if node.op is Op.SELECT else node
+    return node.op in NOT_SMOOTH and cause.varies and cause.op is not Op.SEAM
 
 
 def needed_instructions(code: Integers, registers: Iterable[int]) -> list[list[int]]:

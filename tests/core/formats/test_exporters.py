@@ -25,6 +25,7 @@ NOT_IN_SBML = {"erf", "erfc", "lgamma", "besselj", "bessely", "besseli"}
 
 def with_each_of(functions):
     arguments = {f: "1, " * (f in BINARY) + "1 + " * ("cosh" in f) + "0.3 + x/9" for f in functions}
+    arguments |= {"seam": "x - 0.5, 0.3 + 1/18 + (x - 0.5)^2, 0.3 + x/9"}
     total = " + ".join(f"{k}*{f}({arguments[f]})" for k, f in enumerate(sorted(functions), 1))
     equations = f"x' = -k2*x\ny' = 900({total} - y)"
     return started(equations, {"x": 1.0, "y": 0.0}, parameters={"k2": 1.0})
