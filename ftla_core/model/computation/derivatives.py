@@ -9,6 +9,8 @@ from ftla_core.model.computation.shapes import is_norm
 
 Gradient = dict[int, Node]  # state index -> derivative; a missing state means zero
 _ARITHMETIC = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATE)
+_SUMS = (Op.ADD, Op.SUBTRACT, Op.NEGATE)
+WIDE_SUM = 16  # states
 
 
 def sign(a: Node) -> Node:
@@ -62,15 +64,35 @@ _PARTIALS: dict[Op, tuple[Callable[..., Node], ...]] = {
 
 
 def jacobian(outputs: Sequence[Node]) -> list[Gradient]:
-    """The non-zero partial derivatives of each output with respect to the states."""
+    """The non-zero partial derivatives of each output with respect to the states.
+
+    A linear sum of many states, such as a mixture's moles, would make every gradient after it as
+    wide as itself. It stands in as one variable, with a negative index, until the outputs.
+    """
+    nodes, sums = needed_for(outputs), list[Gradient]()
+    factors = {each for node in nodes if node.op not in _SUMS for each in node.operands}
     gradients: dict[Node, Gradient] = {}
     steep: set[Node] = set()  # whose slope may be infinite where they are continuous
-    for node in needed_for(outputs):
+    for node in nodes:
         if _is_root(node) or (node.op in _ARITHMETIC and not steep.isdisjoint(node.operands)):
             steep.add(node)
         gradient = _gradient(node, [gradients[operand] for operand in node.operands], steep)
         gradients[node] = {k: d for k, d in gradient.items() if not d.is_constant(0)}
-    return [gradients[node] for node in outputs]
+        is_wide = len(gradient) >= WIDE_SUM and node in factors
+        if is_wide and all(d.op is Op.CONSTANT for d in gradient.values()):
+            sums.append(gradients[node])
+            gradients[node] = {-len(sums): node.graph.constant(1)}
+    return [_in_states(gradients[node], sums) for node in outputs]
+
+
+def _in_states(gradient: Gradient, sums: list[Gradient]) -> Gradient:
+    """The last sum first, as it may hold earlier ones."""
+    total = dict(gradient)
+    while (index := min(total, default=0)) < 0:
+        outer = total.pop(index)
+        for k, weight in sums[-index - 1].items():
+            total[k] = total[k] + outer * weight if k in total else outer * weight
+    return {k: d for k, d in total.items() if not d.is_constant(0)}
 
 
 def _is_root(node: Node) -> bool:
