@@ -9,14 +9,15 @@ from typing import Annotated
 import numpy as np
 
 from ftla_core.arrays import Floats, freeze
-from ftla_core.domain import conservation_laws, kept_along, law_text
+from ftla_core.domain import conservation_laws, kept_along, law_text, named_invariants
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import Simulation, VectorField, accurate_orbit
-from ftla_core.model import System
+from ftla_core.model import System, declarations_of
 from ftla_core.phrases import number
 from ftla_core.records import UNSAVED, Shape
 from ftla_core.summaries import Summarized
+from ftla_core.timescales.growth import describe_growth
 from ftla_core.timescales.moments import Moment
 from ftla_core.timescales.phases import Phase, by_merit, lasting_phases, phases_of
 from ftla_core.timescales.sampling import SIMULATING, moments_of
@@ -34,6 +35,10 @@ from ftla_core.units import NO_UNITS, Units
 ORBIT_TOLERANCE = 1e-7
 MAX_PARTS = 48
 KEPT_SAMPLES = 2000
+_NEUTRAL = (
+    "The value '{}' is conserved too, but is no linear total. It leaves one rate near 0, which "
+    "does not count as the slow side of a gap."
+)
 
 
 class NoOrbit(InputError):
@@ -132,12 +137,17 @@ def compute_timeline(
         return laws, parts
 
     laws, parts = context.run(SIMULATING, prepare)
+    invariants = context.run(SIMULATING, lambda: named_invariants(system, orbit.states, laws))
+    notes += [_NEUTRAL.format(name) for name in invariants]
     moments, phases, is_exhausted = list[Moment](), list[Phase](), False
     for first, part in parts:
         own = [time - first for time in at if 0 <= time - first <= part.times[-1]]
         share = float(part.times[-1]) / end
         tangent = context.run(SIMULATING, partial(Tangent, system, part, laws, context, share))
         found = [replace(m, time=m.time + first) for m in moments_of(tangent, own, notes, context)]
+        found = [_with_true_gaps(moment, len(invariants)) for moment in found]
+        if len(parts) == 1 and declarations_of(system).reactions:
+            notes += context.run(SIMULATING, partial(describe_growth, tangent, found))
         moments += found
         phases += phases_of(found, system.states)
         is_exhausted |= tangent.steps.is_exhausted
@@ -163,6 +173,12 @@ def compute_timeline(
         orbit=states,
         simulation=orbit,
     )
+
+
+def _with_true_gaps(moment: Moment, invariants: int) -> Moment:
+    """Those with a slow mode that moves."""
+    moving = len(moment.rates) - invariants
+    return replace(moment, gaps=tuple(g for g in moment.gaps if g.stable + g.unstable < moving))
 
 
 def _parts(

@@ -1,0 +1,48 @@
+"""Named values that the flow conserves and that are no linear totals, such as an energy."""
+
+import numpy as np
+
+from ftla_core.arrays import Floats, finite_rows, spread_indices
+from ftla_core.errors import InputError
+from ftla_core.integrate import VectorField
+from ftla_core.model import System, declarations_of, formula_tape, is_name, needed_by, varying_names
+
+SAMPLED_POINTS = 16
+DISPLACEMENT = 0.01  # of each state's size, so that what only one orbit keeps does not count
+CANCELLATION = 1e-10
+INDEPENDENCE = 1e-8
+
+
+def named_invariants(system: System, states: Floats, laws: Floats) -> tuple[str, ...]:
+    """Of the values that no rate uses, those with ∇g·f = 0 around an orbit's states (steps, n).
+
+    None of them follows from the others and the totals' `laws`.
+    """
+    declared = declarations_of(system)
+    used = needed_by(list(declared.rates.values()), declared.formulas)
+    unused = [name for name in declared.values if name not in used and is_name(name)]
+    if not unused or not (names := [n for n in sorted(varying_names(declared)) if n in unused]):
+        return ()
+    points, sizes = states[spread_indices(len(states), SAMPLED_POINTS)], np.abs(states).max(axis=0)
+    points = points + DISPLACEMENT * sizes * np.random.default_rng(0).random(points.shape)
+    try:
+        tape = formula_tape(system, {name: declared.values[name].body for name in names})
+    except InputError:  # one of them needs a clock that the rates do without
+        return ()
+    rates = VectorField(system).rates(points)
+    gradients = VectorField(system, tape=tape).evaluate(points)[1]
+    found, normals = [], laws * sizes
+    for name, gradient in zip(names, gradients.swapaxes(0, 1), strict=True):
+        usable = finite_rows(parts := gradient * rates)
+        parts = parts[usable]
+        if parts.any() and (abs(parts.sum(axis=1)) <= CANCELLATION * abs(parts).sum(axis=1)).all():
+            more = np.vstack([normals, gradient[usable][-1] * sizes])
+            if _rank(more) > _rank(normals):
+                found, normals = [*found, name], more
+    return tuple(found)
+
+
+def _rank(rows: Floats) -> int:
+    rows = rows[rows.any(axis=1)]
+    unit = rows / np.abs(rows).max(axis=1, keepdims=True)
+    return int(np.linalg.matrix_rank(unit, tol=INDEPENDENCE)) if len(rows) else 0

@@ -1,0 +1,51 @@
+"""The explosive mode: when the greatest rate is positive, and which terms make it so.
+
+A gap's drivers are shares in all its fast rates, where the decaying modes outweigh a growing one.
+And a growing mode may lie among the others with no gap at all.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ftla_core.arrays import runs_of
+from ftla_core.phrases import number
+from ftla_core.timescales.moments import STEADY_RATIO, Moment
+from ftla_core.timescales.tangent import Tangent
+from ftla_core.timescales.windows import RESOLVED_TIME_CONSTANTS
+from ftla_core.timescales.words import leading_terms
+
+
+def describe_growth(tangent: Tangent, moments: Sequence[Moment]) -> list[str]:
+    """A note on the first mode that grows for long enough to act, if there is one."""
+    times = np.array([moment.time for moment in moments])
+    rates = np.array([moment.rates.max(initial=0.0) for moment in moments])
+    for run in runs_of(rates * tangent.span >= RESOLVED_TIME_CONSTANTS):
+        folds = np.cumsum([0, *(np.diff(times[run]) * (rates[run][1:] + rates[run][:-1]) / 2)])
+        if folds[-1] < RESOLVED_TIME_CONSTANTS:
+            continue
+        middle = run[np.searchsorted(folds, folds[-1] / 2)]
+        drivers = _drivers(tangent, times[middle] / tangent.span, rates[middle] * tangent.span)
+        named = ", ".join(f"{k} ({100 * v:+.0f} %)" for k, v in leading_terms(drivers).items())
+        lead = (
+            f"An explosive mode grows from t = {number(times[run[0]])} to {number(times[run[-1]])}."
+        )
+        rate = f"At t = {number(times[middle])} its rate is {number(rates[middle])}"
+        return [f"{lead} {rate}{', set by ' * bool(named)}{named}."]
+    return []
+
+
+def _drivers(tangent: Tangent, time: float, rate: float) -> dict[str, float]:
+    """The shares in the leading eigenvalue; none if that is not the rate which was measured."""
+    from scipy.linalg import eig
+
+    times = np.array([time])
+    if not np.isfinite(jacobian := tangent.whole_jacobians(times)[0]).all():
+        return {}
+    values, left, right = eig(jacobian, left=True)
+    k = values.real.argmax()
+    row, column = left[:, k].conj(), right[:, k]
+    if not (rate / STEADY_RATIO < values[k].real < rate * STEADY_RATIO and row @ column):
+        return {}
+    shares = tangent.shares_at(times)(0, (np.outer(column, row) / (row @ column)).real)
+    return shares.by_name(shares.drivers)
