@@ -30,6 +30,7 @@ UNUSED_MODULES = [
     *("setuptools", "pkg_resources", "pip", "IPython", "pytest", "_pytest", "hypothesis"),
     *("mypy", "pydantic.mypy", "heyoka", "threadpoolctl", "cloudpickle", "certifi"),
     *("dask", "distributed", "psutil", "yaml", "jinja2"),
+    *("cantera", "ruamel"),  # an optional extra, which reading a mechanism names
     *("numba.cuda", "numba.pycc", "numba.tests", "numpy.distutils"),
     *("PySide6.QtNetwork", "PySide6.QtQml", "PySide6.QtQuick", "PySide6.QtUiTools"),
     *("PySide6.QtDBus", "PySide6.QtPrintSupport", "pyqtgraph.examples", "pyqtgraph.jupyter"),

@@ -10,10 +10,11 @@ from ftla_core.formats.hdf5 import (
     read_arrays,
     write_arrays,
 )
-from ftla_core.formats.importers import read_model
+from ftla_core.formats.importers import Mechanism, read_mechanism, read_model
 from ftla_core.formats.points import MAX_LISTED_NUMBERS, read_points
 from ftla_core.formats.text import (
     check_writable,
+    is_mechanism,
     is_model,
     read_decoded,
     read_text,

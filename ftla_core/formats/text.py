@@ -21,12 +21,18 @@ MODEL_SUFFIXES = {
     **dict.fromkeys((".xml", ".sbml", ".cps", ".cellml", ".sedml"), "SBML"),
     **dict.fromkeys((".ant", ".antimony"), "Antimony"),
     **dict.fromkeys((".omex", ".sedx"), "COMBINE"),
+    **dict.fromkeys((".yaml", ".yml"), "Cantera"),
 }
 
 
 def is_model(path: Path) -> bool:
     """Whether it is another program's file, which is imported and never saved over."""
     return path.suffix.lower() in MODEL_SUFFIXES
+
+
+def is_mechanism(path: Path) -> bool:
+    """Whether it is a model that becomes a study only with a temperature, pressure and mixture."""
+    return MODEL_SUFFIXES.get(path.suffix.lower()) == "Cantera"
 
 
 def read_text(path: Path, expected: Collection[str] = ()) -> str:

@@ -14,6 +14,7 @@ from ftla_core.errors import InputError, blamed_on
 from ftla_core.formats import (
     is_model,
     read_decoded,
+    read_mechanism,
     read_model,
     toml_read,
     updated_toml,
@@ -89,6 +90,23 @@ class Study(StudyTable):
             if guessed_page:
                 toml_read.check_guess(study.system.equations, guessed_page)
             return study
+
+    @classmethod
+    def from_mechanism(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        temperature: float,
+        pressure: float,
+        mixture: str,
+        constant_volume: bool = False,
+    ) -> Study:
+        """An adiabatic ideal-gas reactor with a Cantera mechanism. Raises `InputError`.
+
+        It starts at a temperature in K, a pressure in Pa and a mixture in moles, as "H2:2,O2:1".
+        """
+        mechanism = read_mechanism(Path(path))
+        return Study(**mechanism.reactor(temperature, pressure, mixture, constant_volume).tables)
 
     @classmethod
     def from_toml(cls, text: str) -> Study:

@@ -28,9 +28,7 @@ def read_model(path: Path) -> Imported:
         raise InputError(f"{path}: {error}") from None
     except RecursionError:
         raise InputError(f"{path}: a formula is nested too deeply") from None
-    notices = list(dict.fromkeys(parsed.notices))
-    if len(notices) > MAX_NOTICES:
-        notices[MAX_NOTICES:] = [f"There are {len(notices) - MAX_NOTICES:,} more such notices."]
+    notices = shortened(parsed.notices)
     unused = f"Left out, as the rates do not use them: {listed(parsed.left_out)}."
     tables = {
         "name": " ".join(parsed.title.split()) or printable(path.stem, "?"),
@@ -47,11 +45,23 @@ def read_model(path: Path) -> Imported:
         "units": {CLOCK: parsed.time_unit} if parsed.time_unit else {},
         "timeline": {"until": parsed.duration} if 0 < (parsed.duration or 0) < math.inf else {},
     }
-    return Imported(tables, tuple(notices))
+    return Imported(tables, notices)
+
+
+def shortened(notices: list[str]) -> tuple[str, ...]:
+    kept = list(dict.fromkeys(notices))
+    if len(kept) > MAX_NOTICES:
+        kept[MAX_NOTICES:] = [f"There are {len(kept) - MAX_NOTICES:,} more such notices."]
+    return tuple(kept)
 
 
 def _parsed_model(path: Path) -> ParsedModel:
     kind = MODEL_SUFFIXES[path.suffix.lower()]
+    if kind == "Cantera":
+        raise InputError(
+            "a Cantera mechanism needs a temperature, a pressure and a mixture. Convert it to a "
+            "study first, with ftla convert or Study.from_mechanism, or open it in the window"
+        )
     if kind == "XPPAUT":
         from ftla_core.formats.importers.xpp.reading import read_xpp
 
