@@ -19,7 +19,7 @@ COMMANDS = {
     "timeline": "Say what is fast, and when",
     "reduce": "Find a smaller model, and write it out",
     "simulate": "Follow one orbit",
-    "convert": "Print an XPPAUT or SBML model as a study file",
+    "convert": "Print a model or a mechanism as a study file",
     "examples": "List the examples, or print one",
     "self-test": "Check this installation",
 }

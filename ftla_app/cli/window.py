@@ -14,7 +14,7 @@ from ftla_app.cli.options import FILE, BadInput, input_errors
 @click.command()
 @click.argument("file", type=FILE)
 def command(file: Path | None) -> None:
-    """Open the window on a study, a results file, or an XPPAUT or SBML model."""
+    """Open the window on a study, a results file, an XPPAUT or SBML model, or a mechanism."""
 
     if not display.exists():
         from ftla_app.cli.analyze import Wanted, run_batch
@@ -26,12 +26,14 @@ def command(file: Path | None) -> None:
         return
     gc.disable()  # the window runs the collector itself, and the imports are quicker without it
     from ftla_core import InputError
+    from ftla_core.formats import is_mechanism
     from ftla_core.storage import load
 
     study, results, message = None, None, ""
     notices: list[str] = []
     try:
-        study, results = load(file, notices.extend) if file else (None, None)
+        if file and not is_mechanism(file):  # for which the window has questions
+            study, results = load(file, notices.extend)
     except InputError as error:
         if sys.__stderr__ is not None:
             raise BadInput(str(error)) from None

@@ -27,12 +27,14 @@ SIGNAL_POLL_MS = 200
 def open_window(
     home: Path, study: Study | None = None, results: Results | None = None, path: Path | None = None
 ) -> MainWindow:
-    """A shown window with the study, or else the last one or the start page."""
+    """A shown window with the study, or else the file, the last study or the start page."""
     window = MainWindow(home)
     window.show()
     warm_up_when_idle(window.session)
     if study:
         window.files.show(study, results, path)
+    elif path:
+        QTimer.singleShot(0, window, lambda: window.files.open_path(path))
     elif not window.recovery_bar.offered:
         QTimer.singleShot(0, window, window.files.reopen_last)
     return window

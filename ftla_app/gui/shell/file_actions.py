@@ -14,17 +14,18 @@ from ftla_app.assets import example_path
 from ftla_app.editing import edits
 from ftla_app.gui.shell.dialogs import Button, ask, path_to_write
 from ftla_app.gui.shell.preferences import Preferences
+from ftla_app.gui.shell.reactor_dialog import ReactorDialog
 from ftla_app.gui.state import Session
 from ftla_app.gui.widgets import finish_typing
 from ftla_core import Cancelled, InputError, Study
 from ftla_core.errors import blamed_on
-from ftla_core.formats import SUFFIXES, is_hdf5, is_model, read_text
+from ftla_core.formats import SUFFIXES, is_hdf5, is_mechanism, is_model, read_mechanism, read_text
 from ftla_core.storage import load, save_results
 from ftla_core.workflow import Results
 
 Result = TypeVar("Result")
 OPENED_TYPES = (
-    "Studies, results and models (*.toml *.h5 *.hdf5 *.ode *.xml *.sbml *.ant *.omex);;"
+    "Studies, results and models (*.toml *.h5 *.hdf5 *.ode *.xml *.sbml *.ant *.omex *.yaml);;"
     "Points (*.csv *.tsv *.txt);;All files (*)"
 )
 SAVED_KINDS = {".h5": "Study with its results", ".toml": "Study alone, as text"}
@@ -64,7 +65,8 @@ class FileActions:
                 with blamed_on(path):
                     self._session.take_points(partial(read_text, path))
                 return
-            opened = self._wait_for(partial(load, path, notices.extend))
+            if not (opened := self._read(path, notices)):
+                return
             was_modified = self._session.modified
             if not self.may_discard():
                 return
@@ -73,7 +75,8 @@ class FileActions:
         except InputError as error:
             ask(self._window, f"The file cannot be opened.\n\n{error}")
             return
-        self.show(*opened, path)
+        # One of Cantera's own mechanisms is not where its name says, so it is no recent file.
+        self.show(*opened, path if path.exists() else None)
         if notices:
             ask(self._window, import_message(notices))
 
@@ -124,6 +127,19 @@ class FileActions:
 
     def note_recent(self, path: Path) -> None:
         self._preferences.set_recent([path.absolute(), *self._preferences.recent])
+
+    def _read(self, path: Path, notices: list[str]) -> tuple[Study, Results | None] | None:
+        """None if the user thinks better of it. It may add to the `notices`."""
+        if not is_mechanism(path):
+            return self._wait_for(partial(load, path, notices.extend))
+        mechanism = self._wait_for(partial(read_mechanism, path))
+        dialog = ReactorDialog(self._window, mechanism, self._wait_for)
+        dialog.exec()
+        dialog.deleteLater()
+        if not dialog.reactor:
+            return None
+        notices += dialog.reactor[1]
+        return dialog.reactor[0], None
 
     def _folder(self) -> Path:
         known = [self._document.path, *self._preferences.recent]

@@ -35,7 +35,9 @@ class StartPage(QWidget):
     ) -> None:
         super().__init__()
         self.type = button("Type equations", "Equations and start values are enough", new)
-        self.open = button("Open a model…", "An SBML or XPPAUT file, or a study", files.open)
+        self.open = button(
+            "Open a model…", "An SBML, XPPAUT or Cantera file, or a study", files.open
+        )
         for each in (self.type, self.open):
             each.setMinimumSize(PICTURE.width(), 40)
         self.type.setDefault(True)
