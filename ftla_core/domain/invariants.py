@@ -31,7 +31,7 @@ def named_invariants(system: System, states: Floats, laws: Floats) -> tuple[str,
         return ()
     rates = VectorField(system).rates(points)
     gradients = VectorField(system, tape=tape).evaluate(points)[1]
-    found, normals = [], laws * sizes
+    found, normals = list[str](), laws * sizes
     for name, gradient in zip(names, gradients.swapaxes(0, 1), strict=True):
         usable = finite_rows(parts := gradient * rates)
         parts = parts[usable]

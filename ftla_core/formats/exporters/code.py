@@ -185,7 +185,7 @@ class Coder:
             return f"{self.name(f'{called.function}()')}({arguments})"
         if called.function == "seam":
             x, below, above = called.arguments
-            return self._called(call("if", combined(x, ">", number(0)), above, below))
+            return self.code(call("if", combined(x, ">", number(0)), above, below))
         if called.function == TABLE:
             parts = [
                 ", ".join(
