@@ -1,10 +1,20 @@
 """Events act on states alone. So a constant that one sets becomes a state, and so does a delay."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from ftla_core.errors import EquationError, UnknownNameError
-from ftla_core.model.declarations import CLOCK, MAX_STATES, PI, Declarations, Formula, free_name
-from ftla_core.model.notation import Event, Name, Number, call, combined, is_name, number
+from ftla_core.model.declarations import (
+    CLOCK,
+    MAX_STATES,
+    PI,
+    Declarations,
+    Formula,
+    free_name,
+    names_in,
+)
+from ftla_core.model.evaluation import reached_from
+from ftla_core.model.notation import Chain, Event, Name, Number, call, combined, is_name, number
 
 
 def complete(found: Declarations, parameters: Collection[str]) -> Declarations:
@@ -17,7 +27,7 @@ def complete(found: Declarations, parameters: Collection[str]) -> Declarations:
         for target, _ in event.assignments:
             _make_settable(found, target, event.line, parameters)
     for event in events:
-        found.events += _without_delay(found, event, parameters)
+        found.events += _without_delay(found, _from_instant_on(found, event), parameters)
     if len(found.rates) > MAX_STATES:
         cause = f"with what the events set, there are more states than the limit of {MAX_STATES}"
         raise EquationError(cause, events[-1].line, 1)
@@ -45,6 +55,18 @@ def _make_settable(
         raise error
     found.rates[name] = Formula(line, number(0))
     found.stepped.append(name)
+
+
+def _from_instant_on(found: Declarations, event: Event) -> Event:
+    """t == c as t >= c, which becomes true at the same time, and which no step can pass over."""
+    match event.condition:
+        case Chain(first=first, rest=(("==", second),)) if CLOCK not in found.rates:
+            moving = reached_from([CLOCK, *found.rates], found.formulas)
+            for clock, time in ((first, second), (second, first)):
+                is_clock = isinstance(clock, Name) and clock.text == CLOCK
+                if is_clock and moving.isdisjoint(names_in(Formula(0, time))):
+                    return replace(event, condition=combined(clock, ">=", time))
+    return event
 
 
 def _without_delay(found: Declarations, event: Event, parameters: Collection[str]) -> list[Event]:

@@ -91,6 +91,6 @@ def test_a_read_only_file_keeps_all_the_others_from_being_written(tmp_path):
 
 
 def test_no_matlab_file_is_written_that_would_step_over_an_instant(tmp_path):
-    found = reduce_model(study("when t == 9: x = 0"))
+    found = reduce_model(study("when t == 9 and x > 0: x = 0"))
     texts, (gap,) = files_of(found, tmp_path / "small")
     assert "small.m is not written" in gap and "t == 9" in gap and len(texts) == 4

@@ -7,7 +7,7 @@ import pytest
 from models import LORENZ, started, study_of
 from numpy.testing import assert_allclose
 
-from ftla_core import InputError, System, analyze, simulate, spectra, timeline
+from ftla_core import InputError, System, analyze, reduce_model, simulate, spectra, timeline
 from ftla_core.execution import ExecutionContext
 from ftla_core.storage import load, save_results
 from ftla_core.workflow import compute
@@ -130,3 +130,11 @@ def test_a_clock_alone_is_no_second_timescale_where_the_timeline_finds_none():
     text = "2*x'' = 400*(0.05*t - x) - 7.8*sign(x') - 3*x'"
     analysis = analyze(started(text, {"x": 0.0, "x'": 0.0}))
     assert not analysis.timeline.phases and not analysis.diagnosis.two_timescale
+
+
+def test_a_dose_at_one_instant_reaches_the_smaller_model():
+    text = "a' = -0.1*a\nb' = 500*(a - b)\nwhen t == 10: a = a + 1"
+    found = reduce_model(started(text, {"a": 1.0, "b": 1.0}), until=30, keep=["a"])
+    assert found.fast == ("b",)
+    end = simulate(found.study).states[-1, 0]
+    assert end == pytest.approx(math.exp(-3) + math.exp(-2), rel=1e-6)
