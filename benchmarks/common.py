@@ -30,10 +30,10 @@ def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     return time.perf_counter() - start, result
 
 
-def in_turns(*works: Callable[[], Any]) -> list[tuple[float, Any]]:
+def in_turns(*works: Callable[[], Any], rounds: int = ROUNDS) -> list[tuple[float, Any]]:
     """The least time of each, as noise only adds, and its result. They take turns."""
-    seconds, results = np.empty((ROUNDS, len(works))), [None] * len(works)
-    for turn, (k, work) in itertools.product(range(ROUNDS), enumerate(works)):
+    seconds, results = np.empty((rounds, len(works))), [None] * len(works)
+    for turn, (k, work) in itertools.product(range(rounds), enumerate(works)):
         seconds[turn, k], results[k] = timed(work)
     return list(zip(seconds.min(axis=0).tolist(), results, strict=True))
 

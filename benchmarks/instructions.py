@@ -30,14 +30,16 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as empty:
         os.environ["NUMBA_CACHE_DIR"] = empty  # a kernel from the cache has no listing
         ensure_kernels(ExecutionContext())
-    from ftla_core.integrate.kernels import product_svd, stepper
-    from ftla_core.integrate.kernels import subspace as subspace_kernel
+    from ftla_core.integrate.kernels import stepper
     from ftla_core.integrate.kernels import tape as tape_kernel
+    from ftla_core.integrate.kernels.singular import gram, product_svd
+    from ftla_core.integrate.kernels.singular import subspace as subspace_kernel
 
     routines = {
         "SVD sweeps": product_svd.orthogonalize,
         "logarithms of the singular values": product_svd.measure,
-        "exp, log, sin, cos and tanh": tape_kernel._function,
+        "close singular values": gram.close_growth,
+        "elementary functions": tape_kernel._function,
         "arithmetic of the equations": tape_kernel._run,
         "Runge-Kutta step": stepper.attempt_step,
         "rates inside subspaces": subspace_kernel.subspace_growth_blocks,

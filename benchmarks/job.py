@@ -20,7 +20,7 @@ from ftla_core.study import problem_of
 from ftla_core.workflow.analysis import diagnose_study
 
 POINTS = 4096
-DIAGNOSIS_LIMIT = 4
+DIAGNOSIS_LIMIT = 2.5
 EDIT_LIMITS_S = {10: 0.3, 100: 5.0}
 
 

@@ -17,7 +17,7 @@ from ftla_core.arrays import Floats
 from ftla_core.execution.context import available_cores
 
 AGREEMENT = 1e-6
-OVER_HEYOKA, SPRING_OVER_HEYOKA, SPRING_OVER_SCIPY, TWO_THREADS = 4, 5, 150, 1.7
+OVER_HEYOKA, SPRING_OVER_HEYOKA, SPRING_OVER_SCIPY, TWO_THREADS = 6, 8, 150, 1.7
 SCIPY_POINTS = 256
 THREADED_POINTS = 32_768
 

@@ -1,7 +1,6 @@
 import os
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-os.environ.setdefault("NUMBA_OPT", "1")  # as the command does: the same bits, compiled sooner
 
 import hypothesis
 import pytest

@@ -82,8 +82,6 @@ def commands(context: click.Context) -> None:
 
 
 def main() -> NoReturn:
-    # The kernels are vectorized by hand: more optimization only doubles the first start's wait.
-    os.environ.setdefault("NUMBA_OPT", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
     if sys.stdout is None or sys.stderr is None:  # a windowed program on Windows
         sys.stdout = sys.stderr = Path(os.devnull).open("w", encoding="utf-8")  # noqa: SIM115

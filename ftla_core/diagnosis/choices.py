@@ -17,13 +17,14 @@ from ftla_core.diagnosis.gaps import (
 from ftla_core.diagnosis.properties import FEW_TIME_CONSTANTS, Markers, Strength, ranked_properties
 from ftla_core.domain import Domain, balanced_scale
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import FULL_EFFORT, WIDTH, Effort, VectorField
+from ftla_core.integrate import FULL_EFFORT, WIDTH, Effort, VectorField, points_at_once
 from ftla_core.lyapunov import Spectra, Split, compute_spectra, separation
 from ftla_core.model import System
 
 STAGE = "Choosing the averaging time"
 WANTED_TIME_CONSTANTS = 5.0
 PILOT_POINTS = 128
+WIDE_PILOT_OPERATIONS = 4_000_000  # points × n³
 CHEAP_OPERATIONS = 400  # for one slope of the state and its tangents
 # A trial spans some hundreds of fast time constants at most, so an orbit that needs more steps is
 # already on its way to failing.
@@ -170,6 +171,8 @@ class _Ladder:
 
 def _affordable_points(field: VectorField) -> int:
     """Fewer for a model whose steps are costly. Always whole blocks."""
+    if points_at_once(n := field.dimension) == 1:
+        return int(np.clip(WIDE_PILOT_OPERATIONS // n**3, 2, WIDTH))
     operations = len(field.program.code) + field.dimension * len(field.program.entries)
     blocks = CHEAP_OPERATIONS * PILOT_POINTS // (WIDTH * operations + 1)
     return WIDTH * min(max(blocks, 1), PILOT_POINTS // WIDTH)

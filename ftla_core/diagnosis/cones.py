@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -145,8 +146,10 @@ def cone_test(
     count = int(np.clip(MOST_NUMBERS // (len(times) * spectra.field.dimension**2), 2, MOST_POINTS))
     starts = spectra.points[indices[spread_indices(len(indices), count)]] / spectra.field.scale
 
+    families = partial(_families, spectra, split, starts, times, context=context)
+    both = list(context.map("Cone test", families, (FORWARD, BACKWARD)))
+
     def work() -> Cones:
-        both = [_families(spectra, split, starts, times, d, context) for d in (FORWARD, BACKWARD)]
         checked = [len(moved) for moved, _ in both]
         total = 2 * len(starts) * len(times)
         if not all(checked):

@@ -12,7 +12,7 @@ So where T̄ is known, the scales are evened once more, for the squares of exp(t
 import numpy as np
 
 from ftla_core.arrays import Floats, eigenvalues_of, finite_rows, rounded, spread_indices
-from ftla_core.integrate import VectorField, exponentials_less_identity
+from ftla_core.integrate import VectorField, exponentials_of
 from ftla_core.model import System
 
 SAMPLED_POINTS = 128
@@ -43,7 +43,7 @@ def balanced_scale(
     scale = sizes * np.exp(_log_factors(couplings / tie * sizes / sizes[:, None]))
     if t_bar and len(jacobians):
         jacobians = jacobians * scale / scale[:, None]
-        flows = sum(np.abs(exponentials_less_identity(s * t_bar * jacobians)) for s in FLOW_SHARES)
+        flows = sum(np.abs(exponentials_of(s * t_bar * jacobians)) for s in FLOW_SHARES)
         squares = (np.max(flows, axis=0) / FLOW_TIE) ** 2 * (1 - np.eye(len(scale)))
         scale *= np.exp(_log_factors(squares) / 2)
     return scale if (np.isfinite(scale) & (scale > LEAST_SCALE)).all() else np.ones(len(sizes))

@@ -14,6 +14,7 @@ import numpy as np
 
 from ftla_core.arrays import Arrays, Integers
 from ftla_core.errors import Cancelled, InputError
+from ftla_core.execution.blas import one_blas_thread
 from ftla_core.execution.checkpoints import Checkpoints, digest_of
 
 Progress: TypeAlias = Callable[[str, float], object]
@@ -191,7 +192,7 @@ class ExecutionContext:
 
     @contextlib.contextmanager
     def _pool(self) -> Iterator[ThreadPoolExecutor]:
-        with ThreadPoolExecutor(self.threads, thread_name_prefix="ftla") as pool:
+        with one_blas_thread(), ThreadPoolExecutor(self.threads, thread_name_prefix="ftla") as pool:
             try:
                 yield pool
             except BaseException:

@@ -12,7 +12,7 @@ from ftla_core.integrate.jumps import (
     clock_conditions,
     stops_between,
 )
-from ftla_core.integrate.layout import WIDTH
+from ftla_core.integrate.layout import WIDTH, points_at_once
 from ftla_core.integrate.lsoda import Piece
 from ftla_core.integrate.reference import Reference, References
 from ftla_core.integrate.simulation import (
@@ -34,9 +34,10 @@ from ftla_core.integrate.tangent import (
     Accuracy,
     Effort,
     Extra,
+    JacobianAlong,
     Orbits,
     StepMatrices,
-    exponentials_less_identity,
+    exponentials_of,
     integrate,
     integrate_at,
     integrate_checked,

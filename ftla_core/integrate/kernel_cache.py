@@ -22,7 +22,7 @@ def kernel_sources() -> list[Path]:
     """The kernels' modules, and those whose constants and types they compile in."""
     here = Path(__file__).parent
     others = "integrate/layout.py", "integrate/status.py", "model/computation/operations.py"
-    return [*sorted(here.glob("kernels/*.py")), *(here.parent / name for name in others)]
+    return [*sorted(here.glob("kernels/**/*.py")), *(here.parent / name for name in others)]
 
 
 @functools.cache

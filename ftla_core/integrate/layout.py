@@ -13,6 +13,12 @@ from ftla_core.arrays import Flags, Floats, Integers
 WIDTH = 16
 CACHE_LINE_BYTES = 64
 CUBIC_KNOTS = 4
+# From this many states on, the lanes hold one point's matrix, and LAPACK does the rest.
+WIDE_STATES = 40
+# The rounding of a cosine, over the root of the number of states.
+ORTHOGONAL_COSINE = 4e-16
+# AᵀA gives each ln σ of A to about 1e-9 while its eigenvalues span no more than this ratio.
+GRAM_RATIO = 1e-7
 
 
 class Program(NamedTuple):
@@ -60,7 +66,6 @@ class Records(NamedTuple):
     growth: Floats  # n: logarithms of the singular values, ascending
     right: Floats  # n²: V by columns; at the last sample alone if there is room for just one
     left: Floats  # n²: Y by columns
-    lengths: Floats  # n: of the columns of Y
     binary: Floats  # n: e
     turn: Floats  # n²: see `Factors`
     states: Floats  # n
@@ -107,3 +112,8 @@ def scratch(rows: int) -> Floats:
     padded = np.zeros(rows * WIDTH + CACHE_LINE_BYTES // 8)
     start = -padded.ctypes.data % CACHE_LINE_BYTES // 8
     return padded[start : start + rows * WIDTH]
+
+
+def points_at_once(n: int) -> int:
+    """It depends on the model alone, so that no result depends on how the points are shared out."""
+    return 1 if n >= WIDE_STATES else WIDTH

@@ -1,16 +1,16 @@
 """A system made ready for the kernels, in the coordinates in which lengths are measured."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ftla_core.arrays import Floats, eigenvalues_of
+from ftla_core.arrays import Floats, Integers, eigenvalues_of
 from ftla_core.integrate.layout import Program, scratch
 from ftla_core.integrate.reference import References
 from ftla_core.integrate.special import linked
-from ftla_core.model import Op, System, Tape
+from ftla_core.model import Op, System, Tape, needed_instructions
 
 # Eigenvalues this far below the greatest are taken for zero.
 LEAST_RATE_SHARE = 1e-13
@@ -48,6 +48,12 @@ class VectorField:
         """The program holds addresses in this process, so another one builds its own."""
         return VectorField, (self.system, self.scale, self._tape, self.references)
 
+    @cached_property
+    def rate_code(self) -> Integers:
+        """The instructions that f needs, without those of Df."""
+        needed = needed_instructions(self.program.code, self.program.outputs.tolist())
+        return np.array(needed, np.int64).reshape(-1, self.program.code.shape[1])
+
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """f (points, n) and Df (points, n, n) at points (points, n)."""
         values, entries = self._run(points)
@@ -58,6 +64,10 @@ class VectorField:
     def rates(self, points: Floats) -> Floats:
         """f (points, n) alone."""
         return self._run(points)[0]
+
+    def entries(self, points: Floats) -> Floats:
+        """(points, non-zeros) of Df, in the `entry_rows` and the program's columns."""
+        return self._run(points)[1]
 
     def eigenvalues(self, points: Floats) -> NDArray[np.complexfloating[Any, Any]]:
         """(points, n): those of Df at points in the user's units; NaN where it is undefined."""
@@ -106,35 +116,31 @@ class PointField:
     """f and Df at one state after another, with nothing allocated or looked up in between."""
 
     def __init__(self, field: VectorField) -> None:
-        from ftla_core.integrate.kernels.tape import evaluate_blocks
+        from ftla_core.integrate.kernels.tape import evaluate_point
 
-        program, n, count = field.program, field.dimension, len(field.program.outputs)
-        point, values = np.zeros((1, 1, n)), np.empty((1, 1, count))
-        entries = np.empty((1, 1, len(program.entries)))
-        memory = scratch(len(program.constants) + count + len(program.entries))
-        self._run = partial(evaluate_blocks, program, point, values, entries, memory)
-        self._rows, self._columns, self._starts = (
-            field.entry_rows,
-            program.columns,
-            program.row_starts,
+        program, self._field = field.program, field
+        self.state: Floats = np.zeros(field.dimension)
+        self.registers = program.constants.copy()
+        self._values, self._entries = np.empty(len(program.outputs)), np.empty(len(program.entries))
+        rates, whole = (
+            partial(evaluate_point, code, self.state, self.registers)
+            for code in (field.rate_code, program.code)
         )
-        self._values: Floats = values[0, 0]
-        self.state: Floats = point[0, 0]
-        self._entries = entries[0, 0]
+        evaluate_point(program.setup, self.state, self.registers, program.outputs, self._values)
+        self._run_rates = partial(rates, program.outputs, self._values)
+        self._run_whole = partial(whole, program.entries, self._entries)
 
     def rate(self) -> Floats:
         """(outputs,) at `state`. The next call overwrites it."""
-        self._run()
+        self._run_rates()
         return self._values
 
-    def jacobian(self) -> Floats:
-        self._run()
-        return self.last_jacobian(slice(len(self._values)))
-
-    def last_jacobian(self, rows: slice) -> Floats:
-        """These rows of it, where the field was last evaluated."""
-        first = rows.start or 0
-        own = slice(self._starts[first], self._starts[rows.stop])
-        jacobian = np.zeros((rows.stop - first, len(self.state)))
-        jacobian[self._rows[own] - first, self._columns[own]] = self._entries[own]
+    def jacobian(self, rows: slice = slice(None)) -> Floats:
+        """These rows of it, at `state`."""
+        (first, last, _), program = rows.indices(len(self._values)), self._field.program
+        own = slice(program.row_starts[first], program.row_starts[last])
+        jacobian = np.zeros((last - first, len(self.state)))
+        if own.stop > own.start:
+            self._run_whole()
+        jacobian[self._field.entry_rows[own] - first, program.columns[own]] = self._entries[own]
         return jacobian

@@ -7,9 +7,15 @@ from concurrent.futures import Future
 import numpy as np
 
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate.layout import scratch
-from ftla_core.integrate.tangent import Accuracy, integrate, subspace_growth
-from ftla_core.integrate.vector_field import VectorField
+from ftla_core.integrate.layout import Records, Stops, scratch
+from ftla_core.integrate.tangent import (
+    Accuracy,
+    integrate,
+    integrate_points,
+    multiply_points,
+    subspace_growth,
+)
+from ftla_core.integrate.vector_field import PointField, VectorField
 from ftla_core.model import System
 
 STAGE = "Preparing the numerical kernels"
@@ -50,8 +56,8 @@ def _fulfil(ready: Future[None], warm: Callable[[], None]) -> None:
 
 
 def _warm() -> None:
-    from ftla_core.integrate.kernels import product as product_kernel
     from ftla_core.integrate.kernels.extremes import widen
+    from ftla_core.integrate.kernels.singular import product as product_kernel
 
     field, one, context = (
         VectorField(System.parse("x' = -x")),
@@ -59,9 +65,18 @@ def _warm() -> None:
         ExecutionContext(1),
     )
     field.evaluate(one)
-    orbits = integrate(field, one, 1.0, one[0], Accuracy(5, 1e-6), context, ("turn",))
+    PointField(field)
+    orbits = integrate(field, one, 1.0, one[0], Accuracy(6, 1e-6), context, ("turn",))
     subspace_growth(orbits, one[None, None], [(1,)], context)
     steps, memory = one[None], scratch(product_kernel.memory_rows(1))
     product_kernel.multiply_blocks(steps, False, orbits.records, memory, context.stop_flag)
+    _warm_wide(field, orbits.records, context)
     labels = np.zeros(1, np.int64)
     widen(one, labels, one[0], one[0], labels, labels)
+
+
+def _warm_wide(field: VectorField, records: Records, context: ExecutionContext) -> None:
+    one, stops = np.ones((1, 1)), Stops(np.empty((0, 2)), 1.0)
+    scheme = Accuracy(6, 1e-6).scheme(1, 1)
+    integrate_points(field, scheme, one, one[0], one[0], stops, records, context)
+    multiply_points(one[None, None], False, records, context)

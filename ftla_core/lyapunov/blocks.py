@@ -10,19 +10,25 @@ CHUNKS_PER_BLOCK = 4
 BLOCKS_PER_THREAD = 4
 
 
-def chunks_of(count: int, numbers_per_point: int) -> list[slice]:
-    return _slices(count, _chunk_points(numbers_per_point))
+def chunks_of(count: int, numbers_per_point: int, grain: int = WIDTH) -> list[slice]:
+    """Each is a multiple of `grain`, the number of points that are integrated at once."""
+    return _slices(count, _chunk_points(numbers_per_point, grain))
 
 
 def blocks_of(
-    count: int, numbers_per_point: int, context: ExecutionContext, chunks: int = CHUNKS_PER_BLOCK
+    count: int,
+    numbers_per_point: int,
+    grain: int,
+    context: ExecutionContext,
+    chunks: int = CHUNKS_PER_BLOCK,
 ) -> list[slice]:
-    share = WIDTH * -(-count // (BLOCKS_PER_THREAD * context.width * WIDTH))
-    return _slices(count, max(WIDTH, min(chunks * _chunk_points(numbers_per_point), share)))
+    share = grain * (count // (BLOCKS_PER_THREAD * context.width * grain))
+    least = min(grain, max(-(-count // context.width), 1))  # a few points are shared out too
+    return _slices(count, max(least, min(chunks * _chunk_points(numbers_per_point, grain), share)))
 
 
-def _chunk_points(numbers_per_point: int) -> int:
-    return WIDTH * max(1, CHUNK_NUMBERS // (numbers_per_point * WIDTH))
+def _chunk_points(numbers_per_point: int, grain: int) -> int:
+    return grain * max(1, CHUNK_NUMBERS // (numbers_per_point * grain))
 
 
 def _slices(count: int, size: int) -> list[slice]:

@@ -38,7 +38,7 @@ def check_continuity(
     spectra: Spectra, domain: Domain, bases: Floats, split: Split, context: ExecutionContext
 ) -> Continuity:
     known = finite_rows(bases)
-    chunks = chunks_of(len(bases), COPIES_OF_A_BASIS * sum(split) ** 2)
+    chunks = chunks_of(len(bases), COPIES_OF_A_BASIS * sum(split) ** 2, 1)
     tasks = [
         (state, range(len(bases))[here])
         for state, count in enumerate(domain.shape or ())

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ftla_core.arrays import Floats, Integers, freeze, typical_sizes
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import EXPONENTIAL, Accuracy, integrate, integrate_stiffly
+from ftla_core.integrate import EXPONENTIAL, Accuracy, integrate, integrate_stiffly, points_at_once
 from ftla_core.lyapunov.blocks import chunks_of
 from ftla_core.lyapunov.convergence import Convergence, subspace_distances
 from ftla_core.lyapunov.spectra import Spectra, both_ways
@@ -65,7 +65,8 @@ def sample_curves(
             found |= subspace_distances(forward, backward, split)
         return found
 
-    chunks = chunks_of(len(indices), len(times) * field.dimension**2)
+    n = field.dimension
+    chunks = chunks_of(len(indices), len(times) * n * n, points_at_once(n))
     tasks = [indices[here] for here in chunks] or [indices]
     parts = list(context.map("Convergence", work, tasks))
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

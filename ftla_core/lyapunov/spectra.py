@@ -22,6 +22,7 @@ from ftla_core.integrate import (
     OrbitStatus,
     VectorField,
     integrate_at,
+    points_at_once,
 )
 from ftla_core.lyapunov.blocks import CHUNKS_PER_BLOCK, blocks_of
 from ftla_core.lyapunov.envelope import Envelope
@@ -179,7 +180,8 @@ def compute_spectra(
     exponents = np.empty((2, count, samples, n)) if keep else None
     by_rows = np.empty((2, count, samples, n * n)) if vectors else None
     work = SpectraWork(field, times, effort, keep, vectors, for_verdict, extent, context)
-    blocks = blocks_of(count, samples * n * n, context, 1 if vectors else CHUNKS_PER_BLOCK)
+    chunks = 1 if vectors else CHUNKS_PER_BLOCK
+    blocks = blocks_of(count, samples * n * n, points_at_once(n), context, chunks)
     so_far = PartialSpectra(times, 0, count, Envelope.empty(samples, n), ())
 
     def room(whole: Floats | None, here: slice) -> Floats | None:

@@ -17,6 +17,7 @@ from ftla_core.integrate import (
     OrbitStatus,
     VectorField,
     integrate_checked,
+    points_at_once,
 )
 from ftla_core.lyapunov.blocks import chunks_of
 from ftla_core.lyapunov.envelope import Envelope, signed_rates
@@ -105,7 +106,8 @@ class SpectraWork:
             "states": self.finds_extent,
         }
         extras = [extra for extra, is_wanted in wanted.items() if is_wanted]
-        for here in chunks_of(count, samples * n * (n if self.keeps_vectors else 1)):
+        numbers = samples * n * (n if self.keeps_vectors else 1)
+        for here in chunks_of(count, numbers, points_at_once(n)):
             starts, indices = points[here] / self.field.scale, np.arange(here.start, here.stop)
             for direction, sign in enumerate(DIRECTION_SIGNS):
                 orbits, levels = integrate_checked(

@@ -19,7 +19,14 @@ from ftla_core.arrays import (
 )
 from ftla_core.domain import Domain
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import EXPONENTIAL, Extra, Orbits, VectorField, subspace_growth
+from ftla_core.integrate import (
+    EXPONENTIAL,
+    Extra,
+    Orbits,
+    VectorField,
+    points_at_once,
+    subspace_growth,
+)
 from ftla_core.lyapunov.blocks import blocks_of, chunks_of
 from ftla_core.lyapunov.continuity import Continuity, check_continuity
 from ftla_core.lyapunov.envelope import Envelope, signed_rates
@@ -70,7 +77,8 @@ def survey_splittings(
     angles = np.full((len(splits), count, 3), np.nan)
     degenerate = np.zeros((len(splits), count), dtype=bool)
     envelopes = [Envelope.empty(samples, n) for _ in splits]
-    blocks = blocks_of(len(spectra.complete) if splits else 0, samples * n * n, context)
+    wanted = len(spectra.complete) if splits else 0
+    blocks = blocks_of(wanted, samples * n * n, points_at_once(n), context)
     members = [spectra.complete[here] for here in blocks]
     rows = blocks if len(spectra.complete) == count else members  # slices copy nothing
     tasks = [(spectra.points[some], spectra.summary.levels[:, some]) for some in rows]
@@ -119,7 +127,7 @@ def _survey_block(
     bases, angles, degenerate = np.empty((*rows, n, n)), np.empty((*rows, 3)), np.empty(rows, bool)
     envelopes = [Envelope.empty(len(times), n) for _ in splits]
     extras: list[Extra] = ["last right", "turn"]
-    for here in chunks_of(len(points), len(times) * n * n):
+    for here in chunks_of(len(points), 2 * len(times) * n * n, points_at_once(n)):
         orbits = both_ways(field, points[here], times, levels[:, here], context, extras)
         forward, backward = (side.right[:, -1] for side in orbits)
         splittings = [Splitting.of(forward, backward, split) for split in splits]

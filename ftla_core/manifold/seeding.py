@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers, spread_indices
-from ftla_core.integrate import WIDTH
+from ftla_core.integrate import points_at_once
 from ftla_core.manifold.chart import nearest
 from ftla_core.manifold.folds import fold_causes, on_another_sheet
 from ftla_core.manifold.methods import Conditions, copy_rows
@@ -69,7 +69,11 @@ def from_guesses(search: Search, method: Method, guesses: Floats, targets: Float
     guesses = guesses.copy()
     guesses[:, conditions.chart.independent] = targets
     blocks = min(-(-len(guesses) // context.width), TASK_NUMBERS // conditions.field.dimension**2)
-    size = min(MAX_POINTS_PER_TASK, WIDTH * max(-(-blocks // WIDTH), 1))
+    grain = points_at_once(conditions.field.dimension)
+    # Whole lanes; but a few points are shared out anyway, as segments are solved one by one.
+    size = min(
+        MAX_POINTS_PER_TASK, grain * -(-blocks // grain) if blocks > grain else max(blocks, 1)
+    )
     tasks = [guesses[start : start + size] for start in range(0, max(len(guesses), 1), size)]
     found = context.map_blocks(STAGE, partial(_attempt, conditions, method), tasks)
     return Found._make(np.concatenate(arrays) for arrays in zip(*found, strict=True))

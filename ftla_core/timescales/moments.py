@@ -70,7 +70,7 @@ def moments_at(tangent: Tangent, times: Floats) -> list[Moment]:
     for _ in range(MAX_ROUNDS):
         if not ladders.climb():
             break
-    return [ladders.moment(row, time) for row, time in enumerate(times.tolist())]
+    return ladders.moments(times)
 
 
 def _power_of_two(lengths: Floats) -> Floats:
@@ -89,8 +89,8 @@ class _Ladders:
         eigenvalues = eigenvalues_of(jacobians[self._active])
         self._proposed[self._active] = np.abs(eigenvalues).max(axis=1, initial=1.0)
         self._lengths = _power_of_two(WINDOW_TIME_CONSTANTS / self._proposed)
-        self._projectors: list[dict[tuple[int, int], Floats]] = [{} for _ in times]
-        self._shares = tangent.shares_at(times)
+        # For each time, the window that saw each gap.
+        self._seen: list[dict[tuple[int, int], Windows]] = [{} for _ in times]
 
     def climb(self) -> bool:
         """Measure each time's next window. False if none was left."""
@@ -118,25 +118,38 @@ class _Ladders:
         self._proposed[rows] = proposed = np.where(is_open, sizes, 1.0).max(axis=1, initial=1.0)
         self._lengths[rows] = _power_of_two(WINDOW_TIME_CONSTANTS / proposed)
         resolved = was_open & (sizes * lengths[:, None] >= RESOLVED_TIME_CONSTANTS)
-        whole = self._tangent.whole_jacobians(self._times[rows])
         for k, row in enumerate(rows.tolist()):
-            frames = found.from_past[k], found.from_future[k]
-            for counts in _gaps_seen(self._rates[row], resolved[k]):
-                self._projectors[row][counts] = _projector(
-                    whole[k], self._tangent.basis, *frames, *counts
-                )
+            if counts := _gaps_seen(self._rates[row], resolved[k]):
+                own = Windows(*(part[k].copy() for part in found))
+                self._seen[row] |= dict.fromkeys(counts, own)
 
-    def moment(self, row: int, time: float) -> Moment:
-        rates, span, gaps = np.sort(self._rates[row]), self._tangent.span, []
-        for (stable, unstable), projector in self._projectors[row].items():
-            fast, slow = _bounds(rates, stable, unstable)
-            if (ratio := fast / max(slow, self._tangent.share)) >= LEAST_RATIO and np.isfinite(
-                projector
-            ).all():
-                parts = projector.diagonal().copy(), self._shares(row, projector)
-                gaps.append(Gap(stable, unstable, fast / span, slow / span, ratio, *parts))
-        freeze(rates := rates / span, *(gap.pointer for gap in gaps))
-        return Moment(time, rates, tuple(sorted(gaps, key=lambda gap: -gap.fast_rate)))
+    def moments(self, times: Floats) -> list[Moment]:
+        tangent, ladders = self._tangent, np.sort(self._rates, axis=1)
+        wide = [
+            (row, counts, window, fast, slow, ratio)
+            for row, seen in enumerate(self._seen)
+            for counts, window in seen.items()
+            for fast, slow in [_bounds(ladders[row], *counts)]
+            if (ratio := fast / max(slow, tangent.share)) >= LEAST_RATIO
+        ]
+        gaps: list[list[Gap]] = [[] for _ in times]
+        if windows := {id(window): window for _, _, window, *_ in wide}:
+            stacked = Windows(*map(np.array, zip(*windows.values(), strict=True)))
+            futures = dict(zip(windows, stacked.from_future(), strict=True))
+            whole, shares = tangent.whole_jacobians(self._times), tangent.shares_at(self._times)
+            for row, counts, window, fast, slow, ratio in wide:
+                frames = window.from_past, futures[id(window)]
+                if np.isfinite(
+                    projector := _projector(whole[row], tangent.basis, *frames, *counts)
+                ).all():
+                    freeze(pointer := projector.diagonal().copy())
+                    figures = fast / tangent.span, slow / tangent.span, ratio
+                    gaps[row].append(Gap(*counts, *figures, pointer, shares(row, projector)))
+        freeze(ladders := ladders / tangent.span)
+        return [
+            Moment(time, rates, tuple(sorted(own, key=lambda gap: -gap.fast_rate)))
+            for time, rates, own in zip(times.tolist(), ladders, gaps, strict=True)
+        ]
 
 
 def _bounds(ascending: Floats, stable: int, unstable: int) -> tuple[float, float]:
@@ -167,6 +180,8 @@ def _projector(
     """
     projector, edge = np.zeros_like(jacobian), len(past) - unstable
     for right, left in ((future[:, :stable], past[:, :stable]), (past[:, edge:], future[:, edge:])):
+        if not right.size:
+            continue
         vectors, rows = basis @ right, (basis @ left).T
         try:
             if len(past) < len(basis):

@@ -21,7 +21,7 @@ MAX_CHANGE_MOMENTS, MOMENT_OPERATIONS = 600, 250_000  # moments × n³
 LEAST_CHANGE_MOMENTS = 24
 # A phase's ends are bisected until they are known to this share of its length.
 END_SHARE, END_BISECTIONS, BISECTED_PHASES = 0.02, 3, 10
-TASK_NUMBERS, MOST_TASK_MOMENTS = 8_000, 256  # moments × n²
+TASK_NUMBERS, MOST_TASK_MOMENTS = 12_000, 256  # moments × n²
 
 
 def moments_of(

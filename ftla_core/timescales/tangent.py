@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ftla_core.arrays import Floats
+from ftla_core.arrays import Flags, Floats
 from ftla_core.domain import balanced_scale
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import Simulation, StepMatrices, TermField, VectorField
+from ftla_core.integrate import JacobianAlong, Simulation, StepMatrices, TermField, VectorField
 from ftla_core.model import System
 from ftla_core.timescales.term_shares import TermShares, term_shares
 
@@ -35,18 +35,23 @@ class Tangent:
         self.basis = _level_set_basis(laws * self._field.scale)
         self._terms = TermField(system)
         self.modes = self.basis.shape[1]
+        self._jacobian = JacobianAlong(
+            self._field,
+            lambda times: orbit.at(times * self.span) / self._field.scale,
+            self.span,
+            self.basis if len(laws) else None,
+        )
+        self.kept_frames: dict[float, tuple[Floats, Flags]] = {}  # by time: see `windows`
         knots = orbit.times / self.span
-        self.steps = StepMatrices(self.jacobians, knots, STEP_TOLERANCE, MOST_STEPS, context)
+        self.steps = StepMatrices(self._jacobian, knots, STEP_TOLERANCE, MOST_STEPS, context)
 
     def whole_jacobians(self, times: Floats) -> Floats:
         """(k, n, n)."""
-        states = self.orbit.at(times * self.span) / self._field.scale
-        return self._field.evaluate(states)[1] * self.span
+        return self._jacobian.whole(self._jacobian.entries(times))
 
     def jacobians(self, times: Floats) -> Floats:
         """(k, modes, modes): within the totals' level set, which the flow never leaves."""
-        whole = self.whole_jacobians(times)
-        return whole if self.modes == len(self.basis) else self.basis.T @ whole @ self.basis
+        return self._jacobian.within(self._jacobian.entries(times))
 
     def shares_at(self, times: Floats) -> Callable[[int, Floats], TermShares]:
         """From the row of one of the times (k,) and a projector (n, n), to the terms' shares."""

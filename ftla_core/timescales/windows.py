@@ -13,6 +13,7 @@ from ftla_core.arrays import Flags, Floats, finite_rows, transposed
 from ftla_core.timescales.tangent import Tangent
 
 CELLS = 8
+KEPT_NUMBERS = 8_000_000
 # A mode is resolved by a window that is this many of its time constants long.
 RESOLVED_TIME_CONSTANTS = 3.0
 LEAST_DIAGONAL = 1e-300
@@ -25,7 +26,16 @@ class Windows(NamedTuple):
 
     rates: Floats  # (k, modes)
     from_past: Floats  # (k, modes, modes): the frame at the time, carried forward to it
-    from_future: Floats  # (k, modes, modes): the adjoint frame, carried back to it
+    # Of the second half, whose cells the time cuts into one more:
+    steps: Floats  # (k, CELLS/2 + 1, modes, modes)
+    is_past: Flags  # (k, CELLS/2 + 1)
+    at_end: Floats  # (k, modes, modes): the Jacobian
+
+    def from_future(self) -> Floats:
+        """(k, modes, modes): the adjoint frame, carried back to the time."""
+        frame, steps = _eigenframes(transposed(self.at_end))[0], transposed(self.steps)[:, ::-1]
+        growth, frame = _sweep(frame, steps, np.ones_like(self.is_past), ~self.is_past[:, ::-1])
+        return _ascending(frame, growth)
 
 
 def measure(tangent: Tangent, times: Floats, lengths: Floats) -> Windows:
@@ -44,16 +54,27 @@ def measure(tangent: Tangent, times: Floats, lengths: Floats) -> Windows:
     usable &= finite_rows(at_ends[0]) & finite_rows(at_ends[1])
     steps[~usable], at_ends[:, ~usable] = np.eye(modes), 0.0
 
-    counted, is_past = starts >= measured, ends <= times[:, None]
-    frame, is_pair = _eigenframes(at_ends[0])
-    growth, from_past = _sweep(frame, steps, counted, is_past)
+    counted, is_past, later = starts >= measured, ends <= times[:, None], slice(CELLS // 2, None)
+    frames, is_pair = _first_frames(tangent, np.where(usable, origins, -1.0), at_ends[0])
+    growth, from_past = _sweep(frames, steps, counted, is_past, ends > starts)
     growth = _with_pairs_shared(growth, is_pair)
-    frame = _eigenframes(transposed(at_ends[1]))[0]
-    adjoint, from_future = _sweep(
-        frame, transposed(steps)[:, ::-1], counted[:, ::-1], ~is_past[:, ::-1]
-    )
     rates = np.where(usable[:, None], np.sort(growth, axis=1) / (lengths[:, None] / 2), np.nan)
-    return Windows(rates, _ascending(from_past, growth), _ascending(from_future, adjoint))
+    return Windows(
+        rates, _ascending(from_past, growth), steps[:, later], is_past[:, later], at_ends[1]
+    )
+
+
+def _first_frames(tangent: Tangent, origins: Floats, jacobians: Floats) -> tuple[Floats, Flags]:
+    """The `_eigenframes`, which the long windows of many times share."""
+    keys, kept = origins.tolist(), tangent.kept_frames
+    found = {key: kept[key] for key in keys if key in kept}
+    if new := {key: row for row, key in enumerate(keys) if key not in found}:
+        found |= zip(
+            new, zip(*_eigenframes(jacobians[list(new.values())]), strict=True), strict=True
+        )
+        if len(kept) * tangent.modes**2 < KEPT_NUMBERS:
+            kept |= found
+    return np.array([found[key][0] for key in keys]), np.array([found[key][1] for key in keys])
 
 
 def _eigenframes(jacobians: Floats) -> tuple[Floats, Flags]:
@@ -66,13 +87,16 @@ def _eigenframes(jacobians: Floats) -> tuple[Floats, Flags]:
     return np.linalg.qr(real).Q, turning[:, :-1] > 0
 
 
-def _sweep(frame: Floats, steps: Floats, counted: Flags, before: Flags) -> tuple[Floats, Floats]:
+def _sweep(
+    frame: Floats, steps: Floats, counted: Flags, before: Flags, moves: Flags | None = None
+) -> tuple[Floats, Floats]:
     """Each column's growth over the counted steps, and the frame after the steps `before`."""
     growth, kept = np.zeros(frame.shape[:2]), frame.copy()
     for k in range(steps.shape[1]):
-        frame, upper = np.linalg.qr(steps[:, k] @ frame)
+        rows = slice(None) if moves is None or moves[:, k].all() else moves[:, k]
+        frame[rows], upper = np.linalg.qr(steps[rows, k] @ frame[rows])
         diagonal = np.abs(np.diagonal(upper, axis1=1, axis2=2))
-        growth += counted[:, k, None] * np.log(diagonal.clip(LEAST_DIAGONAL))
+        growth[rows] += counted[rows, k, None] * np.log(diagonal.clip(LEAST_DIAGONAL))
         kept[before[:, k]] = frame[before[:, k]]
     return growth, kept
 

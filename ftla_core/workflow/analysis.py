@@ -15,7 +15,7 @@ from ftla_core.timescales import Phase, Timeline
 from ftla_core.workflow.computed_domain import evidence_of
 from ftla_core.workflow.sweep import Sweep, continued
 
-REPRESENTATIVE_POINTS = 48
+REPRESENTATIVE_POINTS, CLOSER_OPERATIONS = 48, 4_000_000  # points × n³
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,7 +64,8 @@ def judge(
 ) -> Analysis:
     """The verdict on evidence that is already gathered, and the closer checks of its split."""
     diagnosis = diagnose(evidence, markers_of(study))
-    indices = representative_points(evidence, REPRESENTATIVE_POINTS)
+    affordable = CLOSER_OPERATIONS // len(problem.system.states) ** 3
+    indices = representative_points(evidence, min(max(affordable, 2), REPRESENTATIVE_POINTS))
     curves, convergence = sample_curves(evidence.spectra, diagnosis.split, indices, context)
     cones = None
     # The cone test moves points off their reference trajectories' known places.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ftla_core.arrays import spread_indices
 from ftla_core.diagnosis import choose, chosen_evidence
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import WIDTH, ensure_kernels
+from ftla_core.integrate import ensure_kernels, points_at_once
 from ftla_core.study import Study, problem_of, settings_of
 from ftla_core.workflow.computed_domain import evidence_of, whole_problem
 
@@ -39,7 +39,8 @@ def _seconds(study: Study, context: ExecutionContext) -> float:
     problem, settings = whole_problem(study, context), settings_of(study)
     domain, t_bar = choose(problem.system, problem.domain, settings, context)
     points, settings = domain.points, replace(settings, t_bar=t_bar)
-    choosing, count = time.perf_counter() - start, context.threads * WIDTH
+    choosing = time.perf_counter() - start
+    count = max(context.threads * points_at_once(points.shape[1]), 2)
     while True:
         some = domain.some(spread_indices(len(points), count))
         start = time.perf_counter()

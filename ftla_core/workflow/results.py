@@ -113,7 +113,7 @@ def _phase_plane_orbits(analysis: Analysis, context: ExecutionContext) -> Floats
         span = PHASE_PLANE_TIME_CONSTANTS / diagnosis.nu
     times = np.linspace(0, 1, PHASE_PLANE_SAMPLES + 1)[1:]
     duration = span if diagnosis.split.stable else -span
-    accuracy = Accuracy(5, 1e-6, work_limit=0)
+    accuracy = Accuracy(6, 1e-6, work_limit=0)
     orbits = integrate(field, starts / field.scale, duration, times, accuracy, context, ("states",))
     states = np.where(np.isnan(orbits.growth), np.nan, orbits.records.states * field.scale)
     return np.concatenate([starts[:, None], states], axis=1)

@@ -71,7 +71,11 @@ def test_the_checksum_covers_all_that_the_kernels_import():
                 for name in node.names:
                     value = getattr(importlib.import_module(node.module), name.name)
                     is_defined = any(f"\n{name.name} = " in text for text in texts)
-                    modules = {node.module, getattr(value, "__module__", "")}
+                    modules = {
+                        node.module,
+                        getattr(value, "__module__", ""),
+                        f"{node.module}.{name.name}",
+                    }
                     assert is_defined or modules & covered, name.name
 
 

@@ -58,7 +58,7 @@ class EventField:
     def _reading(self, point: PointField, state: Floats) -> Reading:
         point.state[:] = state
         outputs, (rates, heights, triggers) = point.rate().copy(), self._parts
-        normals = np.nan_to_num(point.last_jacobian(heights), posinf=0.0, neginf=0.0)
+        normals = np.nan_to_num(point.jacobian(heights), posinf=0.0, neginf=0.0)
         is_true = outputs[triggers] > 0
         return Reading(outputs[rates], outputs[heights], normals, is_true, outputs[triggers.stop :])
 
@@ -70,8 +70,8 @@ class ModeField(EventField):
         super().__init__(field.system)
         tape, self._scale = self.jumps.tape, field.scale
         held = replace(tape, code=tape.code[~np.isin(tape.code[:, 1], tape.watched)])
-        self._held = PointField(own := VectorField(field.system, tape=held))
-        self._constants, self._n = own.program.constants, field.dimension
+        self._held = PointField(VectorField(field.system, tape=held))
+        self._constants, self._n = self._held.registers, field.dimension
         self._rows = np.arange(len(tape.watched))
         self.state: Floats = np.zeros(field.dimension)
         self.signs = np.zeros(self.jumps.count, np.int64)
@@ -119,9 +119,7 @@ class ModeField(EventField):
         state, sides = self.state * self._scale, []
         found, shares = self.motion(state, self.signs, self.sliding)
         for signs in _corners(self.signs, self.sliding):
-            sides.append(
-                (self.on_side(state, signs).rates, self._held.last_jacobian(slice(self._n)))
-            )
+            sides.append((self.on_side(state, signs).rates, self._held.jacobian(slice(self._n))))
         rates, jacobians = (
             np.nan_to_num(each, posinf=0, neginf=0) for each in zip(*sides, strict=True)
         )

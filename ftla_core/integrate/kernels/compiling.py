@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,6 +16,25 @@ os.environ.pop("NUMBA_DISABLE_JIT", None)  # numba reads it again at each compil
 
 # No reference counting, as kernels allocate nothing; IEEE results in place of exceptions.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _lightly_optimized(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The kernels are vectorized by hand, so more optimization only doubles the wait.
+
+    numba has one level for all, which the user's own functions get back afterwards.
+    """
+
+    def compile_lightly(signature: Any) -> Any:
+        with global_compiler_lock:
+            numba.config.reload_config()
+            level = numba.config.OPT
+            numba.config.OPT = type(level)(min(level, 1))
+            try:
+                return compile_for(signature)
+            finally:
+                numba.config.OPT = level
+
+    return compile_lightly
 
 
 def routine(function: Function) -> Function:
@@ -31,6 +51,7 @@ def inlined(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk where that is possible."""
     compiled = numba.njit(**_OPTIONS)(function)
+    compiled.compile = _lightly_optimized(compiled.compile)
     # If numba's private classes have changed, every start compiles.
     with contextlib.suppress(ImportError, AttributeError, TypeError):
         from ftla_core.integrate.kernels.cache import keep_on_disk

@@ -4,7 +4,7 @@
 gives a `Mask`. `Rows` points at consecutive `Lanes` in memory: `r[i]` is row i, `r[i, lane]` one
 number, and `r + k` starts k rows further on.
 
-Every lane runs the same instructions and lanes never mix, so a point's result does not depend on
+Every lane runs the same instructions and points never mix, so a point's result does not depend on
 its neighbours, to the last bit. Nor does it depend on the compiler's settings, as a product and a
 sum are fused only where `fma` says so. The functions below exist only inside kernels.
 """
@@ -142,6 +142,26 @@ def any_lane(builder: Any, mask: Mask) -> Any:
     return builder.icmp_unsigned("!=", packed, packed.type(0))
 
 
+def _across(builder: Any, combine: Callable[[Any, Any], Any], value: Any) -> Any:
+    """By a butterfly, so that every lane gets the same bits."""
+    for bit in range(WIDTH.bit_length() - 1):
+        partners = [lane ^ (1 << bit) for lane in range(WIDTH)]
+        order = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), partners)
+        value = combine(value, builder.shuffle_vector(value, value, order))
+    return value
+
+
+@_primitive(_LanesType)
+def lane_sum(builder: Any, a: Lanes) -> Lanes:
+    """The sum of the lanes, in each of them. For one point that is spread over the lanes."""
+    return _across(builder, builder.fadd, a)
+
+
+@_primitive(_LanesType)
+def greatest_lane(builder: Any, a: Lanes) -> Lanes:
+    return _across(builder, functools.partial(maximum, builder), a)
+
+
 @_primitive(_OPERAND, _OPERAND)
 def maximum(builder: Any, a: Lanes, b: Lanes) -> Lanes:
     """The greater; `b` if either is NaN."""
@@ -180,6 +200,12 @@ def sqrt(builder: Any, a: Lanes) -> Lanes:
 @_primitive(_LanesType)
 def floor(builder: Any, a: Lanes) -> Lanes:
     return _llvm(builder, "floor", a)
+
+
+@_primitive(types.Float, result=types.float64)
+def scalar_floor(builder: Any, a: Any) -> Any:
+    """As a double, where `math.floor` gives an integer."""
+    return builder.call(builder.module.declare_intrinsic("llvm.floor", [_DOUBLE]), [a])
 
 
 @_primitive(_LanesType, _LanesType)

@@ -5,6 +5,8 @@ x' = f(x), Y' = Df(x) Y, d' = trace Df(x).
 
 x does not depend on Y, so it is stepped first. The columns of Y then follow two at a time, which
 keeps their stages in the processor's cache however many states there are.
+
+In the wide form all lanes hold one point's x, and each stored column is WIDTH columns of its Y.
 """
 
 from typing import NamedTuple
@@ -15,6 +17,8 @@ from ftla_core.integrate.kernels.lanes import (
     Pointer,
     Rows,
     fma,
+    greatest_lane,
+    lane_sum,
     maximum,
     minimum,
     pointer_to,
@@ -22,7 +26,7 @@ from ftla_core.integrate.kernels.lanes import (
     splat,
     sqrt,
 )
-from ftla_core.integrate.kernels.product_svd import squared_length
+from ftla_core.integrate.kernels.singular.product_svd import squared_length
 from ftla_core.integrate.kernels.tape import run
 from ftla_core.integrate.layout import Program, RungeKutta
 
@@ -32,7 +36,7 @@ COARSE_WEIGHT = 0.01
 # A step with |Df| h under this adds little to ln σ, so it may add proportionally little error.
 FULL_TOLERANCE_GROWTH = 0.1
 # But never less than this, or no step could cross a corner of the field.
-LEAST_REDUCED_TOLERANCE = 1e-10
+LEAST_REDUCED_TOLERANCE = 3e-11
 
 
 class Stages(NamedTuple):
@@ -42,9 +46,11 @@ class Stages(NamedTuple):
     z: Rows
     trial: Rows
     slopes: Rows  # of pairs of unknowns: pair i, stage s is rows 2(i*stages + s) and the next
+    between: Rows  # two columns at every other stage
     jacobians: Rows  # the entries of Df, stage after stage
-    traces: Rows
     errors: Rows  # the squares of the fine and the coarse estimate
+    last: int  # the row of d in z, which follows Y
+    is_wide: bool
 
 
 @inlined
@@ -76,47 +82,52 @@ def state_size(x: Rows, n: int) -> Lanes:
 
 
 @inlined
-def _weighted(weights: Pointer, row: int, slopes: Rows, count: int) -> tuple[Lanes, Lanes]:
-    """Σ_j weights[row + j] slope_j over the first `count` stages, for a pair of unknowns."""
+def _next_weight(weights: Pointer, row: int, count: int) -> int:
+    """The first after weight 0 that is not zero. The later stages leave out the early ones."""
+    j = 1
+    while j < count and weights[row + j] == 0.0:
+        j += 1
+    return j
+
+
+@inlined
+def _weighted(
+    weights: Pointer, row: int, slopes: Rows, later: int, count: int
+) -> tuple[Lanes, Lanes]:
+    """Σ_j weights[row + j] slope_j for a pair of unknowns, over j = 0 and later ≤ j < count."""
     first, second = weights[row] * slopes[0], weights[row] * slopes[1]
-    for j in range(1, count):
+    for j in range(later, count):
         first = fma(weights[row + j], slopes[2 * j], first)
         second = fma(weights[row + j], slopes[2 * j + 1], second)
     return first, second
 
 
 @inlined
-def _advancing_stages(scheme: RungeKutta) -> int:
-    """The last stage of the fifth-order pair is taken at the solution, which is then in place."""
-    return int(scheme.tableau.shape[1]) - (scheme.order != 8)
-
-
-@inlined
-def _step_state(program: Program, scheme: RungeKutta, s: Stages, h: Lanes, evaluated: bool) -> None:
+def _step_state(program: Program, scheme: RungeKutta, s: Stages, h: Lanes) -> None:
     """Step x and d, and keep the entries of Df at each stage."""
     n, stages, weights = len(program.outputs), scheme.tableau.shape[1], pointer_to(scheme.tableau)
     outputs, row_starts = pointer_to(program.outputs), pointer_to(program.row_starts)
     entries, columns = pointer_to(program.entries), pointer_to(program.columns)
+    total = splat(0.0)
     for stage in range(stages):
-        if stage or not evaluated:
-            evaluate_at(program, s.registers, s.trial if stage else s.z)
+        evaluate_at(program, s.registers, s.trial if stage else s.z)
         jacobian, trace = s.jacobians + stage * len(program.entries), splat(0.0)
         for i in range(n):
             s.slopes[_slope_row(i, stages) + 2 * stage] = s.registers[outputs[i]]
             for k in range(row_starts[i], row_starts[i + 1]):
-                jacobian[k] = s.registers[entries[k]]
+                if s.is_wide:  # packed, as all lanes hold the same
+                    s.jacobians[0, stage * len(program.entries) + k] = s.registers[entries[k], 0]
+                else:
+                    jacobian[k] = s.registers[entries[k]]
                 if columns[k] == i:
-                    trace += jacobian[k]
-        s.traces[stage] = trace
-        if stage < _advancing_stages(scheme):
-            for i in range(0, n, 2):
-                p, q = _weighted(weights, (stage + 1) * stages, s.slopes + i * stages, stage + 1)
-                # With n odd, the last q lands in Y, which is stepped afterwards.
-                s.trial[i], s.trial[i + 1] = fma(h, p, s.z[i]), fma(h, q, s.z[i + 1])
-    total = splat(0.0)
-    for stage in range(stages):
-        total = fma(weights[stages * stages + stage], s.traces[stage], total)
-    s.trial[n * n + n] = fma(h, total, s.z[n * n + n])
+                    trace += s.registers[entries[k]]
+        total, row = fma(weights[stages * stages + stage], trace, total), (stage + 1) * stages
+        later = _next_weight(weights, row, stage + 1)
+        for i in range(0, n, 2):
+            p, q = _weighted(weights, row, s.slopes + i * stages, later, stage + 1)
+            # With n odd, the last q lands in Y, which is stepped afterwards.
+            s.trial[i], s.trial[i + 1] = fma(h, p, s.z[i]), fma(h, q, s.z[i + 1])
+    s.trial[s.last] = fma(h, total, s.z[s.last])
 
 
 @inlined
@@ -131,22 +142,29 @@ def _step_columns(
     """Step the two columns of Y that start at rows p and q of z."""
     n, stages, weights = len(program.outputs), scheme.tableau.shape[1], pointer_to(scheme.tableau)
     row_starts, columns = pointer_to(program.row_starts), pointer_to(program.columns)
+    y_p, y_q = s.z + p, s.z + q
     for stage in range(stages):
-        jacobian, source = s.jacobians + stage * len(program.entries), s.trial if stage else s.z
-        y_p, y_q = source + p, source + q
+        first, row = stage * len(program.entries), (stage + 1) * stages
+        # The number of stages is even, so the last lands in the trial.
+        next_p, next_q = (s.trial + p, s.trial + q) if stage & 1 else (s.between, s.between + n)
+        later, own = _next_weight(weights, row, stage), weights[row + stage]
         for i in range(n):
-            slope_p, slope_q = splat(0.0), splat(0.0)
+            a, b = splat(0.0), splat(0.0)
             for k in range(row_starts[i], row_starts[i + 1]):
-                slope_p = fma(jacobian[k], y_p[columns[k]], slope_p)
-                slope_q = fma(jacobian[k], y_q[columns[k]], slope_q)
-            slopes = s.slopes + 2 * (i * stages + stage)
-            slopes[0], slopes[1] = slope_p, slope_q
-        if stage < _advancing_stages(scheme):
-            for i in range(n):
-                a, b = _weighted(
-                    weights, (stage + 1) * stages, s.slopes + 2 * i * stages, stage + 1
+                entry = splat(s.jacobians[0, first + k]) if s.is_wide else s.jacobians[first + k]
+                a, b = fma(entry, y_p[columns[k]], a), fma(entry, y_q[columns[k]], b)
+            slopes = s.slopes + 2 * i * stages
+            slopes[2 * stage], slopes[2 * stage + 1] = a, b
+            a, b = own * a, own * b
+            if stage:
+                a, b = fma(weights[row], slopes[0], a), fma(weights[row], slopes[1], b)
+            for j in range(later, stage):
+                a, b = (
+                    fma(weights[row + j], slopes[2 * j], a),
+                    fma(weights[row + j], slopes[2 * j + 1], b),
                 )
-                s.trial[p + i], s.trial[q + i] = fma(h, a, s.z[p + i]), fma(h, b, s.z[q + i])
+            next_p[i], next_q[i] = fma(h, a, s.z[p + i]), fma(h, b, s.z[q + i])
+        y_p, y_q = next_p, next_q
 
 
 @inlined
@@ -158,9 +176,10 @@ def _squared_errors(
     The estimate is that of this row of the tableau. If `odd`, the last pair has no second.
     """
     stages = scheme.tableau.shape[1]
-    first, second = splat(0.0), splat(0.0)
+    first, second, weights = splat(0.0), splat(0.0), pointer_to(scheme.tableau)
+    later = _next_weight(weights, row * stages, stages)
     for i in range(pairs):
-        a, b = _weighted(pointer_to(scheme.tableau), row * stages, slopes + 2 * i * stages, stages)
+        a, b = _weighted(weights, row * stages, slopes + 2 * i * stages, later, stages)
         a, b = a * weight, b * weight
         first = fma(a, a, first)
         if not odd or i < pairs - 1:
@@ -170,16 +189,15 @@ def _squared_errors(
 
 @routine
 def attempt_step(
-    program: Program, scheme: RungeKutta, s: Stages, h: Lanes, size: Lanes, evaluated: bool
+    program: Program, scheme: RungeKutta, s: Stages, h: Lanes, size: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Put the result of a step of length h in `s.trial`; return error / tolerance and |Df| |h|.
 
     The error of x is measured against `size`, and that of each column against its length.
-    `evaluated` says that the registers already hold f and Df at the start.
     """
     n, stages = len(program.outputs), scheme.tableau.shape[1]
     estimates = 2 if scheme.order == 8 else 1
-    _step_state(program, scheme, s, h, evaluated)
+    _step_state(program, scheme, s, h)
     growth = abs(h) * jacobian_norm(program, s.registers)
     # Adding 0 * trial makes the error NaN when the step overflowed.
     s.errors[0] = s.errors[1] = 0.0
@@ -189,8 +207,8 @@ def attempt_step(
     for k in range(estimates):
         a, b = _squared_errors(scheme, s.slopes, (n + 1) // 2, stages + 1 + k, weight, n % 2 == 1)
         s.errors[k] += a + b
-    for p in range(n, n * n + n, 2 * n):
-        q = min(p + n, n * n)  # with n odd, the last column is paired with itself
+    for p in range(n, s.last, 2 * n):
+        q = min(p + n, s.last - n)  # an odd last column is paired with itself
         _step_columns(program, scheme, s, h, p, q)
         length_p, length_q = squared_length(s.trial + p, n), squared_length(s.trial + q, n)
         for k in range(estimates):
@@ -199,7 +217,9 @@ def attempt_step(
             if q > p:
                 s.errors[k] += b / length_q
     fine = s.errors[0]
-    error = select(fine == 0.0, 0.0, fine / sqrt(fma(COARSE_WEIGHT, s.errors[1], fine)))
+    if scheme.order == 8:
+        fine = select(fine == 0.0, 0.0, fine * (fine / fma(COARSE_WEIGHT, s.errors[1], fine)))
+    error = sqrt(fma(0.0, lane_sum(fine), greatest_lane(fine)) if s.is_wide else fine)
     allowed = maximum(growth * (scheme.tolerance / FULL_TOLERANCE_GROWTH), LEAST_REDUCED_TOLERANCE)
     return error / minimum(allowed, scheme.tolerance), growth
 

@@ -1,4 +1,4 @@
-"""Runs an instruction tape over a block of points."""
+"""Runs an instruction tape over a block of points, or for a single one."""
 
 import math
 
@@ -9,13 +9,24 @@ from ftla_core.integrate.kernels.elementary import (
     GREATEST_ANGLE,
     GREATEST_EXPONENT,
     GREATEST_LOG_ARGUMENT,
+    GREATEST_POWER,
+    GREATEST_SQUARED,
     LEAST_LOG_ARGUMENT,
+    atan2,
+    cosh,
     exp,
+    expm1,
+    inverse_hyperbolic,
+    log1p,
+    power,
     scaled_log,
     sine,
+    sinh,
     tanh,
 )
 from ftla_core.integrate.kernels.lanes import (
+    Lanes,
+    Mask,
     Pointer,
     Rows,
     any_lane,
@@ -24,6 +35,7 @@ from ftla_core.integrate.kernels.lanes import (
     floor,
     pointer_to,
     rows_of,
+    scalar_floor,
     select,
     splat,
     sqrt,
@@ -82,21 +94,47 @@ def _library_function(op: int, a: float, b: float, address: int) -> float:  # no
     return special
 
 
+@inlined
+def _vector_function(op: int, x: Lanes, y: Lanes) -> tuple[Lanes, Mask]:  # noqa: C901
+    """The value, and where it is within the range of the vector form."""
+    size = abs(x)
+    if op == Op.SIN or op == Op.COS:
+        return sine(x, 1.0 if op == Op.COS else 0.0), size < GREATEST_ANGLE
+    if op == Op.EXP:
+        return exp(x), size < GREATEST_EXPONENT
+    if op == Op.LOG:
+        return scaled_log(x, splat(0.0)), (x > LEAST_LOG_ARGUMENT) & (x < GREATEST_LOG_ARGUMENT)
+    if op == Op.POWER:
+        value = power(x, y)
+        is_in_range = (x > LEAST_LOG_ARGUMENT) & (x < GREATEST_LOG_ARGUMENT) & (value > 0.0)
+        return value, is_in_range & (abs(y) <= GREATEST_POWER)
+    if op == Op.TANH:
+        return tanh(x), size >= 0.0
+    if op == Op.EXPM1:
+        return expm1(x), size < GREATEST_EXPONENT
+    if op == Op.LOG1P:
+        return log1p(x), (x > -1.0) & (x < GREATEST_LOG_ARGUMENT)
+    if op == Op.SINH or op == Op.COSH:
+        return sinh(x) if op == Op.SINH else cosh(x), size < GREATEST_EXPONENT
+    if op == Op.TAN:
+        return sine(x, 0.0) / sine(x, 1.0), size < GREATEST_ANGLE
+    if op == Op.ATAN or op == Op.ATAN2:
+        y = y if op == Op.ATAN2 else splat(1.0)
+        return atan2(x, y), (size < math.inf) & (abs(y) < math.inf) & (abs(y) > 0.0)
+    if op == Op.ASIN or op == Op.ACOS:
+        other = sqrt((1.0 - x) * (1.0 + x))
+        return atan2(x, other) if op == Op.ASIN else atan2(other, x), size < 1.0
+    if op == Op.ASINH or op == Op.ACOSH or op == Op.ATANH:
+        is_inside = size < (1.0 if op == Op.ATANH else GREATEST_SQUARED)
+        value = inverse_hyperbolic(x, op == Op.ASINH, op == Op.ACOSH)
+        return value, is_inside & (x >= (1.0 if op == Op.ACOSH else -math.inf))
+    return x, size < 0.0
+
+
 @routine
 def _function(op: int, out: Rows, a: Rows, b: Rows, address: int) -> None:
-    """The common functions are vector instructions. Lanes outside their range go to the library."""
-    x = a[0]
-    if op == Op.SIN or op == Op.COS:
-        value, done = sine(x, 1.0 if op == Op.COS else 0.0), abs(x) < GREATEST_ANGLE
-    elif op == Op.EXP:
-        value, done = exp(x), abs(x) < GREATEST_EXPONENT
-    elif op == Op.LOG:
-        value = scaled_log(x, splat(0.0))
-        done = (x > LEAST_LOG_ARGUMENT) & (x < GREATEST_LOG_ARGUMENT)
-    elif op == Op.TANH:
-        value, done = tanh(x), abs(x) >= 0.0
-    else:
-        value, done = x, abs(x) < 0.0
+    """Special functions, and lanes outside the range of a vector form, go to the library."""
+    value, done = _vector_function(op, a[0], b[0])
     out[0] = select(done, value, math.nan)
     if any_lane(~done):
         for lane in range(WIDTH):
@@ -171,3 +209,49 @@ def evaluate_blocks(
         for i in range(len(program.entries)):
             results[i] = registers[program.entries[i]]
         scatter(entries, results, first, 0)
+
+
+@kernel
+def evaluate_point(  # noqa: C901
+    code: Integers, state: Floats, registers: Floats, wanted: Integers, out: Floats
+) -> None:
+    """Run the instructions for one state (n,), with a number in each register, and read some.
+
+    A solver asks for one state after another, where lanes would only crowd the cache.
+    """
+    r, words = pointer_to(registers), pointer_to(code)
+    for i in range(len(state)):
+        r[i] = state[i]
+    for i in range(0, code.size, INSTRUCTION_WORDS):
+        op, a, b = words[i], r[words[i + 2]], r[words[i + 3]]
+        if op == Op.MULTIPLY:
+            value = a * b
+        elif op == Op.ADD:
+            value = a + b
+        elif op == Op.SUBTRACT:
+            value = a - b
+        elif op == Op.DIVIDE:
+            value = a / b
+        elif op == Op.NEGATE:
+            value = -a
+        elif op == Op.SQRT:
+            value = math.sqrt(a)
+        elif op == Op.ABS:
+            value = abs(a)
+        elif op == Op.FLOOR:
+            value = scalar_floor(a)
+        elif op == Op.LESS or op == Op.SEAM:
+            value = 1.0 if a < b else 0.0 if a >= b else math.nan
+        elif op == Op.LESS_EQUAL:
+            value = 1.0 if a <= b else 0.0 if a > b else math.nan
+        elif op == Op.SELECT:
+            value = r[words[i + 4]] if a == 0.0 else b if abs(a) > 0.0 else math.nan
+        elif op == Op.EXCESS:
+            value = a - LARGE_EXPONENT if a > LARGE_EXPONENT else 0.0
+        elif op == Op.FLUSH:
+            value = 0.0 if -GREATEST_HAIR <= a < 0.0 else a
+        else:
+            value = _library_function(op, a, b, words[i + 4])
+        r[words[i + 1]] = value
+    for i in range(len(wanted)):
+        out[i] = r[wanted[i]]

@@ -8,6 +8,7 @@ from ftla_core.integrate.tangent.checked import (
     integrate_at,
     integrate_checked,
 )
+from ftla_core.integrate.tangent.exponentials import exponentials_of
 from ftla_core.integrate.tangent.orbits import (
     WORK_LIMIT,
     Accuracy,
@@ -16,5 +17,6 @@ from ftla_core.integrate.tangent.orbits import (
     integrate,
     subspace_growth,
 )
-from ftla_core.integrate.tangent.step_matrices import StepMatrices, exponentials_less_identity
+from ftla_core.integrate.tangent.step_matrices import JacobianAlong, StepMatrices
 from ftla_core.integrate.tangent.stiff_orbits import ESTIMATED_DECAY, integrate_stiffly
+from ftla_core.integrate.tangent.wide_orbits import integrate_points, multiply_points

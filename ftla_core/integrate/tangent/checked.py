@@ -12,15 +12,15 @@ from ftla_core.arrays import Codes, Floats, Integers
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate.simulation import guessed_sizes, solve_orbit
 from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.tangent.exponentials import row_sum_norms
 from ftla_core.integrate.tangent.orbits import WORK_LIMIT, Accuracy, Extra, Orbits, integrate
 from ftla_core.integrate.tangent.short_times import SHORT_GROWTH, mend_short_times
-from ftla_core.integrate.tangent.step_matrices import row_sum_norms
 from ftla_core.integrate.tangent.stiff_orbits import STEP_TOLERANCE, integrate_stiffly, is_stiff
 from ftla_core.integrate.vector_field import VectorField
 from ftla_core.model import jumps_of
 
 TOLERANCE_LEVELS = (
-    Accuracy(5, 1e-8),
+    Accuracy(6, 1e-8),
     Accuracy(8, 1e-9),
     Accuracy(8, 1e-12),
     # At least two steps a sample, or dense samples would repeat the run before.
@@ -39,8 +39,8 @@ AFFORDABLE_GROWTH = 1e5
 SPARSE_GROWTH = 2.0
 # Tighter runs take more steps, and should not fail where the first one lasted.
 CONFIRMING_WORK = 5
-# Up to this magnification, 2^10, a first run's error cannot reach the promised accuracy.
-TRUSTED_SPREAD_BITS = 10
+# Up to this magnification, 2^11, a first run's error cannot reach the promised accuracy.
+TRUSTED_SPREAD_BITS = 11
 # Two runs agree when each ln σ differs by less than this, relative to max(|ln σ|, 1).
 AGREEMENT = 1e-6
 SLIDE_TIME = 1e-3  # in time constants: enough to see a slide that begins at once

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -12,11 +11,14 @@ import numpy as np
 from ftla_core.arrays import Floats, Integers, transposed
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate.jumps import stops_between
-from ftla_core.integrate.layout import WIDTH, Records, RungeKutta, Stops, scratch
+from ftla_core.integrate.layout import WIDE_STATES, WIDTH, Records, RungeKutta, Stops, scratch
 from ftla_core.integrate.reference import NO_REFERENCES
 from ftla_core.integrate.status import OrbitStatus
+from ftla_core.integrate.tangent.tableaus import tableau
+from ftla_core.integrate.tangent.wide_orbits import integrate_points, subspace_growth_points
 from ftla_core.integrate.vector_field import VectorField
 
+# With "turn", the growth is measured only where the right vectors are, and is 0 elsewhere.
 Extra: TypeAlias = Literal["right", "last right", "left", "turn", "states", "divergence"]
 
 # The work limit of one orbit, in steps times unknowns: some tens of seconds for any model size.
@@ -26,9 +28,9 @@ LEAST_STEP_LIMIT = 20_000
 
 @dataclass(frozen=True)
 class Accuracy:
-    """A Dormand-Prince method of order 5 or 8, and its tolerance on each step."""
+    """Verner's method of order 6 or Dormand-Prince of order 8, and its tolerance on each step."""
 
-    order: Literal[5, 8]
+    order: Literal[6, 8]
     tolerance: float
     least_steps: int = 1
     work_limit: int = WORK_LIMIT
@@ -39,34 +41,13 @@ class Accuracy:
         most_steps = self.step_limit or max(self.work_limit // (n * n + n), LEAST_STEP_LIMIT)
         most_steps += samples * self.least_steps
         return RungeKutta(
-            _tableau(self.order),
+            tableau(self.order),
             self.order,
             self.tolerance,
             self.least_steps,
             most_steps,
             self.plain_qr,
         )
-
-
-@functools.cache
-def _tableau(order: int) -> Floats:
-    from ftla_core.integrate.kernel_cache import kept_array
-
-    # Importing scipy.integrate for these few numbers would add most of a second to each start.
-    return kept_array(f"tableau-{order}", functools.partial(_scipy_tableau, order))
-
-
-def _scipy_tableau(order: int) -> Floats:
-    from scipy.integrate import DOP853, RK45
-
-    if order == 8:
-        return np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]])
-    # The error estimate of this pair needs the slope at the solution, as a seventh stage.
-    tableau = np.zeros((10, 7))
-    tableau[:6, :5] = RK45.A
-    tableau[6:8, :6] = RK45.B
-    tableau[8] = RK45.E
-    return tableau
 
 
 @dataclass(frozen=True)
@@ -109,14 +90,14 @@ class Orbits:
     @property
     def left(self) -> Floats:
         """(points, samples, n, n): the unit images of the Lyapunov vectors, as columns."""
-        return self._matrices(self.records.left) / self.records.lengths[..., None, :]
+        images = self._matrices(self.records.left)
+        return np.asarray(images / np.linalg.norm(images, axis=-2, keepdims=True))
 
     @property
     def excess(self) -> Floats:
         """(points, samples, n): the growth that the stiff path added. It needs "turn"."""
-        return np.asarray(
-            self.growth - np.log(self.records.lengths) - np.log(2) * self.records.binary
-        )
+        lengths = np.linalg.norm(self._matrices(self.records.left), axis=-2)
+        return np.asarray(self.growth - np.log(lengths) - np.log(2) * self.records.binary)
 
     def _matrices(self, by_columns: Floats) -> Floats:
         n = self.growth.shape[2]
@@ -152,8 +133,7 @@ def room_for(count: int, samples: int, n: int, extras: Sequence[Extra]) -> Recor
     return Records(
         growth=room(n),
         right=room(n * n, "right", "last right", samples=samples if "right" in extras else 1),
-        left=room(n * n, "left"),
-        lengths=room(n, "left", "turn"),
+        left=room(n * n, "left", "turn"),
         binary=room(n, "turn"),
         turn=room(n * n, "turn"),
         states=room(n, "states"),
@@ -177,6 +157,13 @@ def integrate(
     count, n = points.shape
     records = room_for(count, len(times), n, extras)
     scheme = accuracy.scheme(n, len(times))
+    stops = _stops_for(field, points, np.multiply(durations, times[-1]))
+    if n >= WIDE_STATES:
+        signed = np.broadcast_to(np.asarray(durations, float), count)
+        integrate_points(
+            field, scheme, np.asarray(points, float), signed, times, stops, records, context
+        )
+        return Orbits(records)
     # Fresh copies give the kernel one signature: contiguous and writable.
     orbit_kernel.integrate_blocks(
         field.program,
@@ -185,7 +172,7 @@ def integrate(
         np.ones((count, 1, 1)) * np.reshape(durations, (-1, 1, 1)),
         np.array(times, float),
         field.references.knots_for(points) if field.references else NO_REFERENCES,
-        _stops_for(field, points, np.multiply(durations, times[-1])),
+        stops,
         records,
         scratch(orbit_kernel.memory_rows(field.program, scheme)),
         context.stop_flag,
@@ -216,14 +203,18 @@ def subspace_growth(
     `coefficients` is the upper triangular C (points, splits, n, n). The orbits must have recorded
     "turn".
     """
-    from ftla_core.integrate.kernels import subspace as subspace_kernel
+    from ftla_core.integrate.kernels.singular import subspace as subspace_kernel
 
     records, splits = orbits.records, len(sizes)
     count, samples, n = records.growth.shape
     out = np.empty((count, splits * samples, n))
+    if n >= WIDE_STATES:
+        by_split = out.reshape(count, splits, samples, n)
+        subspace_growth_points(records, coefficients, sizes, by_split, context)
+        return by_split
     subspace_kernel.subspace_growth_blocks(
         records.binary,
-        records.lengths,
+        records.left,
         records.turn,
         np.array(transposed(coefficients), order="C").reshape(count, 1, splits * n * n),
         np.cumsum([[0, *each] for each in sizes], axis=1, dtype=np.int64),

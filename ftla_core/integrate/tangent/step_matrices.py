@@ -5,15 +5,17 @@ Jacobian, so only its change limits h: a step is halved until its halves give th
 Modes that decay by more than 1e-16 in a step underflow, which leaves the others as they are.
 """
 
+import threading
+from collections import OrderedDict
 from collections.abc import Callable
 
 import numpy as np
 
 from ftla_core.arrays import Floats, finite_rows
 from ftla_core.execution import ExecutionContext
+from ftla_core.integrate.tangent.exponentials import exponentials_of, row_sum_norms
+from ftla_core.integrate.vector_field import VectorField
 
-TAYLOR_NORM, TAYLOR_DEGREE = 0.125, 7  # which leaves 1e-11 of the exponent
-MAX_SQUARINGS = 200
 # No step passes over more of the orbit's knots than this, so that no brief event is missed.
 MOST_KNOTS = 16
 MAX_HALVINGS = 40
@@ -22,37 +24,45 @@ MILD = 2.0  # a step is not stiff if |Df| times its length is below this
 ODD_SHARES = (0.2360680, 0.6931472)
 BATCH_NUMBERS = 60_000
 BATCH_OPERATIONS = 20_000_000  # steps × n³, so that a stop is seen in time
-KEPT_NUMBERS = 8_000_000
+KEPT_NUMBERS = 30_000_000
 # A step that magnifies more than this is no use to any product, however accurate.
 GREATEST_GROWTH = 1e30
 
 
-def row_sum_norms(matrices: Floats) -> Floats:
-    return np.asarray(np.abs(matrices).sum(axis=2).max(axis=1, initial=0.0))
+class JacobianAlong:
+    """Df along a known orbit, times a `factor`, and within an invariant `basis` (n, modes)."""
 
+    def __init__(
+        self,
+        field: VectorField,
+        states_at: Callable[[Floats], Floats],
+        factor: float,
+        basis: Floats | None = None,
+    ) -> None:
+        self._field, self._states_at, self._factor, self._basis = field, states_at, factor, basis
+        self.rows, self.columns = field.entry_rows, field.program.columns
+        self.modes = field.dimension if basis is None else basis.shape[1]
 
-def exponentials_less_identity(matrices: Floats) -> Floats:
-    """exp(A) - I for a stack (k, n, n), by scaling and squaring; NaN where A is not finite.
+    def entries(self, times: Floats) -> Floats:
+        """(k, non-zeros) at times (k,)."""
+        return self._field.entries(self._states_at(times)) * self._factor
 
-    Squaring exp(A) itself, as SciPy does, would lose a slow rate in the rounding of I.
-    """
-    norms = np.nan_to_num(row_sum_norms(matrices), posinf=0.0)
-    squarings = np.frexp(norms / TAYLOR_NORM)[1].clip(0, MAX_SQUARINGS)
-    order = np.argsort(-squarings, kind="stable")
-    small = np.ldexp(matrices[order], -squarings[order, None, None])
-    less = small / TAYLOR_DEGREE
-    for degree in range(TAYLOR_DEGREE - 1, 0, -1):
-        less = small @ less
-        less += small
-        less /= degree
-    for done in range(squarings.max(initial=0)):
-        some = less[: np.count_nonzero(squarings > done)]
-        square = some @ some
-        some += some
-        some += square
-    result = np.empty_like(less)
-    result[order] = less
-    return np.asarray(result)
+    def whole(self, entries: Floats) -> Floats:
+        """(k, n, n)."""
+        matrices = np.zeros((len(entries), *[self._field.dimension] * 2))
+        matrices[:, self.rows, self.columns] = entries
+        return matrices
+
+    def within(self, entries: Floats) -> Floats:
+        """(k, modes, modes)."""
+        whole, basis = self.whole(entries), self._basis
+        return whole if basis is None else basis.T @ whole @ basis
+
+    def diagonal(self, entries: Floats) -> Floats:
+        """(k, n)."""
+        found, own = np.zeros((len(entries), self._field.dimension)), self.rows == self.columns
+        found[:, self.rows[own]] = entries[:, own]
+        return found
 
 
 class StepMatrices:
@@ -60,21 +70,21 @@ class StepMatrices:
 
     def __init__(
         self,
-        jacobians_at: Callable[[Floats], Floats],
+        jacobian: JacobianAlong,
         knots: Floats,
         tolerance: float,
         most_steps: int,
         context: ExecutionContext,
     ) -> None:
-        """`jacobians_at` takes times (k,) to (k, n, n). `knots` are where the orbit has detail."""
-        self._jacobians_at, self._knots = jacobians_at, knots
+        """`knots` are where the orbit has detail."""
+        self._jacobian, self._knots = jacobian, knots
         self._tolerance, self._steps_left, self._context = tolerance, most_steps, context
-        self._n = n = jacobians_at(knots[:1]).shape[1]
+        self._n = n = jacobian.modes
         self._batch = max(
             min(BATCH_NUMBERS // max(n, 1) ** 2, BATCH_OPERATIONS // max(n, 1) ** 3), 1
         )
-        self._kept: dict[tuple[float, float], Floats] = {}
-        self._shortest_kept = 2 * n * n / KEPT_NUMBERS
+        self._kept = OrderedDict[tuple[float, float], Floats]()  # the last used at the end
+        self._lock = threading.Lock()
 
     @property
     def is_exhausted(self) -> bool:
@@ -88,18 +98,22 @@ class StepMatrices:
         pairs, places = np.unique(starts + 1j * ends, return_inverse=True)
         keys = list(zip(pairs.real.tolist(), pairs.imag.tolist(), strict=True))
         found, missing = np.empty((len(keys), self._n, self._n)), []
-        for row, key in enumerate(keys):
-            if key in self._kept:
-                found[row] = self._kept[key]
-            else:
-                missing.append(row)
+        with self._lock:
+            for row, key in enumerate(keys):
+                if key in self._kept:
+                    found[row] = self._kept[key]
+                    self._kept.move_to_end(key)
+                else:
+                    missing.append(row)
         for first in range(0, len(missing), self._batch):
             rows = missing[first : first + self._batch]
             found[rows] = self._computed(pairs.real[rows], pairs.imag[rows], depth)
-        for row in missing:
-            start, length = keys[row][0], keys[row][1] - keys[row][0]
-            if length > self._shortest_kept and not start % length:
-                self._kept[keys[row]] = found[row].copy()
+        with self._lock:
+            for row in missing:
+                if not keys[row][0] % (keys[row][1] - keys[row][0]):
+                    self._kept[keys[row]] = found[row].copy()
+            while len(self._kept) * (self._n**2 + 50) > KEPT_NUMBERS:
+                self._kept.popitem(last=False)
         return found[places]
 
     def _computed(self, starts: Floats, ends: Floats, depth: int) -> Floats:
@@ -113,8 +127,12 @@ class StepMatrices:
         self._steps_left -= len(tried)
         if self.is_exhausted:
             return matrices
-        matrices[tried], errors = self._steps(starts[tried], ends[tried])
-        is_cut[tried] = may_be_cut[tried] & (errors > self._tolerance)
+        at_nodes, unseen = self._looked_at(starts[tried], ends[tried])
+        is_cut[tried] = may_be_cut[tried] & (unseen > self._tolerance)
+        at_nodes, tried = at_nodes[:, ~is_cut[tried]], tried[~is_cut[tried]]
+        if len(tried):
+            matrices[tried], errors = self._steps(starts[tried], ends[tried], at_nodes)
+            is_cut[tried] = may_be_cut[tried] & (errors > self._tolerance)
         if is_cut.any():
             firsts = np.concatenate([starts[is_cut], cuts[is_cut]])
             lasts = np.concatenate([cuts[is_cut], ends[is_cut]])
@@ -122,42 +140,57 @@ class StepMatrices:
             matrices[is_cut] = later @ earlier
         return matrices
 
-    def _steps(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    def _steps(self, starts: Floats, ends: Floats, at_nodes: Floats) -> tuple[Floats, Floats]:
         """Each step in two halves, and how far that is from the whole, relative."""
-        times, identity = np.concatenate([starts, (starts + ends) / 2, ends]), np.eye(self._n)
-        quarters = np.tile(ends - starts, 3) / 4
+        count, lengths = len(starts), ends - starts
+        times = np.concatenate([starts, (starts + ends) / 2, ends])
         # Neighbours of one length share the exponential at their common end.
-        pairs, places = np.unique(times + 1j * quarters, return_inverse=True)
-        jacobians = self._jacobians_at(pairs.real)
-        exponentials = exponentials_less_identity(jacobians * pairs.imag[:, None, None]) + identity
-        first, middle, last = np.split(exponentials[places], 3)
-        halves, whole = last @ (middle @ middle) @ first, (last @ last) @ (first @ first)
-        sizes = np.abs(halves).max(axis=(1, 2), initial=0.0)
-        errors = np.abs(halves - whole).max(axis=(1, 2), initial=0.0) / sizes.clip(1.0)
-        at_nodes = jacobians[places].reshape(3, *halves.shape)
+        keys = times + 1j * np.tile(lengths, 3) / 4
+        pairs, rows, places = np.unique(keys, return_index=True, return_inverse=True)
+        entries = at_nodes.reshape(len(times), at_nodes.shape[2])[rows]
+        exponents = self._jacobian.within(entries * pairs.imag[:, None])
+        exponentials = exponentials_of(exponents)
+        firsts, middles, lasts = nodes = places.reshape(3, count)
+        first, last = exponentials[firsts], exponentials[lasts]
+        squares = exponentials @ exponentials
+        halves = last @ squares[middles] @ first
+        change = halves - squares[lasts] @ squares[firsts]
+        sizes = _greatest(halves)
+        errors = _greatest(change) / sizes.clip(1.0)
         # Richardson's step gains two orders. It would spoil the tiny factors of stiff modes.
-        is_mild = row_sum_norms(at_nodes[1]) * (ends - starts) < MILD
-        halves[is_mild] += (halves - whole)[is_mild] / 3
-        errors = np.maximum(errors, self._unseen_change(starts, ends, at_nodes))
+        is_mild = 4 * row_sum_norms(exponents[middles]) < MILD
+        halves[is_mild] += change[is_mild] / 3
         # Growth that lasts through the step is real. At one end alone, it is a brief event.
-        grows = np.all([~(np.abs(e).max(axis=(1, 2)) < 10) for e in (first, middle, last)], axis=0)
-        is_lost = ~(sizes < GREATEST_GROWTH) & grows
-        is_lost |= ~finite_rows(jacobians)[places].reshape(3, -1).any(axis=0)
+        is_lost = ~finite_rows(entries)[nodes].any(axis=0)
+        if (is_vast := ~(sizes < GREATEST_GROWTH)).any():
+            is_lost |= is_vast & ~(_greatest(exponentials) < 10)[nodes].any(axis=0)
         halves[is_lost] = np.nan
         return halves, np.where(is_lost, 0.0, np.nan_to_num(errors, nan=np.inf))
 
-    def _unseen_change(self, starts: Floats, ends: Floats, at_nodes: Floats) -> Floats:
-        """How far Df leaves the parabola through the nodes, times how long that can act."""
-        memory = np.abs(np.diagonal(at_nodes[1], axis1=1, axis2=2))
-        forgetting = np.maximum(memory[:, None], memory[:, :, None])
-        forgetting += 1 / (ends - starts)[:, None, None]
-        worst = np.zeros(len(starts))
-        for s in ODD_SHARES:
-            weights = [(2 * s - 1) * (s - 1), 4 * s * (1 - s), s * (2 * s - 1)]
-            offset = self._jacobians_at(starts + s * (ends - starts))
-            offset -= np.tensordot(weights, at_nodes, 1)
-            worst = np.maximum(worst, np.abs(offset / forgetting).max(axis=(1, 2), initial=0.0))
-        return worst
+    def _looked_at(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        """Df's entries (3, k, non-zeros) at each step's ends and middle, and its unseen change.
+
+        That is how far Df leaves the parabola through those, times how long that can act.
+        """
+        jacobian, lengths = self._jacobian, ends - starts
+        times = [starts, (starts + ends) / 2, ends, *(starts + s * lengths for s in ODD_SHARES)]
+        entries = jacobian.entries(np.concatenate(times))
+        at_nodes, at_odd = np.split(
+            entries.reshape(len(times), len(starts), len(jacobian.rows)), [3]
+        )
+        memory = np.abs(jacobian.diagonal(at_nodes[1]))
+        forgetting = np.maximum(memory[:, jacobian.rows], memory[:, jacobian.columns])
+        forgetting += 1 / lengths[:, None]
+        weights = [[(2 * s - 1) * (s - 1), 4 * s * (1 - s), s * (2 * s - 1)] for s in ODD_SHARES]
+        offsets = at_odd - np.einsum("sj,jke->ske", weights, at_nodes)
+        unseen = np.nan_to_num(
+            np.abs(offsets / forgetting).max(axis=(0, 2), initial=0.0), nan=np.inf
+        )
+        return at_nodes, np.where(np.isfinite(at_nodes).all(axis=2).any(axis=0), unseen, 0.0)
+
+
+def _greatest(matrices: Floats) -> Floats:
+    return np.asarray(np.abs(matrices).max(axis=(1, 2), initial=0.0))
 
 
 def _binary_cuts(starts: Floats, ends: Floats) -> Floats:

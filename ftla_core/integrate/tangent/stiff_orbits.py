@@ -12,11 +12,12 @@ import numpy as np
 
 from ftla_core.arrays import Flags, Floats, eigenvalues_of, finite_rows, transposed
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate.layout import scratch
+from ftla_core.integrate.layout import WIDE_STATES, scratch
 from ftla_core.integrate.reference import KNOTS_PER_STEP
 from ftla_core.integrate.status import OrbitStatus
 from ftla_core.integrate.tangent.orbits import Extra, Orbits, room_for
-from ftla_core.integrate.tangent.step_matrices import StepMatrices
+from ftla_core.integrate.tangent.step_matrices import JacobianAlong, StepMatrices
+from ftla_core.integrate.tangent.wide_orbits import multiply_points
 from ftla_core.integrate.vector_field import VectorField
 
 FLOOR = 1e-6  # ε
@@ -53,7 +54,7 @@ def integrate_stiffly(
     plain_qr: bool = False,
 ) -> Orbits:
     """`integrate` for points (points, n) that have reference trajectories."""
-    from ftla_core.integrate.kernels import product as product_kernel
+    from ftla_core.integrate.kernels.singular import product as product_kernel
 
     (count, n), samples = points.shape, len(times)
     assert field.references is not None
@@ -74,13 +75,16 @@ def integrate_stiffly(
             orbits.records.states[k] = own.states
         if orbits.records.divergence.size:
             orbits.records.divergence[k] = own.divergence
-    product_kernel.multiply_blocks(
-        np.array(transposed(steps), order="C").reshape(count, samples, n * n),
-        plain_qr,
-        orbits.records,
-        scratch(product_kernel.memory_rows(n)),
-        context.stop_flag,
-    )
+    if n >= WIDE_STATES:
+        multiply_points(steps, plain_qr, orbits.records, context)
+    else:
+        product_kernel.multiply_blocks(
+            np.array(transposed(steps), order="C").reshape(count, samples, n * n),
+            plain_qr,
+            orbits.records,
+            scratch(product_kernel.memory_rows(n)),
+            context.stop_flag,
+        )
     context.raise_if_stopped()
     orbits.growth[:] = np.sort(orbits.growth, axis=2) + excess
     return orbits
@@ -106,7 +110,7 @@ class _OneOrbit:
         middles = jacobians_at(edges[:-1] + lengths / 2)
         way = -1.0 if np.trace(jacobians_at(edges[:1])[0]) > 0 else 1.0
         matrices = StepMatrices(
-            lambda times: way * jacobians_at(way * times),
+            JacobianAlong(field, lambda times: reference.at(way * times), way),
             np.sort(way * reference.times[::KNOTS_PER_STEP]),
             STEP_TOLERANCE,
             STEPS_PER_SAMPLE * covered,

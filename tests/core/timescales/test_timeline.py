@@ -121,9 +121,9 @@ def test_units_and_order_change_no_phase_split_or_fast_state(name, seed):
 
 
 def test_the_work_does_not_grow_with_the_fastest_rate(monkeypatch):
-    counts, real = [], step_matrices.exponentials_less_identity
+    counts, real = [], step_matrices.exponentials_of
     monkeypatch.setattr(
-        step_matrices, "exponentials_less_identity", lambda a: (counts.append(len(a)), real(a))[1]
+        step_matrices, "exponentials_of", lambda a: (counts.append(len(a)), real(a))[1]
     )
     work = []
     for fastest in (1e4, 1e9):

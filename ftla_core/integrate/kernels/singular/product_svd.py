@@ -5,7 +5,8 @@ so singular values far outside the range of a double keep full relative accuracy
 rotations make the columns of Y orthogonal again after each stretch of the flow. This is the
 log-scaled SVD with the scale in base 2, where rescaling is exact and needs no exp or log.
 
-Matrices are stored by columns: entry (i, j) is row j*n + i.
+Matrices are stored by columns: entry (i, j) is row j*rows + i. In the wide form the lanes hold
+consecutive entries of one point's column, and each e is the same in all lanes.
 """
 
 import math
@@ -23,7 +24,9 @@ from ftla_core.integrate.kernels.lanes import (
     binary_exponent,
     copysign,
     fma,
+    greatest_lane,
     is_set,
+    lane_sum,
     maximum,
     minimum,
     power_of_two,
@@ -33,8 +36,6 @@ from ftla_core.integrate.kernels.lanes import (
 )
 from ftla_core.integrate.layout import Records
 
-# Columns count as orthogonal when their cosine is under this times sqrt(n): the rounding in it.
-ORTHOGONAL_COSINE = 4e-16
 # Convergence is quadratic, so this only bounds the work on non-finite input.
 MAX_SWEEPS = 60
 # A sweep can shrink a column to its rounding, so its square stays in range for a few.
@@ -49,6 +50,7 @@ class Factors(NamedTuple):
     """
 
     n: int
+    rows: int  # of one column
     y: Rows
     e: Rows
     v: Rows
@@ -56,6 +58,8 @@ class Factors(NamedTuple):
     e_start: Rows
     has_v: bool
     has_turn: bool
+    is_wide: bool
+    negligible: float  # a cosine that needs no rotation
 
 
 @inlined
@@ -64,6 +68,12 @@ def squared_length(column: Rows, n: int) -> Lanes:
     for i in range(n):
         total = fma(column[i], column[i], total)
     return total
+
+
+@inlined
+def _column_square(f: Factors, j: int) -> Lanes:
+    total = squared_length(f.y + j * f.rows, f.rows)
+    return lane_sum(total) if f.is_wide else total
 
 
 @inlined
@@ -93,13 +103,15 @@ def _mix(p: Rows, q: Rows, n: int, c: Lanes, into_p: Lanes, into_q: Lanes) -> No
 @inlined
 def _rescale(f: Factors, first: int, last: int, active: Mask) -> None:
     for j in range(first, last):
-        column = f.y + j * f.n
+        column = f.y + j * f.rows
         largest = splat(0.0)
-        for i in range(f.n):
+        for i in range(f.rows):
             largest = maximum(abs(column[i]), largest)
+        if f.is_wide:
+            largest = greatest_lane(largest)
         shift = select(active, binary_exponent(largest), 0.0)
         factor = power_of_two(-shift)
-        for i in range(f.n):
+        for i in range(f.rows):
             column[i] = column[i] * factor
         f.e[j] = f.e[j] + shift
 
@@ -111,14 +123,16 @@ def _rotate(f: Factors, p: int, q: int, active: Mask, small: float) -> Mask:
     With weights a, b = 2^e_p, 2^e_q over the larger of them, g = y_p·y_q and
     h = (a²|y_p|² - b²|y_q|²)/2, the tangent is t = τab, where τ = g/(h ± sqrt(h² + (abg)²)).
     """
-    n = f.n
+    n = f.rows
     y_p, y_q = f.y + p * n, f.y + q * n
     pp, qq, g = splat(0.0), splat(0.0), splat(0.0)
     for i in range(n):
         pp = fma(y_p[i], y_p[i], pp)
         qq = fma(y_q[i], y_q[i], qq)
         g = fma(y_p[i], y_q[i], g)
-    needed = active & (g * g > (n * ORTHOGONAL_COSINE**2) * pp * qq)
+    if f.is_wide:
+        pp, qq, g = lane_sum(pp), lane_sum(qq), lane_sum(g)
+    needed = active & (g * g > (f.negligible * f.negligible) * pp * qq)
     if not any_lane(needed):
         return needed
     lead = f.e[p] - f.e[q]
@@ -179,7 +193,7 @@ def gram_schmidt(f: Factors, active: Mask) -> None:
 
 @routine
 def _exchange(f: Factors, p: int, q: int, where: Mask) -> None:
-    n = f.n
+    n = f.rows
     keep, move = select(where, 0.0, 1.0), select(where, 1.0, 0.0)
     _mix(f.y + p * n, f.y + q * n, n, keep, move, move)
     _mix(f.e + p, f.e + q, 1, keep, move, move)
@@ -198,8 +212,7 @@ def sort_ascending(f: Factors, first: int, last: int, active: Mask) -> None:
         exchanged = False
         for p in range(first, last - 1):
             ratio = power_of_two(2.0 * (f.e[p] - f.e[p + 1]))
-            below = squared_length(f.y + p * f.n, f.n) * ratio
-            wrong = active & (below > squared_length(f.y + (p + 1) * f.n, f.n))
+            wrong = active & (_column_square(f, p) * ratio > _column_square(f, p + 1))
             if any_lane(wrong):
                 _exchange(f, p, p + 1, wrong)
                 exchanged = True
@@ -208,11 +221,12 @@ def sort_ascending(f: Factors, first: int, last: int, active: Mask) -> None:
 
 
 @routine
-def measure(f: Factors, lengths: Rows, growth: Rows) -> None:
-    """The length of each column of Y, and the logarithm of each singular value."""
-    for j in range(f.n):
-        lengths[j] = sqrt(squared_length(f.y + j * f.n, f.n))
-        growth[j] = select(lengths[j] > 0.0, scaled_log(lengths[j], f.e[j]), math.nan)
+def measure(f: Factors, first: int, last: int, where: Mask, growth: Rows) -> None:
+    """The logarithm of each singular value, from orthogonal columns."""
+    for j in range(first, last):
+        square = _column_square(f, j)
+        value = select(square > 0.0, 0.5 * scaled_log(square, 2.0 * f.e[j]), math.nan)
+        growth[j] = select(where, value, growth[j])
 
 
 @inlined
@@ -224,19 +238,12 @@ def begin_turn(f: Factors) -> None:
 
 
 @inlined
-def record(out: Records, f: Factors, healthy: Mask, spare: Rows, first: int, sample: int) -> None:
-    """`spare` has 2n rows."""
-    n = f.n
-    lengths, growth = spare, spare + n
-    measure(f, lengths, growth)
-    for j in range(n):
-        growth[j] = select(healthy, growth[j], math.nan)
+def record(out: Records, f: Factors, growth: Rows, first: int, sample: int) -> None:
     scatter(out.growth, growth, first, sample)
     # With room for one sample, V is kept at the last alone.
     unrecorded = out.growth.shape[1] - out.right.shape[1]
     if sample >= unrecorded:
         scatter(out.right, f.v, first, sample - unrecorded)
     scatter(out.left, f.y, first, sample)
-    scatter(out.lengths, lengths, first, sample)
     scatter(out.binary, f.e, first, sample)
     scatter(out.turn, f.turn, first, sample)

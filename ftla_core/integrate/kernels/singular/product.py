@@ -4,22 +4,23 @@ from ftla_core.arrays import Floats, Integers
 from ftla_core.integrate.kernels.blocks import gather, set_identity
 from ftla_core.integrate.kernels.compiling import kernel
 from ftla_core.integrate.kernels.lanes import is_set, rows_of, splat
-from ftla_core.integrate.kernels.product_svd import (
+from ftla_core.integrate.kernels.singular.product_svd import (
     Factors,
     begin_turn,
     gram_schmidt,
+    measure,
     multiply,
     orthogonalize,
     record,
     sort_ascending,
 )
-from ftla_core.integrate.layout import WIDTH, Records
+from ftla_core.integrate.layout import ORTHOGONAL_COSINE, WIDTH, Records
 
 COSINE = 1e-12
 
 
 def memory_rows(n: int) -> int:
-    return 4 * n * n + 4 * n
+    return 4 * n * n + 3 * n
 
 
 @kernel
@@ -30,7 +31,8 @@ def multiply_blocks(
     count, samples, n = out.growth.shape
     step = rows_of(memory)
     y, v, turn, e = step + n * n, step + 2 * n * n, step + 3 * n * n, step + 4 * n * n
-    f = Factors(n, y, e, v, turn, e + n, out.right.size > 0, out.turn.size > 0)
+    has_v, has_turn, negligible = out.right.size > 0, out.turn.size > 0, ORTHOGONAL_COSINE * n**0.5
+    f = Factors(n, n, y, e, v, turn, e + n, has_v, has_turn, n < 0, negligible)
     spare, everywhere = e + 2 * n, splat(0.0) == 0.0
     for first in range(0, count, WIDTH):
         set_identity(y, n)
@@ -51,4 +53,5 @@ def multiply_blocks(
             else:
                 orthogonalize(f, 0, n, everywhere, COSINE, stop)
                 sort_ascending(f, 0, n, everywhere)
-            record(out, f, everywhere, spare, first, sample)
+            measure(f, 0, n, everywhere, spare)
+            record(out, f, spare, first, sample)

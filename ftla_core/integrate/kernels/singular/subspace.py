@@ -12,8 +12,9 @@ vector, which is the form that the Jacobi rotations take.
 from ftla_core.arrays import Floats, Integers
 from ftla_core.integrate.kernels.blocks import gather, scatter, set_identity
 from ftla_core.integrate.kernels.compiling import kernel, routine
-from ftla_core.integrate.kernels.lanes import Rows, is_set, rows_of, splat
-from ftla_core.integrate.kernels.product_svd import (
+from ftla_core.integrate.kernels.lanes import Rows, any_lane, is_set, rows_of, splat
+from ftla_core.integrate.kernels.singular.gram import close_growth, gram_rows
+from ftla_core.integrate.kernels.singular.product_svd import (
     Factors,
     measure,
     multiply,
@@ -24,11 +25,11 @@ from ftla_core.integrate.kernels.product_svd import (
 from ftla_core.integrate.layout import WIDTH
 
 # The singular values alone are wanted, and they are right to better than this.
-COSINE = 1e-12
+COSINE = 1e-9
 
 
 def memory_rows(n: int, splits: int) -> int:
-    return (4 + splits) * n * n + 6 * n
+    return (4 + splits) * n * n + 5 * n + gram_rows(n)
 
 
 @routine
@@ -55,7 +56,7 @@ def _sweep_back(z: Rows, turn: Rows, e: Rows, e_before: Rows, spare: Rows, n: in
 @kernel
 def subspace_growth_blocks(
     binary: Floats,
-    lengths: Floats,
+    left: Floats,
     turns: Floats,
     coefficients: Floats,
     edges: Integers,
@@ -71,8 +72,9 @@ def subspace_growth_blocks(
     count, samples, n = binary.shape
     z = rows_of(memory)
     turn, y, stretched, e = z + n * n, z + 2 * n * n, z + 3 * n * n, z + 4 * n * n
-    e_before, length, growth, spare, c = e + n, e + 2 * n, e + 3 * n, e + 4 * n, e + 6 * n
-    f = Factors(n, y, e + 5 * n, spare, spare, spare, n < 0, n < 0)
+    e_before, growth, spare, work = e + n, e + 2 * n, e + 3 * n, e + 5 * n
+    c, no = work + (n * n + 3 * n), n < 0
+    f = Factors(n, n, y, e + 4 * n, spare, spare, spare, no, no, no, COSINE)
     everywhere = splat(0.0) == 0.0
     for first in range(0, count, WIDTH):
         gather(c, coefficients, first, 0)
@@ -81,17 +83,20 @@ def subspace_growth_blocks(
         for sample in range(samples - 1, -1, -1):
             if is_set(stop):
                 return
-            gather(length, lengths, first, sample)
+            gather(turn, left, first, sample)
             for k in range(n):
-                for i in range(n):
-                    stretched[k * n + i] = length[i] * z[k * n + i]
+                multiply(stretched + k * n, turn, z + k * n, n, n)
             for split in range(edges.shape[0]):
                 _images(f, stretched, c + split * n * n, e, spare)
                 for group in range(edges.shape[1] - 1):
                     start, end = edges[split, group], edges[split, group + 1]
-                    orthogonalize(f, start, end, everywhere, COSINE, stop)
-                    sort_ascending(f, start, end, everywhere)
-                measure(f, length, growth)
+                    if start == end:
+                        continue
+                    rest = ~close_growth(f, start, end, everywhere, growth, work)
+                    if any_lane(rest):
+                        orthogonalize(f, start, end, rest, COSINE, stop)
+                        sort_ascending(f, start, end, rest)
+                        measure(f, start, end, rest, growth)
                 scatter(out, growth, first, split * samples + sample)
             if sample:
                 gather(turn, turns, first, sample)
