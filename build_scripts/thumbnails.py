@@ -3,7 +3,7 @@
 import numpy as np
 
 from ftla_app.assets import EXAMPLES, example_path, resource
-from ftla_app.figures import DARK, LIGHT, Overview, suits_log_time
+from ftla_app.figures import DARK, LIGHT, Overview, opened_places, suits_log_time
 from ftla_core import Study, analyze
 from ftla_core.arrays import Floats, even_indices
 
@@ -19,18 +19,25 @@ INKS = (
 def curves_of(study: Study) -> tuple[Floats, Floats]:
     """Places along the time axis (samples,), and heights from 0 to 1 (states, curves, samples)."""
     analysis = analyze(study)
+    if optimum := analysis.optimum:
+        even, places = np.linspace(0, 1, SAMPLES), opened_places(optimum, optimum.times)
+        return even, _heights(even, places, np.hstack([optimum.states, optimum.controls]))
     if timeline := analysis.timeline:
         overview = Overview(timeline, suits_log_time(timeline))
         axis, places = overview.time_axis, overview.places(timeline.times)
         even = np.linspace(axis.low, axis.high, SAMPLES)
-        values = np.array([[np.interp(even, places, state)] for state in timeline.orbit.T])
-        low, spread = values.min(axis=2, keepdims=True), np.ptp(values, axis=2, keepdims=True)
-        return axis.shares(even), (values - low) / np.where(spread > 0, spread, 1)
+        return axis.shares(even), _heights(even, places, timeline.orbit)
     complete = analysis.spectra.complete
     values = analysis.spectra.forward[complete[even_indices(len(complete), POINTS)]].transpose(
         2, 0, 1
     )
     return np.linspace(0, 1, values.shape[2]), (values - values.min()) / np.ptp(values)
+
+
+def _heights(even: Floats, places: Floats, states: Floats) -> Floats:
+    values = np.array([[np.interp(even, places, state)] for state in states.T])
+    low, spread = values.min(axis=2, keepdims=True), np.ptp(values, axis=2, keepdims=True)
+    return np.asarray((values - low) / np.where(spread > 0, spread, 1))
 
 
 def picture(places: Floats, heights: Floats) -> str:

@@ -12,6 +12,8 @@ EXAMPLES += (
     "fitzhugh-nagumo",
     "dc-motor",
     "fast-oscillation",
+    "turnpike",
+    "climb",
 )
 
 

@@ -3,12 +3,14 @@
 The names below are the public interface. The modules behind them may change.
 """
 
+from ftla_core.control import Optimum
 from ftla_core.diagnosis import Diagnosis
 from ftla_core.errors import Cancelled, InputError
 from ftla_core.integrate import Simulation
 from ftla_core.lyapunov import Spectra
 from ftla_core.manifold import Manifold
 from ftla_core.model import System
+from ftla_core.storage import load_results
 from ftla_core.study import Study
 from ftla_core.timescales import Timeline
 from ftla_core.workflow import (
@@ -16,6 +18,7 @@ from ftla_core.workflow import (
     Reduction,
     Sweep,
     analyze,
+    optimize,
     reduce_model,
     simulate,
     spectra,
@@ -28,6 +31,7 @@ __all__ = [
     "Diagnosis",
     "InputError",
     "Manifold",
+    "Optimum",
     "Reduction",
     "Simulation",
     "Spectra",
@@ -36,6 +40,8 @@ __all__ = [
     "System",
     "Timeline",
     "analyze",
+    "load_results",
+    "optimize",
     "reduce_model",
     "simulate",
     "spectra",

@@ -18,6 +18,7 @@ COMMANDS = {
     "analyze": "Run the whole analysis of a study or a model",
     "timeline": "Say what is fast, and when",
     "reduce": "Find a smaller model, and write it out",
+    "optimize": "Find the optimal trajectory",
     "simulate": "Follow one orbit",
     "convert": "Print a model or a mechanism as a study file",
     "examples": "List the examples, or print one",

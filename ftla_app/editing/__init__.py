@@ -1,5 +1,5 @@
 """Edits of a study that take more than setting one key. No Qt."""
 
-from ftla_app.editing import edits, sweep_edits
+from ftla_app.editing import control_edits, edits, sweep_edits
 from ftla_app.editing.plain_form import PlainForm
 from ftla_app.editing.retyping import Retyping

@@ -17,6 +17,7 @@ from ftla_core.study import (
     added_states,
     default_count,
     domain_of,
+    hamiltonian_for,
     point_count,
 )
 from ftla_core.workflow import NO_REGION
@@ -59,13 +60,23 @@ def starts_of(study: Study, system: System) -> dict[str, float]:
     return written_starts(system, study.initial) | study.initial
 
 
-def fitted_to(study: Study, system: System) -> Study:
+def costates_of(study: Study) -> tuple[str, ...]:
+    """For a study whose equations have been read. They have no start values."""
+    return hamiltonian_for(study).costates if study.control.controls else ()
+
+
+def fitted_to(study: Study, system: System, costates: Collection[str] = ()) -> Study:
     """The study for a new set of states. What belonged to the old model returns to automatic."""
     states, written = system.states, written_starts(system, {})
-    gone = {name: None for name in study.units if name not in (*states, "t")}
+    gone = {
+        name: None for name in study.units if name not in (*states, "t", *study.control.controls)
+    }
     is_new = not set(states) & {*study.initial, *(study.domain.box or ())}
+    final = {name: value for name, value in study.control.final.items() if name in states}
     study = study.with_changes(
-        reduction=reduction_over(study, states), units=None if is_new else gone
+        reduction=reduction_over(study, states),
+        units=None if is_new else gone,
+        control={"final": final},
     )
     without_points = study.with_changes(domain={"points": None})
     scale = {name: value for name, value in study.domain.scale.items() if name in states}
@@ -74,6 +85,7 @@ def fitted_to(study: Study, system: System) -> Study:
         is_known = bool(set(states) & set(study.initial))
         default = float(not is_known and written.keys() <= set(declarations_of(system).stepped))
         starts = {k: study.initial.get(k, None if k in written else default) for k in states}
+        starts |= dict.fromkeys(costates)
         starts |= {"t": study.initial.get("t", 0.0)} if "t" in states else {}
         return study.with_changes(
             initial=dict.fromkeys(study.initial) | starts,
@@ -156,8 +168,8 @@ def with_ranges(study: Study, system: System, ranges: Mapping[int, tuple[float, 
 
 def with_orbit(study: Study, system: System) -> Study:
     """The default phase of the orbit from the start. What the equations leave open is written."""
-    written = written_starts(system, {})
-    middle = {k: x for k, x in middle_of(box_for(study, system)).items() if k not in written}
+    known = *written_starts(system, {}), *costates_of(study)
+    middle = {k: x for k, x in middle_of(box_for(study, system)).items() if k not in known}
     return study.with_changes(initial=middle | study.initial, domain={**NO_REGION, "orbit": True})
 
 
@@ -218,7 +230,8 @@ def same_spectra(first: Study, second: Study) -> bool:
         start = study.initial if study.domain.is_on_orbit else None
         phase = study.timeline if study.domain.is_phase else None
         chart = study.manifold.independent if study.domain.on_manifold else None
-        return study.system, study.parameters, study.domain, given, start, phase, chart
+        control = (study.control, study.initial) if study.control.controls else None
+        return study.system, study.parameters, study.domain, given, start, phase, chart, control
 
     return inputs(first) == inputs(second)
 

@@ -49,7 +49,7 @@ class Retyping:
         """A new model sheds the old one's parameters, unless it uses them."""
         old, every = self.before.parameters, self._dropped | study.parameters
         needed = set(names.used) - {*names.states, *names.values}
-        is_new = self._is_new_model(study, names.states)
+        is_new = self._is_new_model(study, names.states) and not study.control.controls
         self._dropped = {k: v for k, v in every.items() if is_new and k in old and k not in needed}
         kept = {k: every[k] for k in (*old, *every) if k in every and k not in self._dropped}
         return study if kept == study.parameters else edits.with_parameters(study, kept)
@@ -62,9 +62,10 @@ class Retyping:
         freed = [name for name in self.written if name in states and name not in written]
         kept = {name: self.values[name] for name in freed if name not in fitted.initial}
         fitted = fitted.with_changes(initial=kept | typed)
+        fitted = fitted.model_copy(update={"control": study.control})
         if self._is_new_model(study, states):
             fitted = fitted.with_changes(initial=None) if self._was_cleared else fitted
-            fitted = edits.fitted_to(fitted, system)
+            fitted = edits.fitted_to(fitted, system, edits.costates_of(study))
             if self._was_cleared or not set(states) & set(self.states or ()):
                 fitted = fitted.with_changes(name=None, notes=None)  # they tell of another model
             elif len(states) == len(self.states or ()) and self.before.domain.points:

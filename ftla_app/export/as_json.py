@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ftla_core import Analysis, Reduction, Spectra, Timeline
+from ftla_core import Analysis, Optimum, Reduction, Spectra, Timeline
 from ftla_core.arrays import Floats
 from ftla_core.execution import ExecutionContext
 from ftla_core.records import reported
@@ -37,6 +37,8 @@ def to_json(analysis: Analysis, curves: bool = False) -> str:
             "alternatives": analysis.alternatives,
             "sweep": analysis.sweep
             and _attributes(analysis.sweep, ("parameters", "values", "cells")),
+            "optimum": analysis.optimum and _optimum(analysis.optimum),
+            "no_optimum": analysis.problem.no_optimum or None,
             "curves": _curves(analysis) if curves else None,
         }
     )
@@ -44,6 +46,16 @@ def to_json(analysis: Analysis, curves: bool = False) -> str:
 
 def timeline_json(timeline: Timeline, moments: Sequence[Moment]) -> str:
     return _dumped({**_timeline(timeline), "moments": moments})
+
+
+def optimum_json(optimum: Optimum) -> str:
+    return _dumped(_optimum(optimum))
+
+
+def _optimum(optimum: Optimum) -> dict[str, Any]:
+    fields = {k: value for k, value in reported(optimum).items() if not k.endswith("_names")}
+    del fields["resting"]
+    return fields | _attributes(optimum, ("names", "turnpike"))
 
 
 def reduction_json(reduction: Reduction, files: Sequence[Path]) -> str:

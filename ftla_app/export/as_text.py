@@ -12,8 +12,9 @@ from rich.text import Text
 
 from ftla_app.figures import RANGE_TITLE, sweep_table, validity_table
 from ftla_app.text import sweep_wording, wording
-from ftla_core import Analysis, Manifold, Reduction, Study, Sweep, Timeline
+from ftla_core import Analysis, Manifold, Optimum, Reduction, Study, Sweep, Timeline
 from ftla_core.arrays import Floats, even_indices
+from ftla_core.control import describe_shape, describe_trust, headline
 from ftla_core.phrases import number, printable
 from ftla_core.study import notes_of
 from ftla_core.timescales import Moment, count_modes, explain_gap, explain_phase, leading
@@ -102,12 +103,37 @@ def _print_verdict(console: Console, analysis: Analysis, suggestions: Sequence[S
         )
 
 
+def print_optimum(study: Study, optimum: Optimum, equations: str) -> None:
+    console = _console_for(study)
+    _print_optimum(console, study, optimum)
+    table = Table(box=None)
+    headings, *rows = optimum.table()
+    for heading in headings:
+        table.add_column(heading.capitalize(), justify="right")
+    for row in rows:
+        table.add_row(*row)
+    console.print("", table, "\nThe Hamiltonian system", sep="\n")
+    for line in equations.splitlines():
+        console.print(printable(line, " "), soft_wrap=True)
+
+
+def _print_optimum(console: Console, study: Study, optimum: Optimum) -> None:
+    console.print(headline(optimum), style="bold")
+    console.print(
+        " ".join([*describe_shape(optimum, Units(study.units)), *describe_trust(optimum)])
+    )
+
+
 def print_analysis(analysis: Analysis, suggestions: Sequence[Suggestion] = ()) -> None:
     console, diagnosis = _console_for(analysis.study), analysis.diagnosis
     states = ", ".join(analysis.system.states)
     console.print(f"States: {states}. Points: {len(analysis.spectra.points):,}.")
     for note in notes_of(analysis.study, analysis.system):
         console.print(f"Note: {note}")
+    if analysis.optimum:
+        _print_optimum(console, analysis.study, analysis.optimum)
+    elif analysis.problem.no_optimum:
+        console.print(analysis.problem.no_optimum)
     _print_verdict(console, analysis, suggestions)
     table = Table(box=None, show_header=False)
     for row in wording.figures(diagnosis).items():

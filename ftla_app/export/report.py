@@ -28,6 +28,7 @@ from ftla_app.figures import (
     manifold_table,
     map_plot,
     map_summary,
+    optimum_plots,
     overlay_plot,
     phase_plane,
     portrait_for,
@@ -46,6 +47,7 @@ from ftla_app.figures import (
 from ftla_app.figures.equations import TypesetLine, typeset, typeset_reduction
 from ftla_app.text import sweep_wording, wording
 from ftla_core.arrays import even_indices
+from ftla_core.control import describe_shape, describe_trust, headline
 from ftla_core.execution import ExecutionContext
 from ftla_core.study import notes_of
 from ftla_core.timescales import explain_phase
@@ -77,6 +79,7 @@ def report_html(results: Results, context: ExecutionContext) -> str:
     title = escape(study.name or "Finite-time Lyapunov analysis")
     body = []
     sections = (
+        _optimum(data),
         _verdict(data),
         _timeline(data),
         _model(data),
@@ -116,6 +119,21 @@ def _verdict(data: FigureData) -> Iterator[str]:
     yield from _paragraphs(
         [wording.loose_bounds(diagnosis), wording.choices(diagnosis), diagnosis.t_f_reading]
     )
+
+
+def _optimum(data: FigureData) -> Iterator[str]:
+    analysis = data.analysis
+    if not analysis.study.control.controls:
+        return
+    yield "<h2>Optimal control</h2>"
+    if (optimum := analysis.optimum) is None:
+        yield _paragraph(analysis.problem.no_optimum, "warning")
+        return
+    yield _paragraph(headline(optimum), "weak" if optimum.has_conjugate_point else "yes")
+    yield from _paragraphs([*describe_shape(optimum, data.units), *describe_trust(optimum)])
+    yield _figure(optimum_plots(optimum, data.theme, data.units, True), "The optimal trajectory")
+    headings, *rows = optimum.table()
+    yield _table(Table.of_texts(map(str.capitalize, headings), rows))
 
 
 def _timeline(data: FigureData) -> Iterator[str]:

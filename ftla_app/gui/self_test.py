@@ -20,6 +20,7 @@ from ftla_app.gui.application import end_in_order, open_window, start_qt
 from ftla_app.gui.views import (
     InvarianceView,
     ManifoldView,
+    OptimalView,
     OrbitsView,
     OverviewView,
     ReduceView,
@@ -155,6 +156,12 @@ def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
     document, orbits = window.document, window.view(OrbitsView)
     window.session.open(Study.load(example_path(name)))
     _settle(window)
+    if document.study.control.controls:
+        optimum = document.analysis and document.analysis.optimum
+        if not (optimum and optimum.turnpike) or np.ptp(optimum.hamiltonian) > TYPED_TOLERANCE:
+            raise _Failed("it should have a turnpike, and keep H constant")
+        _check_views(window, name, folder, [window.view(OptimalView), window.view(ManifoldView)])
+        return
     if name in WITHOUT_TIMESCALES:
         if document.diagnosis is None or document.diagnosis.two_timescale:
             raise _Failed("its verdict should be no")
@@ -177,7 +184,9 @@ def _check_example(window: MainWindow, name: str, folder: Path | None) -> None:
     window.session.focus.simulate_selected()
     orbits.topic.setCurrentIndex(EXAMPLES.index(name) % orbits.topic.count())
     empty = (SweepView,) if document.study.initial else (SweepView, OverviewView, ReduceView)
-    _check_views(window, name, folder, [v for v in window.views if not isinstance(v, empty)])
+    _check_views(
+        window, name, folder, [v for v in window.views if not isinstance(v, (*empty, OptimalView))]
+    )
 
 
 def _check_sweeps(window: MainWindow, folder: Path | None) -> None:

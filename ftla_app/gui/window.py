@@ -34,6 +34,7 @@ from ftla_app.gui.views import (
     VIEWS,
     ManifoldView,
     MapView,
+    OptimalView,
     OverviewView,
     ReduceView,
     SpectraView,
@@ -172,7 +173,9 @@ class MainWindow(QMainWindow):
         is_coming = document.results is None and has_start(document.study)
         has_timeline = is_coming or document.timeline is not None
         self.tabs.prefer(self.view(OverviewView if has_timeline else MapView))
-        if isinstance(current, OverviewView | MapView | SpectraView):
+        if document.study.control.controls:
+            self.show_view(OptimalView)
+        elif isinstance(current, OverviewView | MapView | SpectraView | OptimalView):
             self.show_view(OverviewView if has_timeline else SpectraView)
         self.tabs.restore(document.study.view)
 
@@ -181,15 +184,22 @@ class MainWindow(QMainWindow):
         self._follow_view()
 
     def _follow_view(self) -> None:
-        current, sweep = self.tabs.current_view, self.view(SweepView)
+        current, study = self.tabs.current_view, self.document.study
         self.evidence.setVisible(self._evidence_wanted[current])
         self.answer.evidence.setChecked(self._evidence_wanted[current])
-        has_sweep, index = (
-            current is sweep or bool(self.document.study.sweep),
-            self.tabs.index_of(sweep),
-        )
-        if self.tabs.isTabVisible(index) != has_sweep:
-            self.tabs.setTabVisible(index, has_sweep)
+        self.answer.lead_with_optimum(isinstance(current, OptimalView))
+        has_control = bool(study.control.controls)
+        for kind, is_had in (
+            (SweepView, bool(study.sweep)),
+            (OptimalView, has_control),
+            (ReduceView, not has_control),
+        ):
+            index, is_shown = (
+                self.tabs.index_of(self.view(kind)),
+                is_had or isinstance(current, kind),
+            )
+            if self.tabs.isTabVisible(index) != is_shown:
+                self.tabs.setTabVisible(index, is_shown)
 
     def _show_study(self) -> None:
         self._follow_view()

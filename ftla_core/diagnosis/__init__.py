@@ -12,6 +12,6 @@ from ftla_core.diagnosis.local import (
     local_bounds,
     local_splits,
 )
-from ftla_core.diagnosis.of_phase import examine
+from ftla_core.diagnosis.of_phase import evidence_on_arc, examine
 from ftla_core.diagnosis.properties import FEW_TIME_CONSTANTS, Markers, Strength
 from ftla_core.diagnosis.verdict import Diagnosis, diagnose

@@ -11,7 +11,7 @@ from ftla_core.arrays import Floats, rounded
 from ftla_core.diagnosis.choices import credible_splits
 from ftla_core.diagnosis.evidence import Evidence, Settings, gather_evidence
 from ftla_core.diagnosis.properties import Markers, Strength, ranked_properties, strength_of_ratio
-from ftla_core.domain import ARC_POINTS, balanced_scale, conservation_laws, domain_along
+from ftla_core.domain import ARC_POINTS, Domain, balanced_scale, conservation_laws, domain_along
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import Effort, Simulation, VectorField, accurate_orbit
 from ftla_core.lyapunov import Split, compute_spectra
@@ -79,20 +79,10 @@ def examine(
         last = min(arc.last, float(orbit.times[-1]))
         metric = np.ones(n) if scale is None else scale
         domain = domain_along(orbit, arc.first, last, ARC_POINTS, metric)
-        if scale is None:
-            slow_rate = max(phase.slow_rate if phase else 0, 1 / span)
-            balance = partial(balanced_scale, system, domain.points, slow_rate, arc.t_bar)
-            domain = domain.in_metric(context.run(STAGE, balance))
-        field, times = domain.field(system), settings.times(arc.t_bar)
-        spectra = compute_spectra(field, domain.points, times, context, extent=True, effort=EFFORT)
-        if phase:
-            splits = [Split(phase.stable, n - phase.stable - phase.unstable, phase.unstable)]
-            domain = replace(domain, fast_states=phase.single_states)
-        else:
-            totals = len(context.run(SIMULATING, lambda: conservation_laws(system)))
-            idle = totals + system.has_clock  # directions that are no slow mode
-            splits = [each for each in credible_splits(spectra, settings) if each.center > idle]
-        return Examined(phase, gather_evidence(spectra, domain, splits, settings, context))
+        slow_rate = max(phase.slow_rate if phase else 0, 1 / span) if scale is None else None
+        return Examined(
+            phase, evidence_on_arc(system, domain, arc.t_bar, slow_rate, phase, settings, context)
+        )
 
     tried: list[Examined] = []
     best = Strength.NONE
@@ -108,6 +98,31 @@ def examine(
     parts = orbit.smooth_parts() if orbit.events or orbit.slides else np.zeros((0, 2))
     first, last = parts[np.diff(parts).argmax()].tolist() if len(parts) else (0.0, span)
     return examined(_whole(timeline, first, last, settings), None)
+
+
+def evidence_on_arc(
+    system: System,
+    domain: Domain,
+    t_bar: float,
+    slow_rate: float | None,
+    phase: Phase | None,
+    settings: Settings,
+    context: ExecutionContext,
+) -> Evidence:
+    """On a stored orbit. Given the least rate that matters, the metric becomes the balanced one."""
+    if slow_rate is not None:
+        balance = partial(balanced_scale, system, domain.points, slow_rate, t_bar)
+        domain = domain.in_metric(context.run(STAGE, balance))
+    field, times = domain.field(system), settings.times(t_bar)
+    spectra = compute_spectra(field, domain.points, times, context, extent=True, effort=EFFORT)
+    if phase:
+        splits = [Split(phase.stable, field.dimension - sum(phase.counts), phase.unstable)]
+        domain = replace(domain, fast_states=phase.single_states)
+    else:
+        totals = len(context.run(SIMULATING, lambda: conservation_laws(system)))
+        idle = totals + system.has_clock  # directions that are no slow mode
+        splits = [each for each in credible_splits(spectra, settings) if each.center > idle]
+    return gather_evidence(spectra, domain, splits, settings, context)
 
 
 def _strength(tried: Examined) -> Strength:

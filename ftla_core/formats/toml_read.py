@@ -12,7 +12,8 @@ from ftla_core.model import NAME_PATTERN, names_of, plain, ratio_in
 MAX_KEY_PARTS = 32  # tomllib's memory grows with their square
 # How many of each sign a file may hold, counted before the slow reading.
 _MOST_SIGNS = {"=": (120_000, "keys"), ",": (1_100_000, "values"), "[": (1_100_000, "lists")}
-SETTINGS = ("system", "domain", "diagnosis", "manifold")  # tables whose keys are the format's own
+# The tables whose keys are the format's own.
+SETTINGS = ("system", "domain", "diagnosis", "manifold", "control")
 
 _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_KEY_PART}){{{MAX_KEY_PARTS}}}", re.MULTILINE)

@@ -1,6 +1,7 @@
 """Points of the center manifold and its neighbours, each with a status and an error."""
 
 from ftla_core.manifold.as_domain import manifold_domain
+from ftla_core.manifold.bvp import collocation
 from ftla_core.manifold.chart import MAX_DEFAULT_POINTS, Chart, nearest, neighbour_pairs
 from ftla_core.manifold.compute import compute_manifolds
 from ftla_core.manifold.eigenspaces import local_bases

@@ -1,6 +1,6 @@
 """From the text of equations to a `System`: grammar, graph, derivatives, terms and tape.
 
-`symbolic` loads SymPy, and is imported where it is needed.
+`symbolic` and `algebra` load SymPy, and are imported where they are needed.
 """
 
 from ftla_core.model.computation import (

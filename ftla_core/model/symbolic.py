@@ -1,9 +1,9 @@
-"""The Jacobian in LaTeX, for people to read. SymPy tidies it; the analysis never uses it."""
+"""The equations in SymPy's terms, and from them the Jacobian in LaTeX, for people to read."""
 
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -27,11 +27,21 @@ from ftla_core.model.system import System, declarations_of
 MAX_STATES = 12
 MAX_TERMS = 600
 MAX_ENTRY_CHARACTERS = 700
-MAX_DENOMINATOR = 16
+MAX_DENOMINATOR, MAX_BITS = 16, 4096
 
 
 def _indicator(relation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     return lambda a, b: sympy.Piecewise((1, relation(a, b)), (0, True))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """SymPy would work out (2x)^1e9 to its last digit."""
+    factor = base.as_coeff_Mul()[0]
+    if factor.is_Rational and exponent.is_Rational:
+        bits = max(abs(factor.p), factor.q).bit_length() - 1
+        if bits * max(abs(exponent), 1) > MAX_BITS:
+            raise TooLarge
+    return base**exponent
 
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
@@ -39,7 +49,7 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "-": operator.sub,
     "*": operator.mul,
     "/": operator.truediv,
-    "^": operator.pow,
+    "^": _power,
     **{
         sign: _indicator(sympy.Rel.ValidRelationOperator[sign])
         for sign in ("<", "<=", ">", ">=", "==", "!=")
@@ -70,46 +80,52 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-class _TooLarge(Exception):
+class TooLarge(Exception):
     pass
 
 
-class _Expander:
+class Expander:
     """Builds SymPy expressions from the tree. Values that do not vary keep their names."""
 
-    def __init__(self, system: System) -> None:
-        self._declared = declarations_of(system)
-        self._terms = 0
+    def __init__(
+        self, system: System, most_terms: int = MAX_TERMS, exact_in: Sequence[str] = ()
+    ) -> None:
+        """Given further names that vary, `exact_in`, it is for algebra, and numbers are exact."""
+        self._declared, self._terms_left, self._is_exact = (
+            declarations_of(system),
+            most_terms,
+            bool(exact_in),
+        )
         self.states = [sympy.Symbol(name, real=True) for name in system.states]
+        self._varying = [*self.states, *(sympy.Symbol(name, real=True) for name in exact_in)]
 
     def rate(self, state: str) -> Any:
         formula = self._declared.rates.get(state)
-        return self._expand(formula.body, {}) if formula else sympy.Integer(1)
+        return self.expand(formula.body, {}) if formula else sympy.Integer(1)
 
-    def _expand(self, expression: Expression, local: Mapping[str, Any]) -> Any:
-        self._terms += 1
-        if self._terms > MAX_TERMS:
-            raise _TooLarge
+    def expand(self, expression: Expression, local: Mapping[str, Any]) -> Any:
+        self._terms_left -= 1
+        if self._terms_left < 0:
+            raise TooLarge
         match expression:
             case Number(value=value):
-                # Not exact, as SymPy would work out (2x)^1e9 to its last digit.
-                return sympy.Float(value)
+                return sympy.Rational(repr(value)) if self._is_exact else sympy.Float(value)
             case Name(text=text):
                 return local[text] if text in local else self._named(text)
             case Negation(operand=operand):
-                return -self._expand(operand, local)
+                return -self.expand(operand, local)
             case Call(function=function) if function == TABLE:
-                return self._expand(table_as_choice(expression), local)
+                return self.expand(table_as_choice(expression), local)
             case Call(function=function, arguments=arguments):
-                values = [self._expand(argument, local) for argument in arguments]
+                values = [self.expand(argument, local) for argument in arguments]
                 if formula := self._declared.functions.get(function):
                     bound = dict(zip(formula.arguments, values, strict=True))
-                    return self._expand(formula.body, bound)
+                    return self.expand(formula.body, bound)
                 return _FUNCTIONS[function](*values)
             case Chain(first=first, rest=rest):
-                result = self._expand(first, local)
+                result = self.expand(first, local)
                 for symbol, operand in rest:
-                    result = _OPERATORS[symbol](result, self._expand(operand, local))
+                    result = _OPERATORS[symbol](result, self.expand(operand, local))
                 return result
 
     def _named(self, name: str) -> Any:
@@ -119,8 +135,8 @@ class _Expander:
         if name.endswith("'") and name not in self._declared.rates:
             return self.rate(name[:-1])
         if name != CLOCK and (formula := self._declared.values.get(name)):
-            value = self._expand(formula.body, {})
-            return value if value.has(*self.states) else symbol
+            value = self.expand(formula.body, {})
+            return value if value.has(*self._varying) else symbol
         return symbol
 
 
@@ -128,11 +144,11 @@ def jacobian_of(system: System) -> Any:
     """A SymPy matrix, away from any corner; None if the system is too large to be read so."""
     if len(system.states) > MAX_STATES:
         return None
-    expander = _Expander(system)
+    expander = Expander(system)
     try:
         rates = sympy.Matrix([_tidy(expander.rate(state)) for state in system.states])
         found = rates.jacobian(expander.states)
-    except (_TooLarge, RecursionError, TypeError, ValueError):  # SymPy refuses some comparisons
+    except (TooLarge, RecursionError, TypeError, ValueError):  # SymPy refuses some comparisons
         return None
     steps = (sympy.floor, sympy.ceiling)
     found = found.replace(

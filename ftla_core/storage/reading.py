@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,9 +10,10 @@ from types import MappingProxyType
 
 import numpy as np
 
+from ftla_core.control import Optimum
 from ftla_core.diagnosis import FEW_TIME_CONSTANTS, Cones, Evidence, diagnose, failures_of
 from ftla_core.domain import Domain
-from ftla_core.errors import blamed_on
+from ftla_core.errors import InputError, blamed_on
 from ftla_core.execution import ExecutionContext
 from ftla_core.formats import Damaged, is_hdf5, is_model, read_arrays, read_model
 from ftla_core.integrate import TOLERANCES, OrbitStatus, References
@@ -57,6 +59,13 @@ def load(
         )
 
 
+def load_results(path: str | os.PathLike[str]) -> Analysis:
+    """The analysis in a results file, with nothing integrated again. Raises `InputError`."""
+    if not is_hdf5(Path(path)) or (results := load(Path(path))[1]) is None:
+        raise InputError(f"{path}: this file holds no results. Study.load reads a study")
+    return results.analysis
+
+
 def _results(root: Group, study: Study) -> Results:
     problem = problem_of(study)
     if root.words("states", "n") != problem.system.states:
@@ -68,6 +77,10 @@ def _results(root: Group, study: Study) -> Results:
         phase = timeline.phases[root.counts("phase", below=len(timeline.phases))]
         domain = replace(problem.domain, fast_states=phase.single_states)
         problem = replace(problem, domain=domain, phase=phase)
+    if "optimum" in root:
+        problem = replace(problem, optimum=_optimum(root.group("optimum"), states))
+    elif "no_optimum" in root:
+        problem = replace(problem, no_optimum=root.words("no_optimum"))
     root.sizes["times"] = study.diagnosis.samples
     spectra = _spectra(root.group("spectra"), problem)
     figures = root.group("evidence")
@@ -107,6 +120,16 @@ def _results(root: Group, study: Study) -> Results:
     return root.group("pictures").record(
         Results, analysis=analysis, suggestions=suggestions, reduction=reduction
     )
+
+
+def _optimum(group: Group, states: tuple[str, ...]) -> Optimum:
+    found = group.record(Optimum)
+    names, times = (*found.state_names, *found.costate_names), found.times
+    fits = found.resting is None or len(found.resting) == len(names) + len(found.control_names)
+    is_ordered = len(times) > 1 and (np.diff(times) > 0).all() and found.time_constant > 0
+    if names != states[: len(names)] or not (fits and is_ordered):
+        raise Damaged("its optimal trajectory does not fit the rest")
+    return found
 
 
 def _reduction(group: Group, states: tuple[str, ...]) -> Reduction:

@@ -52,6 +52,8 @@ def tree_of(study: Study, results: Results | None) -> dict[str, Any]:
         "alternatives": {str(k): saved_tree(m) for k, m in enumerate(analysis.alternatives)},
         "sweep": _sweep(analysis.sweep) if analysis.sweep and analysis.sweep.cells else None,
         "reduction": results.reduction and _reduction(results.reduction),
+        "optimum": saved_tree(analysis.optimum),
+        "no_optimum": analysis.problem.no_optimum or None,
         "pictures": saved_tree(results),
         "remedies": json.dumps([asdict(suggestion) for suggestion in results.suggestions]),
     }

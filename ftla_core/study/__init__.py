@@ -1,11 +1,13 @@
 """The whole question: its schema, its file, and the checks that it fits. Nothing integrates."""
 
+from ftla_core.study.equations import hamiltonian_for, parsed_system, plant_of, system_of
 from ftla_core.study.level_set import on_level_set
 from ftla_core.study.problem import (
     DEFAULT_POINTS,
     Problem,
     added_states,
     check_states,
+    control_problem_of,
     default_count,
     domain_of,
     markers_of,
@@ -15,7 +17,6 @@ from ftla_core.study.problem import (
     remarks_of,
     settings_of,
     start_of,
-    system_of,
     thinned,
 )
 from ftla_core.study.schema import (

@@ -28,7 +28,7 @@ def on_level_set(
     states, names = system.states, names_of(system.equations)
     declared = declarations_of(system)
     used = (*states, *names.used)
-    if declared.events:
+    if declared.events or study.control.controls:
         return None
     is_free = [s in declared.rates and "'" not in s and f"{s}'" not in used for s in states]
     weighted = laws * typical_sizes(points) * is_free

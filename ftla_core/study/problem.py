@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ftla_core.arrays import Floats, spread_indices
+from ftla_core.control import ControlProblem, Optimum
 from ftla_core.diagnosis import Markers, Settings
 from ftla_core.domain import ARC_POINTS, Domain
-from ftla_core.errors import EquationError, InputError, did_you_mean
+from ftla_core.errors import InputError, did_you_mean
 from ftla_core.integrate import VectorField
 from ftla_core.lyapunov import Split
 from ftla_core.manifold import ExactManifold, ManifoldSettings, check_dimension
 from ftla_core.model import CLOCK, System, declarations_of, reading_of, written_starts
+from ftla_core.study.equations import hamiltonian_for, system_of
 from ftla_core.study.schema import DomainTable
 from ftla_core.study.study import Study
 from ftla_core.timescales import Phase
@@ -33,6 +35,8 @@ class Problem:
     split: Split | None
     request: ManifoldSettings
     phase: Phase | None = None  # that the domain is a part of
+    optimum: Optimum | None = None
+    no_optimum: str = ""  # why a control problem has none
 
     @property
     def field(self) -> VectorField:
@@ -52,23 +56,12 @@ def settings_of(study: Study) -> Settings:
     )
 
 
-def system_of(study: Study) -> System:
-    try:
-        return System.parse(study.system.equations, study.parameters)
-    except EquationError as error:
-        line = study.locate(error.line)
-        place = f"line {error.line} of the equations" + (
-            f" (line {line} of the file)" if line else ""
-        )
-        raise InputError(f"{place}, column {error.column}: {error.cause}") from None
-
-
 def problem_of(study: Study) -> Problem:
     """Nothing is computed. A domain that takes work holds only what that work starts from."""
     system = system_of(study)
     n = len(system.states)
     check_states("initial", study.initial, system)
-    check_states("units", [name for name in study.units if name != CLOCK], system)
+    check_states("units", study.units.keys() - {CLOCK, *study.control.controls}, system)
     check_states("manifold.independent", study.manifold.independent or (), system)
     if study.diagnosis.samples * n * n > MAX_HISTORY_NUMBERS:
         most = MAX_HISTORY_NUMBERS // (n * n)
@@ -93,6 +86,10 @@ def problem_of(study: Study) -> Problem:
         check_dimension(request, split)
     elif study.domain.on_manifold:
         raise InputError("domain.on_manifold: choose a split, to say which manifold is meant")
+    if study.control.controls and study.domain.is_phase:
+        start = _with_costates(study, control_problem_of(study).hamiltonian.costates)
+        domain = Domain(start_of(start, system)[None], _scale_of(study.domain, system))
+        return Problem(system, domain, split, request)
     is_started = study.initial or study.domain.orbit or declarations_of(system).starts
     if study.domain.is_phase and not is_started:
         raise InputError(
@@ -117,10 +114,34 @@ def start_of(study: Study, system: System) -> Floats:
     known |= study.initial
     known |= written_starts(system, known)
     if missing := [name for name in system.states if name not in known]:
-        raise InputError(f"initial: give a value for {', '.join(missing)}")
+        advice = ". The costates' starts are what optimizing finds" * bool(study.control.controls)
+        is_own = study.control.controls and not set(missing) <= set(hamiltonian_for(study).costates)
+        raise InputError(f"initial: give a value for {', '.join(missing)}{advice * (not is_own)}")
     if lacking := [name for name in system.states if not math.isfinite(known[name])]:
         raise InputError(f"initial: the formula for {lacking[0]}(0) has no finite value")
     return np.array([known[name] for name in system.states])
+
+
+def control_problem_of(study: Study) -> ControlProblem:
+    table = study.control
+    if not table.controls:
+        raise InputError("control: give the controls, the cost and the final time in [control]")
+    system, hamiltonian = system_of(study), hamiltonian_for(study)
+    if table.until is None:
+        raise InputError("control.until: give the final time")
+    check_states("control.final", table.final, system)
+    for name in table.final.keys() - set(hamiltonian.states):
+        raise InputError(f"control.final: '{name}' is none of the model's own states")
+    start = start_of(_with_costates(study, hamiltonian.costates), system)
+    final = np.array([table.final.get(name, np.nan) for name in hamiltonian.states])
+    clock = float(start[-1]) * system.has_clock
+    return ControlProblem(
+        hamiltonian, system, start[: len(final)], final, table.until, table.bounds, clock
+    )
+
+
+def _with_costates(study: Study, costates: Iterable[str]) -> Study:
+    return study.with_changes(initial=dict.fromkeys(costates, 0.0) | study.initial)
 
 
 def added_states(system: System) -> dict[str, float]:

@@ -71,6 +71,15 @@ def _stretch(value: Any) -> bool | Range:
     return stretch
 
 
+def _limits(value: Any) -> tuple[float, float]:
+    is_pair = isinstance(value, list | tuple) and len(value) == 2
+    if not is_pair or not all(is_number(each) or each in (-math.inf, math.inf) for each in value):
+        raise ValueError(f"must be [low, high], where either may be -inf or inf, not {value!r}")
+    if not value[0] < value[1]:
+        raise ValueError(f"low {value[0]:g} must be less than high {value[1]:g}")
+    return float(value[0]), float(value[1])
+
+
 def _not_too_many(rows: Any) -> Any:
     if isinstance(rows, list | tuple):
         count = sum(len(row) if isinstance(row, list | tuple) else 1 for row in rows)
@@ -225,6 +234,30 @@ class ReductionTable(StudyTable):
         if self.fast and len(set(self.fast)) < len(self.fast):
             raise ValueError("fast names a state twice")
         return self
+
+
+class ControlTable(StudyTable):
+    """With no controls there is no control problem, and the other keys wait for one."""
+
+    controls: tuple[StateName, ...] = ()
+    cost: str = ""
+    until: Positive | None = None
+    final: Annotated[dict[str, Number], ByName] = {}
+    final_cost: str = "0"
+    bounds: Annotated[
+        dict[str, Annotated[tuple[float, float], PlainValidator(_limits)]], ByName
+    ] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_constraints(cls, table: Any) -> Any:
+        keys = table if isinstance(table, dict) else ()
+        if any(
+            "constraint" in str(key) or ("state" in str(key) and "bound" in str(key))
+            for key in keys
+        ):
+            raise ValueError("state constraints are not supported. Put a penalty in the cost")
+        return table
 
 
 class ViewTable(StudyTable):

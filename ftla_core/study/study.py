@@ -23,6 +23,7 @@ from ftla_core.formats import (
 from ftla_core.study.schema import (
     FORMAT,
     ByName,
+    ControlTable,
     Count,
     DiagnosisTable,
     DomainTable,
@@ -59,6 +60,7 @@ class Study(StudyTable):
     diagnosis: DiagnosisTable = DiagnosisTable()
     manifold: ManifoldTable = ManifoldTable()
     reduction: ReductionTable = ReductionTable()
+    control: ControlTable = ControlTable()
     sweep: SweepTable = {}  # noqa: RUF012
     view: ViewTable = ViewTable()
 

@@ -4,7 +4,7 @@
 """
 
 from ftla_core.workflow.analysis import Analysis, wants_manifold, with_sweep
-from ftla_core.workflow.api import analyze, reduce_model, simulate, spectra, timeline
+from ftla_core.workflow.api import analyze, optimize, reduce_model, simulate, spectra, timeline
 from ftla_core.workflow.computed_domain import (
     Simulated,
     has_start,

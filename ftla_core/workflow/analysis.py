@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ftla_core.arrays import Integers, spread_indices
+from ftla_core.control import Optimum
 from ftla_core.diagnosis import Cones, Diagnosis, Evidence, cone_test, diagnose
 from ftla_core.execution import ExecutionContext
 from ftla_core.lyapunov import Convergence, SampledCurves, Spectra, SplittingSurvey, sample_curves
@@ -41,6 +42,11 @@ class Analysis:
     def phase(self) -> Phase | None:
         """The one that the diagnosis examines, if the domain is a phase."""
         return self.problem.phase
+
+    @property
+    def optimum(self) -> Optimum | None:
+        """None without a control problem, or if that has no solution."""
+        return self.problem.optimum
 
     @property
     def splitting(self) -> SplittingSurvey | None:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ftla_core.arrays import Floats
+from ftla_core.control import Optimum
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext, Progress
 from ftla_core.integrate import Simulation, VectorField, ensure_kernels
@@ -15,6 +16,7 @@ from ftla_core.study import Study, added_states, is_number
 from ftla_core.timescales import Timeline
 from ftla_core.workflow.analysis import Analysis, diagnose_study, with_manifold, with_sweep
 from ftla_core.workflow.computed_domain import timeline_of, try_timeline
+from ftla_core.workflow.optimal import optimum_of
 from ftla_core.workflow.reduction import Reduction, reduction_of
 from ftla_core.workflow.simulation import simulate_study
 
@@ -77,6 +79,17 @@ def reduce_model(
         changes = {"order": None, "fast": None} | changes
     study = _ending_at(study, until).with_changes(reduction=changes)
     return reduction_of(study, ExecutionContext(threads, progress))
+
+
+def optimize(
+    study: Study, *, threads: int | None = None, progress: Progress | None = None
+) -> Optimum:
+    """The cheapest trajectory found that meets the necessary conditions of the study's [control].
+
+    Raises `InputError`, with the cause, if there is none. The rest is as for `analyze`.
+    """
+    _check_is_study("optimize", study)
+    return optimum_of(study, ExecutionContext(threads, progress))
 
 
 def simulate(

@@ -10,6 +10,7 @@ from ftla_core.integrate import ensure_kernels
 from ftla_core.manifold import manifold_domain
 from ftla_core.study import Problem, Study, problem_of, settings_of, start_of, system_of
 from ftla_core.timescales import SIMULATING, NoOrbit, Phase, Timeline, compute_timeline
+from ftla_core.workflow.optimal import evidence_along, with_optimum
 
 
 class Simulated(NamedTuple):
@@ -36,7 +37,8 @@ def try_timeline(study: Study, context: ExecutionContext) -> Simulated:
 
 
 def has_start(study: Study) -> bool:
-    return bool(study.initial) or study.domain.is_phase
+    """For a simulation. The costates of a control problem have none."""
+    return (bool(study.initial) or study.domain.is_phase) and not study.control.controls
 
 
 def same_timeline(first: Study, second: Study) -> bool:
@@ -45,7 +47,7 @@ def same_timeline(first: Study, second: Study) -> bool:
         box = {k: axis for k, axis in (study.domain.box or {}).items() if k not in study.initial}
         point = (study.domain.points or [()])[0]
         start = study.initial, box, point if len(point) > len(study.initial) else ()
-        return study.system, study.parameters, study.timeline.until, start
+        return study.system, study.control, study.parameters, study.timeline.until, start
 
     return inputs(first) == inputs(second)
 
@@ -56,7 +58,9 @@ def evidence_of(
     """A phase needs the timeline, which is computed if need be. With none, the start is judged."""
     settings, phase = settings_of(study), None
     problem = whole_problem(study, context)
-    if study.domain.is_phase and (timeline := timeline or try_timeline(study, context).timeline):
+    if study.domain.is_phase and problem.optimum:
+        evidence = evidence_along(problem, settings, context)
+    elif study.domain.is_phase and (timeline := timeline or try_timeline(study, context).timeline):
         scale = problem.domain.scale if settings.has_scale else None
         picked = picked_phase(study, timeline)
         phase, evidence = examine(problem.system, timeline, picked, scale, settings, context)
@@ -80,6 +84,7 @@ def whole_problem(study: Study, context: ExecutionContext) -> Problem:
     """The study's problem with an arc or the manifold worked out, and the kernels ready."""
     problem, table, t_bar = problem_of(study), study.domain, study.diagnosis.t_bar
     ensure_kernels(context)
+    problem = with_optimum(study, problem, context) if study.control.controls else problem
     field, domain = problem.field, problem.domain
     if table.on_manifold:
         assert problem.split is not None

@@ -62,7 +62,7 @@ def compute(
     if earlier:
         evidence = earlier.analysis.diagnosis.evidence
         phase = earlier.analysis.phase if timeline is earlier.analysis.timeline else None
-        problem = replace(problem_of(study), domain=evidence.domain, phase=phase)
+        problem = replace(earlier.analysis.problem, request=problem_of(study).request, phase=phase)
         analysis = judge(study, timeline, problem, evidence, context)
     else:
         analysis = diagnose_study(study, context, timeline)

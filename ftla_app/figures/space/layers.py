@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ftla_app.figures.map import STATUS_WORDS, status_hues
-from ftla_app.figures.parts import GROUP_NAMES, FigureData
+from ftla_app.figures.parts import GROUP_NAMES, FigureData, Theme
 from ftla_app.figures.space.mesh import default_axes
+from ftla_core import Analysis
 from ftla_core.arrays import Codes, Floats, Integers, finite_rows, spread_indices
 from ftla_core.manifold import Portrait
 from ftla_core.model import CLOCK
@@ -26,6 +27,7 @@ class Look:
     with_manifold: bool = True
     with_others: bool = True
     with_orbits: bool = True
+    with_optimum: bool = True
     with_directions: bool = False
     with_domain: bool = False
     status: Codes | None = None  # of each point of the domain, for the map
@@ -53,6 +55,23 @@ def domain_rows(data: FigureData) -> Integers:
 def orbit_looks(data: FigureData) -> tuple[tuple[str, str], ...]:
     """The label and colour of the forward and the backward half of a launched orbit."""
     return ("orbit, forward", data.theme.highlight), ("orbit, backward", data.theme.warning)
+
+
+def optimum_parts(analysis: Analysis, theme: Theme) -> Iterator[tuple[str, str, Floats]]:
+    """The label, colour and states (times, n) of each part of the optimal trajectory."""
+    if (optimum := analysis.optimum) is None:
+        return
+    times, n = optimum.times, len(analysis.system.states)
+    clock = times + analysis.study.initial.get(CLOCK, 0.0)
+    states = np.column_stack([optimum.states, optimum.costates, clock])[:, :n]
+    if (widths := optimum.fast_layers or optimum.layers) is None:
+        yield "optimal trajectory", theme.highlight, states
+        return
+    first, last = np.searchsorted(times, [widths[0], times[-1] - widths[1]])
+    kind = "center-" * bool(optimum.fast_layers)
+    yield f"optimal: arrives, {kind}stable", theme.groups[0], states[: first + 1]
+    yield "optimal: slow", theme.highlight, states[first : last + 1]
+    yield f"optimal: leaves, {kind}unstable", theme.groups[2], states[last:]
 
 
 def map_groups(data: FigureData, look: Look) -> Iterator[tuple[str, str, Integers]]:

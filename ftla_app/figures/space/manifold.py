@@ -24,6 +24,7 @@ from ftla_app.figures.space.layers import (
     fast_directions,
     longest_seen,
     map_groups,
+    optimum_parts,
     orbit_looks,
 )
 from ftla_app.figures.space.mesh import Mesh, mesh_of, sliced_states
@@ -70,6 +71,11 @@ class _SceneBuilder:
             self._add_directions()
         if look.with_orbits:
             self._add_orbits()
+        for label, colour, states in (
+            optimum_parts(data.analysis, data.theme) if look.with_optimum else ()
+        ):
+            self.scene.lines.append(Lines(clipped(self._places(states)), rgba(colour), 3))
+            self._name(label, colour)
         self._add_selection()
 
     def _axes(self, sheets: list[Manifold]) -> tuple[Axis, ...]:
@@ -80,6 +86,8 @@ class _SceneBuilder:
             enclosed.append(data.analysis.spectra.points[domain_rows(data)])
         if look.with_orbits and data.analysis.timeline:
             enclosed.append(data.analysis.timeline.orbit)
+        if look.with_optimum:
+            enclosed += [states for *_, states in optimum_parts(data.analysis, data.theme)]
         if (state := data.selected_state) is not None:
             enclosed.append(state[None])
         points, noise = np.vstack(enclosed), np.zeros(len(data.names))

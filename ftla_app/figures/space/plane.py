@@ -8,6 +8,7 @@ import numpy as np
 from ftla_app.figures.parts import (
     GROUP_DASHES,
     GROUP_NAMES,
+    LIGHT,
     Axis,
     Curves,
     Dashes,
@@ -24,6 +25,7 @@ from ftla_app.figures.space.layers import (
     fast_directions,
     longest_seen,
     map_groups,
+    optimum_parts,
     orbit_looks,
 )
 from ftla_app.figures.space.mesh import mesh_of
@@ -42,6 +44,7 @@ def _axes_around(analysis: Analysis, *further: Floats) -> list[Axis]:
     enclosed = [analysis.spectra.points, *further]
     enclosed += [analysis.manifold.points] if analysis.manifold else []
     enclosed += [analysis.timeline.orbit] if analysis.timeline else []
+    enclosed += [states for *_, states in optimum_parts(analysis, LIGHT)]
     columns = zip(analysis.system.states, np.vstack(enclosed).T, strict=True)
     return [Axis.around(*pair, margin=0.06) for pair in columns]
 
@@ -67,6 +70,10 @@ def phase_plane(data: FigureData, look: Look) -> Plot:
         for half, (label, colour) in zip(trajectory.halves, orbit_looks(data), strict=True):
             x_values, y_values = half.states.T
             layers.append(Curves(x_values, y_values[None], 2, colour=colour, label=label))
+    for label, colour, states in (
+        optimum_parts(data.analysis, data.theme) if look.with_optimum else ()
+    ):
+        layers.append(Curves(states[:, 0], states.T[[1]], 3, colour=colour, label=label))
     layers += _selection(data, spans)
     return Plot(x, y, layers, colour_bar=bar)
 

@@ -22,6 +22,7 @@ from ftla_app.gui.widgets import (
 )
 from ftla_app.text import wording
 from ftla_core import Diagnosis
+from ftla_core.control import describe_shape, headline
 from ftla_core.diagnosis import Evidence, Markers, diagnose
 from ftla_core.workflow import has_start
 
@@ -52,6 +53,7 @@ class AnswerPanel(QFrame):
             "Evidence", "Show the checks and the figures behind this answer", stays_down=True
         )
         self._act: Callable[[], object] = lambda: None
+        self._leads_with_optimum = False
         self._sentences, self._unmarked = "", dict[Evidence, bool]()
         top = row_of(self.headline, self.main, self.evidence, stretched=self.headline)
         top.addStrut(self.main.sizeHint().height())
@@ -62,12 +64,22 @@ class AnswerPanel(QFrame):
         session.activity_changed.connect(self._show)
         self._show()
 
+    def lead_with_optimum(self, is_wanted: bool) -> None:
+        """In place of the verdict, if there is an optimal trajectory."""
+        if is_wanted != self._leads_with_optimum:
+            self._leads_with_optimum = is_wanted
+            self._show()
+
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._fit_text()
 
     def _show(self) -> None:
         document, diagnosis = self._document, self._document.diagnosis
         step: Step | None = None
+        tone: wording.Tone
+        optimum = (
+            document.analysis.optimum if document.analysis and self._leads_with_optimum else None
+        )
         if diagnosis is None or document.analysis is None:
             is_running = self._session.running
             self.headline.say("Running…" if is_running else "No verdict yet", "muted")
@@ -77,8 +89,18 @@ class AnswerPanel(QFrame):
             elif document.system and document.study.system.equations.strip():
                 self._sentences = " " if is_running else "Press Run."
         elif document.out_of_date:
-            self.headline.say(f"Out of date: {wording.headline(diagnosis).lower()}", "muted")
+            earlier = headline(optimum) if optimum else wording.headline(diagnosis)
+            self.headline.say(f"Out of date: {earlier.lower()}", "muted")
             self._sentences = "Updating…" if self._session.running else "The study has changed."
+        elif optimum:
+            tone = "warning" if optimum.has_conjugate_point else "good"
+            self.headline.say(f"{wording.MARKS[tone]} {headline(optimum)}", tone)
+            self._sentences = " ".join(describe_shape(optimum, document.units))
+            step = (
+                "Show it in state space",
+                "With the manifolds that it follows",
+                self.manifold_wanted.emit,
+            )
         elif self._are_markers_at_fault(diagnosis):
             self.headline.say("✘ Not with these markers", "bad")
             self._sentences = f"The model has two timescales with other markers. {diagnosis.reason}"

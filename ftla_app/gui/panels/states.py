@@ -145,7 +145,7 @@ class StatesPanel(QWidget):
         value = read_number(text) if text else None
         if heading == START:
             is_written = document.system and name in written_starts(document.system, {})
-            is_needed = is_orbit and not is_written
+            is_needed = is_orbit and not is_written and name in document.study.initial
             document.edit("start", initial={name: value or 0.0 if is_needed else value})
             return
         # A first range is for its own state: the others are held at their starts.

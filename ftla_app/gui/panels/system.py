@@ -83,12 +83,17 @@ class SystemPanel(QWidget):
         document = self._document
         if not isinstance(document.system_error, UnknownNameError):
             return []
-        return document.names.undefined(document.study.parameters)
+        return document.names.undefined(
+            (*document.study.parameters, *document.study.control.controls)
+        )
 
     def _spare(self) -> list[str]:
         """Parameters that clash with a definition; or, in sound equations, are not used."""
         document, names = self._document, self._document.names
-        formulas = " ".join(document.study.manifold.exact.values())
+        control = document.study.control
+        formulas = " ".join(
+            [*document.study.manifold.exact.values(), control.cost, control.final_cost]
+        )
         is_sound = document.system is not None and document.system_error is None
         return [
             name
@@ -106,7 +111,9 @@ class SystemPanel(QWidget):
         system, error = document.system, document.system_error
         if not document.study.system.equations.strip():
             system = error = None
-        self.editor.know(document.names, document.study.parameters)
+        self.editor.know(
+            document.names, (*document.study.parameters, *document.study.control.controls)
+        )
         self.editor.underline(error)
         undefined, spare = self._undefined(), self._spare()
         ending = "a parameter" if len(undefined) == 1 else "parameters"

@@ -24,7 +24,7 @@ from ftla_app.gui.widgets import (
 )
 
 FIRST_EXAMPLES = ("dc-motor", "michaelis-menten", "robertson", "van-der-pol", "fitzhugh-nagumo")
-COLUMNS, MOST_RECENT = 5, 4
+COLUMNS, MOST_RECENT = 4, 4
 PICTURE = QSize(160, 90)
 LEAD = "Which states of your model are fast, where its slow manifold lies, and a smaller model."
 

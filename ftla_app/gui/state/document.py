@@ -172,6 +172,12 @@ class Document(QObject):
         self._retyping = None  # one that rewrites the equations brings its own settings
         self.edit(suggestion.action, **suggestion.changes)
 
+    def set_control(self, study: Study) -> None:
+        """A new [control] may bring or take costates, to which the settings are then fitted."""
+        if study.control.controls != self.study.control.controls and self._retyping is None:
+            self._retyping = Retyping.of(self.study, self.system)
+        self.replace("control problem", study)
+
     def use_plain_form(self) -> None:
         if self.plain_form and not self.parsing and not self.system_error:
             self._retyping = None  # it is the same model
@@ -214,7 +220,7 @@ class Document(QObject):
         old, self.study = self.study, study
         if not self._is_editing:  # undo or redo
             self._retyping = None
-        if (old.system, list(old.parameters)) != (study.system, list(study.parameters)):
+        if _model_of(old) != _model_of(study):
             self.parsing = True
             self.equations_changed.emit()
         elif self._retyping and not self._is_fitting and old.parameters == study.parameters:
@@ -258,6 +264,15 @@ class Document(QObject):
         if error and self._retyping is None:  # whatever mends it, the settings must then fit
             self._retyping = Retyping.of(self.study, self.system)
         self.system_changed.emit()
+
+
+def _model_of(study: Study) -> tuple[object, ...]:
+    """All that the system is made from."""
+    table = study.control
+    control = (
+        (table.controls, table.cost, table.final_cost, table.bounds) if table.controls else None
+    )
+    return study.system, list(study.parameters), control
 
 
 class Change(QUndoCommand):

@@ -11,6 +11,7 @@ from ftla_app.gui.state.document import Document
 from ftla_core import Study, System
 from ftla_core.execution import ExecutionContext
 from ftla_core.model import Names, names_of
+from ftla_core.study import parsed_system, plant_of
 
 DELAY_MS = 250
 
@@ -46,6 +47,6 @@ class Parser(QObject):
 
 def _parsed(study: Study, _: ExecutionContext) -> Iterator[Names | PlainForm | System]:
     yield names_of(study.system.equations, study.parameters)
-    system = System.parse(study.system.equations, study.parameters)
-    yield PlainForm.of(system)
+    system = parsed_system(study)
+    yield PlainForm.of(plant_of(study))
     yield system

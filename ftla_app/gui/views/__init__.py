@@ -1,10 +1,9 @@
 """A module for each view. `registry` lists them."""
 
 from ftla_app.gui.views.base import Command, View
-from ftla_app.gui.views.invariance import InvarianceView
-from ftla_app.gui.views.manifold import ManifoldView
+from ftla_app.gui.views.manifolds import InvarianceView, ManifoldView, OrbitsView
 from ftla_app.gui.views.map import MapView
-from ftla_app.gui.views.orbits import OrbitsView
+from ftla_app.gui.views.optimal import OptimalView
 from ftla_app.gui.views.overview import OverviewView
 from ftla_app.gui.views.reduce import ReduceView
 from ftla_app.gui.views.registry import VIEWS

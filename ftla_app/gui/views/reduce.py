@@ -47,6 +47,7 @@ from ftla_core.workflow import answer_of, details_of, has_start, outcome_of
 
 START_DELAY_MS = 300
 GUIDE = "Click a point of the left plot to take the model with that many equations."
+NO_CONTROL = "A control problem has no one orbit from its start, along which to reduce it."
 NO_START = "A smaller model is measured along one orbit. Give start values in the Overview."
 
 
@@ -110,7 +111,7 @@ class ReduceView(View):
     def why_empty(self) -> str:
         reducing = self.session.reducing
         if not has_start(self.document.study):
-            return NO_START
+            return NO_CONTROL if self.document.study.control.controls else NO_START
         if reducing.error:
             return str(reducing.error)
         return "" if reducing.reduction else "Click Reduce to search for a smaller model."

@@ -2,11 +2,9 @@
 
 from ftla_app.gui.views.base import View
 from ftla_app.gui.views.convergence import ConvergenceView
-from ftla_app.gui.views.error import ErrorView
-from ftla_app.gui.views.invariance import InvarianceView
-from ftla_app.gui.views.manifold import ManifoldView
+from ftla_app.gui.views.manifolds import ErrorView, InvarianceView, ManifoldView, OrbitsView
 from ftla_app.gui.views.map import MapView
-from ftla_app.gui.views.orbits import OrbitsView
+from ftla_app.gui.views.optimal import OptimalView
 from ftla_app.gui.views.overview import OverviewView
 from ftla_app.gui.views.reduce import ReduceView
 from ftla_app.gui.views.spectra import SpectraView
@@ -27,4 +25,5 @@ VIEWS: tuple[type[View], ...] = (
     InvarianceView,
     ReduceView,
     SweepView,
+    OptimalView,
 )

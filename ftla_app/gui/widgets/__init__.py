@@ -1,6 +1,7 @@
 """Controls, tables and colours that panels and views share."""
 
 from ftla_app.gui.widgets import theme
+from ftla_app.gui.widgets.control_fields import ControlFields
 from ftla_app.gui.widgets.controls import (
     Choice,
     NumberField,

@@ -25,8 +25,8 @@ from ftla_core.model import (
     substituted,
     text_of,
 )
+from ftla_core.model.algebra import written
 from ftla_core.reduction.stoichiometry import ARITHMETIC, exact
-from ftla_core.reduction.writing.algebra import written
 
 MAX_UNKNOWNS, MAX_VISITS, MAX_MONOMIALS, MAX_POWER = 6, 1500, 200, 4
 MAX_CHARACTERS = 160  # of one formula, unless its balance was longer

@@ -33,11 +33,11 @@ from ftla_core.model import (
     terms_of,
     text_of,
 )
+from ftla_core.model.algebra import signed_sum, written
 from ftla_core.phrases import listed
 from ftla_core.reduction.elimination import Bench, Elimination
 from ftla_core.reduction.smaller_model import SmallerModel
 from ftla_core.reduction.stoichiometry import solved
-from ftla_core.reduction.writing.algebra import signed_sum, written
 from ftla_core.reduction.writing.closed_form import Block
 
 INLINED_CHARACTERS = 60

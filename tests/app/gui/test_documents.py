@@ -69,7 +69,7 @@ def test_results_reopen_with_nothing_recomputed(user, tmp_path, name_file, monke
     for view in (window := user.window).views:
         user.show_view(view)
         user.wait_for_helpers()
-        empty = window.overview, window.orbits, window.sweep, window.reduce
+        empty = window.overview, window.orbits, window.sweep, window.reduce, window.views[-1]
         assert view.has_picture == (view not in empty)
     QTest.qWait(500)  # long enough for a rerun to have begun
     assert not (user.session.running or user.document.has_work_left or user.session.modified)

@@ -11,7 +11,7 @@ from models import DATA, MOTOR, VAN_DER_POL, enzyme, example, study_of
 from PySide6.QtCore import Qt, QTimer
 
 from ftla_app.gui.application import open_window
-from ftla_app.gui.views import orbits
+from ftla_app.gui.views.manifolds import orbits
 from ftla_core import Cancelled
 
 

@@ -18,17 +18,19 @@ def test_every_view_of_every_example_draws_with_true_tick_labels(user, name):
     user.open_example(name)
     window = user.window
     assert user.document.study == example(name)
+    has_control = bool(user.document.study.control.controls)
     for view in window.views:
         user.show_view(view)
         assert view.isVisible()
         is_empty = view in (window.orbits, window.sweep)
         is_empty |= view is window.invariance and name != "spring"
-        if name == "fast-oscillation":  # with no split
+        if name in ("fast-oscillation", "turnpike"):  # with no split
             is_empty = view not in (window.spectra, window.map, window.manifold)
         if view in (window.overview, window.reduce):
-            is_empty = not user.document.study.initial
+            is_empty = has_control or not user.document.study.initial
             user.wait_until(lambda: window.reduce.is_ready)
-        assert view.hint.isVisible() == is_empty
+        is_empty = not has_control if view.title == "Optimal control" else is_empty
+        assert view.hint.isVisible() == is_empty, view.title
         assert not view.notice.isVisible()
     for axis in (plot.getAxis("bottom") for plot in window.spectra.canvas.plots):
         ((_, values),) = axis.tickValues(*axis.range, 400)

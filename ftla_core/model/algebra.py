@@ -7,7 +7,26 @@ from typing import Any
 
 import sympy
 
-from ftla_core.model import Expression, call, chained, combined, joined, name, negated, number
+from ftla_core.model.computation import FUNCTIONS
+from ftla_core.model.notation import (
+    Expression,
+    all_of,
+    any_of,
+    call,
+    chained,
+    choice,
+    combined,
+    joined,
+    name,
+    negated,
+    number,
+)
+
+_RENAMED = {"loggamma": "lgamma", "ceiling": "ceil", "ITE": "if"}
+
+
+class Unwritable(ValueError):
+    """The language has no such function or number."""
 
 
 def written(
@@ -21,6 +40,8 @@ def written(
     def write(part: Any) -> Expression:
         if part.is_Symbol:
             return meanings.get(part) or name(part.name)
+        if not (part.is_Add or part.is_Mul or part.is_Pow or part.is_Rational):
+            return _special(part, write)
         if part.is_Add:
             terms = sorted(part.args, key=lambda term: (_is_negative(term), order(term)))
             return signed_sum(
@@ -30,17 +51,34 @@ def written(
             return negated(write(-part))
         if part.is_Pow and part.exp == sympy.S.Half:
             return call("sqrt", write(part.base))
-        if part.is_Pow and part.exp > 0:
+        if part.is_Pow and not _is_negative(part.exp):
             return combined(write(part.base), "^", write(part.exp))
         coefficient, rest = part.as_coeff_Mul()
         above, below = _fraction(coefficient)
         for factor in sorted(set(sympy.Mul.make_args(rest)) - {sympy.S.One}, key=order):
-            is_divisor = factor.is_Pow and factor.exp < 0
+            is_divisor = factor.is_Pow and _is_negative(factor.exp)
             (below if is_divisor else above).append(write(1 / factor if is_divisor else factor))
         top = joined("*", above, 1)
         return combined(top, "/", joined("*", below, 1)) if below else top
 
     return write(value)
+
+
+def _special(part: Any, write: Callable[[Any], Expression]) -> Expression:
+    """What is no arithmetic. Raises `Unwritable`."""
+    if part in (sympy.pi, sympy.E, sympy.true):
+        return {sympy.pi: name("pi"), sympy.E: call("exp", number(1))}.get(part, number(1))
+    if isinstance(part, sympy.Piecewise):
+        return choice(*(write(each) for pair in part.args for each in pair[::-1]), number(0))
+    kind = type(part).__name__
+    operands = [write(each) for each in part.args[: 1 if kind == "Heaviside" else None]]
+    if part.is_Relational:
+        return combined(operands[0], part.rel_op, operands[1])
+    if kind in ("And", "Or"):
+        return all_of(operands) if kind == "And" else any_of(operands)
+    if (function := _RENAMED.get(kind, kind.lower())) in FUNCTIONS:
+        return call(function, *operands)
+    raise Unwritable(str(part)[:60])
 
 
 def signed_sum(terms: list[tuple[bool, Expression]]) -> Expression:

@@ -52,6 +52,7 @@ LAYERS = {
     "with_manifold": ("Manifold", True, "Draw the points of the manifold that were computed"),
     "with_branches": ("Branches", True, "Sketch the whole slow curve, by the ILDM, and its folds"),
     "with_orbits": ("Orbits", True, "Draw the simulation and the other orbits"),
+    "with_optimum": ("Optimal path", True, "Draw the optimal trajectory, with its two layers"),
     "with_nullclines": ("Nullclines", False, "Draw where each state's rate is zero"),
     "with_directions": ("Fast directions", False, "Draw the fast subspace at the domain's points"),
     "with_others": ("Other methods", True, "Draw the other manifolds that the study asks for"),
@@ -175,6 +176,7 @@ class ManifoldView(ManifoldBase):
         applies = {
             **dict.fromkeys(("with_manifold", "by_error"), manifold is not None),
             **dict.fromkeys(("with_branches", "with_nullclines"), is_plane),
+            "with_optimum": data.analysis.optimum is not None,
             "with_others": bool(data.analysis.alternatives),
             "with_directions": data.diagnosis.split in data.diagnosis.evidence.surveys,
         }
