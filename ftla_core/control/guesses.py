@@ -58,6 +58,14 @@ def straight_paths(problem: ControlProblem) -> Iterator[Path]:
             yield path
 
 
+def paths_beside(path: Path) -> list[Path]:
+    """For a trajectory that is a saddle of the cost, as the minima lie to its sides."""
+    shares, swings = path.times / path.edges[-1], np.ptp(path.points, axis=0)
+    waves = np.sin(np.pi * np.outer(shares, np.arange(1, 4)))
+    offsets = waves @ np.random.default_rng(2).uniform(-BULGE, BULGE, (3, 3, len(swings))) * swings
+    return [path._replace(points=path.points + sign * each) for each in offsets for sign in (1, -1)]
+
+
 def _end(problem: ControlProblem) -> Floats:
     return np.where(problem.is_fixed, problem.final, problem.start)
 

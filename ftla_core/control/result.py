@@ -9,7 +9,6 @@ import numpy as np
 from ftla_core.arrays import Floats, eigenvalues_of, freeze
 from ftla_core.control.paths import Path
 from ftla_core.control.problem import ControlProblem
-from ftla_core.control.second_order import has_conjugate_point
 from ftla_core.phrases import counted, listed, number
 from ftla_core.records import Shape
 from ftla_core.summaries import Summarized
@@ -113,7 +112,11 @@ def describe_trust(optimum: Optimum) -> list[str]:
 
 
 def optimum_along(
-    problem: ControlProblem, path: Path, costs: list[float], errors: tuple[float, float]
+    problem: ControlProblem,
+    path: Path,
+    costs: list[float],
+    errors: tuple[float, float],
+    is_saddle: bool,
 ) -> Optimum:
     """`costs` has its own first. `errors` are those of the path and of the cost."""
     own, n = problem.hamiltonian, problem.n
@@ -147,7 +150,7 @@ def optimum_along(
         layers=layers,
         fast_layers=_fast_layers(values, problem.until, 2 * len(drifts)),
         time_constant=1 / max(float(np.abs(values).max()), 1 / problem.until),
-        has_conjugate_point=has_conjugate_point(problem, path),
+        has_conjugate_point=is_saddle,
         other_costs=np.array(costs[1:]),
     )
 

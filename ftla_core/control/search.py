@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.control.continuation import Continuation, Outcome
-from ftla_core.control.guesses import straight_paths, turnpike_paths
+from ftla_core.control.guesses import paths_beside, straight_paths, turnpike_paths
 from ftla_core.control.paths import Path
 from ftla_core.control.problem import ControlProblem
 from ftla_core.control.result import Optimum, optimum_along
-from ftla_core.control.second_order import is_least_over_controls
+from ftla_core.control.second_order import has_conjugate_point, is_least_over_controls
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
 from ftla_core.phrases import listed
@@ -32,6 +32,7 @@ class _Solution(NamedTuple):
     cost: float
     path: Path
     errors: tuple[float, float]
+    has_conjugate_point: bool
 
 
 def find_optimum(problem: ControlProblem, context: ExecutionContext) -> Optimum:
@@ -56,9 +57,8 @@ def find_optimum(problem: ControlProblem, context: ExecutionContext) -> Optimum:
         costs += [each.cost] * (
             each.cost - costs[-1] > SAME_COST * abs(each.cost) + 10 * each.errors[1]
         )
-    return context.run(
-        STAGE, lambda: optimum_along(problem, solutions[0].path, costs, solutions[0].errors)
-    )
+    _, path, errors, is_saddle = solutions[0]
+    return context.run(STAGE, partial(optimum_along, problem, path, costs, errors, is_saddle))
 
 
 def _check_steered(problem: ControlProblem) -> None:
@@ -81,10 +81,17 @@ def _solutions(
     )
     is_short = not turnpikes or context.run(STAGE, lambda: _is_short(problem, turnpikes[0]))
     for k, guess in enumerate(straight):
-        if (is_short and not k) or not any(isinstance(each, _Solution) for each in outcomes):
+        if (is_short and not k) or not any(map(_may_be_least, outcomes)):
             outcomes.append(context.run(STAGE, partial(attempt, guess)))
+    found = [each for each in outcomes if isinstance(each, _Solution)]
+    if found and (cheapest := min(found, key=lambda each: each.cost)).has_conjugate_point:
+        outcomes += context.map(STAGE, attempt, paths_beside(cheapest.path))
     obstacles = [each.obstacle for each in outcomes if isinstance(each, Outcome)]
     return [each for each in outcomes if isinstance(each, _Solution)], obstacles
+
+
+def _may_be_least(outcome: _Solution | Outcome) -> bool:
+    return isinstance(outcome, _Solution) and not outcome.has_conjugate_point
 
 
 def _is_short(problem: ControlProblem, turnpike: Path) -> bool:
@@ -108,9 +115,8 @@ def _attempt(
         return outcome._replace(obstacle="H has no minimum over the controls along the solution")
     cost, rougher = (_cost(problem, each) for each in (path, outcome.path))
     rounding = float(np.finfo(float).eps)
-    return _Solution(
-        cost, path, (max(error, rounding), abs(cost - rougher) + 100 * rounding * abs(cost))
-    )
+    errors = max(error, rounding), abs(cost - rougher) + 100 * rounding * abs(cost)
+    return _Solution(cost, path, errors, has_conjugate_point(problem, path))
 
 
 def _cost(problem: ControlProblem, path: Path) -> float:

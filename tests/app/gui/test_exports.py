@@ -6,7 +6,7 @@ import xml.etree.ElementTree as ElementTree
 
 import numpy as np
 import pytest
-from models import study_of
+from models import example, study_of
 from numpy.testing import assert_allclose
 from PySide6.QtCore import QPoint, Qt, QTimer
 from PySide6.QtGui import QContextMenuEvent, QImage
@@ -57,6 +57,8 @@ def test_every_view_exports_its_picture_and_its_table(user, tmp_path, name_file)
     user.control(Key.Key_L)
     user.keys(Key.Key_F5, Qt.KeyboardModifier.ShiftModifier)
     for number, view in enumerate(user.window.views):
+        if view.title == "Optimal control":
+            user.open(example("turnpike"))
         user.show_view(view)
         user.wait_until(lambda: user.window.reduce.is_ready)
         user.wait_for_helpers()

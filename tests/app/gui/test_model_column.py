@@ -66,7 +66,7 @@ def test_the_answer_for_a_box_gives_the_rate_that_the_plot_shows(user):
 def test_thirty_lines_fit_and_many_states_can_be_searched(user):
     user.window.resize(1358, 730)
     user.session.open(chain(30))
-    user.wait_until(lambda: len(user.document.states) == 30)
+    user.wait_until(lambda: len(user.document.states) == 30 and not user.document.parsing)
     user.paint()
     assert user.window.system.editor.verticalScrollBar().maximum() == 0
     user.fill(user.window.model.search, "X2")
@@ -126,6 +126,7 @@ def test_what_is_on_screen_comes_back(user, tmp_path, suffix):
     window.files.open_path(path)
     user.wait_until(lambda: focus.trajectories and not user.session.is_busy)
     assert window.tabs.current_view is window.manifold
-    assert focus.trajectories[0].forward.states[0].tolist() == [5, 100]
+    assert [start.tolist() for start in focus.starts] == [[5, 100]]
+    assert focus.trajectories[0].forward.states[0] == pytest.approx([5, 100], rel=1e-15)
     user.wait_until(lambda: "i' = 0" in labels(window.manifold.canvas))
     assert not user.session.modified

@@ -172,6 +172,8 @@ def test_an_end_is_found_that_no_straight_guess_leads_to():
     found = optimize(problem(text, start, "u^2", 4.0, final={"x": 3, "y": 2, "p": 0}))
     flown = np.trapezoid(np.exp(1j * found.states[:, 2]), found.times)
     assert flown == pytest.approx(3 + 2j, abs=1e-3)
+    # The symmetric turn is a saddle. The figure is SLSQP's on 60 and 150 steps, extrapolated.
+    assert found.cost == pytest.approx(1.99637, abs=1e-5) and not found.has_conjugate_point
 
 
 def test_no_unit_changes_the_cost_or_the_layers():
