@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ftla_core.lapack import eigenvalues
+
 Floats: TypeAlias = NDArray[np.floating[Any]]  # doubles; NumPy's own annotations are no narrower
 Integers: TypeAlias = NDArray[np.int64]
 Codes: TypeAlias = NDArray[np.signedinteger[Any]]  # small numbers, which may be kept in bytes
@@ -71,5 +73,5 @@ def rounded(value: float, digits: int) -> float:
 def eigenvalues_of(matrices: Floats) -> NDArray[np.complexfloating[Any, Any]]:
     """(k, n) for a stack (k, n, n); NaN for a matrix that is not finite."""
     values, defined = np.full(matrices.shape[:2], np.nan, dtype=complex), finite_rows(matrices)
-    values[defined] = np.linalg.eigvals(matrices[defined])
+    values[defined] = eigenvalues(matrices[defined])
     return values

@@ -1,10 +1,11 @@
-"""Holds NumPy's BLAS to one thread while workers run.
+"""Holds the BLAS of NumPy and SciPy to one thread while workers run.
 
 They fill the cores already, and a sum that BLAS shares out would depend on how many it has.
 """
 
 import contextlib
 import functools
+import sys
 import threading
 from collections.abc import Iterator
 
@@ -16,7 +17,8 @@ _limit = contextlib.ExitStack()
 
 
 @functools.cache
-def _libraries() -> ThreadpoolController:
+def _libraries(has_scipy: bool) -> ThreadpoolController:
+    """They are looked for again once SciPy has loaded its own."""
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -25,7 +27,7 @@ def one_blas_thread() -> Iterator[None]:
     """The last to leave gives the user's own setting back."""
     with _lock:
         if not _holders:
-            _limit.enter_context(_libraries().limit(limits=1))
+            _limit.enter_context(_libraries("scipy.linalg" in sys.modules).limit(limits=1))
         _holders.append(None)
     try:
         yield

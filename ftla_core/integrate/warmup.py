@@ -16,6 +16,7 @@ from ftla_core.integrate.tangent import (
     subspace_growth,
 )
 from ftla_core.integrate.vector_field import PointField, VectorField
+from ftla_core.lapack import symmetric_eigenvalues
 from ftla_core.model import System
 
 STAGE = "Preparing the numerical kernels"
@@ -71,6 +72,7 @@ def _warm() -> None:
     steps, memory = one[None], scratch(product_kernel.memory_rows(1))
     product_kernel.multiply_blocks(steps, False, orbits.records, memory, context.stop_flag)
     _warm_wide(field, orbits.records, context)
+    symmetric_eigenvalues(one)  # which loads SciPy's LAPACK
     labels = np.zeros(1, np.int64)
     widen(one, labels, one[0], one[0], labels, labels)
 

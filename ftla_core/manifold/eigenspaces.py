@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, eigenvalues_of
+from ftla_core.lapack import schur_vectors
 from ftla_core.lyapunov import Split, separation
 
 # Real parts closer than this, relative to the largest eigenvalue, belong to one group.
@@ -33,8 +34,6 @@ def invariant_subspaces(matrices: Floats, rates: LocalRates, group: slice) -> Fl
 
     NaN where the rates are not separated.
     """
-    from scipy.linalg.lapack import dgees
-
     count, n = rates.real_parts.shape
     size = group.stop - group.start
     bases = np.full((count, n, size), np.nan)
@@ -43,13 +42,9 @@ def invariant_subspaces(matrices: Floats, rates: LocalRates, group: slice) -> Fl
     for k in np.flatnonzero(rates.separated).tolist():
         padded = [-np.inf, *rates.real_parts[k].tolist(), np.inf]
         low, high = ((padded[edge] + padded[edge + 1]) / 2 for edge in (group.start, group.stop))
-        _, found, _, _, vectors, _, failure = dgees(
-            lambda real, _: low < real < high,  # noqa: B023
-            matrices[k],
-            sort_t=1,
-        )
-        if found == size and not failure:
-            bases[k] = vectors[:, :size]
+        vectors = schur_vectors(matrices[k], low, high)
+        if vectors is not None and vectors.shape[1] == size:
+            bases[k] = vectors
     return bases
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, finite_rows, transposed
+from ftla_core.lapack import orthonormalized
 from ftla_core.timescales.tangent import Tangent
 
 CELLS = 8
@@ -84,7 +85,7 @@ def _eigenframes(jacobians: Floats) -> tuple[Floats, Flags]:
     turning = np.take_along_axis(values.imag, order, axis=1)
     vectors = np.take_along_axis(vectors, order[:, None], axis=2)
     real = np.where(turning[:, None] < 0, vectors.imag, vectors.real)
-    return np.linalg.qr(real).Q, turning[:, :-1] > 0
+    return orthonormalized(real)[0], turning[:, :-1] > 0
 
 
 def _sweep(
@@ -94,9 +95,8 @@ def _sweep(
     growth, kept = np.zeros(frame.shape[:2]), frame.copy()
     for k in range(steps.shape[1]):
         rows = slice(None) if moves is None or moves[:, k].all() else moves[:, k]
-        frame[rows], upper = np.linalg.qr(steps[rows, k] @ frame[rows])
-        diagonal = np.abs(np.diagonal(upper, axis1=1, axis2=2))
-        growth[rows] += counted[rows, k, None] * np.log(diagonal.clip(LEAST_DIAGONAL))
+        frame[rows], diagonal = orthonormalized(steps[rows, k] @ frame[rows])
+        growth[rows] += counted[rows, k, None] * np.log(np.abs(diagonal).clip(LEAST_DIAGONAL))
         kept[before[:, k]] = frame[before[:, k]]
     return growth, kept
 

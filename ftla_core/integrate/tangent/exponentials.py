@@ -12,7 +12,7 @@ PLAIN_SQUARINGS = 20  # which magnify the rounding of I to 1e-10
 
 
 def row_sum_norms(matrices: Floats) -> Floats:
-    return np.asarray(np.abs(matrices).sum(axis=2).max(axis=1, initial=0.0))
+    return np.asarray(np.einsum("kij->ki", np.abs(matrices)).max(axis=1, initial=0.0))
 
 
 def exponentials_of(matrices: Floats) -> Floats:
@@ -21,7 +21,8 @@ def exponentials_of(matrices: Floats) -> Floats:
     Squaring exp(A) itself throughout, as SciPy does, would lose a slow rate in the rounding of I.
     So the early squarings are of L = exp(A) - I, as L ← L L + 2 L.
     """
-    norms = np.nan_to_num(row_sum_norms(matrices), posinf=0.0)
+    frobenius = np.sqrt(np.einsum("kij,kij->k", matrices, matrices))
+    norms = np.nan_to_num(np.minimum(frobenius, row_sum_norms(matrices)), posinf=0.0)
     squarings = np.frexp(norms / TAYLOR_NORM)[1].clip(0, MAX_SQUARINGS)
     order = np.argsort(-squarings, kind="stable")
     squarings, spare = squarings[order], matrices[order]

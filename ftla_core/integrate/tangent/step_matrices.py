@@ -190,7 +190,7 @@ class StepMatrices:
 
 
 def _greatest(matrices: Floats) -> Floats:
-    return np.asarray(np.abs(matrices).max(axis=(1, 2), initial=0.0))
+    return np.asarray(np.abs(matrices).reshape(len(matrices), -1).max(axis=1, initial=0.0))
 
 
 def _binary_cuts(starts: Floats, ends: Floats) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ftla_core.arrays import Floats, Integers
 from ftla_core.integrate.layout import GRAM_RATIO, ORTHOGONAL_COSINE, WIDTH
+from ftla_core.lapack import orthonormalized, symmetric_eigenvalues
 
 RUN_BITS, LEAST_RUN = 11, 12
 # Columns that are nearer than this to orthogonal are left to the rotations.
@@ -56,7 +57,7 @@ class WideSvd:
         if self._is_close and np.exp2(-2 * np.ptp(self.e)) > GRAM_RATIO:
             scaled = self.y * np.exp2(self.e - self.e.max())[:, None]
             if np.abs(gram := scaled @ scaled.T).max() < GREATEST_SQUARE:
-                values = np.linalg.eigvalsh(gram)
+                values = symmetric_eigenvalues(gram)
                 if values[0] > max(GRAM_RATIO * values[-1], 1 / GREATEST_SQUARE):
                     return np.asarray(np.log(values) / 2 + math.log(2) * self.e.max())
         self._is_close = False
@@ -77,8 +78,8 @@ class WideSvd:
 
     def triangularize(self) -> Floats:
         """The repeated QR of other tools. Returns ln |R_jj| of the whole product."""
-        frame, upper = np.linalg.qr(self.y.T)
-        self.y[:] = (frame * upper.diagonal()).T
+        (frame,), (diagonal,) = orthonormalized(self.y.T[None])
+        self.y[:] = (frame * diagonal).T
         self._normalize()
         return self._log_lengths()
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import Legendre
 
 from ftla_core.arrays import Floats, Integers
+from ftla_core.lapack import solve_band
 
 STAGES = 4
 
@@ -112,8 +113,6 @@ def newton_step(
 
 def _solve_band(maps: Floats, offsets: Floats, conditions: list[EdgeConditions]) -> Floats:
     """δ (edges, n) with δ_(k+1) = maps_k δ_k + offsets_k, under the conditions."""
-    from scipy.linalg.lapack import dgbsv
-
     count, n = offsets.shape
     width, within = 2 * n - 1, np.arange(n)
     band = np.zeros((3 * width + 1, (count + 1) * n), order="F")
@@ -133,5 +132,4 @@ def _solve_band(maps: Floats, offsets: Floats, conditions: list[EdgeConditions])
     put(rows[:, :, None], columns[:, None, :], -maps)
     put(rows, columns + n, 1.0)
     right[rows] = offsets
-    *_, solution, failure = dgbsv(width, width, band, right, overwrite_ab=True, overwrite_b=True)
-    return np.where(failure, np.nan, solution).reshape(-1, n)
+    return np.where(solve_band(band, width, right), right, np.nan).reshape(-1, n)
