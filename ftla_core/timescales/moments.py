@@ -120,7 +120,7 @@ class _Ladders:
         resolved = was_open & (sizes * lengths[:, None] >= RESOLVED_TIME_CONSTANTS)
         for k, row in enumerate(rows.tolist()):
             if counts := _gaps_seen(self._rates[row], resolved[k]):
-                own = Windows(*(part[k].copy() for part in found))
+                own = Windows(*(part[k] for part in found))
                 self._seen[row] |= dict.fromkeys(counts, own)
 
     def moments(self, times: Floats) -> list[Moment]:

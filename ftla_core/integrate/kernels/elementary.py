@@ -149,13 +149,14 @@ def atan2(y: Lanes, x: Lanes) -> Lanes:
 
 
 @routine
-def sine(x: Lanes, quarter_turns: float) -> Lanes:
-    """sin(x + quarter_turns π/2), for |x| under GREATEST_ANGLE and whole `quarter_turns`."""
+def sine_and_cosine(x: Lanes) -> tuple[Lanes, Lanes]:
+    """For |x| under GREATEST_ANGLE."""
     k = floor(fma(x, 2 / math.pi, 0.5))
     r = fma(k, -_QUARTER_TURN[2], fma(k, -_QUARTER_TURN[1], fma(k, -_QUARTER_TURN[0], x)))
     square = r * r
     sin_r = fma(r * square, polynomial(square, _SIN_SERIES), r)
     cos_r = fma(square, polynomial(square, _COS_SERIES), 1.0)
-    halves = 0.5 * (k + quarter_turns)
-    size = select(floor(halves) == halves, sin_r, cos_r)
-    return select(2.0 * floor(0.5 * halves) == floor(halves), size, -size)
+    quarter = fma(floor(0.25 * k), -4.0, k)
+    is_even = (quarter == 0.0) | (quarter == 2.0)
+    sine, cosine = select(is_even, sin_r, cos_r), select(is_even, cos_r, -sin_r)
+    return select(quarter < 2.0, sine, -sine), select(quarter < 2.0, cosine, -cosine)

@@ -267,6 +267,18 @@ def pointer_to(typing_context: Any, array: Any) -> Any:
 
 
 @intrinsic
+def keep_apart(typing_context: Any) -> Any:
+    """The calling routine is not copied into its callers, whose loops then keep their registers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+@intrinsic
 def is_set(typing_context: Any, flag: Any) -> Any:
     """Whether flag[0] is non-zero now. Atomic, so the compiler cannot lift it out of a loop."""
 

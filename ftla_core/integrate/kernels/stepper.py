@@ -34,9 +34,9 @@ TINY = 1e-300
 # Dormand and Prince's weight for the third-order estimate in their eighth-order method.
 COARSE_WEIGHT = 0.01
 # A step with |Df| h under this adds little to ln σ, so it may add proportionally little error.
-FULL_TOLERANCE_GROWTH = 0.1
+FULL_TOLERANCE_GROWTH = 0.3
 # But never less than this, or no step could cross a corner of the field.
-LEAST_REDUCED_TOLERANCE = 3e-11
+LEAST_REDUCED_TOLERANCE = 1e-11
 
 
 class Stages(NamedTuple):
@@ -150,9 +150,14 @@ def _step_columns(
         later, own = _next_weight(weights, row, stage), weights[row + stage]
         for i in range(n):
             a, b = splat(0.0), splat(0.0)
-            for k in range(row_starts[i], row_starts[i + 1]):
-                entry = splat(s.jacobians[0, first + k]) if s.is_wide else s.jacobians[first + k]
-                a, b = fma(entry, y_p[columns[k]], a), fma(entry, y_q[columns[k]], b)
+            if s.is_wide:
+                for k in range(row_starts[i], row_starts[i + 1]):
+                    packed, j = s.jacobians[0, first + k], columns[k]
+                    a, b = fma(packed, y_p[j], a), fma(packed, y_q[j], b)
+            else:
+                for k in range(row_starts[i], row_starts[i + 1]):
+                    entry, j = s.jacobians[first + k], columns[k]
+                    a, b = fma(entry, y_p[j], a), fma(entry, y_q[j], b)
             slopes = s.slopes + 2 * i * stages
             slopes[2 * stage], slopes[2 * stage + 1] = a, b
             a, b = own * a, own * b

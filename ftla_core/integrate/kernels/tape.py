@@ -20,7 +20,7 @@ from ftla_core.integrate.kernels.elementary import (
     log1p,
     power,
     scaled_log,
-    sine,
+    sine_and_cosine,
     sinh,
     tanh,
 )
@@ -33,6 +33,7 @@ from ftla_core.integrate.kernels.lanes import (
     call_binary,
     call_unary,
     floor,
+    keep_apart,
     pointer_to,
     rows_of,
     scalar_floor,
@@ -98,8 +99,10 @@ def _library_function(op: int, a: float, b: float, address: int) -> float:  # no
 def _vector_function(op: int, x: Lanes, y: Lanes) -> tuple[Lanes, Mask]:  # noqa: C901
     """The value, and where it is within the range of the vector form."""
     size = abs(x)
-    if op == Op.SIN or op == Op.COS:
-        return sine(x, 1.0 if op == Op.COS else 0.0), size < GREATEST_ANGLE
+    if op == Op.SIN or op == Op.COS or op == Op.TAN:
+        sine, cosine = sine_and_cosine(x)
+        value = sine if op == Op.SIN else cosine if op == Op.COS else sine / cosine
+        return value, size < GREATEST_ANGLE
     if op == Op.EXP:
         return exp(x), size < GREATEST_EXPONENT
     if op == Op.LOG:
@@ -116,8 +119,6 @@ def _vector_function(op: int, x: Lanes, y: Lanes) -> tuple[Lanes, Mask]:  # noqa
         return log1p(x), (x > -1.0) & (x < GREATEST_LOG_ARGUMENT)
     if op == Op.SINH or op == Op.COSH:
         return sinh(x) if op == Op.SINH else cosh(x), size < GREATEST_EXPONENT
-    if op == Op.TAN:
-        return sine(x, 0.0) / sine(x, 1.0), size < GREATEST_ANGLE
     if op == Op.ATAN or op == Op.ATAN2:
         y = y if op == Op.ATAN2 else splat(1.0)
         return atan2(x, y), (size < math.inf) & (abs(y) < math.inf) & (abs(y) > 0.0)
@@ -134,12 +135,23 @@ def _vector_function(op: int, x: Lanes, y: Lanes) -> tuple[Lanes, Mask]:  # noqa
 @routine
 def _function(op: int, out: Rows, a: Rows, b: Rows, address: int) -> None:
     """Special functions, and lanes outside the range of a vector form, go to the library."""
+    keep_apart()
     value, done = _vector_function(op, a[0], b[0])
     out[0] = select(done, value, math.nan)
     if any_lane(~done):
         for lane in range(WIDTH):
             if math.isnan(out[0, lane]):
                 out[0, lane] = _library_function(op, a[0, lane], b[0, lane], address)
+
+
+@routine
+def _sine_pair(sine: Rows, cosine: Rows, a: Rows) -> bool:
+    """A derivative needs both, which cost hardly more than one. False if out of range."""
+    keep_apart()
+    if any_lane(~(abs(a[0]) < GREATEST_ANGLE)):
+        return False
+    sine[0], cosine[0] = sine_and_cosine(a[0])
+    return True
 
 
 @inlined
@@ -150,8 +162,11 @@ def run(instructions: Integers, r: Rows) -> None:
 
 @routine
 def _run(code: Pointer, length: int, r: Rows) -> None:  # noqa: C901
-    for i in range(0, length, INSTRUCTION_WORDS):
+    keep_apart()
+    i = 0
+    while i < length:
         op, out, a, b = code[i], code[i + 1], code[i + 2], code[i + 3]
+        following = i + INSTRUCTION_WORDS
         if op == Op.MULTIPLY:
             r[out] = r[a] * r[b]
         elif op == Op.ADD:
@@ -178,8 +193,17 @@ def _run(code: Pointer, length: int, r: Rows) -> None:  # noqa: C901
             r[out] = select(r[a] > LARGE_EXPONENT, r[a] - LARGE_EXPONENT, 0.0)
         elif op == Op.FLUSH:
             r[out] = select((r[a] < 0.0) & (r[a] >= -GREATEST_HAIR), 0.0, r[a])
+        elif (
+            op == Op.SIN
+            and following < length
+            and code[following] == Op.COS
+            and code[following + 2] == a
+            and _sine_pair(r + out, r + code[following + 1], r + a)
+        ):
+            following += INSTRUCTION_WORDS
         else:
             _function(op, r + out, r + a, r + b, code[i + 4])
+        i = following
 
 
 @routine

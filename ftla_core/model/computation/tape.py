@@ -63,10 +63,16 @@ def record_as_typed(
     for node in nodes:
         depth[node] = 1 + max((depth[operand] for operand in node.operands), default=0)
 
+    def place(node: Node) -> tuple[int, ...]:
+        """A cosine follows the sine of the same angle, so that the two can be found together."""
+        if node.op in (Op.SIN, Op.COS):
+            return depth[node], Op.SIN, node.operands[0].index, node.op
+        return depth[node], node.op
+
     def instructions(varying: bool) -> Integers:
         listed = [
             [node.op, register[node], *(register[a] for a in node.operands), 0, 0][:5]
-            for node in sorted(nodes, key=lambda node: (depth[node], node.op))
+            for node in sorted(nodes, key=place)
             if node.op not in LEAVES and node.varies == varying
         ]
         return np.array(listed, dtype=np.int64).reshape(-1, 5)

@@ -58,6 +58,7 @@ def test_every_view_exports_its_picture_and_its_table(user, tmp_path, name_file)
     user.keys(Key.Key_F5, Qt.KeyboardModifier.ShiftModifier)
     for number, view in enumerate(user.window.views):
         if view.title == "Optimal control":
+            manifold = user.document.manifold
             user.open(example("turnpike"))
         user.show_view(view)
         user.wait_until(lambda: user.window.reduce.is_ready)
@@ -74,10 +75,7 @@ def test_every_view_exports_its_picture_and_its_table(user, tmp_path, name_file)
         assert rows and {len(row) for row in rows} == {len(head)}
     head, *rows = rows_of(tmp_path / "6.csv")
     assert head[:4] == ["λ", "y", "z", "Error"]
-    assert (
-        np.array(rows)[:, :2].astype(float).tolist()
-        == user.document.manifold.points[:, :2].tolist()
-    )
+    assert np.array(rows)[:, :2].astype(float).tolist() == manifold.points[:, :2].tolist()
 
 
 def test_a_picture_is_a_png_a_pdf_or_on_the_clipboard(user, tmp_path, name_file):

@@ -89,6 +89,8 @@ def test_a_cluster_gives_what_threads_give_whatever_happens_to_it(tmp_path, monk
         assert_same_results(tmp_path / "here.h5", tmp_path / "there.h5")
         return sum(orbits) / all_orbits - 1
 
+    # Advice is tried here, on a sample and against the clock.
+    monkeypatch.setattr("ftla_core.workflow.suggestions.SEARCH_SECONDS", 0)
     orbits, real = [], orbit_kernel.integrate_blocks
     monkeypatch.setattr(
         orbit_kernel, "integrate_blocks", lambda *a: (orbits.append(len(a[2])), real(*a))
