@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Matrix = NDArray[Any]
-LEAST_SIZE = 24  # below it, NumPy's loop over a stack is quicker than a call for each matrix
+LEAST_SIZE = 24  # below it, handing over the GIL costs more than the factorization
 WORK_ROWS = 66
 
 
@@ -90,6 +90,11 @@ def orthonormalized(matrices: Matrix) -> tuple[Matrix, Matrix]:
 
 def schur_vectors(matrix: Matrix, low: float, high: float) -> Matrix | None:
     """An orthonormal basis for the eigenvalues whose real parts lie between these."""
+    if len(matrix) < LEAST_SIZE:
+        from scipy.linalg.lapack import dgees
+
+        _, size, _, _, basis, _, failure = dgees(lambda x, _: low < x < high, matrix, sort_t=1)
+        return None if failure else np.asarray(basis[:, :size])
     a, n, work = _own(matrix)
     parts, vectors, count = np.empty((2, n)), np.empty((n, n), order="F"), np.zeros(2, np.intc)
     if not _call(

@@ -75,6 +75,7 @@ class Conditions:
 
     def eigen_normals(self, jacobians: Floats, rates: LocalRates) -> Floats:
         """(points, n, m): the ILDM's normals; NaN where the eigenvalues are not separated."""
+        self.context.raise_if_stopped()
         stable, _, unstable = self.split.groups()
         groups = [(unstable, stable)[direction] for direction in self.directions]
         bases = [invariant_subspaces(transposed(jacobians), rates, group) for group in groups]
