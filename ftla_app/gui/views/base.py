@@ -187,7 +187,7 @@ class View(QWidget):
         self.draw_if_changed()
 
     def _take_next_step(self) -> None:
-        is_first = self._pages.currentIndex() == 0
+        is_first = self._pages.currentWidget() is not self._content
         if self.isVisible() and is_first and self.draw_if_changed():
             self._later.start()  # to show it, which is as much work again
         else:
