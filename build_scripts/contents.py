@@ -28,7 +28,7 @@ UNUSED_MODULES = [
     *("tkinter", "_tkinter", "curses", "readline", "sqlite3", "lib2to3", "pydoc_data"),
     *("ssl", "_ssl", "_hashlib", "py"),  # FTLA uses no network
     *("setuptools", "pkg_resources", "pip", "IPython", "pytest", "_pytest", "hypothesis"),
-    *("mypy", "pydantic.mypy", "heyoka", "threadpoolctl", "cloudpickle", "certifi"),
+    *("mypy", "pydantic.mypy", "heyoka", "cloudpickle", "certifi"),
     *("dask", "distributed", "psutil", "yaml", "jinja2"),
     *("cantera", "ruamel"),  # an optional extra, which reading a mechanism names
     *("numba.cuda", "numba.pycc", "numba.tests", "numpy.distutils"),
