@@ -12,7 +12,6 @@ Entry: TypeAlias = tuple[str, str, str]  # its place in the program, its source,
 
 # Package -> its data files. Without its table, SciPy's Sobol sequence is wrong and raises nothing.
 DATA_FILES = {
-    "antimony": "libantimony*",
     "ziamath": "**/*",
     "ziafont": "**/*",
     "latex2mathml": "**/*",

@@ -2,7 +2,7 @@
 import sys
 from pathlib import Path
 
-from PyInstaller.utils.hooks import collect_data_files, collect_submodules
+from PyInstaller.utils.hooks import collect_data_files, collect_dynamic_libs, collect_submodules
 
 sys.path.insert(0, SPECPATH)
 import bundle
@@ -12,6 +12,7 @@ import notices
 analysis = Analysis(
     [str(Path(SPECPATH) / "launch.py")],
     pathex=[str(bundle.ROOT)],
+    binaries=collect_dynamic_libs("antimony"),
     datas=[
         (str(bundle.ROOT / "resources"), "ftla_app/resources"),
         *(
@@ -23,8 +24,12 @@ analysis = Analysis(
     hiddenimports=[*contents.HIDDEN_IMPORTS, *collect_submodules("ftla_app.cli")],
     excludes=contents.UNUSED_MODULES,
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG", "PDF"]}},
-    # The kernel cache is named by a hash of these sources.
-    module_collection_mode={"ftla_core.integrate": "pyz+py", "ftla_core.model.computation.operations": "pyz+py"},
+    module_collection_mode={
+        # The kernel cache is named by a hash of these sources.
+        "ftla_core.integrate": "pyz+py",
+        "ftla_core.model.computation.operations": "pyz+py",
+        "antimony": "py",  # it looks for its library beside its source
+    },
 )
 binaries, datas = contents.without_unused(analysis.binaries, analysis.datas)
 bundle.NOTICES.write_text(notices.for_files([*analysis.pure, *binaries, *datas]), encoding="utf-8")
