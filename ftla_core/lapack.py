@@ -6,8 +6,8 @@ and SciPy's wrappers keep it too. These go to the same library through SciPy's C
 
 import ctypes
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,11 +26,12 @@ def address_in(capsule: object) -> tuple[int, bytes]:
 
 
 @functools.cache
-def _routine(name: str) -> Callable[..., None]:
+def _routine(name: str, is_brief: bool) -> Callable[..., None]:
     from scipy.linalg import cython_lapack
 
     address, signature = address_in(cython_lapack.__pyx_capi__[name])
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * (signature.count(b",") + 1))(address)
+    kind = ctypes.PYFUNCTYPE if is_brief else ctypes.CFUNCTYPE  # the first keeps the GIL
+    return kind(None, *[ctypes.c_void_p] * (signature.count(b",") + 1))(address)
 
 
 def _call(name: str, *arguments: int | bytes | Matrix | None) -> bool:
@@ -42,7 +43,8 @@ def _call(name: str, *arguments: int | bytes | Matrix | None) -> bool:
         else each
         for each in arguments
     ]  # fmt: skip
-    _routine(name)(*passed, ctypes.byref(failure))
+    size = next(each for each in arguments if isinstance(each, int))
+    _routine(name, size < LEAST_SIZE)(*passed, ctypes.byref(failure))
     return not failure.value
 
 
@@ -95,16 +97,49 @@ def schur_vectors(matrix: Matrix, low: float, high: float) -> Matrix | None:
 
         _, size, _, _, basis, _, failure = dgees(lambda x, _: low < x < high, matrix, sort_t=1)
         return None if failure else np.asarray(basis[:, :size])
-    a, n, work = _own(matrix)
-    parts, vectors, count = np.empty((2, n)), np.empty((n, n), order="F"), np.zeros(2, np.intc)
-    if not _call(
-        "dgees", b"V", b"N", None, n, a, n, count, *parts, vectors, n, work, len(work), None
-    ):
+    if (form := _SchurForm.of(matrix)) is None:
         return None
-    wanted = ((low < parts[0]) & (parts[0] < high)).astype(np.intc)
-    rest = count, np.empty(1), np.empty(1), work, len(work), count[1:], 1
-    is_ordered = _call("dtrsen", b"N", b"V", wanted, n, a, n, vectors, n, *parts, *rest)
-    return vectors[:, : count[0]] if is_ordered else None
+    size = form.bring_forward((low < form.parts[0]) & (form.parts[0] < high))
+    return None if size is None else form.vectors[:, :size]
+
+
+def schur_frames(matrix: Matrix, cuts: Collection[int]) -> tuple[Matrix, Matrix]:
+    """Two orthonormal frames (n, n), or NaN, whose columns ascend in real part at the `cuts`.
+
+    Before each cut, the first's columns span a left invariant subspace, and the second's a right.
+    """
+    n, lost = len(matrix), np.full((2, *matrix.shape), np.nan)
+    if (rising := _SchurForm.of(matrix)) is None:
+        return lost[0], lost[1]
+    falling = _SchurForm(*(each.copy(order="K") for each in rising))
+    for form, sign, sizes in ((rising, 1, cuts), (falling, -1, [n - cut for cut in cuts])):
+        for size in sorted(set(sizes) - {0, n}):
+            reals = sign * form.parts[0]
+            if form.bring_forward(reals < np.sort(reals)[size]) != size:
+                return lost[0], lost[1]
+    return falling.vectors[:, ::-1], rising.vectors
+
+
+class _SchurForm(NamedTuple):
+    triangle: Matrix
+    vectors: Matrix
+    parts: Matrix  # (2, n): the eigenvalues' real and imaginary ones
+    work: Matrix
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> "_SchurForm | None":
+        a, n, work = _own(matrix)
+        parts, vectors, count = np.empty((2, n)), np.empty((n, n), order="F"), np.zeros(1, np.intc)
+        rest = vectors, n, work, len(work), None
+        is_found = _call("dgees", b"V", b"N", None, n, a, n, count, *parts, *rest)
+        return cls(a, vectors, parts, work) if is_found else None
+
+    def bring_forward(self, wanted: Matrix) -> int | None:
+        """Each group keeps its order. Returns how many were wanted, or None if it failed."""
+        (a, vectors, parts, work), n, count = self, len(wanted), np.zeros(2, np.intc)
+        rest = *parts, count, np.empty(1), np.empty(1), work, len(work), count[1:], 1
+        is_done = _call("dtrsen", b"N", b"V", wanted.astype(np.intc), n, a, n, vectors, n, *rest)
+        return int(count[0]) if is_done else None
 
 
 def solve_band(band: Matrix, width: int, right: Matrix) -> bool:

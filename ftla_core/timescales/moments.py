@@ -1,19 +1,22 @@
 """The ladder of rates at a time, its gaps, and which states the fast modes point at.
 
 Each cluster of rates has its own window, fastest first. What a window sees of the slower modes
-proposes the next one. Eigenvalues propose only the first, and decide nothing.
+proposes the next one. Eigenvalues propose the first. They give a window's rates only where the
+Jacobian stays the same all through it, as the two are then equal.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, Integers, eigenvalues_of, finite_rows, freeze
+from ftla_core.lapack import schur_frames
 from ftla_core.records import UNSAVED, Shape
 from ftla_core.timescales.tangent import Tangent
 from ftla_core.timescales.term_shares import TermShares
-from ftla_core.timescales.windows import RESOLVED_TIME_CONSTANTS, Windows, measure
+from ftla_core.timescales.windows import RESOLVED_TIME_CONSTANTS, Place, Window
 
 WINDOW_TIME_CONSTANTS = 20.0
 # A mode needs no longer window than one of this many of its time constants.
@@ -25,6 +28,8 @@ STEADY_RATIO = 3.0
 SHORTENING, MAX_ROUNDS = 8.0, 24
 # Of the time itself: a shorter window's ends would be lost in rounding.
 SHORTEST_WINDOW = 2.0**-46
+
+_Key: TypeAlias = tuple[int, Place | None]  # the row of a time, and one of its windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +87,16 @@ class _Ladders:
 
     def __init__(self, tangent: Tangent, times: Floats) -> None:
         self._tangent, self._times = tangent, times
-        jacobians, shape = tangent.jacobians(times), (len(times), tangent.modes)
+        self._jacobians, shape = tangent.jacobians(times), (len(times), tangent.modes)
         self._rates, self._is_open = np.full(shape, np.nan), np.ones(shape, bool)
-        self._active = np.flatnonzero(finite_rows(jacobians) & (tangent.modes > 0))
-        self._proposed, self._accepted = np.ones(len(times)), np.zeros(len(times))
-        eigenvalues = eigenvalues_of(jacobians[self._active])
-        self._proposed[self._active] = np.abs(eigenvalues).max(axis=1, initial=1.0)
+        self._active = np.flatnonzero(finite_rows(self._jacobians) & (tangent.modes > 0))
+        eigenvalues = eigenvalues_of(self._jacobians)
+        self._steady_rates = np.sort(eigenvalues.real, axis=1)
+        self._proposed = np.nan_to_num(np.abs(eigenvalues).max(axis=1, initial=1.0), nan=1.0)
+        self._accepted = np.zeros(len(times))
         self._lengths = _power_of_two(WINDOW_TIME_CONSTANTS / self._proposed)
-        # For each time, the window that saw each gap.
-        self._seen: list[dict[tuple[int, int], Windows]] = [{} for _ in times]
+        # For each time, the window that saw each gap; None for a steady one.
+        self._seen: list[dict[tuple[int, int], Window | None]] = [{} for _ in times]
 
     def climb(self) -> bool:
         """Measure each time's next window. False if none was left."""
@@ -98,50 +104,69 @@ class _Ladders:
             return False
         times, is_open = self._times[rows], self._is_open[rows]
         lengths = np.maximum(self._lengths[rows], _power_of_two(SHORTEST_WINDOW * times + 1e-300))
-        found = measure(self._tangent, times, lengths)
-        leading = np.where(is_open, np.abs(found.rates), 0).max(axis=1)
+        rates, moves = self._steady_rates[rows], ~self._tangent.windows.are_steady(times, lengths)
+        rates[moves], measured = self._tangent.windows.measure(times[moves], lengths[moves])
+        windows = dict(zip(rows[moves].tolist(), measured, strict=True))
+        leading = np.where(is_open, np.abs(rates), 0).max(axis=1)
         is_first, proposed = self._accepted[rows] == 0, self._proposed[rows]
         holds = leading <= STEADY_RATIO * np.maximum(proposed, RESOLVED_TIME_CONSTANTS)
         holds &= is_first | (STEADY_RATIO * np.maximum(leading, 1) >= proposed)
-        self._take(rows[holds], lengths[holds], Windows(*(part[holds] for part in found)))
+        self._take(rows[holds], lengths[holds], rates[holds], windows)
         again = rows[~holds & is_first]
         self._lengths[again] /= SHORTENING
         goes_on = self._is_open[rows].any(axis=1) & np.where(holds, lengths < 1, is_first)
         self._active = rows[goes_on]
         return True
 
-    def _take(self, rows: Integers, lengths: Floats, found: Windows) -> None:
-        was_open, sizes = self._is_open[rows], np.abs(found.rates)
-        self._rates[rows] = np.where(was_open, found.rates, self._rates[rows])
+    def _take(
+        self, rows: Integers, lengths: Floats, rates: Floats, windows: dict[int, Window]
+    ) -> None:
+        was_open, sizes = self._is_open[rows], np.abs(rates)
+        self._rates[rows] = np.where(was_open, rates, self._rates[rows])
         is_open = was_open & (sizes * lengths[:, None] < ENOUGH_TIME_CONSTANTS)
         self._is_open[rows], self._accepted[rows] = is_open, lengths
         self._proposed[rows] = proposed = np.where(is_open, sizes, 1.0).max(axis=1, initial=1.0)
         self._lengths[rows] = _power_of_two(WINDOW_TIME_CONSTANTS / proposed)
         resolved = was_open & (sizes * lengths[:, None] >= RESOLVED_TIME_CONSTANTS)
-        for k, row in enumerate(rows.tolist()):
-            if counts := _gaps_seen(self._rates[row], resolved[k]):
-                own = Windows(*(part[k] for part in found))
-                self._seen[row] |= dict.fromkeys(counts, own)
+        for k, stable, unstable in _gaps_seen(self._rates[rows], resolved):
+            self._seen[rows[k]][stable, unstable] = windows.get(rows[k])
+
+    def _frames(self, gaps: list[tuple[int, tuple[int, int]]]) -> list[tuple[Floats, Floats]]:
+        """From the past and from the future, for each row and its counts of fast modes."""
+        swept, cuts = dict[_Key, Window](), defaultdict[int, set[int]](set)
+        keys: list[_Key] = []
+        for row, (stable, unstable) in gaps:
+            window = self._seen[row][stable, unstable]
+            keys.append((row, window.place if window else None))
+            if window:
+                swept[keys[-1]] = window
+            else:
+                cuts[row] |= {stable, self._tangent.modes - unstable}
+        frames: dict[_Key, tuple[Floats, Floats]] = {
+            (row, None): schur_frames(self._jacobians[row], own) for row, own in cuts.items()
+        }
+        if swept:
+            times = self._times[[row for row, _ in swept]]
+            both = self._tangent.windows.frames_at(times, list(swept.values()))
+            frames |= zip(swept, zip(*both, strict=True), strict=True)
+        return [frames[key] for key in keys]
 
     def moments(self, times: Floats) -> list[Moment]:
         tangent, ladders = self._tangent, np.sort(self._rates, axis=1)
         wide = [
-            (row, counts, window, fast, slow, ratio)
+            (row, counts, fast, slow, ratio)
             for row, seen in enumerate(self._seen)
-            for counts, window in seen.items()
-            for fast, slow in [_bounds(ladders[row], *counts)]
+            for counts in seen
+            for fast, slow in [_bounds(ladders[row].tolist(), *counts)]
             if (ratio := fast / max(slow, tangent.share)) >= LEAST_RATIO
         ]
         gaps: list[list[Gap]] = [[] for _ in times]
-        if windows := {id(window): window for _, _, window, *_ in wide}:
-            stacked = Windows(*map(np.array, zip(*windows.values(), strict=True)))
-            futures = dict(zip(windows, stacked.from_future(), strict=True))
+        if wide:
             whole, shares = tangent.whole_jacobians(self._times), tangent.shares_at(self._times)
-            for row, counts, window, fast, slow, ratio in wide:
-                frames = window.from_past, futures[id(window)]
-                if np.isfinite(
-                    projector := _projector(whole[row], tangent.basis, *frames, *counts)
-                ).all():
+            frames = self._frames([gap[:2] for gap in wide])
+            for (row, counts, fast, slow, ratio), own in zip(wide, frames, strict=True):
+                projector = _projector(whole[row], tangent.basis, *own, *counts)
+                if np.isfinite(projector).all():
                     freeze(pointer := projector.diagonal().copy())
                     figures = fast / tangent.span, slow / tangent.span, ratio
                     gaps[row].append(Gap(*counts, *figures, pointer, shares(row, projector)))
@@ -152,22 +177,24 @@ class _Ladders:
         ]
 
 
-def _bounds(ascending: Floats, stable: int, unstable: int) -> tuple[float, float]:
+def _bounds(ascending: list[float], stable: int, unstable: int) -> tuple[float, float]:
     """The least fast rate, negative if one has the wrong sign, and the greatest slow one."""
     edge = len(ascending) - unstable
-    fast = np.concatenate([-ascending[:stable], ascending[edge:]])
-    return float(fast.min()), float(np.abs(ascending[stable:edge]).max())
+    fast = [-rate for rate in ascending[:stable]] + ascending[edge:]
+    return min(fast), max(map(abs, ascending[stable:edge]))
 
 
-def _gaps_seen(rates: Floats, resolved: Flags) -> list[tuple[int, int]]:
-    """The counts of fast modes above each step whose least fast mode this window has resolved.
+def _gaps_seen(rates: Floats, resolved: Flags) -> list[list[int]]:
+    """The row, and the counts of fast modes, at each step whose least fast mode is resolved.
 
     A step of less than the least ratio counts, as the slow side's own window may yet widen it.
     """
-    order = np.argsort(-np.abs(rates), kind="stable")
-    sizes, stable = np.abs(rates[order]), np.cumsum(rates[order] < 0)
-    steps = np.flatnonzero(resolved[order[:-1]] & (sizes[:-1] >= LEAST_RATIO**0.5 * sizes[1:]))
-    return [(int(stable[k]), int(k + 1 - stable[k])) for k in steps]
+    order = np.argsort(-np.abs(rates), axis=1, kind="stable")
+    rates, resolved = (np.take_along_axis(each, order, axis=1) for each in (rates, resolved))
+    sizes = np.abs(rates)
+    rows, steps = np.nonzero(resolved[:, :-1] & (sizes[:, :-1] >= LEAST_RATIO**0.5 * sizes[:, 1:]))
+    stable = np.cumsum(rates < 0, axis=1)[rows, steps]
+    return list(np.column_stack([rows, stable, steps + 1 - stable]).tolist())
 
 
 def _projector(

@@ -10,6 +10,7 @@ from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import JacobianAlong, Simulation, StepMatrices, TermField, VectorField
 from ftla_core.model import System
 from ftla_core.timescales.term_shares import TermShares, term_shares
+from ftla_core.timescales.windows import Windows
 
 METRIC_SAMPLES = 64
 STEP_TOLERANCE = 0.01
@@ -41,9 +42,9 @@ class Tangent:
             self.span,
             self.basis if len(laws) else None,
         )
-        self.kept_frames: dict[float, tuple[Floats, Flags]] = {}  # by time: see `windows`
         knots = orbit.times / self.span
         self.steps = StepMatrices(self._jacobian, knots, STEP_TOLERANCE, MOST_STEPS, context)
+        self.windows = Windows(self._jacobian, self.steps)
 
     def whole_jacobians(self, times: Floats) -> Floats:
         """(k, n, n)."""

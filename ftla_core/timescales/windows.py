@@ -5,16 +5,18 @@ lets it settle, which cancels what is left of the metric. The rates are (s(T) - 
 the summed logarithms s of R's diagonal, and the time lies in the middle of that second half.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ftla_core.arrays import Flags, Floats, finite_rows, transposed
+from ftla_core.execution import Memo
+from ftla_core.integrate import JacobianAlong, StepMatrices
 from ftla_core.lapack import orthonormalized
-from ftla_core.timescales.tangent import Tangent
 
-CELLS = 8
-KEPT_NUMBERS = 8_000_000
+HALF_CELLS = 4  # the steps of half a window
+KEPT_NUMBERS = 6_000_000
 # A mode is resolved by a window that is this many of its time constants long.
 RESOLVED_TIME_CONSTANTS = 3.0
 LEAST_DIAGONAL = 1e-300
@@ -22,60 +24,115 @@ LEAST_DIAGONAL = 1e-300
 GREATEST_GROWTH = 1e11
 
 
-class Windows(NamedTuple):
-    """Columns are in ascending order of rate. Rows that could not be computed are NaN."""
+class Place(NamedTuple):
+    """It lies on a binary grid, so that the long windows of many times are the same."""
 
-    rates: Floats  # (k, modes)
-    from_past: Floats  # (k, modes, modes): the frame at the time, carried forward to it
-    # Of the second half, whose cells the time cuts into one more:
-    steps: Floats  # (k, CELLS/2 + 1, modes, modes)
-    is_past: Flags  # (k, CELLS/2 + 1)
-    at_end: Floats  # (k, modes, modes): the Jacobian
-
-    def from_future(self) -> Floats:
-        """(k, modes, modes): the adjoint frame, carried back to the time."""
-        frame, steps = _eigenframes(transposed(self.at_end))[0], transposed(self.steps)[:, ::-1]
-        growth, frame = _sweep(frame, steps, np.ones_like(self.is_past), ~self.is_past[:, ::-1])
-        return _ascending(frame, growth)
+    middle: float
+    cell: float
 
 
-def measure(tangent: Tangent, times: Floats, lengths: Floats) -> Windows:
-    """For times and lengths (k,) in units of the span. A length must be a power of two."""
-    count, modes, cell = len(times), tangent.modes, lengths[:, None] / CELLS
-    measured = np.clip(np.round(times[:, None] / cell) * cell - 2 * cell, 0, 1 - 4 * cell)
-    grid = np.maximum(measured + cell * np.arange(-CELLS // 2, CELLS // 2 + 1), 0)
-    edges = np.sort(np.column_stack([grid, times]), axis=1)
-    starts, ends = edges[:, :-1], edges[:, 1:]
-    steps = np.tile(np.eye(modes), (count, CELLS + 1, 1, 1))
-    steps[ends > starts] = tangent.steps.over(starts[ends > starts], ends[ends > starts])
-    # Near the start there is no first half, so the frame must be right for the second at once.
-    origins = np.where(measured < 4 * cell, measured + 2 * cell, edges[:, :1])[:, 0]
-    at_ends = tangent.jacobians(np.append(origins, edges[:, -1])).reshape(2, count, modes, modes)
-    usable = (np.abs(steps) < GREATEST_GROWTH).all(axis=(1, 2, 3))
-    usable &= finite_rows(at_ends[0]) & finite_rows(at_ends[1])
-    steps[~usable], at_ends[:, ~usable] = np.eye(modes), 0.0
-
-    counted, is_past, later = starts >= measured, ends <= times[:, None], slice(CELLS // 2, None)
-    frames, is_pair = _first_frames(tangent, np.where(usable, origins, -1.0), at_ends[0])
-    growth, from_past = _sweep(frames, steps, counted, is_past, ends > starts)
-    growth = _with_pairs_shared(growth, is_pair)
-    rates = np.where(usable[:, None], np.sort(growth, axis=1) / (lengths[:, None] / 2), np.nan)
-    return Windows(
-        rates, _ascending(from_past, growth), steps[:, later], is_past[:, later], at_ends[1]
-    )
+class _Sweep(NamedTuple):
+    growth: Floats  # (modes,): of each column; NaN if it could not be computed
+    frames: Floats  # (HALF_CELLS, modes, modes): as it enters each cell of the second half
 
 
-def _first_frames(tangent: Tangent, origins: Floats, jacobians: Floats) -> tuple[Floats, Flags]:
-    """The `_eigenframes`, which the long windows of many times share."""
-    keys, kept = origins.tolist(), tangent.kept_frames
-    found = {key: kept[key] for key in keys if key in kept}
-    if new := {key: row for row, key in enumerate(keys) if key not in found}:
-        found |= zip(
-            new, zip(*_eigenframes(jacobians[list(new.values())]), strict=True), strict=True
+class Window(NamedTuple):
+    place: Place
+    sweep: _Sweep
+    steps: Floats  # (HALF_CELLS, modes, modes): of the second half
+
+
+class Windows:
+    """Times, lengths and rates are in units of the span. A length must be a power of two."""
+
+    def __init__(self, jacobian: JacobianAlong, steps: StepMatrices) -> None:
+        self._jacobian, self._steps = jacobian, steps
+        sweeps = KEPT_NUMBERS // (HALF_CELLS * jacobian.modes**2 + 100)
+        self._windows = Memo[Place, Window](sweeps // 2)
+        self._adjoints = Memo[Place, _Sweep](sweeps // 2)
+
+    def are_steady(self, times: Floats, lengths: Floats) -> Flags:
+        """(k,). The rates of such a window are the real parts of the eigenvalues at its time."""
+        edges = _edges(*_placed(times, lengths))
+        return self._steps.is_steady(times, edges[:, 0], edges[:, -1])
+
+    def measure(self, times: Floats, lengths: Floats) -> tuple[Floats, list[Window]]:
+        """The ascending rates (k, modes) for times and lengths (k,), and their windows."""
+        places = list(map(Place, *(each.tolist() for each in _placed(times, lengths))))
+        found = self._windows.values(places, self._swept)
+        growth = np.reshape([each.sweep.growth for each in found], (-1, self._jacobian.modes))
+        return np.sort(growth, axis=1) / (lengths[:, None] / 2), found
+
+    def frames_at(self, times: Floats, windows: Sequence[Window]) -> tuple[Floats, Floats]:
+        """The frame carried forward to each time, and the adjoint one carried back to it.
+
+        Each is (k, modes, modes), with its columns in ascending order of rate.
+        """
+        by_place = {window.place: window for window in windows}
+        adjoints = self._adjoints.values(
+            [window.place for window in windows],
+            lambda places: self._swept_back([by_place[place] for place in places]),
         )
-        if len(kept) * tangent.modes**2 < KEPT_NUMBERS:
-            kept |= found
-    return np.array([found[key][0] for key in keys]), np.array([found[key][1] for key in keys])
+        middles, cells = np.array([window.place for window in windows]).T
+        own = ((times - middles) // cells).clip(0, HALF_CELLS - 1).astype(int)
+        starts = middles + own * cells
+        steps = np.array([window.steps[k] for window, k in zip(windows, own, strict=True)])
+        before, after = (
+            self._part_of(steps, cells, *part) for part in ((starts, times), (times, starts + cells))
+        )
+        return (
+            _carried_on([window.sweep for window in windows], own.tolist(), before),
+            _carried_on(adjoints, (HALF_CELLS - 1 - own).tolist(), transposed(after)),
+        )
+
+    def _part_of(self, steps: Floats, cells: Floats, starts: Floats, ends: Floats) -> Floats:
+        parts = np.where((ends > starts)[:, None, None], steps, np.eye(self._jacobian.modes))
+        is_cut = (ends > starts) & (ends - starts < cells)
+        parts[is_cut] = self._steps.over(starts[is_cut], ends[is_cut], counts=False)
+        return parts
+
+    def _jacobians(self, times: Floats) -> Floats:
+        return self._jacobian.within(self._jacobian.entries(times))
+
+    def _swept(self, places: list[Place]) -> Iterator[Window]:
+        middles, cells = np.array(places).T
+        edges, modes = _edges(middles, cells), self._jacobian.modes
+        halves = np.stack([edges[:, : HALF_CELLS + 1], edges[:, HALF_CELLS:]], axis=1)
+        steps = self._steps.in_quarters(halves.reshape(-1, HALF_CELLS + 1))
+        steps = steps.reshape(len(places), 2 * HALF_CELLS, modes, modes)
+        # Near the start there is no first half, so the frame must be right for the second at once.
+        origins = np.where(middles < HALF_CELLS * cells, middles + 2 * cells, edges[:, 0])
+        at_ends = self._jacobians(np.append(origins, edges[:, -1]))
+        usable = (np.abs(steps) < GREATEST_GROWTH).all(axis=(1, 2, 3))
+        usable &= finite_rows(at_ends).reshape(2, -1).all(axis=0)
+        steps[~usable] = np.eye(modes)
+        frames, is_pair = _eigenframes(np.where(usable[:, None, None], at_ends[: len(places)], 0))
+        for k in range(HALF_CELLS):
+            rows = np.flatnonzero(edges[:, k + 1] > 0)
+            frames[rows] = orthonormalized(steps[rows, k] @ frames[rows])[0]
+        growth, entering = _sweep(frames, steps[:, HALF_CELLS:])
+        growth = np.where(usable[:, None], _with_pairs_shared(growth, is_pair), np.nan)
+        for k, place in enumerate(places):
+            yield Window(place, _Sweep(growth[k], entering[k].copy()), steps[k, HALF_CELLS:].copy())
+
+    def _swept_back(self, windows: list[Window]) -> Iterator[_Sweep]:
+        middles, cells = np.array([window.place for window in windows]).T
+        frames, _ = _eigenframes(transposed(self._jacobians(middles + HALF_CELLS * cells)))
+        growth, entering = _sweep(frames, transposed(np.array([w.steps[::-1] for w in windows])))
+        return map(_Sweep, growth, map(np.copy, entering))
+
+
+def _placed(times: Floats, lengths: Floats) -> tuple[Floats, Floats]:
+    """The middle of each window, and the length of its cells."""
+    cells = lengths / (2 * HALF_CELLS)
+    middles = (np.round(times / cells) - HALF_CELLS // 2) * cells
+    return middles.clip(0, 1 - HALF_CELLS * cells), cells
+
+
+def _edges(middles: Floats, cells: Floats) -> Floats:
+    """(k, 2 HALF_CELLS + 1). None lies before the start."""
+    offsets = cells[:, None] * np.arange(-HALF_CELLS, HALF_CELLS + 1)
+    return np.asarray((middles[:, None] + offsets).clip(0))
 
 
 def _eigenframes(jacobians: Floats) -> tuple[Floats, Flags]:
@@ -88,17 +145,14 @@ def _eigenframes(jacobians: Floats) -> tuple[Floats, Flags]:
     return orthonormalized(real)[0], turning[:, :-1] > 0
 
 
-def _sweep(
-    frame: Floats, steps: Floats, counted: Flags, before: Flags, moves: Flags | None = None
-) -> tuple[Floats, Floats]:
-    """Each column's growth over the counted steps, and the frame after the steps `before`."""
-    growth, kept = np.zeros(frame.shape[:2]), frame.copy()
+def _sweep(frames: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """Each column's growth over the steps (k, cells, modes, modes), and the frame before each."""
+    growth, entering = np.zeros(frames.shape[:2]), np.empty(steps.shape)
     for k in range(steps.shape[1]):
-        rows = slice(None) if moves is None or moves[:, k].all() else moves[:, k]
-        frame[rows], diagonal = orthonormalized(steps[rows, k] @ frame[rows])
-        growth[rows] += counted[rows, k, None] * np.log(np.abs(diagonal).clip(LEAST_DIAGONAL))
-        kept[before[:, k]] = frame[before[:, k]]
-    return growth, kept
+        entering[:, k] = frames
+        frames, diagonal = orthonormalized(steps[:, k] @ frames)
+        growth += np.log(np.abs(diagonal).clip(LEAST_DIAGONAL))
+    return growth, entering
 
 
 def _with_pairs_shared(growth: Floats, is_pair: Flags) -> Floats:
@@ -108,6 +162,9 @@ def _with_pairs_shared(growth: Floats, is_pair: Flags) -> Floats:
     return np.asarray(growth + np.pad(shift, ((0, 0), (0, 1))) - np.pad(shift, ((0, 0), (1, 0))))
 
 
-def _ascending(frames: Floats, growth: Floats) -> Floats:
-    order = np.argsort(growth[:, ::-1], axis=1, kind="stable")
+def _carried_on(sweeps: Sequence[_Sweep], cells: list[int], steps: Floats) -> Floats:
+    """The frames that enter these cells, after the steps (k, modes, modes), in ascending order."""
+    entering = np.array([sweep.frames[k] for sweep, k in zip(sweeps, cells, strict=True)])
+    order = np.argsort([sweep.growth[::-1] for sweep in sweeps], axis=1, kind="stable")
+    frames, _ = orthonormalized(steps @ entering)
     return np.take_along_axis(frames[:, :, ::-1], order[:, None], axis=2)

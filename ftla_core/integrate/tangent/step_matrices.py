@@ -5,14 +5,15 @@ Jacobian, so only its change limits h: a step is halved until its halves give th
 Modes that decay by more than 1e-16 in a step underflow, which leaves the others as they are.
 """
 
-import threading
-from collections import OrderedDict
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ftla_core.arrays import Floats, finite_rows
-from ftla_core.execution import ExecutionContext
+from ftla_core.arrays import Flags, Floats, finite_rows
+from ftla_core.execution import ExecutionContext, Memo
 from ftla_core.integrate.tangent.exponentials import exponentials_of, row_sum_norms
 from ftla_core.integrate.vector_field import VectorField
 
@@ -27,6 +28,9 @@ BATCH_OPERATIONS = 20_000_000  # steps × n³, so that a stop is seen in time
 KEPT_NUMBERS = 30_000_000
 # A step that magnifies more than this is no use to any product, however accurate.
 GREATEST_GROWTH = 1e30
+# Of the tolerance: for a change that is left out, and for a step that stands for four.
+NEGLIGIBLE_SHARE = 0.1
+_EPSILON = float(np.finfo(float).eps)
 
 
 class JacobianAlong:
@@ -65,6 +69,13 @@ class JacobianAlong:
         return found
 
 
+class _Steps(NamedTuple):
+    matrices: Floats  # (k, n, n)
+    errors: Floats  # (k,), relative
+    ends: tuple[Floats, Floats]  # exp(h/4 Df) at the start and at the end
+    middle: Floats
+
+
 class StepMatrices:
     """Steps are cut at binary fractions of the time, so that overlapping ones share their parts."""
 
@@ -83,64 +94,93 @@ class StepMatrices:
         self._batch = max(
             min(BATCH_NUMBERS // max(n, 1) ** 2, BATCH_OPERATIONS // max(n, 1) ** 3), 1
         )
-        self._kept = OrderedDict[tuple[float, float], Floats]()  # the last used at the end
-        self._lock = threading.Lock()
+        self._kept = Memo[tuple[float, float], Floats](
+            KEPT_NUMBERS // (n * n + 50), lambda ends: not ends[0] % (ends[1] - ends[0])
+        )
 
     @property
     def is_exhausted(self) -> bool:
         return self._steps_left < 0
 
-    def over(self, starts: Floats, ends: Floats, depth: int = 0) -> Floats:
+    def over(self, starts: Floats, ends: Floats, depth: int = 0, counts: bool = True) -> Floats:
         """(k, n, n) for times (k,).
 
-        NaN where the Jacobian is undefined, the growth overflows, or the steps have run out.
+        NaN where the Jacobian is undefined, the growth overflows, or the steps have run out. Parts
+        of an interval that was already followed need not count towards that.
         """
-        pairs, places = np.unique(starts + 1j * ends, return_inverse=True)
-        keys = list(zip(pairs.real.tolist(), pairs.imag.tolist(), strict=True))
-        found, missing = np.empty((len(keys), self._n, self._n)), []
-        with self._lock:
-            for row, key in enumerate(keys):
-                if key in self._kept:
-                    found[row] = self._kept[key]
-                    self._kept.move_to_end(key)
-                else:
-                    missing.append(row)
-        for first in range(0, len(missing), self._batch):
-            rows = missing[first : first + self._batch]
-            found[rows] = self._computed(pairs.real[rows], pairs.imag[rows], depth)
-        with self._lock:
-            for row in missing:
-                if not keys[row][0] % (keys[row][1] - keys[row][0]):
-                    self._kept[keys[row]] = found[row].copy()
-            while len(self._kept) * (self._n**2 + 50) > KEPT_NUMBERS:
-                self._kept.popitem(last=False)
-        return found[places]
+        keys = list(zip(starts.tolist(), ends.tolist(), strict=True))
+        found = self._kept.values(keys, partial(self._in_batches, depth, counts))
+        return np.array(found).reshape(len(keys), self._n, self._n)
 
-    def _computed(self, starts: Floats, ends: Floats, depth: int) -> Floats:
+    def in_quarters(self, edges: Floats) -> Floats:
+        """(k, 4, n, n) between even times (k, 5), which may be held back at the start.
+
+        Where one step would do for all four, its own factors serve.
+        """
+        starts, ends, n = edges[:, :-1], edges[:, 1:], self._n
+        found, is_open = np.tile(np.eye(n), (len(edges), 4, 1, 1)), ends > starts
+        tolerance = NEGLIGIBLE_SHARE * self._tolerance
+        rows = np.flatnonzero(is_open[:, 0] & self._is_plain(starts[:, 0], ends[:, -1]))
+        for first in range(0, len(rows), batch := max(self._batch, 2)):
+            self._context.raise_if_stopped()
+            some = rows[first : first + batch]
+            at_nodes, unseen = self._looked_at(starts[some, 0], ends[some, -1])
+            if len(some := some[is_smooth := unseen <= tolerance]):
+                steps = self._steps(starts[some, 0], ends[some, -1], at_nodes[:, is_smooth])
+                found[some, 0], found[some, 3] = steps.ends
+                found[some, 1] = found[some, 2] = steps.middle
+                is_open[some[(steps.errors <= tolerance) & finite_rows(steps.matrices)]] = False
+        found[is_open] = self.over(starts[is_open], ends[is_open])
+        return found
+
+    def is_steady(self, times: Floats, starts: Floats, ends: Floats) -> Flags:
+        """(k,): whether Df at the time holds from start to end, for all that the flow can tell."""
+        lengths, shares = ends - starts, np.array([0, 0.5, 1, *ODD_SHARES])[:, None]
+        entries = self._jacobian.entries(np.append(times, starts + shares * lengths))
+        entries = entries.reshape(len(shares) + 1, len(times), entries.shape[1])
+        change = np.linalg.norm(entries[1:] - entries[0], axis=2).max(axis=0)
+        change += _EPSILON * np.linalg.norm(entries[0], axis=1)
+        is_small = change * lengths <= NEGLIGIBLE_SHARE * self._tolerance
+        return np.asarray(is_small & self._is_plain(starts, ends))
+
+    def _is_plain(self, starts: Floats, ends: Floats) -> Flags:
+        knots = np.searchsorted(self._knots, ends) - np.searchsorted(self._knots, starts)
+        return np.asarray(knots <= MOST_KNOTS)
+
+    def _in_batches(
+        self, depth: int, counts: bool, keys: list[tuple[float, float]]
+    ) -> Iterator[Floats]:
+        """In order of time, as neighbours share an exponential."""
+        starts, ends = np.array(keys).T
+        order, found = np.lexsort((ends, starts)), np.empty((len(keys), self._n, self._n))
+        for rows in np.array_split(order, math.ceil(len(keys) / self._batch)):
+            found[rows] = self._computed(starts[rows], ends[rows], depth, counts)
+        return map(np.copy, found)
+
+    def _computed(self, starts: Floats, ends: Floats, depth: int, counts: bool) -> Floats:
         self._context.raise_if_stopped()
         matrices = np.full((len(starts), self._n, self._n), np.nan)
         cuts = _binary_cuts(starts, ends)
         may_be_cut = (cuts > starts) & (cuts < ends) & (depth < MAX_HALVINGS)
-        knots = np.searchsorted(self._knots, ends) - np.searchsorted(self._knots, starts)
-        is_cut = may_be_cut & (knots > MOST_KNOTS)
+        is_cut = may_be_cut & ~self._is_plain(starts, ends)
         tried = np.flatnonzero(~is_cut)
-        self._steps_left -= len(tried)
-        if self.is_exhausted:
+        self._steps_left -= len(tried) * counts
+        if counts and self.is_exhausted:
             return matrices
         at_nodes, unseen = self._looked_at(starts[tried], ends[tried])
         is_cut[tried] = may_be_cut[tried] & (unseen > self._tolerance)
         at_nodes, tried = at_nodes[:, ~is_cut[tried]], tried[~is_cut[tried]]
         if len(tried):
-            matrices[tried], errors = self._steps(starts[tried], ends[tried], at_nodes)
+            matrices[tried], errors, *_ = self._steps(starts[tried], ends[tried], at_nodes)
             is_cut[tried] = may_be_cut[tried] & (errors > self._tolerance)
         if is_cut.any():
             firsts = np.concatenate([starts[is_cut], cuts[is_cut]])
             lasts = np.concatenate([cuts[is_cut], ends[is_cut]])
-            earlier, later = np.split(self.over(firsts, lasts, depth + 1), 2)
+            earlier, later = np.split(self.over(firsts, lasts, depth + 1, counts), 2)
             matrices[is_cut] = later @ earlier
         return matrices
 
-    def _steps(self, starts: Floats, ends: Floats, at_nodes: Floats) -> tuple[Floats, Floats]:
+    def _steps(self, starts: Floats, ends: Floats, at_nodes: Floats) -> _Steps:
         """Each step in two halves, and how far that is from the whole, relative."""
         count, lengths = len(starts), ends - starts
         times = np.concatenate([starts, (starts + ends) / 2, ends])
@@ -165,7 +205,8 @@ class StepMatrices:
         if (is_vast := ~(sizes < GREATEST_GROWTH)).any():
             is_lost |= is_vast & ~(_greatest(exponentials) < 10)[nodes].any(axis=0)
         halves[is_lost] = np.nan
-        return halves, np.where(is_lost, 0.0, np.nan_to_num(errors, nan=np.inf))
+        errors = np.where(is_lost, 0.0, np.nan_to_num(errors, nan=np.inf))
+        return _Steps(halves, errors, (first, last), exponentials[middles])
 
     def _looked_at(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
         """Df's entries (3, k, non-zeros) at each step's ends and middle, and its unseen change.
