@@ -74,8 +74,11 @@ def jacobian(outputs: Sequence[Node]) -> list[Gradient]:
     gradients: dict[Node, Gradient] = {}
     steep: set[Node] = set()  # whose slope may be infinite where they are continuous
     for node in nodes:
-        if _is_root(node) or (node.op in _ARITHMETIC and not steep.isdisjoint(node.operands)):
+        if not steep.isdisjoint(node.operands) if node.op in _ARITHMETIC else _is_root(node):
             steep.add(node)
+        if not node.varies:
+            gradients[node] = {}
+            continue
         gradient = _gradient(node, [gradients[operand] for operand in node.operands], steep)
         gradients[node] = {k: d for k, d in gradient.items() if not d.is_constant(0)}
         is_wide = len(gradient) >= WIDE_SUM and node in factors
@@ -116,7 +119,7 @@ def _gradient(node: Node, inner: list[Gradient], steep: set[Node]) -> Gradient:
     total: Gradient = {}
     for position, gradient in enumerate(inner):
         terms, other = _chain(node, position, gradient), node.operands[position - 1]
-        if node.op is Op.MULTIPLY and node in steep and other.varies and other not in steep:
+        if node in steep and node.op is Op.MULTIPLY and other.varies and other not in steep:
             # Where a = 0, (a b)' = a' b however steep b is: v sqrt(|v|) is smooth at rest.
             terms = {k: other.apply(Op.SELECT, term, 0) for k, term in terms.items()}
         for k, term in terms.items():

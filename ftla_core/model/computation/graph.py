@@ -16,6 +16,9 @@ from ftla_core.model.computation.operations import SPECIAL, Op
 MAX_NODES = 300_000
 # Whole powers up to this become multiplications, which vectorize where pow() does not.
 MAX_EXPANDED_POWER = 64
+# Python is slow to look up an enumeration's members, and making nodes is much of loading a model.
+_CONSTANT, _STATE, _NEGATE, _COMMUTING = Op.CONSTANT, Op.STATE, Op.NEGATE, {Op.ADD, Op.MULTIPLY}
+_INDEX, _VARIES = operator.attrgetter("index"), operator.attrgetter("varies")
 
 
 def _special(name: str, *values: float) -> float:
@@ -47,9 +50,9 @@ class GraphError(Exception):
     """An expression that cannot be built. The caller knows its place in the text."""
 
 
-@dataclass(frozen=True, eq=False, repr=False, slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Node:
-    """One value. `index` orders nodes so that operands come first."""
+    """One value, never changed. `index` orders nodes so that operands come first."""
 
     graph: Graph
     index: int
@@ -59,25 +62,25 @@ class Node:
     varies: bool  # whether it depends on a state
 
     def is_constant(self, value: float) -> bool:
-        return self.op is Op.CONSTANT and self.value == value
+        return self.value == value and self.op is _CONSTANT
 
     def apply(self, op: Op, *others: Node | float) -> Node:
         return self.graph.apply(op, self, *others)
 
     def __add__(self, other: Node | float) -> Node:
-        return self.apply(Op.ADD, other)
+        return self.graph.apply(Op.ADD, self, other)
 
     def __sub__(self, other: Node | float) -> Node:
-        return self.apply(Op.SUBTRACT, other)
+        return self.graph.apply(Op.SUBTRACT, self, other)
 
     def __rsub__(self, other: float) -> Node:
         return self.graph.apply(Op.SUBTRACT, other, self)
 
     def __mul__(self, other: Node | float) -> Node:
-        return self.apply(Op.MULTIPLY, other)
+        return self.graph.apply(Op.MULTIPLY, self, other)
 
     def __truediv__(self, other: Node | float) -> Node:
-        return self.apply(Op.DIVIDE, other)
+        return self.graph.apply(Op.DIVIDE, self, other)
 
     def __rtruediv__(self, other: float) -> Node:
         return self.graph.apply(Op.DIVIDE, other, self)
@@ -101,29 +104,27 @@ class Graph:
     def constant(self, value: float) -> Node:
         if not math.isfinite(value):
             raise GraphError("this number is too large: the limit is about 1.8e308")
-        return self.leaf(Op.CONSTANT, value)
+        return self._intern(_CONSTANT, (), float(value))
 
     def apply(self, op: Op, *arguments: Node | float) -> Node:
-        operands = tuple(a if isinstance(a, Node) else self.constant(a) for a in arguments)
-        if all(node.op is Op.CONSTANT for node in operands):
-            return self.constant(_fold(op, operands))
-        if op in (Op.ADD, Op.MULTIPLY):
-            operands = tuple(
-                sorted(operands, key=lambda node: (node.op is Op.CONSTANT, node.index))
-            )
-        return self._shortcut(op, operands) or self._intern(op, operands, 0.0)
-
-    def _shortcut(self, op: Op, operands: tuple[Node, ...]) -> Node | None:
+        operands = tuple([a if isinstance(a, Node) else self.constant(a) for a in arguments])
         first, last = operands[0], operands[-1]
-        if op in (Op.ADD, Op.SUBTRACT) and last.is_constant(0):
-            return first
-        if op in (Op.MULTIPLY, Op.DIVIDE) and last.is_constant(1):
-            return first
-        if op is Op.NEGATE and first.op is Op.NEGATE:
+        if first.op is _CONSTANT and all(node.op is _CONSTANT for node in operands):
+            return self.constant(_fold(op, operands))
+        if op in _COMMUTING and last.op is not _CONSTANT:
+            if first.op is _CONSTANT or last.index < first.index:
+                first, last = operands = last, first
+        elif op is _NEGATE and first.op is _NEGATE:
             return first.operands[0]
-        if op is Op.POWER and last.op is Op.CONSTANT:
-            return self._constant_power(first, last.value)
-        return None
+        simpler = self._shortcut(op, first, last.value) if last.op is _CONSTANT else None
+        return simpler or self._intern(op, operands, 0.0)
+
+    def _shortcut(self, op: Op, first: Node, last: float) -> Node | None:
+        if last == 0 and op in (Op.ADD, Op.SUBTRACT):
+            return first
+        if last == 1 and op in (Op.MULTIPLY, Op.DIVIDE):
+            return first
+        return self._constant_power(first, last) if op is Op.POWER else None
 
     def _constant_power(self, base: Node, exponent: float) -> Node | None:
         if exponent == 0.5:
@@ -139,12 +140,12 @@ class Graph:
 
     def _intern(self, op: Op, operands: tuple[Node, ...], value: float) -> Node:
         key = (op, operands, value)
-        if key not in self._nodes:
-            if len(self._nodes) >= MAX_NODES:
+        if (node := self._nodes.get(key)) is None:
+            if (index := len(self._nodes)) >= MAX_NODES:
                 raise GraphError(f"the model needs more than the limit of {MAX_NODES:,} operations")
-            varies = op is Op.STATE or any(node.varies for node in operands)
-            self._nodes[key] = Node(self, len(self._nodes), op, operands, value, varies)
-        return self._nodes[key]
+            varies = op is _STATE or any(map(_VARIES, operands))
+            node = self._nodes[key] = Node(self, index, op, operands, value, varies)
+        return node
 
 
 def _fold(op: Op, operands: tuple[Node, ...]) -> float:
@@ -162,19 +163,17 @@ def _fold(op: Op, operands: tuple[Node, ...]) -> float:
 def needed_for(outputs: Iterable[Node]) -> list[Node]:
     """Every node that the outputs depend on, operands first."""
     seen = set(outputs)
-    unvisited = list(seen)
-    while unvisited:
-        fresh = set(unvisited.pop().operands) - seen
+    fresh = set(seen)
+    while fresh := {operand for node in fresh for operand in node.operands} - seen:
         seen |= fresh
-        unvisited.extend(fresh)
-    return sorted(seen, key=lambda node: node.index)
+    return sorted(seen, key=_INDEX)
 
 
 def rewritten(outputs: Iterable[Node], rule: Callable[[Node], Node]) -> list[Node]:
     """The outputs with `rule` applied to every node, once its operands have been rewritten."""
     outputs, new = list(outputs), dict[Node, Node]()
     for node in needed_for(outputs):
-        operands = tuple(new[each] for each in node.operands)
+        operands = tuple(map(new.__getitem__, node.operands))
         same = operands == node.operands
         new[node] = rule(node if same else node.graph.apply(node.op, *operands))
     return [new[node] for node in outputs]

@@ -68,4 +68,4 @@ _BINARY |= {Op.SEAM, Op.ATAN2, Op.BESSELJ, Op.BESSELY, Op.BESSELI}
 
 
 def operand_count(op: int) -> int:
-    return 3 if op == Op.SELECT else 2 if op in _BINARY else 1
+    return 2 if op in _BINARY else 3 if op == Op.SELECT else 1

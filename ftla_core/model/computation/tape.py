@@ -11,6 +11,8 @@ from ftla_core.model.computation.graph import Node, needed_for
 from ftla_core.model.computation.operations import LEAVES, NOT_SMOOTH, Op, operand_count
 from ftla_core.model.computation.stable_forms import stabilized
 
+_SINES = Op.SIN, Op.COS
+
 
 @dataclass(frozen=True, eq=False)
 class Tape:
@@ -50,30 +52,31 @@ def record_as_typed(
     nodes = needed_for([*outputs, *entries, *watched])
 
     constants = [0.0] * (state_count + parameter_count)
+    firsts = {Op.STATE: 0, Op.PARAMETER: state_count}
     register: dict[Node, int] = {}
+    # Instructions of one depth do not wait for each other, so the processor overlaps them.
+    depth: dict[Node, int] = {}
     for node in nodes:
-        if node.op in (Op.STATE, Op.PARAMETER):
-            register[node] = int(node.value) + state_count * (node.op is Op.PARAMETER)
+        depth[node] = 1 + max(map(depth.__getitem__, node.operands)) if node.operands else 1
+        if node.op in firsts:
+            register[node] = firsts[node.op] + int(node.value)
         else:
             register[node] = len(constants)
             constants.append(node.value)
 
-    # Instructions of one depth do not wait for each other, so the processor overlaps them.
-    depth: dict[Node, int] = {}
-    for node in nodes:
-        depth[node] = 1 + max((depth[operand] for operand in node.operands), default=0)
-
     def place(node: Node) -> tuple[int, ...]:
         """A cosine follows the sine of the same angle, so that the two can be found together."""
-        if node.op in (Op.SIN, Op.COS):
+        if node.op in _SINES:
             return depth[node], Op.SIN, node.operands[0].index, node.op
         return depth[node], node.op
 
+    steps = sorted((node for node in nodes if node.op not in LEAVES), key=place)
+
     def instructions(varying: bool) -> Integers:
         listed = [
-            [node.op, register[node], *(register[a] for a in node.operands), 0, 0][:5]
-            for node in sorted(nodes, key=place)
-            if node.op not in LEAVES and node.varies == varying
+            (node.op.real, register[node], *map(register.__getitem__, node.operands), 0, 0)[:5]
+            for node in steps
+            if node.varies == varying
         ]
         return np.array(listed, dtype=np.int64).reshape(-1, 5)
 
@@ -92,8 +95,10 @@ def record_as_typed(
 
 def _is_corner(node: Node) -> bool:
     """A choice is one only if its condition varies, and is no seam."""
+    if node.op not in NOT_SMOOTH:
+        return False
     cause = node.operands[0] if node.op is Op.SELECT else node
-    return node.op in NOT_SMOOTH and cause.varies and cause.op is not Op.SEAM
+    return cause.varies and cause.op is not Op.SEAM
 
 
 def needed_instructions(code: Integers, registers: Iterable[int]) -> list[list[int]]:

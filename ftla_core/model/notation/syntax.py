@@ -25,6 +25,7 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 LINE_BREAK = "\r\n|[\r\n\u2028\u2029]"
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 NAME_PATTERN = rf"[^\W\d{_SUPERSCRIPTS}][^\W{_SUPERSCRIPTS}]*"
+_LONE_NAME = re.compile(rf"\s*({NAME_PATTERN})\s*")
 # One character for one, so that columns in messages still match what was typed.
 _PLAIN = str.maketrans(
     dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True))
@@ -47,8 +48,10 @@ listed: either ("," either)*
 ?denial: "¬" denial                           -> denied
        | comparison
 ?comparison: sum (COMPARE sum)*
-?sum: product (SIGN product)*                 -> chain
-?product: signed (TIMES signed)*              -> product
+?sum: product
+    | product (SIGN product)+                 -> chain
+?product: signed
+        | signed (TIMES signed)+              -> product
 ?signed: SIGN signed                          -> signed
        | power
        | NUMBER factor                        -> implied
@@ -154,6 +157,8 @@ def parse_equation(code: str, line: int) -> Equation:
 
 def parse_list(code: str, line: int, start: int, end: int) -> list[Expression]:
     """The expressions, parted by commas, in code[start:end]."""
+    if lone := _LONE_NAME.fullmatch(code, start, end):  # as most sides of reactions are
+        return [Name(lone.start(1) + 1, lone[1])]
     return list(_parsed(code[start:end].rjust(end), line, "listed"))
 
 
@@ -284,15 +289,13 @@ class _Builder(lark.Transformer[Token, tuple[Expression, ...]]):
         exponent = Number(_column(token), float(token.translate(_PLAIN_EXPONENT)))
         return self.raised(base, token, exponent)
 
-    def chain(self, first: Expression, *rest: Token | Expression) -> Expression:
-        symbols = [_SPELLINGS.get(item, str(item)) for item in rest if isinstance(item, Token)]
-        operands = [item for item in rest if not isinstance(item, Token)]
-        pairs = tuple(zip(symbols, operands, strict=True))
-        return Chain(first.column, first, pairs) if pairs else first
+    def chain(self, first: Expression, *rest: Any) -> Expression:
+        symbols = [_SPELLINGS.get(symbol := str(item), symbol) for item in rest[::2]]
+        return Chain(first.column, first, tuple(zip(symbols, rest[1::2], strict=True)))
 
-    def product(self, first: Expression, *rest: Token | Expression) -> Expression:
+    def product(self, first: Expression, *rest: Any) -> Expression:
         for symbol, operand in zip(rest[::2], rest[1::2], strict=True):
-            if symbol == "/" and not isinstance(operand, Token):
+            if symbol == "/":
                 _refuse_implied(operand)
         return self.chain(first, *rest)
 

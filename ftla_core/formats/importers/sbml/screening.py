@@ -54,6 +54,7 @@ class _Screen:
         self.parser.EndElementHandler = self._close
         self._tags: list[str] = []
         self._children = [0]
+        self._math_depth = self._remark_depth = 0  # of the outermost that is open; 0 for none
         self._elements, self._model = 0, ""
         self._sizes, self._parts = Counter[str](), defaultdict[str, list[str]](list)
 
@@ -75,8 +76,12 @@ class _Screen:
         self._count()
         self._tags.append(tag)
         self._children.append(0)
-        self._note_part(tag, {key.rpartition(" ")[2]: value for key, value in attributes.items()})
-        if "annotation" in self._tags or "notes" in self._tags:
+        self._note_part(tag, attributes)
+        if tag == "math":
+            self._math_depth = self._math_depth or len(self._tags)
+        elif tag in ("annotation", "notes"):
+            self._remark_depth = self._remark_depth or len(self._tags)
+        if self._remark_depth:
             if "annotations/distribution" in namespace and "functionDefinition" in self._tags:
                 self.features.setdefault(
                     "noise (a function that draws from a distribution)", self._place
@@ -86,10 +91,10 @@ class _Screen:
 
     def _note_part(self, tag: str, attributes: dict[str, str]) -> None:
         if tag in ("model", "modelDefinition") and len(self._tags) <= 3:
-            self._model = attributes.get("id", "")
+            self._model = _attribute(attributes, "id")
         self._sizes[self._model] += 1
         if tag == "submodel":
-            self._parts[self._model].append(attributes.get("modelRef", ""))
+            self._parts[self._model].append(_attribute(attributes, "modelRef"))
 
     def check_flattened_size(self) -> None:
         """Parts that each hold others twice over would double it at every level."""
@@ -105,23 +110,32 @@ class _Screen:
             raise InputError(f"the model '{error.args[1][0][:40]}' is a part of itself") from None
 
     def _close(self, _: str) -> None:
+        if (depth := len(self._tags)) == self._math_depth:
+            self._math_depth = 0
+        elif depth == self._remark_depth:
+            self._remark_depth = 0
         self._tags.pop()
         self._children.pop()
 
     def _count(self) -> None:
         self._elements += 1
         self._children[-1] += 1
-        for count, limit, what in (
-            (len(self._tags), MAX_DEPTH, "levels of nesting"),
-            (self._elements, MAX_ELEMENTS, "XML elements"),
-            (self._children[-1], MAX_LIST_LENGTH, "elements in one list"),
-            (sum(self._children[self._math_depth() :]), MAX_OPERANDS, "operands in one formula"),
-        ):
-            if count > limit:
-                raise InputError(f"{self._place}: the file is past the limit of {limit:,} {what}")
+        if len(self._tags) > MAX_DEPTH:
+            raise self._past(MAX_DEPTH, "levels of nesting")
+        if self._elements > MAX_ELEMENTS:
+            raise self._past(MAX_ELEMENTS, "XML elements")
+        if self._children[-1] > MAX_LIST_LENGTH:
+            raise self._past(MAX_LIST_LENGTH, "elements in one list")
+        if self._math_depth and sum(self._children[self._math_depth :]) > MAX_OPERANDS:
+            raise self._past(MAX_OPERANDS, "operands in one formula")
 
-    def _math_depth(self) -> int:
-        return self._tags.index("math") + 1 if "math" in self._tags else len(self._children)
+    def _past(self, limit: int, what: str) -> InputError:
+        return InputError(f"{self._place}: the file is past the limit of {limit:,} {what}")
+
+
+def _attribute(attributes: dict[str, str], name: str) -> str:
+    """In whatever namespace."""
+    return {key.rpartition(" ")[2]: value for key, value in attributes.items()}.get(name, "")
 
 
 def _feature_of(namespace: str, tag: str, attributes: dict[str, str]) -> str | None:

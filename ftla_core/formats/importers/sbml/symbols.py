@@ -22,7 +22,7 @@ class Symbols:
             if identifier in self.spelling or not is_name(identifier):
                 raise InputError(f"the identifier '{identifier}' is not valid, or is used twice")
             is_special = identifier in (CLOCK, *PI) or (
-                identifier in self.arities.keys() & FUNCTIONS
+                identifier in self.arities and identifier in FUNCTIONS
             )
             self.spelling[identifier] = self.fresh(identifier + "_") if is_special else identifier
             if is_special:
