@@ -57,7 +57,7 @@ def _fulfil(ready: Future[None], warm: Callable[[], None]) -> None:
 
 
 def _warm() -> None:
-    from ftla_core.integrate.kernels.extremes import divide_by_times, widen
+    from ftla_core.integrate.kernels.extremes import widen
     from ftla_core.integrate.kernels.singular import product as product_kernel
 
     field, one, context = (
@@ -73,7 +73,6 @@ def _warm() -> None:
     product_kernel.multiply_blocks(steps, False, orbits.records, memory, context.stop_flag)
     _warm_wide(field, orbits.records, context)
     symmetric_eigenvalues(one)  # which loads SciPy's LAPACK
-    divide_by_times(one[None], one[0], False, one[None])
     labels = np.zeros(1, np.int64)
     widen(one, labels, one[0], one[0], labels, labels)
 

@@ -19,12 +19,14 @@ def signed_rates(
     growth: Floats, times: Floats, direction: int, out: Floats | None = None
 ) -> Floats:
     """Signed rates (..., samples, n) from ln σ in ascending order. `out` must be contiguous."""
-    from ftla_core.integrate.kernels.extremes import divide_by_times
-
-    rows = np.require(growth, float, ["C", "W"]).reshape(-1, *growth.shape[-2:])
+    samples, n = growth.shape[-2:]
+    # As long rows, since NumPy is slow over a short last axis.
+    rows, divisors = growth.reshape(-1, samples * n), np.repeat(times, n)
     rates = np.empty(rows.shape) if out is None else out.reshape(rows.shape)
-    divide_by_times(rows, np.array(times, float), direction != FORWARD, rates)
-    return rates.reshape(growth.shape)
+    if direction != FORWARD:
+        reversal = np.arange(samples * n).reshape(samples, n)[:, ::-1].ravel()
+        rows, divisors = rows.take(reversal, axis=1, out=rates, mode="clip"), -divisors
+    return np.divide(rows, divisors, out=rates).reshape(growth.shape)
 
 
 class Extreme(NamedTuple):

@@ -22,16 +22,3 @@ def widen(
                 least[column], low_at[column] = value, labels[row]
             if value > greatest[column]:
                 greatest[column], high_at[column] = value, labels[row]
-
-
-@kernel
-def divide_by_times(growth: Floats, times: Floats, is_backward: bool, out: Floats) -> None:
-    """out = growth / times for (rows, samples, n); backward, negated and in reverse order."""
-    rows, samples, n = growth.shape
-    values, rates = pointer_to(growth), pointer_to(out)
-    way, start = (-1, n - 1) if is_backward else (1, 0)
-    for row in range(rows):
-        for sample in range(samples):
-            time, first = way * times[sample], (row * samples + sample) * n
-            for k in range(n):
-                rates[first + k] = values[first + start + way * k] / time
