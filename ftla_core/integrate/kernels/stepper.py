@@ -7,6 +7,7 @@ x does not depend on Y, so it is stepped first. The columns of Y then follow two
 keeps their stages in the processor's cache however many states there are.
 
 In the wide form all lanes hold one point's x, and each stored column is WIDTH columns of its Y.
+That Y starts from I, so where the coupling is local most rows are still zero, and are left out.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from ftla_core.integrate.kernels.lanes import (
     Lanes,
     Pointer,
     Rows,
+    any_lane,
     fma,
     greatest_lane,
     lane_sum,
@@ -135,11 +137,31 @@ def _slope_row(unknown: int, stages: int) -> int:
     return (unknown & ~1) * stages + (unknown & 1)
 
 
+@routine
+def _reached_rows(program: Program, stages: int, s: Stages, p: int, q: int) -> tuple[int, int]:
+    """The range outside which a step leaves two columns zero. It clears their other rows."""
+    n, columns = len(program.outputs), pointer_to(program.columns)
+    low, high = n, 0
+    for i in range(n):
+        if any_lane(abs(s.z[p + i]) + abs(s.z[q + i]) > 0.0):
+            low, high = min(low, i), i + 1
+    for _ in range(stages):
+        first, last = low, high
+        for i in range(n):
+            for k in range(program.row_starts[i], program.row_starts[i + 1]):
+                if not low <= i < high and first <= columns[k] < last:
+                    low, high = min(low, i), max(high, i + 1)
+    for i in range(n):
+        if not low <= i < high:
+            s.trial[p + i] = s.trial[q + i] = s.between[i] = s.between[n + i] = 0.0
+    return low, high
+
+
 @inlined
 def _step_columns(
-    program: Program, scheme: RungeKutta, s: Stages, h: Lanes, p: int, q: int
+    program: Program, scheme: RungeKutta, s: Stages, h: Lanes, p: int, q: int, low: int, high: int
 ) -> None:
-    """Step the two columns of Y that start at rows p and q of z."""
+    """Step these rows of the two columns of Y that start at rows p and q of z."""
     n, stages, weights = len(program.outputs), scheme.tableau.shape[1], pointer_to(scheme.tableau)
     row_starts, columns = pointer_to(program.row_starts), pointer_to(program.columns)
     y_p, y_q = s.z + p, s.z + q
@@ -148,7 +170,7 @@ def _step_columns(
         # The number of stages is even, so the last lands in the trial.
         next_p, next_q = (s.trial + p, s.trial + q) if stage & 1 else (s.between, s.between + n)
         later, own = _next_weight(weights, row, stage), weights[row + stage]
-        for i in range(n):
+        for i in range(low, high):
             a, b = splat(0.0), splat(0.0)
             if s.is_wide:
                 for k in range(row_starts[i], row_starts[i + 1]):
@@ -214,10 +236,12 @@ def attempt_step(
         s.errors[k] += a + b
     for p in range(n, s.last, 2 * n):
         q = min(p + n, s.last - n)  # an odd last column is paired with itself
-        _step_columns(program, scheme, s, h, p, q)
+        low, high = _reached_rows(program, stages, s, p, q) if s.is_wide else (0, n)
+        _step_columns(program, scheme, s, h, p, q, low, high)
+        slopes = s.slopes + 2 * low * stages
         length_p, length_q = squared_length(s.trial + p, n), squared_length(s.trial + q, n)
         for k in range(estimates):
-            a, b = _squared_errors(scheme, s.slopes, n, stages + 1 + k, h, n < 0)
+            a, b = _squared_errors(scheme, slopes, high - low, stages + 1 + k, h, n < 0)
             s.errors[k] += fma(0.0, length_p + length_q, a / length_p)
             if q > p:
                 s.errors[k] += b / length_q

@@ -55,8 +55,8 @@ class WideSvd:
     def close_growth(self) -> Floats | None:
         """Ascending ln σ with no rotation, or None if the values are too far apart for that."""
         if self._is_close and np.exp2(-2 * np.ptp(self.e)) > GRAM_RATIO:
-            scaled = self.y * np.exp2(self.e - self.e.max())[:, None]
-            if np.abs(gram := scaled @ scaled.T).max() < GREATEST_SQUARE:
+            scaled = self.y * np.exp2(self.e - self.e.max())[:, None] if np.ptp(self.e) else self.y
+            if (gram := scaled @ scaled.T).trace() < GREATEST_SQUARE:
                 values = symmetric_eigenvalues(gram)
                 if values[0] > max(GRAM_RATIO * values[-1], 1 / GREATEST_SQUARE):
                     return np.asarray(np.log(values) / 2 + math.log(2) * self.e.max())
