@@ -21,9 +21,10 @@ from ftla_core.integrate import FULL_EFFORT, WIDTH, Effort, VectorField, points_
 from ftla_core.lyapunov import Spectra, Split, compute_spectra, separation
 from ftla_core.model import System
 
-STAGE = "Choosing the averaging time"
+STAGE, SCOUTING = "Choosing the averaging time", "Looking for gaps"
 WANTED_TIME_CONSTANTS = 5.0
 PILOT_POINTS = 128
+POINTS_A_SCOUT, MOST_SCOUTS = 32, 1024
 WIDE_PILOT_OPERATIONS = 4_000_000  # points × n³
 CHEAP_OPERATIONS = 400  # for one slope of the state and its tangents
 # A trial spans some hundreds of fast time constants at most, so an orbit that needs more steps is
@@ -49,15 +50,26 @@ class _Trial(NamedTuple):
     t_bar: float
     reach: float  # of the first orbit to fail; infinite if none did
     merit: Merit = Merit()
-    split: Split | None = None
+    split: Split | None = None  # the best that holds
+    splits: tuple[Split, ...] = ()  # those with a gap
+
+
+class Choice(NamedTuple):
+    domain: Domain  # in its metric
+    t_bar: float
+    splits: tuple[Split, ...] = ()  # those that a trial found
 
 
 def chosen_evidence(
     system: System, domain: Domain, settings: Settings, context: ExecutionContext
 ) -> Evidence:
     """With the user's settings, and the best that was found for the others."""
-    domain, t_bar = choose(system, domain, settings, context)
-    at = partial(compute_spectra, domain.field(system), domain.points, extent=True, watched=True)
+    domain, t_bar, expected = choose(system, domain, settings, context)
+    field = domain.field(system)
+    if settings.t_bar:
+        expected = _scouted_splits(field, domain.points, settings.times(t_bar), context)
+    splits = settings.surveyed(expected)
+    at = partial(compute_spectra, field, domain.points, extent=True, watched=True, splits=splits)
     is_free = t_bar > max(settings.t_c or 0, 2 * (settings.t_s or 0)) and domain.references is None
     effort = FULL_EFFORT if settings.t_bar else CHOSEN_EFFORT if is_free else HASTY_EFFORT
     spectra = at(settings.times(t_bar), context, effort=effort)
@@ -68,26 +80,35 @@ def chosen_evidence(
     return gather_evidence(spectra, domain, credible_splits(spectra, settings), settings, context)
 
 
-def choose(
-    system: System, domain: Domain, settings: Settings, context: ExecutionContext
-) -> tuple[Domain, float]:
-    """The domain in its metric, and T̄. A given T̄ asks for the exponents in the metric as it is.
+def _scouted_splits(
+    field: VectorField, points: Floats, times: Floats, context: ExecutionContext
+) -> tuple[Split, ...]:
+    """Those of a few of the points, if there are enough for that to pay."""
+    if (count := min(len(points) // POINTS_A_SCOUT, MOST_SCOUTS)) < points_at_once(field.dimension):
+        return ()
+    some = points[spread_indices(len(points), count)]
+    spectra = compute_spectra(field, some, times, context, effort=PILOT_EFFORT, stage=SCOUTING)
+    return tuple(possible_splits(spectra))
+
+
+def choose(system: System, domain: Domain, settings: Settings, context: ExecutionContext) -> Choice:
+    """A given T̄ asks for the exponents in the metric as it is.
 
     The model's own units stay if they do as well as the balanced metric, and for the same split.
     """
     if settings.t_bar:
-        return domain, settings.t_bar
+        return Choice(domain, settings.t_bar)
     own = (ladder := _Ladder(system, domain, settings, context)).best()
     domain = replace(domain, escapes=ladder.met_failure)
     if settings.has_scale or own.merit.strength is Strength.CLEAR or len(system.states) < 2:
-        return domain, settings.allowed(own.t_bar)
+        return Choice(domain, settings.allowed(own.t_bar), own.splits)
     balanced = domain.in_metric(context.run(STAGE, lambda: balanced_scale(system, domain.points)))
     other = _Ladder(system, balanced, settings, context).best()
     rank, own_rank = other.merit.strength, own.merit.strength
     is_far_longer = other.merit.time_constants > 2 * own.merit.time_constants
     if rank > own_rank or (rank == own_rank and (other.split != own.split or is_far_longer)):
-        return balanced, settings.allowed(other.t_bar)
-    return domain, settings.allowed(own.t_bar)
+        return Choice(balanced, settings.allowed(other.t_bar), other.splits)
+    return Choice(domain, settings.allowed(own.t_bar), own.splits)
 
 
 def credible_splits(spectra: Spectra, settings: Settings) -> list[Split]:
@@ -160,6 +181,7 @@ class _Ladder:
         )
         trial = _Trial(t_bar, first_failure(spectra, HOPELESS_SHARE * self._first))
         splits = credible_splits(spectra, settings) if trial.reach == np.inf else []
+        trial = trial._replace(splits=tuple(splits))
         if splits := [split for split in splits if settings.split in (None, split)]:
             # Points that fail at any T̄ say nothing of the choice, so failures are not looked at.
             evidence = gather_evidence(spectra, self._pilot, splits, settings, context)

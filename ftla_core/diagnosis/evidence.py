@@ -1,5 +1,6 @@
 """Everything that a verdict needs and that takes integration. Markers are then judged at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -14,6 +15,7 @@ from ftla_core.lyapunov import (
     DIRECTION_SIGNS,
     Spectra,
     Split,
+    Splittings,
     SplittingSurvey,
     chunks_of,
     survey_splittings,
@@ -39,6 +41,11 @@ class Settings:
         """The nearest T̄ that leaves room for the user's markers."""
         t_bar = max(t_bar, self.t_c or 0)
         return self.t_bar or (t_bar if t_bar > (self.t_s or 0) else 2 * (self.t_s or 0))
+
+    def surveyed(self, splits: Sequence[Split]) -> list[Split]:
+        """The user's split, and the first few of these."""
+        own = [self.split] if self.split else []
+        return list(dict.fromkeys([*own, *splits]))[:MAX_SURVEYED_SPLITS]
 
     def times(self, t_bar: float) -> Floats:
         times = np.arange(1, self.samples + 1) * t_bar / self.samples
@@ -81,12 +88,10 @@ def gather_evidence(
     settings: Settings,
     context: ExecutionContext,
 ) -> Evidence:
-    """On the user's split, and on the first few of `splits`."""
-    splits = list(dict.fromkeys(([settings.split] if settings.split else []) + splits))
-    surveys = survey_splittings(spectra, domain, splits[:MAX_SURVEYED_SPLITS], context)
+    surveys = survey_splittings(spectra, domain, settings.surveyed(splits), context)
     return Evidence(
         domain=domain,
-        spectra=spectra,
+        spectra=replace(spectra, splittings=Splittings()),  # what was expected in vain is let go
         noise=rate_noise(spectra),
         failures=context.run("Spectra", lambda: failures_of(spectra, context)),
         surveys={survey.split: survey for survey in surveys},

@@ -114,9 +114,12 @@ def evidence_on_arc(
         balance = partial(balanced_scale, system, domain.points, slow_rate, t_bar)
         domain = domain.in_metric(context.run(STAGE, balance))
     field, times = domain.field(system), settings.times(t_bar)
-    spectra = compute_spectra(field, domain.points, times, context, extent=True, effort=EFFORT)
+    splits = []
     if phase:
         splits = [Split(phase.stable, field.dimension - sum(phase.counts), phase.unstable)]
+    at = partial(compute_spectra, extent=True, splits=settings.surveyed(splits), effort=EFFORT)
+    spectra = at(field, domain.points, times, context)
+    if phase:
         domain = replace(domain, fast_states=phase.single_states)
     else:
         totals = len(context.run(SIMULATING, lambda: conservation_laws(system)))

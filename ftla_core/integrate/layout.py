@@ -43,6 +43,7 @@ class RungeKutta(NamedTuple):
     least_steps: int  # between two samples
     most_steps: int  # in all
     plain_qr: bool  # record the diagonal of repeated QR in place of the singular values
+    skips_growth: bool  # but where the vectors are recorded
 
 
 class ReferenceKnots(NamedTuple):

@@ -15,3 +15,4 @@ from ftla_core.lyapunov.split import (
     separation,
 )
 from ftla_core.lyapunov.splitting import SplittingSurvey, survey_splittings
+from ftla_core.lyapunov.splitting_block import Splittings

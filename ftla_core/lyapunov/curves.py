@@ -14,7 +14,7 @@ from ftla_core.lyapunov.blocks import chunks_of
 from ftla_core.lyapunov.convergence import Convergence, subspace_distances
 from ftla_core.lyapunov.spectra import Spectra, both_ways
 from ftla_core.lyapunov.split import DIRECTION_SIGNS, Split
-from ftla_core.lyapunov.splitting import subspace_rates
+from ftla_core.lyapunov.splitting_block import subspace_rates
 from ftla_core.lyapunov.subspaces import Splitting
 from ftla_core.records import Shape
 

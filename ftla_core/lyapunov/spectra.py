@@ -27,7 +27,8 @@ from ftla_core.integrate import (
 from ftla_core.lyapunov.blocks import CHUNKS_PER_BLOCK, blocks_of
 from ftla_core.lyapunov.envelope import Envelope
 from ftla_core.lyapunov.spectra_block import SpectraBlock, SpectraWork, Summary
-from ftla_core.lyapunov.split import BACKWARD, DIRECTION_SIGNS, FORWARD
+from ftla_core.lyapunov.split import BACKWARD, DIRECTION_SIGNS, FORWARD, Split
+from ftla_core.lyapunov.splitting_block import Splittings
 from ftla_core.records import UNSAVED, Shape
 
 # Above this many exponents, a domain keeps its envelope and recomputes curves when asked.
@@ -62,6 +63,10 @@ class Spectra:
     kept_exponents: Annotated[Floats | None, UNSAVED] = dataclasses.field(repr=False)
     # As rows, in ascending order of growth.
     kept_vectors: Annotated[Floats | None, UNSAVED] = dataclasses.field(repr=False)
+    # Of the splits that were expected, from the same orbits.
+    splittings: Annotated[Splittings, UNSAVED] = dataclasses.field(
+        default_factory=Splittings, repr=False
+    )
 
     @property
     def forward(self) -> Floats:
@@ -165,6 +170,7 @@ def compute_spectra(
     for_verdict: bool = True,
     extent: bool = False,
     watched: bool = False,
+    splits: Sequence[Split] = (),
     effort: Effort = FULL_EFFORT,
     stage: str = "Spectra",
 ) -> Spectra:
@@ -172,6 +178,7 @@ def compute_spectra(
 
     `keep` keeps the curves at any size. The envelope is left empty unless `for_verdict`, and
     `extent` records how far the orbits go. If `watched`, the context is shown them as they grow.
+    The `splits` are those that will probably be surveyed, which then needs no second integration.
     """
     (count, n), samples = points.shape, len(times)
     keep = keep or 2 * count * samples * n <= MAX_KEPT_EXPONENTS
@@ -179,7 +186,10 @@ def compute_spectra(
     box = np.array([points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)])
     exponents = np.empty((2, count, samples, n)) if keep else None
     by_rows = np.empty((2, count, samples, n * n)) if vectors else None
-    work = SpectraWork(field, times, effort, keep, vectors, for_verdict, extent, context)
+    splittings = Splittings.blank(splits, count, samples)
+    work = SpectraWork(
+        field, times, effort, keep, vectors, for_verdict, extent, (*splittings,), context
+    )
     chunks = 1 if vectors else CHUNKS_PER_BLOCK
     blocks = blocks_of(count, samples * n * n, points_at_once(n), context, chunks)
     so_far = PartialSpectra(times, 0, count, Envelope.empty(samples, n), ())
@@ -199,7 +209,8 @@ def compute_spectra(
             by_rows[:, here] = block.vectors
         low, high = block.extent * field.scale
         box[:] = np.minimum(box[0], low), np.maximum(box[1], high)
-        envelope = so_far.envelope.merged(block.envelope, np.arange(here.start, here.stop))
+        splittings.take_in(rows := np.arange(here.start, here.stop), block.splittings)
+        envelope = so_far.envelope.merged(block.envelope, rows)
         so_far = so_far._replace(done=here.stop, envelope=envelope)
         if watched and context.watch:
             so_far = so_far._replace(exponents=(*so_far.exponents, block.exponents[:, 0].copy()))
@@ -207,4 +218,6 @@ def compute_spectra(
     by_rows = None if by_rows is None else by_rows.reshape(2, count, samples, n, n)
     freeze(points, times, exponents, by_rows, *vars(summary).values())
     reached = box if extent else None
-    return Spectra(points, times, field, summary, so_far.envelope, reached, exponents, by_rows)
+    return Spectra(
+        points, times, field, summary, so_far.envelope, reached, exponents, by_rows, splittings
+    )

@@ -21,7 +21,8 @@ from ftla_core.integrate import (
 )
 from ftla_core.lyapunov.blocks import chunks_of
 from ftla_core.lyapunov.envelope import Envelope, signed_rates
-from ftla_core.lyapunov.split import BACKWARD, DIRECTION_SIGNS
+from ftla_core.lyapunov.split import BACKWARD, DIRECTION_SIGNS, Split
+from ftla_core.lyapunov.splitting_block import SPLITTING_EXTRAS, Splittings
 from ftla_core.records import UNSAVED, Shape
 
 
@@ -66,14 +67,17 @@ class SpectraBlock(NamedTuple):
     extent: Floats  # (2, n), in x / scale
     envelope: Envelope  # its points count from the block's first
     summary: Summary
+    splittings: Arrays
 
     def arrays(self) -> Arrays:
-        return (*self[:3], *vars(self.envelope).values(), *vars(self.summary).values())
+        records = *vars(self.envelope).values(), *vars(self.summary).values()
+        return (*self[:3], *records, *self.splittings)
 
     @classmethod
     def of(cls, arrays: Arrays) -> SpectraBlock:
         exponents, vectors, extent, *rest = arrays
-        return cls(exponents, vectors, extent, Envelope(*rest[:4]), Summary(*rest[4:]))
+        records = Envelope(*rest[:4]), Summary(*rest[4:10])
+        return cls(exponents, vectors, extent, *records, tuple(rest[10:]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +89,7 @@ class SpectraWork:
     keeps_vectors: bool
     finds_envelope: bool
     finds_extent: bool
+    splits: tuple[Split, ...]
     context: ExecutionContext
 
     def __call__(self, task: tuple[Floats, Floats | None, Floats | None]) -> Arrays:
@@ -100,22 +105,21 @@ class SpectraWork:
             vectors = np.empty((2, count * self.keeps_vectors, samples, n * n))
         summary = Summary.blank(count, n)
         envelope, visited = Envelope.empty(samples, n), Envelope.empty(samples, n)
-        wanted: dict[Extra, bool] = {
-            "divergence": True,
-            "right": self.keeps_vectors,
-            "states": self.finds_extent,
-        }
-        extras = [extra for extra, is_wanted in wanted.items() if is_wanted]
-        numbers = samples * n * (n if self.keeps_vectors else 1)
+        splittings = Splittings.blank(self.splits, count, samples)
+        numbers = samples * n * (2 * n if self.splits else n if self.keeps_vectors else 1)
         for here in chunks_of(count, numbers, points_at_once(n)):
             starts, indices = points[here] / self.field.scale, np.arange(here.start, here.stop)
-            for direction, sign in enumerate(DIRECTION_SIGNS):
-                orbits, levels = integrate_checked(
-                    self.field, starts, sign, times, self.context, extras, self.effort
+            both = [
+                integrate_checked(
+                    self.field, starts, sign, times, self.context, self._extras, self.effort
                 )
+                for sign in DIRECTION_SIGNS
+            ]
+            for direction, (orbits, levels) in enumerate(both):
                 room = exponents[direction, here] if self.keeps_exponents else None
                 rates = signed_rates(orbits.growth, times, direction, room)
-                summary.enter((direction, here), orbits, levels, rates, sign * times[-1])
+                end = DIRECTION_SIGNS[direction] * times[-1]
+                summary.enter((direction, here), orbits, levels, rates, end)
                 if not (self.keeps_exponents or here.start):
                     exponents[direction] = rates[:1]
                 orbits.blank_failures()
@@ -126,6 +130,22 @@ class SpectraWork:
                 if self.finds_envelope:
                     lasted = orbits.status == OrbitStatus.OK
                     envelope.widen(direction, rates, np.where(lasted, indices, -1))
+            is_complete = np.asarray(~summary.status[:, here].any(axis=0))
+            if self.splits and is_complete.any():
+                sides, rows = [orbits.some(is_complete) for orbits, _ in both], indices[is_complete]
+                splittings.enter(rows, sides, times, summary.levels[:, rows], self.context)
         np.negative(exponents[BACKWARD], out=exponents[BACKWARD])
         extent = np.array([visited.low.min(axis=(0, 1)), visited.high.max(axis=(0, 1))])
-        return SpectraBlock(exponents, vectors, extent, envelope, summary).arrays()
+        return SpectraBlock(
+            exponents, vectors, extent, envelope, summary, splittings.arrays()
+        ).arrays()
+
+    @property
+    def _extras(self) -> list[Extra]:
+        wanted: dict[Extra, bool] = {
+            "divergence": True,
+            "right": self.keeps_vectors,
+            "states": self.finds_extent,
+            **dict.fromkeys(SPLITTING_EXTRAS, bool(self.splits)),
+        }
+        return [extra for extra, is_wanted in wanted.items() if is_wanted]

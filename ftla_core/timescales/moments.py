@@ -190,7 +190,7 @@ def _gaps_seen(rates: Floats, resolved: Flags) -> list[list[int]]:
     A step of less than the least ratio counts, as the slow side's own window may yet widen it.
     """
     order = np.argsort(-np.abs(rates), axis=1, kind="stable")
-    rates, resolved = (np.take_along_axis(each, order, axis=1) for each in (rates, resolved))
+    rates, resolved = np.take_along_axis(rates, order, 1), np.take_along_axis(resolved, order, 1)
     sizes = np.abs(rates)
     rows, steps = np.nonzero(resolved[:, :-1] & (sizes[:, :-1] >= LEAST_RATIO**0.5 * sizes[:, 1:]))
     stable = np.cumsum(rates < 0, axis=1)[rows, steps]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ftla_core.arrays import Flags, Floats
+from ftla_core.arrays import Floats
 from ftla_core.domain import balanced_scale
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import JacobianAlong, Simulation, StepMatrices, TermField, VectorField

@@ -78,7 +78,8 @@ class Windows:
         starts = middles + own * cells
         steps = np.array([window.steps[k] for window, k in zip(windows, own, strict=True)])
         before, after = (
-            self._part_of(steps, cells, *part) for part in ((starts, times), (times, starts + cells))
+            self._part_of(steps, cells, *part)
+            for part in ((starts, times), (times, starts + cells))
         )
         return (
             _carried_on([window.sweep for window in windows], own.tolist(), before),
@@ -103,8 +104,8 @@ class Windows:
         # Near the start there is no first half, so the frame must be right for the second at once.
         origins = np.where(middles < HALF_CELLS * cells, middles + 2 * cells, edges[:, 0])
         at_ends = self._jacobians(np.append(origins, edges[:, -1]))
-        usable = (np.abs(steps) < GREATEST_GROWTH).all(axis=(1, 2, 3))
-        usable &= finite_rows(at_ends).reshape(2, -1).all(axis=0)
+        usable: Flags = finite_rows(at_ends[: len(places)]) & finite_rows(at_ends[len(places) :])
+        usable &= (np.abs(steps) < GREATEST_GROWTH).all(axis=(1, 2, 3))
         steps[~usable] = np.eye(modes)
         frames, is_pair = _eigenframes(np.where(usable[:, None, None], at_ends[: len(places)], 0))
         for k in range(HALF_CELLS):

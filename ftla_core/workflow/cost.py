@@ -37,7 +37,7 @@ def _seconds(study: Study, context: ExecutionContext) -> float:
         evidence_of(study, None, context)
         return time.perf_counter() - start
     problem, settings = whole_problem(study, context), settings_of(study)
-    domain, t_bar = choose(problem.system, problem.domain, settings, context)
+    domain, t_bar, _ = choose(problem.system, problem.domain, settings, context)
     points, settings = domain.points, replace(settings, t_bar=t_bar)
     choosing = time.perf_counter() - start
     count = max(context.threads * points_at_once(points.shape[1]), 2)

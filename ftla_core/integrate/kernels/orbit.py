@@ -136,11 +136,11 @@ def integrate_blocks(
             is_exact, rest = plain_qr or sample >= first_with_vectors, healthy
             for j in range(n):
                 growth[j] = select(healthy, 0.0, math.nan)
-            if not (is_exact or has_turn):
+            if not (is_exact or scheme.skips_growth):
                 is_close = close_growth(f, 0, n, is_close & healthy, growth, work)
                 _note_spread(book, growth, n, 1 / math.log(2.0), is_close)
                 rest = healthy & ~is_close
-            if (is_exact or not has_turn) and any_lane(rest):
+            if (is_exact or not scheme.skips_growth) and any_lane(rest):
                 _end_stretch(f, book, rest, plain_qr, SAMPLE_COSINE_SHARE * scheme.tolerance, stop)
                 measure(f, 0, n, rest, growth)
             record(out, f, growth, first, sample)

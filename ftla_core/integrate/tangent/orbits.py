@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ftla_core.arrays import Floats, Integers, transposed
+from ftla_core.arrays import Flags, Floats, Integers, transposed
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate.jumps import stops_between
 from ftla_core.integrate.layout import WIDE_STATES, WIDTH, Records, RungeKutta, Stops, scratch
@@ -18,8 +18,10 @@ from ftla_core.integrate.tangent.tableaus import tableau
 from ftla_core.integrate.tangent.wide_orbits import integrate_points, subspace_growth_points
 from ftla_core.integrate.vector_field import VectorField
 
-# With "turn", the growth is measured only where the right vectors are, and is 0 elsewhere.
-Extra: TypeAlias = Literal["right", "last right", "left", "turn", "states", "divergence"]
+# With "no growth", it need be measured only where the right vectors are, and may be 0 elsewhere.
+Extra: TypeAlias = Literal[
+    "right", "last right", "left", "turn", "states", "divergence", "no growth"
+]
 
 # The work limit of one orbit, in steps times unknowns: some tens of seconds for any model size.
 WORK_LIMIT = 60_000_000
@@ -37,7 +39,7 @@ class Accuracy:
     plain_qr: bool = False
     step_limit: int | None = None  # in place of the work limit
 
-    def scheme(self, n: int, samples: int) -> RungeKutta:
+    def scheme(self, n: int, samples: int, skips_growth: bool = False) -> RungeKutta:
         most_steps = self.step_limit or max(self.work_limit // (n * n + n), LEAST_STEP_LIMIT)
         most_steps += samples * self.least_steps
         return RungeKutta(
@@ -47,6 +49,7 @@ class Accuracy:
             self.least_steps,
             most_steps,
             self.plain_qr,
+            skips_growth,
         )
 
 
@@ -108,11 +111,14 @@ class Orbits:
         rooms = (np.empty((count * bool(len(a)), *a.shape[1:])) for a in self.records)
         return Orbits(Records(*rooms))
 
+    def some(self, rows: Flags) -> Orbits:
+        return self if rows.all() else Orbits(Records(*(a[rows[: len(a)]] for a in self.records)))
+
     def blank_failures(self) -> None:
         """Set the vectors and the states to NaN wherever the growth is."""
         for values in (self.records.right, self.records.states):
             if values.size and self.status.any():
-                values[np.isnan(self.growth[..., 0])] = np.nan
+                values[np.isnan(self.growth[:, -values.shape[1] :, 0])] = np.nan
 
     def overwrite(self, which: Integers, other: Orbits) -> None:
         """Replace these points' records by all of `other`'s."""
@@ -156,7 +162,7 @@ def integrate(
 
     count, n = points.shape
     records = room_for(count, len(times), n, extras)
-    scheme = accuracy.scheme(n, len(times))
+    scheme = accuracy.scheme(n, len(times), "no growth" in extras)
     stops = _stops_for(field, points, np.multiply(durations, times[-1]))
     if n >= WIDE_STATES:
         signed = np.broadcast_to(np.asarray(durations, float), count)

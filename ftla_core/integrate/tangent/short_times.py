@@ -19,7 +19,7 @@ STEADY_CHANGE = 1e-4
 def mend_short_times(
     field: VectorField, points: Floats, direction: float, times: Floats, orbits: Orbits
 ) -> None:
-    """Replace the growth, and the vectors if they were recorded, at samples that are that short."""
+    """Replace the growth at samples that are that short, and any vectors that no turn leads to."""
     values, jacobians = field.evaluate(points)
     norms = row_sum_norms(jacobians)
     for sample, time in enumerate(times):
@@ -38,5 +38,5 @@ def mend_short_times(
         steady = change < STEADY_CHANGE * norms[rows]
         rates, vectors = np.linalg.eigh(direction * (middle + transposed(middle))[steady] / 2)
         orbits.growth[rows[steady], sample] = time * rates
-        if orbits.records.right.size:
+        if orbits.records.right.size and not orbits.records.turn.size:
             orbits.right[rows[steady], sample] = vectors

@@ -38,11 +38,11 @@ class _Recorder:
         self.svd.multiply(step)
         self._stretch += stretch
 
-    def record(self, sample: int, is_exact: bool = False) -> None:
+    def record(self, sample: int, is_exact: bool = False, skips_growth: bool = False) -> None:
         out, svd, place = self._out, self.svd, (self._row, sample)
         with_vectors = sample - out.growth.shape[1] + out.right.shape[1] * self._has_v
         is_exact = is_exact or with_vectors >= 0
-        out.growth[place] = self._growth(is_exact) if is_exact or not self._has_turn else 0.0
+        out.growth[place] = self._growth(is_exact) if is_exact or not skips_growth else 0.0
         if with_vectors >= 0:
             out.right[self._row, with_vectors] = svd.v.ravel()
         for target, values in ((out.left, svd.y), (out.binary, svd.e), (out.turn, svd.turn)):
@@ -96,7 +96,7 @@ def integrate_points(
                 out.states[row, sample:] = state
             if outcome[0]:
                 break
-            recorder.record(sample)
+            recorder.record(sample, skips_growth=scheme.skips_growth)
             done[0] += 1
         out.outcome[row] = *outcome[:3], recorder.spread_bits
         out.divergence[row : row + 1] = divergence
@@ -121,26 +121,43 @@ def subspace_growth_points(
 ) -> None:
     """Fill out (points, splits, samples, n), as the kernel for subspaces does."""
     count, samples, n = records.binary.shape
+    groups = [
+        (split, slice(*ends))
+        for split, own in enumerate(sizes)
+        for ends in itertools.pairwise(np.unique(np.cumsum([0, *own])))
+    ]
     for row in range(count):
-        z: Floats = np.eye(n)  # like the records, by columns
+        z: Floats | None = None  # by columns, like the records; None while it is I
+        weights, weighed_at = [], np.full(n, np.nan)
         for sample in range(samples - 1, -1, -1):
             context.raise_if_stopped()
-            e = records.binary[row, sample]
-            stretched = z @ records.left[row, sample].reshape(n, n)
-            for split, own in enumerate(sizes):
-                for first, last in itertools.pairwise(np.unique(np.cumsum([0, *own]))):
-                    shifts = e[:last] - e[first:last, None]
-                    weights = times_powers_of_two(
-                        coefficients[row, split, :last, first:last].T, shifts
-                    )
-                    images = weights @ stretched[:last]
-                    svd = WideSvd(images, e[first:last], PRODUCT_TOLERANCE, context.stop_flag)
-                    close = svd.close_growth()
-                    out[row, split, sample, first:last] = (
-                        svd.orthogonalize() if close is None else close
-                    )
-            turn = records.turn[row, sample].reshape(n, n)
-            if sample and (change := e - records.binary[row, sample - 1]).any():
-                z = times_powers_of_two(z, change[:, None] - change)
-            if sample and (np.count_nonzero(turn) > n or (turn.diagonal() != 1).any()):
-                z = z @ turn
+            e, left = records.binary[row, sample], records.left[row, sample].reshape(n, n)
+            stretched = left if z is None else z @ left
+            if (e != weighed_at).any():
+                weights = [_weights(coefficients[row, split], own, e) for split, own in groups]
+                weighed_at = e
+            for (split, own), mixing in zip(groups, weights, strict=True):
+                images = stretched[own] if mixing is None else mixing @ stretched[: own.stop]
+                svd = WideSvd(images, e[own], PRODUCT_TOLERANCE, context.stop_flag)
+                close = svd.close_growth()
+                out[row, split, sample, own] = svd.orthogonalize() if close is None else close
+            if sample:
+                change = e - records.binary[row, sample - 1]
+                z = _swept_back(z, records.turn[row, sample].reshape(n, n), change)
+
+
+def _weights(coefficients: Floats, columns: slice, e: Floats) -> Floats | None:
+    """These columns of D C D⁻¹, as rows; None if they are those of I."""
+    own = coefficients[: columns.stop, columns].T
+    if np.array_equal(own, np.eye(columns.stop)[columns]):
+        return None
+    return times_powers_of_two(own, e[: columns.stop] - e[columns, None])
+
+
+def _swept_back(z: Floats | None, turn: Floats, change: Floats) -> Floats | None:
+    """Z one sample earlier, where e was less by `change`."""
+    if z is not None and change.any():
+        z = times_powers_of_two(z, change[:, None] - change)
+    if np.count_nonzero(turn) == len(turn) and (turn.diagonal() == 1).all():
+        return z
+    return turn if z is None else z @ turn

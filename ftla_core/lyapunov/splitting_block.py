@@ -1,0 +1,121 @@
+"""The splitting at a block of points, and the rates inside its subspaces, from their orbits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ftla_core.arrays import Arrays, Codes, Flags, Floats, Integers, finite_rows, transposed
+from ftla_core.execution import ExecutionContext
+from ftla_core.integrate import EXPONENTIAL, Extra, Orbits, subspace_growth
+from ftla_core.lyapunov.envelope import Envelope, signed_rates
+from ftla_core.lyapunov.split import Split
+from ftla_core.lyapunov.subspaces import Splitting, center_normals, least_angle
+
+# What the orbits must record.
+SPLITTING_EXTRAS: tuple[Extra, ...] = ("last right", "turn")
+# Subspaces closer than this, in radians, are not told apart by vectors of our accuracy.
+LEAST_TRANSVERSE_ANGLE = 1e-8
+
+
+class SplitRows(NamedTuple):
+    """Of one split. The rows of points that were not entered are NaN."""
+
+    bases: Floats  # (points, n, n)
+    angles: Floats  # (points, 3), in degrees
+    is_degenerate: Flags  # (points,)
+    envelope: Envelope
+
+
+class Splittings(dict[Split, SplitRows]):
+    """Filled in as the orbits come."""
+
+    @classmethod
+    def blank(cls, splits: Sequence[Split], count: int, samples: int) -> Splittings:
+        def rows(n: int) -> SplitRows:
+            bases, angles = np.full((count, n, n), np.nan), np.full((count, 3), np.nan)
+            return SplitRows(bases, angles, np.zeros(count, bool), Envelope.empty(samples, n))
+
+        return cls((split, rows(sum(split))) for split in splits)
+
+    def arrays(self) -> Arrays:
+        return tuple(a for own in self.values() for a in (*own[:3], *vars(own.envelope).values()))
+
+    def take_in(self, points: Integers, block: Arrays) -> None:
+        """The `arrays` of a block that has these points."""
+        parts = iter(block)
+        for split, own in self.items():
+            for whole in own[:3]:
+                whole[points] = next(parts)
+            envelope = Envelope(*(next(parts) for _ in vars(own.envelope)))
+            self[split] = own._replace(envelope=own.envelope.merged(envelope, points))
+
+    def enter(
+        self,
+        points: Integers,
+        orbits: Sequence[Orbits],
+        times: Floats,
+        levels: Codes,
+        context: ExecutionContext,
+    ) -> None:
+        """From these points' orbits both ways, which all lasted, at the levels (2, points)."""
+        forward, backward = (side.right[:, -1] for side in orbits)
+        splittings = [Splitting.of(forward, backward, split) for split in self]
+        rates = subspace_rates(orbits, splittings, times, levels, context)
+        for k, ((split, own), splitting) in enumerate(zip(self.items(), splittings, strict=True)):
+            angles = splitting.angles()
+            normals = np.split(center_normals(forward, backward, split), [split.stable], axis=2)
+            least = np.fmin(np.fmin.reduce(angles, axis=1), least_angle(*normals))
+            sound = least > LEAST_TRANSVERSE_ANGLE
+            sound &= finite_rows(rates[0][:, k]) & finite_rows(rates[1][:, k])
+            own.bases[points], own.angles[points] = splitting.columns(), np.degrees(angles)
+            own.is_degenerate[points] = ~sound
+            for direction, side in enumerate(rates):
+                own.envelope.widen(direction, side[:, k], np.where(sound, points, -1))
+
+
+def subspace_rates(
+    orbits: Sequence[Orbits],
+    splittings: Sequence[Splitting],
+    times: Floats,
+    levels: Codes,
+    context: ExecutionContext,
+) -> list[Floats]:
+    """Each direction's signed rates (points, splittings, samples, n), from the σ of Φ(±t) E.
+
+    They are grouped as Eˢ, Eᶜ, Eᵘ, and ascend within each group.
+    """
+    rates = []
+    for direction, (side, order) in enumerate(zip(orbits, (1, -1), strict=True)):
+        by_growth = [splitting[::order] for splitting in splittings]
+        coefficients = [_triangular_coefficients(side.right[:, -1], each) for each in by_growth]
+        sizes = [[basis.shape[-1] for basis in each] for each in by_growth]
+        growth = subspace_growth(side, np.stack(coefficients, axis=1), sizes, context)
+        if (is_stiff := levels[direction] == EXPONENTIAL).any():
+            growth[is_stiff] += side.excess[is_stiff, None]
+        rates.append(signed_rates(growth, times, direction))
+    return rates
+
+
+def _triangular_coefficients(vectors: Floats, bases: Sequence[Floats]) -> Floats:
+    """Upper triangular C (points, n, n) such that the column groups of V C span the bases.
+
+    Each subspace lies in the span of the vectors up to its own last position. The zeros that
+    say so must be exact, which is why they are set and not computed.
+    """
+    coefficients = np.zeros(vectors.shape)
+    end = 0
+    for basis in bases:
+        start, end = end, end + basis.shape[-1]
+        if start == 0:  # the first subspace is the whole of that span
+            coefficients[:, :end, :end] = np.eye(end)
+        elif start < end:
+            inside: Floats = transposed(vectors[..., :end]) @ basis
+            if end - start > 1:
+                # An RQ factorization: QR with rows and columns reversed.
+                upper = np.asarray(np.linalg.qr(transposed(inside[:, ::-1]), mode="r"))
+                inside = transposed(upper)[:, ::-1, ::-1]
+            coefficients[:, :end, start:end] = inside
+    return coefficients
