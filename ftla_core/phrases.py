@@ -1,5 +1,6 @@
-"""Pieces of messages that several layers share."""
+"""Pieces of text that several layers share."""
 
+import math
 from collections.abc import Iterable
 
 from ftla_core.arrays import rounded
@@ -31,3 +32,12 @@ def counted(count: int, noun: str) -> str:
 def percent(share: float) -> str:
     """To two digits, or to a whole per cent."""
     return f"{100 * share:,.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"
+
+
+def amount_in(word: str) -> float | None:
+    """The number that a user's word spells, if it is finite and not negative."""
+    try:
+        value = float(word)
+    except ValueError:
+        return None
+    return value if 0 <= value < math.inf else None

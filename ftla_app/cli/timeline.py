@@ -1,6 +1,5 @@
 """`ftla timeline`: what is fast, and when."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from ftla_app.cli.terminal import check_span, print_notices, progress_bar, warn_
 from ftla_app.export import timeline_json
 from ftla_core import InputError, timeline
 from ftla_core.errors import blamed_on
+from ftla_core.phrases import amount_in
 from ftla_core.storage import load
 from ftla_core.study import remarks_of, system_of
 
@@ -43,10 +43,6 @@ def command(
 
 
 def _time(word: str) -> float:
-    try:
-        time = float(word)
-    except ValueError:
-        time = math.nan
-    if not 0 <= time < math.inf:
+    if (time := amount_in(word)) is None:
         raise InputError(f"--at takes times from 0 on, such as 0.5,2,10, and {word!r} is none")
     return time

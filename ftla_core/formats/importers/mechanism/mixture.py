@@ -1,6 +1,5 @@
 """A mixture in moles, written as H2:2,O2:1."""
 
-import math
 import re
 from collections.abc import Sequence
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ftla_core.arrays import Floats
 from ftla_core.errors import InputError, did_you_mean
-from ftla_core.phrases import listed, printable
+from ftla_core.phrases import amount_in, listed, printable
 
 # A name may hold a comma, as in C4H6-1,3.
 _PART = re.compile(r"([^\s:]+)\s*:\s*([^\s,;]+)[\s,;]*")
@@ -41,10 +40,6 @@ def _known(word: str, species: Sequence[str]) -> str:
 
 
 def _amount(name: str, word: str) -> float:
-    try:
-        amount = float(word)
-    except ValueError:
-        amount = math.nan
-    if not 0 <= amount < math.inf:
+    if (amount := amount_in(word)) is None:
         raise InputError(f"the moles of {name} must be a number from 0 on, not {word!r}")
     return amount
