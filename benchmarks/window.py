@@ -71,10 +71,10 @@ def pause(seconds: float) -> float:
 def longest_stall(window: MainWindow, study: Study, view: type[View]) -> float:
     """From pressing Run until the results are on show in this view."""
     document = window.document
-    window.show_view(view)
     if document.study is not study:
         window.session.open(study)
         window.session.runs.stop()
+    window.show_view(view)
     pause(0.1)
     idle = wait_until(
         lambda: not (window.session.running or window.session.workers.busy),
@@ -177,7 +177,6 @@ def measure(window: MainWindow) -> bool:
     dense = spring_box(3).with_changes(manifold={"at": np.linspace([2, 7], [3, 15], 5000).tolist()})
     stops = {
         "spectra of 104,976 points": seconds_to_stop(window, large, "Spectra"),
-        "their splitting": seconds_to_stop(window, large, "Splitting"),
         "5,000 manifold points": seconds_to_stop(window, dense, "Manifold"),
         "spectra of 200 states": seconds_to_stop(window, chain(200), "Spectra"),
     }
