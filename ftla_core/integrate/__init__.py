@@ -48,4 +48,4 @@ from ftla_core.integrate.term_field import TermField
 from ftla_core.integrate.trajectory import Trajectory, trajectory_through
 from ftla_core.integrate.undefined import why_undefined
 from ftla_core.integrate.vector_field import VectorField
-from ftla_core.integrate.warmup import ensure_kernels, is_compiling
+from ftla_core.integrate.warmup import ensure_kernels, is_compiling, warm_field

@@ -56,23 +56,25 @@ def _fulfil(ready: Future[None], warm: Callable[[], None]) -> None:
         ready.set_result(None)
 
 
+def warm_field() -> None:
+    """All that a simulation and its timeline need."""
+    field, one = VectorField(System.parse("x' = -x")), np.ones((1, 1))
+    field.evaluate(one)
+    PointField(field)
+    symmetric_eigenvalues(one)  # which loads SciPy's LAPACK
+
+
 def _warm() -> None:
     from ftla_core.integrate.kernels.extremes import widen
     from ftla_core.integrate.kernels.singular import product as product_kernel
 
-    field, one, context = (
-        VectorField(System.parse("x' = -x")),
-        np.ones((1, 1)),
-        ExecutionContext(1),
-    )
-    field.evaluate(one)
-    PointField(field)
+    field, one = VectorField(System.parse("x' = -x")), np.ones((1, 1))
+    ensure_kernels(context := ExecutionContext(1), warm_field)
     orbits = integrate(field, one, 1.0, one[0], Accuracy(6, 1e-6), context, ("turn",))
     subspace_growth(orbits, one[None, None], [(1,)], context)
     steps, memory = one[None], scratch(product_kernel.memory_rows(1))
     product_kernel.multiply_blocks(steps, False, orbits.records, memory, context.stop_flag)
     _warm_wide(field, orbits.records, context)
-    symmetric_eigenvalues(one)  # which loads SciPy's LAPACK
     labels = np.zeros(1, np.int64)
     widen(one, labels, one[0], one[0], labels, labels)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ftla_core.diagnosis import Evidence, chosen_evidence, examine
 from ftla_core.domain import given_arc
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import ensure_kernels
+from ftla_core.integrate import ensure_kernels, warm_field
 from ftla_core.manifold import manifold_domain
 from ftla_core.study import Problem, Study, problem_of, settings_of, start_of, system_of
 from ftla_core.timescales import SIMULATING, NoOrbit, Phase, Timeline, compute_timeline
@@ -24,7 +24,7 @@ class Simulated(NamedTuple):
 def timeline_of(study: Study, context: ExecutionContext, at: tuple[float, ...] = ()) -> Timeline:
     system = system_of(study)
     start = start_of(study, system)
-    ensure_kernels(context)
+    ensure_kernels(context, warm_field)
     return compute_timeline(system, start, study.timeline.until, context, at)
 
 

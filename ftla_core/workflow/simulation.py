@@ -5,7 +5,7 @@ from dataclasses import replace
 from ftla_core.arrays import freeze
 from ftla_core.errors import InputError
 from ftla_core.execution import ExecutionContext
-from ftla_core.integrate import Simulation, VectorField, accurate_orbit, ensure_kernels
+from ftla_core.integrate import Simulation, VectorField, accurate_orbit, ensure_kernels, warm_field
 from ftla_core.study import Study, is_number, notes_of, start_of, system_of
 from ftla_core.timescales import SIMULATING, choose_span
 
@@ -26,7 +26,7 @@ def simulate_study(
         raise InputError(f"rtol must lie between {limits}, not {tolerance!r}")
     system = system_of(study)
     field, start = VectorField(system), start_of(study, system)
-    ensure_kernels(context)
+    ensure_kernels(context, warm_field)
 
     def integrate() -> Simulation:
         end = study.timeline.until if until is None else float(until)
