@@ -37,15 +37,24 @@ def _lightly_optimized(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any
     return compile_lightly
 
 
+def _compiled_once(function: Function, **options: bool) -> Function:
+    """numba would compile it anew for each constant that a caller passes."""
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    template_for = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: template_for(
+        tuple(map(numba.types.unliteral, kinds)), named
+    )
+    return cast(Function, compiled)
+
+
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compiled_once(function)
 
 
 def inlined(function: Function) -> Function:
     """A routine that is copied into its callers, as a call would cost as much as its work."""
-    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    return cast(Function, compiled)
+    return _compiled_once(function, forceinline=True)
 
 
 def kernel(function: Function) -> Function:

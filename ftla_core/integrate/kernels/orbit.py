@@ -104,7 +104,7 @@ def integrate_blocks(
     `done` (1,) counts the samples of all blocks, for another thread to read.
     """
     n, plain_qr = len(program.outputs), scheme.plain_qr
-    s, book, v = laid_out(program, scheme, rows_of(memory), n, n < 0)
+    s, book, v = laid_out(program, scheme, rows_of(memory), n, False)
     e, has_v, has_turn = v + 2 * n * n, out.right.size > 0, out.turn.size > 0
     negligible = ORTHOGONAL_COSINE * math.sqrt(n)
     f = Factors(n, n, s.z + n, e, v, v + n * n, e + n, has_v, has_turn, n < 0, negligible)

@@ -241,7 +241,7 @@ def attempt_step(
         slopes = s.slopes + 2 * low * stages
         length_p, length_q = squared_length(s.trial + p, n), squared_length(s.trial + q, n)
         for k in range(estimates):
-            a, b = _squared_errors(scheme, slopes, high - low, stages + 1 + k, h, n < 0)
+            a, b = _squared_errors(scheme, slopes, high - low, stages + 1 + k, h, False)
             s.errors[k] += fma(0.0, length_p + length_q, a / length_p)
             if q > p:
                 s.errors[k] += b / length_q

@@ -39,7 +39,7 @@ def step_matrix(
     """
     n = len(state)
     columns = (n + WIDTH - 1) // WIDTH
-    s, book, _ = laid_out(program, scheme, rows_of(memory), columns, n > 0)
+    s, book, _ = laid_out(program, scheme, rows_of(memory), columns, True)
     if outcome[0] != outcome[0]:
         load(program, s.registers)
         for i in range(n):
@@ -52,7 +52,7 @@ def step_matrix(
     for j in range(columns * WIDTH):  # spare lanes repeat the last column
         y[j // WIDTH * n + min(j, n - 1), j % WIDTH] = 1.0
     book[REMAINING], book[STRETCH] = remaining, 0.0
-    advance(program, scheme, s, book, splat(span), splat(end), references, stops, n - n, stop)
+    advance(program, scheme, s, book, splat(span), splat(end), references, stops, 0, stop)
     for i in range(n):
         state[i] = s.z[i, 0]
         for j in range(n):
@@ -76,5 +76,5 @@ def rotate_columns(
         n, y.shape[1] // WIDTH, rows_of(y), e, rows_of(v), rows_of(turn), e + n,
         v.size > 0, turn.size > 0, n > 0, cosine,
     )  # fmt: skip
-    orthogonalize(f, n - n, n, everywhere, cosine, stop)
-    sort_ascending(f, n - n, n, everywhere)
+    orthogonalize(f, 0, n, everywhere, cosine, stop)
+    sort_ascending(f, 0, n, everywhere)
