@@ -51,7 +51,7 @@ from ftla_core.integrate.layout import (
 
 # The factors are exact however far the rotations go. Between samples Y need only stay well
 # conditioned, and at a sample its columns must be orthogonal to this share of the step tolerance.
-BETWEEN_SAMPLES_COSINE = 1e-2
+BETWEEN_SAMPLES_COSINE = 0.1
 SAMPLE_COSINE_SHARE = 1e-3
 
 
