@@ -126,14 +126,15 @@ def growth() -> list[bool]:
     return met
 
 
-def on_two_threads(network: Path) -> list[bool]:
+def on_two_threads(networks: dict[Path, float]) -> list[bool]:
     system, points = System.parse(chain(150).system.equations), np.full((4, 150), 0.5)
     works: dict[str, Callable[..., object]] = {
         "spectra of 150 states at 4 points": partial(
             spectra, system, points, np.arange(1, 61) / 100
         ),
-        f"the timeline of {network.stem}": partial(timeline, Study.load(network), until=50.0),
     }
+    for path, until in networks.items():
+        works[f"the timeline of {path.stem}"] = partial(timeline, Study.load(path), until=until)
     met = []
     for name, work in works.items():
         (one, _), (two, _) = in_turns(partial(work, threads=1), partial(work, threads=2), rounds=3)
@@ -152,7 +153,8 @@ def main() -> int:
     print(machine())
     met = [beside_copasi(entry(number), until, least) for number, until, least in TIMELINES]
     met += [beside_roadrunner(entry(number), until) for number, until in SIMULATIONS]
-    met += [*commands(entry(19)), *growth(), *on_two_threads(entry(239))]
+    met += [*commands(entry(19)), *growth()]
+    met += on_two_threads({entry(number): until for number, until in SIMULATIONS})
     return 0 if all(met) else 1
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from models import enzyme_ring, exact_flow, exact_svd, linear, rotation, study_of
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import expm
 
 from ftla_core import System, analyze, spectra, timeline
 from ftla_core.integrate import layout
@@ -100,3 +101,13 @@ def test_a_tableau_meets_the_conditions_of_its_order(order):
             exact = 1 / np.prod(np.arange(power + 1, power + depth + 2), dtype=float)
             found = b @ np.linalg.matrix_power(a, depth) @ a.sum(axis=1) ** power
             assert found == pytest.approx(exact, abs=1e-13)
+
+
+@pytest.mark.parametrize("far", [(0, 0), (0, 99), (90, 7)])
+def test_rows_that_the_coupling_reaches_late_or_from_afar_are_not_left_out(far):
+    rng, times = np.random.default_rng(5), np.array([0.05, 0.6])
+    matrix = sum(np.diag(rng.uniform(-2, 2, 100 - abs(k)), k) for k in (-2, 0, 1))
+    matrix[far] = 3.0
+    found = spectra(System.parse(linear(matrix)), np.zeros((1, 100)), times)
+    exact = [np.log(np.linalg.svd(expm(time * matrix)).S[::-1]) / time for time in times]
+    assert_allclose(found.forward[0], exact, atol=1e-7)
