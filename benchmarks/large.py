@@ -19,6 +19,7 @@ from ftla_core import Study, System, simulate, spectra, timeline
 from ftla_core.arrays import Floats
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import ensure_kernels
+from ftla_core.phrases import counted
 
 # An entry, its span, and how many times as fast as COPASI its timeline is to be.
 TIMELINES = ((2, 200.0, 1), (448, 200.0, 1), (239, 50.0, 10))
@@ -129,17 +130,29 @@ def growth() -> list[bool]:
 def on_two_threads(networks: dict[Path, float]) -> list[bool]:
     system, points = System.parse(chain(150).system.equations), np.full((4, 150), 0.5)
     works: dict[str, Callable[..., object]] = {
-        "spectra of 150 states at 4 points": partial(
-            spectra, system, points, np.arange(1, 61) / 100
-        ),
+        f"spectra of 150 states at {counted(count, 'point')}": partial(
+            spectra, system, points[:count], np.arange(1, 61) / 100
+        )
+        for count in (1, 4)
     }
     for path, until in networks.items():
         works[f"the timeline of {path.stem}"] = partial(timeline, Study.load(path), until=until)
-    met = []
-    for name, work in works.items():
-        (one, _), (two, _) = in_turns(partial(work, threads=1), partial(work, threads=2), rounds=3)
-        met.append(target(f"{name}: {one / two:.2f}× on two threads", one / two >= TWO_THREADS))
-    return met
+    print(f"Matrix products alone gain {gain_of(products):.2f}× from a second thread here")
+    gains = {name: gain_of(work) for name, work in works.items()}
+    return [target(f"{k}: {x:.2f}× on two threads", x >= TWO_THREADS) for k, x in gains.items()]
+
+
+def gain_of(work: Callable[..., object]) -> float:
+    (one, _), (two, _) = in_turns(partial(work, threads=1), partial(work, threads=2), rounds=3)
+    return one / two
+
+
+def products(threads: int) -> list[float]:
+    """What the machine allows, where its cores share units or a power limit."""
+    matrix, context = np.full((150, 150), 0.5), ExecutionContext(threads)
+    return list(
+        context.map("", lambda _: sum((matrix @ matrix)[0, 0] for _ in range(400)), [0] * 4)
+    )
 
 
 def main() -> int:

@@ -24,6 +24,8 @@ Outcome = TypeVar("Outcome")
 REPORT_INTERVAL_S = 0.05
 TASKS_AHEAD_PER_THREAD = 3
 
+_worker = threading.local()
+
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
@@ -115,7 +117,28 @@ class ExecutionContext:
         self._passes[thread] = self._passes.get(thread, (-1,))[0] + 1, count, max(total, 1)
         return count
 
-    def _counted(self, work: Callable[[Task], Outcome], task: Task) -> Outcome:
+    def side_by_side(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
+        """For worker threads: the parts of one task, of which an idle worker may take some.
+
+        They queue behind the whole tasks, so they are shared out only when there are few of those.
+        """
+        pool = getattr(_worker, "pool", None) if self.threads > 1 else None
+        if pool is None:
+            return [work(task) for task in tasks]
+        held = [work]  # an offer that is taken back stays in the queue, and must hold no arrays
+        offer = partial(pool.submit, self._counted, pool, lambda task: held[0](task))
+        offers = {k: offer(task) for k, task in enumerate(tasks) if k}
+        found = [
+            offers.pop(k).result() if k and not offers[k].cancel() else work(task)
+            for k, task in enumerate(tasks)
+        ]
+        held.clear()
+        return found
+
+    def _counted(
+        self, pool: ThreadPoolExecutor, work: Callable[[Task], Outcome], task: Task
+    ) -> Outcome:
+        _worker.pool = pool
         try:
             return quietly(work, task)
         finally:
@@ -133,7 +156,7 @@ class ExecutionContext:
         with self._pool() as pool:
 
             def start(task: Task) -> Future[Outcome]:
-                return pool.submit(self._counted, work, task)
+                return pool.submit(self._counted, pool, work, task)
 
             for future in self._in_order(stage, start, tasks, self.threads):
                 yield future.result()
@@ -152,7 +175,9 @@ class ExecutionContext:
                 future.set_result(known)
                 return future
             future = (
-                cluster.submit(work, task) if cluster else pool.submit(self._counted, work, task)
+                cluster.submit(work, task)
+                if cluster
+                else pool.submit(self._counted, pool, work, task)
             )
             if checkpoints:
                 future.add_done_callback(partial(_keep, checkpoints, key))

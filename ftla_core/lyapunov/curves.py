@@ -1,6 +1,7 @@
 """A closer look at a few points: rates inside the subspaces, and what other tools would report."""
 
 from dataclasses import dataclass
+from functools import partial
 from types import MappingProxyType
 from typing import Annotated, Any
 
@@ -13,7 +14,7 @@ from ftla_core.integrate import EXPONENTIAL, Accuracy, integrate, integrate_stif
 from ftla_core.lyapunov.blocks import chunks_of
 from ftla_core.lyapunov.convergence import Convergence, subspace_distances
 from ftla_core.lyapunov.spectra import Spectra, both_ways
-from ftla_core.lyapunov.split import DIRECTION_SIGNS, Split
+from ftla_core.lyapunov.split import BACKWARD, DIRECTION_SIGNS, FORWARD, Split
 from ftla_core.lyapunov.splitting_block import subspace_rates
 from ftla_core.lyapunov.subspaces import Splitting
 from ftla_core.records import Shape
@@ -45,17 +46,9 @@ def sample_curves(
 
     def work(some: Integers) -> dict[str, Floats]:
         points, levels = spectra.points[some], spectra.summary.levels[:, some]
-        starts = points / field.scale
         found = {"eigenvalues": np.sort(field.eigenvalues(points).real, axis=1)}
-        names = "qr_forward", "qr_backward"
-        for name, sign, stiff in zip(names, DIRECTION_SIGNS, levels == EXPONENTIAL, strict=True):
-            growth = np.empty((len(some), len(times), field.dimension))
-            growth[~stiff] = integrate(field, starts[~stiff], sign, times, PLAIN_QR, context).growth
-            if stiff.any():
-                growth[stiff] = integrate_stiffly(
-                    field, starts[stiff], sign, times, context, plain_qr=True
-                ).growth
-            found[name] = np.sort(growth, axis=2)[..., :: int(sign)] / times[:, None]
+        by_qr = partial(_qr_exponents, spectra, some, context)
+        found["qr_forward"], found["qr_backward"] = context.side_by_side(by_qr, (FORWARD, BACKWARD))
         if split and len(some):
             orbits = both_ways(field, points, times, levels, context, ("right", "turn"))
             forward, backward = (side.right for side in orbits)
@@ -77,6 +70,21 @@ def sample_curves(
         *(arrays.pop(name, None) for name in ("subspace_forward", "subspace_backward")),
     )
     return curves, Convergence(indices, times[:-1], MappingProxyType(arrays)) if arrays else None
+
+
+def _qr_exponents(
+    spectra: Spectra, indices: Integers, context: ExecutionContext, direction: int
+) -> Floats:
+    field, times, sign = spectra.field, spectra.times, DIRECTION_SIGNS[direction]
+    starts = spectra.points[indices] / field.scale
+    stiff = spectra.summary.levels[direction, indices] == EXPONENTIAL
+    growth = np.empty((len(indices), len(times), field.dimension))
+    growth[~stiff] = integrate(field, starts[~stiff], sign, times, PLAIN_QR, context).growth
+    if stiff.any():
+        growth[stiff] = integrate_stiffly(
+            field, starts[stiff], sign, times, context, plain_qr=True
+        ).growth
+    return np.sort(growth, axis=2)[..., :: int(sign)] / times[:, None]
 
 
 @dataclass(frozen=True, eq=False)

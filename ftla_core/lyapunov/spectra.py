@@ -150,13 +150,14 @@ def both_ways(
     levels: Codes,
     context: ExecutionContext,
     extras: Sequence[Extra],
-) -> tuple[Orbits, Orbits]:
+) -> list[Orbits]:
     """The orbits of points in the user's units, at the accuracies `levels` (direction, points)."""
-    forward, backward = (
-        integrate_at(field, points / field.scale, sign, times, each, context, extras)
-        for sign, each in zip(DIRECTION_SIGNS, levels, strict=True)
-    )
-    return forward, backward
+
+    def one_way(direction: int) -> Orbits:
+        sign, starts = DIRECTION_SIGNS[direction], points / field.scale
+        return integrate_at(field, starts, sign, times, levels[direction], context, extras)
+
+    return context.side_by_side(one_way, (FORWARD, BACKWARD))
 
 
 def compute_spectra(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -109,12 +110,7 @@ class SpectraWork:
         numbers = samples * n * (2 * n if self.splits else n if self.keeps_vectors else 1)
         for here in chunks_of(count, numbers, points_at_once(n)):
             starts, indices = points[here] / self.field.scale, np.arange(here.start, here.stop)
-            both = [
-                integrate_checked(
-                    self.field, starts, sign, times, self.context, self._extras, self.effort
-                )
-                for sign in DIRECTION_SIGNS
-            ]
+            both = self.context.side_by_side(partial(self._orbits, starts), DIRECTION_SIGNS)
             for direction, (orbits, levels) in enumerate(both):
                 room = exponents[direction, here] if self.keeps_exponents else None
                 rates = signed_rates(orbits.growth, times, direction, room)
@@ -140,12 +136,14 @@ class SpectraWork:
             exponents, vectors, extent, envelope, summary, splittings.arrays()
         ).arrays()
 
-    @property
-    def _extras(self) -> list[Extra]:
+    def _orbits(self, starts: Floats, sign: float) -> tuple[Orbits, Integers]:
         wanted: dict[Extra, bool] = {
             "divergence": True,
             "right": self.keeps_vectors,
             "states": self.finds_extent,
             **dict.fromkeys(SPLITTING_EXTRAS, bool(self.splits)),
         }
-        return [extra for extra, is_wanted in wanted.items() if is_wanted]
+        extras = [extra for extra, is_wanted in wanted.items() if is_wanted]
+        return integrate_checked(
+            self.field, starts, sign, self.times, self.context, extras, self.effort
+        )

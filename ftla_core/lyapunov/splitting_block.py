@@ -11,7 +11,7 @@ from ftla_core.arrays import Arrays, Codes, Flags, Floats, Integers, finite_rows
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import EXPONENTIAL, Extra, Orbits, subspace_growth
 from ftla_core.lyapunov.envelope import Envelope, signed_rates
-from ftla_core.lyapunov.split import Split
+from ftla_core.lyapunov.split import BACKWARD, DIRECTION_SIGNS, FORWARD, Split
 from ftla_core.lyapunov.subspaces import Splitting, center_normals, least_angle
 
 # What the orbits must record.
@@ -87,16 +87,18 @@ def subspace_rates(
 
     They are grouped as Eˢ, Eᶜ, Eᵘ, and ascend within each group.
     """
-    rates = []
-    for direction, (side, order) in enumerate(zip(orbits, (1, -1), strict=True)):
+
+    def one_way(direction: int) -> Floats:
+        side, order = orbits[direction], int(DIRECTION_SIGNS[direction])
         by_growth = [splitting[::order] for splitting in splittings]
         coefficients = [_triangular_coefficients(side.right[:, -1], each) for each in by_growth]
         sizes = [[basis.shape[-1] for basis in each] for each in by_growth]
         growth = subspace_growth(side, np.stack(coefficients, axis=1), sizes, context)
         if (is_stiff := levels[direction] == EXPONENTIAL).any():
             growth[is_stiff] += side.excess[is_stiff, None]
-        rates.append(signed_rates(growth, times, direction))
-    return rates
+        return signed_rates(growth, times, direction)
+
+    return context.side_by_side(one_way, (FORWARD, BACKWARD))
 
 
 def _triangular_coefficients(vectors: Floats, bases: Sequence[Floats]) -> Floats:
