@@ -9,6 +9,9 @@ import numpy as np
 from ftla_core.arrays import Floats, transposed
 from ftla_core.lyapunov.split import Split
 
+# Down to this share of the greatest, a squared sine from the Gram matrix keeps twelve digits.
+LEAST_SQUARE_SHARE = 1e-4
+
 
 class Splitting(NamedTuple):
     """Orthonormal bases of Eˢ, Eᶜ and Eᵘ."""
@@ -63,17 +66,26 @@ def center_normals(forward: Floats, backward: Floats, split: Split) -> Floats:
     )
 
 
-def _sines(inner: Floats, outer: Floats) -> Floats:
-    """Sines of the principal angles, descending. `inner` must not have more columns."""
-    outside = inner - outer @ (transposed(outer) @ inner)
-    if inner.shape[-1] == 1:
-        return np.asarray(np.linalg.norm(outside, axis=-2))
-    return np.linalg.svd(outside, compute_uv=False)
+def _outside(inner: Floats, outer: Floats) -> Floats:
+    """Its singular values are the sines of the principal angles, if `inner` is no wider."""
+    return inner - outer @ (transposed(outer) @ inner)
+
+
+def _extreme_squares(matrices: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest σ², both to the rounding of the greatest."""
+    gram = transposed(matrices) @ matrices
+    if gram.shape[-1] > 2:
+        squares = np.linalg.eigvalsh(gram)
+        return squares[..., 0], squares[..., -1]
+    first, last = gram[..., 0, 0], gram[..., -1, -1]
+    coupling = gram[..., 0, 1] if gram.shape[-1] == 2 else 0.0
+    mean, radius = (first + last) / 2, np.hypot((first - last) / 2, coupling)
+    return mean - radius, mean + radius
 
 
 def distance(a: Floats, b: Floats) -> Floats:
     """The sine of the greatest angle between two subspaces of one dimension."""
-    return np.minimum(_sines(a, b)[..., 0], 1.0)
+    return np.sqrt(np.minimum(_extreme_squares(_outside(a, b))[1], 1.0))
 
 
 def least_angle(a: Floats, b: Floats) -> Floats:
@@ -81,4 +93,9 @@ def least_angle(a: Floats, b: Floats) -> Floats:
     inner, outer = (a, b) if a.shape[-1] <= b.shape[-1] else (b, a)
     if not inner.shape[-1]:
         return np.full(a.shape[:-2], np.nan)
-    return np.arcsin(np.minimum(_sines(inner, outer)[..., -1], 1.0))
+    outside = _outside(inner, outer)
+    least, greatest = _extreme_squares(outside)
+    sines = np.array(np.sqrt(np.clip(least, 0.0, 1.0)))
+    if (is_blurred := least < LEAST_SQUARE_SHARE * greatest).any():
+        sines[is_blurred] = np.linalg.svd(outside[is_blurred], compute_uv=False)[..., -1]
+    return np.arcsin(sines)

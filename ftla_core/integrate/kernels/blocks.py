@@ -4,11 +4,21 @@ import math
 
 from ftla_core.arrays import Floats
 from ftla_core.integrate.kernels.compiling import inlined, routine
-from ftla_core.integrate.kernels.lanes import Pointer, Rows, pointer_to
-from ftla_core.integrate.layout import CUBIC_KNOTS, WIDTH, ReferenceKnots
+from ftla_core.integrate.kernels.lanes import Pointer, Rows, pointer_to, prefetch
+from ftla_core.integrate.layout import CACHE_LINE_BYTES, CUBIC_KNOTS, WIDTH, ReferenceKnots
 
 # Of the time: more than the rounding of a stage's clock.
 STOP_MARGIN = 1e-13
+
+
+@inlined
+def _prefetch_row(array: Pointer, start: int, width: int) -> None:
+    """The lanes are more streams than a processor follows by itself.
+
+    Samples are written forward in time, and read back from the last.
+    """
+    for i in range(0, width, CACHE_LINE_BYTES // 8):
+        prefetch(array, start + i)
 
 
 @inlined
@@ -25,6 +35,7 @@ def _gather(block: Rows, source: Pointer, start: int, stride: int, width: int, c
         row = start + min(lane, count - 1) * stride
         for i in range(width):
             block[i, lane] = source[row + i]
+        _prefetch_row(source, row - width, width)
 
 
 @inlined
@@ -41,6 +52,7 @@ def _scatter(target: Pointer, block: Rows, start: int, stride: int, width: int, 
     for lane in range(min(WIDTH, count)):
         for i in range(width):
             target[start + lane * stride + i] = block[i, lane]
+        _prefetch_row(target, start + lane * stride + width, width)
 
 
 @routine

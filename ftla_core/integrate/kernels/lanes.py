@@ -279,6 +279,21 @@ def keep_apart(typing_context: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing_context: Any, pointer: Any, index: Any) -> Any:
+    """Start to bring pointer[index] into the cache. It may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
+        reading, keep_close, data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[data.type] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, reading, keep_close, data])
+        return context.get_dummy_value()
+
+    return types.none(pointer, index), emit
+
+
+@intrinsic
 def is_set(typing_context: Any, flag: Any) -> Any:
     """Whether flag[0] is non-zero now. Atomic, so the compiler cannot lift it out of a loop."""
 

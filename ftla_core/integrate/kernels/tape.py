@@ -33,6 +33,7 @@ from ftla_core.integrate.kernels.lanes import (
     call_binary,
     call_unary,
     floor,
+    fma,
     keep_apart,
     pointer_to,
     rows_of,
@@ -167,12 +168,11 @@ def _run(code: Pointer, length: int, r: Rows) -> None:  # noqa: C901
     while i < length:
         op, out, a, b = code[i], code[i + 1], code[i + 2], code[i + 3]
         following = i + INSTRUCTION_WORDS
-        if op == Op.MULTIPLY:
-            r[out] = r[a] * r[b]
-        elif op == Op.ADD:
-            r[out] = r[a] + r[b]
-        elif op == Op.SUBTRACT:
-            r[out] = r[a] - r[b]
+        if op <= Op.MULTIPLY:  # as a range, these three avoid the slower jump through a table
+            if op == Op.MULTIPLY:
+                r[out] = r[a] * r[b]
+            else:
+                r[out] = fma(r[b], 1.0 if op == Op.ADD else -1.0, r[a])
         elif op == Op.DIVIDE:
             r[out] = r[a] / r[b]
         elif op == Op.NEGATE:

@@ -11,6 +11,7 @@ class Op(IntEnum):
     PARAMETER = auto()
     STATE = auto()
 
+    # The kernel counts on these three coming first.
     ADD = auto()
     SUBTRACT = auto()
     MULTIPLY = auto()
