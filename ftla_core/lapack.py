@@ -34,8 +34,8 @@ def _routine(name: str, is_brief: bool) -> Callable[..., None]:
     return kind(None, *[ctypes.c_void_p] * (signature.count(b",") + 1))(address)
 
 
-def _call(name: str, *arguments: int | bytes | Matrix | None) -> bool:
-    """Whether it succeeded. Arrays must be contiguous, and are read by columns."""
+def _prepared(name: str, *arguments: int | bytes | Matrix | None) -> Callable[[], bool]:
+    """The call says whether it succeeded. Arrays must be contiguous, and are read by columns."""
     failure = ctypes.c_int()
     passed = [
         each.ctypes.data if isinstance(each, np.ndarray)
@@ -44,8 +44,17 @@ def _call(name: str, *arguments: int | bytes | Matrix | None) -> bool:
         for each in arguments
     ]  # fmt: skip
     size = next(each for each in arguments if isinstance(each, int))
-    _routine(name, size < LEAST_SIZE)(*passed, ctypes.byref(failure))
-    return not failure.value
+    routine = _routine(name, size < LEAST_SIZE)
+
+    def call(_kept_alive: object = arguments) -> bool:
+        routine(*passed, ctypes.byref(failure))
+        return not failure.value
+
+    return call
+
+
+def _call(name: str, *arguments: int | bytes | Matrix | None) -> bool:
+    return _prepared(name, *arguments)()
 
 
 def _own(matrix: Matrix) -> tuple[Matrix, int, Matrix]:
@@ -80,12 +89,14 @@ def orthonormalized(matrices: Matrix) -> tuple[Matrix, Matrix]:
         frames, uppers = np.linalg.qr(matrices)
         return frames, np.diagonal(uppers, axis1=1, axis2=2)
     frames, diagonals = np.empty(matrices.shape), np.empty(matrices.shape[:2])
+    a, n, work = _own(np.empty(matrices.shape[1:]))
+    rest = a, n, np.empty(n), work, len(work)
+    factorize, expand = _prepared("dgeqrf", n, n, *rest), _prepared("dorgqr", n, n, n, *rest)
     for k, matrix in enumerate(matrices):
-        a, n, work = _own(matrix)
-        weights = np.empty(n)
-        _call("dgeqrf", n, n, a, n, weights, work, len(work))
+        a[:] = matrix
+        factorize()
         diagonals[k] = a.diagonal()
-        _call("dorgqr", n, n, n, a, n, weights, work, len(work))
+        expand()
         frames[k] = a
     return frames, diagonals
 

@@ -98,4 +98,4 @@ def least_angle(a: Floats, b: Floats) -> Floats:
     sines = np.array(np.sqrt(np.clip(least, 0.0, 1.0)))
     if (is_blurred := least < LEAST_SQUARE_SHARE * greatest).any():
         sines[is_blurred] = np.linalg.svd(outside[is_blurred], compute_uv=False)[..., -1]
-    return np.arcsin(sines)
+    return np.asarray(np.arcsin(sines))

@@ -68,8 +68,11 @@ def _proposed_times(tangent: Tangent, notes: list[str], context: ExecutionContex
 def _measured(tangent: Tangent, times: Floats, context: ExecutionContext) -> list[Moment]:
     size = int(np.clip(TASK_NUMBERS // max(tangent.modes, 1) ** 2, 1, MOST_TASK_MOMENTS))
     tasks = [times[first : first + size] for first in range(0, len(times), size)]
+    # Threads start far apart, or they would compute the windows of neighbours twice.
+    stride = math.ceil(len(tasks) / context.threads)
+    tasks = [some for first in range(stride) for some in tasks[first::stride]]
     found = context.map(MEASURING, lambda some: moments_at(tangent, some), tasks)
-    return [moment for some in found for moment in some]
+    return sorted((moment for some in found for moment in some), key=lambda moment: moment.time)
 
 
 def _unsure_ends(moments: Sequence[Moment], phases: Sequence[Phase], span: float) -> Floats:
