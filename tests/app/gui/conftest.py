@@ -7,11 +7,14 @@ from models import study_of
 from PySide6.QtWidgets import QFileDialog
 
 from ftla_app.gui.application import open_window
+from ftla_app.gui.state import scheduler
 
 
 @pytest.fixture
 def user(qtbot, monkeypatch, tmp_path):
     """Someone at a window with a small study. No thread may outlive it."""
+    # Whether an edit runs by itself must not depend on how busy the machine is.
+    monkeypatch.setattr(scheduler, "QUICK_SECONDS", 60.0)
     window = open_window(
         tmp_path / "home", study_of("x' = -x\ny' = -9y", {"x": [0, 1, 3], "y": 0.0})
     )
@@ -39,3 +42,9 @@ def name_file(monkeypatch):
         return path
 
     return answer
+
+
+@pytest.fixture
+def impatient(user, monkeypatch):
+    """A million points then count as long work on any machine."""
+    monkeypatch.setattr(scheduler, "QUICK_SECONDS", 1.0)

@@ -77,7 +77,7 @@ def test_results_reopen_with_nothing_recomputed(user, tmp_path, name_file, monke
     assert to_json(user.document.results.analysis, curves=True) == before
 
 
-def test_results_that_are_out_of_date_reopen_as_such(user, tmp_path, name_file):
+def test_results_that_are_out_of_date_reopen_as_such(user, impatient, tmp_path, name_file):
     user.wait_for_results()
     user.fill_cell(user.window.states.table, 0, 3, "1000000")
     path = name_file(tmp_path / "run.h5")

@@ -66,12 +66,12 @@ def test_points_are_pasted_from_a_spreadsheet(user):
     assert user.document.results.analysis.spectra.points.tolist() == [[7, 8]]
 
 
-def test_long_work_gets_an_expected_time_and_waits_for_run(user):
+def test_long_work_gets_an_expected_time_and_waits_for_run(user, impatient):
     user.wait_for_results()
     user.fill_cell(user.window.states.table, 0, 3, "2000000")
     user.wait_until(lambda: "about" in user.window.domain.size_label.text())
     assert user.window.domain.size_label.text().startswith("2,000,000 points, about")
-    assert user.session.runs.cost.seconds > 3
+    assert user.session.runs.cost.seconds > 1
     assert not user.session.running
     user.fill_cell(user.window.states.table, 0, 3, "9000000")
     user.wait_until(lambda: "more than the limit" in user.window.run_error.text())

@@ -237,7 +237,7 @@ def test_an_edit_after_undoing_a_retyping_keeps_the_settings(user, monkeypatch):
     assert user.document.study.diagnosis.t_bar == 1
 
 
-def test_a_slider_starts_no_long_work_and_replaces_no_costly_manifold(user, monkeypatch):
+def test_a_slider_starts_no_long_work_and_replaces_no_costly_manifold(user, impatient, monkeypatch):
     user.open(WITH_K)
     user.fill_cell(user.window.states.table, 0, 3, "1000000")
     user.window.system.parameters.sliders[0].setFocus()
