@@ -2,13 +2,13 @@
 
 import math
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 from common import SPRING, SPRING_HIGH, SPRING_LOW, target
+from usage import measured
 
 from ftla_app.gui.views import SpectraView
 from ftla_core import Study
@@ -27,12 +27,11 @@ def run(counts: tuple[int, ...], in_window: bool = False) -> tuple[float, float]
         command = [sys.executable, "-m", "ftla_app", "analyze", str(study), "--out", str(out)]
         if in_window:
             command = [sys.executable, __file__, str(study)]
-        start = time.perf_counter()
-        with subprocess.Popen(command, stdout=None if in_window else subprocess.DEVNULL) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0 and (in_window or out.exists())
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return time.perf_counter() - start, usage.ru_maxrss / unit
+        seconds, memory, printed = measured(command)
+        assert in_window or out.exists()
+    if in_window:
+        print(printed)
+    return seconds, memory
 
 
 def watch_in_window(study: Path) -> int:
@@ -67,7 +66,6 @@ def main() -> int:
     print(
         f"Less the time for the fewest points, the ratio is {(large - fixed) / (small - fixed):.1f}"
     )
-    sys.stdout.flush()
     seconds, in_window = run(LARGE, in_window=True)
     print(f"{math.prod(LARGE):,} points in the window: {seconds:.1f} s and {in_window:.0f} MiB")
     met = [

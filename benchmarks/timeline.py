@@ -3,17 +3,15 @@
 With a folder as its argument, it also times the commands on every study and SBML file there.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from common import in_turns, machine, stopping, target
 from enzymes import enzyme_ring
+from usage import measured
 
 from ftla_core import Study, analyze, timeline
 from ftla_core.execution import ExecutionContext
@@ -37,12 +35,7 @@ OWN = {
 
 def command(verb: str, path: Path) -> tuple[float, float]:
     """Its seconds and its peak memory in MiB."""
-    start = time.perf_counter()
-    words = [sys.executable, "-m", "ftla_app", verb, str(path), "--json"]
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, f"{verb} failed on {path}"
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    return measured([sys.executable, "-m", "ftla_app", verb, str(path), "--json"])[:2]
 
 
 def commands(paths: list[Path]) -> list[bool]:
