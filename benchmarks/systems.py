@@ -69,6 +69,13 @@ def _davis_skodje(x: Sequence[Any], _: Any) -> list[Any]:
     return [-x[0], -3 * x[1] + (2 * x[0] + 3 * x[0] * x[0]) / ((1 + x[0]) * (1 + x[0]))]
 
 
+def _sines(x: Sequence[Any], library: Any) -> list[Any]:
+    return [
+        -(1 + 2 * k) * x[k] + library.sin(x[k - 1]) + 0.3 * library.sin(x[k - 2] - x[k])
+        for k in range(5)
+    ]
+
+
 def _heated_pendulums(x: Sequence[Any], library: Any) -> list[Any]:
     """Three coupled pendulums, whose friction depends on the temperature that it raises."""
     angles, speeds, heat = x[:3], x[3:6], x[6]
@@ -97,6 +104,7 @@ SPRING_CASE = Case("Spring", _spring, SPRING_LOW, SPRING_HIGH, 0.5, 4096)
 CASES = (
     SPRING_CASE,
     Case("Davis-Skodje", _davis_skodje, (0.0, 0.0), (2.0, 1.0), 2.0, 8192),
+    Case("Ten sines", _sines, [0.0] * 5, [1.0] * 5, 0.5, 2048),
     Case("Pendulums in sin and exp", _heated_pendulums, [-0.5] * 7, [0.5] * 7, 0.5, 1024),
     Case("Ring", _ring, [0.0] * 12, [1.0] * 12, 0.6, 512),
 )

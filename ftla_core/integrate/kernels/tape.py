@@ -155,6 +155,27 @@ def _sine_pair(sine: Rows, cosine: Rows, a: Rows) -> bool:
     return True
 
 
+@routine
+def _root_or_corner(op: int, r: Rows, out: int, a: int, b: int, c: int) -> None:
+    keep_apart()
+    if op == Op.SQRT:
+        r[out] = sqrt(r[a])
+    elif op == Op.ABS:
+        r[out] = abs(r[a])
+    elif op == Op.FLOOR:
+        r[out] = floor(r[a])
+    elif op == Op.LESS or op == Op.SEAM:
+        r[out] = select(r[a] < r[b], 1.0, select(r[a] >= r[b], 0.0, math.nan))
+    elif op == Op.LESS_EQUAL:
+        r[out] = select(r[a] <= r[b], 1.0, select(r[a] > r[b], 0.0, math.nan))
+    elif op == Op.SELECT:
+        r[out] = select(r[a] == 0.0, r[c], select(abs(r[a]) > 0.0, r[b], math.nan))
+    elif op == Op.EXCESS:
+        r[out] = select(r[a] > LARGE_EXPONENT, r[a] - LARGE_EXPONENT, 0.0)
+    else:
+        r[out] = select((r[a] < 0.0) & (r[a] >= -GREATEST_HAIR), 0.0, r[a])
+
+
 @inlined
 def run(instructions: Integers, r: Rows) -> None:
     """Carry out the instructions on the registers r. NaN survives comparisons and choices."""
@@ -162,13 +183,13 @@ def run(instructions: Integers, r: Rows) -> None:
 
 
 @routine
-def _run(code: Pointer, length: int, r: Rows) -> None:  # noqa: C901
+def _run(code: Pointer, length: int, r: Rows) -> None:
+    """Arithmetic has a loop to itself: a jump through a table costs more than a product."""
     keep_apart()
     i = 0
     while i < length:
         op, out, a, b = code[i], code[i + 1], code[i + 2], code[i + 3]
-        following = i + INSTRUCTION_WORDS
-        if op <= Op.MULTIPLY:  # as a range, these three avoid the slower jump through a table
+        if op <= Op.MULTIPLY:
             if op == Op.MULTIPLY:
                 r[out] = r[a] * r[b]
             else:
@@ -177,33 +198,19 @@ def _run(code: Pointer, length: int, r: Rows) -> None:  # noqa: C901
             r[out] = r[a] / r[b]
         elif op == Op.NEGATE:
             r[out] = -r[a]
-        elif op == Op.SQRT:
-            r[out] = sqrt(r[a])
-        elif op == Op.ABS:
-            r[out] = abs(r[a])
-        elif op == Op.FLOOR:
-            r[out] = floor(r[a])
-        elif op == Op.LESS or op == Op.SEAM:
-            r[out] = select(r[a] < r[b], 1.0, select(r[a] >= r[b], 0.0, math.nan))
-        elif op == Op.LESS_EQUAL:
-            r[out] = select(r[a] <= r[b], 1.0, select(r[a] > r[b], 0.0, math.nan))
-        elif op == Op.SELECT:
-            r[out] = select(r[a] == 0.0, r[code[i + 4]], select(abs(r[a]) > 0.0, r[b], math.nan))
-        elif op == Op.EXCESS:
-            r[out] = select(r[a] > LARGE_EXPONENT, r[a] - LARGE_EXPONENT, 0.0)
-        elif op == Op.FLUSH:
-            r[out] = select((r[a] < 0.0) & (r[a] >= -GREATEST_HAIR), 0.0, r[a])
         elif (
             op == Op.SIN
-            and following < length
-            and code[following] == Op.COS
-            and code[following + 2] == a
-            and _sine_pair(r + out, r + code[following + 1], r + a)
+            and i + INSTRUCTION_WORDS < length
+            and code[i + INSTRUCTION_WORDS] == Op.COS
+            and code[i + INSTRUCTION_WORDS + 2] == a
+            and _sine_pair(r + out, r + code[i + INSTRUCTION_WORDS + 1], r + a)
         ):
-            following += INSTRUCTION_WORDS
-        else:
+            i += INSTRUCTION_WORDS
+        elif op >= Op.POWER:
             _function(op, r + out, r + a, r + b, code[i + 4])
-        i = following
+        else:
+            _root_or_corner(op, r, out, a, b, code[i + 4])
+        i += INSTRUCTION_WORDS
 
 
 @routine

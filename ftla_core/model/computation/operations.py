@@ -11,7 +11,7 @@ class Op(IntEnum):
     PARAMETER = auto()
     STATE = auto()
 
-    # The kernel counts on these three coming first.
+    # The kernel counts on these three coming first, and on the functions, from POWER, last.
     ADD = auto()
     SUBTRACT = auto()
     MULTIPLY = auto()
