@@ -15,7 +15,7 @@ from common import in_turns, machine, target, timed
 from peers import copasi_csp, roadrunner_end
 from timeline import MEMORY_LIMIT_MIB, command
 
-from ftla_core import Study, System, simulate, spectra, timeline
+from ftla_core import Study, System, analyze, simulate, spectra, timeline
 from ftla_core.arrays import Floats
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate import ensure_kernels
@@ -135,6 +135,7 @@ def on_two_threads(networks: dict[Path, float]) -> list[bool]:
         )
         for count in (1, 4)
     }
+    works["the analysis of 100 states at 9 points"] = partial(analyze, chain(100))
     for path, until in networks.items():
         works[f"the timeline of {path.stem}"] = partial(timeline, Study.load(path), until=until)
     print(f"Matrix products alone gain {gain_of(products):.2f}× from a second thread here")
@@ -143,7 +144,9 @@ def on_two_threads(networks: dict[Path, float]) -> list[bool]:
 
 
 def gain_of(work: Callable[..., object]) -> float:
-    (one, _), (two, _) = in_turns(partial(work, threads=1), partial(work, threads=2), rounds=3)
+    """Brief work gets more rounds, as a moment's noise weighs more in it."""
+    alone, shared = partial(work, threads=1), partial(work, threads=2)
+    (one, _), (two, _) = in_turns(alone, shared, rounds=15 if timed(shared)[0] < 1 else 4)
     return one / two
 
 
