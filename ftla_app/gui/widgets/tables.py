@@ -22,7 +22,7 @@ Index = QModelIndex | QPersistentModelIndex
 Role = Qt.ItemDataRole
 MAX_ROW_NAME_PIXELS = 100
 _ROOT = QModelIndex()
-_LONG_NUMBER = re.compile(r"-?\d+\.\d{7,}(e[+-]\d+)?")
+_LONG_NUMBER = re.compile(r"-?(\d+\.\d{7,}|\d{8,}(\.\d+)?)(e[+-]\d+)?")
 
 
 def _shortened(text: str) -> str:

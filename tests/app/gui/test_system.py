@@ -279,3 +279,9 @@ def test_a_remedy_that_rewrites_typed_equations_keeps_its_own_settings(user):
     user.session.apply(Suggestion("", "Analyse on this level set", changes))
     user.wait_for_results()
     assert user.document.study.domain.box == {"a": 5, "c": 6}
+
+
+def test_a_large_start_keeps_its_order_of_size_in_view(user):
+    user.wait_for_results()
+    user.fill_cell(user.window.states.table, 0, 0, "6.9e15")
+    assert cell(user.window.states.table, 0, 0) == "6.9e+15"
