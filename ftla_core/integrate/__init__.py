@@ -21,7 +21,9 @@ from ftla_core.integrate.simulation import (
     Simulation,
     accurate_orbit,
     guessed_sizes,
+    magnifies_tiny_states,
     sizes_along,
+    solve_deeply,
     solve_orbit,
 )
 from ftla_core.integrate.status import BalanceStatus, OrbitStatus

@@ -63,12 +63,18 @@ class Solver:
     ) -> None:
         self._field, self._until, self._tolerance, self._typical = field, until, tolerance, typical
         self._absolute = np.maximum(tolerance * ABSOLUTE_SHARE * typical, LEAST_ABSOLUTE)
+        self._allowed_errors = self._absolute
         self._point: _Point = PointField(field)
         self._zeros = np.zeros(len(start))
         self.time, self.state, self.steps = 0.0, start, 0
         self._lsoda: Any = None
         self._origin, self._fruitless_starts = 0.0, 0
         self._checked = self._lately = self.time, self.state
+
+    def follow_down_to(self, sizes: Floats) -> None:
+        """Hold each state to the relative tolerance until it is as small as these (n,)."""
+        allowed = self._tolerance * ABSOLUTE_SHARE * sizes
+        self._allowed_errors = allowed.clip(LEAST_ABSOLUTE, self._absolute)
 
     def begin_interval(self, end: float, clock_range: tuple[float, float]) -> None:
         # A little inside, as scaling rounds the clock.
@@ -125,7 +131,7 @@ class Solver:
             first_step=min(max(first, LEAST_ABSOLUTE), abs(length)),
             max_step=longest,
             rtol=self._tolerance,
-            atol=self._absolute,
+            atol=self._allowed_errors,
             jac=self._jacobian,
         )
 

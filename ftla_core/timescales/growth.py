@@ -1,4 +1,4 @@
-"""The explosive mode: when the greatest rate is positive, and which terms make it so.
+"""Growing modes: when the greatest rate is positive, which terms make it so, and what that risks.
 
 A gap's drivers are shares in all its fast rates, where the decaying modes outweigh a growing one.
 And a growing mode may lie among the others with no gap at all.
@@ -9,11 +9,36 @@ from collections.abc import Sequence
 import numpy as np
 
 from ftla_core.arrays import runs_of
+from ftla_core.integrate import Simulation
 from ftla_core.phrases import number
 from ftla_core.timescales.moments import STEADY_RATIO, Moment
 from ftla_core.timescales.tangent import Tangent
 from ftla_core.timescales.windows import RESOLVED_TIME_CONSTANTS
 from ftla_core.timescales.words import leading_terms
+
+# Of a disturbance, beyond the orbit's own growth. Rounding reaches the orbit's size in 36.
+UNSTABLE_FOLDS = 50.0
+
+
+def describe_instability(orbit: Simulation, moments: Sequence[Moment]) -> list[str]:
+    """A note on the first time that the orbit stays with what repels it, if there is one.
+
+    An implicit solver steps over a growing mode whose size is below its tolerance, and damps it.
+    """
+    times = np.array([moment.time for moment in moments])
+    rates = np.array([moment.rates.max(initial=0.0) for moment in moments])
+    for run in runs_of(rates > 0):
+        folds = np.diff(times[run]) @ np.minimum(rates[run][1:], rates[run][:-1])
+        sizes = np.abs(orbit.at(times[run])).max(axis=1)
+        logs = np.log(sizes[sizes > 0])
+        if folds - (logs.max() - logs[0] if len(logs) else 0.0) >= UNSTABLE_FOLDS:
+            first, last = number(times[run[0]]), number(times[run[-1]])
+            return [
+                f"From t = {first} to {last} the orbit is unstable: a small disturbance would grow "
+                f"by {number(folds)} e-folds. Rounding, or a state too small for the solver to "
+                "follow, can then decide its course, so the true motion may leave it there."
+            ]
+    return []
 
 
 def describe_growth(tangent: Tangent, moments: Sequence[Moment]) -> list[str]:

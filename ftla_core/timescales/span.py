@@ -1,6 +1,7 @@
 """How long to simulate: until the states settle, or for about four periods."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from ftla_core.integrate import (
     VectorField,
     clock_conditions,
     guessed_sizes,
+    magnifies_tiny_states,
     sizes_along,
+    solve_deeply,
     solve_orbit,
     stops_between,
 )
@@ -53,33 +56,43 @@ class Span(NamedTuple):
 def choose_span(field: VectorField, start: Floats, context: ExecutionContext) -> Span:
     """It follows the orbit from `start` (n,) in ever longer stages, until its fate is plain."""
     time_constant = _time_constants(field, start)[0]
-    orbit = _stage(field, start, time_constant, guessed_sizes(start), MAX_STEPS, context)
+    orbit = _to_its_fate(field, start, time_constant, context, is_deep=False)
+    if magnifies_tiny_states(field, orbit, TOLERANCE):
+        orbit = _to_its_fate(field, start, time_constant, context, is_deep=True)
+    span = _span_of(field, orbit) if orbit.times[-1] else Span(time_constant, "")
+    return span._replace(until=rounded_up(span.until, 2))
+
+
+def _to_its_fate(
+    field: VectorField,
+    start: Floats,
+    time_constant: float,
+    context: ExecutionContext,
+    is_deep: bool,
+) -> Simulation:
+    solve = partial(
+        solve_orbit,
+        field,
+        context=context,
+        tolerance=TOLERANCE,
+        escape=OVERFLOW_SIZE,
+        interpolates=False,
+    )
+    orbit = solve(start, time_constant, guessed_sizes(start), max_steps=MAX_STEPS)
     while not orbit.ending and not _is_quiet(field, orbit) and not _swings_on(orbit):
         if (end := orbit.times[-1]) > LONGEST * _time_constants(field, orbit.states[-1])[0]:
             break
         if end > LONGEST**2 * time_constant or _runs_away(field, orbit):
             break
         sizes, room = sizes_along(field, orbit, TOLERANCE), MAX_STEPS - len(orbit.times)
-        more = _stage(field, orbit.states[-1], (STAGE_RATIO - 1) * end, sizes, room, context)
+        stage = partial(solve, orbit.states[-1], (STAGE_RATIO - 1) * end, sizes)
+        more = (
+            solve_deeply(stage, field, orbit, TOLERANCE, room) if is_deep else stage(max_steps=room)
+        )
         times = np.concatenate([orbit.times, end + more.times[1:]])
         states = np.vstack([orbit.states, more.states[1:]])
         orbit = Simulation(orbit.names, times, states, more.ending, cause=more.cause)
-    span = _span_of(field, orbit) if orbit.times[-1] else Span(time_constant, "")
-    return span._replace(until=rounded_up(span.until, 2))
-
-
-def _stage(
-    field: VectorField,
-    start: Floats,
-    length: float,
-    sizes: Floats,
-    steps: int,
-    context: ExecutionContext,
-) -> Simulation:
-    return solve_orbit(
-        field, start, length, sizes, context,
-        tolerance=TOLERANCE, max_steps=steps, escape=OVERFLOW_SIZE, interpolates=False,
-    )  # fmt: skip
+    return orbit
 
 
 def _time_constants(field: VectorField, state: Floats) -> tuple[float, float]:

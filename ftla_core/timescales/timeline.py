@@ -17,7 +17,7 @@ from ftla_core.model import System, declarations_of
 from ftla_core.phrases import number
 from ftla_core.records import UNSAVED, Shape
 from ftla_core.summaries import Summarized
-from ftla_core.timescales.growth import describe_growth
+from ftla_core.timescales.growth import describe_growth, describe_instability
 from ftla_core.timescales.moments import Moment
 from ftla_core.timescales.phases import Phase, by_merit, lasting_phases, phases_of
 from ftla_core.timescales.sampling import SIMULATING, moments_of
@@ -203,7 +203,7 @@ def _parts(
 def _remarks(
     orbit: Simulation, laws: Floats, moments: list[Moment], is_exhausted: bool
 ) -> list[str]:
-    notes = [*describe_events(orbit.events), *orbit.notes]
+    notes = [*describe_events(orbit.events), *orbit.notes, *describe_instability(orbit, moments)]
     if orbit.events:
         totals = ", and the totals hold only there" * (not kept_along(laws, orbit.states).all())
         notes[0] += f" Rates are measured between events{totals}."

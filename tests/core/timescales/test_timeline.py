@@ -215,3 +215,33 @@ def test_the_command(tmp_path):
     for flag, value in (("--at", "1;2"), ("--at", "-1"), ("--until", "0"), ("--until", "nan")):
         run = ftla("timeline", path, flag, value)
         assert run.exit_code == 2 and flag in run.stderr
+
+
+def instability_of(equations, start, until):
+    notes = timeline(started(equations, start), until=until).notes
+    return next((note for note in notes if "is unstable" in note), None)
+
+
+def test_a_state_that_is_lost_before_it_grows_back_gets_a_warning():
+    """ln p = 1000 (t²/2 - t): it turns at t = 1, and is back at t = 2."""
+    note = instability_of("p' = 1000*(s - 1)*p\ns' = 1", {"p": 1, "s": 0}, 1.9)
+    first, last, folds = map(float, re.findall(r"(?:=|to|by) ([\d.]+)", note))
+    assert first == pytest.approx(1, abs=0.05) and last == 1.9
+    assert 0.85 * 405 < folds < 1.02 * 405
+
+
+def test_rest_at_an_unstable_point_gets_a_warning():
+    assert instability_of("x' = x*(1 - x)\ny' = -20y", {"x": 0, "y": 0}, 100)
+
+
+@pytest.mark.parametrize(
+    ("equations", "start", "until"),
+    [
+        ("x' = x\ny' = -20y", {"x": 1, "y": 1}, 200),
+        ("x' = 1 + x\ny' = -20y", {"x": 0, "y": 0}, 200),
+        ("x' = x*(1 - x)\ny' = -20y", {"x": 1e-9, "y": 1}, 200),
+        ("x' = y\ny' = 1000*(1 - x^2)*y - x", {"x": 2, "y": 0}, 4000),
+    ],
+)
+def test_growth_that_the_orbit_follows_gets_no_warning(equations, start, until):
+    assert instability_of(equations, start, until) is None

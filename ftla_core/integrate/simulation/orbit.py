@@ -1,7 +1,6 @@
 """One orbit by LSODA on the compiled field and Jacobian, at a cost that stiffness leaves alone."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from ftla_core.arrays import Floats
 from ftla_core.execution import ExecutionContext
 from ftla_core.integrate.jumps import CrossingSolver, Firing, stops_between
-from ftla_core.integrate.lsoda import ABSOLUTE_SHARE, Piece, Solver
+from ftla_core.integrate.lsoda import Piece, Solver
 from ftla_core.integrate.reference import KNOTS_PER_STEP, Reference, References
 from ftla_core.integrate.status import OrbitStatus
 from ftla_core.integrate.undefined import why_undefined
@@ -20,14 +19,9 @@ from ftla_core.summaries import Summarized
 
 TOLERANCE = 1e-9
 MAX_STEPS = 20_000
-ACCURATE_STEPS = 100_000
 ESCAPE_SIZE, OVERFLOW_SIZE = 1e6, 1e150
-SURVEY_TOLERANCE = 1e-4
-LEAST_SHARE_OF_SIZES = 1e-30  # the far end of a long chain would otherwise set the step
 # Steps × states. A longer orbit keeps no polynomials, and is read by straight lines.
 MAX_INTERPOLATED = 2_000_000
-EARLY_SHARE, LEAST_SHARE_OF_PEAK = 0.01, 1e-6
-_EPSILON = float(np.finfo(float).eps)
 
 
 class Interpolant(NamedTuple):
@@ -162,11 +156,12 @@ def solve_orbit(
     max_steps: int = MAX_STEPS,
     escape: float = ESCAPE_SIZE,
     interpolates: bool = True,
+    least_sizes: Floats | None = None,
 ) -> Simulation:
     """Follow `start` (n,) to the time `until`, which may be negative, or as far as it goes.
 
-    `sizes` (n,) are the states' typical sizes, which set the absolute tolerance. The orbit has
-    escaped once a state is `escape` times that.
+    `sizes` (n,) are the states' typical sizes, which set the absolute tolerance unless
+    `least_sizes` (n,) do. The orbit has escaped once a state is `escape` times its typical size.
     """
     typical = np.maximum(sizes, np.abs(start)) / field.scale
     limit = escape * typical
@@ -174,6 +169,8 @@ def solve_orbit(
         limit[-1] = np.inf
     kind = CrossingSolver if jumps_of(field.system) else Solver
     solver = kind(field, start / field.scale, until, tolerance, typical)
+    if least_sizes is not None:
+        solver.follow_down_to(least_sizes / field.scale)
     status, times, states, pieces = OrbitStatus.OK, [0.0], [solver.state], []
     for end, clock_range in smooth_intervals(field, start, until):
         solver.begin_interval(end, clock_range)
@@ -242,53 +239,3 @@ def smooth_intervals(
         for a, b in zip(firsts, lasts, strict=True)
     ]
     return intervals if until > 0 else intervals[::-1]
-
-
-def guessed_sizes(start: Floats) -> Floats:
-    """(n,), for when nothing is known of the orbit."""
-    return np.where(start != 0, np.abs(start), 1e-3 * np.abs(start[start != 0]).min(initial=1.0))
-
-
-def accurate_orbit(
-    field: VectorField,
-    start: Floats,
-    until: float,
-    context: ExecutionContext,
-    *,
-    tolerance: float = TOLERANCE,
-    max_steps: int = ACCURATE_STEPS,
-) -> Simulation:
-    """A rough pass first finds each state's size, so that the tolerance holds in any units."""
-    solve = partial(solve_orbit, field, start, until, context=context, escape=OVERFLOW_SIZE)
-    rough = solve(
-        guessed_sizes(start), tolerance=SURVEY_TOLERANCE, max_steps=MAX_STEPS, interpolates=False
-    )
-    return solve(sizes_along(field, rough, tolerance), tolerance=tolerance, max_steps=max_steps)
-
-
-def sizes_along(field: VectorField, orbit: Simulation, tolerance: float) -> Floats:
-    """(n,): what each state's error is measured against, where its own value is smaller.
-
-    That is its size early on, as a state that grows magnifies its early errors; but enough that
-    its tolerance stays above its rounding.
-    """
-    span, peaks = abs(orbit.times[-1]), np.abs(orbit.states).max(axis=0)
-    early = np.abs(orbit.states[: 1 + np.searchsorted(np.abs(orbit.times), EARLY_SHARE * span)])
-    sizes: Floats = early.max(axis=0)
-    sizes = np.where(orbit.states[0] != 0, sizes, np.maximum(sizes, LEAST_SHARE_OF_PEAK * peaks))
-    states = orbit.states[:: 1 + len(orbit.states) // 50] / field.scale
-    rates, jacobians = (
-        np.abs(np.nan_to_num(each, nan=0.0, posinf=0.0, neginf=0.0))
-        for each in field.evaluate(states)
-    )
-    own = slice(field.dimension - field.system.has_clock)
-    noise = np.einsum("pij,pj->pi", jacobians[..., own], np.abs(states[:, own]))
-    forgetting = np.einsum("pii->pi", jacobians) + 1 / (span or np.inf)
-    # The clock's rounding shifts a stimulus in time, which does not add up.
-    shift = rates * np.abs(states[:, -1:]) * field.scale[-1] * field.system.has_clock
-    rounding = _EPSILON * (np.nan_to_num(noise / forgetting, posinf=0.0) + shift)
-    least = rounding / (tolerance * ABSOLUTE_SHARE)
-    needed = np.where(least > np.abs(states), least, 0.0).max(axis=0)
-    sizes = np.maximum(sizes, needed * field.scale)
-    sizes[sizes == 0] = sizes[sizes > 0].min(initial=1.0)
-    return np.asarray(sizes.clip(LEAST_SHARE_OF_SIZES * sizes.max()))
