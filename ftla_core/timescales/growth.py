@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ftla_core.arrays import runs_of
+from ftla_core.arrays import Floats, runs_of
 from ftla_core.integrate import Simulation
 from ftla_core.phrases import number
 from ftla_core.timescales.moments import STEADY_RATIO, Moment
@@ -25,10 +25,9 @@ def describe_instability(orbit: Simulation, moments: Sequence[Moment]) -> list[s
 
     An implicit solver steps over a growing mode whose size is below its tolerance, and damps it.
     """
-    times = np.array([moment.time for moment in moments])
-    rates = np.array([moment.rates.max(initial=0.0) for moment in moments])
+    times, rates = _growth_rates(moments)
     for run in runs_of(rates > 0):
-        folds = np.diff(times[run]) @ np.minimum(rates[run][1:], rates[run][:-1])
+        folds = float(np.diff(times[run]) @ np.minimum(rates[run][1:], rates[run][:-1]))
         sizes = np.abs(orbit.at(times[run])).max(axis=1)
         logs = np.log(sizes[sizes > 0])
         if folds - (logs.max() - logs[0] if len(logs) else 0.0) >= UNSTABLE_FOLDS:
@@ -43,8 +42,7 @@ def describe_instability(orbit: Simulation, moments: Sequence[Moment]) -> list[s
 
 def describe_growth(tangent: Tangent, moments: Sequence[Moment]) -> list[str]:
     """A note on the first mode that grows for long enough to act, if there is one."""
-    times = np.array([moment.time for moment in moments])
-    rates = np.array([moment.rates.max(initial=0.0) for moment in moments])
+    times, rates = _growth_rates(moments)
     for run in runs_of(rates * tangent.span >= RESOLVED_TIME_CONSTANTS):
         folds = np.cumsum([0, *(np.diff(times[run]) * (rates[run][1:] + rates[run][:-1]) / 2)])
         if folds[-1] < RESOLVED_TIME_CONSTANTS:
@@ -58,6 +56,13 @@ def describe_growth(tangent: Tangent, moments: Sequence[Moment]) -> list[str]:
         rate = f"At t = {number(times[middle])} its rate is {number(rates[middle])}"
         return [f"{lead} {rate}{', set by ' * bool(named)}{named}."]
     return []
+
+
+def _growth_rates(moments: Sequence[Moment]) -> tuple[Floats, Floats]:
+    """Each moment's time, and its greatest rate or 0."""
+    times = np.array([moment.time for moment in moments])
+    rates = np.array([moment.rates.max(initial=0.0) for moment in moments])
+    return times, rates
 
 
 def _drivers(tangent: Tangent, time: float, rate: float) -> dict[str, float]:

@@ -57,7 +57,7 @@ def choose_span(field: VectorField, start: Floats, context: ExecutionContext) ->
     """It follows the orbit from `start` (n,) in ever longer stages, until its fate is plain."""
     time_constant = _time_constants(field, start)[0]
     orbit = _to_its_fate(field, start, time_constant, context, is_deep=False)
-    if magnifies_tiny_states(field, orbit, TOLERANCE):
+    if magnifies_tiny_states(field, orbit, sizes_along(field, orbit, TOLERANCE)):
         orbit = _to_its_fate(field, start, time_constant, context, is_deep=True)
     span = _span_of(field, orbit) if orbit.times[-1] else Span(time_constant, "")
     return span._replace(until=rounded_up(span.until, 2))
@@ -86,9 +86,10 @@ def _to_its_fate(
             break
         sizes, room = sizes_along(field, orbit, TOLERANCE), MAX_STEPS - len(orbit.times)
         stage = partial(solve, orbit.states[-1], (STAGE_RATIO - 1) * end, sizes)
-        more = (
-            solve_deeply(stage, field, orbit, TOLERANCE, room) if is_deep else stage(max_steps=room)
-        )
+        if is_deep:
+            more = solve_deeply(stage, field, orbit, sizes, TOLERANCE, room)
+        else:
+            more = stage(max_steps=room)
         times = np.concatenate([orbit.times, end + more.times[1:]])
         states = np.vstack([orbit.states, more.states[1:]])
         orbit = Simulation(orbit.names, times, states, more.ending, cause=more.cause)

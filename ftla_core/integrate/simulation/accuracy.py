@@ -56,19 +56,19 @@ def accurate_orbit(
     )
     sizes = sizes_along(field, rough, tolerance)
     solve = partial(solve, sizes, tolerance=tolerance)
-    if magnifies_tiny_states(field, rough, tolerance):
-        return solve_deeply(solve, field, rough, tolerance, max_steps)
+    if magnifies_tiny_states(field, rough, sizes):
+        return solve_deeply(solve, field, rough, sizes, tolerance, max_steps)
     return solve(max_steps=max_steps)
 
 
-def magnifies_tiny_states(field: VectorField, orbit: Simulation, tolerance: float) -> bool:
+def magnifies_tiny_states(field: VectorField, orbit: Simulation, sizes: Floats) -> bool:
     """Whether a mode grows, and fast enough to act while a state lies far below its size.
 
-    It goes by the eigenvalues of Df at a few steps. A false alarm only costs steps.
+    It goes by the eigenvalues of Df at a few steps. A false alarm only costs steps. `sizes` (n,)
+    are the orbit's `sizes_along`.
     """
     times, amounts = np.abs(orbit.times), np.abs(orbit.states)
-    sizes = np.maximum(sizes_along(field, orbit, tolerance), amounts.max(axis=0))
-    is_tiny = (amounts > 0) & (amounts < TINY_SHARE * sizes)
+    is_tiny = (amounts > 0) & (amounts < TINY_SHARE * np.maximum(sizes, amounts.max(axis=0)))
     since = np.maximum.accumulate(np.where(is_tiny, 0.0, times[:, None]))
     if not (longest := (times[:, None] - since).max()):
         return False
@@ -84,16 +84,17 @@ def solve_deeply(
     solve: Callable[..., Simulation],
     field: VectorField,
     known: Simulation,
+    sizes: Floats,
     tolerance: float,
     max_steps: int,
 ) -> Simulation:
-    """Call `solve` so that it follows each state far below its size on the `known` orbit.
+    """Call `solve` so that it follows each state far below its `sizes` (n,) on the `known` orbit.
 
     Growth magnifies the error of a state that is still tiny, such as a seed before it ignites or a
     population between outbreaks.
     """
-    sizes = np.minimum(sizes_along(field, known, tolerance), guessed_sizes(known.states[0]))
-    least = np.maximum(LEAST_SHARE_OF_SIZES * sizes, _above_rounding(field, known, tolerance))
+    least = LEAST_SHARE_OF_SIZES * np.minimum(sizes, guessed_sizes(known.states[0]))
+    least = np.maximum(least, _above_rounding(field, known, tolerance))
     trial_steps = min(max_steps, MAX_STEPS)
     deep = solve(least_sizes=least, max_steps=trial_steps)
     if not deep.ending:
