@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QFileDialog
 
 from ftla_app.gui.application import open_window
 from ftla_app.gui.state import scheduler
+from ftla_app.gui.state.scheduler import QUICK_SECONDS
 
 
 @pytest.fixture
@@ -46,5 +47,5 @@ def name_file(monkeypatch):
 
 @pytest.fixture
 def impatient(user, monkeypatch):
-    """A million points then count as long work on any machine."""
-    monkeypatch.setattr(scheduler, "QUICK_SECONDS", 1.0)
+    """With the product's own limit on the work that runs by itself."""
+    monkeypatch.setattr(scheduler, "QUICK_SECONDS", QUICK_SECONDS)

@@ -71,7 +71,7 @@ def test_long_work_gets_an_expected_time_and_waits_for_run(user, impatient):
     user.fill_cell(user.window.states.table, 0, 3, "2000000")
     user.wait_until(lambda: "about" in user.window.domain.size_label.text())
     assert user.window.domain.size_label.text().startswith("2,000,000 points, about")
-    assert user.session.runs.cost.seconds > 1
+    assert user.session.runs.cost.seconds > 3
     assert not user.session.running
     user.fill_cell(user.window.states.table, 0, 3, "9000000")
     user.wait_until(lambda: "more than the limit" in user.window.run_error.text())
